@@ -1,0 +1,1 @@
+//! Checks a result from its logs alone.

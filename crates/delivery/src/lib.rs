@@ -1,0 +1,1 @@
+//! The peer, edge, tracker and controller, free of I/O.

@@ -1,0 +1,1 @@
+//! Runs a scenario's grid of runs into a result folder.

@@ -1,0 +1,1 @@
+//! The live engine: node processes, stores, replayers and their supervisor.

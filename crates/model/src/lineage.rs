@@ -1,0 +1,138 @@
+//! Propagation trees, traced from each row's past alone.
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::{Action, Post, Time, UserId};
+
+/// Where a row stands in a propagation tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tree {
+    /// The tree's first row, which names it. `None` for a view of nobody's post.
+    pub root: Option<u32>,
+    /// When the tree began; outside any tree, when the video first appeared.
+    pub born: Time,
+    /// Social hops from the root.
+    pub hops: u32,
+    /// Whether this row adds a user to the video's propagation: not a view, nor a repeated post.
+    pub joins: bool,
+}
+
+impl Tree {
+    #[inline]
+    pub(crate) fn outside(born: Time) -> Self {
+        Self { root: None, born, hops: 0, joins: false }
+    }
+}
+
+const NO_ROW: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Lineage {
+    root: u32,
+    parent: u32,
+    hops: u32,
+    joins: bool,
+}
+
+impl Lineage {
+    const OUTSIDE: Self = Self { root: NO_ROW, parent: NO_ROW, hops: 0, joins: false };
+
+    #[inline]
+    pub fn tree(&self, posts: &[Post], video_born: Time) -> Tree {
+        match posts.get(self.root as usize) {
+            Some(root) => {
+                Tree { root: Some(self.root), born: root.time, hops: self.hops, joins: self.joins }
+            }
+            None => Tree::outside(video_born),
+        }
+    }
+
+    pub fn parent_row(&self) -> Option<usize> {
+        (self.parent != NO_ROW).then_some(self.parent as usize)
+    }
+}
+
+/// Each row's lineage. A parent with no earlier post of the video is taken as the unseen root of
+/// a tree that begins with its first child. A user who posts a video again keeps their place.
+pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
+    if posts.iter().all(|post| post.action == Action::View && post.parent().is_none()) {
+        return Vec::new();
+    }
+    let mut lineage = vec![Lineage::OUTSIDE; posts.len()];
+    // One video at a time, so that the tables stay small.
+    for rows in rows_by_video(posts, videos).chunk_by(|a, b| a.0 == b.0) {
+        let mut first_post = FxHashMap::<UserId, u32>::default();
+        let mut unseen_roots = FxHashMap::<UserId, u32>::default();
+        for &(_, row) in rows {
+            let post = &posts[row as usize];
+            let posting = post.action != Action::View;
+            let other = post.parent().filter(|parent| *parent != post.user);
+            let parent =
+                other.and_then(|parent| first_post.get(&parent).copied()).unwrap_or(NO_ROW);
+            let earlier = first_post.get(&post.user).map(|&first| lineage[first as usize]);
+            let (root, hops) = match (earlier, lineage.get(parent as usize), other) {
+                (Some(earlier), _, _) => (earlier.root, earlier.hops),
+                (None, Some(above), _) => (above.root, above.hops + 1),
+                (None, None, Some(unseen)) => (*unseen_roots.entry(unseen).or_insert(row), 1),
+                (None, None, None) => (if posting { row } else { NO_ROW }, 0),
+            };
+            let joins = posting && earlier.is_none();
+            if joins {
+                first_post.insert(post.user, row);
+            }
+            lineage[row as usize] = Lineage { root, parent, hops, joins };
+        }
+    }
+    lineage
+}
+
+/// `(video, row)` for every row, grouped by video with a counting sort.
+fn rows_by_video(posts: &[Post], videos: usize) -> Vec<(u32, u32)> {
+    let mut next = vec![0usize; videos + 1];
+    posts.iter().for_each(|post| next[post.video.index() + 1] += 1);
+    (0..videos).for_each(|video| next[video + 1] += next[video]);
+    let mut rows = vec![(0, 0); posts.len()];
+    for (row, post) in posts.iter().enumerate() {
+        rows[next[post.video.index()]] = (post.video.0, row as u32);
+        next[post.video.index()] += 1;
+    }
+    rows
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::VideoId;
+
+    #[test]
+    fn trees_follow_parents_that_came_before() {
+        let rows = [
+            (0, Action::Import, None),
+            (1, Action::Reshare, Some(0)),
+            (2, Action::View, Some(1)),
+            (3, Action::Reshare, Some(9)), // 9 never posted
+            (4, Action::Reshare, Some(9)),
+            (1, Action::Reshare, Some(4)), // 1 posts again
+            (5, Action::View, None),
+            (2, Action::Reshare, Some(1)), // a view did not join
+        ];
+        let post = |(user, action, parent): (u32, Action, Option<u32>)| {
+            Post::new(Time::default(), UserId(user), VideoId(0), action, parent.map(UserId))
+        };
+        let found: Vec<_> =
+            trace(&rows.map(post), 1).iter().map(|l| (l.root, l.hops, l.joins)).collect();
+        let expected = [
+            (0, 0, true),
+            (0, 1, true),
+            (0, 2, false),
+            (3, 1, true),
+            (3, 1, true),
+            (0, 1, false),
+            (NO_ROW, 0, false),
+            (0, 2, true),
+        ];
+        assert_eq!(found, expected);
+    }
+}

@@ -1,0 +1,230 @@
+//! What an engine records. Metrics, reports and audits see a run only through these.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{NodeId, RegionId, Time, UserId, VideoId};
+
+/// Declares an enum whose variants are words in the logs.
+macro_rules! words {
+    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub enum $name {
+            $($(#[$about])* #[serde(rename = $word)] $variant,)*
+        }
+
+        impl $name {
+            /// Every variant, in order of declaration.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// The word in the logs.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)*
+                }
+            }
+
+            /// The variant that the logs spell this way.
+            pub fn from_name(word: &str) -> Option<Self> {
+                Self::ALL.iter().copied().find(|variant| variant.name() == word)
+            }
+        }
+    };
+}
+
+words! {
+    /// Who answered a request.
+    SourceKind {
+        /// The user's own cache.
+        Own = "self",
+        Friend = "friend",
+        /// A peer who is not a friend.
+        Peer = "peer",
+        Edge = "edge",
+        Origin = "origin",
+        Failed = "failed",
+    }
+}
+
+words! {
+    /// Why a node did not serve a video.
+    Refusal {
+        /// It never had a copy.
+        NotHeld = "not_held",
+        /// It had one, and dropped it.
+        Evicted = "evicted",
+        /// A pushed copy was still on its way.
+        InTransit = "in_transit",
+        /// Its upload budget for the slot did not allow it.
+        Budget = "budget",
+        /// The peer's user was offline.
+        Offline = "offline",
+        /// It was down or cut off, or missed the deadline.
+        Unreachable = "unreachable",
+        /// Its bytes did not match the video's hash.
+        Corrupt = "corrupt",
+    }
+}
+
+words! {
+    /// Why a copy was made.
+    TransferKind {
+        /// The controller ordered it.
+        Push = "push",
+        /// An edge missed, and fetched it for a user. It is that request's one crossing.
+        Fill = "fill",
+    }
+}
+
+words! {
+    /// What a node did.
+    NodeEvent {
+        Store = "store",
+        Evict = "evict",
+        /// Sent a video out of budget that was not reserved for it.
+        Upload = "upload",
+        /// Sent a video within its reservation.
+        UploadReserved = "upload_reserved",
+        /// Set aside this many bytes of the slot's budget, over all its videos.
+        Reserve = "reserve",
+        Down = "down",
+        Up = "up",
+    }
+}
+
+words! {
+    /// A class of control traffic.
+    ControlKind {
+        /// Cache digests and introductions among friends.
+        Digest = "digest",
+        /// Announcements and look-ups at the tracker.
+        Tracker = "tracker",
+        /// Posts and stores reported to the controller.
+        Report = "report",
+        /// The controller's orders and advice.
+        Order = "order",
+    }
+}
+
+/// How long a download took: measured by the live engine, modelled by the sim.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Timing {
+    /// From the user's request, refused attempts included.
+    pub first_byte_ms: f32,
+    pub download_ms: f32,
+    /// How it would have played; only where whole videos are sent.
+    pub playback: Option<Playback>,
+}
+
+/// A download as a player at the scenario's bit rate would have seen it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Playback {
+    pub startup_ms: f32,
+    pub stalls: u32,
+    pub stalled_ms: f32,
+}
+
+/// The answer to one trace row.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RequestRecord {
+    pub row: u32,
+    pub time: Time,
+    pub user: UserId,
+    pub video: VideoId,
+    pub region: RegionId,
+    pub source_kind: SourceKind,
+    /// The node that had the video, and its region; `None` if the request failed.
+    pub source: Option<(NodeId, RegionId)>,
+    /// Whether the user's own edge fetched it from `source` and passed it on. The fill is then a
+    /// [`TransferRecord`] too, and the two are one crossing of the backbone.
+    pub filled: bool,
+    /// The video's nominal size.
+    pub bytes: u64,
+    /// False in the warm-up.
+    pub measured: bool,
+    /// Why the first friend that was asked did not serve.
+    pub friend_refusal: Option<Refusal>,
+    /// Why the user's own edge did not serve from its store, if it was asked.
+    pub edge_refusal: Option<Refusal>,
+    /// `None` for `self` and `failed`.
+    pub timing: Option<Timing>,
+}
+
+/// A copy made to an edge.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TransferRecord {
+    pub time: Time,
+    pub kind: TransferKind,
+    /// The row that a fill served.
+    pub row: Option<u32>,
+    pub video: VideoId,
+    /// An edge or the origin, and its region.
+    pub source: (NodeId, RegionId),
+    pub to: RegionId,
+    pub bytes: u64,
+    pub measured: bool,
+}
+
+/// One line of a node's journal.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NodeRecord {
+    pub time: Time,
+    pub node: NodeId,
+    pub event: NodeEvent,
+    /// The row that an upload served; `None` for a push and for other events.
+    pub row: Option<u32>,
+    pub video: Option<VideoId>,
+    /// Who received an upload.
+    pub to: Option<NodeId>,
+    pub bytes: u64,
+}
+
+/// Control traffic of one class over the whole run, warm-up included.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ControlRecord {
+    pub kind: ControlKind,
+    pub messages: u64,
+    /// The fields at their fixed widths, without transport headers.
+    pub bytes: u64,
+}
+
+/// Any record.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Record {
+    Request(RequestRecord),
+    Transfer(TransferRecord),
+    Node(NodeRecord),
+    Control(ControlRecord),
+}
+
+/// Receives a run's log.
+///
+/// Requests come in trace order. Each node's journal comes in the order in which that node acted;
+/// the origin keeps none. The rest is as near to time order as that allows.
+pub trait Sink {
+    /// Takes the next record.
+    fn record(&mut self, record: &Record);
+}
+
+impl Sink for Vec<Record> {
+    fn record(&mut self, record: &Record) {
+        self.push(*record);
+    }
+}
+
+/// How faithfully a live run's host kept up with its emulated links.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Fidelity {
+    /// The most node and replayer processes alive at once.
+    pub processes: usize,
+    /// Their peak memory together, as proportional set size.
+    pub memory_bytes: Option<u64>,
+    pub datagrams: u64,
+    /// How long after their due time datagrams left their queues.
+    pub late_p50_ms: f64,
+    pub late_p99_ms: f64,
+    /// Datagrams that the kernel dropped at full socket buffers.
+    pub kernel_drops: u64,
+    /// Set when a bound was passed: what is distorted, and what to lower.
+    pub distorted: Option<String>,
+}

@@ -1,0 +1,242 @@
+//! A workload in memory: who downloads what and when, generated or read from a trace.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::lineage::{self, Lineage};
+use crate::{Category, Graph, Names, Place, RegionId, Time, Tree, UserId, VideoId};
+
+/// What a user did. Each is a download.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Action {
+    /// Posted the video from outside, which starts a propagation tree.
+    Import,
+    /// Passed on a post.
+    Reshare,
+    /// Watched without posting.
+    View,
+}
+
+impl Action {
+    /// The word in a trace's `action` column.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Import => "import",
+            Self::Reshare => "reshare",
+            Self::View => "view",
+        }
+    }
+}
+
+/// One row of a trace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Post {
+    pub time: Time,
+    pub user: UserId,
+    pub video: VideoId,
+    pub action: Action,
+    /// `NO_PARENT` in place of an `Option`, which would make a row a third larger.
+    parent: u32,
+}
+
+const NO_PARENT: u32 = u32::MAX;
+
+impl Post {
+    /// A row. `parent` is the user whose post was seen.
+    #[inline]
+    pub fn new(
+        time: Time,
+        user: UserId,
+        video: VideoId,
+        action: Action,
+        parent: Option<UserId>,
+    ) -> Self {
+        Self { time, user, video, action, parent: parent.map_or(NO_PARENT, |parent| parent.0) }
+    }
+
+    /// The user whose post was seen, as the trace has it: it may be the user themself.
+    #[inline]
+    pub fn parent(&self) -> Option<UserId> {
+        (self.parent != NO_PARENT).then_some(UserId(self.parent))
+    }
+}
+
+/// What anyone who has seen a link to a video knows of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Video {
+    /// Its id.
+    pub id: VideoId,
+    /// Its category or topic; 0 for all where the trace has none.
+    pub category: Category,
+    /// The nominal size in bytes, which caches and budgets count.
+    pub size: u64,
+    /// When it first appeared in the trace.
+    pub born: Time,
+}
+
+impl Video {
+    /// A video. [`Workload::new`] sets when it was born.
+    pub fn new(id: VideoId, size: u64, category: Category) -> Self {
+        Self { id, category, size, born: Time::default() }
+    }
+}
+
+/// A row with what the past says about it: all that a role or a policy is told.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Request {
+    /// The position in the trace, from 0.
+    pub row: u32,
+    /// When, in social time.
+    pub time: Time,
+    /// Who downloads.
+    pub user: UserId,
+    /// What they download.
+    pub video: Video,
+    /// Whether they also post it.
+    pub action: Action,
+    /// The other user whose post was seen.
+    pub parent: Option<UserId>,
+    /// Where the row stands in its propagation tree.
+    pub tree: Tree,
+}
+
+/// What a workload may or may not carry, and a policy may need.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Column {
+    /// Who saw whose post.
+    Parent,
+    /// Videos' categories or topics.
+    Category,
+    /// A graph, or parents that reveal one.
+    Friends,
+    /// Coordinates for every region.
+    Coordinates,
+}
+
+/// The users of a workload.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Population {
+    pub names: Names,
+    /// Each user's region.
+    pub homes: Vec<RegionId>,
+    /// Each user's own coordinates. Empty if nobody has any.
+    pub places: Vec<Option<Place>>,
+    /// Further regions of users who declare several, sorted by user.
+    pub other_homes: Vec<(UserId, RegionId)>,
+    /// `None` where friendships are known only from re-shares.
+    pub graph: Option<Arc<Graph>>,
+}
+
+/// A file that a run read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct InputFile {
+    pub path: PathBuf,
+    /// In hexadecimal.
+    pub sha256: String,
+}
+
+/// Where a workload came from, and what the user should know about it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The generator's name; `None` for a trace.
+    pub generator: Option<String>,
+    pub files: Vec<InputFile>,
+    /// Users who had no place, and were put in a region by a seeded draw.
+    pub unplaced_users: usize,
+    /// Sentences on anything that was repaired, skipped or assumed.
+    pub notes: Vec<String>,
+}
+
+/// Everything that users do in a run.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Workload {
+    pub users: Population,
+    pub video_names: Names,
+    /// Empty where videos have no categories.
+    pub category_names: Names,
+    pub provenance: Provenance,
+    videos: Vec<Video>,
+    posts: Vec<Post>,
+    /// By row. Empty where every row is a view without a parent.
+    lineage: Vec<Lineage>,
+}
+
+impl Workload {
+    /// Puts `posts` in time order, keeping the given order within an instant, and traces their
+    /// trees. `videos` is by id. There are fewer than 2³² posts.
+    pub fn new(
+        users: Population,
+        mut videos: Vec<Video>,
+        video_names: Names,
+        mut posts: Vec<Post>,
+    ) -> Self {
+        if !posts.is_sorted_by_key(|post| post.time) {
+            posts.sort_by_key(|post| post.time);
+        }
+        let mut seen = vec![false; videos.len()];
+        for post in &posts {
+            if !std::mem::replace(&mut seen[post.video.index()], true) {
+                videos[post.video.index()].born = post.time;
+            }
+        }
+        let lineage = lineage::trace(&posts, videos.len());
+        let (category_names, provenance) = Default::default();
+        Self { users, video_names, category_names, provenance, videos, posts, lineage }
+    }
+
+    /// The rows, in time order.
+    pub fn posts(&self) -> &[Post] {
+        &self.posts
+    }
+
+    /// The catalogue, by id.
+    pub fn videos(&self) -> &[Video] {
+        &self.videos
+    }
+
+    /// The catalogue's size in bytes.
+    pub fn catalogue_bytes(&self) -> u64 {
+        self.videos.iter().fold(0, |total, video| total.saturating_add(video.size))
+    }
+
+    /// A row as the roles see it.
+    #[inline]
+    pub fn request(&self, row: usize) -> Request {
+        let post = &self.posts[row];
+        let video = self.videos[post.video.index()];
+        let tree = match self.lineage.get(row) {
+            Some(lineage) => lineage.tree(&self.posts, video.born),
+            None => Tree::outside(video.born),
+        };
+        let parent = post.parent().filter(|parent| *parent != post.user);
+        Request {
+            row: row as u32,
+            time: post.time,
+            user: post.user,
+            video,
+            action: post.action,
+            parent,
+            tree,
+        }
+    }
+
+    /// Every row as the roles see it.
+    pub fn requests(&self) -> impl ExactSizeIterator<Item = Request> + '_ {
+        (0..self.posts.len()).map(|row| self.request(row))
+    }
+
+    /// The earlier row in which this row's parent first posted the video.
+    pub fn parent_row(&self, row: usize) -> Option<usize> {
+        self.lineage.get(row)?.parent_row()
+    }
+
+    /// Whether any row names a parent.
+    pub fn has_parents(&self) -> bool {
+        !self.lineage.is_empty() && self.posts.iter().any(|post| post.parent().is_some())
+    }
+}

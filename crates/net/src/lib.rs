@@ -1,0 +1,1 @@
+//! Emulated links, the libp2p transport and the wire format.

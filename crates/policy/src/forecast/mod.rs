@@ -1,0 +1,3 @@
+//! `forecast`, the testbed's own policy.
+
+pub(crate) fn register(_registry: &mut crate::Registry) {}

@@ -1,0 +1,3 @@
+//! Today's eviction baselines, and the clairvoyant ceiling.
+
+pub(crate) fn register(_registry: &mut crate::Registry) {}

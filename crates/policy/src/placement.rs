@@ -1,0 +1,134 @@
+//! What a placement policy sees, and what it may order.
+
+use testbed_model::log::SourceKind;
+use testbed_model::{
+    Friendships, Geography, Place, Population, RegionId, Request, Span, Time, UserId, VideoId,
+};
+
+use crate::{Advice, Replicas};
+
+/// Decides where copies go. It runs in the controller, and sees only the past.
+///
+/// An edge eviction policy that needs the controller's knowledge has one of these as its advisor.
+pub trait Placement: Send {
+    /// A request has been answered by `source`. A friendship that it revealed is in `view` already.
+    fn on_request(
+        &mut self,
+        request: &Request,
+        source: SourceKind,
+        view: &View,
+        orders: &mut Orders,
+    );
+
+    /// A slot begins. Idle slots are skipped, all but the first of a stretch, unless
+    /// [`Self::is_waiting`].
+    fn on_slot(&mut self, _view: &View, _orders: &mut Orders) {}
+
+    /// Whether the policy has work planned for a later slot, with or without requests.
+    fn is_waiting(&self) -> bool {
+        false
+    }
+
+    /// The advice that goes with a new copy: ahead of a push, or right after a fill.
+    fn advice(&mut self, _video: VideoId, _region: RegionId, _view: &View) -> Option<Advice> {
+        None
+    }
+
+    /// A held video's claim on its edge's upload in the slot that begins. The edge reserves its
+    /// budget in proportion, or nothing if every weight is 0.
+    fn weight(&mut self, _video: VideoId, _region: RegionId, _view: &View) -> f64 {
+        0.0
+    }
+}
+
+/// What the controller knows now.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct View<'a> {
+    /// Now, in social time.
+    pub now: Time,
+    /// The length of a slot.
+    pub slot: Span,
+    /// The regions.
+    pub geography: &'a Geography,
+    /// The links known so far.
+    pub friendships: &'a Friendships,
+    /// What the edges hold. Orders show here only after they have been carried out.
+    pub replicas: &'a Replicas,
+    /// Each edge's storage in bytes, by region; `u64::MAX` if unlimited.
+    pub capacities: &'a [u64],
+    users: &'a Population,
+}
+
+impl<'a> View<'a> {
+    #[doc(hidden)]
+    pub fn new(
+        now: Time,
+        slot: Span,
+        geography: &'a Geography,
+        users: &'a Population,
+        friendships: &'a Friendships,
+        replicas: &'a Replicas,
+        capacities: &'a [u64],
+    ) -> Self {
+        Self { now, slot, geography, friendships, replicas, capacities, users }
+    }
+
+    /// The number of the current slot.
+    pub fn slot_number(&self) -> i64 {
+        self.now.slot(self.slot)
+    }
+
+    /// A user's region.
+    pub fn home(&self, user: UserId) -> RegionId {
+        self.users.homes[user.index()]
+    }
+
+    /// Every region that a user declares, their home first.
+    pub fn homes(&self, user: UserId) -> impl Iterator<Item = RegionId> + 'a {
+        let others = &self.users.other_homes;
+        let from = others.partition_point(|(other, _)| *other < user);
+        let others = others[from..].iter().take_while(move |(other, _)| *other == user);
+        std::iter::once(self.home(user)).chain(others.map(|(_, region)| *region))
+    }
+
+    /// A user's own coordinates, or else their region's.
+    pub fn place(&self, user: UserId) -> Option<Place> {
+        let own = self.users.places.get(user.index()).copied().flatten();
+        own.or(self.geography.regions()[self.home(user).index()].place)
+    }
+}
+
+/// One instruction to an edge.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Order {
+    Advise(Advice),
+    Drop(VideoId),
+    Push(VideoId),
+}
+
+/// Instructions to edges. Each edge takes its advice first, then drops, then fetches in order.
+#[derive(Debug, Default)]
+pub struct Orders(Vec<(RegionId, Order)>);
+
+impl Orders {
+    /// Has a region's edge fetch a copy of a video that has been requested before, unless it has one.
+    pub fn push(&mut self, video: VideoId, region: RegionId) {
+        self.0.push((region, Order::Push(video)));
+    }
+
+    /// Has a region's edge drop its copy.
+    pub fn drop_copy(&mut self, video: VideoId, region: RegionId) {
+        self.0.push((region, Order::Drop(video)));
+    }
+
+    /// Tells a region's eviction policy something, whether or not the edge holds the video.
+    pub fn advise(&mut self, region: RegionId, advice: Advice) {
+        self.0.push((region, Order::Advise(advice)));
+    }
+
+    #[doc(hidden)]
+    pub fn take(&mut self) -> Vec<(RegionId, Order)> {
+        std::mem::take(&mut self.0)
+    }
+}

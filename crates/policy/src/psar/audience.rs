@@ -1,0 +1,103 @@
+//! The temporal weight `z(τ) = τ^-s / Σ_{k=1..N} k^-s`, and the global audience index
+//! `e = z(τ) · size / depth`, summed over a video's trees.
+//!
+//! `τ` is a tree's age in slots, 1 in the slot of its birth. `depth` is the mean number of hops from
+//! the root over all its users, the root included, and at least 1.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use testbed_model::{Request, Span, VideoId};
+
+use crate::replicas::grown;
+
+/// `z(τ)`, which is 0 beyond the horizon `N`.
+#[derive(Clone, Debug)]
+pub struct TemporalWeight(Vec<f64>);
+
+impl TemporalWeight {
+    /// The weights for exponent `s` and a horizon in slots.
+    pub fn new(s: f64, horizon: u32) -> Self {
+        let raw = || (1..=horizon).map(|age| f64::from(age).powf(-s));
+        let total: f64 = raw().sum();
+        Self(raw().map(|weight| weight / total).collect())
+    }
+
+    /// `z` at an age in slots, from 1; `None` beyond the horizon.
+    pub fn at(&self, age: i64) -> Option<f64> {
+        self.0.get((age.max(1) - 1) as usize).copied()
+    }
+}
+
+/// Every propagation tree so far.
+#[derive(Clone, Debug)]
+pub struct GlobalAudience {
+    weight: TemporalWeight,
+    trees: FxHashMap<u32, Shape>,
+    /// By video: for each slot in which trees were born, their `Σ size / depth`, oldest first.
+    cohorts: Vec<SmallVec<[(i64, f64); 1]>>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Shape {
+    size: u32,
+    total_hops: u64,
+}
+
+impl Shape {
+    fn strength(self) -> f64 {
+        let size = f64::from(self.size);
+        size / (self.total_hops as f64 / size.max(1.0)).max(1.0)
+    }
+}
+
+impl GlobalAudience {
+    /// No trees yet.
+    pub fn new(weight: TemporalWeight) -> Self {
+        Self { weight, trees: FxHashMap::default(), cohorts: Vec::new() }
+    }
+
+    /// Adds the request's user to their tree, if the request joins one.
+    pub fn observe(&mut self, request: &Request, slot: Span) {
+        let Some(root) = request.tree.root.filter(|_| request.tree.joins) else { return };
+        let shape = self.trees.entry(root).or_default();
+        let before = shape.strength();
+        shape.size += 1;
+        shape.total_hops += u64::from(request.tree.hops);
+        let (born, gain) = (request.tree.born.slot(slot), shape.strength() - before);
+        let cohorts = grown(&mut self.cohorts, request.video.id.index());
+        match cohorts.binary_search_by_key(&born, |(slot, _)| *slot) {
+            Ok(position) => cohorts[position].1 += gain,
+            Err(position) => cohorts.insert(position, (born, gain)),
+        }
+    }
+
+    /// `e` for the slot with this number.
+    pub fn index(&self, video: VideoId, slot: i64) -> f64 {
+        let youngest_first = self.cohorts.get(video.index()).into_iter().flatten().rev();
+        youngest_first
+            .map_while(|(born, strength)| Some(self.weight.at(slot - born + 1)? * strength))
+            .fold(0.0, |sum, term| sum + term)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn weights_are_a_zipf_law_up_to_the_horizon() {
+        // s = 1, N = 3: 1 + 1/2 + 1/3 = 11/6.
+        let weight = TemporalWeight::new(1.0, 3);
+        for (age, expected) in [(1, 6.0 / 11.0), (2, 3.0 / 11.0), (3, 2.0 / 11.0)] {
+            assert!((weight.at(age).unwrap() - expected).abs() < 1e-12);
+        }
+        assert_eq!(weight.at(4), None);
+    }
+
+    #[test]
+    fn strength_is_size_over_mean_depth() {
+        // A chain of five has hops 0 + 1 + 2 + 3 + 4, so depth 2; a star's 0.8 counts as 1.
+        assert_eq!(Shape { size: 5, total_hops: 10 }.strength(), 2.5);
+        assert_eq!(Shape { size: 5, total_hops: 4 }.strength(), 5.0);
+    }
+}

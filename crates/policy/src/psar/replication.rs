@@ -1,0 +1,200 @@
+//! PSAR's edge-cloud replication and bandwidth reservation (Algorithm 1).
+//!
+//! 1. A new video goes at once to the region with the least total distance to its importer's friends.
+//! 2. Each slot has as many candidates as there were videos posted in the slot before: 80% drawn
+//!    from those, and the rest the largest so far.
+//! 3. A candidate with `g > 0.8 × its regions` gains one: of the regions without it, the one with
+//!    the least total distance to the friends of the users who posted it last.
+//! 4. Each edge reserves `B · e / Σe` for each video that it holds.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use rand::seq::IndexedRandom;
+use smallvec::SmallVec;
+use testbed_model::log::SourceKind;
+use testbed_model::{
+    Action, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, seed,
+};
+
+use super::{GlobalAudience, Influence, Spread, TemporalWeight};
+use crate::replicas::grown;
+use crate::{Orders, Placement, PlacementPolicy, View};
+
+pub fn policy() -> PlacementPolicy {
+    let summary = "Replicates by geographic influence, and reserves upload by global audience.";
+    PlacementPolicy::new("psar", summary, Replication::new)
+        .source(super::SOURCE)
+        .evicts_by("influence")
+        .parameters(parameters())
+}
+
+fn parameters() -> [Parameter; 6] {
+    [
+        super::lag_exponent(),
+        Parameter::new("horizon", 240, "N: the age in slots beyond which a tree has no audience."),
+        Parameter::new(
+            "c1",
+            "auto",
+            "The factor in g = c1 · ln(c2 · size); \"auto\" fits it to the past.",
+        ),
+        Parameter::new(
+            "c2",
+            "auto",
+            "The scale in g = c1 · ln(c2 · size); \"auto\" fits it to the past.",
+        ),
+        Parameter::new(
+            "threshold",
+            0.8,
+            "A candidate gains a region when g exceeds this times its regions.",
+        ),
+        Parameter::new("recent", 0.8, "The share of candidates drawn from the last slot's videos."),
+    ]
+}
+
+pub(crate) struct Replication {
+    threshold: f64,
+    recent_share: f64,
+    rng: seed::Rng,
+    spread: Spread,
+    influence: Influence,
+    audience: GlobalAudience,
+    videos: Vec<Progress>,
+    /// Videos posted since the slot began.
+    active: Vec<VideoId>,
+    largest_first: BTreeSet<(Reverse<u32>, VideoId)>,
+}
+
+#[derive(Default)]
+struct Progress {
+    placed: bool,
+    active: bool,
+    /// `(size, regions)` when the slot began.
+    counted: (u32, u32),
+    /// Who posted it in the latest slot in which anyone did.
+    latest_posters: SmallVec<[UserId; 4]>,
+    /// `e`, and the slot that it is for: each edge that holds the video asks for it.
+    audience: Option<(i64, f64)>,
+}
+
+impl Replication {
+    /// Reads `[policy.psar]`, from whichever section `settings` shows.
+    pub fn new(settings: &Settings, seed: u64) -> Result<Self, InputError> {
+        let settings = settings.section("policy.psar").with_defaults(&parameters());
+        let constant = |name| {
+            let set = settings.unless::<f64>(name, "auto")?;
+            set.map(|_| settings.within(name, 1e-9..=1e9)).transpose()
+        };
+        let weight = TemporalWeight::new(
+            settings.within("s", 0.0..=20.0)?,
+            settings.within("horizon", 1..=1_000_000)?,
+        );
+        Ok(Self {
+            threshold: settings.within("threshold", 0.0..=1e6)?,
+            recent_share: settings.within("recent", 0.0..=1.0)?,
+            rng: seed::rng(seed, "psar candidates"),
+            spread: Spread::default(),
+            influence: Influence::new(constant("c1")?, constant("c2")?),
+            audience: GlobalAudience::new(weight),
+            videos: Vec::new(),
+            active: Vec::new(),
+            largest_first: BTreeSet::new(),
+        })
+    }
+
+    /// Takes the finished slot's posts into the fit and the ranking; returns their videos.
+    fn close_slot(&mut self) -> Vec<VideoId> {
+        let mut active = std::mem::take(&mut self.active);
+        // Live reports arrive in any order; the draw must not depend on it.
+        active.sort_unstable();
+        for &video in &active {
+            let progress = &mut self.videos[video.index()];
+            let now = (self.spread.size(video), self.spread.regions(video));
+            self.influence.update(progress.counted, now);
+            self.largest_first.remove(&(Reverse(progress.counted.0), video));
+            self.largest_first.insert((Reverse(now.0), video));
+            (progress.counted, progress.active) = (now, false);
+        }
+        active
+    }
+
+    fn candidates(&mut self, active: &[VideoId]) -> Vec<VideoId> {
+        let drawn = (self.recent_share * active.len() as f64).round() as usize;
+        let mut recent: Vec<VideoId> = active.sample(&mut self.rng, drawn).copied().collect();
+        recent.sort_unstable();
+        let largest = self.largest_first.iter().map(|(_, video)| *video);
+        let popular = largest.filter(|video| recent.binary_search(video).is_err());
+        recent.iter().copied().chain(popular.take(active.len() - drawn)).collect()
+    }
+}
+
+/// Of the regions without `video`, the one with the least total distance to the friends of
+/// `posters`, or to the posters themselves if they have none. Ties go to the first region.
+fn nearest_to_friends(video: VideoId, posters: &[UserId], view: &View) -> Option<RegionId> {
+    let friends = posters.iter().flat_map(|poster| view.friendships.friends(*poster));
+    let mut audience: Vec<UserId> = friends.copied().collect();
+    if audience.is_empty() {
+        audience.extend(posters);
+    }
+    audience.sort_unstable();
+    audience.dedup();
+    let mut homes: Vec<RegionId> = audience.iter().map(|user| view.home(*user)).collect();
+    homes.sort_unstable();
+    let mut totals = vec![0.0; view.geography.regions().len()];
+    for neighbours in homes.chunk_by(|a, b| a == b) {
+        let distances = view.geography.separations_km(neighbours[0]);
+        totals
+            .iter_mut()
+            .zip(distances)
+            .for_each(|(total, km)| *total += neighbours.len() as f64 * km);
+    }
+    view.replicas.regions(video).iter().for_each(|held| totals[held.index()] = f64::INFINITY);
+    let free = view.geography.ids().zip(totals).filter(|(_, total)| total.is_finite());
+    free.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(region, _)| region)
+}
+
+impl Placement for Replication {
+    fn on_request(&mut self, request: &Request, _: SourceKind, view: &View, orders: &mut Orders) {
+        let video = request.video.id;
+        let progress = grown(&mut self.videos, video.index());
+        if !std::mem::replace(&mut progress.placed, true)
+            && let Some(region) = nearest_to_friends(video, &[request.user], view)
+        {
+            orders.push(video, region);
+        }
+        if request.action == Action::View {
+            return;
+        }
+        if !std::mem::replace(&mut progress.active, true) {
+            self.active.push(video);
+            progress.latest_posters.clear();
+        }
+        progress.latest_posters.push(request.user);
+        if request.tree.joins {
+            self.spread.join(video, view.home(request.user));
+            self.audience.observe(request, view.slot);
+        }
+    }
+
+    fn on_slot(&mut self, view: &View, orders: &mut Orders) {
+        let active = self.close_slot();
+        for video in self.candidates(&active) {
+            let regions = view.replicas.regions(video).len();
+            if self.influence.index(self.spread.size(video)) > self.threshold * regions as f64
+                && regions < view.geography.regions().len()
+                && let Some(region) =
+                    nearest_to_friends(video, &self.videos[video.index()].latest_posters, view)
+            {
+                orders.push(video, region);
+            }
+        }
+    }
+
+    fn weight(&mut self, video: VideoId, _: RegionId, view: &View) -> f64 {
+        let slot = view.slot_number();
+        match &mut grown(&mut self.videos, video.index()).audience {
+            Some((known, audience)) if *known == slot => *audience,
+            stale => stale.insert((slot, self.audience.index(video, slot))).1,
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! Policies by name, with what users need to know of each.
+
+use std::sync::Arc;
+
+use testbed_model::{Column, InputError, Parameter, Settings, one_of};
+
+use crate::{Eviction, Placement, Site, Tier};
+
+/// Builds a policy's state for one cache.
+pub type EvictionFactory = Box<dyn Fn(&Site) -> Box<dyn Eviction> + Send + Sync>;
+
+type Prepare = Arc<dyn Fn(&Settings) -> Result<EvictionFactory, InputError> + Send + Sync>;
+type Build = Arc<dyn Fn(&Settings, u64) -> Result<Box<dyn Placement>, InputError> + Send + Sync>;
+
+/// A policy's entry in `testbed policies`.
+#[derive(Clone, Debug)]
+pub struct About {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// Where it was published.
+    pub source: &'static str,
+    /// The keys of `[policy.NAME]` that it reads.
+    pub parameters: Vec<Parameter>,
+    /// Other policies whose `[policy.NAME]` it reads too.
+    pub borrows: Vec<&'static str>,
+    pub needs: Vec<Column>,
+    pub clairvoyant: bool,
+}
+
+impl About {
+    fn new(name: &'static str, summary: &'static str) -> Self {
+        let (parameters, borrows, needs) = Default::default();
+        Self { name, summary, source: "", parameters, borrows, needs, clairvoyant: false }
+    }
+
+    fn own(&self, settings: &Settings) -> Settings {
+        settings.section(&format!("policy.{}", self.name)).with_defaults(&self.parameters)
+    }
+}
+
+macro_rules! describe {
+    () => {
+        /// Says where the policy was published.
+        pub fn source(mut self, source: &'static str) -> Self {
+            self.about.source = source;
+            self
+        }
+
+        /// Declares keys of `[policy.NAME]`.
+        pub fn parameters(mut self, parameters: impl IntoIterator<Item = Parameter>) -> Self {
+            self.about.parameters.extend(parameters);
+            self
+        }
+
+        /// Declares that the policy also reads `[policy.OTHER]`, whose keys that policy declares.
+        pub fn borrows(mut self, other: &'static str) -> Self {
+            self.about.borrows.push(other);
+            self
+        }
+
+        /// Refuses workloads that lack `column`.
+        pub fn needs(mut self, column: Column) -> Self {
+            self.about.needs.push(column);
+            self
+        }
+
+        #[doc(hidden)]
+        pub fn about(&self) -> &About {
+            &self.about
+        }
+    };
+}
+
+/// A value of `peer.policy` and `edge.eviction`.
+#[derive(Clone)]
+pub struct EvictionPolicy {
+    about: About,
+    only: Option<Tier>,
+    prepare: Prepare,
+    advisor: Option<Build>,
+}
+
+impl EvictionPolicy {
+    /// A policy without parameters; `build` runs for each cache.
+    pub fn new<E: Eviction + 'static>(
+        name: &'static str,
+        summary: &'static str,
+        build: fn(&Site) -> E,
+    ) -> Self {
+        Self::configured(name, summary, move |_| Ok(build))
+    }
+
+    /// A policy with parameters. `prepare` reads `[policy.NAME]` once, and returns what runs for
+    /// each cache.
+    pub fn configured<E, F>(
+        name: &'static str,
+        summary: &'static str,
+        prepare: impl Fn(&Settings) -> Result<F, InputError> + Send + Sync + 'static,
+    ) -> Self
+    where
+        E: Eviction + 'static,
+        F: Fn(&Site) -> E + Send + Sync + 'static,
+    {
+        let prepare: Prepare = Arc::new(move |settings| {
+            let build = prepare(settings)?;
+            Ok(Box::new(move |site| Box::new(build(site))))
+        });
+        Self { about: About::new(name, summary), only: None, prepare, advisor: None }
+    }
+
+    describe!();
+
+    /// Limits the policy to peers or to edges.
+    pub fn only_at(mut self, tier: Tier) -> Self {
+        self.only = Some(tier);
+        self
+    }
+
+    /// Gives the policy a companion in the controller when it runs at edges. `build` gets
+    /// `[policy.NAME]` and a seed.
+    pub fn advisor<P: Placement + 'static>(
+        mut self,
+        build: impl Fn(&Settings, u64) -> Result<P, InputError> + Send + Sync + 'static,
+    ) -> Self {
+        self.advisor = Some(boxed(build));
+        self
+    }
+
+    /// Labels the policy as one that sees the future, and limits it to edges, where it is given it.
+    pub fn clairvoyant(mut self) -> Self {
+        self.about.clairvoyant = true;
+        self.only_at(Tier::Edge)
+    }
+
+    #[doc(hidden)]
+    pub fn runs_at(&self, tier: Tier) -> bool {
+        self.only.is_none_or(|only| only == tier)
+    }
+
+    #[doc(hidden)]
+    pub fn has_advisor(&self) -> bool {
+        self.advisor.is_some()
+    }
+
+    #[doc(hidden)]
+    pub fn prepare(&self, settings: &Settings) -> Result<EvictionFactory, InputError> {
+        (self.prepare)(&self.about.own(settings))
+    }
+
+    #[doc(hidden)]
+    pub fn build_advisor(
+        &self,
+        settings: &Settings,
+        seed: u64,
+    ) -> Result<Option<Box<dyn Placement>>, InputError> {
+        self.advisor.as_ref().map(|build| build(&self.about.own(settings), seed)).transpose()
+    }
+}
+
+fn boxed<P: Placement + 'static>(
+    build: impl Fn(&Settings, u64) -> Result<P, InputError> + Send + Sync + 'static,
+) -> Build {
+    Arc::new(move |settings, seed| Ok(Box::new(build(settings, seed)?)))
+}
+
+/// A value of `edge.policy`.
+#[derive(Clone)]
+pub struct PlacementPolicy {
+    about: About,
+    eviction: &'static str,
+    fills: bool,
+    build: Option<Build>,
+}
+
+impl PlacementPolicy {
+    /// `build` gets `[policy.NAME]` and a seed. Edges evict by `lru` and keep only what is pushed.
+    pub fn new<P: Placement + 'static>(
+        name: &'static str,
+        summary: &'static str,
+        build: impl Fn(&Settings, u64) -> Result<P, InputError> + Send + Sync + 'static,
+    ) -> Self {
+        Self { build: Some(boxed(build)), ..Self::passive(name, summary) }
+    }
+
+    /// A policy with nothing to do in the controller.
+    pub(crate) fn passive(name: &'static str, summary: &'static str) -> Self {
+        Self { about: About::new(name, summary), eviction: "lru", fills: false, build: None }
+    }
+
+    describe!();
+
+    /// Sets the default of `edge.eviction`.
+    pub fn evicts_by(mut self, eviction: &'static str) -> Self {
+        self.eviction = eviction;
+        self
+    }
+
+    /// Has edges cache on a miss by default.
+    pub fn fills_on_miss(mut self) -> Self {
+        self.fills = true;
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn default_eviction(&self) -> &'static str {
+        self.eviction
+    }
+
+    #[doc(hidden)]
+    pub fn fills(&self) -> bool {
+        self.fills
+    }
+
+    #[doc(hidden)]
+    pub fn is_passive(&self) -> bool {
+        self.build.is_none()
+    }
+
+    #[doc(hidden)]
+    pub fn build(
+        &self,
+        settings: &Settings,
+        seed: u64,
+    ) -> Result<Option<Box<dyn Placement>>, InputError> {
+        self.build.as_ref().map(|build| build(&self.about.own(settings), seed)).transpose()
+    }
+}
+
+/// The policies that scenarios can name.
+#[derive(Clone)]
+pub struct Registry {
+    evictions: Vec<EvictionPolicy>,
+    placements: Vec<PlacementPolicy>,
+}
+
+impl Registry {
+    /// Every policy that ships with the testbed.
+    pub fn builtin() -> Self {
+        let mut registry = Self { evictions: Vec::new(), placements: Vec::new() };
+        crate::psar::register(&mut registry);
+        crate::baseline::register(&mut registry);
+        crate::classic::register(&mut registry);
+        crate::modern::register(&mut registry);
+        crate::papers::register(&mut registry);
+        crate::forecast::register(&mut registry);
+        registry
+    }
+
+    /// Adds an eviction policy, in place of any with its name.
+    pub fn add_eviction(&mut self, policy: EvictionPolicy) -> &mut Self {
+        self.evictions.retain(|other| other.about.name != policy.about.name);
+        self.evictions.push(policy);
+        self
+    }
+
+    /// Adds a placement policy, in place of any with its name.
+    pub fn add_placement(&mut self, policy: PlacementPolicy) -> &mut Self {
+        self.placements.retain(|other| other.about.name != policy.about.name);
+        self.placements.push(policy);
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn evictions(&self) -> &[EvictionPolicy] {
+        &self.evictions
+    }
+
+    #[doc(hidden)]
+    pub fn placements(&self) -> &[PlacementPolicy] {
+        &self.placements
+    }
+
+    #[doc(hidden)]
+    pub fn abouts(&self) -> impl Iterator<Item = &About> {
+        self.placements.iter().map(|p| &p.about).chain(self.evictions.iter().map(|p| &p.about))
+    }
+
+    #[doc(hidden)]
+    pub fn eviction(&self, name: &str, tier: Tier) -> Result<&EvictionPolicy, InputError> {
+        let usable = || self.evictions.iter().filter(move |policy| policy.runs_at(tier));
+        usable().find(|policy| policy.about.name == name).ok_or_else(|| {
+            let elsewhere = self.evictions.iter().any(|policy| policy.about.name == name);
+            let problem = match tier {
+                Tier::Peer if elsewhere => format!("`{name}` runs only at edges"),
+                Tier::Edge if elsewhere => format!("`{name}` runs only at peers"),
+                _ => format!("unknown policy `{name}`"),
+            };
+            let off = (tier == Tier::Peer).then_some("off");
+            InputError::new(problem).cure(one_of(name, usable().map(|p| p.about.name).chain(off)))
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn placement(&self, name: &str) -> Result<&PlacementPolicy, InputError> {
+        self.placements.iter().find(|policy| policy.about.name == name).ok_or_else(|| {
+            InputError::new(format!("unknown policy `{name}`"))
+                .cure(one_of(name, self.placements.iter().map(|policy| policy.about.name)))
+        })
+    }
+}

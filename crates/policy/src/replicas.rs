@@ -1,0 +1,62 @@
+//! Which edges hold which videos.
+
+use std::collections::BTreeSet;
+
+use smallvec::SmallVec;
+use testbed_model::{RegionId, VideoId};
+
+/// The edges' contents, as they have reported them.
+#[derive(Clone, Debug, Default)]
+pub struct Replicas {
+    by_video: Vec<SmallVec<[RegionId; 8]>>,
+    by_region: Vec<BTreeSet<VideoId>>,
+}
+
+impl Replicas {
+    /// The regions that hold a video, in order of id.
+    pub fn regions(&self, video: VideoId) -> &[RegionId] {
+        self.by_video.get(video.index()).map_or(&[], |regions| regions)
+    }
+
+    /// The videos that a region holds, in order of id.
+    pub fn videos(&self, region: RegionId) -> impl Iterator<Item = VideoId> + '_ {
+        self.by_region.get(region.index()).into_iter().flatten().copied()
+    }
+
+    /// Whether a region holds a video.
+    pub fn holds(&self, region: RegionId, video: VideoId) -> bool {
+        self.regions(video).binary_search(&region).is_ok()
+    }
+
+    /// Notes that a region has stored a video, or dropped it.
+    pub fn set(&mut self, region: RegionId, video: VideoId, held: bool) {
+        let (regions, videos) =
+            (grown(&mut self.by_video, video.index()), grown(&mut self.by_region, region.index()));
+        match (regions.binary_search(&region), held) {
+            (Err(position), true) => {
+                regions.insert(position, region);
+                videos.insert(video);
+            }
+            (Ok(position), false) => {
+                regions.remove(position);
+                videos.remove(&video);
+            }
+            _ => {}
+        }
+    }
+
+    /// Forgets all that a region held.
+    pub fn clear(&mut self, region: RegionId) {
+        for video in self.videos(region).collect::<Vec<_>>() {
+            self.set(region, video, false);
+        }
+    }
+}
+
+/// The entry at `index`, growing the table with defaults to reach it.
+pub(crate) fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
+    if table.len() <= index {
+        table.resize_with(index + 1, T::default);
+    }
+    &mut table[index]
+}

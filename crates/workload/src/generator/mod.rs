@@ -1,0 +1,33 @@
+//! Generated workloads, and workloads derived from others.
+
+pub mod papers;
+
+use testbed_model::{InputError, Parameter, Population, Workload};
+
+use crate::Recipe;
+
+/// A value of `workload.generator`.
+#[derive(Clone, Copy)]
+pub struct Generator {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// The keys of `[workload]` that it reads.
+    pub parameters: fn() -> Vec<Parameter>,
+    /// Gets the users of `workload.graph` and `workload.places`, if the scenario has them.
+    pub generate: fn(&Recipe, Option<Population>) -> Result<Workload, InputError>,
+}
+
+/// A value of `workload.transform`: a step applied to a generated workload or a trace.
+#[derive(Clone, Copy)]
+pub struct Transform {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// The keys of `[workload]` that it reads.
+    pub parameters: fn() -> Vec<Parameter>,
+    pub apply: fn(&Recipe, Workload) -> Result<Workload, InputError>,
+}
+
+/// Every generator.
+pub fn generators() -> Vec<Generator> {
+    papers::generators()
+}

@@ -1,0 +1,10 @@
+//! `testbed policies`
+
+use crate::{Failure, Registry};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
+    Err(Failure::Run("`policies` is not built yet".into()))
+}

@@ -1,0 +1,10 @@
+//! `testbed schema`
+
+use crate::{Failure, Registry};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
+    Err(Failure::Run("`schema` is not built yet".into()))
+}
