@@ -1,6 +1,8 @@
 //! Generated workloads, and workloads derived from others.
 
 pub mod papers;
+mod society;
+mod weibo;
 
 use testbed_model::{InputError, Parameter, Population, Workload};
 
@@ -29,5 +31,5 @@ pub struct Transform {
 
 /// Every generator.
 pub fn generators() -> Vec<Generator> {
-    papers::generators()
+    std::iter::once(weibo::GENERATOR).chain(papers::generators()).collect()
 }

@@ -1,0 +1,192 @@
+//! Generated users: homes by the regions' weights, and a social graph that is clustered,
+//! heavy-tailed and geographically local.
+//!
+//! Each user belongs to one circle of neighbours who are all friends. The other friendships join a
+//! user to someone drawn by fame, a Pareto variable: at home, or in a region drawn by its total
+//! fame over its distance.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rand::RngExt;
+use rand_distr::Distribution;
+use rand_distr::weighted::WeightedAliasIndex;
+use testbed_model::seed::{self, Rng};
+use testbed_model::{
+    Geography, Graph, InputError, Names, Parameter, Population, RegionId, Settings, UserId,
+};
+
+const MOST_USERS: u32 = 100_000_000;
+const MOST_FRIENDSHIPS: f64 = 1e9;
+/// Of the friendships within a region, the share that circles make.
+const IN_CIRCLES: f64 = 0.75;
+/// The tail index of fame, which makes degrees a power law of exponent 2.5.
+const FAME_TAIL: f64 = 1.5;
+/// Regions nearer than about this attract alike.
+const NEARBY_KM: f64 = 100.0;
+/// How often friendships that were drawn twice are drawn again.
+const MOST_ROUNDS: usize = 24;
+
+/// What to generate.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Society {
+    pub users: u32,
+    /// The mean number of friends. A small population has at most everyone.
+    pub friends: f64,
+    /// The share of friendships within one region, where regions have enough users.
+    pub locality: f64,
+}
+
+impl Society {
+    /// The keys that [`Self::read`] reads.
+    pub fn parameters() -> Vec<Parameter> {
+        vec![
+            Parameter::new("users", 1000, "The number of users, unless a graph is given."),
+            Parameter::new("friends", 8.0, "The mean number of friends in a generated graph."),
+            Parameter::new("locality", 0.7, "The share of generated friendships within a region."),
+        ]
+    }
+
+    pub fn read(settings: &Settings) -> Result<Self, InputError> {
+        let users = settings.within("users", 2..=MOST_USERS)?;
+        let friends = settings.within("friends", 1.0..=10_000.0)?;
+        if f64::from(users) * friends / 2.0 > MOST_FRIENDSHIPS {
+            let error = settings.error("friends", "the graph would have over a billion links");
+            return Err(error.cure("lower `friends` or `users`"));
+        }
+        Ok(Self { users, friends, locality: settings.within("locality", 0.0..=1.0)? })
+    }
+
+    /// Users `u0`, `u1` and so on, in the order of their regions. Each has at least one friend.
+    pub fn generate(self, geography: &Geography, seed: u64) -> Result<Population, InputError> {
+        let rng = &mut seed::rng(seed, "society");
+        let residents = settle(self.users, geography, rng)?;
+        let homes: Vec<RegionId> = (geography.ids().zip(&residents))
+            .flat_map(|(region, users)| users.clone().map(move |_| region))
+            .collect();
+        let graph = self.befriend(&Acquaintances::new(geography, &residents, &homes, rng), rng);
+        let names = Names::numbered("u", homes.len());
+        Ok(Population { names, homes, graph: Some(Arc::new(graph)), ..Population::default() })
+    }
+
+    fn befriend(self, acquaintances: &Acquaintances, rng: &mut Rng) -> Graph {
+        let friends = self.friends.min(f64::from(self.users - 1));
+        let wanted = (f64::from(self.users) * friends / 2.0).round() as usize;
+        let mut pairs = Vec::with_capacity(wanted);
+        let mut loners = Vec::new();
+        for users in acquaintances.residents {
+            let degree = friends * self.locality * IN_CIRCLES;
+            form_circles(users.clone(), degree, &mut pairs, &mut loners, rng);
+        }
+        let local_left = self.locality * wanted as f64 - pairs.len() as f64;
+        let local = local_left / wanted.saturating_sub(pairs.len()).max(1) as f64;
+        let mut link = |user: u32| (UserId(user), UserId(acquaintances.of(user, local, rng)));
+        pairs.extend(loners.into_iter().map(&mut link));
+        let mut missing = wanted.saturating_sub(pairs.len());
+        let mut round = 0;
+        loop {
+            // Spread evenly over the users, and shifted so that rounds start from different ones.
+            let users = u64::from(self.users);
+            let shift = seed::mix(round as u64, missing as u64) % users;
+            let starter = |nth: u64| ((nth * users / missing as u64 + shift) % users) as u32;
+            pairs.extend((0..missing as u64).map(starter).map(&mut link));
+            let graph = Graph::mutual(self.users as usize, &pairs);
+            missing = wanted.saturating_sub(graph.friendships());
+            round += 1;
+            if missing <= wanted / 100 || round == MOST_ROUNDS {
+                return graph;
+            }
+        }
+    }
+}
+
+/// Each region's users.
+fn settle(users: u32, geography: &Geography, rng: &mut Rng) -> Result<Vec<Range<u32>>, InputError> {
+    let weights = geography.regions().iter().map(|region| region.weight).collect();
+    let by_weight = WeightedAliasIndex::new(weights).map_err(|_| {
+        InputError::new("no region can be given users").cure("give a region a `weight` above 0")
+    })?;
+    let mut counts = vec![0; geography.regions().len()];
+    (0..users).for_each(|_| counts[by_weight.sample(rng)] += 1);
+    let mut end = 0;
+    let next_range = |count| {
+        end += count;
+        end - count..end
+    };
+    Ok(counts.into_iter().map(next_range).collect())
+}
+
+/// Splits `users` into cliques that give each about `degree` friends.
+fn form_circles(
+    mut users: Range<u32>,
+    degree: f64,
+    pairs: &mut Vec<(UserId, UserId)>,
+    loners: &mut Vec<u32>,
+    rng: &mut Rng,
+) {
+    // Sizes uniform from 1 to L give the average member 2(L − 1)/3 friends.
+    let largest = 1.0 + 1.5 * degree;
+    while !users.is_empty() {
+        let size = (rng.random::<f64>() * largest) as u32 + 1;
+        let circle = users.start..users.end.min(users.start + size);
+        if circle.len() == 1 {
+            loners.push(circle.start);
+        }
+        for user in circle.clone() {
+            pairs.extend((user + 1..circle.end).map(|other| (UserId(user), UserId(other))));
+        }
+        users.start = circle.end;
+    }
+}
+
+/// Draws friends from outside a user's circle.
+struct Acquaintances<'a> {
+    residents: &'a [Range<u32>],
+    homes: &'a [RegionId],
+    /// By region: one of its users, by fame. `None` where nobody lives.
+    famous: Vec<Option<WeightedAliasIndex<f64>>>,
+    /// By region: another one. `None` where nobody lives anywhere else.
+    abroad: Vec<Option<WeightedAliasIndex<f64>>>,
+}
+
+impl<'a> Acquaintances<'a> {
+    fn new(
+        geography: &Geography,
+        residents: &'a [Range<u32>],
+        homes: &'a [RegionId],
+        rng: &mut Rng,
+    ) -> Self {
+        let (mut famous, mut totals) = (Vec::new(), Vec::new());
+        for users in residents {
+            let fame: Vec<f64> = users.clone().map(|_| pareto(FAME_TAIL, rng)).collect();
+            totals.push(fame.iter().sum::<f64>());
+            famous.push(WeightedAliasIndex::new(fame).ok());
+        }
+        let abroad = |from: RegionId| {
+            let pull =
+                |to: RegionId| totals[to.index()] / (NEARBY_KM + geography.separation_km(from, to));
+            let pulls = geography.ids().map(|to| if to == from { 0.0 } else { pull(to) });
+            WeightedAliasIndex::new(pulls.collect()).ok()
+        };
+        Self { residents, homes, famous, abroad: geography.ids().map(abroad).collect() }
+    }
+
+    /// Someone other than `user`, from the same region with probability `local`.
+    fn of(&self, user: u32, local: f64, rng: &mut Rng) -> u32 {
+        let home = self.homes[user as usize].index();
+        let stays = self.residents[home].len() > 1 && rng.random::<f64>() < local;
+        let region = match &self.abroad[home] {
+            Some(abroad) if !stays => abroad.sample(rng),
+            _ => home,
+        };
+        let users = &self.residents[region];
+        let nth = self.famous[region].as_ref().map_or(0, |famous| famous.sample(rng)) as u32;
+        let skip = u32::from(users.start + nth == user);
+        users.start + (nth + skip) % users.len() as u32
+    }
+}
+
+/// A Pareto variable, from 1, with this tail index.
+pub(super) fn pareto(tail: f64, rng: &mut Rng) -> f64 {
+    (1.0 - rng.random::<f64>()).powf(-1.0 / tail)
+}
