@@ -1,1 +1,27 @@
-//! Metrics, statistics, tables and the HTML report.
+//! Metrics, statistics, tables and the HTML report. It sees a run only through its log records.
+
+mod comparison;
+mod context;
+mod details;
+mod files;
+mod histogram;
+mod logs;
+mod meter;
+mod metrics;
+mod notes;
+mod quantity;
+mod spreadsheet;
+mod statistics;
+mod summary;
+mod table;
+
+pub use context::RunContext;
+pub use details::{DetailCollector, Details};
+pub use files::write_atomically;
+pub use logs::{LogNames, LogWriter, read_logs};
+pub use meter::Meter;
+pub use metrics::{Distribution, Metrics};
+pub use spreadsheet::{csv_line, escape_cell, unescape_cell};
+pub use statistics::Estimate;
+pub use summary::{FailedRun, Measurement, RunSettings, RunSummary, Summary, WorkloadSummary};
+pub use table::table;

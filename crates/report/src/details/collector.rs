@@ -1,0 +1,191 @@
+//! Gathers [`Details`] from a run's records.
+
+use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
+use testbed_model::{Friendships, NodeId, UserId};
+
+use super::atlas::Surveyor;
+use super::{Details, EdgeUse, Tally, octave};
+use crate::RunContext;
+use crate::histogram::Histogram;
+use crate::meter::is_local;
+use crate::summary::FORMAT;
+
+/// Counts by refusal; the last is for a node that was not asked.
+type Refusals = [u64; Refusal::ALL.len() + 1];
+
+/// A [`Sink`] that gathers the series for the report.
+pub struct DetailCollector<'a> {
+    context: RunContext<'a>,
+    surveyor: Surveyor<'a>,
+    timeline: Vec<Tally>,
+    videos: Vec<VideoUse>,
+    hops: [u64; 3],
+    friendships: Friendships,
+    /// The rows whose links `friendships` knows.
+    revealed_rows: usize,
+    /// `None` once a distance was unavailable.
+    distances: Option<Histogram>,
+    times: Histogram,
+    edges: Vec<EdgeUse>,
+    edge_refusals: Refusals,
+    friend_refusals: Refusals,
+}
+
+#[derive(Clone, Copy, Default)]
+struct VideoUse {
+    requests: u32,
+    copies: u32,
+    tally: Tally,
+}
+
+impl<'a> DetailCollector<'a> {
+    /// A collector for one run.
+    pub fn new(context: RunContext<'a>) -> Self {
+        let workload = context.workload;
+        let mut videos = vec![VideoUse::default(); workload.videos().len()];
+        workload.posts().iter().for_each(|post| videos[post.video.index()].requests += 1);
+        let surveyor = Surveyor::new(context, videos.iter().map(|video| video.requests));
+        Self {
+            context,
+            timeline: vec![Tally::default(); surveyor.frames()],
+            surveyor,
+            videos,
+            hops: [0; 3],
+            friendships: Friendships::new(workload.users.graph.clone()),
+            revealed_rows: 0,
+            distances: Some(Histogram::default()),
+            times: Histogram::default(),
+            edges: vec![EdgeUse::default(); context.geography.regions().len()],
+            edge_refusals: Refusals::default(),
+            friend_refusals: Refusals::default(),
+        }
+    }
+
+    fn download(&mut self, download: &RequestRecord) {
+        let frame = self.surveyor.download(download);
+        if !download.measured {
+            return;
+        }
+        let tally = Tally::of(download);
+        self.timeline[frame].add(tally);
+        self.videos[download.video.index()].tally.add(tally);
+        let position =
+            |refusal: Option<Refusal>| refusal.map_or(Refusal::ALL.len(), |r| r as usize);
+        if !is_local(download) {
+            self.edge_refusals[position(download.edge_refusal)] += 1;
+        }
+        if download.source_kind != SourceKind::Friend {
+            self.friend_refusals[position(download.friend_refusal)] += 1;
+        }
+        let Some((source, from)) = download.source else { return };
+        match (&mut self.distances, self.context.geography.distance_km(download.region, from)) {
+            (Some(distances), Some(km)) => distances.add(km as f32),
+            _ => self.distances = None,
+        }
+        if let Some(timing) = &download.timing {
+            self.times.add(timing.download_ms);
+        }
+        if let NodeId::Peer(peer) = source {
+            let hops = self.hops_to(peer, download);
+            self.hops[hops - 1] += 1;
+        }
+    }
+
+    /// 1, 2, or 3 for anything further, over the links known at the time of the download.
+    fn hops_to(&mut self, peer: UserId, download: &RequestRecord) -> usize {
+        if download.source_kind == SourceKind::Friend {
+            return 1;
+        }
+        if !self.friendships.is_given() {
+            let rows = download.row as usize + 1;
+            for post in self.context.workload.posts().get(self.revealed_rows..rows).unwrap_or(&[]) {
+                post.parent()
+                    .into_iter()
+                    .for_each(|parent| self.friendships.reveal(post.user, parent));
+            }
+            self.revealed_rows = self.revealed_rows.max(rows);
+        }
+        let mut lists = [download.user, peer].map(|user| self.friendships.friends(user));
+        lists.sort_by_key(|list| list.len());
+        if lists[0].iter().any(|friend| lists[1].binary_search(friend).is_ok()) { 2 } else { 3 }
+    }
+
+    fn journal(&mut self, entry: &NodeRecord) {
+        let NodeId::Edge(region) = entry.node else { return };
+        self.surveyor.journal(region, entry);
+        let edge = &mut self.edges[region.index()];
+        // Whole slots, since a reservation is made at its slot's start.
+        if entry.time >= self.context.measured_from.slot_start(self.context.slot) {
+            match entry.event {
+                NodeEvent::Reserve => edge.reserved += entry.bytes as f64,
+                NodeEvent::UploadReserved => edge.sent_reserved += entry.bytes as f64,
+                NodeEvent::Upload => edge.sent_unreserved += entry.bytes as f64,
+                _ => {}
+            }
+        }
+    }
+
+    /// The series of the records so far.
+    pub fn finish(&self) -> Details {
+        let named = |counts: &Refusals| {
+            let refusals = Refusal::ALL.iter().copied().map(Some).chain([None]);
+            refusals.zip(*counts).filter(|(_, count)| *count > 0).collect()
+        };
+        Details {
+            format: FORMAT,
+            timeline: self.timeline.clone(),
+            hops: self.hops,
+            by_popularity: self.by_octave(|video| video.requests),
+            by_copies: self.by_octave(|video| video.copies),
+            distance_km: self.distances.as_ref().map(Histogram::steps).unwrap_or_default(),
+            download_ms: self.times.steps(),
+            edges: self.edges_by_slot(),
+            edge_refusals: named(&self.edge_refusals),
+            friend_refusals: named(&self.friend_refusals),
+            atlas: self.surveyor.atlas(),
+        }
+    }
+
+    fn by_octave(&self, count: impl Fn(&VideoUse) -> u32) -> Vec<Tally> {
+        let mut tallies = Vec::new();
+        for video in &self.videos {
+            let octave = octave(count(video));
+            tallies.resize(tallies.len().max(octave + 1), Tally::default());
+            tallies[octave].add(video.tally);
+        }
+        tallies
+    }
+
+    fn edges_by_slot(&self) -> Vec<EdgeUse> {
+        let RunContext { workload, slot, measured_from, edge_upload, .. } = self.context;
+        let ends = workload.posts().first().zip(workload.posts().last());
+        let slots = ends.map_or(1, |(first, last)| {
+            last.time.slot(slot) - first.time.max(measured_from).slot(slot) + 1
+        });
+        let slots = slots.max(1) as f64;
+        let by_slot = |(region, total): (usize, &EdgeUse)| EdgeUse {
+            budget: edge_upload.get(region).copied().flatten(),
+            reserved: total.reserved / slots,
+            sent_reserved: total.sent_reserved / slots,
+            sent_unreserved: total.sent_unreserved / slots,
+        };
+        self.edges.iter().enumerate().map(by_slot).collect()
+    }
+}
+
+impl Sink for DetailCollector<'_> {
+    #[inline]
+    fn record(&mut self, record: &Record) {
+        match record {
+            Record::Request(request) if request.source_kind != SourceKind::Own => {
+                self.download(request)
+            }
+            Record::Transfer(transfer) => {
+                self.videos[transfer.video.index()].copies += 1;
+                self.surveyor.transfer(transfer);
+            }
+            Record::Node(entry) => self.journal(entry),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Reads a log back into records.
+
+use std::path::Path;
+use std::str::FromStr;
+
+use rustc_hash::FxHashMap;
+use testbed_model::log::{
+    ControlKind, ControlRecord, NodeEvent, NodeRecord, Playback, Record, Refusal, RequestRecord,
+    Sink, SourceKind, Timing, TransferKind, TransferRecord,
+};
+use testbed_model::{
+    Geography, InputError, Names, NodeId, RegionId, Time, UserId, VideoId, Workload,
+};
+
+use super::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
+use crate::unescape_cell;
+
+const CURE: &str = "the log was changed after the run; restore it, or run the scenario again";
+
+type Parsed<T> = Result<T, InputError>;
+
+/// The names behind the ids of the records that [`read_logs`] gave.
+#[derive(Clone, Debug, Default)]
+pub struct LogNames {
+    pub users: Names,
+    pub videos: Names,
+}
+
+/// Gives `sink` the requests in `dir`, then the transfers, the journals and the control traffic.
+///
+/// With a `workload`, its users and videos keep their ids, and any other name gets an id beyond
+/// them. Without one, ids count from 0 in order of appearance.
+pub fn read_logs(
+    dir: &Path,
+    geography: &Geography,
+    workload: Option<&Workload>,
+    sink: &mut (impl Sink + ?Sized),
+) -> Result<LogNames, InputError> {
+    let mut reader = Reader {
+        regions: geography.ids().map(|id| (geography.name(id), id)).collect(),
+        users: Interner::knowing(workload.map(|workload| &workload.users.names)),
+        videos: Interner::knowing(workload.map(|workload| &workload.video_names)),
+    };
+    read_file(dir, &REQUESTS, sink, |cells| reader.request(cells).map(Record::Request))?;
+    read_file(dir, &TRANSFERS, sink, |cells| reader.transfer(cells).map(Record::Transfer))?;
+    read_file(dir, &NODES, sink, |cells| reader.journal(cells).map(Record::Node))?;
+    read_file(dir, &CONTROL, sink, |[kind, messages, bytes]| {
+        let kind = kind.read(ControlKind::from_name)?;
+        Ok(Record::Control(ControlRecord {
+            kind,
+            messages: messages.parse()?,
+            bytes: bytes.parse()?,
+        }))
+    })?;
+    Ok(LogNames { users: reader.users.names, videos: reader.videos.names })
+}
+
+fn read_file<const COLUMNS: usize>(
+    dir: &Path,
+    layout: &Layout,
+    sink: &mut (impl Sink + ?Sized),
+    mut parse: impl FnMut([Cell<'_>; COLUMNS]) -> Parsed<Record>,
+) -> Parsed<()> {
+    let path = dir.join(layout.file);
+    let at = |error: InputError, line| error.in_file(&path).at_line(line).cure(CURE);
+    let malformed = |error: csv::Error| match error.position() {
+        Some(position) => at(InputError::new(error.to_string()), position.line()),
+        None => InputError::unreadable(&path, &error),
+    };
+    let mut file = csv::Reader::from_path(&path).map_err(malformed)?;
+    let columns: Vec<&str> = layout.header.split(',').collect();
+    // A later version may add columns at the end.
+    if !file.headers().map_err(malformed)?.iter().take(COLUMNS).eq(columns.iter().copied()) {
+        return Err(at(InputError::new(format!("the header is not `{}`", layout.header)), 1));
+    }
+    let mut row = csv::StringRecord::new();
+    while file.read_record(&mut row).map_err(malformed)? {
+        let cells = std::array::from_fn(|index| Cell { column: columns[index], text: &row[index] });
+        let line = row.position().map_or(0, csv::Position::line);
+        sink.record(&parse(cells).map_err(|error| at(error, line))?);
+    }
+    Ok(())
+}
+
+#[derive(Clone, Copy)]
+struct Cell<'a> {
+    column: &'a str,
+    text: &'a str,
+}
+
+impl Cell<'_> {
+    fn read<T>(self, read: impl FnOnce(&str) -> Option<T>) -> Parsed<T> {
+        let invalid =
+            || InputError::new(format!("`{}` is not a valid `{}`", self.text, self.column));
+        read(self.text).ok_or_else(invalid)
+    }
+
+    fn optional<T>(self, read: impl FnOnce(Self) -> Parsed<T>) -> Parsed<Option<T>> {
+        (!self.text.is_empty()).then(|| read(self)).transpose()
+    }
+
+    fn parse<T: FromStr>(self) -> Parsed<T> {
+        self.read(|text| text.parse().ok())
+    }
+
+    fn millis(self) -> Parsed<f32> {
+        self.read(|text| text.parse().ok().filter(|ms: &f32| ms.is_finite() && *ms >= 0.0))
+    }
+
+    fn flag(self) -> Parsed<bool> {
+        self.read(|text| matches!(text, "0" | "1").then_some(text == "1"))
+    }
+
+    fn refusal(self) -> Parsed<Option<Refusal>> {
+        self.optional(|cell| cell.read(Refusal::from_name))
+    }
+
+    /// By its digits, because a float does not hold every microsecond of a distant date.
+    fn time(self) -> Parsed<Time> {
+        self.read(|text| {
+            let (whole, fraction) = text.split_once('.').unwrap_or((text, "0"));
+            let scale = 10i64.pow(6u32.checked_sub(fraction.len().try_into().ok()?)?);
+            let micros = i64::from(fraction.parse::<u32>().ok()?) * scale;
+            let whole = Time::try_from_secs(whole.parse::<i64>().ok()? as f64)?.micros();
+            Some(Time::from_micros(whole + if text.starts_with('-') { -micros } else { micros }))
+        })
+    }
+}
+
+struct Interner {
+    names: Names,
+    ids: FxHashMap<Box<str>, u32>,
+}
+
+impl Interner {
+    fn knowing(names: Option<&Names>) -> Self {
+        let names = names.cloned().unwrap_or_default();
+        Self { ids: names.iter().map(Box::from).zip(0..).collect(), names }
+    }
+
+    fn id(&mut self, cell: Cell<'_>) -> u32 {
+        let name = unescape_cell(cell.text);
+        self.ids.get(name).copied().unwrap_or_else(|| {
+            let id = self.names.len() as u32;
+            self.names.push(name);
+            self.ids.insert(name.into(), id);
+            id
+        })
+    }
+}
+
+struct Reader<'a> {
+    regions: FxHashMap<&'a str, RegionId>,
+    users: Interner,
+    videos: Interner,
+}
+
+impl Reader<'_> {
+    fn request(&mut self, cells: [Cell<'_>; 19]) -> Parsed<RequestRecord> {
+        let [time, user, video, region, kind, source, from, _km, bytes, measured, rest @ ..] =
+            cells;
+        let [first_byte, download, startup, stalls, stalled, filled, friend, edge, row] = rest;
+        let user = UserId(self.users.id(user));
+        let source_kind = kind.read(SourceKind::from_name)?;
+        let node = match source_kind {
+            SourceKind::Failed => None,
+            SourceKind::Origin => Some(NodeId::Origin),
+            SourceKind::Edge => Some(NodeId::Edge(self.region(source)?)),
+            _ => Some(NodeId::Peer(UserId(self.users.id(source)))),
+        };
+        let playback = startup.optional(|startup| {
+            let (startup_ms, stalled_ms) = (startup.millis()?, stalled.millis()?);
+            Ok(Playback { startup_ms, stalls: stalls.parse()?, stalled_ms })
+        })?;
+        let timing = first_byte.optional(|first_byte| {
+            Ok(Timing {
+                first_byte_ms: first_byte.millis()?,
+                download_ms: download.millis()?,
+                playback,
+            })
+        })?;
+        Ok(RequestRecord {
+            row: row.parse()?,
+            time: time.time()?,
+            user,
+            video: VideoId(self.videos.id(video)),
+            region: self.region(region)?,
+            source_kind,
+            source: node.map(|node| Ok((node, self.region(from)?))).transpose()?,
+            filled: filled.flag()?,
+            bytes: bytes.parse()?,
+            measured: measured.flag()?,
+            friend_refusal: friend.refusal()?,
+            edge_refusal: edge.refusal()?,
+            timing,
+        })
+    }
+
+    fn transfer(&mut self, cells: [Cell<'_>; 10]) -> Parsed<TransferRecord> {
+        let [time, kind, video, to, source_kind, source, from, bytes, measured, row] = cells;
+        Ok(TransferRecord {
+            time: time.time()?,
+            kind: kind.read(TransferKind::from_name)?,
+            row: row.optional(Cell::parse)?,
+            video: VideoId(self.videos.id(video)),
+            source: (self.node(source_kind, source)?, self.region(from)?),
+            to: self.region(to)?,
+            bytes: bytes.parse()?,
+            measured: measured.flag()?,
+        })
+    }
+
+    fn journal(&mut self, cells: [Cell<'_>; 9]) -> Parsed<NodeRecord> {
+        let [time, node_kind, node, event, video, to_kind, to, bytes, row] = cells;
+        Ok(NodeRecord {
+            time: time.time()?,
+            node: self.node(node_kind, node)?,
+            event: event.read(NodeEvent::from_name)?,
+            row: row.optional(Cell::parse)?,
+            video: video.optional(|video| Ok(VideoId(self.videos.id(video))))?,
+            to: to_kind.optional(|kind| self.node(kind, to))?,
+            bytes: bytes.parse()?,
+        })
+    }
+
+    fn node(&mut self, kind: Cell<'_>, name: Cell<'_>) -> Parsed<NodeId> {
+        let singletons = [NodeId::Origin, NodeId::Tracker, NodeId::Controller];
+        match kind.text {
+            "peer" => Ok(NodeId::Peer(UserId(self.users.id(name)))),
+            "edge" => self.region(name).map(NodeId::Edge),
+            _ => kind.read(|word| singletons.into_iter().find(|node| node.kind() == word)),
+        }
+    }
+
+    fn region(&self, cell: Cell<'_>) -> Parsed<RegionId> {
+        cell.read(|name| self.regions.get(unescape_cell(name)).copied())
+    }
+}

@@ -1,0 +1,158 @@
+//! The figures of one run. A ratio with an empty denominator is `None`, never 0.
+
+use serde::{Deserialize, Serialize};
+
+/// A timing's mean and percentiles, in milliseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Distribution {
+    pub mean: f64,
+    pub p50: f64,
+    pub p90: f64,
+    pub p95: f64,
+    pub p99: f64,
+    pub max: f64,
+}
+
+/// A field of [`Metrics`] as columns: the suffix to its key, and the number.
+trait Columns {
+    fn columns(&self) -> impl IntoIterator<Item = (&'static str, Option<f64>)>;
+}
+
+impl Columns for u64 {
+    fn columns(&self) -> impl IntoIterator<Item = (&'static str, Option<f64>)> {
+        [("", Some(*self as f64))]
+    }
+}
+
+impl Columns for Option<f64> {
+    fn columns(&self) -> impl IntoIterator<Item = (&'static str, Option<f64>)> {
+        [("", *self)]
+    }
+}
+
+impl Columns for Option<Distribution> {
+    fn columns(&self) -> impl IntoIterator<Item = (&'static str, Option<f64>)> {
+        [
+            ("_mean", self.map(|all| all.mean)),
+            ("_p50", self.map(|all| all.p50)),
+            ("_p90", self.map(|all| all.p90)),
+            ("_p95", self.map(|all| all.p95)),
+            ("_p99", self.map(|all| all.p99)),
+            ("_max", self.map(|all| all.max)),
+        ]
+    }
+}
+
+macro_rules! metrics {
+    ($($(#[$doc:meta])* $key:ident: $type:ty,)*) => {
+        /// What a run achieved after its warm-up. A download is a request that the user's own
+        /// cache did not serve, whether or not it succeeded.
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub struct Metrics {
+            $($(#[$doc])* pub $key: $type,)*
+        }
+
+        impl Metrics {
+            /// Every column of `summary.csv`, in order. A timing has one for each of its parts,
+            /// such as `download_ms_p95`.
+            pub fn flattened(&self) -> Vec<(String, Option<f64>)> {
+                let mut all = Vec::new();
+                $(for (suffix, value) in self.$key.columns() {
+                    all.push((format!("{}{suffix}", stringify!($key)), value));
+                })*
+                all
+            }
+
+            /// A metric by its key or its column; a timing's bare key gives its mean. `None` if it
+            /// is null, or if there is no such key.
+            pub fn get(&self, key: &str) -> Option<f64> {
+                $(if let Some(rest) = key.strip_prefix(stringify!($key)) {
+                    let mut columns = self.$key.columns().into_iter();
+                    if let Some((_, value)) = columns.find(|c| rest.is_empty() || c.0 == rest) {
+                        return value;
+                    }
+                })*
+                None
+            }
+        }
+    };
+}
+
+metrics! {
+    requests: u64,
+    downloads: u64,
+    /// Downloads that no source served.
+    failed: u64,
+    /// Requests served by the user's own cache.
+    self_hits: u64,
+    /// Downloads served by a direct friend ÷ downloads.
+    local_hit_ratio: Option<f64>,
+    /// Downloads served by the user's own edge ÷ those served by any edge or the origin.
+    local_download_ratio: Option<f64>,
+    /// Downloads served by a peer of the same region ÷ those served by any peer.
+    local_peer_ratio: Option<f64>,
+    /// Downloads served by any peer ÷ downloads.
+    peer_offload: Option<f64>,
+    /// Downloads served by any edge ÷ downloads.
+    edge_hit_ratio: Option<f64>,
+    /// Downloads served by the user's own edge ÷ downloads.
+    own_edge_hit_ratio: Option<f64>,
+    /// Downloads served by the origin ÷ downloads.
+    origin_ratio: Option<f64>,
+    /// The mean distance between the centres of the user's region and the source's.
+    download_distance_km: Option<f64>,
+    peer_distance_km: Option<f64>,
+    server_distance_km: Option<f64>,
+    /// As a share of the largest distance between two regions.
+    download_distance_normalized: Option<f64>,
+    peer_distance_normalized: Option<f64>,
+    server_distance_normalized: Option<f64>,
+    /// Bytes that crossed between regions or left the origin, each transfer once.
+    backbone_bytes: u64,
+    /// Bytes pushed to edges.
+    replication_bytes: u64,
+    /// Bytes that edges fetched on a miss.
+    fill_bytes: u64,
+    pushes: u64,
+    fills: u64,
+    /// `local_download_ratio`, by bytes.
+    byte_hit_ratio: Option<f64>,
+    /// The mean of `2/π · atan(bytes sent ÷ bytes fetched)` over the edges that did either.
+    edge_utility: Option<f64>,
+    /// Edges that sent a video to a user.
+    active_edges: u64,
+    /// Over the whole run, warm-up included.
+    control_messages: u64,
+    /// Over the whole run, warm-up included.
+    control_bytes: u64,
+    first_byte_ms: Option<Distribution>,
+    download_ms: Option<Distribution>,
+    /// How long a player waited to start; only where there is playback.
+    startup_ms: Option<Distribution>,
+    /// How long a download's playback stood still in all.
+    stalled_ms: Option<Distribution>,
+    /// Stalls ÷ downloads played.
+    stalls_per_download: Option<f64>,
+    /// Downloads that stalled at least once ÷ downloads played.
+    stall_ratio: Option<f64>,
+}
+
+pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {
+    (whole > 0).then(|| part as f64 / whole as f64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_that_share_a_prefix_are_told_apart() {
+        let timing = Distribution { mean: 5.0, p95: 9.0, ..Distribution::default() };
+        let metrics =
+            Metrics { fills: 2, fill_bytes: 7, download_ms: Some(timing), ..Metrics::default() };
+        let found = ["fills", "fill_bytes", "download_ms", "download_ms_p95", "fills_p95", "fill"];
+        let expected = [Some(2.0), Some(7.0), Some(5.0), Some(9.0), None, None];
+        assert_eq!(found.map(|key| metrics.get(key)), expected);
+    }
+}

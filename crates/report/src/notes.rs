@@ -1,0 +1,119 @@
+//! The sentences that go with every table: what was run, and what to be wary of.
+
+use crate::comparison::{Comparison, POLICY_KEYS, partition};
+use crate::quantity::{counted, grouped};
+use crate::summary::distinct;
+use crate::{Summary, WorkloadSummary};
+
+/// Whether it is generated or real, and its size.
+pub(crate) fn workload(workload: &WorkloadSummary) -> String {
+    let provenance = &workload.provenance;
+    let source = match (&provenance.generator, provenance.files.first()) {
+        (Some(generator), _) => format!("generated workload ({generator})"),
+        (None, Some(file)) => {
+            format!("real trace ({})", file.path.file_name().unwrap_or_default().display())
+        }
+        (None, None) => "real trace".to_owned(),
+    };
+    let duration = match workload.duration.secs() {
+        seconds @ 172_800.0.. => format!("{:.1} days", seconds / 86_400.0),
+        seconds @ 7_200.0.. => format!("{:.1} hours", seconds / 3_600.0),
+        seconds => format!("{seconds:.0} s"),
+    };
+    let (users, videos) = (counted(workload.users, "user"), counted(workload.videos, "video"));
+    format!(
+        "{source}: {users}, {videos}, {} over {duration}",
+        counted(workload.requests, "request")
+    )
+}
+
+/// The policies that all runs share.
+pub(crate) fn fixed_policies(summary: &Summary) -> Vec<String> {
+    let fixed = POLICY_KEYS.iter().filter_map(|key| {
+        match &distinct(summary.runs.iter().map(|run| run.setting(key)))[..] {
+            [Some(value)] => Some(format!("{key} = {value}")),
+            _ => None,
+        }
+    });
+    fixed.collect()
+}
+
+/// Whether times were measured or modelled, and of how many bytes.
+pub(crate) fn timing(summary: &Summary) -> String {
+    let kinds = distinct(summary.runs.iter().map(|run| (run.engine.as_str(), run.payload_bytes)));
+    let kinds = kinds.into_iter().map(|(engine, payload)| {
+        let how = if engine == "live" { "measured" } else { "modelled" };
+        let what = match payload {
+            Some(bytes) => format!("a payload of {} a video", testbed_model::Bytes(bytes)),
+            None => "whole videos".to_owned(),
+        };
+        format!("{how} by the {engine} engine, for {what}")
+    });
+    format!("Times are {}.", kinds.collect::<Vec<_>>().join("; and "))
+}
+
+/// What the intervals mean, or that there are none.
+pub(crate) fn intervals(comparison: &Comparison<'_>) -> String {
+    match comparison.seeds() {
+        0 | 1 => {
+            "One seed gives no interval, so no difference is called a win; repeat with --seeds 10."
+                .to_owned()
+        }
+        seeds => format!(
+            "Means of {seeds} seeds ± Student's t 95% interval; differences are paired by seed."
+        ),
+    }
+}
+
+/// What was assumed or repaired in the workload.
+pub(crate) fn assumptions(workload: &WorkloadSummary) -> Vec<String> {
+    let provenance = &workload.provenance;
+    let mut notes = provenance.notes.clone();
+    if provenance.unplaced_users > 0 && !notes.iter().any(|note| note.contains("no place")) {
+        let (unplaced, users) = (grouped(provenance.unplaced_users), grouped(workload.users));
+        notes.push(format!(
+            "{unplaced} of {users} users had no place, and got a region by a seeded draw"
+        ));
+    }
+    notes
+}
+
+/// Everything to check before trusting the numbers.
+pub(crate) fn warnings(comparison: &Comparison<'_>) -> Vec<String> {
+    let summary = comparison.summary;
+    let mut warnings = summary.warnings.clone();
+    if !summary.complete {
+        warnings.push("this result is incomplete; finish it with --resume".to_owned());
+    }
+    for failed in &summary.failed {
+        warnings.push(format!(
+            "run {} failed: {}",
+            failed.dir,
+            failed.error.lines().next().unwrap_or("")
+        ));
+    }
+    let seeds = comparison.seeds();
+    let patchy = comparison.quantities().into_iter().filter(|(quantity, _)| {
+        comparison.contenders().filter_map(|c| c.estimate(quantity)).any(|e| e.samples < seeds)
+    });
+    let patchy: Vec<&str> = patchy.map(|(quantity, _)| quantity.label).collect();
+    if !patchy.is_empty() {
+        warnings
+            .push(format!("some means rest on fewer than {seeds} seeds: {}", patchy.join(", ")));
+    }
+    let cautions = summary.runs.iter().flat_map(|run| {
+        let mut cautions = run.cautions();
+        if run.metrics.requests == 0 {
+            cautions.push("no request came after the warm-up; shorten `warmup`".to_owned());
+        }
+        cautions.into_iter().map(move |caution| (caution, run))
+    });
+    for (caution, runs) in partition(cautions, |(caution, _)| caution.clone()) {
+        warnings.push(match &runs[..] {
+            all if all.len() == summary.runs.len() => caution,
+            [(_, run)] => format!("run {}: {caution}", run.dir),
+            some => format!("{} runs, first {}: {caution}", some.len(), some[0].1.dir),
+        });
+    }
+    warnings
+}

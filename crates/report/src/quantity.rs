@@ -1,0 +1,115 @@
+//! How tables and charts name and print the metrics.
+
+use crate::Estimate;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Unit {
+    Share,
+    Kilometres,
+    Bytes,
+    Milliseconds,
+    Plain,
+}
+
+/// A metric as people read it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Quantity {
+    pub key: &'static str,
+    pub label: &'static str,
+    pub unit: Unit,
+    pub higher_is_better: bool,
+}
+
+const fn share(key: &'static str, label: &'static str) -> Quantity {
+    Quantity { key, label, unit: Unit::Share, higher_is_better: true }
+}
+
+const fn cost(key: &'static str, label: &'static str, unit: Unit) -> Quantity {
+    Quantity { key, label, unit, higher_is_better: false }
+}
+
+pub(crate) const LOCAL_HIT: Quantity = share("local_hit_ratio", "local hit ratio");
+pub(crate) const LOCAL_DOWNLOAD: Quantity = share("local_download_ratio", "local download ratio");
+pub(crate) const DISTANCE: Quantity =
+    cost("download_distance_km", "download distance", Unit::Kilometres);
+pub(crate) const PEER_OFFLOAD: Quantity = share("peer_offload", "peer offload");
+pub(crate) const BACKBONE: Quantity = cost("backbone_bytes", "backbone bytes", Unit::Bytes);
+pub(crate) const DOWNLOAD_TIME: Quantity = cost("download_ms", "download time", Unit::Milliseconds);
+
+/// The columns of every table.
+pub(crate) const HEADLINE: [Quantity; 6] =
+    [LOCAL_HIT, LOCAL_DOWNLOAD, DISTANCE, PEER_OFFLOAD, BACKBONE, DOWNLOAD_TIME];
+
+/// Shown where a run has them, and they are not all zero.
+pub(crate) const OCCASIONAL: [Quantity; 3] = [
+    cost("startup_ms", "start-up delay", Unit::Milliseconds),
+    cost("stalls_per_download", "stalls a download", Unit::Plain),
+    cost("failed", "failed downloads", Unit::Plain),
+];
+
+/// One unit and precision for all the values that are read together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Scale {
+    pub factor: f64,
+    pub symbol: &'static str,
+    decimals: usize,
+}
+
+impl Scale {
+    pub fn fitting(unit: Unit, values: impl IntoIterator<Item = f64>) -> Self {
+        const BYTES: [(f64, &str); 5] =
+            [(1e15, "PB"), (1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
+        let largest = values.into_iter().map(f64::abs).fold(0.0, f64::max);
+        let (size, symbol) = match unit {
+            Unit::Share => return Self { factor: 100.0, symbol: "%", decimals: 2 },
+            Unit::Kilometres => (1.0, "km"),
+            Unit::Bytes => {
+                BYTES.into_iter().find(|(size, _)| largest >= *size).unwrap_or((1.0, "B"))
+            }
+            Unit::Milliseconds if largest >= 1e4 => (1e3, "s"),
+            Unit::Milliseconds => (1.0, "ms"),
+            Unit::Plain => (1.0, ""),
+        };
+        // Four significant digits in the largest value.
+        let decimals =
+            [1000.0, 100.0, 10.0].iter().filter(|bound| largest / size < **bound).count();
+        Self { factor: 1.0 / size, symbol, decimals }
+    }
+
+    pub fn number(&self, value: f64) -> String {
+        format!("{:.*}", self.decimals, value * self.factor)
+    }
+
+    /// `41.20 ±0.31`
+    pub fn estimate(&self, estimate: &Estimate) -> String {
+        self.number(estimate.mean) + &self.margin(estimate)
+    }
+
+    /// `+1.20 ±0.31`
+    pub fn difference(&self, estimate: &Estimate) -> String {
+        let sign = if estimate.mean > 0.0 { "+" } else { "" };
+        format!("{sign}{}", self.estimate(estimate))
+    }
+
+    fn margin(&self, estimate: &Estimate) -> String {
+        estimate.margin.map(|margin| format!(" ±{}", self.number(margin))).unwrap_or_default()
+    }
+
+    /// `backbone bytes (GB)`
+    pub fn titled(&self, label: &str) -> String {
+        if self.symbol.is_empty() { label.to_owned() } else { format!("{label} ({})", self.symbol) }
+    }
+}
+
+/// `12,345`
+pub(crate) fn grouped(count: usize) -> String {
+    match count {
+        0..1000 => count.to_string(),
+        _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
+    }
+}
+
+/// `1 seed`, `10 seeds`
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,234 @@
+//! `summary.json` and `summary.csv`: what an experiment found, and how it was made.
+
+use std::io;
+use std::path::{Component, Path};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use testbed_model::log::Fidelity;
+use testbed_model::{InputError, InputFile, Provenance, Span, Workload};
+
+use crate::{Metrics, csv_line, write_atomically};
+
+/// The format of `summary.json` and `details.json` that this version writes.
+pub(crate) const FORMAT: u32 = 1;
+
+/// Scenario keys and their values, in order.
+pub type RunSettings = serde_json::Map<String, Value>;
+
+/// A whole experiment.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    pub format: u32,
+    /// The testbed's version.
+    pub version: String,
+    /// The scenario's name.
+    pub scenario: String,
+    /// Whether every planned run finished.
+    pub complete: bool,
+    /// Every file that was read, with its hash.
+    pub inputs: Vec<InputFile>,
+    /// The first run's workload.
+    pub workload: WorkloadSummary,
+    /// What to check before trusting any of the runs.
+    pub warnings: Vec<String>,
+    pub runs: Vec<RunSummary>,
+    pub failed: Vec<FailedRun>,
+}
+
+/// One finished run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RunSummary {
+    /// Its folder, relative to the result folder.
+    pub dir: String,
+    /// `live` or `sim`.
+    pub engine: String,
+    pub seed: u64,
+    /// `edge.policy`, `edge.eviction`, `peer.policy` and every varied key.
+    pub settings: RunSettings,
+    pub metrics: Metrics,
+    /// The bytes sent for each video, which its timings are of; `None` for whole videos.
+    pub payload_bytes: Option<u64>,
+    /// Whether a policy looked ahead. Such a run is a ceiling, and is never named the best.
+    #[serde(default)]
+    pub clairvoyant: bool,
+    /// Only for live runs.
+    pub fidelity: Option<Fidelity>,
+    /// What to check before trusting this run. [`Fidelity::distorted`] need not be repeated.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+}
+
+/// A run that did not finish.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct FailedRun {
+    pub dir: String,
+    pub engine: String,
+    pub seed: u64,
+    pub settings: RunSettings,
+    pub error: String,
+}
+
+/// Where a workload came from, and its size.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct WorkloadSummary {
+    /// It is generated if this names a generator, and else read from a trace.
+    pub provenance: Provenance,
+    pub users: usize,
+    pub videos: usize,
+    /// Warm-up included.
+    pub requests: usize,
+    /// From the first request to the last.
+    pub duration: Span,
+    pub catalogue_bytes: u64,
+    /// `None` where friendships are known only from re-shares.
+    pub friendships: Option<usize>,
+    pub measurements: Vec<Measurement>,
+}
+
+/// A statistic of the workload.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Measurement {
+    pub key: String,
+    pub label: String,
+    /// `None` where the workload lacks what it takes.
+    pub value: Option<f64>,
+    /// What a paper measured, in words such as `over 0.9`.
+    pub target: Option<String>,
+}
+
+impl WorkloadSummary {
+    /// Describes a workload, with the statistics that were measured on it.
+    pub fn of(workload: &Workload, measurements: Vec<Measurement>) -> Self {
+        let posts = workload.posts();
+        let ends = posts.first().zip(posts.last());
+        Self {
+            provenance: workload.provenance.clone(),
+            users: workload.users.homes.len(),
+            videos: workload.videos().len(),
+            requests: posts.len(),
+            duration: ends.map_or(Span::ZERO, |(first, last)| last.time - first.time),
+            catalogue_bytes: workload.catalogue_bytes(),
+            friendships: workload.users.graph.as_ref().map(|graph| graph.friendships()),
+            measurements,
+        }
+    }
+}
+
+impl Summary {
+    /// An incomplete summary with no runs, whose inputs are the workload's files.
+    pub fn new(scenario: &str, workload: WorkloadSummary) -> Self {
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            scenario: scenario.to_owned(),
+            complete: false,
+            inputs: workload.provenance.files.clone(),
+            workload,
+            warnings: Vec::new(),
+            runs: Vec::new(),
+            failed: Vec::new(),
+        }
+    }
+
+    /// Reads a result folder's `summary.json`.
+    pub fn read(folder: &Path) -> Result<Self, InputError> {
+        let path = folder.join("summary.json");
+        if !path.exists() {
+            let cure = "name a folder that `testbed run` wrote; if that run was interrupted, \
+                        finish it with `--resume`";
+            return Err(InputError::new("there is no summary.json here")
+                .in_file(folder)
+                .cure(cure));
+        }
+        let summary: Self = read_versioned(&path)?;
+        let inside = |part| matches!(part, Component::Normal(_) | Component::CurDir);
+        match summary.runs.iter().find(|run| !Path::new(&run.dir).components().all(inside)) {
+            Some(run) => {
+                Err(InputError::new(format!("`{}` is outside the result folder", run.dir))
+                    .in_file(&path)
+                    .cure("a run's `dir` is relative to the result folder, without `..`"))
+            }
+            None => Ok(summary),
+        }
+    }
+
+    /// Writes `summary.csv` and then `summary.json`, each atomically.
+    pub fn write(&self, folder: &Path) -> io::Result<()> {
+        write_atomically(&folder.join("summary.csv"), self.csv())?;
+        write_atomically(&folder.join("summary.json"), serde_json::to_string_pretty(self)? + "\n")
+    }
+
+    /// The settings' keys, in order of first appearance.
+    pub(crate) fn keys(&self) -> Vec<&str> {
+        distinct(self.runs.iter().flat_map(|run| run.settings.keys().map(String::as_str)))
+    }
+
+    fn csv(&self) -> String {
+        let keys = self.keys();
+        let metrics = Metrics::default().flattened();
+        let header = ["dir", "engine", "seed"].into_iter().chain(keys.iter().copied());
+        let header = header.chain(metrics.iter().map(|(key, _)| key.as_str()));
+        let mut text = csv_line(header.chain(["payload_bytes", "warnings"]));
+        for run in &self.runs {
+            let mut cells = vec![run.dir.clone(), run.engine.clone(), run.seed.to_string()];
+            cells.extend(keys.iter().map(|key| run.setting(key).unwrap_or_default()));
+            cells.extend(run.metrics.flattened().into_iter().map(|(_, value)| or_empty(value)));
+            cells.push(or_empty(run.payload_bytes));
+            cells.push(run.cautions().join(" | "));
+            text += &csv_line(cells);
+        }
+        text
+    }
+}
+
+impl RunSummary {
+    /// A setting as a person would write it.
+    pub(crate) fn setting(&self, key: &str) -> Option<String> {
+        let value = self.settings.get(key)?;
+        Some(value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+    }
+
+    /// Its warnings, with those that its fidelity implies.
+    pub(crate) fn cautions(&self) -> Vec<String> {
+        let distorted = self.fidelity.as_ref().and_then(|fidelity| fidelity.distorted.as_ref());
+        let distorted = distorted.filter(|why| !self.warnings.iter().any(|w| w.contains(*why)));
+        let distorted = distorted.map(|why| format!("timings are distorted: {why}"));
+        self.warnings.iter().cloned().chain(distorted).collect()
+    }
+}
+
+pub(crate) fn or_empty(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+/// Each item once, in order of first appearance.
+pub(crate) fn distinct<T: Ord + Clone>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = std::collections::BTreeSet::new();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
+}
+
+/// Reads a JSON result file, and refuses a newer format whatever else has changed in it.
+pub(crate) fn read_versioned<T: DeserializeOwned>(path: &Path) -> Result<T, InputError> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+
+    let text = std::fs::read(path).map_err(|error| InputError::unreadable(path, &error))?;
+    let damaged = |error: serde_json::Error| {
+        InputError::new(format!("this result file is damaged: {error}"))
+            .in_file(path)
+            .at_line(error.line() as u64)
+            .cure("restore it, or run the scenario again")
+    };
+    let Versioned { format } = serde_json::from_slice(&text).map_err(damaged)?;
+    if format > FORMAT {
+        let problem =
+            format!("this file has format {format}, and this testbed reads up to {FORMAT}");
+        return Err(InputError::new(problem).in_file(path).cure("use a newer testbed"));
+    }
+    serde_json::from_slice(&text).map_err(damaged)
+}

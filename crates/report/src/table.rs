@@ -1,0 +1,195 @@
+//! The table that a run prints.
+
+use crate::comparison::{Comparison, Contender, Group, Verdict};
+use crate::quantity::{Quantity, Scale};
+use crate::{Summary, notes};
+
+const WIDTH: usize = 120;
+const GAP: usize = 2;
+/// A longer row label gets a line to itself.
+const LONGEST_LABEL: usize = 26;
+const MOST_WARNINGS: usize = 12;
+
+/// The policies side by side, with their differences from LRU (or else from the first), and the
+/// notes and warnings that a reader needs.
+pub fn table(summary: &Summary) -> String {
+    let comparison = Comparison::of(summary);
+    let mut lines = wrap(&format!("{}: {}", summary.scenario, notes::workload(&summary.workload)));
+    if !summary.runs.is_empty() {
+        lines.extend(wrap(&notes::fixed_policies(summary).join(", ")));
+        lines.push(String::new());
+        lines.extend(body(&comparison));
+        lines.push(String::new());
+        lines.extend(legend(&comparison).iter().flat_map(|sentence| wrap(sentence)));
+    }
+    for note in notes::assumptions(&summary.workload) {
+        lines.extend(wrap(&format!("note: {note}")));
+    }
+    let warnings = notes::warnings(&comparison);
+    for warning in warnings.iter().take(MOST_WARNINGS) {
+        lines.extend(wrap(&format!("warning: {warning}")));
+    }
+    if warnings.len() > MOST_WARNINGS {
+        lines.push(format!("warning: {} more are in report.html", warnings.len() - MOST_WARNINGS));
+    }
+    // A name from a file must not steer the terminal.
+    lines.iter().map(|line| line.trim_end().replace(char::is_control, "?") + "\n").collect()
+}
+
+fn legend(comparison: &Comparison<'_>) -> Vec<String> {
+    let mut sentences = vec![notes::intervals(comparison)];
+    if comparison.groups.iter().any(|group| group.contenders.len() > 1) {
+        let marks = " * better, ! worse; no mark: the interval spans zero, so neither wins.";
+        let marks = if comparison.seeds() > 1 { marks } else { "" };
+        sentences.push(format!("Differences of ratios are in points.{marks}"));
+    }
+    sentences.push(notes::timing(comparison.summary));
+    sentences
+}
+
+enum Row {
+    Cells(Vec<String>),
+    Heading(String),
+    Rule,
+}
+
+/// A column a policy where that fits, and otherwise a row a policy.
+fn body(comparison: &Comparison<'_>) -> Vec<String> {
+    let quantities = comparison.quantities();
+    let corner = comparison.contender_keys.join(" / ");
+    let fits = |lines: &[String]| lines.iter().all(|line| width(line) <= WIDTH);
+    if let [group] = &comparison.groups[..] {
+        let lines = lay_out(&policies_across(&corner, group, &quantities));
+        if fits(&lines) {
+            return lines;
+        }
+    }
+    let in_blocks_of = |columns: usize| {
+        let blocks = quantities
+            .chunks(columns)
+            .map(|some| lay_out(&policies_down(&corner, comparison, some)));
+        blocks.collect::<Vec<_>>().join(&String::new())
+    };
+    let mut layouts =
+        (1..=quantities.len()).map(|blocks| in_blocks_of(quantities.len().div_ceil(blocks)));
+    layouts.find(|lines| fits(lines)).unwrap_or_else(|| in_blocks_of(1))
+}
+
+fn policies_across(corner: &str, group: &Group<'_>, quantities: &[(Quantity, Scale)]) -> Vec<Row> {
+    let baseline = &group.baseline().label;
+    let others = || group.contenders.iter().filter(|contender| contender.label != *baseline);
+    let mut header = vec![corner.to_owned()];
+    header.extend(group.contenders.iter().map(|contender| unmarked(&contender.label)));
+    header.extend(others().map(|other| unmarked(&format!("{} vs {baseline}", other.label))));
+    let rows = quantities.iter().map(|column @ (quantity, scale)| {
+        let mut cells = vec![scale.titled(quantity.label)];
+        cells.extend(group.contenders.iter().map(|contender| value(contender, column)));
+        cells.extend(others().map(|other| difference(group, other, column)));
+        Row::Cells(cells)
+    });
+    [Row::Cells(header), Row::Rule].into_iter().chain(rows).collect()
+}
+
+fn policies_down(
+    corner: &str,
+    comparison: &Comparison<'_>,
+    quantities: &[(Quantity, Scale)],
+) -> Vec<Row> {
+    let row = |label: &str, cell: &dyn Fn(&(Quantity, Scale)) -> String| {
+        Row::Cells(std::iter::once(label.to_owned()).chain(quantities.iter().map(cell)).collect())
+    };
+    let halves =
+        |quantity: &Quantity| quantity.label.rsplit_once(' ').unwrap_or(("", quantity.label));
+    let mut rows = vec![
+        row(corner, &|(quantity, _)| unmarked(halves(quantity).0)),
+        row("", &|(quantity, scale)| unmarked(&scale.titled(halves(quantity).1))),
+    ];
+    for group in &comparison.groups {
+        rows.push(Row::Rule);
+        rows.push(Row::Heading(group.label.clone()));
+        let baseline = &group.baseline().label;
+        for contender in &group.contenders {
+            rows.push(row(&contender.label, &|column| value(contender, column)));
+            if contender.label != *baseline {
+                rows.push(row(&format!("  vs {baseline}"), &|column| {
+                    difference(group, contender, column)
+                }));
+            }
+        }
+    }
+    rows
+}
+
+fn value(contender: &Contender<'_>, (quantity, scale): &(Quantity, Scale)) -> String {
+    unmarked(&contender.estimate(quantity).map_or("n/a".to_owned(), |mean| scale.estimate(&mean)))
+}
+
+fn difference(
+    group: &Group<'_>,
+    contender: &Contender<'_>,
+    (quantity, scale): &(Quantity, Scale),
+) -> String {
+    let Some(difference) = group.difference(contender, quantity) else { return unmarked("n/a") };
+    let mark = match Verdict::of(&difference, quantity) {
+        Verdict::Better => '*',
+        Verdict::Worse => '!',
+        Verdict::Undecided => ' ',
+    };
+    format!("{}{mark}", scale.difference(&difference))
+}
+
+/// Leaves room for a mark, so that digits line up.
+fn unmarked(text: &str) -> String {
+    format!("{text} ")
+}
+
+fn width(text: &str) -> usize {
+    text.chars().count()
+}
+
+fn lay_out(rows: &[Row]) -> Vec<String> {
+    let mut widths = Vec::new();
+    for row in rows {
+        let Row::Cells(cells) = row else { continue };
+        widths.resize(cells.len(), 0);
+        for (column, cell) in cells.iter().enumerate() {
+            if column > 0 || width(cell) <= LONGEST_LABEL {
+                widths[column] = width(cell).max(widths[column]);
+            }
+        }
+    }
+    let mut lines = Vec::new();
+    for row in rows {
+        match row {
+            Row::Heading(text) => lines.extend(wrap(text)),
+            Row::Rule => {
+                lines.push("-".repeat(widths.iter().map(|w| w + GAP).sum::<usize>() - GAP))
+            }
+            Row::Cells(cells) => {
+                let mut label = cells[0].as_str();
+                if width(label) > LONGEST_LABEL {
+                    lines.extend(wrap(std::mem::take(&mut label)));
+                }
+                let mut line = format!("{label:<0$}", widths[0]);
+                for (cell, width) in cells.iter().zip(&widths).skip(1) {
+                    line += &format!("{cell:>0$}", width + GAP);
+                }
+                lines.push(line);
+            }
+        }
+    }
+    lines
+}
+
+/// Breaks at spaces; further lines are indented. Empty text gives no line.
+fn wrap(text: &str) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split([' ', '\n']).filter(|_| !text.is_empty()) {
+        match lines.last_mut() {
+            Some(line) if width(line) + width(word) < WIDTH => *line += &format!(" {word}"),
+            Some(_) => lines.push(format!("  {word}")),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines
+}
