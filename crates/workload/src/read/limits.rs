@@ -1,0 +1,24 @@
+//! The bounds on every file, far above real use. `docs/data.md` lists them.
+
+/// The bytes of one file, after decompression.
+pub const FILE_BYTES: u64 = 16 << 30;
+/// The bytes of a file that is parsed as a whole: a scenario or a network.
+pub const DOCUMENT_BYTES: u64 = 256 << 20;
+/// How many times its own size a compressed file may grow to, beyond [`FREE_EXPANSION_BYTES`].
+pub const EXPANSION: u64 = 500;
+/// What any compressed file may grow to.
+pub const FREE_EXPANSION_BYTES: u64 = 64 << 20;
+/// The bytes of one row of a table.
+pub const LINE_BYTES: usize = 1 << 20;
+/// The columns of a table.
+pub const COLUMNS: usize = 10_000;
+/// The rows of a trace, and the ids of any one kind.
+pub const ROWS: usize = 2_000_000_000;
+/// The bytes of one id.
+pub const ID_BYTES: usize = 1024;
+/// The lines that are searched for a header.
+pub const PREAMBLE_LINES: usize = 100;
+/// The depth of brackets in GML and of elements in GraphML.
+pub const NESTING: usize = 64;
+/// The bytes of one video.
+pub const VIDEO_BYTES: u64 = 1 << 40;

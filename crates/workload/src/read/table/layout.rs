@@ -1,0 +1,164 @@
+//! Which columns a table should have, and where they are.
+
+use testbed_model::{InputError, Parameter, Settings, closest};
+use toml::Value;
+
+use crate::read::notes::excerpt;
+
+/// One column that a reader knows.
+pub struct Heading {
+    pub name: &'static str,
+    /// Other common names, in lower case and without spaces or punctuation.
+    pub aliases: &'static [&'static str],
+    pub help: &'static str,
+}
+
+/// The columns of one kind of table.
+pub struct Layout {
+    /// The section and the table of keys that map columns, such as `workload.columns`.
+    pub option: &'static str,
+    pub headings: &'static [Heading],
+    /// How many of the first headings a table must have.
+    pub required: usize,
+    /// Whether a table without a header is read as the required columns, in order.
+    pub header_is_optional: bool,
+}
+
+impl Layout {
+    /// The keys that map the columns.
+    pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
+        self.headings.iter().map(|heading| Parameter::optional(&self.key(heading), heading.help))
+    }
+
+    fn key(&self, heading: &Heading) -> String {
+        let table = self.option.split_once('.').map_or(self.option, |(_, table)| table);
+        format!("{table}.{}", heading.name)
+    }
+
+    /// The layout with the user's mapping, from the section that holds its keys.
+    pub fn mapped(&'static self, settings: &Settings) -> Result<Columns, InputError> {
+        let choice = |heading| match settings.value(&self.key(heading)) {
+            None => Ok(Choice::Usual),
+            Some(Value::Boolean(false)) => Ok(Choice::Unread),
+            Some(Value::String(name)) => Ok(Choice::Named(name.clone())),
+            Some(&Value::Integer(number @ 1..)) => Ok(Choice::At(number as usize - 1)),
+            Some(_) => Err(settings
+                .error(&self.key(heading), "does not name a column")
+                .cure("give the column's name, its number from 1, or false to leave it unread")),
+        };
+        let choices = self.headings.iter().map(choice).collect::<Result<_, _>>()?;
+        Ok(Columns { layout: self, choices })
+    }
+}
+
+enum Choice {
+    Usual,
+    Unread,
+    Named(String),
+    At(usize),
+}
+
+/// For each heading, its position among a row's cells.
+pub type Positions = Vec<Option<usize>>;
+
+/// A layout as one scenario maps it.
+pub struct Columns {
+    layout: &'static Layout,
+    choices: Vec<Choice>,
+}
+
+impl Columns {
+    /// Whether the user gave every required column by number, so that no header is needed.
+    pub fn are_numbered(&self) -> bool {
+        let required = &self.choices[..self.layout.required];
+        !required.is_empty() && required.iter().all(|choice| matches!(choice, Choice::At(_)))
+    }
+
+    /// Whether these cells may be the first row of a table that has no header.
+    pub fn may_start_with(&self, cells: &[String]) -> bool {
+        let has_digit = |cell: &String| cell.contains(|c: char| c.is_ascii_digit());
+        let required = cells.get(..self.layout.required);
+        self.layout.header_is_optional
+            && self.choices.iter().all(|choice| matches!(choice, Choice::Usual))
+            && required.is_some_and(|cells| cells.iter().all(has_digit))
+    }
+
+    /// The header that a table without one is taken to have.
+    pub fn assumed_header(&self) -> Vec<String> {
+        self.layout.headings[..self.layout.required].iter().map(|h| h.name.to_owned()).collect()
+    }
+
+    /// How many of the known columns this row names.
+    pub fn recognised(&self, header: &[String]) -> usize {
+        let folded: Vec<String> = header.iter().map(|name| fold(name)).collect();
+        let named = |(heading, choice): &(&Heading, &Choice)| match choice {
+            Choice::Named(name) => folded.contains(&fold(name)),
+            _ => spellings(heading).any(|name| folded.iter().any(|cell| cell == name)),
+        };
+        self.layout.headings.iter().zip(&self.choices).filter(named).count()
+    }
+
+    /// Where each column is under this header.
+    pub fn locate(&self, header: &[String]) -> Result<Positions, InputError> {
+        let folded: Vec<String> = header.iter().map(|name| fold(name)).collect();
+        let only = |heading: &Heading, wanted: &dyn Fn(usize) -> bool| {
+            let mut found = (0..header.len()).filter(|position| wanted(*position));
+            match (found.next(), found.next()) {
+                (Some(a), Some(b)) => Err(self.twice(heading, a, b)),
+                (first, _) => Ok(first),
+            }
+        };
+        let mut positions = Vec::new();
+        for (heading, choice) in self.layout.headings.iter().zip(&self.choices) {
+            positions.push(match choice {
+                Choice::Usual | Choice::Unread => None,
+                Choice::At(position) if *position < header.len() => Some(*position),
+                Choice::At(position) => {
+                    return Err(self.missing(heading, &(position + 1).to_string(), header));
+                }
+                Choice::Named(name) => {
+                    let exact = only(heading, &|at| header[at] == *name)?;
+                    let loose = || only(heading, &|at| folded[at] == fold(name));
+                    let found = if exact.is_some() { exact } else { loose()? };
+                    Some(found.ok_or_else(|| self.missing(heading, name, header))?)
+                }
+            });
+        }
+        for (index, heading) in self.layout.headings.iter().enumerate() {
+            if matches!(self.choices[index], Choice::Usual) {
+                let free = |at| !positions.contains(&Some(at));
+                let own = only(heading, &|at| folded[at] == heading.name && free(at))?;
+                let alias = |at: usize| heading.aliases.contains(&&*folded[at]) && free(at);
+                positions[index] = if own.is_some() { own } else { only(heading, &alias)? };
+            }
+            if positions[index].is_none() && index < self.layout.required {
+                return Err(self.missing(heading, heading.name, header));
+            }
+        }
+        Ok(positions)
+    }
+
+    fn missing(&self, heading: &Heading, wanted: &str, header: &[String]) -> InputError {
+        let shown: Vec<String> = header.iter().take(20).map(|name| excerpt(name)).collect();
+        let example = closest(wanted, shown.iter().map(String::as_str)).unwrap_or("NAME");
+        let key = format!("{}.{}", self.layout.option, heading.name);
+        InputError::new(format!("no column `{wanted}` among: {}", shown.join(", "))).cure(format!(
+            "name the column with `{key} = \"{example}\"`, or give its number where there is no header"
+        ))
+    }
+
+    fn twice(&self, heading: &Heading, a: usize, b: usize) -> InputError {
+        let (name, option) = (heading.name, self.layout.option);
+        InputError::new(format!("columns {} and {} could both be `{name}`", a + 1, b + 1))
+            .cure(format!("choose one with `{option}.{name} = {}`", a + 1))
+    }
+}
+
+fn spellings(heading: &Heading) -> impl Iterator<Item = &'static str> {
+    std::iter::once(heading.name).chain(heading.aliases.iter().copied())
+}
+
+/// `User ID`, `user_id` and `# userId` are one name.
+pub fn fold(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}

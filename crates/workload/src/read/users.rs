@@ -1,0 +1,167 @@
+//! The users that a trace, a graph and a places table name between them.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use testbed_model::{Graph, InputError, Population, Provenance, UserId};
+
+use super::decode::Charset;
+use super::ids::{Ids, Renumbering};
+use super::notes::excerpt;
+use super::places::{Draw, Homes};
+use super::table::{Heading, Layout, Table};
+use crate::Recipe;
+
+pub static GRAPH: Layout = Layout {
+    option: "workload.graph_columns",
+    headings: &[
+        Heading {
+            name: "user",
+            aliases: &["userid", "uid", "source", "src", "from", "fromnodeid", "follower"],
+            help: "The graph's column of users; in a directed graph, of followers.",
+        },
+        Heading {
+            name: "friend",
+            aliases: &["friendid", "target", "dst", "to", "tonodeid", "followee", "followed"],
+            help: "The graph's column of friends; in a directed graph, of those followed.",
+        },
+    ],
+    required: 2,
+    header_is_optional: true,
+};
+
+/// What becomes of users who have no place.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Unplaced {
+    Draw,
+    Skip,
+    Refuse,
+}
+
+impl Unplaced {
+    pub fn of(recipe: &Recipe) -> Result<Self, InputError> {
+        let choices = [("draw", Self::Draw), ("skip", Self::Skip), ("refuse", Self::Refuse)];
+        recipe.settings.choice("unplaced", &choices)
+    }
+}
+
+/// Users by the number that [`Ids`] gave them.
+pub struct Users {
+    pub ids: Ids,
+    pub homes: Homes,
+    links: Option<Vec<(UserId, UserId)>>,
+    /// How many users the graph and the places table name. They have the lowest numbers.
+    listed: usize,
+}
+
+impl Users {
+    pub fn read(
+        graph: Option<&Path>,
+        places: Option<&Path>,
+        recipe: &Recipe,
+        provenance: &mut Provenance,
+    ) -> Result<Self, InputError> {
+        let mut ids = Ids::default();
+        let links = graph.map(|path| links(path, recipe, &mut ids, provenance)).transpose()?;
+        let homes =
+            places.map(|path| Homes::read(path, recipe, &mut ids, provenance)).transpose()?;
+        Ok(Self { listed: ids.count(), ids, homes: homes.unwrap_or_default(), links })
+    }
+
+    /// Whether the graph or the places table names this user.
+    pub fn is_listed(&self, user: usize) -> bool {
+        user < self.listed
+    }
+
+    /// The users in `order`, then the other listed ones by id, so that the order of a graph's rows
+    /// changes nothing. `is_active` tells whose lack of a place counts.
+    pub fn settle(
+        self,
+        mut order: Renumbering,
+        is_active: impl Fn(usize) -> bool,
+        recipe: &Recipe,
+        provenance: &mut Provenance,
+    ) -> Result<Population, InputError> {
+        let Self { ids, homes, links, listed } = self;
+        let unplaced = Unplaced::of(recipe)?;
+        let is_kept = |user: u32| unplaced != Unplaced::Skip || homes.of(user as usize).is_some();
+        let mut rest: Vec<u32> = (0..listed as u32).filter(|&user| !order.is_used(user)).collect();
+        let before = rest.len();
+        rest.retain(|&user| is_kept(user));
+        if rest.len() < before {
+            let note = "listed users without a place, left out with their links";
+            provenance.notes.push(format!("{note}: {}", before - rest.len()));
+        }
+        rest.sort_unstable_by_key(|&user| {
+            let name = ids.names().get(user as usize);
+            (name.len(), name)
+        });
+        rest.into_iter().for_each(|user| _ = order.number(user));
+
+        let mut homeless =
+            order.order().filter(|&user| is_active(user) && homes.of(user).is_none()).peekable();
+        if let Some(&user) = homeless.peek().filter(|_| unplaced == Unplaced::Refuse) {
+            let problem = format!("user `{}` has no place", excerpt(&ids.names().get(user)));
+            let cure = "give every user a place, or use \"draw\" or \"skip\"";
+            return Err(recipe.settings.error("unplaced", problem).cure(cure));
+        }
+        provenance.unplaced_users = homeless.count();
+
+        let draw = Draw::new(recipe);
+        let home = |user| {
+            homes.of(user).map_or_else(|| draw.region(&ids.names().get(user)), |spot| spot.region)
+        };
+        let place = |user| homes.of(user).and_then(|spot| spot.place);
+        let mut population = Population {
+            names: order.names(ids.names()),
+            homes: order.order().map(home).collect(),
+            ..Population::default()
+        };
+        if order.order().any(|user| place(user).is_some()) {
+            population.places = order.order().map(place).collect();
+        }
+        let mut renumbered =
+            |user: UserId| order.is_used(user.0).then(|| UserId(order.number(user.0)));
+        let others =
+            homes.others.iter().filter_map(|&(user, region)| Some((renumbered(user)?, region)));
+        population.other_homes = others.collect();
+        population.other_homes.sort_unstable();
+        population.other_homes.dedup();
+        if let Some(links) = links {
+            let kept =
+                links.into_iter().filter_map(|(a, b)| Some((renumbered(a)?, renumbered(b)?)));
+            let build =
+                if recipe.settings.get("directed")? { Graph::directed } else { Graph::mutual };
+            population.graph =
+                Some(Arc::new(build(population.homes.len(), &kept.collect::<Vec<_>>())));
+        }
+        Ok(population)
+    }
+}
+
+fn links(
+    path: &Path,
+    recipe: &Recipe,
+    ids: &mut Ids,
+    provenance: &mut Provenance,
+) -> Result<Vec<(UserId, UserId)>, InputError> {
+    let charset = Charset::of(recipe.settings, "workload.encoding")?;
+    let mut table = Table::open(path, Some(&GRAPH.mapped(recipe.settings)?), charset)?;
+    let directed: bool = recipe.settings.get("directed")?;
+    let mut links = Vec::new();
+    table.rows(|row, notes| {
+        let (a, b) = (UserId(ids.number(row.required(0)?)?), UserId(ids.number(row.required(1)?)?));
+        if a == b {
+            notes.count_line("links from a user to themself, skipped", row.line);
+        } else {
+            links.push(if directed { (a, b) } else { (a.min(b), a.max(b)) });
+        }
+        Ok(())
+    })?;
+    let given = links.len();
+    links.sort_unstable();
+    links.dedup();
+    table.notes.count("links that repeat another, merged", given - links.len());
+    table.close(provenance);
+    Ok(links)
+}
