@@ -1,0 +1,74 @@
+//! A cache split into a few queues, each of which knows its bytes.
+
+use testbed_model::{Video, VideoId};
+
+use crate::{Queue, Seat, SeatMap};
+
+/// Each taken seat is in one of `N` queues.
+pub struct Segments<const N: usize> {
+    queues: [Queue; N],
+    bytes: [u64; N],
+    tenants: SeatMap<Tenant>,
+}
+
+/// The video in a seat.
+#[derive(Clone, Copy)]
+pub struct Tenant {
+    pub video: VideoId,
+    pub size: u64,
+    /// For the policy to count in; 0 on arrival.
+    pub uses: u8,
+    segment: u8,
+}
+
+impl<const N: usize> Segments<N> {
+    pub fn new() -> Self {
+        let queues = std::array::from_fn(|_| Queue::default());
+        Self { queues, bytes: [0; N], tenants: SeatMap::default() }
+    }
+
+    /// Adds a video as the newest of a segment.
+    #[inline]
+    pub fn insert(&mut self, seat: Seat, video: Video, segment: usize) {
+        let Video { id, size, .. } = video;
+        self.tenants.set(seat, Tenant { video: id, size, uses: 0, segment: segment as u8 });
+        self.queues[segment].push(seat);
+        self.bytes[segment] += size;
+    }
+
+    /// Makes a seat the newest of a segment, which may be its own.
+    #[inline]
+    pub fn move_to(&mut self, seat: Seat, segment: usize) {
+        self.remove(seat);
+        self.tenants[seat].segment = segment as u8;
+        self.queues[segment].push(seat);
+        self.bytes[segment] += self.tenants[seat].size;
+    }
+
+    #[inline]
+    pub fn remove(&mut self, seat: Seat) {
+        let segment = self.segment(seat);
+        self.queues[segment].remove(seat);
+        self.bytes[segment] -= self.tenants[seat].size;
+    }
+
+    #[inline]
+    pub fn oldest(&self, segment: usize) -> Option<Seat> {
+        self.queues[segment].oldest()
+    }
+
+    #[inline]
+    pub fn bytes(&self, segment: usize) -> u64 {
+        self.bytes[segment]
+    }
+
+    #[inline]
+    pub fn segment(&self, seat: Seat) -> usize {
+        self.tenants[seat].segment.into()
+    }
+
+    #[inline]
+    pub fn tenant(&mut self, seat: Seat) -> &mut Tenant {
+        &mut self.tenants[seat]
+    }
+}
