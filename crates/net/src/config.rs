@@ -1,0 +1,104 @@
+//! What a node is told: who it is, its own link, and where to look up the others.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::{Keypair, PeerId};
+
+/// How to start a node.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Config {
+    pub keypair: Keypair,
+    pub directory: Arc<dyn Directory>,
+    /// By default, any free port on loopback.
+    pub bind: SocketAddr,
+    /// By default none: no rate and no queue limit, though paths keep their delay and loss.
+    pub access: Option<Access>,
+    /// Beyond this many open connections, the least recently used idle one closes. By default 64.
+    pub connections: usize,
+    /// The largest encoded call, reply, fetch request or header that this node accepts. By default
+    /// 1 MiB; at most [`wire::LIMIT`](crate::wire::LIMIT).
+    pub largest_message: usize,
+    /// Seeds the draws of loss and jitter. Give each node its own.
+    pub seed: u64,
+    /// A pcap file to which the node's datagrams are appended.
+    pub capture: Option<PathBuf>,
+}
+
+impl Config {
+    /// The defaults.
+    pub fn new(keypair: Keypair, directory: Arc<dyn Directory>) -> Self {
+        Self {
+            keypair,
+            directory,
+            bind: (Ipv4Addr::LOCALHOST, 0).into(),
+            access: None,
+            connections: 64,
+            largest_message: 1 << 20,
+            seed: 0,
+            capture: None,
+        }
+    }
+}
+
+/// A node's view of the others. Its answers may change at any time. It must not call the node.
+pub trait Directory: Send + Sync + 'static {
+    /// Whether this identity may connect. Asked once for each inbound handshake.
+    fn admits(&self, peer: &PeerId) -> bool;
+
+    /// The path from this node to `remote`. Asked for each batch of datagrams sent or received, so
+    /// it should be quick.
+    fn path(&self, remote: SocketAddr) -> Path;
+}
+
+/// Whom to reach, and where. Whoever answers at the address must prove the identity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Contact {
+    pub id: PeerId,
+    pub address: SocketAddr,
+}
+
+/// A node's own link, for which all its shaped paths contend.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Access {
+    /// Bits a second, IP and UDP headers included.
+    pub up: u64,
+    pub down: u64,
+    /// A datagram that would wait longer than this for its turn is dropped.
+    pub queue: Duration,
+}
+
+/// What lies between a node and a remote address.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Path {
+    /// Nothing, not even the access link.
+    Unshaped,
+    /// The access link and this route.
+    Shaped(Route),
+    /// A partition: datagrams to and from the address are dropped.
+    Cut,
+}
+
+/// One direction of a path. The sender applies it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Route {
+    /// One way, end to end: include the delays of both access links.
+    pub delay: Duration,
+    /// The standard deviation of the delay. Datagrams to one address never overtake each other.
+    pub jitter: Duration,
+    /// The chance, from 0 to 1, that a datagram is lost.
+    pub loss: f64,
+    pub limit: Option<RouteLimit>,
+}
+
+/// A rate that a sender's datagrams share if their routes have the same `id`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RouteLimit {
+    /// For example, the remote region's number.
+    pub id: u32,
+    /// Bits a second.
+    pub rate: u64,
+}

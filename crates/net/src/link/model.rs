@@ -1,0 +1,187 @@
+//! One node's queues. Datagrams and the time go in, datagrams come out when they are due.
+//!
+//! Outbound, a datagram passes the uplink, the route's rate limit, its loss and its delay. Inbound,
+//! it passes the downlink.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64Mcg;
+use rustc_hash::FxHashMap;
+
+use crate::{Access, Path, Route, Stats};
+
+/// An inbound datagram this close to its time is delivered at once: a timer would be later than that.
+const DOWNLINK_SLACK: Duration = Duration::from_micros(100);
+
+/// The queue of a route's limit on a node without an access link.
+const DEFAULT_QUEUE: Duration = Duration::from_millis(50);
+
+/// What an idle node keeps of the room that a burst took.
+const IDLE_CAPACITY: usize = 16;
+
+/// A UDP payload, and where it goes or came from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Datagram {
+    pub remote: SocketAddr,
+    pub payload: Bytes,
+}
+
+impl Datagram {
+    fn size_on_wire(&self) -> u64 {
+        self.payload.len() as u64 + header_size(self.remote)
+    }
+}
+
+/// The IP and UDP headers of a datagram.
+pub(crate) fn header_size(remote: SocketAddr) -> u64 {
+    if remote.is_ipv4() { 28 } else { 48 }
+}
+
+pub(crate) fn sending_time(bytes: u64, rate: u64) -> Duration {
+    Duration::from_nanos((bytes * 8_000_000_000).div_ceil(rate.max(1)))
+}
+
+/// A first-in, first-out queue in front of a fixed rate, which drops at the tail.
+#[derive(Clone, Copy, Default)]
+struct Bottleneck {
+    busy_until: Option<Instant>,
+}
+
+impl Bottleneck {
+    /// When the last bit leaves, unless the queue is full.
+    fn pass(&mut self, at: Instant, bytes: u64, rate: u64, queue: Duration) -> Option<Instant> {
+        let start = self.busy_until.map_or(at, |busy| busy.max(at));
+        if start - at > queue {
+            return None;
+        }
+        self.busy_until = Some(start + sending_time(bytes, rate));
+        self.busy_until
+    }
+}
+
+/// The queues between one node and the network.
+pub struct Link {
+    access: Option<Access>,
+    uplink: Bottleneck,
+    downlink: Bottleneck,
+    limits: FxHashMap<u32, Bottleneck>,
+    /// By due time, then by the order of sending.
+    outbound: BTreeMap<(Instant, u64), Datagram>,
+    sent: u64,
+    /// The due time of the last datagram queued for each address.
+    last_due: FxHashMap<SocketAddr, Instant>,
+    inbound: VecDeque<(Instant, Datagram)>,
+    unshaped: VecDeque<Datagram>,
+    random: Pcg64Mcg,
+    pub(crate) stats: Stats,
+}
+
+impl Link {
+    /// Empty queues. `seed` decides loss and jitter.
+    pub fn new(access: Option<Access>, seed: u64) -> Self {
+        Self {
+            access,
+            uplink: Bottleneck::default(),
+            downlink: Bottleneck::default(),
+            limits: FxHashMap::default(),
+            outbound: BTreeMap::new(),
+            sent: 0,
+            last_due: FxHashMap::default(),
+            inbound: VecDeque::new(),
+            unshaped: VecDeque::new(),
+            random: Pcg64Mcg::seed_from_u64(seed),
+            stats: Stats::default(),
+        }
+    }
+
+    /// Queues or drops a datagram that the node sends along `route`.
+    pub fn send(&mut self, now: Instant, route: &Route, datagram: Datagram) {
+        let Some(left) = self.leave(now, route, datagram.size_on_wire()) else {
+            self.stats.overflowed += 1;
+            return;
+        };
+        if route.loss > 0.0 && self.random.random::<f64>() < route.loss {
+            self.stats.lost += 1;
+            return;
+        }
+        let due = left + self.delay(route);
+        let last = self.last_due.entry(datagram.remote).or_insert(due);
+        *last = due.max(*last);
+        self.sent += 1;
+        self.outbound.insert((*last, self.sent), datagram);
+    }
+
+    fn leave(&mut self, now: Instant, route: &Route, bytes: u64) -> Option<Instant> {
+        let (left, queue) = match self.access {
+            Some(Access { up, queue, .. }) => (self.uplink.pass(now, bytes, up, queue)?, queue),
+            None => (now, DEFAULT_QUEUE),
+        };
+        let Some(limit) = route.limit else { return Some(left) };
+        self.limits.entry(limit.id).or_default().pass(left, bytes, limit.rate, queue)
+    }
+
+    fn delay(&mut self, route: &Route) -> Duration {
+        if route.jitter.is_zero() {
+            return route.delay;
+        }
+        let draw: f64 = self.random.sample(StandardNormal);
+        let offset = route.jitter.mul_f64(draw.abs());
+        if draw < 0.0 { route.delay.saturating_sub(offset) } else { route.delay + offset }
+    }
+
+    /// The next datagram to hand to the network, if one is due.
+    pub fn poll_transmit(&mut self, now: Instant) -> Option<Datagram> {
+        let first = self.outbound.first_entry().filter(|first| first.key().0 <= now)?;
+        let ((due, _), datagram) = first.remove_entry();
+        self.stats.lateness.record(now - due);
+        if self.last_due.get(&datagram.remote) == Some(&due) {
+            self.last_due.remove(&datagram.remote);
+        }
+        Some(datagram)
+    }
+
+    /// Queues or drops a datagram that reached the host at `arrival`.
+    pub fn receive(&mut self, arrival: Instant, path: &Path, datagram: Datagram) {
+        let due = match (path, self.access) {
+            (Path::Unshaped, _) => return self.unshaped.push_back(datagram),
+            (Path::Cut, _) => return self.stats.lost += 1,
+            (Path::Shaped(_), None) => Some(arrival),
+            (Path::Shaped(_), Some(Access { down, queue, .. })) => {
+                self.downlink.pass(arrival, datagram.size_on_wire(), down, queue)
+            }
+        };
+        match due {
+            Some(due) => self.inbound.push_back((due, datagram)),
+            None => self.stats.overflowed += 1,
+        }
+    }
+
+    /// The next datagram to hand to the node, if one is due.
+    pub fn poll_deliver(&mut self, now: Instant) -> Option<Datagram> {
+        let next = self.inbound.pop_front_if(|(due, _)| *due <= now + DOWNLINK_SLACK);
+        let Some((due, datagram)) = next else { return self.unshaped.pop_front() };
+        self.stats.lateness.record(now.saturating_duration_since(due));
+        Some(datagram)
+    }
+
+    /// When the next datagram is due, in either direction.
+    pub fn next_due(&self) -> Option<Instant> {
+        let outbound = self.outbound.first_key_value().map(|((due, _), _)| *due);
+        outbound.into_iter().chain(self.inbound.front().map(|(due, _)| *due)).min()
+    }
+
+    /// How long a datagram sent now would wait for the uplink.
+    pub(crate) fn uplink_backlog(&self, now: Instant) -> Duration {
+        self.uplink.busy_until.map_or(Duration::ZERO, |busy| busy.saturating_duration_since(now))
+    }
+
+    pub(crate) fn release_memory(&mut self) {
+        self.inbound.shrink_to(IDLE_CAPACITY);
+        self.unshaped.shrink_to(IDLE_CAPACITY);
+    }
+}

@@ -1,0 +1,244 @@
+//! The socket under quinn. It has no task of its own: quinn's endpoint polls it for datagrams, and
+//! that also sends whatever is due.
+
+use std::fmt;
+use std::io::{self, IoSliceMut};
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use quinn::udp::{RecvMeta, Transmit};
+use quinn::{AsyncUdpSocket, UdpPoller};
+
+use super::capture::Capture;
+use super::os::{Batch, Timer, Udp};
+use super::{Datagram, LARGEST_DATAGRAM, Link, header_size};
+use crate::{Config, Directory, Path, Stats, lock};
+
+/// The timer fires no more often than this, so that a fast link moves datagrams in batches. The wait
+/// counts as lateness.
+const TIMER_GAP: Duration = Duration::from_micros(250);
+
+/// As many full datagrams as fit the 64 KiB of one system call.
+const LARGEST_BATCH: usize = 44;
+
+pub struct ShapedSocket {
+    udp: Udp,
+    address: SocketAddr,
+    directory: Arc<dyn Directory>,
+    state: Mutex<State>,
+}
+
+struct State {
+    link: Link,
+    timer: Timer,
+    set_for: Option<Instant>,
+    last_fired: Instant,
+    kernel_drops: u32,
+    capture: Option<Capture>,
+}
+
+impl ShapedSocket {
+    pub fn bind(config: &Config) -> io::Result<Self> {
+        let udp = Udp::bind(config.bind)?;
+        let state = State {
+            link: Link::new(config.access, config.seed),
+            timer: Timer::new()?,
+            set_for: None,
+            last_fired: Instant::now(),
+            kernel_drops: 0,
+            capture: config.capture.as_deref().map(Capture::open).transpose()?,
+        };
+        let (address, directory) = (udp.address()?, config.directory.clone());
+        Ok(Self { udp, address, directory, state: Mutex::new(state) })
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn with_stats<T>(&self, visit: impl FnOnce(&mut Stats) -> T) -> T {
+        visit(&mut lock(&self.state).link.stats)
+    }
+
+    pub fn uplink_backlog(&self, now: Instant) -> Duration {
+        lock(&self.state).link.uplink_backlog(now)
+    }
+
+    fn transmit_due(&self, link: &mut Link, now: Instant) {
+        let due: Vec<Datagram> = std::iter::from_fn(|| link.poll_transmit(now)).collect();
+        let mut rest = &due[..];
+        while let Some(first) = rest.first() {
+            let (batch, later) = rest.split_at(batch_length(rest));
+            let payloads: Vec<&[u8]> = batch.iter().map(|each| &each.payload[..]).collect();
+            link.stats.kernel_drops += self.udp.send(first.remote, &payloads) as u64;
+            rest = later;
+        }
+    }
+
+    fn accept(&self, state: &mut State, batch: Batch) {
+        let Batch { remote, bytes, stride, age, drops } = batch;
+        if let Some(total) = drops {
+            state.link.stats.kernel_drops += u64::from(total.wrapping_sub(state.kernel_drops));
+            state.kernel_drops = total;
+        }
+        let now = Instant::now();
+        let arrival = now.checked_sub(age).unwrap_or(now);
+        let path = self.directory.path(remote);
+        for payload in split(bytes, stride) {
+            state.link.receive(arrival, &path, Datagram { remote, payload });
+        }
+    }
+
+    fn deliver_due(
+        &self,
+        state: &mut State,
+        now: Instant,
+        buffers: &mut [IoSliceMut<'_>],
+        metas: &mut [RecvMeta],
+    ) -> usize {
+        let mut filled = 0;
+        while filled < buffers.len().min(metas.len())
+            && let Some(Datagram { remote, payload }) = state.link.poll_deliver(now)
+        {
+            let len = payload.len();
+            // No QUIC peer exceeds the size that the endpoint announces.
+            let Some(room) = buffers[filled].get_mut(..len) else { continue };
+            room.copy_from_slice(&payload);
+            metas[filled] = RecvMeta { addr: remote, len, stride: len, ..RecvMeta::default() };
+            state.record(remote, self.address, &payload);
+            filled += 1;
+        }
+        filled
+    }
+}
+
+/// How many datagrams at the front can share a system call: one address, and one size but the last.
+fn batch_length(datagrams: &[Datagram]) -> usize {
+    let stride = datagrams[0].payload.len();
+    let joins = |pair: &&[Datagram]| {
+        pair[0].remote == pair[1].remote
+            && pair[0].payload.len() == stride
+            && pair[1].payload.len() <= stride
+    };
+    1 + datagrams.windows(2).take(LARGEST_BATCH - 1).take_while(joins).count()
+}
+
+fn split(mut bytes: Bytes, stride: usize) -> impl Iterator<Item = Bytes> {
+    std::iter::from_fn(move || match bytes.len() {
+        0 => None,
+        left if left <= stride => Some(std::mem::take(&mut bytes)),
+        _ => Some(bytes.split_to(stride.max(1))),
+    })
+}
+
+impl State {
+    fn set_timer(&mut self) -> io::Result<()> {
+        let Some(due) = self.link.next_due() else {
+            self.link.release_memory();
+            return Ok(());
+        };
+        let due = due.max(self.last_fired + TIMER_GAP);
+        if self.set_for.is_none_or(|set| due < set) {
+            self.timer.set(due)?;
+            self.set_for = Some(due);
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, from: SocketAddr, to: SocketAddr, payload: &[u8]) {
+        if let Some(Err(error)) = self.capture.as_mut().map(|file| file.record(from, to, payload)) {
+            tracing::warn!("the packet capture ends here: {error}");
+            self.capture = None;
+        }
+    }
+}
+
+impl AsyncUdpSocket for ShapedSocket {
+    fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
+        let Transmit { destination: remote, contents, .. } = *transmit;
+        let stride = transmit.segment_size.unwrap_or(LARGEST_DATAGRAM.into());
+        let count = contents.len().div_ceil(stride) as u64;
+        let path = self.directory.path(remote);
+        let state = &mut *lock(&self.state);
+        contents.chunks(stride).for_each(|payload| state.record(self.address, remote, payload));
+        let stats = &mut state.link.stats;
+        stats.datagrams += count;
+        stats.bytes += contents.len() as u64 + count * header_size(remote);
+        match path {
+            Path::Cut => stats.lost += count,
+            Path::Unshaped => {
+                let payloads: Vec<&[u8]> = contents.chunks(stride).collect();
+                stats.kernel_drops += self.udp.send(remote, &payloads) as u64;
+            }
+            Path::Shaped(route) => {
+                let now = Instant::now();
+                for payload in split(Bytes::copy_from_slice(contents), stride) {
+                    state.link.send(now, &route, Datagram { remote, payload });
+                }
+                // A sender that is busy with a burst need not leave the timer to send what is due.
+                self.transmit_due(&mut state.link, Instant::now());
+                state.set_timer()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn poll_recv(
+        &self,
+        cx: &mut Context,
+        buffers: &mut [IoSliceMut<'_>],
+        metas: &mut [RecvMeta],
+    ) -> Poll<io::Result<usize>> {
+        let state = &mut *lock(&self.state);
+        loop {
+            let now = Instant::now();
+            if state.timer.poll_fired(cx)?.is_ready() {
+                (state.set_for, state.last_fired) = (None, now);
+                self.transmit_due(&mut state.link, now);
+                continue;
+            }
+            let filled = self.deliver_due(state, now, buffers, metas);
+            if filled > 0 {
+                return Poll::Ready(Ok(filled));
+            }
+            match self.udp.poll_receive(cx)? {
+                Poll::Ready(batch) => self.accept(state, batch),
+                Poll::Pending => break,
+            }
+        }
+        state.set_timer()?;
+        Poll::Pending
+    }
+
+    fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
+        Box::pin(AlwaysWritable)
+    }
+
+    fn local_addr(&self) -> io::Result<SocketAddr> {
+        Ok(self.address)
+    }
+
+    fn max_transmit_segments(&self) -> usize {
+        LARGEST_BATCH
+    }
+}
+
+impl fmt::Debug for ShapedSocket {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ShapedSocket").field(&self.address).finish()
+    }
+}
+
+/// A full queue drops, as a router's does; it never pushes back.
+#[derive(Debug)]
+struct AlwaysWritable;
+
+impl UdpPoller for AlwaysWritable {
+    fn poll_writable(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}

@@ -1,0 +1,110 @@
+//! quinn's settings: small, quiet, and quick to notice a restart.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use quinn::crypto::{CryptoError, HmacKey};
+use quinn::rustls::client::Resumption;
+use quinn::rustls::server::NoServerSessionStorage;
+use quinn::{
+    AckFrequencyConfig, ClientConfig, ConnectionId, ConnectionIdGenerator, Endpoint,
+    EndpointConfig, NoneTokenStore, ServerConfig, TokioRuntime, TransportConfig,
+};
+use sha2::{Digest, Sha256};
+
+use crate::Keypair;
+use crate::link::{LARGEST_DATAGRAM, ShapedSocket};
+
+/// Streams that a remote may have open on one connection.
+const STREAMS: u32 = 64;
+
+/// Fills 200 Mbit/s at a round trip of 300 ms, with its queue.
+const STREAM_WINDOW: u32 = 12 << 20;
+
+pub fn endpoint(keypair: &Keypair, socket: Arc<ShapedSocket>) -> io::Result<Endpoint> {
+    let transport = Arc::new(transport());
+
+    let mut tls = libp2p::tls::make_server_config(keypair).map_err(io::Error::other)?;
+    tls.session_storage = Arc::new(NoServerSessionStorage {});
+    tls.send_tls13_tickets = 0;
+    let tls = QuicServerConfig::try_from(tls).map_err(io::Error::other)?;
+    let mut server = ServerConfig::with_crypto(Arc::new(tls));
+    server.transport_config(transport.clone()).migration(false);
+    server.max_incoming(1024).incoming_buffer_size(16 << 10);
+    server.validation_token.sent(0);
+
+    let mut tls = libp2p::tls::make_client_config(keypair, None).map_err(io::Error::other)?;
+    tls.resumption = Resumption::disabled();
+    let tls = QuicClientConfig::try_from(tls).map_err(io::Error::other)?;
+    let mut client = ClientConfig::new(Arc::new(tls));
+    client.transport_config(transport).token_store(Arc::new(NoneTokenStore));
+
+    let secret = keypair.derive_secret(b"testbed stateless reset").unwrap_or_else(rand::random);
+    let mut config = EndpointConfig::new(Arc::new(ResetKey(secret)));
+    config.supported_versions(vec![1]).min_reset_interval(Duration::ZERO);
+    config.cid_generator(|| Box::new(RandomIds));
+
+    let runtime = Arc::new(TokioRuntime);
+    let mut endpoint = Endpoint::new_with_abstract_socket(config, Some(server), socket, runtime)?;
+    endpoint.set_default_client_config(client);
+    Ok(endpoint)
+}
+
+fn transport() -> TransportConfig {
+    let mut acks = AckFrequencyConfig::default();
+    acks.ack_eliciting_threshold(3u32.into());
+    let mut config = TransportConfig::default();
+    config
+        .max_concurrent_bidi_streams(STREAMS.into())
+        .max_concurrent_uni_streams(0u32.into())
+        .datagram_receive_buffer_size(None)
+        .stream_receive_window(STREAM_WINDOW.into())
+        .receive_window((2 * STREAM_WINDOW).into())
+        // An idle connection is silent, and lasts until one end needs the room.
+        .max_idle_timeout(None)
+        .initial_rtt(Duration::from_millis(150))
+        .initial_mtu(LARGEST_DATAGRAM)
+        .min_mtu(LARGEST_DATAGRAM)
+        .mtu_discovery_config(None)
+        .ack_frequency_config(Some(acks))
+        .allow_spin(false);
+    config
+}
+
+/// Derived from the identity, so that a restarted node can reset the connections of its former self.
+/// quinn signs only connection ids, of one length, so a keyed hash is enough.
+struct ResetKey([u8; 32]);
+
+impl HmacKey for ResetKey {
+    fn sign(&self, data: &[u8], signature: &mut [u8]) {
+        signature.copy_from_slice(&Sha256::new_with_prefix(self.0).chain_update(data).finalize());
+    }
+
+    fn signature_len(&self) -> usize {
+        32
+    }
+
+    /// Reset tokens are checked by the remote, which holds them.
+    fn verify(&self, _: &[u8], _: &[u8]) -> Result<(), CryptoError> {
+        Err(CryptoError)
+    }
+}
+
+/// quinn's default ids are signed with a key of the process, and it would ignore those of the last.
+struct RandomIds;
+
+impl ConnectionIdGenerator for RandomIds {
+    fn generate_cid(&mut self) -> ConnectionId {
+        ConnectionId::new(&rand::random::<[u8; 8]>())
+    }
+
+    fn cid_len(&self) -> usize {
+        8
+    }
+
+    fn cid_lifetime(&self) -> Option<Duration> {
+        None
+    }
+}

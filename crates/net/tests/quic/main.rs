@@ -1,0 +1,4 @@
+//! Real nodes on loopback.
+
+mod calls;
+mod support;
