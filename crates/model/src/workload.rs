@@ -119,8 +119,10 @@ pub enum Column {
 }
 
 /// The users of a workload.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Population {
+    /// Not sent to nodes, which know users by id.
+    #[serde(skip)]
     pub names: Names,
     /// Each user's region.
     pub homes: Vec<RegionId>,

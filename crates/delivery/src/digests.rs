@@ -1,0 +1,93 @@
+//! What a peer knows of its friends' caches.
+
+use std::collections::BTreeSet;
+
+use smallvec::SmallVec;
+use testbed_model::{UserId, VideoId};
+
+/// Up to this many entries, a list is smaller and quicker than a tree.
+const MOST_LISTED: usize = 128;
+
+type Entry = (VideoId, UserId);
+
+/// Which friend holds which video. A celebrity's look-up does not depend on their followers' number.
+#[derive(Clone, Debug)]
+pub(crate) enum Digests {
+    Few(Vec<Entry>),
+    #[allow(clippy::box_collection, reason = "keeps every other peer's entry small")]
+    Many(Box<BTreeSet<Entry>>),
+}
+
+impl Default for Digests {
+    fn default() -> Self {
+        Self::Few(Vec::new())
+    }
+}
+
+impl Digests {
+    /// Returns whether this is news.
+    pub fn add(&mut self, video: VideoId, friend: UserId) -> bool {
+        let entry = (video, friend);
+        match self {
+            Self::Few(list) if list.contains(&entry) => return false,
+            Self::Few(list) if list.len() < MOST_LISTED => list.push(entry),
+            Self::Few(list) => {
+                *self = Self::Many(Box::new(list.iter().copied().chain([entry]).collect()))
+            }
+            Self::Many(tree) => return tree.insert(entry),
+        }
+        true
+    }
+
+    /// Returns whether it was known.
+    pub fn remove(&mut self, video: VideoId, friend: UserId) -> bool {
+        match self {
+            Self::Few(list) => {
+                let position = list.iter().position(|entry| *entry == (video, friend));
+                position.map(|position| list.swap_remove(position)).is_some()
+            }
+            Self::Many(tree) => tree.remove(&(video, friend)),
+        }
+    }
+
+    /// The friends who hold a video, in no order.
+    pub fn holders(&self, video: VideoId) -> SmallVec<[UserId; 6]> {
+        match self {
+            Self::Few(list) => {
+                list.iter().filter(|entry| entry.0 == video).map(|entry| entry.1).collect()
+            }
+            Self::Many(tree) => tree
+                .range((video, UserId(0))..=(video, UserId(u32::MAX)))
+                .map(|entry| entry.1)
+                .collect(),
+        }
+    }
+
+    /// What one friend holds, in order of id.
+    pub fn held_by(&self, friend: UserId) -> Vec<VideoId> {
+        let theirs = |entry: &Entry| (entry.1 == friend).then_some(entry.0);
+        let mut videos: Vec<VideoId> = match self {
+            Self::Few(list) => list.iter().filter_map(theirs).collect(),
+            Self::Many(tree) => tree.iter().filter_map(theirs).collect(),
+        };
+        videos.sort_unstable();
+        videos
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_is_lost_when_the_list_becomes_a_tree() {
+        let mut digests = Digests::default();
+        for friend in 0..300 {
+            assert!(digests.add(VideoId(friend % 100), UserId(friend)));
+            assert!(!digests.add(VideoId(friend % 100), UserId(friend)));
+        }
+        assert!(digests.remove(VideoId(28), UserId(228)));
+        assert_eq!(digests.holders(VideoId(28))[..], [UserId(28), UserId(128)]);
+        assert_eq!(digests.held_by(UserId(299)), [VideoId(99)]);
+    }
+}

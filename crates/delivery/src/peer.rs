@@ -1,0 +1,242 @@
+//! A user's peer: it downloads for its user, keeps a cache, and serves others from it.
+
+use testbed_model::log::{NodeEvent, Refusal, RequestRecord, Sink, SourceKind};
+use testbed_model::{NodeId, Request, Time, UserId, Video, VideoId, seed};
+use testbed_policy::{Access, Cache, Cause, Signal};
+
+use crate::budget::Spending;
+use crate::digests::Digests;
+use crate::{Digest, Effect, Fetch, Notice, Outbox, Rules, Search, Verdict, shelf};
+
+const LONG_AGO: Time = Time::from_micros(i64::MIN / 2);
+
+/// One user's peer.
+pub struct Peer {
+    user: UserId,
+    /// `None` where peers are off.
+    cache: Option<Cache>,
+    /// Sorted.
+    friends: Vec<UserId>,
+    digests: Digests,
+    spending: Spending,
+    /// When its user last asked for a video, or it last started.
+    active: Time,
+}
+
+impl Peer {
+    pub(crate) fn new(user: UserId, mut cache: Option<Cache>, friends: Vec<UserId>) -> Self {
+        if let Some(cache) = &mut cache {
+            cache.observe(&Signal::Friends(friends.len()));
+        }
+        let (digests, spending) = Default::default();
+        Self { user, cache, friends, digests, spending, active: LONG_AGO }
+    }
+
+    /// The friends that it knows of, sorted.
+    pub fn friends(&self) -> &[UserId] {
+        &self.friends
+    }
+
+    /// What it holds.
+    pub fn videos(&self) -> Vec<Video> {
+        self.cache.iter().flat_map(Cache::videos).collect()
+    }
+
+    /// Starts on a request of its own user. A peer has one request under way at a time.
+    #[inline]
+    pub fn begin(&mut self, rules: &Rules, request: &Request) -> Search {
+        let Request { row, time, user, video, tree, .. } = *request;
+        let (from, region) = (NodeId::Peer(user), rules.homes[user.index()]);
+        let fetch =
+            Fetch { from, time, video, row, user: Some(user), tree_born: tree.born, friend: false };
+        let Some(cache) = &mut self.cache else { return Search::at_servers(fetch, region) };
+        self.active = time;
+        if let Some(seat) = cache.seat(video.id) {
+            cache.hit(seat, &Access::of(request, Cause::Own));
+            return Search::own(fetch, region);
+        }
+        Search::among(fetch, region, self.friends_to_ask(rules, request))
+    }
+
+    /// The friends whose digest has the video, and a parent who is new to the peer, nearest first.
+    /// Of equals the parent goes first, and a draw spreads the load over the rest.
+    fn friends_to_ask(&self, rules: &Rules, request: &Request) -> smallvec::SmallVec<[UserId; 6]> {
+        let mut friends = self.digests.holders(request.video.id);
+        let parent = request.parent.filter(|parent| !rules.graph_given || self.is_friend(*parent));
+        friends.extend(parent.filter(|parent| !friends.contains(parent)));
+        let home = rules.homes[self.user.index()];
+        let distances = rules.geography.separations_km(home);
+        friends.sort_by_cached_key(|&friend| {
+            let region = rules.homes[friend.index()];
+            let draw = seed::mix(request.row.into(), friend.0.into());
+            // Distances are not negative, so their bits sort as they do.
+            (region != home, distances[region.index()].to_bits(), Some(friend) != parent, draw)
+        });
+        friends
+    }
+
+    /// Ends a request whose search is done: keeps the video, tells whom it concerns, and returns the
+    /// row for the log, without its timing.
+    #[inline]
+    pub fn finish(
+        &mut self,
+        rules: &Rules,
+        request: &Request,
+        search: &Search,
+        out: &mut impl Outbox,
+    ) -> RequestRecord {
+        if self.cache.is_some() {
+            self.keep(rules, request, search, out);
+        }
+        let source_kind = match search.source {
+            None => SourceKind::Failed,
+            Some(NodeId::Peer(user)) if user == self.user => SourceKind::Own,
+            Some(NodeId::Peer(user)) if self.is_friend(user) => SourceKind::Friend,
+            Some(NodeId::Peer(_)) => SourceKind::Peer,
+            Some(NodeId::Edge(_)) => SourceKind::Edge,
+            Some(_) => SourceKind::Origin,
+        };
+        if rules.edge.controlled {
+            out.effect(Effect::Send(NodeId::Controller, Notice::Answered(*request, source_kind)));
+        }
+        RequestRecord {
+            row: request.row,
+            time: request.time,
+            user: self.user,
+            video: request.video.id,
+            region: rules.homes[self.user.index()],
+            source_kind,
+            source: search.source.map(|node| (node, rules.region(node))),
+            filled: search.filled,
+            bytes: request.video.size,
+            measured: request.time >= rules.measured_from,
+            friend_refusal: search.friend_refusal,
+            edge_refusal: search.edge_refusal,
+            timing: None,
+        }
+    }
+
+    fn keep(&mut self, rules: &Rules, request: &Request, search: &Search, out: &mut impl Outbox) {
+        let node = NodeId::Peer(self.user);
+        let new_friend =
+            request.parent.filter(|parent| !rules.graph_given && self.befriend(*parent));
+        let Some(cache) = &mut self.cache else { return };
+        if let Some(parent) = new_friend {
+            let greeting =
+                Digest { greeting: true, ..shelf::whole_digest(node, cache, request.time) };
+            out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(greeting)));
+        }
+        let mut change = shelf::no_change(node, request.time);
+        if search.source.is_some_and(|source| source != node)
+            && shelf::store(cache, &Access::of(request, Cause::Own), &mut change, out)
+        {
+            announce(rules, change, out);
+        }
+    }
+
+    /// Decides whether to serve another peer.
+    pub fn admit(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Verdict {
+        let (Some(cache), Some(limits)) = (&mut self.cache, &rules.peer) else {
+            return Verdict::Refuse(Refusal::NotHeld);
+        };
+        if !rules.is_online(self.user, self.active, fetch.time) {
+            return Verdict::Refuse(Refusal::Offline);
+        }
+        let slot = fetch.time.slot(rules.slot);
+        let mut affordable = || {
+            limits.upload.is_none_or(|most| self.spending.try_spend(fetch.video.size, most, slot))
+        };
+        let refusal = match cache.seat(fetch.video.id).zip(shelf::access(fetch)) {
+            Some((seat, access)) if affordable() => {
+                cache.hit(seat, &access);
+                shelf::journal_upload(NodeId::Peer(self.user), NodeEvent::Upload, fetch, log);
+                return Verdict::Serve;
+            }
+            Some(_) => Refusal::Budget,
+            None => Refusal::NotHeld,
+        };
+        shelf::note_refusal(cache, fetch);
+        Verdict::Refuse(refusal)
+    }
+
+    /// Takes a friend's digest.
+    pub fn hear(&mut self, rules: &Rules, digest: &Digest, out: &mut impl Outbox) {
+        let NodeId::Peer(friend) = digest.from else { return };
+        let is_new = !rules.graph_given && self.befriend(friend);
+        let Some(cache) = &mut self.cache else { return };
+        let time = digest.time;
+        let outdated =
+            if digest.whole && !is_new { self.digests.held_by(friend) } else { Vec::new() };
+        let still_held = |video: &&VideoId| digest.added.iter().any(|held| held.id == **video);
+        for &video in outdated.iter().filter(|video| !still_held(video)).chain(&digest.removed) {
+            if self.digests.remove(video, friend) {
+                cache.observe(&Signal::FriendLost { time, friend, video, seat: cache.seat(video) });
+            }
+        }
+        for &video in &digest.added {
+            if self.digests.add(video.id, friend) {
+                let (seat, fresh) = (cache.seat(video.id), !digest.whole);
+                cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh });
+            }
+        }
+        if digest.greeting {
+            let answer = shelf::whole_digest(NodeId::Peer(self.user), cache, time);
+            out.effect(Effect::Send(digest.from, Notice::Digest(answer)));
+        }
+    }
+
+    /// Takes back what its store held at a crash. [`Self::resume`] follows.
+    pub fn restore(
+        &mut self,
+        rules: &Rules,
+        held: Vec<Video>,
+        crashed: Time,
+        now: Time,
+        row: u32,
+        log: &mut impl Sink,
+    ) {
+        self.spending.forfeit(crashed.slot(rules.slot));
+        self.active = now;
+        if let Some(cache) = &mut self.cache {
+            shelf::restore(NodeId::Peer(self.user), cache, held, now, row, log);
+        }
+    }
+
+    /// Catches up after messages may have been lost: with the tracker, and with `friends` if set.
+    pub fn resume(&self, rules: &Rules, now: Time, friends: bool, out: &mut impl Outbox) {
+        let Some(cache) = &self.cache else { return };
+        let whole = shelf::whole_digest(NodeId::Peer(self.user), cache, now);
+        if friends {
+            out.effect(Effect::TellFriends(Digest { greeting: true, ..whole.clone() }));
+        }
+        if !whole.added.is_empty() {
+            // The tracker takes an announcement's time as the peer's last activity.
+            tell_tracker(rules, Digest { time: self.active, ..whole }, out);
+        }
+    }
+
+    fn is_friend(&self, user: UserId) -> bool {
+        self.friends.binary_search(&user).is_ok()
+    }
+
+    /// Returns whether the friend is new.
+    fn befriend(&mut self, friend: UserId) -> bool {
+        let Err(position) = self.friends.binary_search(&friend) else { return false };
+        self.friends.insert(position, friend);
+        if let Some(cache) = &mut self.cache {
+            cache.observe(&Signal::Friends(self.friends.len()));
+        }
+        true
+    }
+}
+
+fn announce(rules: &Rules, change: Digest, out: &mut impl Outbox) {
+    tell_tracker(rules, change.clone(), out);
+    out.effect(Effect::TellFriends(change));
+}
+
+fn tell_tracker(rules: &Rules, digest: Digest, out: &mut impl Outbox) {
+    if rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some()) {
+        out.effect(Effect::Send(NodeId::Tracker, Notice::Digest(digest)));
+    }
+}

@@ -1,0 +1,91 @@
+//! What every node of a run knows from the start.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use testbed_model::{Geography, Network, NodeId, RegionId, Settings, Span, Time, UserId, seed};
+
+/// The scenario as the roles need it. It says nothing of what users will do.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Rules {
+    pub seed: u64,
+    pub slot: Span,
+    /// The end of the warm-up.
+    pub measured_from: Time,
+    pub geography: Arc<Geography>,
+    pub network: Arc<Network>,
+    /// Each user's region.
+    pub homes: Vec<RegionId>,
+    /// The region of the origin, the tracker and the controller.
+    pub origin: RegionId,
+    /// False where friendships are known only from re-shares.
+    pub graph_given: bool,
+    /// `None` where peers have no caches.
+    pub peer: Option<PeerRules>,
+    pub edge: EdgeRules,
+    /// Every `[policy.NAME]` that the run reads.
+    pub policies: Settings,
+}
+
+/// How peers cache and serve.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PeerRules {
+    pub policy: String,
+    /// In bytes; `None` if unlimited.
+    pub storage: Option<u64>,
+    /// In bytes a slot; `None` if unlimited.
+    pub upload: Option<u64>,
+    /// The chance that a peer is online in a session in which its user does nothing.
+    pub online: f64,
+    pub session: Span,
+    /// How far away the tracker looks for peers; `None` for friends only.
+    pub reach_km: Option<f64>,
+    /// The most peers that the tracker names.
+    pub candidates: usize,
+}
+
+/// How edges cache and serve.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct EdgeRules {
+    pub placement: String,
+    pub eviction: String,
+    /// In bytes, by region; `None` if unlimited.
+    pub storage: Vec<Option<u64>>,
+    /// In bytes a slot, by region; `None` if unlimited.
+    pub upload: Vec<Option<u64>>,
+    /// Whether an edge caches on a miss.
+    pub fills: bool,
+    /// Whether anything depends on reservations: a limited budget, or transfers that contend.
+    pub reserves: bool,
+    /// Whether any policy runs in the controller. If none does, nothing is reported to it.
+    pub controlled: bool,
+}
+
+impl Rules {
+    /// Where a node is.
+    #[inline]
+    pub fn region(&self, node: NodeId) -> RegionId {
+        match node {
+            NodeId::Peer(user) => self.homes[user.index()],
+            NodeId::Edge(region) => region,
+            NodeId::Controller | NodeId::Tracker | NodeId::Origin => self.origin,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn has_other_edges(&self) -> bool {
+        self.geography.regions().len() > 1
+    }
+
+    /// Whether a peer serves others now. It stays online for a session after its user was `active`.
+    /// Otherwise a seeded draw decides each session, the same under every policy.
+    pub(crate) fn is_online(&self, user: UserId, active: Time, now: Time) -> bool {
+        let Some(peer) = &self.peer else { return false };
+        if peer.online >= 1.0 || now - active < peer.session {
+            return true;
+        }
+        let own = seed::mix(self.seed, user.0.into());
+        let phase = Span::from_micros((own % peer.session.micros() as u64) as i64);
+        seed::unit(seed::mix(own, (now + phase).slot(peer.session) as u64)) < peer.online
+    }
+}

@@ -1,0 +1,113 @@
+//! What peers and edges both do with their cache: journal it, and describe it.
+
+use smallvec::SmallVec;
+use testbed_model::log::{NodeEvent, NodeRecord, Record, Sink};
+use testbed_model::{NodeId, Time, Video};
+use testbed_policy::{Access, Cache, Cause, Signal};
+
+use crate::{Digest, Fetch};
+
+#[inline]
+pub(crate) fn journal(
+    node: NodeId,
+    event: NodeEvent,
+    video: Video,
+    time: Time,
+    log: &mut impl Sink,
+) {
+    let record = NodeRecord {
+        time,
+        node,
+        event,
+        row: None,
+        video: Some(video.id),
+        to: None,
+        bytes: video.size,
+    };
+    log.record(&Record::Node(record));
+}
+
+#[inline]
+pub(crate) fn journal_upload(node: NodeId, event: NodeEvent, fetch: &Fetch, log: &mut impl Sink) {
+    let Fetch { from, time, video, row, user, .. } = *fetch;
+    let (row, to) = (user.map(|_| row), Some(from));
+    log.record(&Record::Node(NodeRecord {
+        time,
+        node,
+        event,
+        row,
+        video: Some(video.id),
+        to,
+        bytes: video.size,
+    }));
+}
+
+/// A digest that says nothing yet.
+#[inline]
+pub(crate) fn no_change(from: NodeId, time: Time) -> Digest {
+    let (added, removed) = (SmallVec::new(), SmallVec::new());
+    Digest { from, time, added, removed, whole: false, greeting: false, filled: false }
+}
+
+pub(crate) fn whole_digest(node: NodeId, cache: &Cache, time: Time) -> Digest {
+    Digest { added: cache.videos().collect(), whole: true, ..no_change(node, time) }
+}
+
+/// Offers a video to the cache, and notes in `change` what came and went. Returns whether it came.
+#[inline]
+pub(crate) fn store(
+    cache: &mut Cache,
+    access: &Access,
+    change: &mut Digest,
+    log: &mut impl Sink,
+) -> bool {
+    let node = change.from;
+    let stored = cache.insert(access, |gone| {
+        journal(node, NodeEvent::Evict, gone, access.time, log);
+        change.removed.push(gone.id);
+    });
+    if stored {
+        journal(node, NodeEvent::Store, access.video, access.time, log);
+        change.added.push(access.video);
+    }
+    stored
+}
+
+/// Refills a new cache from a store that outlived a crash. The policy's memory did not.
+pub(crate) fn restore(
+    node: NodeId,
+    cache: &mut Cache,
+    mut held: Vec<Video>,
+    time: Time,
+    row: u32,
+    log: &mut impl Sink,
+) {
+    held.sort_unstable_by_key(|video| video.id);
+    for video in held {
+        let mut evict = |gone| journal(node, NodeEvent::Evict, gone, time, log);
+        if !cache.insert(&Access::unprompted(time, row, video, Cause::Restart), &mut evict) {
+            evict(video);
+        }
+    }
+}
+
+/// The use that a fetch makes of the cache that it is sent to. A push is none.
+#[inline]
+pub(crate) fn access(fetch: &Fetch) -> Option<Access> {
+    let cause = if fetch.friend { Cause::Friend(fetch.user?) } else { Cause::User(fetch.user?) };
+    Some(access_for(fetch, cause))
+}
+
+#[inline]
+pub(crate) fn access_for(fetch: &Fetch, cause: Cause) -> Access {
+    let mut access = Access::unprompted(fetch.time, fetch.row, fetch.video, cause);
+    access.tree_born = fetch.tree_born;
+    access
+}
+
+/// Tells the policy of a request that was turned away.
+pub(crate) fn note_refusal(cache: &mut Cache, fetch: &Fetch) {
+    if let Some(access) = access(fetch) {
+        cache.observe(&Signal::Refused { access, seat: cache.seat(fetch.video.id) });
+    }
+}

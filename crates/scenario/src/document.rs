@@ -1,0 +1,217 @@
+//! A scenario's text and overrides as flat keys, each with the place where it was written.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use testbed_model::InputError;
+use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
+
+use crate::keys;
+
+/// What the command line changes in a scenario.
+#[derive(Clone, Debug, Default)]
+pub struct Overrides(Vec<(String, Value, String)>);
+
+impl Overrides {
+    /// Adds a `KEY=VALUE` of `--set`. The value is TOML, or else a bare string or a list of those.
+    pub fn assign(&mut self, assignment: &str) -> Result<&mut Self, InputError> {
+        let flag = format!("--set {assignment}");
+        let (key, text) = assignment.split_once('=').ok_or_else(|| {
+            InputError::new("has no value")
+                .in_file(Path::new(&flag))
+                .cure("write KEY=VALUE, such as peer.policy=lru")
+        })?;
+        let (key, text) = (key.trim(), text.trim());
+        let one = |text: &str| text.parse().unwrap_or_else(|_| Value::from(text));
+        let value =
+            match (one(text), text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'))) {
+                (Value::String(_), Some(items)) => {
+                    Value::Array(items.split(',').map(|item| one(item.trim())).collect())
+                }
+                (value, _) => value,
+            };
+        Ok(self.set(key, value, &flag))
+    }
+
+    /// Sets a key. Errors about it name `flag`.
+    pub fn set(&mut self, key: &str, value: impl Into<Value>, flag: &str) -> &mut Self {
+        self.0.push((key.to_owned(), value.into(), flag.to_owned()));
+        self
+    }
+
+    /// Sets a key whose value is a path, relative to the working directory.
+    pub fn set_path(&mut self, key: &str, path: &Path, flag: &str) -> &mut Self {
+        self.set(key, path.to_string_lossy().into_owned(), flag)
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Origin {
+    Line(u64),
+    Flag(String),
+}
+
+/// The values as written. A key within a list of tables is spelled `region[0].name`.
+#[derive(Clone, Debug)]
+pub struct Document {
+    file: PathBuf,
+    /// In the order written, which is the grid's order.
+    pub values: Table,
+    /// Of values, and of the tables that hold them.
+    origins: BTreeMap<String, Origin>,
+}
+
+impl Document {
+    /// Reads `text`, which stands in `file`.
+    pub fn parse(text: &str, file: &Path) -> Result<Self, InputError> {
+        let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        let line_of = |offset: usize| line_ends.partition_point(|end| *end < offset) as u64 + 1;
+        let syntax = |error: toml::de::Error| {
+            let line = error.span().map_or(1, |span| line_of(span.start));
+            let written: String =
+                text.lines().nth(line as usize - 1).unwrap_or_default().chars().take(120).collect();
+            InputError::new(format!("not valid TOML: {}: {}", error.message(), written.trim()))
+                .in_file(file)
+                .at_line(line)
+                .cure("write each key once; put text, and numbers with units, in straight quotes, like storage = \"5 videos\"")
+        };
+        let mut document =
+            Self { file: file.to_owned(), values: Table::new(), origins: BTreeMap::new() };
+        document.note_lines("", DeTable::parse(text).map_err(syntax)?.get_ref(), &line_of);
+        let folder = file.parent().unwrap_or(Path::new(""));
+        for (key, value) in text.parse::<Table>().map_err(syntax)? {
+            document.insert(key, value, folder, None);
+        }
+        Ok(document)
+    }
+
+    fn note_lines(&mut self, prefix: &str, table: &DeTable, line_of: &impl Fn(usize) -> u64) {
+        for (key, value) in table {
+            let name = format!("{prefix}{}", key.get_ref());
+            self.origins.insert(name.clone(), Origin::Line(line_of(key.span().start)));
+            match value.get_ref() {
+                DeValue::Table(inner) => self.note_lines(&format!("{name}."), inner, line_of),
+                DeValue::Array(items) => {
+                    for (index, item) in items.iter().enumerate() {
+                        let DeValue::Table(inner) = item.get_ref() else { continue };
+                        self.origins.insert(
+                            format!("{name}[{index}]"),
+                            Origin::Line(line_of(item.span().start)),
+                        );
+                        self.note_lines(&format!("{name}[{index}]."), inner, line_of);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn insert(&mut self, key: String, value: Value, folder: &Path, flag: Option<&str>) {
+        if let Some(flag) = flag {
+            self.origins.insert(key.clone(), Origin::Flag(flag.to_owned()));
+        }
+        match value {
+            Value::Table(table) => {
+                if key.ends_with(']') {
+                    // A table with no keys still counts, and is then found to lack them.
+                    self.values.insert(key.clone(), Value::Table(Table::new()));
+                }
+                table.into_iter().for_each(|(name, inner)| {
+                    self.insert(format!("{key}.{name}"), inner, folder, flag)
+                });
+            }
+            Value::Array(items)
+                if keys::tables().iter().any(|(name, _)| *name == key)
+                    && items.iter().all(Value::is_table) =>
+            {
+                self.remove(|other| other.starts_with(&format!("{key}[")));
+                for (index, item) in items.into_iter().enumerate() {
+                    self.insert(format!("{key}[{index}]"), item, folder, flag);
+                }
+            }
+            value => {
+                let folder = keys::PATHS.contains(&key.as_str()).then_some(folder);
+                self.values.insert(key, plain(value, folder));
+            }
+        }
+    }
+
+    /// Applies the overrides. One that names a new source of the workload or the network also drops
+    /// what the file said of the old one; `of_generator` tells which keys belong to generators.
+    pub fn apply(&mut self, overrides: &Overrides, of_generator: impl Fn(&str) -> bool) {
+        let overridden = |key: &str| overrides.0.iter().any(|(other, ..)| other == key);
+        if overridden("workload.trace") {
+            let source = ["workload.generator", "workload.graph", "workload.places"];
+            self.remove(|key| source.contains(&key) || of_generator(key));
+        }
+        if overridden("workload.generator") {
+            self.remove(|key| key == "workload.trace");
+        }
+        if overridden("network.file") {
+            let of_regions = |key: &str| key.starts_with("region[") || key.starts_with("link[");
+            self.remove(|key| of_regions(key) || key == "origin.region" || key == "network.places");
+        }
+        for (key, value, flag) in &overrides.0 {
+            self.insert(key.clone(), value.clone(), Path::new(""), Some(flag));
+        }
+    }
+
+    fn remove(&mut self, unwanted: impl Fn(&str) -> bool) {
+        self.values.retain(|key, _| !unwanted(key));
+    }
+
+    /// The file, as the user named it.
+    pub fn file(&self) -> &Path {
+        &self.file
+    }
+
+    /// Adds to an error the place of its key, or of the nearest table around that.
+    pub fn place(&self, error: InputError) -> InputError {
+        let around = |key: &&str| key.rsplit_once('.').map(|(table, _)| table.len());
+        let key = error.unplaced_key().map(str::to_owned);
+        let mut keys =
+            std::iter::successors(key.as_deref(), |key| around(key).map(|end| &key[..end]));
+        match keys.find_map(|key| self.origins.get(key)) {
+            Some(Origin::Line(line)) => error.in_file(&self.file).at_line(*line),
+            Some(Origin::Flag(flag)) => error.in_file(Path::new(flag)),
+            None => error.in_file(&self.file),
+        }
+    }
+}
+
+/// Turns dates into text, and paths into absolute ones if a `folder` is given.
+fn plain(value: Value, folder: Option<&Path>) -> Value {
+    match (value, folder) {
+        (Value::Array(items), _) => {
+            Value::Array(items.into_iter().map(|item| plain(item, folder)).collect())
+        }
+        (Value::Datetime(date), _) => date.to_string().into(),
+        (Value::String(path), Some(folder)) => {
+            let path = folder.join(path);
+            std::path::absolute(&path).unwrap_or(path).to_string_lossy().into_owned().into()
+        }
+        (value, _) => value,
+    }
+}
+
+/// Flat keys as TOML text again.
+pub fn write<'a>(values: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
+    let mut root = Value::Table(Table::new());
+    for (key, value) in values {
+        let place = key.split('.').try_fold(&mut root, |table, part| {
+            let (name, index) = part.split_once('[').map_or((part, None), |(name, rest)| {
+                (name, rest.trim_end_matches(']').parse::<usize>().ok())
+            });
+            let entry = table.as_table_mut()?.entry(name);
+            let Some(index) = index else { return Some(entry.or_insert(Table::new().into())) };
+            let items = entry.or_insert(Value::Array(Vec::new())).as_array_mut()?;
+            items.resize(items.len().max(index + 1), Table::new().into());
+            items.get_mut(index)
+        });
+        if let Some(place) = place.filter(|_| !value.is_table()) {
+            *place = value.clone();
+        }
+    }
+    root.as_table().map(Table::to_string).unwrap_or_default()
+}

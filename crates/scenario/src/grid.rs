@@ -1,0 +1,117 @@
+//! The grid that a scenario's lists make.
+
+use std::collections::BTreeMap;
+
+use testbed_model::{InputError, Settings};
+use toml::{Table, Value};
+
+use crate::keys;
+
+/// The most runs of one experiment, seeds included.
+pub const MOST_RUNS: usize = 20_000;
+
+/// One cell of the grid.
+#[derive(Clone, Debug)]
+pub struct Variant {
+    /// The keys that have a list, each with this cell's value, in the order written.
+    pub varied: Vec<(String, Value)>,
+    /// Every key, with defaults.
+    pub(crate) settings: Settings,
+}
+
+impl Variant {
+    /// Equal for variants that have the same [`crate::World`] for a seed.
+    pub fn world_key(&self) -> String {
+        let network_file = testbed_workload::read::network_parameters();
+        let shapes_world = |key: &str| match key.strip_prefix("network.") {
+            Some(name) => {
+                ["file", "places", "clusters"].contains(&name)
+                    || network_file.iter().any(|p| p.name == name)
+            }
+            None => key.starts_with("workload."),
+        };
+        format!("{:?}", self.varied.iter().filter(|(key, _)| shapes_world(key)).collect::<Vec<_>>())
+    }
+}
+
+/// The keys that have a list, but for `seed`.
+fn axes(values: &Table) -> Result<Vec<(&String, &Vec<Value>)>, InputError> {
+    let mut axes = Vec::new();
+    for (key, value) in values {
+        let Value::Array(items) = value else { continue };
+        if key.contains('[') || keys::LISTS.contains(&key.as_str()) {
+            continue;
+        }
+        let error =
+            |problem: &str, cure: &str| Err(InputError::new(problem).for_key(key).cure(cure));
+        if keys::SINGLE.contains(&key.as_str()) {
+            return error("cannot be a list", "give one value");
+        } else if items.is_empty() {
+            return error("is an empty list", "give at least one value");
+        } else if items.len() > MOST_RUNS {
+            return Err(too_many().for_key(key));
+        } else if let Some(repeat) =
+            (0..items.len()).find(|index| items[..*index].contains(&items[*index]))
+        {
+            return error(
+                &format!("lists {} twice", items[repeat]),
+                "remove one; `seeds` repeats a run",
+            );
+        } else if key != "seed" {
+            axes.push((key, items));
+        }
+    }
+    Ok(axes)
+}
+
+fn too_many() -> InputError {
+    InputError::new(format!("the grid has more than {MOST_RUNS} runs"))
+        .cure("shorten a list, or split the experiment")
+}
+
+/// The seeds: `seeds` of them from each value of `seed`.
+pub fn seeds(values: &Table) -> Result<Vec<u64>, InputError> {
+    let settings = Settings::new(
+        values.clone().into_iter().filter(|(key, _)| key.starts_with("seed")).collect(),
+    );
+    let settings = settings.with_defaults(&keys::common());
+    let count = settings.within("seeds", 1..=MOST_RUNS as u64)?;
+    let firsts = match settings.value("seed") {
+        Some(Value::Array(_)) => settings.get("seed")?,
+        _ => vec![settings.get::<u64>("seed")?],
+    };
+    if firsts.len().saturating_mul(count as usize) > MOST_RUNS {
+        return Err(too_many().for_key("seeds"));
+    }
+    let mut seeds: Vec<u64> = firsts.iter().flat_map(|first| *first..first + count).collect();
+    seeds.sort_unstable();
+    seeds.dedup();
+    Ok(seeds)
+}
+
+/// Every combination, the first list varying slowest. Defaults are not filled in yet.
+pub fn variants(values: &Table, seeds: usize) -> Result<Vec<Variant>, InputError> {
+    let axes = axes(values)?;
+    axes.iter().try_fold(seeds, |runs, (key, items)| {
+        Some(runs * items.len())
+            .filter(|runs| *runs <= MOST_RUNS)
+            .ok_or_else(|| too_many().for_key(*key))
+    })?;
+    let mut cells = vec![Vec::new()];
+    for (key, items) in axes {
+        let extend = |cell: Vec<(String, Value)>| {
+            items.iter().map(move |item| [cell.as_slice(), &[(key.clone(), item.clone())]].concat())
+        };
+        cells = cells.into_iter().flat_map(extend).collect();
+    }
+    // Tables are the same in every cell, and may be many: the scenario keeps them once.
+    let shared = values.iter().filter(|(key, _)| !key.contains('['));
+    let shared: BTreeMap<String, Value> =
+        shared.map(|(key, value)| (key.clone(), value.clone())).collect();
+    let variant = |varied: Vec<(String, Value)>| {
+        let settings =
+            Settings::new(shared.clone().into_iter().chain(varied.iter().cloned()).collect());
+        Variant { varied, settings }
+    };
+    Ok(cells.into_iter().map(variant).collect())
+}

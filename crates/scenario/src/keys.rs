@@ -1,0 +1,151 @@
+//! Every key that a scenario may have.
+
+use testbed_model::{InputError, Parameter, closest, one_of};
+use testbed_policy::Registry;
+use testbed_workload::generator::{self, papers};
+use testbed_workload::read;
+
+/// Keys whose value is a path, relative to the file that sets it.
+pub const PATHS: [&str; 5] =
+    ["workload.trace", "workload.graph", "workload.places", "network.file", "network.places"];
+
+/// Keys whose value is itself a list, and so does not make a grid.
+pub const LISTS: [&str; 1] = ["network.capture"];
+
+/// Keys that describe the whole experiment, and cannot vary within it.
+pub const SINGLE: [&str; 4] = ["name", "description", "seeds", "log"];
+
+/// The keys that every scenario has, by full name.
+pub fn common() -> Vec<Parameter> {
+    use Parameter as P;
+    let mut keys = vec![
+        P::optional("name", "Names the result folder. The default is the file's name."),
+        P::optional("description", "One line on what the scenario is for."),
+        P::new("engine", "live", "Real processes, or the same roles in memory.").choices(&["live", "sim"]),
+        P::new("seed", 1, "Fixes the generated workload and every other draw."),
+        P::new("seeds", 1, "Repeats each run with this many seeds, counting up from `seed`."),
+        P::new("slot", "1h", "The period of the controller and of upload budgets. Slots count from time 0."),
+        P::new("warmup", "0s", "The time from the first row that fills the caches and is not measured."),
+        P::new("log", "on", "Whether to write each run's logs, and audit them.").choices(&["on", "off"]),
+        P::optional("workload.trace", "A trace file. A workload has this or a generator."),
+        P::optional("workload.generator", "A generator's name."),
+        P::optional("workload.graph", "A file of friendships. Without one, re-shares reveal them."),
+        P::optional("workload.places", "A file of users' regions or coordinates."),
+        P::optional("workload.transform", "A step that derives the final workload from the trace or the generator's."),
+        P::new("workload.video_size", "8 MB", "The size of a video that has none of its own."),
+        P::optional("origin.region", "Where the origin, the tracker and the controller are. The default is the first region."),
+        P::new("edge.policy", "psar", "Where copies go."),
+        P::optional("edge.eviction", "What leaves a full edge. Each policy has its own default."),
+        P::optional("edge.fill", "Whether an edge caches on a miss: true or false. Each policy has its own default."),
+        P::new("edge.storage", "20 videos", "Videos of mean size, a size, a share of the catalogue, or \"unlimited\"."),
+        P::new("edge.upload", "unlimited", "An edge's budget: videos a slot, a rate, or \"unlimited\"."),
+        P::new("edge.sizing", "equal", "With \"weighted\", storage and upload are the mean of shares that follow the regions' weights.")
+            .choices(&["equal", "weighted"]),
+        P::new("peer.policy", "psar", "What leaves a full peer; \"off\" for no peer caches at all."),
+        P::new("peer.storage", "5 videos", "As `edge.storage`."),
+        P::new("peer.upload", "unlimited", "As `edge.upload`."),
+        P::new("peer.online", "100%", "The share of sessions in which an idle user's peer serves others."),
+        P::new("peer.session", "1h", "How long a peer stays online or offline, and online after its user's request."),
+        P::new("peer.reach", "region", "How far the tracker looks for peers: \"off\", \"region\", a distance, or \"unlimited\"."),
+        P::new("peer.candidates", 5, "The most peers that the tracker names for a download."),
+        P::optional("network.file", "A network from another tool, which gives the regions and their latencies."),
+        P::optional("network.places", "A file of coordinates for the regions of `network.file`."),
+        P::optional("network.clusters", "Replaces the regions with this many k-means clusters of the users' places."),
+        P::new("network.base_rtt", "5 ms", "The round trip within a region, and the constant part between two."),
+        P::new("network.rtt_per_1000km", "18 ms", "What distance adds to a round trip."),
+        P::new("network.jitter", "0 ms", "The standard deviation of a datagram's delay."),
+        P::new("network.loss", "0%", "The share of datagrams that a route loses."),
+        P::new("network.queue", "100 ms", "The sending time that an access link's queue holds."),
+        P::new("network.peer_delay", "2 ms", "The one-way delay of a peer's access link."),
+        P::new("network.peer_up", "20 Mbit/s", "The rate from a peer."),
+        P::new("network.peer_down", "100 Mbit/s", "The rate to a peer."),
+        P::new("network.edge_rate", "1 Gbit/s", "The rate from and to an edge, unless `network.file` gives one."),
+        P::new("network.origin_rate", "10 Gbit/s", "The rate from and to the origin, the tracker and the controller."),
+        P::new("network.payload", "8 KiB", "The real bytes sent for a video, at most its size; or \"full\"."),
+        P::new("network.deadline", "3s", "How long a node waits for a silent source before it tries the next."),
+    ];
+    keys.extend(crate::live::parameters());
+    keys
+}
+
+/// The lists of tables, such as `[[region]]`, each with its keys.
+pub fn tables() -> [(&'static str, Vec<Parameter>); 3] {
+    [
+        ("region", crate::regions::parameters()),
+        ("link", crate::links::parameters()),
+        ("fault", crate::faults::parameters()),
+    ]
+}
+
+/// Keys that apply only when something else is chosen.
+pub struct Group {
+    pub when: When,
+    /// By full name.
+    pub keys: Vec<Parameter>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum When {
+    Always,
+    /// The workload reads a file.
+    WorkloadFile,
+    NetworkFile,
+    Generator(&'static str),
+    Transform(&'static str),
+    Policy(&'static str),
+}
+
+fn group(when: When, section: &str, mut keys: Vec<Parameter>) -> Group {
+    keys.iter_mut().for_each(|key| key.name = format!("{section}.{}", key.name));
+    Group { when, keys }
+}
+
+/// Every key outside the lists of tables.
+pub fn groups(registry: &Registry) -> Vec<Group> {
+    let mut groups = vec![
+        Group { when: When::Always, keys: common() },
+        group(When::WorkloadFile, "workload", read::parameters()),
+        group(When::NetworkFile, "network", read::network_parameters()),
+    ];
+    for generator in generator::generators() {
+        groups.push(group(When::Generator(generator.name), "workload", (generator.parameters)()));
+    }
+    for transform in papers::transforms() {
+        groups.push(group(When::Transform(transform.name), "workload", (transform.parameters)()));
+    }
+    for about in registry.abouts() {
+        groups.push(group(
+            When::Policy(about.name),
+            &format!("policy.{}", about.name),
+            about.parameters.clone(),
+        ));
+    }
+    groups
+}
+
+/// The error for a key that is not among `known`, with the one that was probably meant.
+pub fn unknown(key: &str, known: &[&str]) -> InputError {
+    let error = InputError::new("unknown key").for_key(key);
+    let section = |name: &str| name.rsplit_once('.').map_or("", |(section, _)| section).to_owned();
+    let leaf = |name: &'_ str| name.rsplit('.').next().unwrap_or_default().to_owned();
+    let mut siblings: Vec<String> = Vec::new();
+    for name in known.iter().filter(|name| section(name) == section(key)).map(|name| leaf(name)) {
+        if !siblings.contains(&name) {
+            siblings.push(name);
+        }
+    }
+    let siblings = || siblings.iter().map(String::as_str);
+    if let Some(inner) = known.iter().find(|name| section(name) == key) {
+        return error.cure(format!("it is a section; set one of its keys, such as `{inner}`"));
+    }
+    let misplaced = known.iter().copied().filter(|name| leaf(name) == leaf(key));
+    let misplaced = misplaced.clone().next().map(|first| closest(key, misplaced).unwrap_or(first));
+    match (closest(&leaf(key), siblings()), misplaced) {
+        (None, Some(meant)) => error.cure(format!("did you mean `{meant}`?")),
+        _ if siblings().next().is_some() => error.cure(one_of(&leaf(key), siblings())),
+        _ => match closest(key, known.iter().copied()) {
+            Some(meant) => error.cure(format!("did you mean `{meant}`?")),
+            None => error.cure("`testbed schema --keys` lists every key"),
+        },
+    }
+}

@@ -1,0 +1,310 @@
+//! One run, with every value checked and every quantity in bytes and microseconds.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use serde::{Deserialize, Serialize};
+use testbed_delivery::{EdgeRules, Fault, PeerRules, Rules};
+use testbed_model::{
+    Bytes, Column, InputError, Kilometres, RegionId, Settings, Share, Span, Storage, Upload,
+    Workload,
+};
+use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
+
+use crate::scenario::Tables;
+use crate::{LiveSettings, ReplayOrder, World, faults, links, regions};
+
+/// What drives the roles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Engine {
+    Live,
+    Sim,
+}
+
+impl Engine {
+    /// Its value of `engine`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Live => "live",
+            Self::Sim => "sim",
+        }
+    }
+}
+
+/// How many real bytes stand for a video.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Payload {
+    AtMost(u64),
+    Full,
+}
+
+impl Payload {
+    /// The bytes sent for a video of this nominal size.
+    #[inline]
+    pub fn bytes(self, size: u64) -> u64 {
+        match self {
+            Self::AtMost(most) => most.min(size),
+            Self::Full => size,
+        }
+    }
+}
+
+/// Everything that an engine needs for one run.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub engine: Engine,
+    pub rules: Rules,
+    pub workload: Arc<Workload>,
+    /// In time order.
+    pub faults: Vec<Fault>,
+    pub payload: Payload,
+    /// How long a node waits for a silent source, in wall time.
+    pub deadline: Span,
+    pub live: LiveSettings,
+    /// Whether to write the logs.
+    pub log: bool,
+    /// Whether the edges' eviction policy sees the future.
+    pub clairvoyant: bool,
+    /// What to check before trusting the results.
+    pub warnings: Vec<String>,
+}
+
+impl Plan {
+    pub(crate) fn new(
+        settings: &Settings,
+        tables: &Tables,
+        world: &World,
+        registry: &Registry,
+    ) -> Result<Self, InputError> {
+        let World { seed, geography, workload, network_file } = world;
+        let policies = Policies::new(settings, registry)?;
+        policies.check_needs(world)?;
+        let (slot, network) = (settings.span("slot")?, settings.section("network"));
+        let live = LiveSettings::new(settings, world)?;
+        let (first, last) =
+            (workload.posts()[0].time, workload.posts()[workload.posts().len() - 1].time);
+        let catalogue =
+            Catalogue { videos: workload.videos().len(), bytes: workload.catalogue_bytes(), slot };
+        let of_policy = settings.iter().filter(|(key, _)| key.starts_with("policy."));
+        let rules = Rules {
+            seed: *seed,
+            slot,
+            measured_from: first + settings.get::<Span>("warmup")?,
+            geography: geography.clone(),
+            network: Arc::new(links::network(
+                &network,
+                &tables.links,
+                geography,
+                network_file.as_deref(),
+            )?),
+            homes: workload.users.homes.clone(),
+            origin: regions::optional(settings, "origin.region", geography)?.unwrap_or(RegionId(0)),
+            graph_given: workload.users.graph.is_some(),
+            peer: peer_rules(&settings.section("peer"), &policies, &catalogue)?,
+            edge: edge_rules(&settings.section("edge"), &policies, &catalogue, world, &live)?,
+            policies: Settings::new(
+                of_policy.map(|(key, value)| (key.to_owned(), value.clone())).collect(),
+            ),
+        };
+        let mut warnings = Vec::new();
+        if rules.measured_from > last {
+            warnings.push(
+                "The warm-up is longer than the workload, so nothing is measured.".to_owned(),
+            );
+        }
+        let payload = match network.unless::<Bytes>("payload", "full")? {
+            Some(Bytes(0)) => {
+                return Err(network.error("payload", "is zero").cure("use at least 1 B"));
+            }
+            Some(Bytes(most)) => Payload::AtMost(most),
+            None => Payload::Full,
+        };
+        Ok(Self {
+            engine: settings.choice("engine", &[("live", Engine::Live), ("sim", Engine::Sim)])?,
+            faults: faults::schedule(&tables.faults, world, &mut warnings)?,
+            rules,
+            workload: workload.clone(),
+            payload,
+            deadline: network.span("deadline")?,
+            live,
+            log: settings.choice("log", &[("on", true), ("off", false)])?,
+            clairvoyant: policies.eviction.about().clairvoyant,
+            warnings,
+        })
+    }
+
+    /// What each edge may know of the future, by region: nothing, unless its policy is clairvoyant.
+    pub fn foresight(&self) -> Vec<Foresight> {
+        let mut requests = vec![Vec::new(); self.rules.geography.regions().len()];
+        if self.clairvoyant {
+            for (row, post) in (0..).zip(self.workload.posts()) {
+                requests[self.rules.homes[post.user.index()].index()].push((post.video, row));
+            }
+        }
+        requests.into_iter().map(Foresight::new).collect()
+    }
+}
+
+/// The policies that a variant names.
+pub(crate) struct Policies<'a> {
+    placement: &'a PlacementPolicy,
+    eviction: &'a EvictionPolicy,
+    peer: Option<&'a EvictionPolicy>,
+}
+
+impl<'a> Policies<'a> {
+    pub fn new(settings: &Settings, registry: &'a Registry) -> Result<Self, InputError> {
+        let placement = registry
+            .placement(&settings.get::<String>("edge.policy")?)
+            .map_err(|error| error.for_key("edge.policy"))?;
+        let eviction = settings.optional::<String>("edge.eviction")?;
+        let eviction = registry
+            .eviction(eviction.as_deref().unwrap_or(placement.default_eviction()), Tier::Edge);
+        let peer = settings
+            .unless::<String>("peer.policy", "off")?
+            .map(|name| registry.eviction(&name, Tier::Peer));
+        Ok(Self {
+            placement,
+            eviction: eviction.map_err(|error| error.for_key("edge.eviction"))?,
+            peer: peer.transpose().map_err(|error| error.for_key("peer.policy"))?,
+        })
+    }
+
+    pub fn abouts(&self) -> impl Iterator<Item = &'a About> {
+        [self.placement.about(), self.eviction.about()]
+            .into_iter()
+            .chain(self.peer.map(EvictionPolicy::about))
+    }
+
+    fn check_needs(&self, World { geography, workload, .. }: &World) -> Result<(), InputError> {
+        for (about, key) in self.abouts().zip(["edge.policy", "edge.eviction", "peer.policy"]) {
+            for need in &about.needs {
+                let missing = match need {
+                    Column::Parent if !workload.has_parents() => "a `parent` column in the trace",
+                    Column::Category if workload.category_names.is_empty() => {
+                        "a `category` column in the trace"
+                    }
+                    Column::Friends
+                        if workload.users.graph.is_none() && !workload.has_parents() =>
+                    {
+                        "a graph, or a `parent` column in the trace"
+                    }
+                    Column::Coordinates
+                        if geography.regions().iter().any(|region| region.place.is_none()) =>
+                    {
+                        "`lat` and `lon` for every region"
+                    }
+                    _ => continue,
+                };
+                let problem = format!("`{}` needs {missing}", about.name);
+                return Err(InputError::new(problem)
+                    .for_key(key)
+                    .cure("add it, or choose another policy"));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What turns "20 videos" and "15%" into bytes.
+struct Catalogue {
+    videos: usize,
+    bytes: u64,
+    slot: Span,
+}
+
+impl Catalogue {
+    /// A section's `(storage, upload)`.
+    fn limits(&self, settings: &Settings) -> Result<(Option<u64>, Option<u64>), InputError> {
+        let (storage, upload): (Storage, Upload) =
+            (settings.get("storage")?, settings.get("upload")?);
+        Ok((
+            storage.bytes(self.videos, self.bytes),
+            upload.bytes(self.slot, self.videos, self.bytes),
+        ))
+    }
+}
+
+fn peer_rules(
+    settings: &Settings,
+    policies: &Policies,
+    catalogue: &Catalogue,
+) -> Result<Option<PeerRules>, InputError> {
+    let (storage, upload) = catalogue.limits(settings)?;
+    let reach_km = match settings.value("reach").and_then(|value| value.as_str()) {
+        Some("off") => None,
+        Some("region") => Some(0.0),
+        Some("unlimited") => Some(f64::MAX),
+        _ => {
+            let cure = "\"off\", \"region\" and \"unlimited\" are also valid";
+            Some(settings.get::<Kilometres>("reach").map_err(|error| error.cure(cure))?.0)
+        }
+    };
+    let (Share(online), session) = (settings.get("online")?, settings.span("session")?);
+    let candidates = settings.within("candidates", 1..=1000)?;
+    let rules = |policy: &EvictionPolicy| PeerRules {
+        policy: policy.about().name.to_owned(),
+        storage,
+        upload,
+        online,
+        session,
+        reach_km,
+        candidates,
+    };
+    Ok(policies.peer.map(rules))
+}
+
+fn edge_rules(
+    settings: &Settings,
+    policies: &Policies,
+    catalogue: &Catalogue,
+    world: &World,
+    live: &LiveSettings,
+) -> Result<EdgeRules, InputError> {
+    let (storage, upload) = catalogue.limits(settings)?;
+    let weighted = settings.choice("sizing", &[("equal", false), ("weighted", true)])?;
+    let regions = world.geography.regions();
+    let mean_weight =
+        regions.iter().map(|region| region.weight).sum::<f64>() / regions.len() as f64;
+    let by_region = |mean: Option<u64>| {
+        let scaled = |bytes: u64, weight: f64| {
+            if weighted { (bytes as f64 * weight / mean_weight).round() as u64 } else { bytes }
+        };
+        regions.iter().map(|region| mean.map(|bytes| scaled(bytes, region.weight))).collect()
+    };
+    let Policies { placement, eviction, .. } = policies;
+    Ok(EdgeRules {
+        placement: placement.about().name.to_owned(),
+        eviction: eviction.about().name.to_owned(),
+        storage: by_region(storage),
+        upload: by_region(upload),
+        fills: settings.optional("fill")?.unwrap_or(placement.fills()),
+        reserves: !placement.is_passive() && (upload.is_some() || live.order == ReplayOrder::Paced),
+        controlled: !placement.is_passive() || eviction.has_advisor(),
+    })
+}
+
+/// The line between an engine at work and whoever waits for it.
+#[derive(Debug, Default)]
+pub struct Monitor {
+    rows: AtomicU64,
+    /// Shared, so that a signal handler can set it.
+    pub stop: Arc<AtomicBool>,
+}
+
+impl Monitor {
+    /// Counts rows that have been answered.
+    pub fn advance(&self, rows: u64) {
+        self.rows.fetch_add(rows, Ordering::Relaxed);
+    }
+
+    /// The rows answered so far, over all runs.
+    pub fn rows(&self) -> u64 {
+        self.rows.load(Ordering::Relaxed)
+    }
+
+    /// Whether the engine should clean up and return.
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+}

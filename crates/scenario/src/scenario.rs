@@ -1,0 +1,295 @@
+//! A scenario whose keys are known and whose grid is laid out.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use testbed_model::{InputError, Parameter, Settings, one_of};
+use testbed_policy::{Registry, Tier};
+use toml::{Table, Value};
+
+use crate::document::{self, Document};
+use crate::keys::{self, Group, When};
+use crate::{Overrides, Plan, Variant, World, grid};
+
+/// Far above a scenario with the most regions; a larger file is something else.
+const LARGEST_FILE: u64 = 8 << 20;
+
+/// A scenario file with its overrides.
+pub struct Scenario {
+    document: Document,
+    registry: Registry,
+    tables: Tables,
+    variants: Vec<Variant>,
+    seeds: Vec<u64>,
+}
+
+/// The lists of tables, each table as its own section.
+pub(crate) struct Tables {
+    pub regions: Vec<Settings>,
+    pub links: Vec<Settings>,
+    pub faults: Vec<Settings>,
+}
+
+impl Scenario {
+    /// Reads a scenario file. Values are checked by [`Self::world`] and [`Self::plan`].
+    pub fn load(
+        file: &Path,
+        overrides: &Overrides,
+        registry: &Registry,
+    ) -> Result<Self, InputError> {
+        let size = file.metadata().map_err(|cause| InputError::unreadable(file, &cause))?.len();
+        if size > LARGEST_FILE {
+            let cure = "name a scenario in TOML; a trace goes in --trace";
+            return Err(InputError::new("is over 8 MiB, too large for a scenario")
+                .in_file(file)
+                .cure(cure));
+        }
+        let text =
+            std::fs::read_to_string(file).map_err(|cause| InputError::unreadable(file, &cause))?;
+        Self::parse(&text, file, overrides, registry)
+    }
+
+    /// Reads a scenario's text, as if it stood in `file`.
+    pub fn parse(
+        text: &str,
+        file: &Path,
+        overrides: &Overrides,
+        registry: &Registry,
+    ) -> Result<Self, InputError> {
+        let groups = keys::groups(registry);
+        let mut document = Document::parse(text, file)?;
+        let of_transform = |group: &Group| {
+            let chosen = document.values.get("workload.transform");
+            matches!(group.when, When::Transform(name) if chosen.is_some_and(|chosen| mentions(chosen, name)))
+        };
+        let kept: BTreeSet<String> =
+            names(groups.iter().filter(|group| of_transform(group))).map(String::from).collect();
+        let generators = || groups.iter().filter(|group| matches!(group.when, When::Generator(_)));
+        document.apply(overrides, |key| {
+            !kept.contains(key) && names(generators()).any(|name| name == key)
+        });
+        let lay_out = || {
+            check_keys(&document.values, &groups)?;
+            let seeds = grid::seeds(&document.values)?;
+            let mut variants = grid::variants(&document.values, seeds.len())?;
+            let mut applying = vec![false; groups.len()];
+            for variant in &mut variants {
+                variant.settings =
+                    complete(variant.settings.clone(), &groups, registry, &mut applying)?;
+            }
+            check_used(&document.values, &groups, &applying)?;
+            Ok((variants, seeds))
+        };
+        let (variants, seeds) = lay_out().map_err(|error| document.place(error))?;
+        Ok(Self {
+            tables: tables(&document.values),
+            document,
+            registry: registry.clone(),
+            variants,
+            seeds,
+        })
+    }
+
+    /// Its `name`, or else its file's.
+    pub fn name(&self) -> String {
+        let stem =
+            || self.document.file().file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        self.text("name").map_or_else(stem, String::from)
+    }
+
+    /// Its `description`.
+    pub fn description(&self) -> Option<&str> {
+        self.text("description")
+    }
+
+    fn text(&self, key: &str) -> Option<&str> {
+        self.document.values.get(key)?.as_str()
+    }
+
+    /// The grid's cells; one if the scenario has no list.
+    pub fn variants(&self) -> &[Variant] {
+        &self.variants
+    }
+
+    /// The seeds with which each variant runs.
+    pub fn seeds(&self) -> &[u64] {
+        &self.seeds
+    }
+
+    /// The policies that it was read with.
+    pub fn registry(&self) -> &Registry {
+        &self.registry
+    }
+
+    /// Reads or generates the regions and the workload.
+    pub fn world(&self, variant: &Variant, seed: u64) -> Result<World, InputError> {
+        World::new(&variant.settings, &self.tables, seed)
+            .map_err(|error| self.document.place(error))
+    }
+
+    /// The plan of one run, in the world of a variant with the same [`Variant::world_key`].
+    pub fn plan(&self, variant: &Variant, world: &World) -> Result<Plan, InputError> {
+        Plan::new(&variant.settings, &self.tables, world, &self.registry)
+            .map_err(|error| self.document.place(error))
+    }
+
+    /// Adds the file and line to an error about one of this scenario's keys.
+    pub fn place(&self, error: InputError) -> InputError {
+        self.document.place(error)
+    }
+
+    /// The scenario with its overrides, absolute paths and defaults: enough to run it again, even if
+    /// a default changes.
+    pub fn resolved(&self) -> String {
+        let mut values = self.document.values.clone();
+        values.entry("name").or_insert(self.name().into());
+        let mut defaults = std::collections::BTreeMap::<&str, Option<&Value>>::new();
+        for (key, value) in self.variants.iter().flat_map(|variant| variant.settings.iter()) {
+            // Two generators of one grid may have different defaults for a key; it then stays unset.
+            defaults
+                .entry(key)
+                .and_modify(|known| *known = known.filter(|known| *known == value))
+                .or_insert(Some(value));
+        }
+        for (key, value) in defaults.into_iter().filter_map(|(key, value)| Some((key, value?))) {
+            values.entry(key).or_insert(value.clone());
+        }
+        document::write(&values)
+    }
+}
+
+fn mentions(value: &Value, name: &str) -> bool {
+    value.as_str() == Some(name)
+        || value.as_array().is_some_and(|items| items.iter().any(|item| mentions(item, name)))
+}
+
+fn names<'a>(groups: impl Iterator<Item = &'a Group>) -> impl Iterator<Item = &'a str> {
+    groups.flat_map(|group| &group.keys).map(|key| key.name.as_str())
+}
+
+fn check_keys(values: &Table, groups: &[Group]) -> Result<(), InputError> {
+    let (known, tables): (Vec<&str>, _) = (names(groups.iter()).collect(), keys::tables());
+    for (key, value) in values {
+        let head = key.split(['[', '.']).next().unwrap_or_default();
+        match (tables.iter().find(|(name, _)| *name == head), key.split_once("].")) {
+            (Some(_), None) if value.is_table() => {}
+            (Some((_, parameters)), Some((table, name)))
+                if values.contains_key(&format!("{table}]")) =>
+            {
+                if parameters.iter().all(|parameter| parameter.name != name) {
+                    let cure =
+                        one_of(name, parameters.iter().map(|parameter| parameter.name.as_str()));
+                    return Err(InputError::new("unknown key").for_key(key).cure(cure));
+                }
+            }
+            (Some(_), _) => {
+                let cure = format!("start each one with [[{head}]], in double brackets");
+                return Err(InputError::new(format!("`{head}` is a list of tables"))
+                    .for_key(key)
+                    .cure(cure));
+            }
+            (None, _) if known.contains(&key.as_str()) => {}
+            (None, _) => {
+                let error = keys::unknown(key, &known);
+                let meant = testbed_model::closest(head, tables.iter().map(|(name, _)| *name));
+                return Err(match meant.filter(|_| value.is_array()) {
+                    Some(meant) => error.cure(format!("did you mean `[[{meant}]]`?")),
+                    None => error,
+                });
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Refuses a key that no run would read. A policy's keys may stay while it is out of the comparison.
+fn check_used(values: &Table, groups: &[Group], applying: &[bool]) -> Result<(), InputError> {
+    for key in values.keys() {
+        let mut owners = groups
+            .iter()
+            .zip(applying)
+            .filter(|(group, _)| group.keys.iter().any(|p| p.name == *key));
+        let needs = match owners.clone().next().map(|(group, _)| group.when) {
+            _ if owners.any(|(_, applies)| *applies) => continue,
+            Some(When::WorkloadFile) => "a trace or a graph file".to_owned(),
+            Some(When::NetworkFile) => "`network.file`".to_owned(),
+            Some(When::Generator(name)) => format!("generator = \"{name}\""),
+            Some(When::Transform(name)) => format!("transform = \"{name}\""),
+            _ => continue,
+        };
+        return Err(InputError::new(format!("has no effect without {needs}"))
+            .for_key(key)
+            .cure("remove it"));
+    }
+    Ok(())
+}
+
+/// Fills in the defaults of the groups that apply, and marks those in `applying`.
+fn complete(
+    settings: Settings,
+    groups: &[Group],
+    registry: &Registry,
+    applying: &mut [bool],
+) -> Result<Settings, InputError> {
+    let mut settings = settings.with_defaults(&groups[0].keys);
+    for Parameter { name, choices, .. } in
+        groups[0].keys.iter().filter(|key| !key.choices.is_empty())
+    {
+        settings.choice(name, &choices.iter().map(|choice| (*choice, ())).collect::<Vec<_>>())?;
+    }
+    settings.optional::<String>("name")?;
+    settings.optional::<String>("description")?;
+    let policies = crate::plan::Policies::new(&settings, registry)?;
+    let used =
+        policies.abouts().flat_map(|about| about.borrows.iter().copied().chain([about.name]));
+    let used: Vec<&str> = used.collect();
+    let (generator, transform) =
+        (crate::world::generator(&settings)?, crate::world::transform(&settings)?);
+    for (group, applied) in groups.iter().zip(applying) {
+        let is_set = |key| settings.value(key).is_some();
+        let applies = match group.when {
+            When::Always => true,
+            When::WorkloadFile => is_set("workload.trace") || is_set("workload.graph"),
+            When::NetworkFile => is_set("network.file"),
+            When::Generator(name) => generator.is_some_and(|chosen| chosen.name == name),
+            When::Transform(name) => transform.is_some_and(|chosen| chosen.name == name),
+            When::Policy(name) => used.contains(&name),
+        };
+        if applies {
+            settings = settings.with_defaults(&group.keys);
+            *applied = true;
+        }
+    }
+    check_policy_values(&settings, registry)?;
+    Ok(settings)
+}
+
+/// Builds each policy that has a key set, in the comparison or not, so that no bad value lies in wait.
+fn check_policy_values(settings: &Settings, registry: &Registry) -> Result<(), InputError> {
+    let has_keys = |name: &str| settings.section(&format!("policy.{name}")).iter().next().is_some();
+    let settings = &registry.abouts().fold(settings.clone(), |settings, about| {
+        settings.section(&format!("policy.{}", about.name)).with_defaults(&about.parameters)
+    });
+    for policy in registry.evictions().iter().filter(|policy| has_keys(policy.about().name)) {
+        drop(policy.prepare(settings)?);
+        if policy.runs_at(Tier::Edge) {
+            policy.build_advisor(settings, 0)?;
+        }
+    }
+    for policy in registry.placements().iter().filter(|policy| has_keys(policy.about().name)) {
+        policy.build(settings, 0)?;
+    }
+    Ok(())
+}
+
+fn tables(values: &Table) -> Tables {
+    let all =
+        Settings::new(values.clone().into_iter().filter(|(key, _)| key.contains('[')).collect());
+    let list = |name: &str| {
+        let sections = (0..)
+            .map(|index| format!("{name}[{index}]"))
+            .take_while(|key| values.contains_key(key));
+        sections.map(|key| all.section(&key)).collect()
+    };
+    Tables { regions: list("region"), links: list("link"), faults: list("fault") }
+}

@@ -1,0 +1,141 @@
+//! The keys of a scenario, for editors and for readers.
+
+use std::fmt::Write;
+
+use serde_json::{Value, json};
+use testbed_model::Parameter;
+use testbed_policy::{Registry, Tier};
+use testbed_workload::generator::{self, papers};
+
+use crate::keys::{self, When};
+
+/// A JSON Schema (draft 7) for scenario files.
+pub fn json_schema(registry: &Registry) -> Value {
+    let mut root = object();
+    root["$schema"] = json!("http://json-schema.org/draft-07/schema#");
+    root["title"] = json!("testbed scenario");
+    for mut key in keys::groups(registry).into_iter().flat_map(|group| group.keys) {
+        key.choices.extend(names(&key.name, registry));
+        let place = key.name.split('.').fold(&mut root, |table, part| {
+            if table.is_null() {
+                *table = object();
+            }
+            &mut table["properties"][part]
+        });
+        // Several generators or policies may share a key; the first describes it.
+        if place.is_null() {
+            let one = single(&key);
+            let list = json!({"type": "array", "items": one, "minItems": 1});
+            let shape = if keys::SINGLE.contains(&key.name.as_str()) {
+                one
+            } else {
+                json!({"anyOf": [one, list]})
+            };
+            *place = described(shape, &key);
+        }
+    }
+    for (name, keys) in keys::tables() {
+        let mut table = object();
+        for key in keys {
+            let shape = if key.name == "aliases" { json!({"type": "array"}) } else { single(&key) };
+            table["properties"][&key.name] = described(shape, &key);
+        }
+        root["properties"][name] = json!({"type": "array", "items": table});
+    }
+    root
+}
+
+fn object() -> Value {
+    json!({"type": "object", "additionalProperties": false, "properties": {}})
+}
+
+/// The valid values of a key that names a policy, a generator or a transform.
+fn names(key: &str, registry: &Registry) -> Vec<&'static str> {
+    let at = |tier| {
+        registry
+            .evictions()
+            .iter()
+            .filter(move |policy| policy.runs_at(tier))
+            .map(|policy| policy.about().name)
+    };
+    match key {
+        "edge.policy" => registry.placements().iter().map(|policy| policy.about().name).collect(),
+        "edge.eviction" => at(Tier::Edge).collect(),
+        "peer.policy" => at(Tier::Peer).chain(["off"]).collect(),
+        "workload.generator" => {
+            generator::generators().iter().map(|generator| generator.name).collect()
+        }
+        "workload.transform" => {
+            papers::transforms().iter().map(|transform| transform.name).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn single(key: &Parameter) -> Value {
+    match &key.default {
+        _ if !key.choices.is_empty() => json!({"enum": key.choices}),
+        Some(toml::Value::Boolean(_)) => json!({"type": "boolean"}),
+        Some(toml::Value::Integer(_) | toml::Value::Float(_)) => json!({"type": "number"}),
+        // A quantity starts with a digit; a word such as "auto" may stand in for a number.
+        Some(toml::Value::String(text)) if text.starts_with(|c: char| c.is_ascii_digit()) => {
+            json!({"type": "string"})
+        }
+        _ => json!({"type": ["string", "number", "boolean"]}),
+    }
+}
+
+fn described(mut shape: Value, key: &Parameter) -> Value {
+    shape["description"] = json!(key.help);
+    if let Some(default) = &key.default {
+        shape["default"] = json!(default);
+    }
+    shape
+}
+
+/// Every key with its default and meaning, as Markdown.
+pub fn key_reference(registry: &Registry) -> String {
+    let mut sections: Vec<(String, Vec<Parameter>)> = Vec::new();
+    let mut add = |heading: String, key: Parameter| match sections
+        .iter_mut()
+        .find(|(other, _)| *other == heading)
+    {
+        Some((_, keys)) if keys.iter().any(|other| other.name == key.name) => {}
+        Some((_, keys)) => keys.push(key),
+        None => sections.push((heading, vec![key])),
+    };
+    for group in keys::groups(registry) {
+        for key in group.keys {
+            let heading = match (group.when, key.name.split_once('.')) {
+                (When::Always, None) => "Top level".to_owned(),
+                (When::Always, Some((section, _))) => format!("`[{section}]`"),
+                (When::WorkloadFile, _) => "Reading a trace or a graph".to_owned(),
+                (When::NetworkFile, _) => "Reading a network file".to_owned(),
+                (When::Generator(name), _) => format!("Generator `{name}`"),
+                (When::Transform(name), _) => format!("Transform `{name}`"),
+                (When::Policy(_), _) => "Policies".to_owned(),
+            };
+            add(heading, key);
+        }
+        if group.when == When::Always {
+            for (name, keys) in keys::tables() {
+                keys.into_iter().for_each(|key| add(format!("`[[{name}]]`"), key));
+            }
+        }
+    }
+    let mut page =
+        "# Scenario keys\n\nThis page is the output of `testbed schema --keys`.\n".to_owned();
+    for (heading, keys) in sections {
+        _ = write!(page, "\n## {heading}\n\n| Key | Default | Meaning |\n|---|---|---|\n");
+        for Parameter { name, default, help, choices, .. } in keys {
+            let default = default.map(|value| format!("`{value}`")).unwrap_or_default();
+            let choices = if choices.is_empty() {
+                String::new()
+            } else {
+                format!(" One of `{}`.", choices.join("`, `"))
+            };
+            _ = writeln!(page, "| `{name}` | {default} | {}{choices} |", help.replace('|', "\\|"));
+        }
+    }
+    page
+}

@@ -1,0 +1,161 @@
+//! The regions and the workload: what runs that differ only in policy have in common.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use testbed_model::{
+    Bytes, Geography, InputError, InputFile, RegionId, Settings, Workload, one_of,
+};
+use testbed_workload::Recipe;
+use testbed_workload::generator::{self, Generator, Transform, papers};
+use testbed_workload::read::{self, NetworkFile};
+
+use crate::scenario::Tables;
+
+/// The default latency model, inverted: what a millisecond of one-way delay stands for.
+const KM_A_MILLISECOND: f64 = 2000.0 / 18.0;
+
+/// The ground that a run stands on.
+#[derive(Clone, Debug)]
+pub struct World {
+    pub seed: u64,
+    pub geography: Arc<Geography>,
+    pub workload: Arc<Workload>,
+    pub(crate) network_file: Option<Arc<NetworkFile>>,
+}
+
+impl World {
+    pub(crate) fn new(settings: &Settings, tables: &Tables, seed: u64) -> Result<Self, InputError> {
+        let network = settings.section("network");
+        let network_file = network_file(&network)?;
+        let regions = crate::regions::read(
+            &tables.regions,
+            network_file.as_ref().map(|file| file.regions.clone()),
+        )?;
+        let count = regions.len();
+        let delay =
+            |a: RegionId, b: RegionId| network_file.as_ref()?.delays[a.index() * count + b.index()];
+        // A pair with neither coordinates nor a delay ranks as half the globe away.
+        let estimate_km =
+            |a, b| delay(a, b).map_or(20_000.0, |delay| delay.millis() * KM_A_MILLISECOND);
+        let mut geography = Geography::new(regions, estimate_km);
+
+        let mut workload = workload(&settings.section("workload"), &geography, seed)?;
+        if network.value("clusters").is_some() {
+            if network_file.is_some() {
+                let problem = "would discard the latencies of `network.file`";
+                return Err(network.error("clusters", problem).cure("remove one of the two"));
+            }
+            let clusters = network.within("clusters", 1..=Geography::MOST_REGIONS)?;
+            geography = papers::cluster_regions(&mut workload.users, &geography, clusters, seed)
+                .map_err(|error| error.for_key("network.clusters"))?;
+        }
+        Ok(Self {
+            seed,
+            geography: Arc::new(geography),
+            workload: Arc::new(workload),
+            network_file: network_file.map(Arc::new),
+        })
+    }
+
+    /// Every file that it was read from.
+    pub fn files(&self) -> Vec<InputFile> {
+        let network = self.network_file.iter().flat_map(|file| &file.files);
+        self.workload.provenance.files.iter().chain(network).cloned().collect()
+    }
+
+    /// Sentences on what was repaired, skipped or assumed in the network file.
+    pub fn network_notes(&self) -> &[String] {
+        self.network_file.as_ref().map_or(&[], |file| &file.notes)
+    }
+}
+
+fn network_file(network: &Settings) -> Result<Option<NetworkFile>, InputError> {
+    match (network.optional::<PathBuf>("file")?, network.optional::<PathBuf>("places")?) {
+        (Some(file), places) => read::network(&file, places.as_deref(), network).map(Some),
+        (None, Some(_)) => {
+            Err(network.error("places", "has no effect without `network.file`").cure("remove it"))
+        }
+        (None, None) => Ok(None),
+    }
+}
+
+fn workload(settings: &Settings, geography: &Geography, seed: u64) -> Result<Workload, InputError> {
+    let Bytes(video_size) = settings.get("video_size")?;
+    if !(1..=1 << 40).contains(&video_size) {
+        return Err(settings
+            .error("video_size", "is out of range")
+            .cure("use a size from 1 B to 1 TiB"));
+    }
+    let recipe = Recipe { geography, seed, video_size, settings };
+    let path = |key| settings.optional::<PathBuf>(key);
+    let (graph, places) = (path("graph")?, path("places")?);
+    let workload = match (path("trace")?, generator(settings)?) {
+        (Some(trace), None) => read::trace(&trace, graph.as_deref(), places.as_deref(), &recipe)?,
+        (None, Some(_)) if graph.is_none() && places.is_some() => {
+            return Err(settings
+                .error("places", "needs `workload.graph` or a trace")
+                .cure("add one, or remove it"));
+        }
+        (None, Some(generator)) => {
+            let given = graph
+                .map(|graph| read::population(&graph, places.as_deref(), &recipe))
+                .transpose()?;
+            let (users, provenance) = given.unzip();
+            let mut workload = (generator.generate)(&recipe, users)?;
+            let mut provenance = provenance.unwrap_or_default();
+            provenance.generator = Some(generator.name.to_owned());
+            provenance.notes.append(&mut workload.provenance.notes);
+            workload.provenance = provenance;
+            workload
+        }
+        (Some(_), Some(_)) => {
+            return Err(settings
+                .error("generator", "the workload has a trace too")
+                .cure("keep one of the two"));
+        }
+        (None, None) => {
+            let cure = "under [workload], set trace = \"posts.csv\" or generator = \"weibo\"; or pass --trace";
+            return Err(InputError::new("the scenario has no workload")
+                .for_key("workload")
+                .cure(cure));
+        }
+    };
+    let workload = match transform(settings)? {
+        Some(transform) => (transform.apply)(&recipe, workload)
+            .map_err(|error| error.for_key("workload.transform"))?,
+        None => workload,
+    };
+    if workload.posts().is_empty() {
+        return Err(InputError::new("the workload has no rows")
+            .for_key("workload")
+            .cure("make it larger"));
+    }
+    Ok(workload)
+}
+
+pub(crate) fn generator(settings: &Settings) -> Result<Option<Generator>, InputError> {
+    chosen(settings, "generator", generator::generators(), |generator| generator.name)
+}
+
+pub(crate) fn transform(settings: &Settings) -> Result<Option<Transform>, InputError> {
+    chosen(settings, "transform", papers::transforms(), |transform| transform.name)
+}
+
+fn chosen<T: Copy>(
+    settings: &Settings,
+    key: &str,
+    all: Vec<T>,
+    name: fn(&T) -> &'static str,
+) -> Result<Option<T>, InputError> {
+    let settings = settings.section("workload");
+    let find = |word: String| {
+        let unknown = || {
+            settings
+                .error(key, format!("unknown {key} `{word}`"))
+                .cure(one_of(&word, all.iter().map(name)))
+        };
+        all.iter().copied().find(|item| name(item) == word).ok_or_else(unknown)
+    };
+    settings.optional(key)?.map(find).transpose()
+}
