@@ -1,1 +1,109 @@
-//! The papers' measurements of a workload.
+//! The measurements that the PSAR and Geocascade papers make of their traces, for any workload.
+
+mod clustering;
+mod distances;
+#[cfg(test)]
+mod fixture;
+mod popularity;
+mod prediction;
+mod preferences;
+mod regions;
+mod statistics;
+mod timing;
+mod trees;
+
+use serde::{Deserialize, Serialize};
+use testbed_model::{Geography, Span, Workload};
+
+use self::trees::Forest;
+
+/// One figure of a workload, beside the published one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Measurement {
+    /// A stable name, such as `lag_exponent`.
+    pub key: String,
+    /// What it is, in a few words.
+    pub label: String,
+    /// `None` where the workload lacks what it takes. Shares are fractions of 1.
+    pub value: Option<f64>,
+    /// The PSAR paper's value, unless it names another paper.
+    pub target: Option<String>,
+}
+
+impl Measurement {
+    fn new(key: &str, label: &str, value: impl Into<Option<f64>>) -> Self {
+        let value = value.into().filter(|value| value.is_finite());
+        Self { key: key.to_owned(), label: label.to_owned(), value, target: None }
+    }
+
+    fn target(self, target: &str) -> Self {
+        Self { target: Some(target.to_owned()), ..self }
+    }
+}
+
+/// The measurements that are cheap enough for every run: those that `weibo` is fitted to.
+pub fn measure(workload: &Workload, geography: &Geography, slot: Span) -> Vec<Measurement> {
+    basics(workload, &Forest::new(workload), geography, slot)
+}
+
+/// All of [`measure`], then distances and how well the next slot can be predicted.
+pub fn analyze(workload: &Workload, geography: &Geography, slot: Span) -> Vec<Measurement> {
+    let forest = Forest::new(workload);
+    let mut all = basics(workload, &forest, geography, slot);
+    all.extend(distances::measure(workload, &forest, geography));
+    all.extend(prediction::measure(workload, slot));
+    all
+}
+
+fn basics(
+    workload: &Workload,
+    forest: &Forest,
+    geography: &Geography,
+    slot: Span,
+) -> Vec<Measurement> {
+    let active = popularity::active_users(workload);
+    [
+        popularity::measure(workload, active),
+        trees::measure(forest),
+        clustering::measure(workload, forest),
+        regions::measure(workload, geography, active),
+        timing::measure(workload, forest, slot),
+        preferences::measure(workload),
+    ]
+    .concat()
+}
+
+/// Whether any home comes from the data or from a generator's model, and not all from a draw.
+fn has_places(workload: &Workload, active_users: usize) -> bool {
+    workload.provenance.unplaced_users < active_users
+}
+
+#[cfg(test)]
+mod tests {
+    use testbed_model::Action;
+
+    use super::fixture::{Trace, equator};
+    use super::*;
+
+    fn available(workload: &Workload) -> Vec<String> {
+        let all = analyze(workload, &equator(), Span::HOUR);
+        all.into_iter().filter(|found| found.value.is_some()).map(|found| found.key).collect()
+    }
+
+    #[test]
+    fn what_the_data_lacks_is_unavailable_and_not_zero() {
+        for action in [Action::View, Action::Import] {
+            let mut trace = Trace::new(&[0, 1]);
+            trace.row(0, 0, 0, action, None).row(9, 1, 0, action, None);
+            let mut workload = trace.workload();
+            workload.provenance.unplaced_users = 2;
+            let known = ["posts", "users", "videos", "days", "posts_per_user", "users_placed"];
+            assert_eq!(available(&workload), known);
+        }
+    }
+
+    #[test]
+    fn an_empty_workload_has_only_counts() {
+        assert_eq!(available(&Trace::new(&[]).workload()), ["posts", "users", "videos"]);
+    }
+}
