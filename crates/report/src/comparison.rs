@@ -10,6 +10,12 @@ const EDGE_POLICY: &str = "edge.policy";
 const EVICTION: &str = "edge.eviction";
 pub(crate) const POLICY_KEYS: [&str; 3] = [EDGE_POLICY, EVICTION, "peer.policy"];
 
+/// In a report on several result folders, the key that names a run's folder where the folders are
+/// the contenders.
+pub(crate) const RESULT: &str = "result";
+/// The same where they are not to be paired: their workloads differ, or each has its own contest.
+pub(crate) const FOLDER: &str = "folder";
+
 /// An experiment's runs by condition and policy.
 pub(crate) struct Comparison<'a> {
     pub summary: &'a Summary,
@@ -45,16 +51,6 @@ pub(crate) enum Verdict {
     Undecided,
 }
 
-impl Verdict {
-    pub fn of(difference: &Estimate, quantity: &Quantity) -> Self {
-        match (difference.excludes_zero(), (difference.mean > 0.0) == quantity.higher_is_better) {
-            (false, _) => Self::Undecided,
-            (true, true) => Self::Better,
-            (true, false) => Self::Worse,
-        }
-    }
-}
-
 impl<'a> Comparison<'a> {
     /// Contenders are policies. Where no policy varies, each condition has a single contender.
     pub fn of_policies(summary: &'a Summary) -> Self {
@@ -65,7 +61,7 @@ impl<'a> Comparison<'a> {
     /// Contenders are policies, or, where no policy varies, the values of the first varied key.
     pub fn of(summary: &'a Summary) -> Self {
         let (mut contenders, mut conditions) = varied_keys(summary);
-        if contenders.is_empty() && !conditions.is_empty() {
+        if contenders.is_empty() && conditions.first().is_some_and(|key| *key != FOLDER) {
             contenders.push(conditions.remove(0));
         }
         Self::by(summary, contenders, conditions)
@@ -142,6 +138,21 @@ impl Contender<'_> {
         }))
     }
 
+    /// Whether it beat `other`. Distorted timings decide nothing.
+    pub fn verdict(&self, other: &Contender<'_>, quantity: &Quantity) -> Verdict {
+        let trusted = !self.is_distorted(quantity) && !other.is_distorted(quantity);
+        match self.minus(other, quantity).filter(|gap| trusted && gap.excludes_zero()) {
+            Some(gap) if (gap.mean > 0.0) == quantity.higher_is_better => Verdict::Better,
+            Some(_) => Verdict::Worse,
+            None => Verdict::Undecided,
+        }
+    }
+
+    pub fn is_distorted(&self, quantity: &Quantity) -> bool {
+        let mut fidelities = self.runs.iter().filter_map(|run| run.fidelity.as_ref());
+        quantity.is_timed() && fidelities.any(|fidelity| fidelity.distorted.is_some())
+    }
+
     pub fn is_clairvoyant(&self) -> bool {
         self.runs.iter().any(|run| run.clairvoyant)
     }
@@ -155,7 +166,9 @@ fn varied_keys(summary: &Summary) -> (Vec<&str>, Vec<&str>) {
     let varied = summary.keys().into_iter().filter(|key| variety(&[key]) > 1 && !implied(key));
     // A parameter that only some runs have belongs to their policy.
     let partial = |key: &str| summary.runs.iter().any(|run| !run.settings.contains_key(key));
-    varied.partition(|key| POLICY_KEYS.contains(key) || key.starts_with("policy.") && partial(key))
+    varied.partition(|key| {
+        POLICY_KEYS.contains(key) || *key == RESULT || key.starts_with("policy.") && partial(key)
+    })
 }
 
 fn values(run: &RunSummary, keys: &[&str]) -> Vec<String> {

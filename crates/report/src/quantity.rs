@@ -16,36 +16,101 @@ pub(crate) enum Unit {
 pub(crate) struct Quantity {
     pub key: &'static str,
     pub label: &'static str,
+    pub meaning: &'static str,
     pub unit: Unit,
     pub higher_is_better: bool,
 }
 
-const fn share(key: &'static str, label: &'static str) -> Quantity {
-    Quantity { key, label, unit: Unit::Share, higher_is_better: true }
-}
-
-const fn cost(key: &'static str, label: &'static str, unit: Unit) -> Quantity {
-    Quantity { key, label, unit, higher_is_better: false }
-}
-
-pub(crate) const LOCAL_HIT: Quantity = share("local_hit_ratio", "local hit ratio");
-pub(crate) const LOCAL_DOWNLOAD: Quantity = share("local_download_ratio", "local download ratio");
-pub(crate) const DISTANCE: Quantity =
-    cost("download_distance_km", "download distance", Unit::Kilometres);
-pub(crate) const PEER_OFFLOAD: Quantity = share("peer_offload", "peer offload");
-pub(crate) const BACKBONE: Quantity = cost("backbone_bytes", "backbone bytes", Unit::Bytes);
-pub(crate) const DOWNLOAD_TIME: Quantity = cost("download_ms", "download time", Unit::Milliseconds);
+pub(crate) const LOCAL_HIT: Quantity = Quantity {
+    key: "local_hit_ratio",
+    label: "local hit ratio",
+    meaning: "Downloads served by a direct friend.",
+    unit: Unit::Share,
+    higher_is_better: true,
+};
+pub(crate) const LOCAL_DOWNLOAD: Quantity = Quantity {
+    key: "local_download_ratio",
+    label: "local download ratio",
+    meaning: "Of the downloads that servers served, those from the user’s own edge.",
+    unit: Unit::Share,
+    higher_is_better: true,
+};
+pub(crate) const DISTANCE: Quantity = Quantity {
+    key: "download_distance_km",
+    label: "download distance",
+    meaning: "The mean distance to the source.",
+    unit: Unit::Kilometres,
+    higher_is_better: false,
+};
+pub(crate) const PEER_DISTANCE: Quantity = Quantity {
+    key: "peer_distance_normalized",
+    label: "normalized peer distance",
+    meaning: "The mean distance to a serving peer, over the largest between two regions.",
+    unit: Unit::Plain,
+    higher_is_better: false,
+};
+pub(crate) const SERVER_DISTANCE: Quantity = Quantity {
+    key: "server_distance_normalized",
+    label: "normalized server distance",
+    meaning: "The mean distance to a server, over the largest between two regions.",
+    unit: Unit::Plain,
+    higher_is_better: false,
+};
+pub(crate) const PEER_OFFLOAD: Quantity = Quantity {
+    key: "peer_offload",
+    label: "peer offload",
+    meaning: "Downloads served by any peer.",
+    unit: Unit::Share,
+    higher_is_better: true,
+};
+pub(crate) const BACKBONE: Quantity = Quantity {
+    key: "backbone_bytes",
+    label: "backbone bytes",
+    meaning: "All that crossed between regions or left the origin, copies included.",
+    unit: Unit::Bytes,
+    higher_is_better: false,
+};
+pub(crate) const DOWNLOAD_TIME: Quantity = Quantity {
+    key: "download_ms",
+    label: "download time",
+    meaning: "The mean time from the request to the last byte.",
+    unit: Unit::Milliseconds,
+    higher_is_better: false,
+};
+pub(crate) const STARTUP: Quantity = Quantity {
+    key: "startup_ms",
+    label: "start-up delay",
+    meaning: "The mean wait before playback began.",
+    unit: Unit::Milliseconds,
+    higher_is_better: false,
+};
+pub(crate) const STALLS: Quantity = Quantity {
+    key: "stalls_per_download",
+    label: "playback stalls",
+    meaning: "How often playback stood still in a download, on average.",
+    unit: Unit::Plain,
+    higher_is_better: false,
+};
+pub(crate) const FAILED: Quantity = Quantity {
+    key: "failed",
+    label: "failed downloads",
+    meaning: "Downloads that no source served.",
+    unit: Unit::Plain,
+    higher_is_better: false,
+};
 
 /// The columns of every table.
 pub(crate) const HEADLINE: [Quantity; 6] =
     [LOCAL_HIT, LOCAL_DOWNLOAD, DISTANCE, PEER_OFFLOAD, BACKBONE, DOWNLOAD_TIME];
-
 /// Shown where a run has them, and they are not all zero.
-pub(crate) const OCCASIONAL: [Quantity; 3] = [
-    cost("startup_ms", "start-up delay", Unit::Milliseconds),
-    cost("stalls_per_download", "stalls a download", Unit::Plain),
-    cost("failed", "failed downloads", Unit::Plain),
-];
+pub(crate) const OCCASIONAL: [Quantity; 3] = [STARTUP, STALLS, FAILED];
+
+impl Quantity {
+    /// Whether a host that falls behind its emulated links distorts it.
+    pub fn is_timed(&self) -> bool {
+        self.unit == Unit::Milliseconds || *self == STALLS
+    }
+}
 
 /// One unit and precision for all the values that are read together.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -93,6 +158,12 @@ impl Scale {
 
     fn margin(&self, estimate: &Estimate) -> String {
         estimate.margin.map(|margin| format!(" ±{}", self.number(margin))).unwrap_or_default()
+    }
+
+    /// `+1.20 ±0.31 points`
+    pub fn difference_with_unit(&self, estimate: &Estimate) -> String {
+        let unit = if self.symbol == "%" { "points" } else { self.symbol };
+        format!("{} {unit}", self.difference(estimate)).trim_end().to_owned()
     }
 
     /// `backbone bytes (GB)`

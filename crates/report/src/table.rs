@@ -1,7 +1,7 @@
 //! The table that a run prints.
 
 use crate::comparison::{Comparison, Contender, Group, Verdict};
-use crate::quantity::{Quantity, Scale};
+use crate::quantity::{DOWNLOAD_TIME, Quantity, Scale};
 use crate::{Summary, notes};
 
 const WIDTH: usize = 120;
@@ -44,6 +44,9 @@ fn legend(comparison: &Comparison<'_>) -> Vec<String> {
         sentences.push(format!("Differences of ratios are in points.{marks}"));
     }
     sentences.push(notes::timing(comparison.summary));
+    if comparison.contenders().any(|contender| contender.is_distorted(&DOWNLOAD_TIME)) {
+        sentences.push("? distorted: the host fell behind its emulated links.".to_owned());
+    }
     sentences
 }
 
@@ -121,7 +124,8 @@ fn policies_down(
 }
 
 fn value(contender: &Contender<'_>, (quantity, scale): &(Quantity, Scale)) -> String {
-    unmarked(&contender.estimate(quantity).map_or("n/a".to_owned(), |mean| scale.estimate(&mean)))
+    let Some(mean) = contender.estimate(quantity) else { return unmarked("n/a") };
+    scale.estimate(&mean) + if contender.is_distorted(quantity) { "?" } else { " " }
 }
 
 fn difference(
@@ -130,7 +134,7 @@ fn difference(
     (quantity, scale): &(Quantity, Scale),
 ) -> String {
     let Some(difference) = group.difference(contender, quantity) else { return unmarked("n/a") };
-    let mark = match Verdict::of(&difference, quantity) {
+    let mark = match contender.verdict(group.baseline(), quantity) {
         Verdict::Better => '*',
         Verdict::Worse => '!',
         Verdict::Undecided => ' ',

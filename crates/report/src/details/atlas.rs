@@ -17,7 +17,7 @@ const MOST_FLOWS_A_FRAME: usize = 40;
 const MOST_CASCADE_FLOWS_A_FRAME: usize = 12;
 const MOST_CASCADES: usize = 8;
 
-/// A run on the map. `assets/map.js` reads it as it is serialised.
+/// A run on the map. `web/map.js` reads it as it is serialised.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Atlas {
     pub regions: Vec<Site>,

@@ -4,7 +4,7 @@ use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, 
 use testbed_model::{Friendships, NodeId, UserId};
 
 use super::atlas::Surveyor;
-use super::{Details, EdgeUse, Tally, octave};
+use super::{Atlas, Details, EdgeUse, Tally, octave};
 use crate::RunContext;
 use crate::histogram::Histogram;
 use crate::meter::is_local;
@@ -142,8 +142,12 @@ impl<'a> DetailCollector<'a> {
             edges: self.edges_by_slot(),
             edge_refusals: named(&self.edge_refusals),
             friend_refusals: named(&self.friend_refusals),
-            atlas: self.surveyor.atlas(),
+            atlas: self.atlas(),
         }
+    }
+
+    pub(crate) fn atlas(&self) -> Atlas {
+        self.surveyor.atlas()
     }
 
     fn by_octave(&self, count: impl Fn(&VideoUse) -> u32) -> Vec<Tally> {

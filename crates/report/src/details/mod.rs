@@ -49,6 +49,10 @@ impl Details {
         write_whole(&dir.join(FILE), &serde_json::to_vec(self)?)
     }
 
+    pub(crate) fn downloads(&self) -> u64 {
+        self.timeline.iter().map(|tally| u64::from(tally.downloads)).sum()
+    }
+
     /// `None` if the run saved none.
     pub(crate) fn read(dir: &Path) -> Result<Option<Self>, InputError> {
         let path = dir.join(FILE);

@@ -1,0 +1,203 @@
+//! Draws a chart with plotters. It has no title, which in a paper is the caption's job.
+
+use std::io;
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::axis::{Ruler, extent, shorten};
+use super::{Chart, Form, Ink, Point, Series};
+
+type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
+type Plot<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Ruler, Ruler>>;
+
+const FONT: &str = "Helvetica, Arial, sans-serif";
+const TEXT: RGBColor = RGBColor(0x22, 0x28, 0x31);
+const GRID: RGBColor = RGBColor(0xE6, 0xE8, 0xEC);
+const FRAME: RGBColor = RGBColor(0x77, 0x7E, 0x89);
+const LEGEND_ROW: i32 = 18;
+const LEFT: i32 = 56;
+/// The share of a category's width that its bars fill.
+const BAR_GROUP: f64 = 0.78;
+
+fn font() -> TextStyle<'static> {
+    (FONT, 15.5).into_font().color(&TEXT)
+}
+
+/// An estimate in pixels, since the reader's machine chooses the font.
+fn text_width(text: &str) -> i32 {
+    text.chars().map(|c| if c > '\u{2E7F}' { 13 } else { 7 }).sum()
+}
+
+fn colour(ink: Ink) -> RGBColor {
+    let [_, red, green, blue] = ink.rgb().to_be_bytes();
+    RGBColor(red, green, blue)
+}
+
+impl Chart {
+    pub fn svg(&self) -> io::Result<String> {
+        let mut svg = String::new();
+        self.draw(&mut svg).map_err(io::Error::other)?;
+        Ok(svg.replace(" opacity=\"1\"", ""))
+    }
+
+    fn has_bars(&self) -> bool {
+        matches!(self.form, Form::Bars | Form::WideBars)
+    }
+
+    fn draw(&self, svg: &mut String) -> Drawn {
+        let width = if self.form == Form::WideBars { 1100 } else { 440 };
+        let padding = if self.form == Form::Points { 0.04 } else { 0.0 };
+        let x = self.x.ruler(self.points().map(|point| point.x), padding);
+        let y = self.y_ruler();
+        let widest = x.ticks.iter().map(|(_, text)| text_width(text)).max().unwrap_or(0);
+        let upright =
+            self.x.has_categories() && (widest - 2) * x.ticks.len() as i32 > width - LEFT - 16;
+        let below = 44 + if upright { widest - 8 } else { 0 };
+        let legend = self.legend(width);
+        let above = legend.last().map_or(0, |(_, _, (_, y))| *y) + 16;
+        let height = above + 220 + below;
+
+        let root = SVGBackend::with_string(svg, (width as u32, height as u32)).into_drawing_area();
+        root.fill(&WHITE)?;
+        self.draw_legend(&root, &legend)?;
+        let mut chart = ChartBuilder::on(&root)
+            .margin_top(above)
+            .margin_right(16)
+            .x_label_area_size(below)
+            .y_label_area_size(LEFT)
+            .build_cartesian_2d(x.clone(), y.clone())?;
+        let hidden = |_: &f64| String::new();
+        let mut mesh = chart.configure_mesh();
+        mesh.disable_x_mesh().bold_line_style(GRID).axis_style(FRAME).set_all_tick_mark_size(4);
+        mesh.label_style(font()).x_desc(shorten(&self.x.label, 60)).y_desc(&self.y);
+        if upright {
+            mesh.x_label_formatter(&hidden);
+        }
+        mesh.draw()?;
+        let style =
+            font().transform(FontTransform::Rotate270).pos(Pos::new(HPos::Right, VPos::Center));
+        for (at, text) in x.ticks.iter().filter(|_| upright) {
+            let (left, top) = chart.backend_coord(&(*at, y.range.start));
+            root.draw_text(text, &style, (left, top + 8))?;
+        }
+        for (index, series) in self.series.iter().enumerate() {
+            let points: Vec<&Point> = series.points.iter().filter(|p| p.x <= x.range.end).collect();
+            if self.has_bars() {
+                self.draw_bars(chart.plotting_area(), index, &points)?;
+            } else {
+                self.draw_line(chart.plotting_area(), series, &points)?;
+            }
+        }
+        root.present()
+    }
+
+    /// Bars and curves start at zero. Points need not, and show their differences better so.
+    fn y_ruler(&self) -> Ruler {
+        let with_intervals = self.has_bars() || self.form == Form::Points;
+        let heights = self.points().flat_map(|Point { y, extras, .. }| {
+            let (low, high) = y.interval().filter(|_| with_intervals).unwrap_or((y.mean, y.mean));
+            [low, high].into_iter().chain(extras.first().copied().flatten())
+        });
+        let (least, most) = extent(heights);
+        let spare = ((most - least) * 0.08).max(most * 0.005);
+        let least = if self.form == Form::Points { (least - spare).max(0.0) } else { 0.0 };
+        Ruler::linear(least, most + spare)
+    }
+
+    /// Each entry's text, its ink (none for the black tick), and its place.
+    fn legend(&self, width: i32) -> Vec<(String, Option<Ink>, (i32, i32))> {
+        let series = self.series.iter().map(|series| (&series.label, Some(series.ink)));
+        let tick = self.extras.first().filter(|_| self.has_ticks()).map(|label| (label, None));
+        let mut next = (LEFT, 10);
+        let entries = series.chain(tick).map(|(label, ink)| {
+            let label = shorten(label, 48);
+            let needed = text_width(&label) + 34;
+            if next.0 > LEFT && next.0 + needed > width {
+                next = (LEFT, next.1 + LEGEND_ROW);
+            }
+            let place = next;
+            next.0 += needed;
+            (label, ink, place)
+        });
+        entries.collect()
+    }
+
+    fn has_ticks(&self) -> bool {
+        self.points().any(|point| point.extras.first().is_some_and(Option::is_some))
+    }
+
+    fn draw_legend(
+        &self,
+        root: &DrawingArea<SVGBackend<'_>, Shift>,
+        legend: &[(String, Option<Ink>, (i32, i32))],
+    ) -> Drawn {
+        for &(ref label, ink, (x, y)) in legend {
+            let style = ink.map_or(TEXT, colour);
+            if self.has_bars() && ink.is_some() {
+                root.draw(&Rectangle::new([(x + 4, y - 5), (x + 15, y + 6)], style.filled()))?;
+            } else {
+                root.draw(&PathElement::new([(x, y), (x + 16, y)], style.stroke_width(2)))?;
+            }
+            if let (Form::Points, Some(ink)) = (self.form, ink) {
+                root.draw(&(EmptyElement::at((x + 8, y)) + Polygon::new(ink.marker(), style)))?;
+            }
+            root.draw_text(
+                label,
+                &font().pos(Pos::new(HPos::Left, VPos::Center)),
+                (x + 20, y + 1),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn draw_line(&self, plot: &Plot<'_>, series: &Series, points: &[&Point]) -> Drawn {
+        let style = colour(series.ink);
+        let mut path: Vec<(f64, f64)> = Vec::new();
+        for point in points {
+            if self.form == Form::Steps {
+                path.push((point.x, path.last().map_or(0.0, |last| last.1)));
+            }
+            path.push((point.x, point.y.mean));
+        }
+        path.dedup_by_key(|corner| plot.map_coordinate(corner));
+        plot.draw(&PathElement::new(path, style.stroke_width(2)))?;
+        if self.form == Form::Points || points.len() == 1 {
+            for point in points {
+                draw_interval(plot, point.x, point, style, 4)?;
+                let marker = Polygon::new(series.ink.marker(), style);
+                plot.draw(&(EmptyElement::at((point.x, point.y.mean)) + marker))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn draw_bars(&self, plot: &Plot<'_>, index: usize, points: &[&Point]) -> Drawn {
+        let width = BAR_GROUP / self.series.len() as f64;
+        let cap = if self.form == Form::WideBars { 0 } else { 2 };
+        for point in points {
+            let left = point.x - BAR_GROUP / 2.0 + width * index as f64;
+            let fill = colour(self.series[index].ink).filled();
+            plot.draw(&Rectangle::new([(left, point.y.mean), (left + width, 0.0)], fill))?;
+            draw_interval(plot, left + width / 2.0, point, TEXT, cap)?;
+            if let Some(&Some(tick)) = point.extras.first() {
+                plot.draw(&PathElement::new(
+                    [(left, tick), (left + width, tick)],
+                    TEXT.stroke_width(2),
+                ))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn draw_interval(plot: &Plot<'_>, x: f64, point: &Point, style: RGBColor, cap: i32) -> Drawn {
+    let Some((low, high)) = point.y.interval() else { return Ok(()) };
+    let length = plot.map_coordinate(&(x, low)).1 - plot.map_coordinate(&(x, high)).1;
+    let path = [(-cap, 0), (cap, 0), (0, 0), (0, length), (-cap, length), (cap, length)];
+    if length == 0 {
+        return Ok(());
+    }
+    plot.draw(&(EmptyElement::at((x, high)) + PathElement::new(path, style)))
+}

@@ -1,0 +1,249 @@
+//! Charts of how videos were delivered under one condition, from the runs' details.
+
+use testbed_model::log::Refusal;
+
+use super::slug;
+use super::words::{self, Words};
+use crate::chart::{Axis, Chart, Form, Ink, Point, Series};
+use crate::details::{EdgeUse, Tally};
+use crate::metrics::ratio;
+use crate::quantity::{Scale, Unit};
+use crate::summary::distinct;
+use crate::{Details, Estimate};
+
+const PERCENT: f64 = 100.0;
+
+/// The details of the policies that met one condition.
+pub(crate) struct Sample {
+    pub condition: String,
+    /// Each policy's label and ink, and its details by seed, of which there is at least one.
+    pub policies: Vec<(String, Ink, Vec<Details>)>,
+}
+
+type Refusals = [(Option<Refusal>, u64)];
+
+impl Sample {
+    /// Who served the downloads, from how far and how fast.
+    pub fn sources(&self) -> Vec<Chart> {
+        let local_edge = |tally: &Tally| ratio(tally.own_edge.into(), tally.servers.into());
+        let local_peer = |tally: &Tally| ratio(tally.local_peers.into(), tally.peers.into());
+        let local = |tally: &Tally| {
+            ratio(u64::from(tally.own_edge) + u64::from(tally.local_peers), tally.downloads.into())
+        };
+        vec![
+            self.over_time(&words::LOCAL_EDGES, local_edge),
+            self.over_time(&words::LOCAL_PEERS, local_peer),
+            self.hops(),
+            self.by_octave(
+                &words::POPULARITY,
+                "requests for the video",
+                |d| &d.by_popularity,
+                local,
+            ),
+            self.by_octave(
+                &words::REPLICAS,
+                "copies made of the video",
+                |d| &d.by_copies,
+                local_edge,
+            ),
+            self.cumulative(&words::DISTANCE, Axis::linear("distance (km)"), |d| &d.distance_km),
+            self.cumulative(&words::TIME, Axis::logarithmic("download time (ms)"), |d| {
+                &d.download_ms
+            }),
+        ]
+    }
+
+    /// Why downloads were not local.
+    pub fn misses(&self) -> Vec<Chart> {
+        vec![
+            self.refusals(&words::EDGE_MISSES, ["never replicated", "not asked"], |d| {
+                &d.edge_refusals
+            }),
+            self.refusals(&words::FRIEND_MISSES, ["never held", "none to ask"], |d| {
+                &d.friend_refusals
+            }),
+        ]
+    }
+
+    /// Each edge's reserved against used upload, from the busiest.
+    pub fn upload(&self) -> Vec<Chart> {
+        let Some(first) = self.details().next() else { return Vec::new() };
+        let sent = |edge: &EdgeUse| edge.sent_reserved + edge.sent_unreserved;
+        let total =
+            |region| self.details().filter_map(|d| d.edges.get(region)).map(sent).sum::<f64>();
+        let mut regions: Vec<(usize, f64)> =
+            (0..first.atlas.regions.len()).map(|r| (r, total(r))).collect();
+        regions.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let edges = || self.details().flat_map(|details| &details.edges);
+        let scale = Scale::fitting(Unit::Bytes, edges().map(|edge| sent(edge).max(edge.reserved)));
+        let reserves = edges().any(|edge| edge.reserved > 0.0);
+        let series = self.series(|seeds| {
+            let points = regions.iter().enumerate().filter_map(|(x, (region, _))| {
+                let over_seeds = |bytes: &dyn Fn(&EdgeUse) -> Option<f64>| {
+                    Estimate::of(
+                        seeds.iter().filter_map(|details| bytes(details.edges.get(*region)?)),
+                    )
+                };
+                let extras = [
+                    over_seeds(&|edge| reserves.then_some(edge.reserved)),
+                    over_seeds(&|edge| Some(edge.sent_reserved)),
+                    over_seeds(&|edge| edge.budget.map(|bytes| bytes as f64)),
+                ];
+                let extras = extras.map(|extra| Some(extra?.mean * scale.factor)).into();
+                let used = over_seeds(&|edge| Some(sent(edge)))?;
+                Some(Point { extras, ..Point::new(x as f64, used, scale.factor) })
+            });
+            points.collect()
+        });
+        let names = regions.iter().map(|(region, _)| first.atlas.regions[*region].name.clone());
+        let unit = format!("{} a slot", scale.symbol);
+        let extras = ["reserved", "sent within reservations", "budget"];
+        let form = if regions.len() > 8 { Form::WideBars } else { Form::Bars };
+        vec![Chart {
+            y: format!("{} ({unit})", words::UPLOAD.y),
+            extras: extras.map(|name| format!("{name} ({unit})")).into(),
+            ..self.chart(&words::UPLOAD, form, Axis::categories("edge", names.collect()), series)
+        }]
+    }
+
+    fn details(&self) -> impl Iterator<Item = &Details> {
+        self.policies.iter().flat_map(|(_, _, seeds)| seeds)
+    }
+
+    fn series(&self, points: impl Fn(&[Details]) -> Vec<Point>) -> Vec<Series> {
+        let series = self.policies.iter().map(|(label, ink, seeds)| Series {
+            label: label.clone(),
+            ink: *ink,
+            points: points(seeds),
+        });
+        series.collect()
+    }
+
+    /// At each of `xs`, the mean over seeds of a share that is looked up by position.
+    fn shares(&self, xs: &[f64], share: impl Fn(&Details, usize) -> Option<f64>) -> Vec<Series> {
+        self.series(|seeds| {
+            let points = xs.iter().enumerate().filter_map(|(index, x)| {
+                let mean = Estimate::of(seeds.iter().filter_map(|details| share(details, index)))?;
+                Some(Point::new(*x, mean, PERCENT))
+            });
+            points.collect()
+        })
+    }
+
+    fn chart(&self, words: &Words, form: Form, x: Axis, series: Vec<Series>) -> Chart {
+        let [title, caption, y] = [words.title, words.caption, words.y].map(str::to_owned);
+        Chart {
+            name: slug(&format!("{} {}", words.stem, self.condition)),
+            title,
+            caption,
+            form,
+            x,
+            y,
+            series,
+            extras: Vec::new(),
+        }
+    }
+
+    fn bars(
+        &self,
+        words: &Words,
+        (label, categories): (&str, Vec<String>),
+        share: impl Fn(&Details, usize) -> Option<f64>,
+    ) -> Chart {
+        let xs: Vec<f64> = (0..categories.len()).map(|position| position as f64).collect();
+        self.chart(words, Form::Bars, Axis::categories(label, categories), self.shares(&xs, share))
+    }
+
+    fn over_time(&self, words: &Words, share: impl Fn(&Tally) -> Option<f64>) -> Chart {
+        let first = self.details().next();
+        let (frames, seconds) =
+            first.map_or((0, 0.0), |d| (d.timeline.len(), d.atlas.frame_seconds));
+        let units = [(86_400.0, "days"), (3_600.0, "hours"), (60.0, "minutes")];
+        let fitting = units.into_iter().find(|(size, _)| frames as f64 * seconds >= size * 4.0);
+        let (size, unit) = fitting.unwrap_or((1.0, "s"));
+        let xs: Vec<f64> = (0..frames).map(|frame| (frame as f64 + 0.5) * seconds / size).collect();
+        // A seed whose workload is so much longer that its frames are too cannot be averaged in.
+        let series = self.shares(&xs, |details, frame| {
+            share(details.timeline.get(frame).filter(|_| details.atlas.frame_seconds == seconds)?)
+        });
+        self.chart(words, Form::Curve, Axis::linear(&format!("social time ({unit})")), series)
+    }
+
+    fn hops(&self) -> Chart {
+        let has_peers = self.details().any(|details| details.hops != [0; 3]);
+        let hops = ["1", "2", "3 or more"].map(str::to_owned).into();
+        self.bars(&words::HOPS, ("social hops to the peer", hops), |details, hops| {
+            ratio(details.hops[hops], details.downloads()).filter(|_| has_peers)
+        })
+    }
+
+    fn by_octave(
+        &self,
+        words: &Words,
+        label: &str,
+        tallies: impl Fn(&Details) -> &[Tally],
+        share: impl Fn(&Tally) -> Option<f64>,
+    ) -> Chart {
+        let used = |octave: &usize| {
+            self.details().any(|d| tallies(d).get(*octave).and_then(&share).is_some())
+        };
+        let octaves: Vec<usize> = (0..=u32::BITS as usize).filter(used).collect();
+        let name = |octave: &usize| match octave {
+            0 | 1 => octave.to_string(),
+            _ => format!("{}–{}", 1u64 << (octave - 1), (1u64 << octave) - 1),
+        };
+        self.bars(words, (label, octaves.iter().map(name).collect()), |details, index| {
+            share(tallies(details).get(octaves[index])?)
+        })
+    }
+
+    fn cumulative(
+        &self,
+        words: &Words,
+        x: Axis,
+        steps: impl Fn(&Details) -> &[(f32, u64)],
+    ) -> Chart {
+        let series = self.series(|seeds| {
+            let mut bounds: Vec<f32> =
+                seeds.iter().flat_map(&steps).map(|(bound, _)| *bound).collect();
+            bounds.sort_by(f32::total_cmp);
+            bounds.dedup();
+            let share = |details, most: f32| {
+                let count = |most: f32| {
+                    let within = steps(details).iter().take_while(|(bound, _)| *bound <= most);
+                    within.fold(0, |sum: u64, (_, count)| sum.saturating_add(*count))
+                };
+                ratio(count(most), count(f32::INFINITY))
+            };
+            let points = bounds.into_iter().filter_map(|bound| {
+                let mean = Estimate::of(seeds.iter().filter_map(|details| share(details, bound)))?;
+                Some(Point::new(bound.into(), mean, PERCENT))
+            });
+            points.collect()
+        });
+        self.chart(words, Form::Steps, x, series)
+    }
+
+    fn refusals(
+        &self,
+        words: &Words,
+        [never, unasked]: [&str; 2],
+        counts: impl Fn(&Details) -> &Refusals,
+    ) -> Chart {
+        let mut reasons = distinct(self.details().flat_map(&counts).map(|(reason, _)| *reason));
+        reasons.sort_by_key(|reason| (reason.is_none(), *reason));
+        let name = |reason: &Option<Refusal>| match reason {
+            None => unasked,
+            Some(Refusal::NotHeld) => never,
+            Some(Refusal::InTransit) => "in transit",
+            Some(Refusal::Budget) => "over budget",
+            Some(Refusal::Offline) => "peer offline",
+            Some(other) => other.name(),
+        };
+        let names = reasons.iter().map(|reason| name(reason).to_owned()).collect();
+        self.bars(words, ("reason", names), |details, index| {
+            let found = counts(details).iter().find(|(reason, _)| *reason == reasons[index]);
+            ratio(found.map_or(0, |(_, count)| *count), details.downloads())
+        })
+    }
+}

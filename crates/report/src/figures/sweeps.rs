@@ -1,0 +1,105 @@
+//! Metrics against each varied key.
+
+use super::{capitalised, slug};
+use crate::chart::{Axis, Chart, Form, Palette, Point, Series};
+use crate::comparison::{Comparison, Group, assignments, partition};
+use crate::quantity::{
+    BACKBONE, DISTANCE, DOWNLOAD_TIME, LOCAL_DOWNLOAD, LOCAL_HIT, PEER_DISTANCE, Quantity,
+    SERVER_DISTANCE,
+};
+
+/// The charts against one key, with any other keys held at one value each.
+pub(crate) struct Sweep {
+    pub heading: String,
+    pub charts: Vec<Chart>,
+}
+
+/// Each key's sweeps, the keys taking turns, so that a report that is cut short has them all.
+pub(crate) fn sweeps<'a>(
+    comparison: &'a Comparison<'_>,
+    palette: &'a Palette,
+) -> impl ExactSizeIterator<Item = Sweep> + 'a {
+    let mut slices = Vec::new();
+    for key in 0..comparison.condition_keys.len() {
+        let by_others = partition(&comparison.groups, |group| without(&group.condition, key));
+        let varied = by_others.into_iter().filter(|(_, groups)| groups.len() > 1);
+        slices.extend(varied.enumerate().map(|(turn, (_, groups))| (turn, key, groups)));
+    }
+    slices.sort_by_key(|(turn, ..)| *turn);
+    slices.into_iter().map(|(_, key, groups)| sweep(comparison, palette, key, &groups))
+}
+
+fn without<T: Clone>(items: &[T], position: usize) -> Vec<T> {
+    [&items[..position], &items[position + 1..]].concat()
+}
+
+fn sweep(
+    comparison: &Comparison<'_>,
+    palette: &Palette,
+    index: usize,
+    groups: &[&Group<'_>],
+) -> Sweep {
+    let key = comparison.condition_keys[index];
+    let held = assignments(
+        &without(&comparison.condition_keys, index),
+        &without(&groups[0].condition, index),
+    );
+    let values: Vec<String> = groups.iter().map(|group| group.condition[index].clone()).collect();
+    let chart = |quantity: Quantity| {
+        let (x, positions) = Axis::of_values(key, &values);
+        let scale = comparison.scale(&quantity);
+        let placed = groups
+            .iter()
+            .zip(positions)
+            .flat_map(|(group, x)| group.contenders.iter().map(move |contender| (x, contender)));
+        let series = partition(placed, |(_, contender)| &contender.label).into_iter().map(
+            |(label, placed)| {
+                let mut points: Vec<Point> = placed
+                    .iter()
+                    .filter_map(|(x, contender)| {
+                        Some(Point::new(*x, contender.estimate(&quantity)?, scale.factor))
+                    })
+                    .collect();
+                points.sort_by(|a, b| a.x.total_cmp(&b.x));
+                Series { label: label.clone(), ink: palette.ink(label), points }
+            },
+        );
+        Chart {
+            name: slug(&format!("{} by {key} {held}", quantity.key)),
+            title: capitalised(quantity.label),
+            caption: format!("{}{}", quantity.meaning, paper_figure(&quantity, key)),
+            form: if x.has_categories() { Form::Bars } else { Form::Points },
+            x,
+            y: scale.titled(quantity.label),
+            series: series.collect(),
+            extras: Vec::new(),
+        }
+    };
+    let quantities =
+        [LOCAL_HIT, PEER_DISTANCE, DISTANCE, LOCAL_DOWNLOAD, SERVER_DISTANCE, BACKBONE];
+    let mut charts: Vec<Chart> =
+        quantities.into_iter().map(chart).filter(|c| !c.is_empty()).collect();
+    if key.starts_with("network.") || charts.len() < quantities.len() {
+        charts.push(chart(DOWNLOAD_TIME));
+    }
+    let heading = if held.is_empty() {
+        format!("Against {key}")
+    } else {
+        format!("Against {key}, at {held}")
+    };
+    Sweep { heading, charts }
+}
+
+/// Says so where a chart has the axes of one in the PSAR paper.
+fn paper_figure(quantity: &Quantity, key: &str) -> String {
+    let figures = [
+        (LOCAL_DOWNLOAD, "edge.upload", 18),
+        (SERVER_DISTANCE, "edge.upload", 19),
+        (LOCAL_HIT, "peer.storage", 22),
+        (PEER_DISTANCE, "peer.storage", 23),
+    ];
+    let figure = figures.iter().find(|figure| (&figure.0, figure.1) == (quantity, key));
+    figure
+        .map(|(.., number)| format!(" As in the PSAR paper’s Figure {number}."))
+        .unwrap_or_default()
+}

@@ -1,0 +1,93 @@
+//! One or several result folders, read as one experiment.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use testbed_model::InputError;
+
+use crate::comparison::{Comparison, FOLDER, RESULT};
+use crate::summary::distinct;
+use crate::{Details, RunSettings, RunSummary, Summary, WorkloadSummary};
+
+pub(super) struct Results {
+    pub folders: Vec<Folder>,
+    /// All the runs. With several folders, each run has a setting that names its own.
+    pub summary: Summary,
+    /// Where each run's files are, by its `dir` in `summary`.
+    paths: BTreeMap<String, PathBuf>,
+}
+
+pub(super) struct Folder {
+    pub name: String,
+    pub path: PathBuf,
+    pub summary: Summary,
+}
+
+impl Results {
+    pub fn read(paths: &[impl AsRef<Path>]) -> Result<Self, InputError> {
+        let paths = distinct(paths.iter().map(AsRef::as_ref));
+        let short =
+            |path: &Path| path.file_name().unwrap_or(path.as_os_str()).display().to_string();
+        let unique = distinct(paths.iter().map(|path| short(path))).len() == paths.len();
+        let folders = paths.iter().map(|path| {
+            let name = if unique { short(path) } else { path.display().to_string() };
+            Ok(Folder { name, path: path.to_path_buf(), summary: Summary::read(path)? })
+        });
+        let folders: Vec<Folder> = folders.collect::<Result<_, InputError>>()?;
+        let summary = match &folders[..] {
+            [] => {
+                return Err(
+                    InputError::new("there is nothing to report").cure("name a result folder")
+                );
+            }
+            [only] => only.summary.clone(),
+            several => merge(several),
+        };
+        let paths =
+            folders.iter().flat_map(|f| f.summary.runs.iter().map(|run| f.path.join(&run.dir)));
+        let paths = summary.runs.iter().map(|run| run.dir.clone()).zip(paths).collect();
+        Ok(Self { folders, summary, paths })
+    }
+
+    pub fn details(&self, run: &RunSummary) -> Result<Option<Details>, InputError> {
+        Details::read(&self.paths[&run.dir])
+    }
+}
+
+fn merge(folders: &[Folder]) -> Summary {
+    let first = &folders[0].summary;
+    let rivals = folders.iter().all(|Folder { summary, .. }| {
+        same_workload(&summary.workload, &first.workload)
+            && Comparison::of_policies(summary).contender_keys.is_empty()
+    });
+    let key = if rivals { RESULT } else { FOLDER };
+    let names = distinct(folders.iter().map(|folder| folder.summary.scenario.as_str()));
+    let mut all = Summary::new(&names.join(", "), first.workload.clone());
+    all.complete = true;
+    for Folder { name, summary, .. } in folders {
+        if !summary.complete {
+            all.warnings.push(format!("{name} is incomplete; finish it with --resume"));
+        }
+        all.warnings.extend(summary.warnings.iter().map(|warning| format!("{name}: {warning}")));
+        all.failed.extend(summary.failed.iter().cloned().map(|mut failed| {
+            failed.dir = format!("{name}/{}", failed.dir);
+            failed
+        }));
+        all.runs.extend(summary.runs.iter().map(|run| {
+            let mut settings = RunSettings::from_iter([(key.to_owned(), name.as_str().into())]);
+            settings.extend(run.settings.clone());
+            RunSummary { dir: format!("{name}/{}", run.dir), settings, ..run.clone() }
+        }));
+    }
+    all
+}
+
+/// Whether two results' first runs saw the same workload, wherever its files were.
+fn same_workload(a: &WorkloadSummary, b: &WorkloadSummary) -> bool {
+    let anywhere = |workload: &WorkloadSummary| {
+        let mut workload = workload.clone();
+        workload.provenance.files.iter_mut().for_each(|file| file.path.clear());
+        workload
+    };
+    anywhere(a) == anywhere(b)
+}
