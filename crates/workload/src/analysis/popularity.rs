@@ -58,9 +58,9 @@ pub fn measure(workload: &Workload, users: usize) -> Vec<Measurement> {
     ]
 }
 
-/// Videos with a count of 1 are left out: they are a floor, not a part of the slope.
+/// Counts under 4 are left out: they are long flat steps, which would hide the slope.
 fn by_rank(mut counts: Vec<u32>) -> Option<f64> {
-    counts.retain(|count| *count > 1);
+    counts.retain(|count| *count >= 4);
     counts.sort_unstable_by(|a, b| b.cmp(a));
     zipf_exponent(&counts)
 }

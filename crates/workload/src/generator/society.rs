@@ -190,3 +190,39 @@ impl<'a> Acquaintances<'a> {
 pub(super) fn pareto(tail: f64, rng: &mut Rng) -> f64 {
     (1.0 - rng.random::<f64>()).powf(-1.0 / tail)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_graph_is_local_clustered_and_heavy_tailed() {
+        let mut regions = Geography::of(&[("a", 0.0, 0.0), ("near", 0.0, 2.0), ("far", 0.0, 40.0)])
+            .regions()
+            .to_vec();
+        regions[0].weight = 2.0;
+        let society = Society { users: 20_000, friends: 8.0, locality: 0.7 };
+        let users = society.generate(&Geography::new(regions, |_, _| 0.0), 1).unwrap();
+        let graph = users.graph.unwrap();
+        let everyone = || (0..20_000).map(UserId);
+        let links = || everyone().flat_map(|a| graph.friends(a).iter().map(move |b| (a, *b)));
+        let between = |from, to| {
+            let ends = (RegionId(from), RegionId(to));
+            links()
+                .filter(|(a, b)| (users.homes[a.index()], users.homes[b.index()]) == ends)
+                .count() as f64
+        };
+        let in_first = users.homes.iter().filter(|home| home.0 == 0).count();
+        assert!((9700..10_300).contains(&in_first), "{in_first}");
+        assert!((79_200..=80_000).contains(&graph.friendships()));
+        let local = (between(0, 0) + between(1, 1) + between(2, 2)) / links().count() as f64;
+        assert!((local - 0.7).abs() < 0.02, "{local}");
+        assert!(between(0, 1) > 1.5 * between(0, 2));
+        // In a random graph of this density, 0.3% of links are in a triangle and no degree is 30.
+        let in_triangle = |&(a, b): &(UserId, UserId)| {
+            graph.friends(a).iter().any(|c| graph.friends(b).binary_search(c).is_ok())
+        };
+        assert!(links().filter(in_triangle).count() > graph.friendships() / 2);
+        assert!(everyone().any(|user| graph.friends(user).len() > 200));
+    }
+}

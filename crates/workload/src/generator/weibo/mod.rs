@@ -1,6 +1,7 @@
 //! The `weibo` generator: cascades of imports and re-shares over a social graph, fitted to the
 //! measurements of Tencent Weibo in sections 3 and 4 of the PSAR paper (Wang et al., 2013).
 
+mod audience;
 mod cascade;
 mod lag;
 mod popularity;
@@ -60,8 +61,8 @@ fn parameters() -> Vec<Parameter> {
         Parameter::new("longest_lag", "48h", "The age at which a tree stops growing."),
         Parameter::new(
             "lifetime",
-            "1h",
-            "A video with n imports gets them over about √n times this.",
+            "5min",
+            "The mean age of a video at its imports, for each post that it gets.",
         ),
         Parameter::new(
             "regional",
@@ -71,7 +72,7 @@ fn parameters() -> Vec<Parameter> {
         Parameter::new("categories", 5, "The number of video categories."),
         Parameter::new(
             "preference",
-            10.0,
+            40.0,
             "How many times likelier a user is to post from their favourite category than from another.",
         ),
     ];
@@ -91,7 +92,7 @@ struct Model {
     longest_lag: Span,
     lifetime: Span,
     regional: f64,
-    categories: u32,
+    categories: u8,
     preference: f64,
 }
 
@@ -122,7 +123,7 @@ impl Model {
             longest_lag,
             lifetime: settings.span("lifetime")?,
             regional: settings.within("regional", 0.0..=1.0)?,
-            categories: settings.within("categories", 1..=100)?,
+            categories: settings.within("categories", 1..=100i64)? as u8,
             preference: settings.within("preference", 1.0..=1000.0)?,
         })
     }
@@ -168,12 +169,17 @@ fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, Inpu
         ));
     }
     let categories: Vec<Category> =
-        quotas.iter().map(|_| Category(rng.random_range(0..model.categories))).collect();
+        quotas.iter().map(|_| Category(rng.random_range(0..model.categories).into())).collect();
     let mut cascades = Cascades::new(&model, graph, &users.homes, recipe.seed);
     for (rank, (quota, category)) in quotas.iter().zip(&categories).enumerate() {
         cascades.spread(VideoId(rank as u32), *category, *quota);
     }
     let mut posts = cascades.into_posts();
+    let planned: usize = quotas.iter().map(|quota| quota.reshares as usize).sum();
+    let unplaced = planned - posts.iter().filter(|post| post.parent().is_some()).count();
+    if unplaced > planned / 100 {
+        notes.push(format!("{unplaced} of {planned} re-shares found no follower left to make them, and became imports."));
+    }
     posts.sort_by_key(|post| post.time);
     let videos = number_by_first_post(&mut posts, &categories, recipe.video_size);
 

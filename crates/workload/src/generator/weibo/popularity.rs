@@ -47,14 +47,15 @@ pub fn quotas(model: &Model, users: u64, rng: &mut Rng) -> Vec<Quota> {
 }
 
 /// Whole numbers that sum to `total`, in proportion to `weights` as far as each one's
-/// `(least, most)` allows.
+/// `(least, most)` allows. A share under 1 gets nothing, so a law ends where it reaches 1.
 fn apportion(total: u64, weights: &[f64], bounds: impl Fn(usize) -> (u32, u32)) -> Vec<u32> {
     let bounds = &bounds;
     let counts = |log_scale: f64| {
         let scale = log_scale.exp();
         weights.iter().enumerate().map(move |(index, weight)| {
             let (least, most) = bounds(index);
-            ((scale * weight + 0.5) as u32).clamp(least, most)
+            let exact = scale * weight;
+            (if exact < 1.0 { 0 } else { (exact + 0.5) as u32 }).clamp(least, most)
         })
     };
     // From a scale that gives everyone the least, to one that gives everyone the most.

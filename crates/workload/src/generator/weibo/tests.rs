@@ -1,10 +1,12 @@
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use testbed_model::{Action, Geography, Place, Region, Time};
+use testbed_model::{Action, Geography, Graph, Place, Region, RegionId, Time, UserId};
 
 use super::*;
+use crate::analysis;
 
 fn regions(count: usize) -> Geography {
     let region = |rank: usize| Region {
@@ -63,7 +65,7 @@ proptest! {
         assert_sound(&workload, seconds);
         assert_eq!((workload.users.homes.len(), workload.videos().len()), (users as usize, videos));
         let graph = workload.users.graph.as_ref().unwrap();
-        assert!((0..users).all(|user| !graph.friends(testbed_model::UserId(user)).is_empty()));
+        assert!((0..users).all(|user| !graph.friends(UserId(user)).is_empty()));
     }
 
     #[test]
@@ -105,6 +107,53 @@ fn every_key_changes_the_posts() {
         };
         assert!(posts(&format!("{} = {value}", parameter.name)) != usual, "{}", parameter.name);
     }
+}
+
+#[test]
+fn the_papers_measurements_hold_at_a_thirtieth_of_its_size() {
+    let geography = regions(41);
+    let keys = "users = 48844, videos = 11695, posts = 64117, duration = '20d'";
+    let measured =
+        analysis::measure(&make(&geography, 1, keys, None).unwrap(), &geography, Span::HOUR);
+    let value = |key: &str| measured.iter().find(|found| found.key == key).unwrap().value.unwrap();
+    for (key, target, tolerance) in [
+        ("import_exponent", 0.8906, 0.03),
+        ("reshare_exponent", 0.9519, 0.03),
+        ("lag_exponent", 1.5070, 0.06),
+        ("region_slope", 0.255, 0.03),
+        ("slot_overlap", 0.49, 0.1),
+        ("friends_per_user", 8.0, 0.1),
+    ] {
+        assert!((value(key) - target).abs() < tolerance, "{key} is {}", value(key));
+    }
+    for (key, least) in [
+        ("trees_under_100_users", 0.9),
+        ("trees_within_depth_10", 0.9),
+        ("videos_under_5_regions", 0.9),
+        ("reshares_within_24h", 0.95),
+        ("clustering_small_trees", value("clustering_large_trees")),
+    ] {
+        assert!(value(key) > least, "{key} is {}", value(key));
+    }
+    assert!(value("reshare_share") < 0.5);
+}
+
+#[test]
+fn cascades_follow_the_direction_of_a_given_graph() {
+    // Everyone follows user 0, who follows nobody.
+    let follows: Vec<_> = (1..50).map(|user| (UserId(user), UserId(0))).collect();
+    let users = Population {
+        names: Names::numbered("x", 50),
+        homes: vec![RegionId(1); 50],
+        graph: Some(Arc::new(Graph::directed(50, &follows))),
+        ..Population::default()
+    };
+    let workload = make(&regions(3), 1, "videos = 40, posts = 900", Some(users.clone())).unwrap();
+    assert_sound(&workload, 3 * 86_400);
+    assert_eq!((workload.posts().len(), &workload.users), (900, &users));
+    let parents: BTreeSet<_> = workload.posts().iter().filter_map(Post::parent).collect();
+    assert_eq!(parents, BTreeSet::from([UserId(0)]));
+    assert!(workload.provenance.notes.iter().any(|note| note.contains("became imports")));
 }
 
 #[test]

@@ -1,0 +1,135 @@
+//! Who is willing to post the video that is being spread.
+
+use rand::RngExt;
+use testbed_model::seed::{self, Rng};
+use testbed_model::{Category, RegionId, UserId, VideoId};
+
+use super::Model;
+
+/// Every user in the paper's trace has a post, so one who has none yet is this much more willing.
+const FIRST_POST: f64 = 8.0;
+/// Users drawn in search of one who has no post yet, and in search of any who is free.
+const SECOND_LOOKS: usize = 3;
+const MOST_DRAWS: usize = 32;
+const APPETITE_SAMPLE: usize = 32;
+const NEVER: VideoId = VideoId(u32::MAX);
+
+pub struct Audience {
+    video: VideoId,
+    category: u8,
+    /// The willingness to post from a category other than the favourite.
+    indifference: f64,
+    /// By user: their favourite category, and the last video given to them.
+    favourites: Vec<u8>,
+    latest: Vec<VideoId>,
+    everyone: Crowd,
+    regions: Vec<Crowd>,
+}
+
+/// Users in the order of their favourite category.
+struct Crowd {
+    users: Vec<UserId>,
+    /// Where each category's fans start, and then the end.
+    starts: Vec<usize>,
+}
+
+impl Crowd {
+    fn new(mut users: Vec<UserId>, favourites: &[u8], categories: u8) -> Self {
+        users.sort_by_key(|user| favourites[user.index()]);
+        let start = |category| users.partition_point(|user| favourites[user.index()] < category);
+        Self { starts: (0..=categories).map(start).collect(), users }
+    }
+
+    /// A user, where the category's fans weigh 1 and the others `indifference`.
+    fn draw(&self, category: usize, indifference: f64, rng: &mut Rng) -> UserId {
+        let fans = &self.users[self.starts[category]..self.starts[category + 1]];
+        let (keen, any) =
+            ((1.0 - indifference) * fans.len() as f64, indifference * self.users.len() as f64);
+        let among = if rng.random::<f64>() * (keen + any) < keen { fans } else { &self.users };
+        among[rng.random_range(0..among.len())]
+    }
+}
+
+impl Audience {
+    pub fn new(model: &Model, homes: &[RegionId], seed: u64) -> Self {
+        let rng = &mut seed::rng(seed, "weibo tastes");
+        let favourites: Vec<u8> =
+            homes.iter().map(|_| rng.random_range(0..model.categories)).collect();
+        let users = || (0..homes.len() as u32).map(UserId);
+        let mut residents = vec![Vec::new(); homes.iter().max().map_or(0, |last| last.index() + 1)];
+        users().for_each(|user| residents[homes[user.index()].index()].push(user));
+        let crowd = |users| Crowd::new(users, &favourites, model.categories);
+        Self {
+            video: NEVER,
+            category: 0,
+            indifference: 1.0 / model.preference,
+            latest: vec![NEVER; homes.len()],
+            everyone: crowd(users().collect()),
+            regions: residents.into_iter().map(crowd).collect(),
+            favourites,
+        }
+    }
+
+    /// Starts on another video.
+    pub fn turn_to(&mut self, video: VideoId, category: Category) {
+        (self.video, self.category) = (video, category.0 as u8);
+    }
+
+    /// Notes that `user` posts the video, and returns it.
+    pub fn enrol(&mut self, user: UserId) -> VideoId {
+        self.latest[user.index()] = self.video;
+        self.video
+    }
+
+    /// A weight, which is 0 for a user who has posted the video.
+    pub fn willingness(&self, user: UserId) -> f64 {
+        match self.latest[user.index()] {
+            NEVER => FIRST_POST * self.taste(user),
+            video if video == self.video => 0.0,
+            _ => self.taste(user),
+        }
+    }
+
+    /// The total taste of `users` for the video, judged by the first few.
+    pub fn appetite(&self, users: &[UserId]) -> f64 {
+        let sample = &users[..users.len().min(APPETITE_SAMPLE)];
+        let taste: f64 = sample.iter().map(|user| self.taste(*user)).sum();
+        taste * users.len() as f64 / sample.len().max(1) as f64
+    }
+
+    /// A user who has not posted the video: from `region`, if one is given and has any to be found.
+    pub fn importer(&self, region: Option<RegionId>, rng: &mut Rng) -> UserId {
+        let everyone = self.latest.len() as u32;
+        region
+            .and_then(|region| self.search(&self.regions[region.index()], rng))
+            .or_else(|| self.search(&self.everyone, rng))
+            .or_else(|| {
+                let start = rng.random_range(0..everyone);
+                (start..everyone)
+                    .chain(0..start)
+                    .map(UserId)
+                    .find(|user| self.willingness(*user) > 0.0)
+            })
+            .expect("no quota exceeds the number of users")
+    }
+
+    fn search(&self, crowd: &Crowd, rng: &mut Rng) -> Option<UserId> {
+        let mut found = None;
+        for draws in 1..=MOST_DRAWS {
+            let user = crowd.draw(self.category.into(), self.indifference, rng);
+            match self.latest[user.index()] {
+                NEVER => return Some(user),
+                video if video == self.video => {}
+                _ => found = found.or(Some(user)),
+            }
+            if found.is_some() && draws >= SECOND_LOOKS {
+                break;
+            }
+        }
+        found
+    }
+
+    fn taste(&self, user: UserId) -> f64 {
+        if self.favourites[user.index()] == self.category { 1.0 } else { self.indifference }
+    }
+}
