@@ -1,10 +1,55 @@
 //! `testbed import`
 
+use std::path::{PathBuf, is_separator};
+
+use testbed_workload::import;
+
 use crate::{Failure, Registry};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[arg(ignore_case = true)]
+    format: Format,
+    /// A file, plain or compressed; for cascades, a folder of them too
+    path: PathBuf,
+    /// The new file, compressed if it ends in .gz or .zst, or a folder for it [default: trace.csv, or graph.csv for snap]
+    #[arg(long, short, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// The encoding of text that is not UTF-8, UTF-16 or GB18030, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+}
 
-pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
-    Err(Failure::Run("`import` is not built yet".into()))
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// Weibo cascades as JSON, one a file (Ma et al., 2016)
+    Rumdect,
+    /// Twitter15 and Twitter16 retweet trees, one a file (Ma et al., 2017)
+    #[value(alias = "twitter16")]
+    Twitter15,
+    /// One cascade a line, as `user time,user time,...`
+    CascadeLines,
+    /// A SNAP edge list, two ids a line; gives a graph
+    Snap,
+    /// libCacheSim's binary request trace
+    #[value(alias = "oracleGeneral")]
+    OracleGeneral,
+}
+
+pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
+    let (format, name) = match args.format {
+        Format::Rumdect => (import::Format::Rumdect, "trace.csv"),
+        Format::Twitter15 => (import::Format::TwitterTrees, "trace.csv"),
+        Format::CascadeLines => (import::Format::CascadeLines, "trace.csv"),
+        Format::Snap => (import::Format::Snap, "graph.csv"),
+        Format::OracleGeneral => (import::Format::OracleGeneral, "trace.csv"),
+    };
+    let out = match args.out {
+        Some(out) if out.is_dir() || out.to_string_lossy().ends_with(is_separator) => {
+            out.join(name)
+        }
+        out => out.unwrap_or_else(|| name.into()),
+    };
+    println!("{}", import::convert(format, &args.path, args.encoding.as_deref(), &out)?);
+    Ok(())
 }

@@ -2,7 +2,9 @@
 
 pub mod analysis;
 pub mod generator;
+pub mod import;
 pub mod read;
+pub mod write;
 
 use testbed_model::{Geography, Settings};
 

@@ -44,20 +44,29 @@ impl Ids {
 
 /// Refuses what cannot be an id, or no longer tells two ids apart.
 pub fn check(id: &str) -> Result<(), InputError> {
-    let refuse = |problem: &str, cure| {
-        Err(InputError::new(format!("the id `{}` {problem}", excerpt(id))).cure(cure))
-    };
-    if id.len() > limits::ID_BYTES {
-        return refuse(&format!("is longer than {} bytes", limits::ID_BYTES), "use shorter ids");
-    }
     if id.contains('\n') {
-        return refuse("runs over several lines", "look for a stray quotation mark");
+        return refuse(id, "runs over several lines", "look for a stray quotation mark");
     }
     if was_rounded(id) {
         let cure = "export the column as text: a spreadsheet or a float column loses digits";
-        return refuse("is a rounded number, so different ids may have merged", cure);
+        return refuse(id, "is a rounded number, so different ids may have merged", cure);
+    }
+    check_length(id)
+}
+
+pub fn check_length(id: &str) -> Result<(), InputError> {
+    if id.len() > limits::ID_BYTES {
+        return refuse(
+            id,
+            &format!("is longer than {} bytes", limits::ID_BYTES),
+            "use shorter ids",
+        );
     }
     Ok(())
+}
+
+fn refuse(id: &str, problem: &str, cure: &str) -> Result<(), InputError> {
+    Err(InputError::new(format!("the id `{}` {problem}", excerpt(id))).cure(cure))
 }
 
 /// `5.6E+18`, or a float beyond 2⁵³. A hexadecimal id such as `56e18` has no sign or point.
@@ -96,6 +105,16 @@ impl Renumbering {
             self.old.push(old);
         }
         *new
+    }
+
+    /// Numbers the used ids again, by length and then by text, so that `u2` comes before `u10`.
+    /// The first `fixed` keep their numbers.
+    pub fn sort(&mut self, fixed: usize, names: &Names) {
+        self.old[fixed..].sort_unstable_by_key(|&old| {
+            let name = names.get(old as usize);
+            (name.len(), name)
+        });
+        self.old.iter().zip(0..).for_each(|(&old, new)| self.new[old as usize] = new);
     }
 
     pub fn is_used(&self, old: u32) -> bool {

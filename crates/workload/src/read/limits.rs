@@ -22,3 +22,7 @@ pub const PREAMBLE_LINES: usize = 100;
 pub const NESTING: usize = 64;
 /// The bytes of one video.
 pub const VIDEO_BYTES: u64 = 1 << 40;
+/// The nodes of a network, regions or not.
+pub const NODES: usize = 100_000;
+/// The delay of one link, or one round trip of a matrix.
+pub const DELAY: testbed_model::Span = testbed_model::Span::HOUR;

@@ -3,6 +3,7 @@
 pub(crate) mod decode;
 pub(crate) mod ids;
 pub(crate) mod limits;
+mod network;
 pub(crate) mod notes;
 pub(crate) mod number;
 pub(crate) mod oracle;
@@ -11,20 +12,19 @@ pub(crate) mod source;
 pub(crate) mod table;
 pub(crate) mod time;
 mod trace;
-mod users;
+pub(crate) mod users;
 
 use std::path::Path;
 
-use testbed_model::{
-    InputError, InputFile, Parameter, Population, Provenance, Rate, Region, Settings, Share, Span,
-    Workload,
-};
+use testbed_model::{InputError, Parameter, Population, Provenance, Settings, Workload};
 
 use self::decode::Charset;
-use self::ids::Renumbering;
+use self::ids::{Ids, Renumbering};
+pub use self::network::{NetworkFile, network, network_parameters};
 use self::notes::Notes;
 use self::source::Source;
-use self::users::Users;
+use self::table::Table;
+use self::users::{Unplaced, Users};
 use crate::Recipe;
 
 /// The keys of `[workload]` that say how its files are read.
@@ -36,6 +36,7 @@ pub fn parameters() -> Vec<Parameter> {
             .choices(&["draw", "skip", "refuse"]),
         Parameter::new("unknown_regions", "refuse", "Whether a region that the scenario lacks is an error, or counts as no place.")
             .choices(&["refuse", "unplaced"]),
+Parameter::new("numbering", "appearance", "The order of a trace's users, videos and categories, which settles ties and seeded draws.").choices(&["appearance", "id"]),
     ];
     all.extend(time::parameters());
     all.extend(
@@ -57,7 +58,7 @@ pub fn trace(
     let recipe = &Recipe { settings, ..*recipe };
     // Bad options are reported before a large file is read, and without that file's name.
     time::window(settings)?;
-    users::Unplaced::of(recipe)?;
+    Unplaced::of(recipe)?;
     let source = Source::open(trace, limits::FILE_BYTES)?;
     let mut provenance = Provenance::default();
     let users = Users::read(graph, places, recipe, &mut provenance)?;
@@ -75,7 +76,8 @@ pub fn population(
     let recipe = &Recipe { settings, ..*recipe };
     let mut provenance = Provenance::default();
     let users = Users::read(Some(graph), places, recipe, &mut provenance)?;
-    let order = Renumbering::new(users.ids.count());
+    let mut order = Renumbering::new(users.ids.count());
+    users.complete(&mut order, Unplaced::of(recipe)?, &mut provenance);
     let population = users.settle(order, |_| true, recipe, &mut provenance)?;
     if population.homes.is_empty() {
         return Err(InputError::new("this graph leaves no users")
@@ -85,39 +87,38 @@ pub fn population(
     Ok((population, provenance))
 }
 
+/// The different names in the `region` columns of a trace and a places table, as they first appear.
+pub fn region_names(
+    trace: &Path,
+    places: Option<&Path>,
+    settings: &Settings,
+) -> Result<Vec<String>, InputError> {
+    let mut names = Ids::default();
+    let places = places.map(|path| (path, &places::LAYOUT, places::REGION_COLUMN));
+    for (path, layout, region) in
+        std::iter::once((trace, &trace::LAYOUT, trace::REGION)).chain(places)
+    {
+        let source = Source::open(path, limits::FILE_BYTES)?;
+        if oracle::recognises(&source) {
+            continue;
+        }
+        Table::read(
+            source,
+            Some(&layout.mapped(settings)?),
+            Charset::of(settings, "workload.encoding")?,
+        )?
+        .rows(|row, _| match row.get(region) {
+            name if number::is_missing(name) => Ok(()),
+            name => names.number(name).map(drop),
+        })?;
+    }
+    Ok(names.names().iter().map(String::from).collect())
+}
+
 /// Reads a small text file, such as a scenario, in UTF-8, UTF-16 or GB18030. The text has no
 /// byte-order mark, and every line end is `\n`.
 pub fn text(path: &Path) -> Result<String, InputError> {
     let (bytes, _) = Source::open(path, limits::DOCUMENT_BYTES)?.bytes()?;
     decode::decode(bytes, Charset::DETECTED, &mut Notes::default())
         .map_err(|error| error.in_file(path))
-}
-
-/// Regions and the paths between them, from another tool's file.
-#[derive(Clone, Debug, PartialEq)]
-pub struct NetworkFile {
-    pub regions: Vec<Region>,
-    /// One-way delays, `[from * regions + to]`. `None` leaves a pair to the scenario's model.
-    pub delays: Vec<Option<Span>>,
-    /// Likewise.
-    pub losses: Vec<Option<Share>>,
-    /// Each region's `(up, down)` rates for its edge, where the file gives them.
-    pub rates: Vec<Option<(Rate, Rate)>>,
-    pub files: Vec<InputFile>,
-    /// Sentences on anything that was repaired, skipped or assumed.
-    pub notes: Vec<String>,
-}
-
-/// The keys of `[network]` that say how `network.file` is read.
-pub fn network_parameters() -> Vec<Parameter> {
-    Vec::new()
-}
-
-/// Reads a network. `places` is a table of its regions' coordinates; `settings` is `[network]`.
-pub fn network(
-    _file: &Path,
-    _places: Option<&Path>,
-    _settings: &Settings,
-) -> Result<NetworkFile, InputError> {
-    Err(InputError::new("networks cannot be read yet"))
 }

@@ -43,6 +43,8 @@ pub struct Requests {
     pub posts: Vec<Post>,
     pub ids: Vec<u64>,
     pub sizes: Vec<u32>,
+    /// How many the file holds, skipped ones too.
+    pub records: usize,
     pub notes: Notes,
 }
 
@@ -78,6 +80,7 @@ impl Requests {
             if records.is_empty() {
                 break;
             }
+            self.records += records.len();
             objects.prepare(self.ids.len(), records.iter().map(|record| fields(record).1));
             for (seconds, id, size) in records.iter().map(fields) {
                 if size == 0 {
@@ -178,7 +181,7 @@ pub fn read(
     recipe: &Recipe,
     mut provenance: Provenance,
 ) -> Result<Workload, InputError> {
-    let (Requests { posts, ids, sizes, notes }, file) =
+    let (Requests { posts, ids, sizes, notes, .. }, file) =
         Requests::read(source, time::window(recipe.settings)?)?;
     let user = users.ids.number(USER)?;
     if Unplaced::of(recipe)? == Unplaced::Skip && users.homes.of(user as usize).is_none() {
@@ -188,6 +191,7 @@ pub fn read(
     provenance.files.insert(0, file);
     let mut order = Renumbering::new(users.ids.count());
     order.number(user);
+    users.complete(&mut order, Unplaced::of(recipe)?, &mut provenance);
     let population =
         users.settle(order, |other| other == user as usize, recipe, &mut provenance)?;
     let video = |(size, id): (u32, u32)| Video::new(VideoId(id), size.into(), Category(0));

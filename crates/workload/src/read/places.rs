@@ -42,6 +42,8 @@ pub static LAYOUT: Layout = Layout {
     header_is_optional: false,
 };
 
+pub const REGION_COLUMN: usize = 1;
+
 /// A place that a row gives.
 #[derive(Clone, Copy)]
 pub struct Spot {
@@ -160,7 +162,7 @@ impl Homes {
     ) -> Result<Self, InputError> {
         let charset = Charset::of(recipe.settings, "workload.encoding")?;
         let mut table = Table::open(path, Some(&LAYOUT.mapped(recipe.settings)?), charset)?;
-        if !(table.has(1) || table.has(2) && table.has(3)) {
+        if !(table.has(REGION_COLUMN) || table.has(REGION_COLUMN + 1)) {
             return Err(InputError::new("this table has no `region`, nor `lat` and `lon`")
                 .in_file(path)
                 .cure("add them, or name them in `workload.places_columns`"));
@@ -168,7 +170,7 @@ impl Homes {
         let (mut homes, mut locator) = (Self::default(), Locator::new(recipe)?);
         table.rows(|row, notes| {
             let user = users.number(row.required(0)?)?;
-            match locator.spot(row, 1, notes)? {
+            match locator.spot(row, REGION_COLUMN, notes)? {
                 Some(spot) => homes.add(user, spot),
                 None => notes.count_line("rows without a place", row.line),
             }

@@ -1,8 +1,8 @@
 //! A table of posts to a workload.
 
 use testbed_model::{
-    Action, Bytes, Category, InputError, Post, Provenance, Time, UserId, Video, VideoId, Workload,
-    one_of,
+    Action, Bytes, Category, InputError, Names, Post, Provenance, Time, UserId, Video, VideoId,
+    Workload, one_of,
 };
 
 use super::decode::Charset;
@@ -58,7 +58,7 @@ const TIME: usize = 0;
 const USER: usize = 1;
 const VIDEO: usize = 2;
 const PARENT: usize = 3;
-const REGION: usize = 4;
+pub const REGION: usize = 4;
 const SIZE: usize = 7;
 const CATEGORY: usize = 8;
 const ACTION: usize = 9;
@@ -107,13 +107,18 @@ pub fn read(
     let notes = &mut table.notes;
     entries.mend_parents(&mut users.ids, notes)?;
     entries.select(&mut users, recipe, notes).map_err(|error| error.in_file(&path))?;
-    let (videos, categories) = entries.catalogue(recipe.video_size, notes);
-    let mut user_order = Renumbering::new(users.ids.count());
-    let mut video_order = Renumbering::new(entries.videos.count());
-    let posts =
-        entries.rows.iter().map(|row| row.post(&mut user_order, &mut video_order)).collect();
+    let (mut user_order, mut video_order) = entries.appearances(users.ids.count());
     let is_active = entries.active(users.ids.count());
     remark(&entries.rows, &is_active, &user_order, &users, notes);
+    users.complete(&mut user_order, Unplaced::of(recipe)?, &mut provenance);
+    let by_id = recipe.settings.choice("numbering", &[("appearance", false), ("id", true)])?;
+    if by_id {
+        user_order.sort(0, users.ids.names());
+        video_order.sort(0, entries.videos.names());
+    }
+    let (videos, categories) = entries.catalogue(&video_order, by_id, recipe.video_size, notes);
+    let posts =
+        entries.rows.iter().map(|row| row.post(&mut user_order, &mut video_order)).collect();
     table.close(&mut provenance);
     provenance.files.rotate_right(1);
 
@@ -221,12 +226,23 @@ impl Entries {
         Ok(())
     }
 
-    /// The videos by first appearance, and the names of their categories.
-    fn catalogue(&self, usual_size: u64, notes: &mut Notes) -> (Vec<Video>, testbed_model::Names) {
-        let mut order = Renumbering::new(self.videos.count());
+    /// Users and videos, by first appearance.
+    fn appearances(&self, users: usize) -> (Renumbering, Renumbering) {
+        let mut orders = (Renumbering::new(users), Renumbering::new(self.videos.count()));
+        self.rows.iter().for_each(|row| _ = row.post(&mut orders.0, &mut orders.1));
+        orders
+    }
+
+    /// The videos in this order, and the names of their categories.
+    fn catalogue(
+        &self,
+        order: &Renumbering,
+        by_id: bool,
+        usual_size: u64,
+        notes: &mut Notes,
+    ) -> (Vec<Video>, Names) {
         let mut facts = vec![(0, None); self.videos.count()];
         for row in &self.rows {
-            order.number(row.video);
             let (size, category) = &mut facts[row.video as usize];
             if *size == 0 {
                 *size = row.size;
@@ -241,15 +257,22 @@ impl Entries {
         }
         // Videos without a category share one that has no name.
         let unnamed = self.categories.count();
-        let mut categories = Renumbering::new(unnamed + 1);
+        let (mut categories, mut names) =
+            (Renumbering::new(unnamed + 1), self.categories.names().clone());
+        names.push("");
+        if by_id {
+            order
+                .order()
+                .for_each(|video| _ = categories.number(facts[video].1.unwrap_or(unnamed as u32)));
+            categories.sort(0, &names);
+        }
         let video = |(id, old): (usize, usize)| {
             let (size, category) = facts[old];
             let category = Category(categories.number(category.unwrap_or(unnamed as u32)));
             Video::new(VideoId(id as u32), if size == 0 { usual_size } else { size }, category)
         };
         let videos = order.order().enumerate().map(video).collect();
-        let mut names = self.categories.names().clone();
-        names.push("");
+
         let any_named = categories.order().any(|category| category != unnamed);
         (videos, if any_named { categories.names(&names) } else { Default::default() })
     }

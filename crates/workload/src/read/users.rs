@@ -73,8 +73,31 @@ impl Users {
         user < self.listed
     }
 
-    /// The users in `order`, then the other listed ones by id, so that the order of a graph's rows
-    /// changes nothing. `is_active` tells whose lack of a place counts.
+    /// Adds the listed users that `order` lacks, by id, so that the order of a graph's rows changes
+    /// nothing.
+    pub fn complete(
+        &self,
+        order: &mut Renumbering,
+        unplaced: Unplaced,
+        provenance: &mut Provenance,
+    ) {
+        let (fixed, mut left_out) = (order.order().len(), 0);
+        for user in 0..self.listed as u32 {
+            if unplaced != Unplaced::Skip || self.homes.of(user as usize).is_some() {
+                order.number(user);
+            } else if !order.is_used(user) {
+                left_out += 1;
+            }
+        }
+        order.sort(fixed, self.ids.names());
+        if left_out > 0 {
+            provenance.notes.push(format!(
+                "listed users without a place, left out with their links: {left_out}"
+            ));
+        }
+    }
+
+    /// The users in `order`. `is_active` tells whose lack of a place counts.
     pub fn settle(
         self,
         mut order: Renumbering,
@@ -82,22 +105,8 @@ impl Users {
         recipe: &Recipe,
         provenance: &mut Provenance,
     ) -> Result<Population, InputError> {
-        let Self { ids, homes, links, listed } = self;
+        let Self { ids, homes, links, .. } = self;
         let unplaced = Unplaced::of(recipe)?;
-        let is_kept = |user: u32| unplaced != Unplaced::Skip || homes.of(user as usize).is_some();
-        let mut rest: Vec<u32> = (0..listed as u32).filter(|&user| !order.is_used(user)).collect();
-        let before = rest.len();
-        rest.retain(|&user| is_kept(user));
-        if rest.len() < before {
-            let note = "listed users without a place, left out with their links";
-            provenance.notes.push(format!("{note}: {}", before - rest.len()));
-        }
-        rest.sort_unstable_by_key(|&user| {
-            let name = ids.names().get(user as usize);
-            (name.len(), name)
-        });
-        rest.into_iter().for_each(|user| _ = order.number(user));
-
         let mut homeless =
             order.order().filter(|&user| is_active(user) && homes.of(user).is_none()).peekable();
         if let Some(&user) = homeless.peek().filter(|_| unplaced == Unplaced::Refuse) {

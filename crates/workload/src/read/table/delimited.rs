@@ -157,7 +157,9 @@ fn choose<'a>(all: &'a [Candidate], columns: Option<&Columns>) -> Option<(&'a Ca
     let rows = || all.iter().filter(|row| !row.is_comment);
     let filled = |row: &Candidate| row.cells.iter().filter(|cell| !cell.is_empty()).count();
     let Some(columns) = columns else {
-        let width = |row: &&Candidate| (filled(row) > 1, row.delimiter != BLANKS, row.cells.len());
+        // A matrix's header may leave its corner empty.
+        let cells = |row: &Candidate| filled(row) + usize::from(row.cells[0].is_empty());
+        let width = |row: &&Candidate| (cells(row) > 1, row.delimiter != BLANKS, cells(row));
         return Some((rows().rev().max_by_key(width)?, true));
     };
     // A title may name the columns too, but the rows below it are not split as it is.

@@ -15,7 +15,7 @@ pub struct Heading {
 
 /// The columns of one kind of table.
 pub struct Layout {
-    /// The section and the table of keys that map columns, such as `workload.columns`.
+    /// The table of keys that map columns, such as `workload.columns`; empty in a fixed format.
     pub option: &'static str,
     pub headings: &'static [Heading],
     /// How many of the first headings a table must have.
@@ -47,7 +47,7 @@ impl Layout {
                 .cure("give the column's name, its number from 1, or false to leave it unread")),
         };
         let choices = self.headings.iter().map(choice).collect::<Result<_, _>>()?;
-        Ok(Columns { layout: self, choices })
+        Ok(Columns { layout: self, choices, any_row_may_start: false })
     }
 }
 
@@ -65,9 +65,15 @@ pub type Positions = Vec<Option<usize>>;
 pub struct Columns {
     layout: &'static Layout,
     choices: Vec<Choice>,
+    any_row_may_start: bool,
 }
 
 impl Columns {
+    /// For a format that has no header, where even a first row of words is data.
+    pub fn or_headerless(self) -> Self {
+        Self { any_row_may_start: true, ..self }
+    }
+
     /// Whether the user gave every required column by number, so that no header is needed.
     pub fn are_numbered(&self) -> bool {
         let required = &self.choices[..self.layout.required];
@@ -80,7 +86,7 @@ impl Columns {
         let required = cells.get(..self.layout.required);
         self.layout.header_is_optional
             && self.choices.iter().all(|choice| matches!(choice, Choice::Usual))
-            && required.is_some_and(|cells| cells.iter().all(has_digit))
+            && required.is_some_and(|cells| self.any_row_may_start || cells.iter().all(has_digit))
     }
 
     /// The header that a table without one is taken to have.
@@ -141,16 +147,25 @@ impl Columns {
     fn missing(&self, heading: &Heading, wanted: &str, header: &[String]) -> InputError {
         let shown: Vec<String> = header.iter().take(20).map(|name| excerpt(name)).collect();
         let example = closest(wanted, shown.iter().map(String::as_str)).unwrap_or("NAME");
-        let key = format!("{}.{}", self.layout.option, heading.name);
-        InputError::new(format!("no column `{wanted}` among: {}", shown.join(", "))).cure(format!(
-            "name the column with `{key} = \"{example}\"`, or give its number where there is no header"
-        ))
+        let cure = |key| {
+            format!(
+                "name the column with `{key} = \"{example}\"`, or give its number where there is no header"
+            )
+        };
+        InputError::new(format!("no column `{wanted}` among: {}", shown.join(", ")))
+            .cure(self.cure(heading, cure))
     }
 
     fn twice(&self, heading: &Heading, a: usize, b: usize) -> InputError {
-        let (name, option) = (heading.name, self.layout.option);
-        InputError::new(format!("columns {} and {} could both be `{name}`", a + 1, b + 1))
-            .cure(format!("choose one with `{option}.{name} = {}`", a + 1))
+        InputError::new(format!("columns {} and {} could both be `{}`", a + 1, b + 1, heading.name))
+            .cure(self.cure(heading, |key| format!("choose one with `{key} = {}`", a + 1)))
+    }
+
+    fn cure(&self, heading: &Heading, with_key: impl Fn(String) -> String) -> String {
+        match self.layout.option {
+            "" => "check that the file is in this format".to_owned(),
+            option => with_key(format!("{option}.{}", heading.name)),
+        }
     }
 }
 

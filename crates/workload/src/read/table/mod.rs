@@ -71,6 +71,15 @@ impl Table {
         charset: Charset,
     ) -> Result<Self, InputError> {
         let (bytes, file) = source.bytes()?;
+        Self::parse(bytes, file, columns, charset)
+    }
+
+    pub fn parse(
+        bytes: Vec<u8>,
+        file: InputFile,
+        columns: Option<&Columns>,
+        charset: Charset,
+    ) -> Result<Self, InputError> {
         let mut notes = Notes::default();
         let (body, Header { names, line }) =
             Body::open(bytes, columns, charset, &mut notes).map_err(|e| e.in_file(&file.path))?;
