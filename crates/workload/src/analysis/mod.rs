@@ -9,12 +9,14 @@ mod prediction;
 mod preferences;
 mod regions;
 mod statistics;
+mod table;
 mod timing;
 mod trees;
 
 use serde::{Deserialize, Serialize};
 use testbed_model::{Geography, Span, Workload};
 
+pub use self::table::table;
 use self::trees::Forest;
 
 /// One figure of a workload, beside the published one.
@@ -53,6 +55,17 @@ pub fn analyze(workload: &Workload, geography: &Geography, slot: Span) -> Vec<Me
     all.extend(distances::measure(workload, &forest, geography));
     all.extend(prediction::measure(workload, slot));
     all
+}
+
+/// A warning where some homes are known and others were drawn, which scatters videos.
+pub fn caveat(workload: &Workload) -> Option<String> {
+    let drawn = workload.provenance.unplaced_users;
+    (drawn > 0 && has_places(workload, popularity::active_users(workload))).then(|| {
+        format!(
+            "{drawn} users have no place and were given a region at random, which inflates regions \
+             and distances. `--set workload.unplaced=skip` leaves them out."
+        )
+    })
 }
 
 fn basics(

@@ -12,7 +12,7 @@ const RANKED_REGIONS: usize = 41;
 pub fn measure(workload: &Workload, geography: &Geography, users: usize) -> Vec<Measurement> {
     let mut spread = Spread::default();
     let mut imports = vec![0u32; geography.regions().len()];
-    if has_places(workload, users) {
+    if imports.len() > 1 && has_places(workload, users) {
         let posted =
             workload.posts().iter().enumerate().filter(|(_, post)| post.action != Action::View);
         for (row, post) in posted {
