@@ -182,9 +182,12 @@ pub(crate) fn assignments(keys: &[&str], values: &[String]) -> String {
 }
 
 fn contender_label(run: &RunSummary, keys: &[&str]) -> String {
-    let keys = if keys.is_empty() { &POLICY_KEYS } else { keys };
-    let parts: Vec<String> = keys.iter().filter_map(|key| run.setting(key)).collect();
-    parts.join(" / ") + if run.clairvoyant { " (clairvoyant)" } else { "" }
+    let tier = |name: &str| Some(format!("{name}: {}", run.setting(&format!("{name}.policy"))?));
+    let label = match keys {
+        [] => ["edge", "peer"].into_iter().filter_map(tier).collect::<Vec<_>>().join(", "),
+        _ => keys.iter().filter_map(|key| run.setting(key)).collect::<Vec<_>>().join(" / "),
+    };
+    label + if run.clairvoyant { " (clairvoyant)" } else { "" }
 }
 
 /// The first of the contenders that are most nearly a plain LRU cache.

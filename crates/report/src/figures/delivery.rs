@@ -59,7 +59,7 @@ impl Sample {
             self.refusals(&words::EDGE_MISSES, ["never replicated", "not asked"], |d| {
                 &d.edge_refusals
             }),
-            self.refusals(&words::FRIEND_MISSES, ["never held", "none to ask"], |d| {
+            self.refusals(&words::FRIEND_MISSES, ["not held", "none to ask"], |d| {
                 &d.friend_refusals
             }),
         ]

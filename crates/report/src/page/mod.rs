@@ -120,12 +120,17 @@ fn masthead(results: &Results, comparison: &Comparison<'_>) -> String {
     let workloads = crate::summary::distinct(workloads.map(|text| capitalised(&text)));
     let engines =
         crate::summary::distinct(summary.runs.iter().map(|run| format!("{} engine", run.engine)));
+    let keys = &comparison.contender_keys;
+    let compared = (!keys.is_empty()).then(|| format!("compares {}", keys.join(" / ")));
     let counts = [counted(summary.runs.len(), "run"), counted(comparison.seeds(), "seed")];
     format!(
         "<header class=\"masthead\"><div><small>testbed report</small><h1>{}</h1>{}<ul>{}</ul></div></header>",
         Text(&summary.scenario),
         each("p", workloads),
-        each("li", engines.into_iter().chain(counts).chain(notes::fixed_policies(summary))),
+        each(
+            "li",
+            compared.into_iter().chain(engines).chain(counts).chain(notes::fixed_policies(summary))
+        ),
     )
 }
 

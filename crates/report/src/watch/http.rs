@@ -88,7 +88,8 @@ fn answer(mut stream: &TcpStream, find: &impl Fn(&str) -> Option<Resource>) -> i
 fn names_loopback(head: &[String]) -> bool {
     let mut headers = head.iter().skip(1).filter_map(|line| line.split_once(':'));
     headers.find(|(name, _)| name.eq_ignore_ascii_case("host")).is_some_and(|(_, host)| {
-        let name = host.trim().rsplit_once(':').map_or(host.trim(), |(name, _port)| name);
+        let port = host.rsplit_once(':').filter(|(_, port)| !port.contains(']'));
+        let name = port.map_or(host, |(name, _)| name).trim();
         ["localhost", "127.0.0.1", "[::1]"].iter().any(|ours| name.eq_ignore_ascii_case(ours))
     })
 }

@@ -1,0 +1,10 @@
+//! The crate through its public interface, on a run small enough to check on paper.
+
+mod details;
+mod example;
+mod logs;
+mod metrics;
+mod page;
+mod summary;
+mod table;
+mod watch;

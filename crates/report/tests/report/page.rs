@@ -1,0 +1,128 @@
+use std::fs;
+
+use tempfile::TempDir;
+use testbed_report::{DetailCollector, RunSummary, write_report};
+
+use crate::example::{Example, SCRIPT, assert_has, runs, with};
+
+/// A result folder in which every run has the worked example's details.
+fn result(example: &Example, runs: impl IntoIterator<Item = Vec<RunSummary>>) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    let summary = example.summary(runs.into_iter().flatten());
+    let details = example.feed(DetailCollector::new(example.context())).finish();
+    for run in &summary.runs {
+        details.write(&folder.path().join(&run.dir)).unwrap();
+    }
+    summary.write(folder.path()).unwrap();
+    folder
+}
+
+/// The page, written in the first folder.
+fn report(folders: &[&TempDir]) -> String {
+    fs::read_to_string(write_report(folders, folders[0].path()).unwrap()).unwrap()
+}
+
+fn page(runs: impl IntoIterator<Item = Vec<RunSummary>>) -> String {
+    report(&[&result(&Example::new(), runs)])
+}
+
+fn figure(folder: &TempDir, name: &str) -> String {
+    fs::read_to_string(folder.path().join("figures").join(name)).unwrap()
+}
+
+#[test]
+fn a_winner_beats_every_rival_beyond_the_interval() {
+    let lru = || runs("lru", &[0.1, 0.3, 0.5]);
+    let psar = || runs("psar", &[0.14, 0.35, 0.56]);
+    assert_has(&page([psar(), lru()]), &["psar is best", "psar against lru: +5.00 ±2.48 points"]);
+    // The runner-up is beaten, but a third policy is too erratic to be.
+    let unclear = page([psar(), lru(), runs("lfu", &[0.2, 0.0, 0.6])]);
+    assert!(unclear.contains("no clear winner") && !unclear.contains(" is best"));
+    let single = page([runs("psar", &[0.9]), runs("lru", &[0.1])]);
+    assert!(single.contains("psar leads on one seed") && !single.contains(" is best"));
+}
+
+#[test]
+fn a_clairvoyant_policy_is_shown_but_never_wins() {
+    let mut belady = runs("belady", &[0.9, 0.9]);
+    belady.iter_mut().for_each(|run| run.clairvoyant = true);
+    let html = page([belady, runs("lfu", &[0.5, 0.5]), runs("lru", &[0.4, 0.4])]);
+    assert_has(&html, &["belady (clairvoyant)", "lfu is best"]);
+}
+
+#[test]
+fn charts_are_saved_with_their_numbers() {
+    let sizes = [("10 videos", [0.5, 0.75]), ("2 videos", [0.25, 0.25])];
+    let folder = result(
+        &Example::new(),
+        sizes.map(|(size, ratios)| with("peer.storage", size, runs("lru", &ratios))),
+    );
+    assert_has(&report(&[&folder]), &["Figure 22"]);
+    // Two seeds 25 points apart: a standard error of 12.5, and t is 12.706.
+    let expected = "series,peer.storage (videos),local hit ratio (%),ci95_low,ci95_high,seeds\n\
+                    \"edge: psar, peer: lru\",2,25,25,25,2\n";
+    assert_has(
+        &figure(&folder, "local-hit-ratio-by-peer-storage.csv"),
+        &[expected, ",10,62.5,-96.3275"],
+    );
+    let svg = figure(&folder, "local-hit-ratio-by-peer-storage.svg");
+    assert_has(&svg, &["peer.storage (videos)", "local hit ratio (%)"]);
+    // Of 8 downloads; and of the 7 that were served, 3 were at no distance.
+    assert_has(
+        &figure(&folder, "edge-misses.csv"),
+        &[",never replicated,25,", ",over budget,12.5,"],
+    );
+    assert_has(&figure(&folder, "friend-misses.csv"), &[",peer offline,12.5,"]);
+    assert_has(&figure(&folder, "social-hops.csv"), &[",2,12.5,", ",3 or more,0,"]);
+    assert_has(&figure(&folder, "distance-cdf.csv"), &[",0,42.857", ",336,100,"]);
+    assert_has(&figure(&folder, "edge-upload.csv"), &["</script>,50,50,50,2,90,50,100\n"]);
+}
+
+#[test]
+fn names_stay_text_in_the_page_and_in_every_figure() {
+    let policies = || [runs(SCRIPT, &[0.5, 0.5]), runs("=cmd()", &[0.4, 0.4])].concat();
+    let folder =
+        result(&Example::new(), [SCRIPT, "=cmd()"].map(|value| with(SCRIPT, value, policies())));
+    fs::write(folder.path().join("scenario.toml"), SCRIPT).unwrap();
+    // The map's data, and the page's own script.
+    assert_eq!(report(&[&folder]).matches("<script").count(), 2);
+    for entry in fs::read_dir(folder.path().join("figures")).unwrap() {
+        let path = entry.unwrap().path();
+        let text = fs::read_to_string(&path).unwrap();
+        let acts = if path.extension().unwrap() == "svg" { "<script" } else { ",=" };
+        assert!(!text.replace('\n', ",").contains(acts), "{}", path.display());
+    }
+}
+
+#[test]
+fn folders_are_paired_only_on_one_workload() {
+    let mut example = Example::new();
+    let (lru, psar) = (|| [runs("lru", &[0.4, 0.4])], || [runs("psar", &[0.5, 0.5])]);
+    let first = result(&example, lru());
+    assert_has(&report(&[&first, &result(&example, psar())]), &["psar is best", "+10.00"]);
+    example.workload.provenance.generator = Some("other".into());
+    let html = report(&[&first, &result(&example, psar())]);
+    assert!(html.contains("Against folder") && !html.contains("+10.00"));
+}
+
+#[test]
+fn a_result_without_runs_or_details_still_has_a_report() {
+    assert_has(&page([]), &["0 runs"]);
+    let folder = result(&Example::new(), [runs("lru", &[0.4])]);
+    fs::remove_file(folder.path().join("lru-1/details.json")).unwrap();
+    assert_has(&report(&[&folder]), &["40.00 %", "nothing to draw"]);
+}
+
+#[test]
+fn a_huge_grid_is_cut_short_and_says_so() {
+    let cell = |index: usize| {
+        let policies = [runs("psar", &[0.5]), runs("lru", &[0.4])].concat();
+        with(
+            "edge.upload",
+            &(index / 15).to_string(),
+            with("peer.storage", &(index % 15).to_string(), policies),
+        )
+    };
+    let html = page((0..225).map(cell));
+    assert!(html.contains("of 225 conditions") && html.len() < 5_000_000, "{}", html.len());
+}

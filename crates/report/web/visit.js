@@ -1,0 +1,65 @@
+// Uses a report or a watch page in headless Chromium as a reader would, and prints what it saw as
+// JSON. Run `node visit.js URL [SCREENSHOT_PREFIX]`. Chromium is $CHROMIUM, or `chromium` on PATH.
+
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { chromium } from "playwright-core";
+
+const [url, screenshots] = process.argv.slice(2);
+const onPath = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, "chromium"));
+const browser = await chromium.launch({
+  executablePath: process.env.CHROMIUM ?? onPath.find(existsSync),
+  // Chromium will not start as root with its sandbox, and everyone else keeps it.
+  chromiumSandbox: process.getuid?.() !== 0,
+  args: [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+  ],
+});
+
+try {
+  const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+  page.setDefaultTimeout(120_000);
+  /** @type {{errors: string[], requests: string[]}} */
+  const { errors, requests } = { errors: [], requests: [] };
+  page.on("console", (message) => message.type() === "error" && errors.push(message.text()));
+  page.on("pageerror", (error) => errors.push(error.message));
+  page.on("request", (request) => requests.push(request.url()));
+  page.on("dialog", (dialog) => {
+    errors.push(`a dialog opened: ${dialog.message()}`);
+    return dialog.dismiss();
+  });
+
+  /** @param {string} key */
+  const slide = async (key) => {
+    await page.press("#map-time", key);
+    return { clock: await page.textContent("#map-clock"), marks: await page.locator("#map-marks").innerHTML() };
+  };
+  await page.goto(url);
+  await page.waitForSelector("#map-marks .remote");
+  const frames = [await slide("Home"), await slide("ArrowRight")];
+  await page.selectOption("#map-video", { index: 1 });
+  const video = await page.textContent("#map-video option:checked");
+  const conditions = [];
+  if (await page.isVisible("#condition")) {
+    for (const index of [1, 0]) {
+      await page.selectOption("#condition", { index });
+      conditions.push(await page.locator(".cards:visible").innerText());
+    }
+  }
+
+  const overflows = [];
+  for (const [name, width] of /** @type {const} */ ([["laptop", 1280], ["phone", 390]])) {
+    await page.setViewportSize({ width, height: 800 });
+    overflows.push((await page.evaluate(() => document.documentElement.scrollWidth)) > width);
+    if (screenshots) await page.screenshot({ path: `${screenshots}-${name}.png`, fullPage: true });
+  }
+  const scripts = await page.locator("script:not([type='application/json'])").count();
+  console.log(JSON.stringify({ errors, requests, frames, video, conditions, overflows, scripts }));
+} finally {
+  await browser.close();
+}
