@@ -24,6 +24,7 @@
 //!
 //! Everything needs a tokio runtime with I/O and time, and is tuned for a single-threaded one.
 
+pub mod calibrate;
 mod config;
 mod error;
 pub mod link;

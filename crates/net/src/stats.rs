@@ -125,7 +125,7 @@ mod tests {
         #[test]
         fn merged_quantiles_are_within_an_eighth_above_the_exact_ones(
             mut micros in prop::collection::vec((any::<u32>(), 0..32).prop_map(|(n, by)| n >> by), 2..99),
-            share in 0.01..=1.0,
+            share in 0.01..=1.0f64,
         ) {
             let mut merged = histogram(&micros[..1]);
             merged.merge(&histogram(&micros[1..]));

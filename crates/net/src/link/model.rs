@@ -175,6 +175,11 @@ impl Link {
         outbound.into_iter().chain(self.inbound.front().map(|(due, _)| *due)).min()
     }
 
+    /// What was dropped, and how late the rest was.
+    pub fn stats(&self) -> &Stats {
+        &self.stats
+    }
+
     /// How long a datagram sent now would wait for the uplink.
     pub(crate) fn uplink_backlog(&self, now: Instant) -> Duration {
         self.uplink.busy_until.map_or(Duration::ZERO, |busy| busy.saturating_duration_since(now))

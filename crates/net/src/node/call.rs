@@ -27,8 +27,8 @@ const TAG: usize = 5;
 /// Calls of one stream that may await their replies. Further ones stay unread.
 const UNANSWERED: usize = 4096;
 
-/// Bytes of calls that may wait for the stream.
-const BACKLOG: usize = 16 << 20;
+/// Bytes that may wait for a stream. Beyond it, new calls fail, or stay unread if replies wait.
+const BACKLOG: usize = 8 << 20;
 
 /// Most frames take one read. Larger ones bypass the buffer.
 const READ_BUFFER: usize = 256;
@@ -58,6 +58,7 @@ struct Outbox {
     /// The bytes, and how many frames they are.
     queued: Mutex<(Vec<u8>, usize)>,
     filled: Notify,
+    emptied: Notify,
 }
 
 impl Outbox {
@@ -68,11 +69,16 @@ impl Outbox {
         self.filled.notify_one();
     }
 
+    fn is_full(&self) -> bool {
+        lock(&self.queued).0.len() > BACKLOG
+    }
+
     /// Writes until the stream fails, and tells how many frames each write took.
     async fn drain(&self, mut to: impl AsyncWrite + Unpin, written: impl Fn(usize)) -> Error {
         loop {
             self.filled.notified().await;
             let (bytes, frames) = std::mem::take(&mut *lock(&self.queued));
+            self.emptied.notify_one();
             if let Err(error) = async { to.write_all(&bytes).await.and(to.flush().await) }.await {
                 return error.into();
             }
@@ -124,7 +130,7 @@ pub struct Call {
 
 pub fn start(lease: Lease, request: &[u8]) -> Result<Call, Error> {
     let session = lease.session();
-    if lock(&session.caller.outbox.queued).0.len() > BACKLOG {
+    if session.caller.outbox.is_full() {
         return Err(Error::Backlog);
     }
     let (answer, reply) = oneshot::channel();
@@ -202,6 +208,9 @@ pub async fn serve(stream: Stream, session: Arc<Session>, pool: Arc<Pool>, inbox
                 };
             match kind {
                 CALL => {
+                    while replies.is_full() {
+                        replies.emptied.notified().await;
+                    }
                     room.acquire().await.into_iter().for_each(|permit| permit.forget());
                     let serving = Serving::new(&session);
                     let owed = Owed { replies: Some(replies.clone()), number, serving };

@@ -1,0 +1,207 @@
+//! Measures real QUIC traffic through emulated links, to compare with their settings.
+//!
+//! Nothing here reads the emulator's own counters: times come from the application's clock, and
+//! bytes and datagrams from quinn's. Each quantity is measured with the others switched off, because
+//! QUIC slows down under loss, and a slow link adds its sending time to the round trip.
+
+mod rig;
+
+use std::io;
+use std::time::Duration;
+
+use self::rig::{Rig, Shape};
+use crate::Access;
+
+const RTT_SAMPLES: usize = 200;
+const JITTER_SAMPLES: usize = 1024;
+const LOSS_DATAGRAMS: u64 = 100_000;
+const RATE_WINDOW: Duration = Duration::from_secs(2);
+
+/// A sampled figure passes within this many standard errors.
+const STANDARD_ERRORS: f64 = 3.0;
+
+/// Enough connections to gather samples quickly, when each is slow.
+const MOST_REMOTES: usize = 32;
+
+/// A link to set up and measure. "Up" is away from the node that has it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Trial {
+    Rtt(Duration),
+    /// In bits a second.
+    Rate {
+        up: u64,
+        down: u64,
+        rtt: Duration,
+    },
+    Jitter {
+        up: Duration,
+        down: Duration,
+        rtt: Duration,
+    },
+    /// From 0 to 1.
+    Loss {
+        up: f64,
+        down: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quantity {
+    /// The median, in seconds.
+    Rtt,
+    /// Bits a second, headers included.
+    Rate,
+    /// The standard deviation of the one-way delay, in seconds.
+    Jitter,
+    /// From 0 to 1.
+    Loss,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Up,
+    Down,
+    Both,
+}
+
+/// A setting and its measurement.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reading {
+    pub quantity: Quantity,
+    pub direction: Direction,
+    pub set: f64,
+    pub measured: f64,
+    /// How far the two may differ.
+    pub tolerance: f64,
+}
+
+impl Reading {
+    pub fn is_within_tolerance(&self) -> bool {
+        (self.measured - self.set).abs() <= self.tolerance
+    }
+}
+
+impl Trial {
+    /// The range over which the emulator is held to its tolerances.
+    pub fn sweep() -> Vec<Self> {
+        let ms = Duration::from_millis;
+        let rtts = [2, 10, 50, 150, 300].map(|rtt| Self::Rtt(ms(rtt)));
+        let rates = [(1, 10), (10, 1), (50, 200), (200, 50)].map(|(up, down)| Self::Rate {
+            up: up * 1_000_000,
+            down: down * 1_000_000,
+            rtt: ms(20),
+        });
+        let jitter = [Self::Jitter { up: ms(1), down: ms(5), rtt: ms(60) }];
+        let losses =
+            [(0.001, 0.01), (0.01, 0.05), (0.05, 0.001)].map(|(up, down)| Self::Loss { up, down });
+        [&rtts[..], &rates, &jitter, &losses].concat()
+    }
+
+    /// Starts nodes on loopback, in a runtime of their own, and measures for a few seconds.
+    pub fn run(self) -> io::Result<Vec<Reading>> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        runtime.block_on(async {
+            Ok(match self {
+                Self::Rtt(rtt) => vec![measure_rtt(rtt).await?],
+                Self::Rate { up, down, rtt } => vec![
+                    measure_rate(up, down, rtt, Direction::Up).await?,
+                    measure_rate(up, down, rtt, Direction::Down).await?,
+                ],
+                Self::Jitter { up, down, rtt } => measure_jitter(up, down, rtt).await?.into(),
+                Self::Loss { up, down } => vec![
+                    measure_loss(up, down, Direction::Up).await?,
+                    measure_loss(up, down, Direction::Down).await?,
+                ],
+            })
+        })
+    }
+}
+
+/// As many as can exchange calls at once without waiting for each other's turn on the processor.
+fn remotes_for(rtt: Duration) -> usize {
+    (rtt.as_millis() as usize / 2).clamp(1, MOST_REMOTES)
+}
+
+fn quantile(mut samples: Vec<f64>, share: f64) -> f64 {
+    samples.sort_by(f64::total_cmp);
+    samples[((samples.len() - 1) as f64 * share).round() as usize]
+}
+
+async fn measure_rtt(rtt: Duration) -> io::Result<Reading> {
+    let rig = Rig::start(Shape::with_rtt(rtt), None, remotes_for(rtt)).await?;
+    let delays = rig.delays(RTT_SAMPLES, rtt).await?;
+    let measured = quantile(delays.iter().map(|[up, down]| up + down).collect(), 0.5);
+    let set = rtt.as_secs_f64();
+    let tolerance = f64::max(0.001, 0.03 * set);
+    Ok(Reading { quantity: Quantity::Rtt, direction: Direction::Both, set, measured, tolerance })
+}
+
+async fn measure_jitter(up: Duration, down: Duration, rtt: Duration) -> io::Result<[Reading; 2]> {
+    // A normal distribution's quartiles are 1.349 standard deviations apart. Unlike the sample's own
+    // deviation, they are not thrown by one hiccup of the host.
+    const QUARTILE_RANGE: f64 = 1.349;
+    const RELATIVE_ERROR_OF_ONE: f64 = 1.166;
+    const HOST_NOISE: f64 = 0.000_2;
+
+    let mut shape = Shape::with_rtt(rtt);
+    (shape.up.jitter, shape.down.jitter) = (up, down);
+    let rig = Rig::start(shape, None, remotes_for(rtt)).await?;
+    let delays = rig.delays(JITTER_SAMPLES, rtt).await?;
+    Ok([(0, Direction::Up, up), (1, Direction::Down, down)].map(|(way, direction, set)| {
+        let samples: Vec<f64> = delays.iter().map(|both| both[way]).collect();
+        let set = set.as_secs_f64();
+        let error = set * RELATIVE_ERROR_OF_ONE / (samples.len() as f64).sqrt();
+        let measured = (quantile(samples.clone(), 0.75) - quantile(samples, 0.25)) / QUARTILE_RANGE;
+        let tolerance = HOST_NOISE.max(STANDARD_ERRORS * error);
+        Reading { quantity: Quantity::Jitter, direction, set, measured, tolerance }
+    }))
+}
+
+async fn measure_rate(
+    up: u64,
+    down: u64,
+    rtt: Duration,
+    direction: Direction,
+) -> io::Result<Reading> {
+    // With a round trip's worth of queue, the link stays busy while QUIC backs off.
+    let queue = rtt.max(Duration::from_millis(50));
+    let rig = Rig::start(Shape::with_rtt(rtt), Some(Access { up, down, queue }), 1).await?;
+    let slow_start = Duration::from_millis(500) + 20 * rtt;
+    let bits = rig.while_downloading(direction, async {
+        tokio::time::sleep(slow_start).await;
+        let (before, started) = (rig.count(direction), tokio::time::Instant::now());
+        tokio::time::sleep(RATE_WINDOW).await;
+        let bytes = rig.count(direction).bytes_received - before.bytes_received;
+        bytes as f64 * 8.0 / started.elapsed().as_secs_f64()
+    });
+    let set = if direction == Direction::Up { up } else { down } as f64;
+    let measured = bits.await?;
+    Ok(Reading { quantity: Quantity::Rate, direction, set, measured, tolerance: 0.05 * set })
+}
+
+async fn measure_loss(up: f64, down: f64, direction: Direction) -> io::Result<Reading> {
+    const LONGEST: Duration = Duration::from_secs(20);
+    const SETTLING: Duration = Duration::from_millis(200);
+
+    let clean = Shape::with_rtt(Duration::from_millis(2));
+    let rig = Rig::start(clean, None, MOST_REMOTES).await?;
+    tokio::time::sleep(SETTLING).await;
+    let before = rig.count(direction);
+    let mut lossy = clean;
+    (lossy.up.loss, lossy.down.loss) = (up, down);
+    rig.reshape(lossy);
+    let enough = async {
+        while rig.count(direction).sent - before.sent < LOSS_DATAGRAMS {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    };
+    // Under heavy loss the sample is smaller, and the tolerance wider to match.
+    let _ = rig.while_downloading(direction, tokio::time::timeout(LONGEST, enough)).await?;
+    tokio::time::sleep(SETTLING).await;
+    let after = rig.count(direction);
+    let sent = (after.sent - before.sent) as f64;
+    let measured = 1.0 - (after.received - before.received) as f64 / sent;
+    let set = if direction == Direction::Up { up } else { down };
+    let tolerance = STANDARD_ERRORS * (set * (1.0 - set) / sent).sqrt();
+    Ok(Reading { quantity: Quantity::Loss, direction, set, measured, tolerance })
+}

@@ -1,4 +1,0 @@
-//! Real nodes on loopback.
-
-mod calls;
-mod support;
