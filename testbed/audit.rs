@@ -1,10 +1,25 @@
 //! `testbed audit`
 
-use crate::{Failure, Registry};
+use std::path::PathBuf;
+
+use crate::{Failure, Registry, print};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// A result folder
+    dir: PathBuf,
+}
 
-pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
-    Err(Failure::Run("`audit` is not built yet".into()))
+pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
+    let mut text = String::new();
+    let sound = testbed_audit::audit_result(&args.dir, |name, violations| {
+        text += &format!("{name}: {}\n", if violations.is_empty() { "passed" } else { "FAILED" });
+        text.extend(violations.iter().map(|violation| format!("  {violation}\n")));
+    })?;
+    print(&text)?;
+    if sound {
+        Ok(())
+    } else {
+        Err(Failure::Run(format!("{} does not pass its audit", args.dir.display())))
+    }
 }

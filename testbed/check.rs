@@ -1,10 +1,13 @@
 //! `testbed check`
 
-use crate::{Failure, Registry};
+use crate::{Failure, Registry, print, scenario};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(flatten)]
+    scenario: scenario::Args,
+}
 
-pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
-    Err(Failure::Run("`check` is not built yet".into()))
+pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+    print(&testbed_experiment::describe(&args.scenario.load(registry)?)?)
 }

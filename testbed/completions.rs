@@ -1,10 +1,17 @@
 //! `testbed completions`
 
-use crate::{Failure, Registry};
+use clap::CommandFactory;
+
+use crate::{Cli, Failure, Registry, print};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The shell to complete for
+    shell: clap_complete::Shell,
+}
 
-pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
-    Err(Failure::Run("`completions` is not built yet".into()))
+pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut Cli::command(), "testbed", &mut script);
+    print(&String::from_utf8_lossy(&script))
 }

@@ -27,6 +27,15 @@ impl From<InputError> for Failure {
     }
 }
 
+impl From<testbed_experiment::Error> for Failure {
+    fn from(error: testbed_experiment::Error) -> Self {
+        match error {
+            testbed_experiment::Error::Input(error) => Self::Input(error),
+            testbed_experiment::Error::Failed(problem) => Self::Run(problem),
+        }
+    }
+}
+
 impl From<std::io::Error> for Failure {
     fn from(error: std::io::Error) -> Self {
         Self::Run(error.to_string())

@@ -1,10 +1,48 @@
 //! `testbed init`
 
-use crate::{Failure, Registry};
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use testbed_model::InputError;
+
+use crate::{Failure, Registry, print};
+
+macro_rules! bundled {
+    ($($name:literal),*) => {
+        /// Each shipped scenario's name and text.
+        const BUNDLED: &[(&str, &str)] =
+            &[$(($name, include_str!(concat!("../topologies/", $name, ".toml")))),*];
+    };
+}
+
+bundled!("tiny", "weibo");
+
+/// The text of a shipped scenario.
+pub fn bundled(name: &str) -> Option<&'static str> {
+    BUNDLED.iter().find(|(other, _)| *other == name).map(|(_, text)| *text)
+}
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Which scenario
+    #[arg(default_value = "tiny", value_parser = PossibleValuesParser::new(BUNDLED.iter().map(|(name, _)| name)))]
+    name: String,
+    /// Where to write it [default: NAME.toml]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
 
-pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
-    Err(Failure::Run("`init` is not built yet".into()))
+pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
+    let text = bundled(&args.name).expect("the argument parser admits only these names");
+    let path = args.out.unwrap_or_else(|| format!("{}.toml", args.name).into());
+    let mut file = std::fs::File::create_new(&path).map_err(|cause| {
+        let problem = match cause.kind() {
+            ErrorKind::AlreadyExists => "exists already, and is never overwritten".to_owned(),
+            _ => format!("cannot create this file: {cause}"),
+        };
+        InputError::new(problem).in_file(&path).cure("choose another file with --out")
+    })?;
+    file.write_all(text.as_bytes())?;
+    print(&format!("Wrote {0}. Next: testbed run {0}\n", path.display()))
 }

@@ -14,13 +14,23 @@ mod policies;
 mod report;
 mod reproduce;
 mod run;
+mod scenario;
 mod schema;
 mod task;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-pub use testbed_policy::Registry;
+pub use testbed_model::log::SourceKind;
+pub use testbed_model::{
+    Action, Bytes, Category, Column, InputError, Parameter, RegionId, Request, Settings, Span,
+    Time, Tree, UserId, Video, VideoId,
+};
+pub use testbed_policy::{
+    Access, Advice, Cause, Eviction, EvictionPolicy, Orders, Placement, PlacementPolicy, Queue,
+    Ranking, Registry, Seat, SeatMap, Signal, Site, Tier, View,
+};
 
 use crate::failure::Failure;
 
@@ -100,5 +110,13 @@ pub fn main(registry: Registry) -> ExitCode {
             eprintln!("error: {failure}");
             ExitCode::from(failure.status())
         }
+    }
+}
+
+/// Writes to standard output. A reader that has had enough, such as `head`, is no failure.
+fn print(text: &str) -> Result<(), Failure> {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
     }
 }

@@ -1,10 +1,18 @@
 //! `testbed schema`
 
-use crate::{Failure, Registry};
+use crate::{Failure, Registry, print};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Print every key with its default and meaning, as Markdown, instead
+    #[arg(long)]
+    keys: bool,
+}
 
-pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
-    Err(Failure::Run("`schema` is not built yet".into()))
+pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+    if args.keys {
+        print(&testbed_scenario::key_reference(registry))
+    } else {
+        print(&format!("{:#}\n", testbed_scenario::json_schema(registry)))
+    }
 }

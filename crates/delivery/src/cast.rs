@@ -47,9 +47,11 @@ impl<'a> Cast<'a> {
 
     pub fn controller(&self, users: Population) -> Result<Controller, InputError> {
         let Rules { seed, edge, policies, .. } = self.rules;
+        let placement = self.registry.placement(&edge.placement)?;
         let advisor =
             self.registry.eviction(&edge.eviction, Tier::Edge)?.build_advisor(policies, *seed)?;
-        let placement = self.registry.placement(&edge.placement)?.build(policies, *seed)?;
+        let advisor = advisor.filter(|_| !placement.is_advisor_of(&edge.eviction));
+        let placement = placement.build(policies, *seed)?;
         Ok(Controller::new(self.rules, users, advisor.into_iter().chain(placement).collect()))
     }
 

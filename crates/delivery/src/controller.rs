@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use testbed_model::log::SourceKind;
 use testbed_model::{Friendships, NodeId, Population, RegionId, Request, Time, Video, VideoId};
-use testbed_policy::{Advice, Order, Orders, Placement, Replicas, View};
+use testbed_policy::{Advice, Order, Orders, Placement, Replicas, Servers, View};
 
 use crate::{Copy, Digest, EdgeOrders, Effect, Notice, Outbox, Rules};
 
@@ -19,15 +19,15 @@ struct Knowledge {
     users: Population,
     friendships: Friendships,
     replicas: Replicas,
-    capacities: Vec<u64>,
+    servers: Servers,
     videos: Vec<Option<Video>>,
     latest_row: u32,
 }
 
 impl Knowledge {
     fn view<'a>(&'a self, rules: &'a Rules, now: Time) -> View<'a> {
-        let Self { users, friendships, replicas, capacities, .. } = self;
-        View::new(now, rules.slot, &rules.geography, users, friendships, replicas, capacities)
+        let Self { users, friendships, replicas, servers, .. } = self;
+        View::new(now, rules.slot, &rules.geography, users, friendships, replicas, servers)
     }
 
     fn learn(&mut self, video: Video) {
@@ -53,11 +53,17 @@ pub(crate) fn apply(replicas: &mut Replicas, region: RegionId, digest: &Digest) 
 
 impl Controller {
     pub(crate) fn new(rules: &Rules, users: Population, policies: Vec<Box<dyn Placement>>) -> Self {
+        let bytes =
+            |limits: &[Option<u64>]| limits.iter().map(|limit| limit.unwrap_or(u64::MAX)).collect();
         let known = Knowledge {
             friendships: Friendships::new(users.graph.clone()),
             users,
             replicas: Replicas::default(),
-            capacities: rules.edge.storage.iter().map(|bytes| bytes.unwrap_or(u64::MAX)).collect(),
+            servers: Servers {
+                capacities: bytes(&rules.edge.storage),
+                uploads: bytes(&rules.edge.upload),
+                origin: rules.origin,
+            },
             videos: Vec::new(),
             latest_row: 0,
         };

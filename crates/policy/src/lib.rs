@@ -21,6 +21,6 @@ mod testing;
 pub use cache::Cache;
 pub use eviction::{Access, Advice, Cause, Eviction, Foresight, Seat, Signal, Site, Tier};
 pub use order::{Queue, Ranking, SeatMap};
-pub use placement::{Order, Orders, Placement, View};
+pub use placement::{Order, Orders, Placement, Servers, View};
 pub use registry::{About, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry};
 pub use replicas::Replicas;

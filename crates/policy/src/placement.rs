@@ -57,7 +57,19 @@ pub struct View<'a> {
     pub replicas: &'a Replicas,
     /// Each edge's storage in bytes, by region; `u64::MAX` if unlimited.
     pub capacities: &'a [u64],
+    /// Each edge's upload in bytes a slot, by region; `u64::MAX` if unlimited.
+    pub uploads: &'a [u64],
+    /// The region of the origin.
+    pub origin: RegionId,
     users: &'a Population,
+}
+
+/// The fixed part of a [`View`].
+#[derive(Clone, Debug, Default)]
+pub struct Servers {
+    pub capacities: Vec<u64>,
+    pub uploads: Vec<u64>,
+    pub origin: RegionId,
 }
 
 impl<'a> View<'a> {
@@ -69,9 +81,25 @@ impl<'a> View<'a> {
         users: &'a Population,
         friendships: &'a Friendships,
         replicas: &'a Replicas,
-        capacities: &'a [u64],
+        servers: &'a Servers,
     ) -> Self {
-        Self { now, slot, geography, friendships, replicas, capacities, users }
+        let Servers { capacities, uploads, origin } = servers;
+        Self {
+            now,
+            slot,
+            geography,
+            friendships,
+            replicas,
+            capacities,
+            uploads,
+            origin: *origin,
+            users,
+        }
+    }
+
+    /// Every user's id. Where no graph is given, some of them have not appeared yet.
+    pub(crate) fn users(&self) -> impl ExactSizeIterator<Item = UserId> + Clone + use<> {
+        (0..self.users.homes.len() as u32).map(UserId)
     }
 
     /// The number of the current slot.

@@ -169,6 +169,7 @@ pub struct PlacementPolicy {
     about: About,
     eviction: &'static str,
     fills: bool,
+    advises: bool,
     build: Option<Build>,
 }
 
@@ -184,7 +185,13 @@ impl PlacementPolicy {
 
     /// A policy with nothing to do in the controller.
     pub(crate) fn passive(name: &'static str, summary: &'static str) -> Self {
-        Self { about: About::new(name, summary), eviction: "lru", fills: false, build: None }
+        Self {
+            about: About::new(name, summary),
+            eviction: "lru",
+            fills: false,
+            advises: false,
+            build: None,
+        }
     }
 
     describe!();
@@ -193,6 +200,17 @@ impl PlacementPolicy {
     pub fn evicts_by(mut self, eviction: &'static str) -> Self {
         self.eviction = eviction;
         self
+    }
+
+    /// Says that the policy itself advises its default eviction policy, whose own advisor then rests.
+    pub fn advises_its_eviction(mut self) -> Self {
+        self.advises = true;
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn is_advisor_of(&self, eviction: &str) -> bool {
+        self.advises && self.eviction == eviction
     }
 
     /// Has edges cache on a miss by default.

@@ -56,7 +56,7 @@ enum Origin {
 #[derive(Clone, Debug)]
 pub struct Document {
     file: PathBuf,
-    /// In the order written, which is the grid's order.
+    /// In the order written.
     pub values: Table,
     /// Of values, and of the tables that hold them.
     origins: BTreeMap<String, Origin>,

@@ -13,7 +13,7 @@ pub const MOST_RUNS: usize = 20_000;
 /// One cell of the grid.
 #[derive(Clone, Debug)]
 pub struct Variant {
-    /// The keys that have a list, each with this cell's value, in the order written.
+    /// The keys that have a list, each with this cell's value.
     pub varied: Vec<(String, Value)>,
     /// Every key, with defaults.
     pub(crate) settings: Settings,
@@ -61,6 +61,9 @@ fn axes(values: &Table) -> Result<Vec<(&String, &Vec<Value>)>, InputError> {
             axes.push((key, items));
         }
     }
+    // Not the order written, so that the resolved scenario has the same grid.
+    let compared = ["edge.policy", "edge.eviction", "peer.policy"];
+    axes.sort_by_key(|(key, _)| (compared.iter().position(|other| other == key), *key));
     Ok(axes)
 }
 
@@ -89,7 +92,7 @@ pub fn seeds(values: &Table) -> Result<Vec<u64>, InputError> {
     Ok(seeds)
 }
 
-/// Every combination, the first list varying slowest. Defaults are not filled in yet.
+/// Every combination, policies varying fastest. Defaults are not filled in yet.
 pub fn variants(values: &Table, seeds: usize) -> Result<Vec<Variant>, InputError> {
     let axes = axes(values)?;
     axes.iter().try_fold(seeds, |runs, (key, items)| {

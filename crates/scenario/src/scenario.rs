@@ -97,6 +97,11 @@ impl Scenario {
         self.text("name").map_or_else(stem, String::from)
     }
 
+    /// Its file, as the user named it.
+    pub fn file(&self) -> &Path {
+        self.document.file()
+    }
+
     /// Its `description`.
     pub fn description(&self) -> Option<&str> {
         self.text("description")
@@ -136,6 +141,11 @@ impl Scenario {
     /// Adds the file and line to an error about one of this scenario's keys.
     pub fn place(&self, error: InputError) -> InputError {
         self.document.place(error)
+    }
+
+    /// Whether `text` says the same as [`Self::resolved`], in whatever order.
+    pub fn resolves_to(&self, text: &str) -> bool {
+        text.parse::<Table>().ok() == self.resolved().parse().ok()
     }
 
     /// The scenario with its overrides, absolute paths and defaults: enough to run it again, even if

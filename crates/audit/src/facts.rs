@@ -1,0 +1,123 @@
+//! `facts.json`: what a run was given, written before it starts.
+
+use std::io;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use testbed_model::{
+    InputError, Names, Network, NodeId, Region, RegionId, Span, Time, UserId, VideoId, Workload,
+    seed,
+};
+
+const FILE: &str = "facts.json";
+
+/// The limits that a run's logs must respect. Sizes are in bytes, and `None` is unlimited.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Facts {
+    pub trace: Fingerprint,
+    pub regions: Vec<Region>,
+    pub origin: RegionId,
+    pub slot: Span,
+    pub measured_from: Time,
+    pub peer_storage: Option<u64>,
+    pub peer_upload: Option<u64>,
+    pub edge_storage: Vec<Option<u64>>,
+    pub edge_upload: Vec<Option<u64>>,
+    /// When each region was cut off, and when it healed if it did.
+    pub partitions: Vec<(RegionId, Time, Option<Time>)>,
+    /// Only for live runs.
+    pub links: Option<Links>,
+}
+
+/// What bounds the speed of a live download.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Links {
+    pub network: Network,
+    /// The most bytes sent for a video; `None` for whole videos.
+    pub payload: Option<u64>,
+    /// Whether any link loses or delays so much on purpose that a source may miss its deadline.
+    pub unreliable: bool,
+}
+
+/// A trace's length, and a checksum of its times, users, videos and sizes in order.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    pub rows: usize,
+    pub checksum: String,
+}
+
+impl Fingerprint {
+    pub fn of(workload: &Workload) -> Self {
+        let size = |video: VideoId| workload.videos()[video.index()].size;
+        let rows = workload
+            .posts()
+            .iter()
+            .map(|post| (post.time, post.user, post.video, size(post.video)));
+        Self::of_rows(rows, &workload.users.names, &workload.video_names)
+    }
+
+    pub(crate) fn of_rows(
+        rows: impl ExactSizeIterator<Item = (Time, UserId, VideoId, u64)>,
+        users: &Names,
+        videos: &Names,
+    ) -> Self {
+        let hashes =
+            |names: &Names| names.iter().map(|name| seed::derive(0, &name)).collect::<Vec<_>>();
+        let (users, videos, count) = (hashes(users), hashes(videos), rows.len());
+        let fields = rows.flat_map(|(time, user, video, size)| {
+            [time.micros() as u64, users[user.index()], videos[video.index()], size]
+        });
+        Self { rows: count, checksum: format!("{:016x}", fields.fold(0, seed::mix)) }
+    }
+}
+
+impl Facts {
+    pub fn write(&self, dir: &Path) -> io::Result<()> {
+        testbed_report::write_atomically(&dir.join(FILE), serde_json::to_vec(self)?)
+    }
+
+    /// Whether the run in `dir` kept its logs.
+    pub(crate) fn exist(dir: &Path) -> bool {
+        dir.join(FILE).exists()
+    }
+
+    pub(crate) fn read(dir: &Path) -> Result<Self, InputError> {
+        let path = dir.join(FILE);
+        let text = std::fs::read(&path).map_err(|cause| InputError::unreadable(&path, &cause))?;
+        let damaged = |why: String| {
+            InputError::new(format!("this file is damaged: {why}"))
+                .in_file(&path)
+                .cure("run the scenario again")
+        };
+        let facts: Self =
+            serde_json::from_slice(&text).map_err(|error| damaged(error.to_string()))?;
+        let regions = facts.regions.len();
+        let whole = |Links { network, .. }: &Links| {
+            network.edges.len() == regions && network.routes.len() == regions * regions
+        };
+        let fits = regions <= testbed_model::Geography::MOST_REGIONS
+            && facts.origin.index() < regions
+            && [facts.edge_storage.len(), facts.edge_upload.len()] == [regions; 2]
+            && facts.links.as_ref().is_none_or(whole)
+            && facts.slot > Span::ZERO;
+        if fits { Ok(facts) } else { Err(damaged("its parts do not fit together".to_owned())) }
+    }
+
+    /// A node's `(storage, upload)`.
+    pub(crate) fn limits(&self, node: NodeId) -> (Option<u64>, Option<u64>) {
+        match node {
+            NodeId::Peer(_) => (self.peer_storage, self.peer_upload),
+            NodeId::Edge(region) => {
+                (self.edge_storage[region.index()], self.edge_upload[region.index()])
+            }
+            _ => (Some(0), Some(0)),
+        }
+    }
+
+    pub(crate) fn connects(&self, a: RegionId, b: RegionId, time: Time) -> bool {
+        let cuts = |&(region, from, until): &(RegionId, Time, Option<Time>)| {
+            (region == a || region == b) && from <= time && until.is_none_or(|until| time < until)
+        };
+        a == b || !self.partitions.iter().any(cuts)
+    }
+}

@@ -1,0 +1,119 @@
+//! Replays each node's journal, and holds it against the node's limits and the claims made of it.
+
+use rustc_hash::FxHashMap;
+use testbed_model::log::{NodeEvent, NodeRecord};
+use testbed_model::{NodeId, Time, VideoId};
+
+use crate::requests::{Claims, Handover};
+use crate::{Facts, Findings, Rule};
+
+#[derive(Default)]
+struct Node {
+    down: bool,
+    stored: u64,
+    /// The slot of its latest upload, and the bytes sent in it.
+    sent: (i64, u64),
+}
+
+pub struct Journals<'a> {
+    facts: &'a Facts,
+    nodes: FxHashMap<NodeId, Node>,
+    /// Since when each node has held each video.
+    held: FxHashMap<(NodeId, VideoId), Time>,
+}
+
+impl<'a> Journals<'a> {
+    pub fn new(facts: &'a Facts) -> Self {
+        Self { facts, nodes: FxHashMap::default(), held: FxHashMap::default() }
+    }
+
+    pub fn entry(&mut self, entry: &NodeRecord, claims: &mut Claims, findings: &mut Findings) {
+        let NodeRecord { time, node, event, bytes, .. } = *entry;
+        let state = self.nodes.entry(node).or_default();
+        let (storage, upload) = self.facts.limits(node);
+        let mut report = |rule, detail: String| {
+            findings.add(rule, Some(node), entry.video, format!("at {time} it {detail}"))
+        };
+        if state.down && event != NodeEvent::Up {
+            report(Rule::Source, format!("logs `{}` while it is down", event.name()));
+        }
+        if entry.video.is_some_and(|video| claims.sizes.get(&video) != Some(&bytes)) {
+            report(Rule::Storage, format!("counts {bytes} bytes, which is not the video's size"));
+        }
+        match (event, entry.video, entry.to) {
+            (NodeEvent::Down | NodeEvent::Up, ..) => state.down = event == NodeEvent::Down,
+            (NodeEvent::Reserve, ..) if upload.is_some_and(|most| bytes <= most) => {}
+            (NodeEvent::Reserve, ..) => {
+                report(Rule::Budget, format!("reserves {bytes} bytes, beyond its budget"))
+            }
+            (NodeEvent::Store, Some(video), _) => {
+                match claims.receipts.get_mut(&(node, video, time)) {
+                    Some(receipts @ 1..) => *receipts -= 1,
+                    _ => report(Rule::Source, "stores a video that it did not receive".to_owned()),
+                }
+                if self.held.insert((node, video), time).is_some() {
+                    report(Rule::Storage, "stores a video that it already holds".to_owned());
+                }
+                state.stored = state.stored.saturating_add(bytes);
+                if let Some(most) = storage.filter(|most| state.stored > *most) {
+                    report(
+                        Rule::Storage,
+                        format!("holds {} bytes, with room for {most}", state.stored),
+                    );
+                }
+            }
+            (NodeEvent::Evict, Some(video), _) => match self.held.remove(&(node, video)) {
+                Some(since) => {
+                    state.stored = state.stored.saturating_sub(bytes);
+                    cover_own_hits(claims, (node, video), |hit| (since..=time).contains(&hit));
+                }
+                None => report(Rule::Storage, "evicts a video that it does not hold".to_owned()),
+            },
+            (NodeEvent::Upload | NodeEvent::UploadReserved, Some(video), Some(to)) => {
+                let passed_on = claims.uploads.remove(&Handover {
+                    time,
+                    row: entry.row,
+                    video,
+                    from: node,
+                    to,
+                });
+                // An edge may pass on a fill that it does not keep, even if the user has given up.
+                let just_received =
+                    passed_on != Some(false) && claims.receipts.contains_key(&(node, video, time));
+                let relayed = just_received && matches!(node, NodeId::Edge(_));
+                if !relayed && !self.held.contains_key(&(node, video)) {
+                    report(Rule::Source, "sends a video that it does not hold".to_owned());
+                }
+                let slot = time.slot(self.facts.slot);
+                let before = if slot == state.sent.0 { state.sent.1 } else { 0 };
+                state.sent = (slot, before.saturating_add(bytes));
+                if let Some(most) = upload.filter(|most| state.sent.1 > *most) {
+                    report(
+                        Rule::Budget,
+                        format!(
+                            "has sent {} bytes in the slot, of a budget of {most}",
+                            state.sent.1
+                        ),
+                    );
+                }
+            }
+            _ => report(
+                Rule::Readable,
+                format!("logs `{}` without its video or receiver", event.name()),
+            ),
+        }
+    }
+
+    /// Lets what the nodes hold at the end cover the hits since it was stored.
+    pub fn finish(self, claims: &mut Claims) {
+        self.held
+            .into_iter()
+            .for_each(|(copy, since)| cover_own_hits(claims, copy, |hit| since <= hit));
+    }
+}
+
+fn cover_own_hits(claims: &mut Claims, copy: (NodeId, VideoId), covers: impl Fn(Time) -> bool) {
+    if let Some(hits) = claims.own_hits.get_mut(&copy) {
+        hits.retain(|hit| !covers(*hit));
+    }
+}

@@ -1,0 +1,209 @@
+//! Checks requests and transfers, and collects what they claim of the nodes.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_model::log::{RequestRecord, SourceKind, TransferKind, TransferRecord};
+use testbed_model::{NodeId, RegionId, Time, UserId, VideoId};
+use testbed_report::LogNames;
+
+use crate::{Facts, Findings, Fingerprint, Links, Rule};
+
+/// A link may send this much at once after a pause, and clocks and timers are not exact.
+const BURST_BYTES: u64 = 3000;
+const TOLERANCE: f64 = 0.95;
+
+/// A video passing from one node to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Handover {
+    pub time: Time,
+    pub row: Option<u32>,
+    pub video: VideoId,
+    pub from: NodeId,
+    pub to: NodeId,
+}
+
+/// What the journals must bear out.
+#[derive(Default)]
+pub struct Claims {
+    /// Uploads that no journal has shown yet; true for one that an edge passed on from a fill.
+    pub uploads: FxHashMap<Handover, bool>,
+    /// Hits in a peer's own cache that no journal has covered yet.
+    pub own_hits: FxHashMap<(NodeId, VideoId), Vec<Time>>,
+    /// How often a node received a video at an instant, and so may have stored it.
+    pub receipts: FxHashMap<(NodeId, VideoId, Time), u32>,
+    pub sizes: FxHashMap<VideoId, u64>,
+}
+
+pub struct Requests<'a> {
+    facts: &'a Facts,
+    rows: Vec<(Time, UserId, VideoId, u64)>,
+    homes: FxHashMap<UserId, RegionId>,
+    /// The fills that requests speak of and `transfers.csv` has not shown yet.
+    fills: FxHashSet<Handover>,
+    pub claims: Claims,
+}
+
+impl<'a> Requests<'a> {
+    pub fn new(facts: &'a Facts) -> Self {
+        let (rows, homes, fills, claims) = Default::default();
+        Self { facts, rows, homes, fills, claims }
+    }
+
+    pub fn request(&mut self, request: &RequestRecord, findings: &mut Findings) {
+        let RequestRecord { row, time, user, video, region, bytes, .. } = *request;
+        let peer = NodeId::Peer(user);
+        let mut report = |rule, detail: String| {
+            findings.add(rule, Some(peer), Some(video), format!("row {row} {detail}"))
+        };
+        if row as usize != self.rows.len() {
+            report(Rule::Answered, format!("stands where row {} should", self.rows.len()));
+        }
+        self.rows.push((time, user, video, bytes));
+        self.claims.sizes.insert(video, bytes);
+        if request.measured != (time >= self.facts.measured_from) {
+            report(Rule::Answered, "is on the wrong side of the warm-up".to_owned());
+        }
+        if !self.is_in(peer, region)
+            || request.source.is_some_and(|(node, from)| !self.is_in(node, from))
+        {
+            report(Rule::Source, "puts a node in a region that is not its own".to_owned());
+        }
+        let Some((source, from)) = request.source else {
+            let excused = self.facts.links.as_ref().is_some_and(|links| links.unreliable);
+            if !excused && self.facts.connects(region, self.facts.origin, time) {
+                report(Rule::Answered, "failed, though the origin could be reached".to_owned());
+            }
+            return;
+        };
+        if (request.source_kind == SourceKind::Own) != (source == peer) {
+            report(Rule::Source, "confuses the user's own cache with another".to_owned());
+        } else if source == peer {
+            self.claims.own_hits.entry((peer, video)).or_default().push(time);
+            return;
+        }
+        if !self.facts.connects(region, from, time) {
+            report(Rule::Source, "was served across a partition".to_owned());
+        }
+        if let Some(links) = &self.facts.links {
+            let (least, took) = (
+                least_ms(links, request, source, from),
+                request.timing.map_or(0.0, |timing| timing.download_ms),
+            );
+            if f64::from(took) < least {
+                report(Rule::Link, format!("took {took} ms, but its links need {least:.3} ms"));
+            }
+        }
+        let handover = |from, to| Handover { time, row: Some(row), video, from, to };
+        if request.filled {
+            let edge = NodeId::Edge(region);
+            self.fills.insert(handover(source, edge));
+            self.claim(handover(edge, peer), true);
+        } else {
+            self.claim(handover(source, peer), false);
+        }
+    }
+
+    pub fn transfer(&mut self, transfer: &TransferRecord, findings: &mut Findings) {
+        let TransferRecord { time, row, video, source: (source, from), to, .. } = *transfer;
+        let handover = Handover { time, row, video, from: source, to: NodeId::Edge(to) };
+        let sound = self.is_in(source, from)
+            && self.facts.connects(from, to, time)
+            && self.claims.sizes.get(&video) == Some(&transfer.bytes)
+            && transfer.measured == (time >= self.facts.measured_from);
+        if !sound {
+            let detail =
+                format!("the copy at {time} has a source, size or warm-up mark that cannot be");
+            findings.add(Rule::Source, Some(handover.to), Some(video), detail);
+        }
+        if transfer.kind == TransferKind::Fill {
+            self.fills.remove(&handover);
+        }
+        self.claim(handover, false);
+    }
+
+    /// Reports what the journals have left unconfirmed.
+    pub fn finish(self, names: &LogNames, findings: &mut Findings) {
+        let (logged, given) = (
+            Fingerprint::of_rows(self.rows.into_iter(), &names.users, &names.videos),
+            &self.facts.trace,
+        );
+        if logged.rows != given.rows {
+            findings.add(
+                Rule::Answered,
+                None,
+                None,
+                format!("{} rows are answered, of the trace's {}", logged.rows, given.rows),
+            );
+        } else if logged != *given {
+            findings.add(
+                Rule::Answered,
+                None,
+                None,
+                "the times, users, videos or sizes are not the trace's".to_owned(),
+            );
+        }
+        let mut report = |what: &str, mut handovers: Vec<Handover>| {
+            handovers.sort_unstable();
+            for Handover { time, video, from, .. } in handovers {
+                findings.add(
+                    Rule::Source,
+                    Some(from),
+                    Some(video),
+                    format!("is named as a source at {time}, but {what}"),
+                );
+            }
+        };
+        report("its journal has no such upload", self.claims.uploads.into_keys().collect());
+        report("no such fill is logged", self.fills.into_iter().collect());
+        let own = |((node, video), times): ((NodeId, VideoId), Vec<Time>)| {
+            times.into_iter().map(move |time| Handover {
+                time,
+                row: None,
+                video,
+                from: node,
+                to: node,
+            })
+        };
+        report("did not hold it", self.claims.own_hits.into_iter().flat_map(own).collect());
+    }
+
+    fn claim(&mut self, handover: Handover, passed_on: bool) {
+        *self.claims.receipts.entry((handover.to, handover.video, handover.time)).or_default() += 1;
+        if handover.from != NodeId::Origin {
+            self.claims.uploads.insert(handover, passed_on);
+        }
+    }
+
+    /// A peer's region is the first that the log gives it.
+    fn is_in(&mut self, node: NodeId, region: RegionId) -> bool {
+        region
+            == match node {
+                NodeId::Peer(user) => *self.homes.entry(user).or_insert(region),
+                NodeId::Edge(own) => own,
+                _ => self.facts.origin,
+            }
+    }
+}
+
+/// The least time for a download: a round trip on each leg, then the payload at the slowest rate.
+fn least_ms(links: &Links, request: &RequestRecord, source: NodeId, from: RegionId) -> f64 {
+    let (network, home) = (&links.network, request.region);
+    let leg = |asker: NodeId, source: NodeId, far: RegionId| {
+        let (there, back) = (network.route(home, far), network.route(far, home));
+        let (down, up) = (network.access(asker), network.access(source));
+        // Six standard deviations early, each way, happens less than once in a billion.
+        let crossing = |route: &testbed_model::Route| {
+            (route.delay.millis() - 6.0 * route.jitter.millis()).max(0.0)
+        };
+        let rtt = crossing(there) + crossing(back) + 2.0 * (down.delay + up.delay).millis();
+        (rtt, back.rate.map_or(up.up, |limit| limit.min(up.up)).min(down.down))
+    };
+    let (peer, edge) = (NodeId::Peer(request.user), NodeId::Edge(home));
+    let (rtt, rate) = if request.filled {
+        let (near, far) = (leg(peer, edge, home), leg(edge, source, from));
+        (near.0 + far.0, near.1.min(far.1))
+    } else {
+        leg(peer, source, from)
+    };
+    let bytes = links.payload.map_or(request.bytes, |most| most.min(request.bytes));
+    TOLERANCE * (rtt + rate.time_for(bytes.saturating_sub(BURST_BYTES)).millis())
+}

@@ -1,0 +1,175 @@
+//! The runs of an experiment, checked before any of them starts.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use testbed_model::{InputError, InputFile};
+use testbed_report::{FailedRun, Measurement, RunSettings, Summary, WorkloadSummary};
+use testbed_scenario::{Engine, Plan, Scenario, Variant, World};
+use testbed_workload::analysis;
+
+/// One variant with one seed.
+pub struct Run<'a> {
+    /// Its folder, relative to the result folder.
+    pub dir: String,
+    pub variant: &'a Variant,
+    pub seed: u64,
+    pub engine: Engine,
+    pub settings: RunSettings,
+    /// The size of its workload with the first seed.
+    pub rows: u64,
+    /// Equal for runs that share a world.
+    pub world: usize,
+}
+
+impl Run<'_> {
+    pub fn failed(&self, error: String) -> FailedRun {
+        let (dir, engine) = (self.dir.clone(), self.engine.name().to_owned());
+        FailedRun { dir, engine, seed: self.seed, settings: self.settings.clone(), error }
+    }
+}
+
+pub struct Agenda<'a> {
+    pub scenario: &'a Scenario,
+    /// Variant by variant, and within each seed by seed.
+    pub runs: Vec<Run<'a>>,
+    pub inputs: Vec<InputFile>,
+    /// The first seed's plan of each live variant.
+    pub live_plans: Vec<Plan>,
+    blank: Summary,
+    worlds: Vec<Mutex<Option<World>>>,
+}
+
+impl<'a> Agenda<'a> {
+    /// Plans every variant with the first seed, so that bad input is found now.
+    pub fn new(scenario: &'a Scenario) -> Result<Self, InputError> {
+        let (variants, seeds) = (scenario.variants(), scenario.seeds());
+        let mut by_world = BTreeMap::<String, Vec<usize>>::new();
+        variants.iter().enumerate().for_each(|(number, variant)| {
+            by_world.entry(variant.world_key()).or_default().push(number)
+        });
+        let mut groups: Vec<Vec<usize>> = by_world.into_values().collect();
+        groups.sort();
+
+        let first = scenario.world(&variants[0], seeds[0])?;
+        let blank = blank_summary(scenario, &first, &scenario.plan(&variants[0], &first)?);
+        let (mut runs, mut inputs, mut live_plans) = (BTreeMap::new(), Vec::new(), Vec::new());
+        for (group, members) in groups.iter().enumerate() {
+            let world = if group == 0 {
+                first.clone()
+            } else {
+                scenario.world(&variants[members[0]], seeds[0])?
+            };
+            let new_files: Vec<InputFile> =
+                world.files().into_iter().filter(|file| !inputs.contains(file)).collect();
+            inputs.extend(new_files);
+            for &number in members {
+                let variant = &variants[number];
+                let plan = scenario.plan(variant, &world)?;
+                for (repeat, &seed) in seeds.iter().enumerate() {
+                    let position = number * seeds.len() + repeat;
+                    let run = Run {
+                        dir: folder_name(position, variant, seed),
+                        variant,
+                        seed,
+                        engine: plan.engine,
+                        settings: settings(variant, &plan),
+                        rows: world.workload.posts().len() as u64,
+                        world: repeat * groups.len() + group,
+                    };
+                    runs.insert(position, run);
+                }
+                live_plans.extend((plan.engine == Engine::Live).then_some(plan));
+            }
+        }
+        let later = (1..groups.len() * seeds.len()).map(|_| None);
+        let worlds = std::iter::once(Some(first)).chain(later).map(Mutex::new).collect();
+        Ok(Self { scenario, runs: runs.into_values().collect(), inputs, live_plans, blank, worlds })
+    }
+
+    /// Finds what this machine lacks for the live runs.
+    pub fn preflight(&self) -> Result<(), InputError> {
+        self.live_plans.iter().try_for_each(testbed_live::preflight)
+    }
+
+    /// How many live runs this machine can hold at once.
+    pub fn side_by_side(&self) -> usize {
+        let plans =
+            self.live_plans.iter().flat_map(|plan| self.scenario.seeds().iter().map(move |_| plan));
+        let plans: Vec<&Plan> = plans.collect();
+        if plans.is_empty() { 1 } else { testbed_live::side_by_side(&plans).max(1) }
+    }
+
+    /// A summary with no runs yet.
+    pub fn summary(&self) -> Summary {
+        let mut summary = self.blank.clone();
+        summary.inputs = self.inputs.clone();
+        summary
+    }
+
+    /// A run's plan. Its world is made once, and kept until [`Self::forget_world`].
+    pub fn plan(&self, run: &Run) -> Result<Plan, InputError> {
+        let mut kept = self.worlds[run.world].lock().unwrap_or_else(PoisonError::into_inner);
+        let world = match &mut *kept {
+            Some(world) => world,
+            None => kept.insert(self.scenario.world(run.variant, run.seed)?),
+        };
+        if let Some(changed) = world.files().into_iter().find(|file| !self.inputs.contains(file)) {
+            return Err(InputError::new("changed while the experiment ran")
+                .in_file(&changed.path)
+                .cure("run it again"));
+        }
+        self.scenario.plan(run.variant, world)
+    }
+
+    pub fn forget_world(&self, world: usize) {
+        *self.worlds[world].lock().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+}
+
+fn blank_summary(scenario: &Scenario, world: &World, plan: &Plan) -> Summary {
+    // `log = "off"` asks for the metrics alone, as quickly as they can be had.
+    let measured = if plan.log {
+        analysis::measure(&world.workload, &world.geography, plan.rules.slot)
+    } else {
+        Vec::new()
+    };
+    let measurement = |found: analysis::Measurement| Measurement {
+        key: found.key,
+        label: found.label,
+        value: found.value,
+        target: found.target,
+    };
+    let mut workload =
+        WorkloadSummary::of(&world.workload, measured.into_iter().map(measurement).collect());
+    workload.provenance.notes.extend_from_slice(world.network_notes());
+    Summary::new(&scenario.name(), workload)
+}
+
+fn settings(variant: &Variant, plan: &Plan) -> RunSettings {
+    let (edge, peer) =
+        (&plan.rules.edge, plan.rules.peer.as_ref().map_or("off", |peer| &peer.policy));
+    let policies = [
+        ("edge.policy", edge.placement.as_str()),
+        ("edge.eviction", &edge.eviction),
+        ("peer.policy", peer),
+    ];
+    let varied = variant.varied.iter().map(|(key, value)| (key.clone(), serde_json::json!(value)));
+    policies.into_iter().map(|(key, name)| (key.to_owned(), name.into())).chain(varied).collect()
+}
+
+/// Such as `runs/002-lru-seed1`. The number makes it unique; the rest is for people.
+fn folder_name(position: usize, variant: &Variant, seed: u64) -> String {
+    let word = |(_, value): &(String, _)| {
+        let value = serde_json::json!(value);
+        let text = value.as_str().map_or_else(|| value.to_string(), String::from);
+        let last_part = text.rsplit('/').find(|part| part.len() > 1).unwrap_or(&text);
+        let safe = last_part.chars().filter(|c| c.is_ascii_alphanumeric() || ".-".contains(*c));
+        safe.take(24).chain(['-']).collect::<String>()
+    };
+    format!(
+        "runs/{:03}-{}seed{seed}",
+        position + 1,
+        variant.varied.iter().take(6).map(word).collect::<String>()
+    )
+}

@@ -1,0 +1,178 @@
+//! The result folder: never overwritten, held by one process, and honest about what has finished.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use testbed_model::{InputError, InputFile};
+use testbed_report::{RunSummary, write_atomically};
+use testbed_scenario::Scenario;
+
+use crate::agenda::Run;
+use crate::{Error, Options};
+
+const SCENARIO: &str = "scenario.toml";
+/// Written last in a run's folder, so it marks the run as finished.
+const FINISHED: &str = "run.json";
+/// What the runs so far were made with.
+const MADE_WITH: &str = "inputs.json";
+const DEFAULT_PARENT: &str = "results";
+
+#[derive(PartialEq, Serialize, Deserialize)]
+struct MadeWith {
+    version: String,
+    inputs: Vec<InputFile>,
+}
+
+pub struct Folder {
+    pub path: PathBuf,
+    _lock: Option<File>,
+}
+
+impl Folder {
+    /// Makes a new result folder, or takes up an unfinished one.
+    pub fn open(
+        scenario: &Scenario,
+        options: &Options,
+        inputs: &[InputFile],
+    ) -> Result<Self, Error> {
+        let made_with =
+            MadeWith { version: env!("CARGO_PKG_VERSION").to_owned(), inputs: inputs.to_vec() };
+        let path = match &options.out {
+            Some(out) => out.clone(),
+            None if options.resume => latest_result(scenario)?,
+            None => fresh_path(&scenario.name())?,
+        };
+        let unusable = |cause: io::Error| {
+            InputError::new(format!("cannot use this as the result folder: {cause}"))
+                .in_file(&path)
+                .cure("choose another with --out")
+        };
+        fs::create_dir_all(&path).map_err(unusable)?;
+        let lock = File::open(&path).map_err(unusable)?;
+        // Some network file systems have no locks; only a held one is a reason to stop.
+        if matches!(lock.try_lock(), Err(fs::TryLockError::WouldBlock)) {
+            return Err(InputError::new("another run is writing here")
+                .in_file(&path)
+                .cure("wait for it to end")
+                .into());
+        }
+        // A kill during the first two writes leaves only these.
+        let is_leftover =
+            |name: &str| options.resume && (name == MADE_WITH || name.ends_with(".partial"));
+        let mut entries = fs::read_dir(&path).map_err(unusable)?.flatten();
+        if entries.all(|entry| is_leftover(&entry.file_name().to_string_lossy())) {
+            write_atomically(
+                &path.join(MADE_WITH),
+                serde_json::to_vec_pretty(&made_with).map_err(io::Error::from)?,
+            )?;
+            write_atomically(&path.join(SCENARIO), scenario.resolved())?;
+        } else if options.resume {
+            check_same(&path, scenario, &made_with)?;
+        } else {
+            let cure = "choose another with --out, or add --resume to finish the result in it";
+            return Err(InputError::new("this folder is not empty, and is never overwritten")
+                .in_file(&path)
+                .cure(cure)
+                .into());
+        }
+        Ok(Self { path, _lock: Some(lock) })
+    }
+
+    /// What a run found, if it has finished.
+    pub fn finished(&self, run: &Run) -> Option<RunSummary> {
+        serde_json::from_slice(&fs::read(self.path.join(&run.dir).join(FINISHED)).ok()?).ok()
+    }
+
+    /// The run's folder, without what an earlier attempt left in it.
+    pub fn start(&self, run: &Run) -> io::Result<PathBuf> {
+        let dir = self.path.join(&run.dir);
+        if dir.exists() {
+            fs::remove_dir_all(&dir)?;
+        }
+        fs::create_dir_all(&dir).map_err(|cause| {
+            io::Error::other(format!("cannot write {}: {cause}", dir.display()))
+        })?;
+        Ok(dir)
+    }
+
+    pub fn finish(&self, summary: &RunSummary) -> io::Result<()> {
+        write_atomically(
+            &self.path.join(&summary.dir).join(FINISHED),
+            serde_json::to_vec_pretty(summary)?,
+        )
+    }
+}
+
+fn holds(folder: &Path, scenario: &Scenario) -> bool {
+    fs::read_to_string(folder.join(SCENARIO)).is_ok_and(|text| scenario.resolves_to(&text))
+}
+
+fn check_same(path: &Path, scenario: &Scenario, now: &MadeWith) -> Result<(), InputError> {
+    let before = fs::read(path.join(MADE_WITH))
+        .ok()
+        .and_then(|text| serde_json::from_slice::<MadeWith>(&text).ok());
+    let (problem, cure) = match before {
+        None => (
+            "there is no result here to resume".to_owned(),
+            "name the folder of an interrupted run",
+        ),
+        Some(_) if !holds(path, scenario) => (
+            "this result is of another scenario".to_owned(),
+            "give the same options as before, or run its scenario.toml with --resume",
+        ),
+        Some(before) if before.version != now.version => (
+            format!("this result was begun by testbed {}", before.version),
+            "finish it with that version, or start again",
+        ),
+        Some(before) => match now.inputs.iter().find(|file| !before.inputs.contains(file)) {
+            Some(file) => (
+                format!("{} has changed since this result was begun", file.path.display()),
+                "restore it, or start again",
+            ),
+            None => return Ok(()),
+        },
+    };
+    Err(InputError::new(problem).in_file(path).cure(cure))
+}
+
+/// The result that the scenario's file lies in, or else its newest one under `results/`.
+fn latest_result(scenario: &Scenario) -> Result<PathBuf, InputError> {
+    let own = Path::new(".").join(scenario.file().parent().unwrap_or(Path::new("")));
+    let others =
+        fs::read_dir(DEFAULT_PARENT).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut candidates: Vec<PathBuf> = others.collect();
+    candidates.sort();
+    candidates.push(own);
+    let found = candidates
+        .into_iter()
+        .rfind(|folder| folder.join(MADE_WITH).exists() && holds(folder, scenario));
+    found.ok_or_else(|| {
+        InputError::new("no result of this scenario is under results/")
+            .cure("name its folder with --out")
+    })
+}
+
+/// Creates `results/NAME-DATE-TIME`, in UTC, with a number if that is taken.
+fn fresh_path(name: &str) -> Result<PathBuf, InputError> {
+    let name: String =
+        name.chars().map(|c| if c.is_alphanumeric() { c } else { '-' }).take(48).collect();
+    let stem =
+        format!("{}-{}", name.trim_matches('-'), jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"));
+    let unusable = |cause: io::Error| {
+        InputError::new(format!("cannot make a folder under {DEFAULT_PARENT}/: {cause}"))
+            .cure("choose a place with --out")
+    };
+    fs::create_dir_all(DEFAULT_PARENT).map_err(unusable)?;
+    let mut path = Path::new(DEFAULT_PARENT).join(&stem);
+    for number in 2.. {
+        match fs::create_dir(&path) {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
+                path.set_file_name(format!("{stem}-{number}"))
+            }
+            other => return other.map(|()| path).map_err(unusable),
+        }
+    }
+    Ok(path)
+}

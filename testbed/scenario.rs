@@ -1,0 +1,51 @@
+//! The arguments that name a scenario and change it, shared by the commands that take one.
+
+use std::path::PathBuf;
+
+use testbed_model::InputError;
+use testbed_scenario::{Overrides, Scenario};
+
+use crate::Registry;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A scenario file; `testbed init` writes one
+    scenario: PathBuf,
+    /// Real processes, or the same roles in memory [default: the scenario's, else live]
+    #[arg(long, value_parser = ["live", "sim"])]
+    engine: Option<String>,
+    /// Change a key. The value is TOML or a bare string; a list compares its values
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Replace the scenario's workload with this trace
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Use this file of friendships
+    #[arg(long, value_name = "FILE")]
+    graph: Option<PathBuf>,
+    /// Repeat each run with N seeds
+    #[arg(long, value_name = "N")]
+    seeds: Option<u32>,
+}
+
+impl Args {
+    pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+        let mut overrides = Overrides::default();
+        for assignment in &self.set {
+            overrides.assign(assignment)?;
+        }
+        if let Some(engine) = &self.engine {
+            overrides.set("engine", engine.as_str(), "--engine");
+        }
+        if let Some(seeds) = self.seeds {
+            overrides.set("seeds", seeds, "--seeds");
+        }
+        if let Some(trace) = &self.trace {
+            overrides.set_path("workload.trace", trace, "--trace");
+        }
+        if let Some(graph) = &self.graph {
+            overrides.set_path("workload.graph", graph, "--graph");
+        }
+        Scenario::load(&self.scenario, &overrides, registry)
+    }
+}
