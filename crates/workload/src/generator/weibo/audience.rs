@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 use testbed_model::seed::{self, Rng};
-use testbed_model::{Category, RegionId, UserId, VideoId};
+use testbed_model::{Category, RegionId, UserId};
 
 use super::Model;
 
@@ -12,16 +12,20 @@ const FIRST_POST: f64 = 8.0;
 const SECOND_LOOKS: usize = 3;
 const MOST_DRAWS: usize = 32;
 const APPETITE_SAMPLE: usize = 32;
-const NEVER: VideoId = VideoId(u32::MAX);
+
+// A user's state is one byte, so that millions fit the processor's cache.
+const FAVOURITE: u8 = MOST_CATEGORIES - 1;
+const POSTED_ANY: u8 = 0x40;
+const POSTED_THIS: u8 = 0x80;
+pub const MOST_CATEGORIES: u8 = 0x40;
 
 pub struct Audience {
-    video: VideoId,
     category: u8,
     /// The willingness to post from a category other than the favourite.
     indifference: f64,
-    /// By user: their favourite category, and the last video given to them.
-    favourites: Vec<u8>,
-    latest: Vec<VideoId>,
+    states: Vec<u8>,
+    /// Those who have posted the video.
+    posters: Vec<UserId>,
     everyone: Crowd,
     regions: Vec<Crowd>,
 }
@@ -60,34 +64,31 @@ impl Audience {
         users().for_each(|user| residents[homes[user.index()].index()].push(user));
         let crowd = |users| Crowd::new(users, &favourites, model.categories);
         Self {
-            video: NEVER,
             category: 0,
             indifference: 1.0 / model.preference,
-            latest: vec![NEVER; homes.len()],
+            posters: Vec::new(),
             everyone: crowd(users().collect()),
             regions: residents.into_iter().map(crowd).collect(),
-            favourites,
+            states: favourites,
         }
     }
 
     /// Starts on another video.
-    pub fn turn_to(&mut self, video: VideoId, category: Category) {
-        (self.video, self.category) = (video, category.0 as u8);
+    pub fn turn_to(&mut self, category: Category) {
+        self.category = category.0 as u8;
+        self.posters.drain(..).for_each(|user| self.states[user.index()] &= !POSTED_THIS);
     }
 
-    /// Notes that `user` posts the video, and returns it.
-    pub fn enrol(&mut self, user: UserId) -> VideoId {
-        self.latest[user.index()] = self.video;
-        self.video
+    /// Notes that `user` posts the video.
+    pub fn enrol(&mut self, user: UserId) {
+        self.states[user.index()] |= POSTED_ANY | POSTED_THIS;
+        self.posters.push(user);
     }
 
     /// A weight, which is 0 for a user who has posted the video.
     pub fn willingness(&self, user: UserId) -> f64 {
-        match self.latest[user.index()] {
-            NEVER => FIRST_POST * self.taste(user),
-            video if video == self.video => 0.0,
-            _ => self.taste(user),
-        }
+        // Indexed by the two flags: a branch here would be mispredicted half the time.
+        [FIRST_POST, 1.0, 0.0, 0.0][usize::from(self.states[user.index()] >> 6)] * self.taste(user)
     }
 
     /// The total taste of `users` for the video, judged by the first few.
@@ -99,7 +100,7 @@ impl Audience {
 
     /// A user who has not posted the video: from `region`, if one is given and has any to be found.
     pub fn importer(&self, region: Option<RegionId>, rng: &mut Rng) -> UserId {
-        let everyone = self.latest.len() as u32;
+        let everyone = self.states.len() as u32;
         region
             .and_then(|region| self.search(&self.regions[region.index()], rng))
             .or_else(|| self.search(&self.everyone, rng))
@@ -117,10 +118,10 @@ impl Audience {
         let mut found = None;
         for draws in 1..=MOST_DRAWS {
             let user = crowd.draw(self.category.into(), self.indifference, rng);
-            match self.latest[user.index()] {
-                NEVER => return Some(user),
-                video if video == self.video => {}
-                _ => found = found.or(Some(user)),
+            match self.states[user.index()] & !FAVOURITE {
+                0 => return Some(user),
+                POSTED_ANY => found = found.or(Some(user)),
+                _ => {}
             }
             if found.is_some() && draws >= SECOND_LOOKS {
                 break;
@@ -130,6 +131,7 @@ impl Audience {
     }
 
     fn taste(&self, user: UserId) -> f64 {
-        if self.favourites[user.index()] == self.category { 1.0 } else { self.indifference }
+        let is_fan = self.states[user.index()] & FAVOURITE == self.category;
+        [self.indifference, 1.0][usize::from(is_fan)]
     }
 }

@@ -29,6 +29,7 @@ pub struct Cascades<'a> {
     lag: Lag,
     audience: Audience,
     rng: Rng,
+    video: VideoId,
     posts: Vec<Post>,
     /// The tree that is growing.
     tree: Vec<Member<'a>>,
@@ -50,6 +51,7 @@ impl<'a> Cascades<'a> {
             lag: Lag::new(model.lag_exponent, model.longest_lag),
             audience: Audience::new(model, homes, seed),
             rng: seed::rng(seed, "weibo cascades"),
+            video: VideoId(0),
             posts: Vec::with_capacity(model.posts as usize),
             tree: Vec::new(),
         }
@@ -63,7 +65,8 @@ impl<'a> Cascades<'a> {
     /// Adds exactly the quota's number of posts. A re-share that finds no friend left to make it
     /// passes to the next tree, and from the last becomes an import.
     pub fn spread(&mut self, video: VideoId, category: Category, quota: Quota) {
-        self.audience.turn_to(video, category);
+        self.video = video;
+        self.audience.turn_to(category);
         let first = self.posts.len();
         let release = self.rng.random_range(0..self.model.duration);
         let lifetime = self.model.lifetime.secs() * f64::from(quota.imports + quota.reshares);
@@ -96,13 +99,16 @@ impl<'a> Cascades<'a> {
         if reshares == 0 || self.posts.len() == first + 1 {
             return vec![reshares];
         }
+        // In separate passes, so that the reads of the graph overlap.
+        let roots = &self.posts[first..];
+        let followers: Vec<_> = roots.iter().map(|root| self.graph.followers(root.user)).collect();
+        let mut cumulative: Vec<f64> =
+            followers.iter().map(|users| self.audience.appetite(users)).collect();
         let mut total = 0.0;
-        let mut cumulative = Vec::with_capacity(self.posts.len() - first);
-        for root in &self.posts[first..] {
-            total += self.audience.appetite(self.graph.followers(root.user))
-                * self.lag.weight_within(self.seconds_left(root))
-                * pareto(LUCK_TAIL, &mut self.rng);
-            cumulative.push(total);
+        for (weight, root) in cumulative.iter_mut().zip(roots) {
+            let time = self.lag.weight_within(self.seconds_left(root));
+            total += *weight * time * pareto(LUCK_TAIL, &mut self.rng);
+            *weight = total;
         }
         let mut shares = vec![0; cumulative.len()];
         cumulative.pop();
@@ -163,7 +169,8 @@ impl<'a> Cascades<'a> {
 
     fn post(&mut self, time: Time, user: UserId, parent: Option<UserId>) {
         let action = if parent.is_some() { Action::Reshare } else { Action::Import };
-        self.posts.push(Post::new(time, user, self.audience.enrol(user), action, parent));
+        self.audience.enrol(user);
+        self.posts.push(Post::new(time, user, self.video, action, parent));
     }
 
     fn seconds_left(&self, post: &Post) -> i64 {

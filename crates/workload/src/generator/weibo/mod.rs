@@ -123,7 +123,8 @@ impl Model {
             longest_lag,
             lifetime: settings.span("lifetime")?,
             regional: settings.within("regional", 0.0..=1.0)?,
-            categories: settings.within("categories", 1..=100i64)? as u8,
+            categories: settings.within("categories", 1..=i64::from(audience::MOST_CATEGORIES))?
+                as u8,
             preference: settings.within("preference", 1.0..=1000.0)?,
         })
     }
