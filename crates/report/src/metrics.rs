@@ -48,6 +48,7 @@ macro_rules! metrics {
         /// What a run achieved after its warm-up. A download is a request that the user's own
         /// cache did not serve, whether or not it succeeded.
         #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default)]
         #[non_exhaustive]
         pub struct Metrics {
             $($(#[$doc])* pub $key: $type,)*

@@ -37,7 +37,7 @@ try {
   /** @param {string} key */
   const slide = async (key) => {
     await page.press("#map-time", key);
-    return { clock: await page.textContent("#map-clock"), marks: await page.locator("#map-marks").innerHTML() };
+    return { clock: await page.textContent("#map-clock"), marks: await page.textContent("#map-marks") };
   };
   await page.goto(url);
   await page.waitForSelector("#map-marks .remote");

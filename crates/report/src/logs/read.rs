@@ -37,6 +37,7 @@ pub fn read_logs(
     sink: &mut (impl Sink + ?Sized),
 ) -> Result<LogNames, InputError> {
     let mut reader = Reader {
+        geography,
         regions: geography.ids().map(|id| (geography.name(id), id)).collect(),
         users: Interner::knowing(workload.map(|workload| &workload.users.names)),
         videos: Interner::knowing(workload.map(|workload| &workload.video_names)),
@@ -115,6 +116,17 @@ impl Cell<'_> {
         self.optional(|cell| cell.read(Refusal::from_name))
     }
 
+    /// No record holds the distance, so this is the only place to notice a wrong one.
+    fn confirm_distance(self, km: Option<f64>) -> Parsed<()> {
+        let problem = match (self.optional(Self::parse::<f64>)?, km) {
+            (None, None) => return Ok(()),
+            (Some(logged), Some(km)) if (logged - km).abs() <= 0.001 => return Ok(()),
+            (_, Some(km)) => format!("the regions are {km:.3} km apart"),
+            (_, None) => "this row has no distance".to_owned(),
+        };
+        Err(InputError::new(format!("`{}` is `{}`, but {problem}", self.column, self.text)))
+    }
+
     /// By its digits, because a float does not hold every microsecond of a distant date.
     fn time(self) -> Parsed<Time> {
         self.read(|text| {
@@ -150,6 +162,7 @@ impl Interner {
 }
 
 struct Reader<'a> {
+    geography: &'a Geography,
     regions: FxHashMap<&'a str, RegionId>,
     users: Interner,
     videos: Interner,
@@ -157,8 +170,7 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn request(&mut self, cells: [Cell<'_>; 19]) -> Parsed<RequestRecord> {
-        let [time, user, video, region, kind, source, from, _km, bytes, measured, rest @ ..] =
-            cells;
+        let [time, user, video, region, kind, source, from, km, bytes, measured, rest @ ..] = cells;
         let [first_byte, download, startup, stalls, stalled, filled, friend, edge, row] = rest;
         let user = UserId(self.users.id(user));
         let source_kind = kind.read(SourceKind::from_name)?;
@@ -179,14 +191,17 @@ impl Reader<'_> {
                 playback,
             })
         })?;
+        let region = self.region(region)?;
+        let source = node.map(|node| Ok((node, self.region(from)?))).transpose()?;
+        km.confirm_distance(source.and_then(|(_, from)| self.geography.distance_km(region, from)))?;
         Ok(RequestRecord {
             row: row.parse()?,
             time: time.time()?,
             user,
             video: VideoId(self.videos.id(video)),
-            region: self.region(region)?,
+            region,
             source_kind,
-            source: node.map(|node| Ok((node, self.region(from)?))).transpose()?,
+            source,
             filled: filled.flag()?,
             bytes: bytes.parse()?,
             measured: measured.flag()?,

@@ -54,6 +54,7 @@ fn a_damaged_log_is_refused_with_its_file_and_line() {
     let damages = [
         ("requests.csv", ",friend,", ",fiend,", ["requests.csv:3:", "`fiend`"]),
         ("requests.csv", ",1.0,10.0,", ",1.0,NaN,", ["requests.csv:3:", "download_ms"]),
+        ("requests.csv", ",0,100,1,1.0", ",7,100,1,1.0", ["requests.csv:3:", "0.000 km apart"]),
         ("requests.csv", "time,", "when,", ["requests.csv:1:", "header"]),
         ("transfers.csv", "北京,origin", "Paris,origin", ["transfers.csv:2:", "`Paris`"]),
         ("nodes.csv", "\n0,edge", "\n0.1234567,edge", ["nodes.csv:2:", "`time`"]),
