@@ -9,7 +9,7 @@ mod rig;
 use std::io;
 use std::time::Duration;
 
-use self::rig::{Rig, Shape};
+use self::rig::{PIECE, Rig, Shape};
 use crate::Access;
 
 const RTT_SAMPLES: usize = 200;
@@ -167,7 +167,7 @@ async fn measure_rate(
     let queue = rtt.max(Duration::from_millis(50));
     let rig = Rig::start(Shape::with_rtt(rtt), Some(Access { up, down, queue }), 1).await?;
     let slow_start = Duration::from_millis(500) + 20 * rtt;
-    let bits = rig.while_downloading(direction, async {
+    let bits = rig.while_downloading(direction, u64::MAX, async {
         tokio::time::sleep(slow_start).await;
         let (before, started) = (rig.count(direction), tokio::time::Instant::now());
         tokio::time::sleep(RATE_WINDOW).await;
@@ -180,11 +180,13 @@ async fn measure_rate(
 }
 
 async fn measure_loss(up: f64, down: f64, direction: Direction) -> io::Result<Reading> {
-    const LONGEST: Duration = Duration::from_secs(20);
+    const LONGEST: Duration = Duration::from_secs(5);
+    // With one piece on its way to each, the kernel's buffers lose nothing of their own.
+    const REMOTES: usize = 16;
     const SETTLING: Duration = Duration::from_millis(200);
 
     let clean = Shape::with_rtt(Duration::from_millis(2));
-    let rig = Rig::start(clean, None, MOST_REMOTES).await?;
+    let rig = Rig::start(clean, None, REMOTES).await?;
     tokio::time::sleep(SETTLING).await;
     let before = rig.count(direction);
     let mut lossy = clean;
@@ -196,7 +198,7 @@ async fn measure_loss(up: f64, down: f64, direction: Direction) -> io::Result<Re
         }
     };
     // Under heavy loss the sample is smaller, and the tolerance wider to match.
-    let _ = rig.while_downloading(direction, tokio::time::timeout(LONGEST, enough)).await?;
+    let _ = rig.while_downloading(direction, PIECE, tokio::time::timeout(LONGEST, enough)).await?;
     tokio::time::sleep(SETTLING).await;
     let after = rig.count(direction);
     let sent = (after.sent - before.sent) as f64;

@@ -16,13 +16,16 @@ use crate::{
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// A call is answered with the time; a fetch, with an endless body.
+/// Bodies are whole numbers of these.
+pub const PIECE: u64 = 16 << 10;
+
+/// A call is answered with the time; a fetch, with as many bytes as it names.
 struct Probe;
 
 impl Protocol for Probe {
     type Call = ();
     type Reply = Duration;
-    type Fetch = ();
+    type Fetch = u64;
     type Header = ();
 }
 
@@ -112,17 +115,19 @@ impl Rig {
         Ok(delays.map_err(io::Error::other)?.concat())
     }
 
-    /// Runs `measure` while every connection carries all it can in `direction`.
+    /// Runs `measure` while every connection carries one body of `size` after another in `direction`.
     pub async fn while_downloading<T>(
         &self,
         direction: Direction,
+        size: u64,
         measure: impl Future<Output = T>,
     ) -> io::Result<T> {
-        let download = async |remote: &Node<Probe>| {
+        let download = async |remote: &Node<Probe>| -> Result<(), Error> {
             let (server, client) = oriented(direction, &self.node, remote);
-            let ((), mut body) = client.fetch(server.contact(), &(), PATIENCE).await?;
-            while body.chunk(PATIENCE).await?.is_some() {}
-            Ok::<_, Error>(())
+            loop {
+                let ((), mut body) = client.fetch(server.contact(), &size, PATIENCE).await?;
+                while body.chunk(PATIENCE).await?.is_some() {}
+            }
         };
         tokio::select! {
             measured = measure => Ok(measured),
@@ -154,14 +159,17 @@ async fn serve(mut inbox: Inbox<Probe>, epoch: Instant) {
     while let Some(incoming) = inbox.next().await {
         match incoming {
             Incoming::Call { reply, .. } => reply.send(&epoch.elapsed()),
-            Incoming::Fetch { reply, .. } => drop(tokio::spawn(send_endlessly(reply))),
+            Incoming::Fetch { request, reply, .. } => {
+                drop(tokio::spawn(send_zeros(reply, request)))
+            }
         }
     }
 }
 
-async fn send_endlessly(reply: FetchReply<Probe>) -> Result<(), Error> {
-    let (mut body, piece) = (reply.start(&(), u64::MAX, None).await?, vec![0; 64 << 10]);
-    loop {
+async fn send_zeros(reply: FetchReply<Probe>, size: u64) -> Result<(), Error> {
+    let (mut body, piece) = (reply.start(&(), size, None).await?, vec![0; PIECE as usize]);
+    for _ in 0..size / PIECE {
         body.write(&piece).await?;
     }
+    Ok(())
 }

@@ -91,8 +91,8 @@ impl<P: Protocol> Node<P> {
     pub fn start(config: Config) -> io::Result<(Self, Inbox<P>)> {
         let id = config.keypair.public().to_peer_id();
         let socket = Arc::new(ShapedSocket::bind(&config)?);
-        let endpoint = quic::endpoint(&config.keypair, socket.clone())?;
         let handshakes = Arc::new(Handshakes::new(&config, socket.clone()));
+        let endpoint = quic::endpoint(&config.keypair, socket.clone(), &handshakes)?;
         let transport = Transport::new(endpoint.clone(), handshakes.clone(), config.connections);
         let (pool, dials) = Pool::new(config.connections, config.largest_message.min(wire::LIMIT));
         let (deliveries, inbox) = Inbox::new(Uplink::new(config.access, socket.clone()));

@@ -6,14 +6,13 @@ use std::time::Duration;
 
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use quinn::crypto::{CryptoError, HmacKey};
-use quinn::rustls::client::Resumption;
-use quinn::rustls::server::NoServerSessionStorage;
 use quinn::{
     AckFrequencyConfig, ClientConfig, ConnectionId, ConnectionIdGenerator, Endpoint,
     EndpointConfig, NoneTokenStore, ServerConfig, TokioRuntime, TransportConfig,
 };
 use sha2::{Digest, Sha256};
 
+use super::{Handshakes, tls};
 use crate::Keypair;
 use crate::link::{LARGEST_DATAGRAM, ShapedSocket};
 
@@ -23,21 +22,22 @@ const STREAMS: u32 = 64;
 /// Fills 200 Mbit/s at a round trip of 300 ms, with its queue.
 const STREAM_WINDOW: u32 = 12 << 20;
 
-pub fn endpoint(keypair: &Keypair, socket: Arc<ShapedSocket>) -> io::Result<Endpoint> {
+pub fn endpoint(
+    keypair: &Keypair,
+    socket: Arc<ShapedSocket>,
+    handshakes: &Handshakes,
+) -> io::Result<Endpoint> {
     let transport = Arc::new(transport());
+    let (server_tls, client_tls) =
+        tls::configs(keypair, &handshakes.verifier).map_err(io::Error::other)?;
 
-    let mut tls = libp2p::tls::make_server_config(keypair).map_err(io::Error::other)?;
-    tls.session_storage = Arc::new(NoServerSessionStorage {});
-    tls.send_tls13_tickets = 0;
-    let tls = QuicServerConfig::try_from(tls).map_err(io::Error::other)?;
+    let tls = QuicServerConfig::try_from(server_tls).map_err(io::Error::other)?;
     let mut server = ServerConfig::with_crypto(Arc::new(tls));
     server.transport_config(transport.clone()).migration(false);
     server.max_incoming(1024).incoming_buffer_size(16 << 10);
     server.validation_token.sent(0);
 
-    let mut tls = libp2p::tls::make_client_config(keypair, None).map_err(io::Error::other)?;
-    tls.resumption = Resumption::disabled();
-    let tls = QuicClientConfig::try_from(tls).map_err(io::Error::other)?;
+    let tls = QuicClientConfig::try_from(client_tls).map_err(io::Error::other)?;
     let mut client = ClientConfig::new(Arc::new(tls));
     client.transport_config(transport).token_store(Arc::new(NoneTokenStore));
 

@@ -2,6 +2,7 @@
 
 mod endpoint;
 mod muxer;
+mod tls;
 mod transport;
 
 pub use endpoint::endpoint;

@@ -13,10 +13,10 @@ use libp2p::Multiaddr;
 use libp2p::core::muxing::StreamMuxerBox;
 use libp2p::core::transport::{DialOpts, ListenerId, TransportError, TransportEvent};
 use libp2p::multiaddr::Protocol;
-use quinn::rustls::pki_types::CertificateDer;
 use quinn::{Connecting, Connection, Endpoint, Side};
 
 use super::muxer::Muxer;
+use super::tls::Verifier;
 use super::{DONE, NOT_ADMITTED, explain};
 use crate::link::ShapedSocket;
 use crate::{Config, Contact, Directory, Error, PeerId, lock};
@@ -32,6 +32,7 @@ type Upgrade = BoxFuture<'static, Result<(PeerId, StreamMuxerBox), Error>>;
 /// Finishes handshakes. As the swarm hides a connection's type, it also keeps each new one for the
 /// behaviour to claim.
 pub struct Handshakes {
+    pub(super) verifier: Arc<Verifier>,
     own_id: PeerId,
     directory: Arc<dyn Directory>,
     socket: Arc<ShapedSocket>,
@@ -41,7 +42,7 @@ pub struct Handshakes {
 impl Handshakes {
     pub fn new(config: &Config, socket: Arc<ShapedSocket>) -> Self {
         let (own_id, directory) = (config.keypair.public().to_peer_id(), config.directory.clone());
-        Self { own_id, directory, socket, unclaimed: Mutex::default() }
+        Self { verifier: Arc::default(), own_id, directory, socket, unclaimed: Mutex::default() }
     }
 
     /// The oldest unclaimed connection with `peer` in which this node is `side`.
@@ -58,7 +59,7 @@ impl Handshakes {
     ) -> Result<(PeerId, StreamMuxerBox), Error> {
         let connected = tokio::time::timeout(HANDSHAKE_TIMEOUT, connecting).await;
         let connection = connected.map_err(|_| Error::Timeout)?.map_err(|error| explain(&error))?;
-        let peer = identity(&connection).filter(|peer| *peer != self.own_id);
+        let peer = self.verifier.identity(&connection).filter(|peer| *peer != self.own_id);
         let peer = match dialled {
             Some(dialled) if peer == Some(dialled) => {
                 self.socket.with_stats(|stats| stats.handshakes += 1);
@@ -77,11 +78,6 @@ impl Handshakes {
         lock(&self.unclaimed).push((peer, connection.clone()));
         Ok((peer, StreamMuxerBox::new(Muxer::new(connection))))
     }
-}
-
-fn identity(connection: &Connection) -> Option<PeerId> {
-    let chain = connection.peer_identity()?.downcast::<Vec<CertificateDer>>().ok()?;
-    Some(libp2p::tls::certificate::parse(chain.first()?).ok()?.peer_id())
 }
 
 pub fn multiaddr(address: SocketAddr) -> Multiaddr {

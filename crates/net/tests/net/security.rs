@@ -1,14 +1,20 @@
 //! A stock libp2p client, with good and bad manners, against a node that the test started.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{AsyncReadExt, AsyncWriteExt, StreamExt};
 use libp2p::multiaddr::Protocol;
 use libp2p::swarm::{NetworkBehaviour, SwarmEvent};
 use libp2p::{Multiaddr, Stream, StreamProtocol, Swarm, SwarmBuilder, ping};
+use quinn::crypto::rustls::QuicClientConfig;
+use quinn::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use quinn::rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use testbed_net::{CALL_PROTOCOL, Contact, Error, FETCH_PROTOCOL, Path, PeerId, wire};
+use testbed_net::{
+    CALL_PROTOCOL, Contact, Error, FETCH_PROTOCOL, Keypair, Node, Path, PeerId, wire,
+};
 use tokio::time::timeout;
 
 use crate::support::*;
@@ -219,4 +225,37 @@ async fn a_message_over_the_limit_is_refused_before_it_is_sent() {
     let echo = |size| a.call(b.contact(), &Call::Echo(vec![0; size]), PATIENCE);
     assert_eq!(echo(99).await, Err(Error::TooLarge { size: 101, limit: 100 }));
     assert_eq!(echo(98).await, Ok(vec![0; 98]));
+}
+
+/// Connects with bare quinn and the given certificate and key, and tells whether the node accepts.
+async fn is_accepted(
+    node: &Node<Demo>,
+    certificate: CertificateDer<'static>,
+    key: PrivateKeyDer<'static>,
+) -> bool {
+    let mut tls = libp2p::tls::make_client_config(&Keypair::generate_ed25519(), None).unwrap();
+    let key = tls.crypto_provider().key_provider.load_private_key(key).unwrap();
+    let presented = SingleCertAndKey::from(CertifiedKey::new(vec![certificate], key));
+    tls.client_auth_cert_resolver = Arc::new(presented);
+    let config = quinn::ClientConfig::new(Arc::new(QuicClientConfig::try_from(tls).unwrap()));
+    let endpoint = quinn::Endpoint::client(([127, 0, 0, 1], 0).into()).unwrap();
+    let connection = endpoint.connect_with(config, node.address(), "l").unwrap().await.unwrap();
+    eventually(|| node.connections() > 0 || connection.close_reason().is_some()).await;
+    node.connections() > 0
+}
+
+#[tokio::test]
+async fn a_copied_or_altered_certificate_is_refused() {
+    let node = start(World::new(Path::Unshaped).config());
+    let (victim, other) = (Keypair::generate_ed25519(), Keypair::generate_ed25519());
+    let [(genuine, key), (others, others_key)] =
+        [&victim, &other].map(|identity| libp2p::tls::certificate::generate(identity).unwrap());
+    assert!(!is_accepted(&node, genuine.clone(), others_key.clone_key()).await);
+
+    let [claimed, own] = [victim, other].map(|identity| identity.public().encode_protobuf());
+    let mut altered = others.to_vec();
+    let place = altered.windows(own.len()).position(|bytes| bytes == own).unwrap();
+    altered[place..][..own.len()].copy_from_slice(&claimed);
+    assert!(!is_accepted(&node, altered.into(), others_key).await);
+    assert!(is_accepted(&node, genuine, key).await);
 }
