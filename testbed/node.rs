@@ -3,8 +3,11 @@
 use crate::{Failure, Registry};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// What the process is, for process listings; all else comes through standard input
+    role: String,
+}
 
-pub fn run(_args: Args, _registry: &Registry) -> Result<(), Failure> {
-    Err(Failure::Run("`node` is not built yet".into()))
+pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+    Ok(testbed_live::serve(&args.role, registry)?)
 }

@@ -1,11 +1,29 @@
 //! The live engine: node processes, stores, replayers and their supervisor.
+//!
+//! [`run`] is the *supervisor*. On each machine it starts one *host* process, which starts and kills
+//! the *node* processes there. Keys and the log travel through their pipes. All else is libp2p over
+//! QUIC: the supervisor hands each row to a *replayer*, which asks the user's peer for the video.
+
+mod content;
+mod host;
+mod layout;
+mod limits;
+mod needs;
+mod pipe;
+mod process;
+mod protocol;
+mod roster;
+mod supervisor;
 
 use std::path::PathBuf;
-use std::time::Duration;
+use std::{fmt, io};
 
 use testbed_model::InputError;
-use testbed_model::log::{Fidelity, Sink};
-use testbed_scenario::{Monitor, Plan};
+use testbed_policy::Registry;
+
+pub use crate::limits::{preflight, side_by_side};
+pub use crate::needs::{Needs, needs};
+pub use crate::supervisor::run;
 
 /// Where and beside what a plan runs.
 #[derive(Clone, Debug, Default)]
@@ -22,31 +40,42 @@ pub struct Options {
 #[derive(Debug)]
 pub enum Error {
     Input(InputError),
+    /// The monitor said stop.
     Interrupted,
     Failed(String),
 }
 
-/// Estimates of what a run takes.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Needs {
-    pub processes: usize,
-    pub memory_bytes: u64,
-    pub disk_bytes: u64,
-    pub wall_time: Duration,
+impl From<InputError> for Error {
+    fn from(error: InputError) -> Self {
+        Self::Input(error)
+    }
 }
 
-pub fn run(_: &Plan, _: &Options, _: &mut dyn Sink, _: &Monitor) -> Result<Fidelity, Error> {
-    Err(Error::Failed("the live engine is not built yet".into()))
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Failed(error.to_string())
+    }
 }
 
-pub fn needs(_: &Plan) -> Needs {
-    Needs::default()
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Input(error) => error.fmt(f),
+            Self::Interrupted => f.write_str("interrupted"),
+            Self::Failed(problem) => f.write_str(problem),
+        }
+    }
 }
 
-pub fn preflight(_: &Plan) -> Result<(), InputError> {
-    Ok(())
+impl std::error::Error for Error {}
+
+/// Is one process of a run, until its parent lets go. [`run`] starts the current program with the
+/// arguments `node ROLE`, which must lead here.
+pub fn serve(role: &str, registry: &Registry) -> io::Result<()> {
+    if role == host::ROLE { host::serve() } else { process::serve(registry) }
 }
 
-pub fn side_by_side(_: &[&Plan]) -> usize {
-    1
+/// One thread a process: thousands of them share a few cores.
+fn runtime() -> io::Result<tokio::runtime::LocalRuntime> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build_local(Default::default())
 }

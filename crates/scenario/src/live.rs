@@ -1,12 +1,50 @@
 //! The keys that only the live engine reads.
 
 use serde::{Deserialize, Serialize};
-use testbed_model::{InputError, Parameter, Settings};
+use testbed_model::{InputError, NodeId, Parameter, Rate, Settings, Span, UserId, one_of};
+use toml::Value;
+
+use crate::World;
 
 pub fn parameters() -> Vec<Parameter> {
+    use Parameter as P;
     vec![
-        Parameter::new("replay.order", "causal", "How a live run issues requests.")
+        P::new("replay.order", "causal", "How a live run issues requests.")
             .choices(&["causal", "serial", "paced"]),
+        P::new("replay.window", 24, "The most requests under way at once in a causal replay."),
+        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs."),
+        P::optional(
+            "replay.parallel",
+            "How many live runs share the machine. The default follows its cores and memory.",
+        ),
+        P::new(
+            "replay.hosts",
+            2,
+            "How many hosts a live run asks of Slurm, unless it is started in an allocation.",
+        ),
+        P::new("peer.per_process", 1, "How many peers share a process in a live run."),
+        P::optional(
+            "peer.connections",
+            "The idle connections that a live peer keeps. The default falls as peers grow in number.",
+        ),
+        P::new(
+            "player.bit_rate",
+            "2 Mbit/s",
+            "The rate at which a video plays, for start-up delay and stalls under a full payload.",
+        ),
+        P::new(
+            "player.buffer",
+            "2s",
+            "The playing time that must arrive before playing begins or resumes.",
+        ),
+        P::optional(
+            "network.capture",
+            "Live nodes whose datagrams go to pcap files: \"origin\", \"tracker\", \"controller\", \"edge:REGION\" or \"peer:USER\".",
+        ),
+        P::optional(
+            "network.guest",
+            "The libp2p peer id of an outside client that may ping live nodes and read their videos.",
+        ),
     ]
 }
 
@@ -21,19 +59,75 @@ pub enum ReplayOrder {
     Paced,
 }
 
-/// How to run a plan with real processes.
+/// How to run a plan with real processes. Each field is the scenario key of its name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct LiveSettings {
     pub order: ReplayOrder,
+    pub window: usize,
+    pub speed: f64,
+    pub parallel: Option<usize>,
+    pub hosts: usize,
+    pub per_process: usize,
+    pub connections: Option<usize>,
+    pub bit_rate: Rate,
+    pub buffer: Span,
+    pub capture: Vec<NodeId>,
+    pub guest: Option<String>,
 }
 
 impl LiveSettings {
-    pub(crate) fn new(settings: &Settings, _world: &crate::World) -> Result<Self, InputError> {
+    pub(crate) fn new(settings: &Settings, world: &World) -> Result<Self, InputError> {
         let orders = [
             ("causal", ReplayOrder::Causal),
             ("serial", ReplayOrder::Serial),
             ("paced", ReplayOrder::Paced),
         ];
-        Ok(Self { order: settings.choice("replay.order", &orders)? })
+        let if_set =
+            |key, most| settings.value(key).map(|_| settings.within(key, 1..=most)).transpose();
+        Ok(Self {
+            order: settings.choice("replay.order", &orders)?,
+            window: settings.within("replay.window", 1..=1000)?,
+            speed: settings.within("replay.speed", 0.001..=1e9)?,
+            parallel: if_set("replay.parallel", 1000)?,
+            hosts: settings.within("replay.hosts", 1..=2000)?,
+            per_process: settings.within("peer.per_process", 1..=10_000)?,
+            connections: if_set("peer.connections", 100_000)?,
+            bit_rate: settings.get("player.bit_rate")?,
+            buffer: settings.span("player.buffer")?,
+            capture: captured(settings, world)?,
+            guest: settings.optional("network.guest")?,
+        })
     }
+}
+
+fn captured(settings: &Settings, world: &World) -> Result<Vec<NodeId>, InputError> {
+    const KEY: &str = "network.capture";
+    let names: Vec<String> = match settings.value(KEY) {
+        Some(Value::String(one)) => vec![one.clone()],
+        _ => settings.optional(KEY)?.unwrap_or_default(),
+    };
+    let unknown = |name: &str, cure: String| {
+        settings.error(KEY, format!("there is no node `{name}`")).cure(cure)
+    };
+    let node = |name: &String| match name.split_once(':').ok_or(name.as_str()) {
+        Err("origin") => Ok(NodeId::Origin),
+        Err("tracker") => Ok(NodeId::Tracker),
+        Err("controller") => Ok(NodeId::Controller),
+        Ok(("edge", region)) => world.geography.find(region).map(NodeId::Edge).ok_or_else(|| {
+            let regions = world.geography.regions().iter().map(|region| region.name.as_str());
+            unknown(name, one_of(region, regions))
+        }),
+        Ok(("peer", user)) => {
+            let position = world.workload.users.names.iter().position(|other| other == user);
+            position
+                .map(|position| NodeId::Peer(UserId(position as u32)))
+                .ok_or_else(|| unknown(name, "use an id from the trace's `user` column".into()))
+        }
+        _ => {
+            let forms = ["origin", "tracker", "controller", "edge:REGION", "peer:USER"];
+            Err(unknown(name, one_of(name, forms)))
+        }
+    };
+    names.iter().map(node).collect()
 }

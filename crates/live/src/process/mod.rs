@@ -1,0 +1,120 @@
+//! A node process: a server, a replayer, or one or more peers.
+
+mod actor;
+mod download;
+mod gate;
+mod player;
+mod replayer;
+mod serve;
+mod store;
+mod surroundings;
+#[cfg(test)]
+mod tests;
+
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use testbed_delivery::Cast;
+use testbed_net::{Inbox, Node};
+use testbed_policy::Registry;
+use tokio::task::spawn_local;
+use tracing::Instrument;
+
+use self::actor::Actor;
+use self::surroundings::Surroundings;
+use crate::pipe::{self, Note, Part, Setup};
+use crate::protocol::{Delivery, Member, Net};
+use crate::roster::Folder;
+
+/// Takes a note for the supervisor. Once it returns, no crash of this process can lose the note.
+type Notes = Rc<dyn Fn(Note)>;
+
+pub fn serve(registry: &Registry) -> io::Result<()> {
+    // A process that hangs in a policy would never see its pipe close.
+    #[cfg(target_os = "linux")]
+    rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+    end_on_panic();
+    let level = std::env::var("TESTBED_LOG").ok().and_then(|level| level.parse().ok());
+    let level = level.unwrap_or(tracing::Level::INFO);
+    let _ = tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).try_init();
+
+    let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
+    socket.set_nonblocking(true).map_err(|_| io::Error::other("only `run` can start a node"))?;
+    crate::runtime()?.block_on(async {
+        let mut from_host = tokio::net::UnixStream::from_std(socket.try_clone()?)?;
+        let notes: Notes = Rc::new(move |note| send(&socket, &note));
+        let (folder, setup): (Folder, Setup) = pipe::receive(&mut from_host).await?;
+        let bound = Bound::new(folder, setup)?;
+        notes(Note::Bound(bound.members.iter().map(|(_, net, _)| net.address()).collect()));
+        pipe::receive::<()>(&mut from_host).await?;
+        bound.start(registry, &notes)?;
+        notes(Note::Ready);
+        let _ = pipe::receive::<()>(&mut from_host).await;
+        // Closing stores would be wasted work: the host removes them.
+        std::process::exit(0)
+    })
+}
+
+/// A task that panics must not leave the rest of the process running without it.
+fn end_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::exit(101);
+    }));
+}
+
+fn send(mut socket: &UnixStream, note: &Note) {
+    let frame = pipe::frame(note).expect("a note is small");
+    let mut rest = &frame[..];
+    while !rest.is_empty() {
+        match socket.write(rest) {
+            Ok(written) => rest = &rest[written..],
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            Err(_) => std::process::exit(0),
+        }
+    }
+}
+
+/// Members that have their sockets, and wait for the roster.
+struct Bound {
+    world: Arc<Surroundings>,
+    members: Vec<(Part, Net, Inbox<Delivery>)>,
+}
+
+impl Bound {
+    fn new(folder: Folder, setup: Setup) -> io::Result<Self> {
+        let world = Arc::new(Surroundings::open(folder, setup.host)?);
+        let bind = |part: Part| {
+            let (net, inbox) = Node::start(world.config(&part)?)?;
+            Ok((part, net, inbox))
+        };
+        let members = setup.parts.into_iter().map(bind).collect::<io::Result<_>>()?;
+        Ok(Self { world, members })
+    }
+
+    fn start(self, registry: &Registry, notes: &Notes) -> io::Result<Vec<Rc<Actor>>> {
+        let Self { world, members } = self;
+        let cast = Cast::new(registry, &world.common.rules).map_err(io::Error::other)?;
+        let mut actors = Vec::new();
+        for (part, net, inbox) in members {
+            tracing::info!(member = ?part.member, address = %net.address(), "listening");
+            let span = tracing::info_span!("", member = ?part.member);
+            if let Member::Node(id) = part.member {
+                let actor = Actor::new(id, part, &cast, world.clone(), net, notes.clone())?;
+                spawn_local(actor.clone().serve(inbox).instrument(span));
+                actors.push(actor);
+            } else {
+                spawn_local(replayer::serve(world.clone(), net, inbox).instrument(span));
+            }
+        }
+        Ok(actors)
+    }
+}

@@ -1,0 +1,264 @@
+//! What a node does with each request that passes its gate.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures::StreamExt;
+use futures::future::{join, join_all};
+use testbed_delivery::{EdgeOrders, Fetch, Notice, Reply, Verdict};
+use testbed_model::log::{Record, Refusal, RequestRecord, Sink};
+use testbed_model::{NodeId, Request, Video, VideoId};
+use testbed_net::{Class, Error, FetchReply, Inbox, Incoming};
+use testbed_scenario::ReplayOrder;
+use tokio::task::{spawn_local, yield_now};
+
+use super::actor::{Actor, Role};
+use super::download::Download;
+use crate::content::{self, Piece};
+use crate::pipe::Note;
+use crate::protocol::{Answer, Call, Cue, Delivery, Member, Want};
+
+/// Replicas that an edge fetches at once.
+const PARALLEL_COPIES: usize = 8;
+
+/// Handshakes that a node has under way during start-up.
+const PARALLEL_DIALS: usize = 8;
+const DIAL_PATIENCE: Duration = Duration::from_secs(10);
+
+type Pieces = Box<dyn Iterator<Item = Piece>>;
+
+impl Actor {
+    /// Tasks start in the order in which they are spawned, so a sender's notices keep theirs.
+    pub async fn serve(self: Rc<Self>, mut inbox: Inbox<Delivery>) {
+        while let Some(incoming) = inbox.next().await {
+            if self.world.common.has_faults {
+                self.world.catch_up();
+            }
+            let (Incoming::Call { from, .. } | Incoming::Fetch { from, .. }) = &incoming;
+            let Some(sender) = self.world.identify(*from) else { continue };
+            let actor = self.clone();
+            match incoming {
+                Incoming::Call { request, reply, .. }
+                    if self.gate().passes_call(sender, &request) =>
+                {
+                    spawn_local(async move { reply.send(&actor.answer(sender, request).await) });
+                }
+                Incoming::Fetch { request, reply, .. }
+                    if self.gate().passes_want(sender, &request) =>
+                {
+                    spawn_local(async move {
+                        if let Err(error) = actor.upload(request, reply).await {
+                            tracing::debug!(to = ?sender, "an upload broke off: {error}");
+                        }
+                    });
+                }
+                _ => tracing::debug!(?sender, "a request is turned away"),
+            }
+        }
+    }
+
+    /// The long paths are boxed, so that the task of a digest stays small.
+    async fn answer(self: &Rc<Self>, sender: Member, call: Call) -> Answer {
+        let rules = self.world.rules();
+        match (sender, call) {
+            (_, Call::Notice(Notice::Digest(digest))) => {
+                let heard = self.act(Vec::new(), |role, out| match role {
+                    Role::Peer(peer) => peer.hear(rules, &digest, out),
+                    Role::Tracker(tracker) => tracker.hear(rules, &digest),
+                    other => other.controller().hear(rules, &digest, out),
+                });
+                heard.1.await;
+            }
+            (_, Call::Notice(Notice::Answered(request, source))) => {
+                let heard = self.act(Vec::new(), |role, out| {
+                    role.controller().answered(rules, &request, source, out);
+                });
+                heard.1.await;
+            }
+            (_, Call::Notice(Notice::Orders(orders))) => Box::pin(self.obey(&orders)).await,
+            (_, Call::Locate(question)) => {
+                return Answer::Holders(self.role.borrow_mut().tracker().locate(rules, &question));
+            }
+            (_, Call::Holds(video)) => {
+                return Answer::Flag(self.role.borrow_mut().edge().holds(video));
+            }
+            (Member::Node(peer), Call::Settle) => {
+                let announcing = self.fills.borrow_mut().remove(&peer);
+                join_all(announcing).await;
+            }
+            (_, Call::Cue(cue)) => return Box::pin(self.follow(cue)).await,
+            (_, call) => unreachable!("the gate passed {call:?}"),
+        }
+        Answer::Done
+    }
+
+    async fn follow(self: &Rc<Self>, cue: Cue) -> Answer {
+        let rules = self.world.rules();
+        match cue {
+            Cue::Row(request) => self.watch(&request).await,
+            Cue::Slot(start) => {
+                let (is_waiting, sequel) = self
+                    .act(Vec::new(), |role, out| role.controller().begin_slot(rules, start, out));
+                sequel.await;
+                return Answer::Flag(is_waiting);
+            }
+            Cue::Resume { time, friends } => {
+                let resumed = self.act(Vec::new(), |role, out| match role {
+                    Role::Peer(peer) => peer.resume(rules, time, friends, out),
+                    Role::Edge(edge) => edge.resume(rules, time, out),
+                    _ => {}
+                });
+                resumed.1.await;
+            }
+            Cue::Connect => self.connect().await,
+            Cue::Begin => {
+                self.world.catch_up();
+                self.net.take_stats();
+            }
+            Cue::Rewire => self.world.catch_up(),
+            Cue::Report { flush } => self.report(flush).await,
+        }
+        Answer::Done
+    }
+
+    /// Logs the row as soon as the video is here, and returns when all has followed from it.
+    async fn watch(self: &Rc<Self>, request: &Request) {
+        let rules = self.world.rules();
+        let search = self.role.borrow_mut().peer().begin(rules, request);
+        let Download { search, pieces, timing, filled } = self.download(search).await;
+        let edge = NodeId::Edge(rules.region(self.id));
+        let mut announced = filled.then(|| self.tell(edge, &Call::Settle));
+        join_all(announced.take_if(|_| self.is_serial())).await;
+        let ((), sequel) = self.act(pieces, |role, out| {
+            let record = role.peer().finish(rules, request, &search, out);
+            out.record(&Record::Request(RequestRecord { timing, ..record }));
+        });
+        join(sequel, join_all(announced)).await;
+    }
+
+    async fn obey(self: &Rc<Self>, orders: &EdgeOrders) {
+        let rules = self.world.rules();
+        let (searches, sequel) =
+            self.act(Vec::new(), |role, out| role.edge().obey(rules, orders, out));
+        let at_once = if self.is_serial() { 1 } else { PARALLEL_COPIES };
+        let mut copies =
+            futures::stream::iter(searches).map(|search| self.download(search)).buffered(at_once);
+        let mut sequels = vec![sequel];
+        loop {
+            if self.is_serial() {
+                join_all(sequels.drain(..)).await;
+            }
+            let Some(Download { search, pieces, .. }) = copies.next().await else { break };
+            sequels
+                .push(self.act(pieces, |role, out| role.edge().finish_push(rules, &search, out)).1);
+        }
+        self.act_quietly(|role, out| role.edge().reserve(orders, out));
+        join_all(sequels).await;
+    }
+
+    async fn upload(self: &Rc<Self>, want: Want, to: FetchReply<Delivery>) -> Result<(), Error> {
+        let (reply, video, pieces, class) = match want {
+            Want::Sample(id) => {
+                let (video, _) = self.world.catalogue.get(id.index()).ok_or(Error::Unanswered)?;
+                let pieces = self.read(video);
+                let reply =
+                    if pieces.is_some() { Reply::Served } else { Reply::Refused(Refusal::NotHeld) };
+                (reply, video, pieces, None)
+            }
+            Want::Video(fetch) => {
+                let (reply, pieces) = self.admit(&fetch).await;
+                (reply, fetch.video, pieces, self.class(&fetch))
+            }
+        };
+        let Some(pieces) = pieces else { return to.send(&reply, &[], None).await };
+        let mut body = to.start(&reply, self.world.common.payload.bytes(video.size), class).await?;
+        for (number, piece) in pieces.enumerate() {
+            if number > 0 {
+                yield_now().await;
+            }
+            body.write(&piece).await?;
+        }
+        Ok(())
+    }
+
+    async fn admit(self: &Rc<Self>, fetch: &Fetch) -> (Reply, Option<Pieces>) {
+        let rules = self.world.rules();
+        let verdict = self.act_quietly(|role, out| match role {
+            Role::Peer(peer) => peer.admit(rules, fetch, out),
+            Role::Edge(edge) => edge.admit(rules, fetch, out),
+            _ => Verdict::Serve,
+        });
+        match verdict {
+            Verdict::Serve => (
+                Reply::Served,
+                Some(self.read(fetch.video).expect("the store has what the cache has")),
+            ),
+            Verdict::Refuse(reason) => (Reply::Refused(reason), None),
+            Verdict::Fill => Box::pin(self.fill(fetch)).await,
+        }
+    }
+
+    /// The edge checks the whole video before it passes it on.
+    async fn fill(self: &Rc<Self>, fetch: &Fetch) -> (Reply, Option<Pieces>) {
+        let search = self.role.borrow_mut().edge().begin_fill(fetch);
+        let Download { search, pieces, .. } = self.download(search).await;
+        let (reply, sequel) = self.act(pieces.clone(), |role, out| {
+            role.edge().finish_fill(self.world.rules(), fetch, &search, out)
+        });
+        self.fills.borrow_mut().insert(fetch.from, spawn_local(sequel));
+        (reply, search.source().map(|_| Box::new(pieces.into_iter()) as Pieces))
+    }
+
+    fn read(&self, video: Video) -> Option<Pieces> {
+        let common = &self.world.common;
+        if self.id == NodeId::Origin {
+            let size = common.payload.bytes(video.size);
+            return Some(Box::new(content::pieces(common.rules.seed, video.id, size)));
+        }
+        Some(Box::new(self.store.read(video.id)?.into_iter()))
+    }
+
+    /// Where transfers contend, an edge shares its uplink by its reservations.
+    fn class(&self, fetch: &Fetch) -> Option<Class> {
+        let Role::Edge(edge) = &*self.role.borrow() else { return None };
+        let (id, weight) = (fetch.video.id.0.into(), edge.share(fetch.video.id, fetch.time));
+        (self.world.common.live.order == ReplayOrder::Paced).then_some(Class { id, weight })
+    }
+
+    /// Of two friends or two edges, the later dials.
+    async fn connect(&self) {
+        let rules = self.world.rules();
+        let mut others = vec![NodeId::Origin];
+        others.extend(rules.edge.controlled.then_some(NodeId::Controller));
+        let asks_for_peers = rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some());
+        others
+            .extend((asks_for_peers || rules.geography.ids().len() > 1).then_some(NodeId::Tracker));
+        match &*self.role.borrow() {
+            Role::Peer(peer) => {
+                others.push(NodeId::Edge(rules.region(self.id)));
+                others.extend(peer.friends().iter().copied().map(NodeId::Peer));
+            }
+            Role::Edge(_) => {}
+            _ => return,
+        }
+        let dial = |other| self.net.connect(self.world.contact(Member::Node(other)), DIAL_PATIENCE);
+        let dials = futures::stream::iter(others.into_iter().filter(|other| *other < self.id));
+        // A connection that fails now is dialled again when it is needed.
+        dials.map(dial).buffer_unordered(PARALLEL_DIALS).count().await;
+    }
+
+    async fn report(&self, flush: bool) {
+        join_all(self.fills.take().into_values()).await;
+        self.store.settle().await;
+        let mut cached: Vec<VideoId> =
+            self.role.borrow().videos().iter().map(|video| video.id).collect();
+        cached.sort_unstable();
+        assert_eq!(self.store.videos(), cached, "the store and the cache differ");
+        if flush {
+            self.store.flush();
+        }
+        let mut tally = self.tally.take();
+        tally.link = self.net.take_stats();
+        (self.notes)(Note::Tally(Box::new(tally)));
+    }
+}

@@ -1,0 +1,86 @@
+//! What a run's members say to each other over QUIC. `docs/protocol.md` gives the encoding.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use testbed_delivery::{Fetch, Holders, Locate, Notice, Reply};
+use testbed_model::{NodeId, Request, Time, VideoId};
+
+/// The longest wait for a call that sets off work: a row, or a notice with all that follows from it.
+pub const SETTLING: Duration = Duration::from_secs(30 * 60);
+
+pub struct Delivery;
+
+impl testbed_net::Protocol for Delivery {
+    type Call = Call;
+    type Reply = Answer;
+    type Fetch = Want;
+    type Header = Reply;
+}
+
+pub type Net = testbed_net::Node<Delivery>;
+
+/// Whoever has an identity in a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Member {
+    Node(NodeId),
+    Replayer(u32),
+    Supervisor,
+    Guest,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Call {
+    /// Answered once all that follows from it has been done.
+    Notice(Notice),
+    Locate(Locate),
+    /// To an edge, while the tracker is out of reach.
+    Holds(VideoId),
+    /// From a peer to its edge: answered once the edge has announced the copy that it made for it.
+    Settle,
+    /// From a replayer to a node.
+    Cue(Cue),
+    /// From the supervisor to a replayer.
+    Relay(NodeId, Cue),
+    /// From the supervisor to a replayer: measure the real round trip to this other one.
+    Probe(u32),
+    /// From one replayer to another.
+    Echo,
+}
+
+/// What the world outside does to a node.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Cue {
+    /// The peer's user asks for a video.
+    Row(Request),
+    /// The controller's clock strikes.
+    Slot(Time),
+    /// Announce what is held, as messages may have been lost.
+    Resume { time: Time, friends: bool },
+    /// Open the connections that the graph and the roles make certain.
+    Connect,
+    /// Start-up is over: zero the link's counters.
+    Begin,
+    /// Links have been cut, healed, degraded or repaired.
+    Rewire,
+    /// The process is about to be killed: log its counters, and flush the store if it will be reopened.
+    Report { flush: bool },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Answer {
+    Done,
+    Holders(Holders),
+    /// To `Holds`; and to a slot, whether the controller wants the next one even if it is idle.
+    Flag(bool),
+    RoundTrip(Duration),
+    /// Why a replayer got no answer.
+    Failed(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Want {
+    /// A guest's read of the store, of which the role knows nothing.
+    Sample(VideoId),
+    Video(Fetch),
+}

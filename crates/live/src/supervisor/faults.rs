@@ -1,0 +1,82 @@
+//! Does what the scenario's faults say: kills, restarts, and changes to links.
+
+use std::collections::BTreeMap;
+
+use testbed_delivery::{Change, Fault};
+use testbed_model::NodeId;
+use testbed_model::log::Record;
+use testbed_scenario::ReplayOrder;
+
+use super::log::Event;
+use super::{CUES_AT_ONCE, Supervisor};
+use crate::Error;
+use crate::pipe::{News, Order, Restart};
+use crate::protocol::{Cue, Member};
+
+impl Supervisor<'_, '_> {
+    /// The faults of one instant. `row` is the next row of the trace.
+    pub(super) async fn suffer(&mut self, faults: &[Fault], row: u32) -> Result<(), Error> {
+        if self.memory.is_none() {
+            self.measure_memory().await?;
+        }
+        if self.plan.live.order != ReplayOrder::Serial {
+            return self.suffer_together(faults, row, CUES_AT_ONCE).await;
+        }
+        for fault in faults {
+            self.suffer_together(std::slice::from_ref(fault), row, 1).await?;
+        }
+        Ok(())
+    }
+
+    async fn suffer_together(
+        &mut self,
+        faults: &[Fault],
+        row: u32,
+        at_once: usize,
+    ) -> Result<(), Error> {
+        self.kill(faults).await?;
+        for fault in faults {
+            self.conditions.apply(&fault.change);
+            fault.record().inspect(|record| self.log.record(&Record::Node(*record)));
+        }
+        self.announce(faults.iter().cloned().map(News::Fault).collect()).await?;
+        self.restart(faults, row).await?;
+        // A node that still took a link for cut would drop the very message that makes it look again.
+        if faults.iter().any(|fault| fault.record().is_none()) {
+            self.cue_all(Cue::Rewire).await?;
+        }
+
+        let mut resumers = BTreeMap::<NodeId, bool>::new();
+        for (node, friends) in faults.iter().flat_map(|fault| fault.resumers(&self.plan.rules)) {
+            *resumers.entry(node).or_default() |= friends;
+        }
+        resumers.retain(|node, _| self.conditions.is_up(*node));
+        let cue = |(node, friends)| (node, Cue::Resume { time: faults[0].time, friends });
+        self.cue_each(resumers.into_iter().map(cue), at_once).await
+    }
+
+    async fn kill(&self, faults: &[Fault]) -> Result<(), Error> {
+        let victims: Vec<NodeId> = faults.iter().filter_map(crate::layout::victim).collect();
+        self.collect(victims.iter().map(|node| (*node, true)).collect()).await?;
+        for &node in &victims {
+            let (process, address) =
+                (self.layout.seat(node).process, self.addresses[&Member::Node(node)]);
+            self.hosts.send(self.layout.processes[process].host, &Order::Kill(process, address))?;
+        }
+        self.expect(victims.len(), |event| matches!(event, Event::Killed).then_some(()))
+            .await
+            .map(drop)
+    }
+
+    async fn restart(&self, faults: &[Fault], row: u32) -> Result<(), Error> {
+        let mut started = 0;
+        for fault in faults {
+            if let Change::Restart { node, crashed, ref friends } = fault.change {
+                let restart = Restart { crashed, now: fault.time, row };
+                self.spawn(self.layout.seat(node).process, Some((restart, friends)))?;
+                started += 1;
+            }
+        }
+        self.await_ready(started).await
+    }
+}

@@ -1,0 +1,143 @@
+//! Which row waits for which, between two barriers.
+//!
+//! A row always waits for its user's previous one. In a causal replay it also waits for the earlier
+//! rows that decide where its video is, so that it finds what it would find in the sim.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+use testbed_model::{Friendships, RegionId, UserId, VideoId};
+use testbed_scenario::{Plan, ReplayOrder};
+
+/// How far a row has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Phase {
+    /// Its user has the video.
+    Answered,
+    /// All that follows from it has been done.
+    Settled,
+}
+
+/// The rows between two barriers.
+pub struct Schedule {
+    first: usize,
+    /// By row: how many phases of other rows it still waits for.
+    awaited: Vec<u32>,
+    /// By row and phase: who waits for it.
+    waiting: Vec<[Vec<usize>; 2]>,
+    ready: BinaryHeap<Reverse<usize>>,
+    phases_left: usize,
+}
+
+impl Schedule {
+    fn new(rows: &Range<usize>) -> Self {
+        Self {
+            first: rows.start,
+            awaited: vec![0; rows.len()],
+            waiting: vec![Default::default(); rows.len()],
+            ready: BinaryHeap::new(),
+            phases_left: 2 * rows.len(),
+        }
+    }
+
+    /// Rows from before the barrier have settled.
+    fn add(&mut self, row: usize, needs: impl Iterator<Item = (usize, Phase)>) {
+        for (earlier, phase) in needs.filter(|(earlier, _)| (self.first..row).contains(earlier)) {
+            self.waiting[earlier - self.first][phase as usize].push(row);
+            self.awaited[row - self.first] += 1;
+        }
+        if self.awaited[row - self.first] == 0 {
+            self.ready.push(Reverse(row));
+        }
+    }
+
+    /// The earliest row that waits for nothing.
+    pub fn ready(&self) -> Option<usize> {
+        self.ready.peek().map(|Reverse(row)| *row)
+    }
+
+    /// Takes the row that is [`Self::ready`].
+    pub fn begin(&mut self) {
+        self.ready.pop();
+    }
+
+    pub fn reach(&mut self, row: usize, phase: Phase) {
+        self.phases_left -= 1;
+        for later in std::mem::take(&mut self.waiting[row - self.first][phase as usize]) {
+            self.awaited[later - self.first] -= 1;
+            if self.awaited[later - self.first] == 0 {
+                self.ready.push(Reverse(later));
+            }
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.phases_left == 0
+    }
+}
+
+/// Makes the schedules of a run, which must be asked for in order.
+pub struct Dependencies<'a> {
+    plan: &'a Plan,
+    friendships: Friendships,
+}
+
+/// The latest rows since the barrier.
+#[derive(Default)]
+struct Latest {
+    of_user: FxHashMap<UserId, usize>,
+    by_user: FxHashMap<(VideoId, UserId), usize>,
+    in_region: FxHashMap<(VideoId, RegionId), usize>,
+    /// The latest row that brought each video to another region.
+    spread: FxHashMap<VideoId, usize>,
+    debut: FxHashMap<VideoId, usize>,
+}
+
+impl<'a> Dependencies<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        Self { plan, friendships: Friendships::new(plan.workload.users.graph.clone()) }
+    }
+
+    pub fn schedule(&mut self, rows: Range<usize>) -> Schedule {
+        let (mut schedule, mut latest) = (Schedule::new(&rows), Latest::default());
+        for row in rows {
+            let previous = latest.of_user.insert(self.plan.workload.posts()[row].user, row);
+            let needs = match self.plan.live.order {
+                ReplayOrder::Serial => {
+                    row.checked_sub(1).map(|row| (row, Phase::Settled)).into_iter().collect()
+                }
+                ReplayOrder::Causal => self.causes(row, &mut latest),
+                ReplayOrder::Paced => Vec::new(),
+            };
+            schedule.add(row, needs.into_iter().chain(previous.map(|row| (row, Phase::Answered))));
+        }
+        schedule
+    }
+
+    fn causes(&mut self, row: usize, latest: &mut Latest) -> Vec<(usize, Phase)> {
+        let (rules, workload) = (&self.plan.rules, &self.plan.workload);
+        let request = workload.request(row);
+        let (user, video) = (request.user, request.video.id);
+        request.parent.inspect(|parent| self.friendships.reveal(user, *parent));
+
+        let mut settled: Vec<usize> = workload.parent_row(row).into_iter().collect();
+        if request.time == request.video.born {
+            latest.debut.entry(video).or_insert(row);
+        }
+        settled.extend(latest.debut.get(&video));
+        if rules.peer.is_some() {
+            let friends = self.friendships.friends(user).iter();
+            settled.extend(friends.filter_map(|friend| latest.by_user.get(&(video, *friend))));
+            latest.by_user.insert((video, user), row);
+        }
+        let neighbour = latest.in_region.insert((video, rules.homes[user.index()]), row);
+        let reaches_out = rules.peer.as_ref().is_some_and(|peer| peer.reach_km > Some(0.0));
+        if neighbour.is_none() && (rules.edge.fills || reaches_out) {
+            settled.extend(latest.spread.insert(video, row));
+        }
+        let settled = settled.into_iter().map(|row| (row, Phase::Settled));
+        settled.chain(neighbour.map(|row| (row, Phase::Answered))).collect()
+    }
+}
