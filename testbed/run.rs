@@ -23,6 +23,9 @@ pub struct Args {
     /// Show the map and running metrics on loopback, with Prometheus /metrics [default port: a free one]
     #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true, default_missing_value = "0")]
     watch: Option<u16>,
+    /// With slurm, sim runs are a job array and a live run spreads over an allocation
+    #[arg(long, value_parser = ["local", "slurm"], default_value = "local")]
+    launcher: String,
 }
 
 pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
@@ -32,6 +35,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
         resume: args.resume,
         jobs: args.jobs.map(usize::from),
         watch: args.watch,
+        slurm: args.launcher == "slurm",
     };
     let Outcome { folder, summary, interrupted } = testbed_experiment::run(&scenario, &options)?;
     print(&format!("{}\nResults: {}\n", testbed_report::table(&summary), folder.display()))?;

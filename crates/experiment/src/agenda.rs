@@ -10,6 +10,8 @@ use testbed_workload::analysis;
 
 /// One variant with one seed.
 pub struct Run<'a> {
+    /// From 1.
+    pub number: usize,
     /// Its folder, relative to the result folder.
     pub dir: String,
     pub variant: &'a Variant,
@@ -22,7 +24,22 @@ pub struct Run<'a> {
     pub world: usize,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// `plan` is the variant's, with any seed.
+    pub fn new(number: usize, variant: &'a Variant, seed: u64, plan: &Plan, world: usize) -> Self {
+        let (dir, settings) = (folder_name(number, variant, seed), settings(variant, plan));
+        Self {
+            number,
+            dir,
+            variant,
+            seed,
+            engine: plan.engine,
+            settings,
+            rows: plan.workload.posts().len() as u64,
+            world,
+        }
+    }
+
     pub fn failed(&self, error: String) -> FailedRun {
         let (dir, engine) = (self.dir.clone(), self.engine.name().to_owned());
         FailedRun { dir, engine, seed: self.seed, settings: self.settings.clone(), error }
@@ -68,15 +85,8 @@ impl<'a> Agenda<'a> {
                 let plan = scenario.plan(variant, &world)?;
                 for (repeat, &seed) in seeds.iter().enumerate() {
                     let position = number * seeds.len() + repeat;
-                    let run = Run {
-                        dir: folder_name(position, variant, seed),
-                        variant,
-                        seed,
-                        engine: plan.engine,
-                        settings: settings(variant, &plan),
-                        rows: world.workload.posts().len() as u64,
-                        world: repeat * groups.len() + group,
-                    };
+                    let run =
+                        Run::new(position + 1, variant, seed, &plan, repeat * groups.len() + group);
                     runs.insert(position, run);
                 }
                 live_plans.extend((plan.engine == Engine::Live).then_some(plan));
@@ -159,7 +169,7 @@ fn settings(variant: &Variant, plan: &Plan) -> RunSettings {
 }
 
 /// Such as `runs/002-lru-seed1`. The number makes it unique; the rest is for people.
-fn folder_name(position: usize, variant: &Variant, seed: u64) -> String {
+fn folder_name(number: usize, variant: &Variant, seed: u64) -> String {
     let word = |(_, value): &(String, _)| {
         let value = serde_json::json!(value);
         let text = value.as_str().map_or_else(|| value.to_string(), String::from);
@@ -169,7 +179,7 @@ fn folder_name(position: usize, variant: &Variant, seed: u64) -> String {
     };
     format!(
         "runs/{:03}-{}seed{seed}",
-        position + 1,
+        number,
         variant.varied.iter().take(6).map(word).collect::<String>()
     )
 }

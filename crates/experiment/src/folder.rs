@@ -25,6 +25,12 @@ struct MadeWith {
     inputs: Vec<InputFile>,
 }
 
+impl MadeWith {
+    fn now(inputs: &[InputFile]) -> Self {
+        Self { version: env!("CARGO_PKG_VERSION").to_owned(), inputs: inputs.to_vec() }
+    }
+}
+
 pub struct Folder {
     pub path: PathBuf,
     _lock: Option<File>,
@@ -37,8 +43,7 @@ impl Folder {
         options: &Options,
         inputs: &[InputFile],
     ) -> Result<Self, Error> {
-        let made_with =
-            MadeWith { version: env!("CARGO_PKG_VERSION").to_owned(), inputs: inputs.to_vec() };
+        let made_with = MadeWith::now(inputs);
         let path = match &options.out {
             Some(out) => out.clone(),
             None if options.resume => latest_result(scenario)?,
@@ -78,6 +83,16 @@ impl Folder {
                 .into());
         }
         Ok(Self { path, _lock: Some(lock) })
+    }
+
+    /// Takes part in a result that another process holds.
+    pub fn join(
+        path: &Path,
+        scenario: &Scenario,
+        inputs: &[InputFile],
+    ) -> Result<Self, InputError> {
+        check_same(path, scenario, &MadeWith::now(inputs))?;
+        Ok(Self { path: path.to_owned(), _lock: None })
     }
 
     /// What a run found, if it has finished.

@@ -1,6 +1,7 @@
 //! Runs a scenario's grid of runs into a result folder.
 
 mod agenda;
+mod array;
 mod estimate;
 mod folder;
 mod progress;
@@ -15,11 +16,12 @@ use testbed_model::InputError;
 use testbed_report::{ReportError, Summary, Watch, write_report};
 use testbed_scenario::{Monitor, Scenario};
 
+pub use array::run_task;
 pub use estimate::describe;
 
 use crate::agenda::Agenda;
 use crate::folder::Folder;
-use crate::runner::Runner;
+use crate::recording::Recorder;
 
 /// How to run an experiment. None of it changes a result.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +34,8 @@ pub struct Options {
     pub jobs: Option<usize>,
     /// The loopback port on which to show the runs as they go; 0 for any free one.
     pub watch: Option<u16>,
+    /// Whether sim runs are a Slurm job array, and live runs spread over an allocation.
+    pub slurm: bool,
 }
 
 /// Why an experiment could not be carried out.
@@ -63,7 +67,15 @@ pub struct Outcome {
 /// Checks the scenario, runs what is not finished, and writes the summary and the report.
 pub fn run(scenario: &Scenario, options: &Options) -> Result<Outcome, Error> {
     let agenda = Agenda::new(scenario)?;
-    agenda.preflight()?;
+    if !options.slurm {
+        agenda.preflight()?;
+    } else if agenda.live_plans.len() < scenario.variants().len()
+        && (options.watch.is_some() || options.jobs.is_some())
+    {
+        return Err(InputError::new("--watch and --jobs have no effect on a job array")
+            .cure("leave them out")
+            .into());
+    }
     let watch = options.watch.map(watch).transpose()?;
     let folder = Folder::open(scenario, options, &agenda.inputs)?;
     let monitor = Monitor::default();
@@ -73,14 +85,14 @@ pub fn run(scenario: &Scenario, options: &Options) -> Result<Outcome, Error> {
         signal_hook::flag::register(signal, monitor.stop.clone())?;
     }
     let mut summary = agenda.summary();
-    let runner = Runner {
-        agenda: &agenda,
+    let recorder = Recorder {
+        scenario,
         folder: &folder,
-        options,
         monitor: &monitor,
         watch: watch.as_ref(),
+        slurm: options.slurm,
     };
-    summary.failed = runner.run_pending();
+    summary.failed = runner::run_pending(&agenda, &recorder, options.jobs)?;
     summary.runs = agenda.runs.iter().filter_map(|run| folder.finished(run)).collect();
     summary.complete = summary.runs.len() == agenda.runs.len();
     summary.write(&folder.path)?;

@@ -1,20 +1,54 @@
 //! One run: from its plan, through an engine, to audited files.
 
 use std::io;
+use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 
 use testbed_audit::{Facts, Fingerprint, Links};
 use testbed_delivery::Change;
 use testbed_model::InputError;
 use testbed_model::log::{Fidelity, Record, Sink};
-use testbed_report::{DetailCollector, LogWriter, Meter, RunContext, RunSummary};
-use testbed_scenario::{Engine, Payload, Plan};
+use testbed_report::{DetailCollector, LogWriter, Meter, RunContext, RunSummary, Watch};
+use testbed_scenario::{Engine, Monitor, Payload, Plan, Scenario};
 
 use crate::agenda::Run;
-use crate::runner::Runner;
+use crate::folder::Folder;
+
+/// Where runs go, and who follows them.
+pub struct Recorder<'a> {
+    pub scenario: &'a Scenario,
+    pub folder: &'a Folder,
+    pub monitor: &'a Monitor,
+    pub watch: Option<&'a Watch>,
+    /// Whether runs go to a Slurm cluster.
+    pub slurm: bool,
+}
+
+impl Recorder<'_> {
+    /// Runs one run into its folder. An interruption is no failure: the run is simply not finished.
+    pub fn attempt(
+        &self,
+        run: &Run,
+        plan: impl FnOnce() -> Result<Plan, InputError>,
+        side_by_side: usize,
+    ) -> Result<(), String> {
+        // A fault in one policy, perhaps the user's own, must not lose the other runs.
+        match panic::catch_unwind(AssertUnwindSafe(|| record(self, run, plan()?, side_by_side))) {
+            Ok(Ok(()) | Err(Ended::Interrupted)) => Ok(()),
+            Ok(Err(Ended::Failed(error))) => Err(error),
+            Err(cause) => {
+                let text = cause
+                    .downcast_ref::<String>()
+                    .map(String::as_str)
+                    .or(cause.downcast_ref::<&str>().copied());
+                Err(format!("it panicked: {}", text.unwrap_or("no message")))
+            }
+        }
+    }
+}
 
 /// Why a run did not finish.
-pub enum Ended {
+enum Ended {
     Interrupted,
     Failed(String),
 }
@@ -51,9 +85,8 @@ impl Sink for Listeners<'_> {
     }
 }
 
-pub fn record(runner: &Runner, run: &Run, side_by_side: usize) -> Result<(), Ended> {
-    let plan = runner.agenda.plan(run)?;
-    let dir = runner.folder.start(run)?;
+fn record(recorder: &Recorder, run: &Run, plan: Plan, side_by_side: usize) -> Result<(), Ended> {
+    let dir = recorder.folder.start(run)?;
     let context = RunContext {
         workload: &plan.workload,
         geography: &plan.rules.geography,
@@ -63,13 +96,13 @@ pub fn record(runner: &Runner, run: &Run, side_by_side: usize) -> Result<(), End
         edge_upload: &plan.rules.edge.upload,
     };
     let watch =
-        runner.watch.map(|watch| Box::new(watch.begin_run(&run.dir, context)) as Box<dyn Sink>);
+        recorder.watch.map(|watch| Box::new(watch.begin_run(&run.dir, context)) as Box<dyn Sink>);
     let mut listeners = Listeners { meter: Meter::new(context), logs: None, watch };
     if plan.log {
         facts(&plan).write(&dir)?;
         listeners.logs = Some((LogWriter::create(&dir, context)?, DetailCollector::new(context)));
     }
-    let fidelity = drive(runner, &plan, &dir, side_by_side, &mut listeners)?;
+    let fidelity = drive(recorder, &plan, &dir, side_by_side, &mut listeners)?;
     let metrics = listeners.meter.finish();
     if let Some((writer, details)) = listeners.logs {
         writer.finish()?;
@@ -80,7 +113,7 @@ pub fn record(runner: &Runner, run: &Run, side_by_side: usize) -> Result<(), End
             return Err(Ended::Failed(format!("its audit found:{}", violations.concat())));
         }
     }
-    Ok(runner.folder.finish(&RunSummary {
+    Ok(recorder.folder.finish(&RunSummary {
         dir: run.dir.clone(),
         engine: plan.engine.name().to_owned(),
         seed: run.seed,
@@ -94,13 +127,13 @@ pub fn record(runner: &Runner, run: &Run, side_by_side: usize) -> Result<(), End
 }
 
 fn drive(
-    runner: &Runner,
+    recorder: &Recorder,
     plan: &Plan,
     dir: &Path,
     side_by_side: usize,
     listeners: &mut Listeners,
 ) -> Result<Option<Fidelity>, Ended> {
-    let (registry, monitor) = (runner.agenda.scenario.registry(), runner.monitor);
+    let (registry, monitor) = (recorder.scenario.registry(), recorder.monitor);
     match plan.engine {
         // With the meter as its only sink, the sim is compiled without the journals.
         Engine::Sim if listeners.logs.is_none() && listeners.watch.is_none() => {
@@ -109,12 +142,12 @@ fn drive(
         Engine::Sim => testbed_sim::run(plan, registry, listeners, monitor)?,
         Engine::Live => {
             let options =
-                testbed_live::Options { dir: dir.to_owned(), side_by_side, ..Default::default() };
+                testbed_live::Options { dir: dir.to_owned(), side_by_side, slurm: recorder.slurm };
             return testbed_live::run(plan, &options, listeners, monitor).map(Some).map_err(
                 |error| match error {
                     _ if monitor.is_stopped() => Ended::Interrupted,
                     testbed_live::Error::Interrupted => Ended::Interrupted,
-                    testbed_live::Error::Input(error) => runner.agenda.scenario.place(error).into(),
+                    testbed_live::Error::Input(error) => recorder.scenario.place(error).into(),
                     testbed_live::Error::Failed(error) => Ended::Failed(error),
                 },
             );

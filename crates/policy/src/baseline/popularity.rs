@@ -4,6 +4,7 @@
 //! A region's load is the recent requests of its videos, each shared among the video's copies.
 
 use std::cmp::Reverse;
+use std::ops::Add;
 
 use testbed_model::log::SourceKind;
 use testbed_model::{RegionId, Request, VideoId};
@@ -84,7 +85,7 @@ impl Placement for Popularity {
         self.loads = view
             .geography
             .ids()
-            .map(|region| view.replicas.videos(region).map(share).sum())
+            .map(|region| view.replicas.videos(region).map(share).fold(0.0, f64::add))
             .collect();
 
         let mut copies = self.allowance.on_slot(view);
