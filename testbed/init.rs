@@ -16,7 +16,7 @@ macro_rules! bundled {
     };
 }
 
-bundled!("tiny", "weibo");
+bundled!("tiny", "weibo", "outage");
 
 /// The text of a shipped scenario.
 pub fn bundled(name: &str) -> Option<&'static str> {

@@ -47,7 +47,11 @@ impl Sandbox {
     pub fn testbed(&self, args: &[&str]) -> Outcome {
         let output = self.command(args).output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Outcome { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Outcome {
+            status: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     /// Runs a command that must succeed, and returns what it printed.
@@ -70,7 +74,8 @@ impl Sandbox {
 
     /// The `runs` of a result folder's summary.
     pub fn runs(&self, out: &str) -> Vec<serde_json::Value> {
-        let summary: serde_json::Value = serde_json::from_str(&self.read(&format!("{out}/summary.json"))).unwrap();
+        let summary: serde_json::Value =
+            serde_json::from_str(&self.read(&format!("{out}/summary.json"))).unwrap();
         summary["runs"].as_array().unwrap().clone()
     }
 
@@ -97,6 +102,7 @@ pub fn topology(name: &str) -> String {
 /// A file of the public datasets. Tests that need one are `#[ignore]`d, so that they show as
 /// skipped; `.ci/run` runs them.
 pub fn data(name: &str) -> String {
-    let folder = std::env::var("TESTBED_DATA").expect("set TESTBED_DATA to the folder of public datasets");
+    let folder =
+        std::env::var("TESTBED_DATA").expect("set TESTBED_DATA to the folder of public datasets");
     std::path::absolute(Path::new(&folder).join(name)).unwrap().display().to_string()
 }

@@ -1,0 +1,141 @@
+//! Each rule of the audit catches a doctored result.
+
+use crate::Equator;
+
+const POSTS: &str = "1,a,v,,West 2,b,v,a,East 3,c,v,a,Mid 4,a,w,,West 5,a,w,,West 6,d,v,,West";
+
+/// Replaces `from` in one file of a sound result, and expects the audit to name `rule` and `detail`.
+#[track_caller]
+fn caught(file: &str, from: &str, to: &str, rule: &str, detail: &str) {
+    let Equator(sandbox) = Equator::run(
+        POSTS,
+        "",
+        &["edge.policy=pull", "peer.storage=1 video", "peer.upload=2 videos"],
+    );
+    assert!(sandbox.succeed(&["audit", "out"]).contains("passed"));
+    let name = if file.starts_with("summary") {
+        format!("out/{file}")
+    } else {
+        sandbox.log_name("out", 0, file)
+    };
+    let text = sandbox.read(&name);
+    let doctored = match to {
+        "" => text
+            .lines()
+            .filter(|line| !line.starts_with(from))
+            .map(|line| format!("{line}\n"))
+            .collect(),
+        to => text.replacen(from, to, 1),
+    };
+    assert_ne!(doctored, text, "no `{from}` in:\n{text}");
+    let outcome = sandbox.write(&name, doctored).testbed(&["audit", "out"]);
+    assert_eq!(outcome.status, Some(1), "{}{}", outcome.stdout, outcome.stderr);
+    let found = outcome
+        .stdout
+        .lines()
+        .any(|line| line.contains(&format!("[{rule}]")) && line.contains(detail));
+    assert!(found, "{}", outcome.stdout);
+}
+
+#[test]
+fn a_row_that_is_missing_or_is_not_the_traces() {
+    caught("requests.csv", "5,a,w", "", "answered", "5 rows are answered, of the trace's 6");
+    caught("requests.csv", "5,a,w", "5.5,a,w", "answered", "not the trace's");
+}
+
+#[test]
+fn a_failure_with_the_origin_in_reach() {
+    caught(
+        "requests.csv",
+        "6,d,v,West,edge,West,West,0,",
+        "6,d,v,West,failed,,,,",
+        "answered",
+        "could be reached",
+    );
+}
+
+#[test]
+fn a_source_that_did_not_hold_the_video() {
+    caught(
+        "requests.csv",
+        "6,d,v,West,edge,West",
+        "6,d,v,West,peer,a",
+        "source",
+        "peer a: video v: is named as a source at 6",
+    );
+    caught("nodes.csv", "1,peer,a,store", "", "source", "sends a video that it does not hold");
+    caught("nodes.csv", "4,peer,a,store", "", "source", "did not hold it");
+    caught("transfers.csv", "1,fill", "", "source", "stores a video that it did not receive");
+}
+
+#[test]
+fn a_source_that_was_down_or_cut_off() {
+    caught(
+        "nodes.csv",
+        "3,peer,a,upload",
+        "3,peer,a,down,,,,0,\n3,peer,a,upload",
+        "source",
+        "while it is down",
+    );
+    caught(
+        "facts.json",
+        "\"partitions\":[]",
+        "\"partitions\":[[2,0,null]]",
+        "source",
+        "across a partition",
+    );
+}
+
+#[test]
+fn a_store_or_a_budget_that_was_exceeded() {
+    caught(
+        "nodes.csv",
+        "4,peer,a,evict",
+        "",
+        "storage",
+        "holds 2000000 bytes, with room for 1000000",
+    );
+    caught(
+        "facts.json",
+        "\"peer_upload\":2000000",
+        "\"peer_upload\":1999999",
+        "budget",
+        "has sent 2000000 bytes",
+    );
+}
+
+#[test]
+fn a_download_that_beat_its_link() {
+    // The links of a live run, on which nothing arrives within a second.
+    let link = r#"{"delay":"0s","up":"1 Gbit/s","down":"1 Gbit/s","queue":"1s"}"#;
+    let routes = [r#"{"delay":"1s","jitter":"0s","loss":"0%","rate":null}"#; 9].join(",");
+    let network = format!(
+        r#"{{"routes":[{routes}],"peer":{link},"edges":[{link},{link},{link}],"origin":{link}}}"#
+    );
+    let links = format!(r#""links":{{"network":{network},"payload":1,"unreliable":false}}"#);
+    caught("facts.json", "\"links\":null", &links, "link", "its links need 1900.000 ms");
+}
+
+#[test]
+fn a_summary_that_does_not_follow() {
+    caught(
+        "summary.json",
+        "\"local_hit_ratio\": 0.4",
+        "\"local_hit_ratio\": 0.5",
+        "summary",
+        "is 0.5, but the log gives 0.4",
+    );
+    caught("summary.csv", ",0.4,", ",0.5,", "summary", "`local_hit_ratio` is `0.5`");
+}
+
+#[test]
+fn a_log_that_cannot_be_read() {
+    caught("nodes.csv", "store", "stow", "readable", "nodes.csv:2");
+}
+
+#[test]
+fn a_result_without_logs_is_not_passed() {
+    let Equator(sandbox) = Equator::run(POSTS, "", &["log=off"]);
+    assert!(!sandbox.path(&sandbox.log_name("out", 0, "requests.csv")).exists());
+    sandbox.refuse(&["audit", "out"], &["no logs", "log=on"]);
+}
