@@ -16,7 +16,7 @@ macro_rules! bundled {
     };
 }
 
-bundled!("tiny", "weibo", "outage");
+bundled!("tiny", "weibo", "weibo-full", "outage");
 
 /// The text of a shipped scenario.
 pub fn bundled(name: &str) -> Option<&'static str> {

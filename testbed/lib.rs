@@ -24,12 +24,12 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 pub use testbed_model::log::SourceKind;
 pub use testbed_model::{
-    Action, Bytes, Category, Column, InputError, Parameter, RegionId, Request, Settings, Span,
-    Time, Tree, UserId, Video, VideoId,
+    Action, Bytes, Category, Column, Friendships, Geography, InputError, Parameter, Place,
+    RegionId, Request, Settings, Share, Span, Time, Tree, UserId, Video, VideoId,
 };
 pub use testbed_policy::{
-    Access, Advice, Cause, Eviction, EvictionPolicy, Orders, Placement, PlacementPolicy, Queue,
-    Ranking, Registry, Seat, SeatMap, Signal, Site, Tier, View,
+    Access, Advice, Cause, Eviction, EvictionPolicy, Foresight, Orders, Placement, PlacementPolicy,
+    Queue, Ranking, Registry, Replicas, Seat, SeatMap, Signal, Site, Tier, View,
 };
 
 use crate::failure::Failure;

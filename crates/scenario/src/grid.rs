@@ -16,7 +16,7 @@ pub struct Variant {
     /// The keys that have a list, each with this cell's value.
     pub varied: Vec<(String, Value)>,
     /// Every key, with defaults.
-    pub(crate) settings: Settings,
+    pub settings: Settings,
 }
 
 impl Variant {
