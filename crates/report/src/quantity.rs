@@ -150,10 +150,22 @@ impl Scale {
         self.number(estimate.mean) + &self.margin(estimate)
     }
 
-    /// `+1.20 ±0.31`
+    /// `+1.20 ±0.31`. A difference that is clear gets the decimals that it takes to see it.
     pub fn difference(&self, estimate: &Estimate) -> String {
+        let mut scale = *self;
+        while estimate.excludes_zero()
+            && scale.hides(estimate.mean)
+            && scale.decimals < self.decimals + 4
+        {
+            scale.decimals += 1;
+        }
         let sign = if estimate.mean > 0.0 { "+" } else { "" };
-        format!("{sign}{}", self.estimate(estimate))
+        format!("{sign}{}", scale.estimate(estimate))
+    }
+
+    /// Whether it prints as zero.
+    pub fn hides(&self, value: f64) -> bool {
+        self.number(value.abs()) == self.number(0.0)
     }
 
     fn margin(&self, estimate: &Estimate) -> String {

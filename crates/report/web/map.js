@@ -6,16 +6,15 @@ import { comet, nameplates, pie, project } from "./drawing.js";
 // These mirror src/details/atlas.rs.
 /** @typedef {[region: number, downloads: number, local: number]} Load */
 /** @typedef {{load: Load[], flows: [kind: number, from: number, to: number, count: number][]}} Frame */
+/** @typedef {{start: number, frame_seconds: number, frames: Frame[]}} Film */
 /** @typedef {[region: number, first: number, last: number]} Replica */
-/** @typedef {{name: string, requests: number, frames: Frame[], replicas: Replica[]}} Cascade */
+/** @typedef {{name: string, requests: number, film: Film, replicas: Replica[]}} Cascade */
 /**
  * @typedef {object} Atlas
  * @property {import("./drawing.js").Site[]} regions
  * @property {number | null} origin
- * @property {number} start
- * @property {number} frame_seconds
  * @property {number} measured_from
- * @property {Frame[]} frames
+ * @property {Film} film
  * @property {Cascade[]} cascades
  */
 
@@ -56,7 +55,6 @@ export class MapView {
   show(atlas) {
     this.atlas = atlas;
     this.root.hidden = false;
-    this.slider.max = String(atlas.frames.length - 1);
     /** @type {[string, string][]} */
     const videos = atlas.cascades.map(({ name, requests }) => [`#${name}`, `${name} (${grouped(requests)} requests)`]);
     offer(this.videos, [["all", "All videos"], ...videos]);
@@ -68,7 +66,7 @@ export class MapView {
   }
 
   play() {
-    const frames = (this.cascade() ?? this.atlas)?.frames ?? [];
+    const frames = (this.cascade() ?? this.atlas)?.film.frames ?? [];
     const last = Number(this.slider.max);
     if (!this.steered || this.slider.valueAsNumber === last) {
       this.slider.valueAsNumber = frames.findIndex((frame) => frame.load.length > 0);
@@ -93,7 +91,9 @@ export class MapView {
     const { atlas } = this;
     if (!atlas) return;
     const cascade = this.cascade();
-    const { frames } = cascade ?? atlas;
+    const { film } = cascade ?? atlas;
+    const { frames } = film;
+    this.slider.max = String(frames.length - 1);
     const totals = frames.map(total);
     if (!this.steered) this.slider.valueAsNumber = this.opening(totals.map(([downloads]) => downloads));
     const now = this.slider.valueAsNumber;
@@ -102,8 +102,8 @@ export class MapView {
     this.root.classList.toggle("following", Boolean(cascade));
     this.drawMap(atlas, frames, now, cascade && holders);
     drawActivity(totals, now);
-    describe(atlas, frames[now], now, cascade && holders);
-    this.slider.setAttribute("aria-valuetext", period(atlas, now));
+    describe(atlas, film, now, cascade && holders);
+    this.slider.setAttribute("aria-valuetext", period(film, now));
   }
 
   /**
@@ -182,31 +182,32 @@ function drawActivity(totals, now) {
 }
 
 /**
- * A frame's place in the run, such as "hour 14 to 15", counted from its start.
- * @param {Atlas} atlas
+ * A frame's place in its film, such as "hour 14 to 15", counted from its start.
+ * @param {Film} film
  * @param {number} frame
  */
 function period({ frame_seconds: length }, frame) {
   const [from, to] = [frame * length, (frame + 1) * length];
   const units = /** @type {const} */ ([[86400, "day"], [3600, "hour"], [60, "minute"]]);
   const [size, unit] = units.find(([size]) => length >= size) ?? [1, "second"];
-  const number = (/** @type {number} */ seconds) => grouped(Number((seconds / size).toFixed(length < 1 ? 3 : 1)));
-  return `${unit} ${number(from)} to ${number(to)}`;
+  return `${unit} ${grouped(from / size)} to ${grouped(to / size)}`;
 }
 
 /**
  * The panel beside the map.
  * @param {Atlas} atlas
- * @param {Frame} frame
+ * @param {Film} film
  * @param {number} now
  * @param {Set<number> | undefined} holders
  */
-function describe(atlas, frame, now, holders) {
+function describe(atlas, film, now, holders) {
+  const frame = film.frames[now];
   const [downloads, local] = total(frame);
   const percent = (/** @type {number} */ part, /** @type {number} */ whole) =>
     whole > 0 ? `${Math.round((100 * part) / whole)}%` : "n/a";
-  const warming = atlas.start + (now + 1) * atlas.frame_seconds <= atlas.measured_from;
-  byId("map-clock", HTMLElement).textContent = period(atlas, now) + (warming ? ", warm-up" : "");
+  const warming = film.start + (now + 1) * film.frame_seconds <= atlas.measured_from;
+  const clock = period(film, now) + (holders ? " of its life" : "") + (warming ? ", warm-up" : "");
+  byId("map-clock", HTMLElement).textContent = clock;
 
   const facts = [[grouped(downloads), "downloads"], [percent(local, downloads), "served locally"]];
   if (holders) {

@@ -9,7 +9,7 @@ function startReport() {
   const conditions = byId("condition", HTMLSelectElement);
   const policies = byId("map-run", HTMLSelectElement);
   const view = new MapView((downloads) => downloads.indexOf(Math.max(...downloads)));
-  const absent = element("p", "This report has no map of these runs.");
+  const absent = element("p", "This report has no map of these runs: they kept no log, or the page is full.");
   view.root.after(absent);
   policies.parentElement?.removeAttribute("hidden");
 

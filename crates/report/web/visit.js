@@ -56,6 +56,7 @@ try {
   for (const [name, width] of /** @type {const} */ ([["laptop", 1280], ["phone", 390]])) {
     await page.setViewportSize({ width, height: 800 });
     overflows.push((await page.evaluate(() => document.documentElement.scrollWidth)) > width);
+    await page.evaluate(() => window.scrollTo(0, 0));
     if (screenshots) await page.screenshot({ path: `${screenshots}-${name}.png`, fullPage: true });
   }
   const scripts = await page.locator("script:not([type='application/json'])").count();

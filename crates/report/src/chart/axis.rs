@@ -114,10 +114,12 @@ pub(super) struct Ruler {
 
 impl Ruler {
     pub fn linear(least: f64, most: f64) -> Self {
+        // plotters finds no ticks on a range that is empty or endless.
+        let (least, most) = (least.clamp(-1e100, 1e100), most.clamp(-1e100, 1e100));
         let range = if most - least > 1e-9 * most.abs().max(1e-3) {
             least..most
         } else {
-            least..least + 1.0
+            least..least + least.abs().max(1.0)
         };
         let ticks = labelled(RangedCoordf64::from(range.clone()).key_points(8usize));
         Self { range, logarithmic: false, ticks }

@@ -17,6 +17,7 @@ pub(crate) struct Chart {
     pub title: String,
     pub caption: String,
     pub form: Form,
+    pub width: Width,
     pub x: Axis,
     /// The y axis's label, with its unit.
     pub y: String,
@@ -34,8 +35,14 @@ pub(crate) enum Form {
     /// A cumulative distribution.
     Steps,
     Bars,
-    /// Bars over many named categories.
-    WideBars,
+}
+
+/// How much of a wide page a chart takes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Width {
+    Third,
+    Half,
+    Whole,
 }
 
 pub(crate) struct Series {

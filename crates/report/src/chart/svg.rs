@@ -7,7 +7,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::{Ruler, extent, shorten};
-use super::{Chart, Form, Ink, Point, Series};
+use super::{Chart, Form, Ink, Point, Width};
 
 type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
 type Plot<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Ruler, Ruler>>;
@@ -18,6 +18,7 @@ const GRID: RGBColor = RGBColor(0xE6, 0xE8, 0xEC);
 const FRAME: RGBColor = RGBColor(0x77, 0x7E, 0x89);
 const LEGEND_ROW: i32 = 18;
 const LEFT: i32 = 56;
+const CURVE_MARKERS: usize = 3;
 /// The share of a category's width that its bars fill.
 const BAR_GROUP: f64 = 0.78;
 
@@ -27,7 +28,14 @@ fn font() -> TextStyle<'static> {
 
 /// An estimate in pixels, since the reader's machine chooses the font.
 fn text_width(text: &str) -> i32 {
-    text.chars().map(|c| if c > '\u{2E7F}' { 13 } else { 7 }).sum()
+    text.chars()
+        .map(|c| match c {
+            ' ' | 'i' | 'j' | 'l' | 'f' | 'r' | 't' | '.' | ',' | ':' | '/' => 4,
+            'm' | 'w' | 'A'..='Z' => 9,
+            '\u{2E80}'.. => 13,
+            _ => 7,
+        })
+        .sum()
 }
 
 fn colour(ink: Ink) -> RGBColor {
@@ -43,17 +51,21 @@ impl Chart {
     }
 
     fn has_bars(&self) -> bool {
-        matches!(self.form, Form::Bars | Form::WideBars)
+        self.form == Form::Bars
     }
 
     fn draw(&self, svg: &mut String) -> Drawn {
-        let width = if self.form == Form::WideBars { 1100 } else { 440 };
+        let width = match self.width {
+            Width::Third => 440,
+            Width::Half => 600,
+            Width::Whole => 1200,
+        };
         let padding = if self.form == Form::Points { 0.04 } else { 0.0 };
         let x = self.x.ruler(self.points().map(|point| point.x), padding);
         let y = self.y_ruler();
         let widest = x.ticks.iter().map(|(_, text)| text_width(text)).max().unwrap_or(0);
         let upright =
-            self.x.has_categories() && (widest - 2) * x.ticks.len() as i32 > width - LEFT - 16;
+            self.x.has_categories() && (widest + 3) * x.ticks.len() as i32 > width - LEFT - 16;
         let below = 44 + if upright { widest - 8 } else { 0 };
         let legend = self.legend(width);
         let above = legend.last().map_or(0, |(_, _, (_, y))| *y) + 16;
@@ -87,7 +99,7 @@ impl Chart {
             if self.has_bars() {
                 self.draw_bars(chart.plotting_area(), index, &points)?;
             } else {
-                self.draw_line(chart.plotting_area(), series, &points)?;
+                self.draw_line(chart.plotting_area(), index, &points)?;
             }
         }
         root.present()
@@ -140,7 +152,7 @@ impl Chart {
             } else {
                 root.draw(&PathElement::new([(x, y), (x + 16, y)], style.stroke_width(2)))?;
             }
-            if let (Form::Points, Some(ink)) = (self.form, ink) {
+            if let Some(ink) = ink.filter(|_| !self.has_bars()) {
                 root.draw(&(EmptyElement::at((x + 8, y)) + Polygon::new(ink.marker(), style)))?;
             }
             root.draw_text(
@@ -152,7 +164,8 @@ impl Chart {
         Ok(())
     }
 
-    fn draw_line(&self, plot: &Plot<'_>, series: &Series, points: &[&Point]) -> Drawn {
+    fn draw_line(&self, plot: &Plot<'_>, index: usize, points: &[&Point]) -> Drawn {
+        let series = &self.series[index];
         let style = colour(series.ink);
         let mut path: Vec<(f64, f64)> = Vec::new();
         for point in points {
@@ -163,19 +176,26 @@ impl Chart {
         }
         path.dedup_by_key(|corner| plot.map_coordinate(corner));
         plot.draw(&PathElement::new(path, style.stroke_width(2)))?;
-        if self.form == Form::Points || points.len() == 1 {
-            for point in points {
+        // On curves the series take turns at a marker, which shows each even where they coincide.
+        let turn = |mark: usize| {
+            (2 * (mark * self.series.len() + index) + 1) * points.len()
+                / (2 * CURVE_MARKERS * self.series.len())
+        };
+        for (position, point) in points.iter().enumerate() {
+            if self.form == Form::Points {
                 draw_interval(plot, point.x, point, style, 4)?;
-                let marker = Polygon::new(series.ink.marker(), style);
-                plot.draw(&(EmptyElement::at((point.x, point.y.mean)) + marker))?;
+            } else if !(0..CURVE_MARKERS).any(|mark| turn(mark) == position) {
+                continue;
             }
+            let marker = Polygon::new(series.ink.marker(), style);
+            plot.draw(&(EmptyElement::at((point.x, point.y.mean)) + marker))?;
         }
         Ok(())
     }
 
     fn draw_bars(&self, plot: &Plot<'_>, index: usize, points: &[&Point]) -> Drawn {
         let width = BAR_GROUP / self.series.len() as f64;
-        let cap = if self.form == Form::WideBars { 0 } else { 2 };
+        let cap = if self.width == Width::Whole { 0 } else { 2 };
         for point in points {
             let left = point.x - BAR_GROUP / 2.0 + width * index as f64;
             let fill = colour(self.series[index].ink).filled();

@@ -3,7 +3,7 @@
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
 use testbed_model::{Friendships, NodeId, UserId};
 
-use super::atlas::Surveyor;
+use super::surveyor::Surveyor;
 use super::{Atlas, Details, EdgeUse, Tally, octave};
 use crate::RunContext;
 use crate::histogram::Histogram;
@@ -19,6 +19,7 @@ pub struct DetailCollector<'a> {
     surveyor: Surveyor<'a>,
     timeline: Vec<Tally>,
     videos: Vec<VideoUse>,
+    sources: [u64; 6],
     hops: [u64; 3],
     friendships: Friendships,
     /// The rows whose links `friendships` knows.
@@ -50,6 +51,7 @@ impl<'a> DetailCollector<'a> {
             timeline: vec![Tally::default(); surveyor.frames()],
             surveyor,
             videos,
+            sources: [0; 6],
             hops: [0; 3],
             friendships: Friendships::new(workload.users.graph.clone()),
             revealed_rows: 0,
@@ -69,6 +71,14 @@ impl<'a> DetailCollector<'a> {
         let tally = Tally::of(download);
         self.timeline[frame].add(tally);
         self.videos[download.video.index()].tally.add(tally);
+        self.sources[match download.source_kind {
+            SourceKind::Friend => 0,
+            SourceKind::Peer => 1,
+            SourceKind::Edge if is_local(download) => 2,
+            SourceKind::Edge => 3,
+            SourceKind::Origin => 4,
+            SourceKind::Failed | SourceKind::Own => 5,
+        }] += 1;
         let position =
             |refusal: Option<Refusal>| refusal.map_or(Refusal::ALL.len(), |r| r as usize);
         if !is_local(download) {
@@ -134,6 +144,7 @@ impl<'a> DetailCollector<'a> {
         Details {
             format: FORMAT,
             timeline: self.timeline.clone(),
+            sources: self.sources,
             hops: self.hops,
             by_popularity: self.by_octave(|video| video.requests),
             by_copies: self.by_octave(|video| video.copies),

@@ -1,7 +1,9 @@
 //! The series behind the report's charts and map. Their size does not grow with the trace.
 
 mod atlas;
+mod clock;
 mod collector;
+mod surveyor;
 
 use std::io;
 use std::path::Path;
@@ -22,8 +24,10 @@ const FILE: &str = "details.json";
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Details {
     format: u32,
-    /// By the atlas's frames.
+    /// By the frames of the atlas's film.
     pub(crate) timeline: Vec<Tally>,
+    /// Downloads from a friend, another peer, the own edge, another edge, the origin, and nobody.
+    pub(crate) sources: [u64; 6],
     /// Downloads from peers one hop away, two hops away, and further or unconnected.
     pub(crate) hops: [u64; 3],
     /// By the [`octave`] of the video's requests in the whole trace.
@@ -50,7 +54,7 @@ impl Details {
     }
 
     pub(crate) fn downloads(&self) -> u64 {
-        self.timeline.iter().map(|tally| u64::from(tally.downloads)).sum()
+        self.sources.into_iter().fold(0, u64::saturating_add)
     }
 
     /// `None` if the run saved none.

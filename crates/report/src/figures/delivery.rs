@@ -4,7 +4,7 @@ use testbed_model::log::Refusal;
 
 use super::slug;
 use super::words::{self, Words};
-use crate::chart::{Axis, Chart, Form, Ink, Point, Series};
+use crate::chart::{Axis, Chart, Form, Ink, Point, Series, Width};
 use crate::details::{EdgeUse, Tally};
 use crate::metrics::ratio;
 use crate::quantity::{Scale, Unit};
@@ -31,6 +31,7 @@ impl Sample {
             ratio(u64::from(tally.own_edge) + u64::from(tally.local_peers), tally.downloads.into())
         };
         vec![
+            self.over_time(&words::LOCAL, local),
             self.over_time(&words::LOCAL_EDGES, local_edge),
             self.over_time(&words::LOCAL_PEERS, local_peer),
             self.hops(),
@@ -46,6 +47,7 @@ impl Sample {
                 |d| &d.by_copies,
                 local_edge,
             ),
+            self.mix(),
             self.cumulative(&words::DISTANCE, Axis::linear("distance (km)"), |d| &d.distance_km),
             self.cumulative(&words::TIME, Axis::logarithmic("download time (ms)"), |d| {
                 &d.download_ms
@@ -98,11 +100,17 @@ impl Sample {
         let names = regions.iter().map(|(region, _)| first.atlas.regions[*region].name.clone());
         let unit = format!("{} a slot", scale.symbol);
         let extras = ["reserved", "sent within reservations", "budget"];
-        let form = if regions.len() > 8 { Form::WideBars } else { Form::Bars };
+        let width = if regions.len() > 8 { Width::Whole } else { Width::Half };
         vec![Chart {
             y: format!("{} ({unit})", words::UPLOAD.y),
+            width,
             extras: extras.map(|name| format!("{name} ({unit})")).into(),
-            ..self.chart(&words::UPLOAD, form, Axis::categories("edge", names.collect()), series)
+            ..self.chart(
+                &words::UPLOAD,
+                Form::Bars,
+                Axis::categories("edge", names.collect()),
+                series,
+            )
         }]
     }
 
@@ -137,6 +145,7 @@ impl Sample {
             title,
             caption,
             form,
+            width: Width::Third,
             x,
             y,
             series,
@@ -157,16 +166,30 @@ impl Sample {
     fn over_time(&self, words: &Words, share: impl Fn(&Tally) -> Option<f64>) -> Chart {
         let first = self.details().next();
         let (frames, seconds) =
-            first.map_or((0, 0.0), |d| (d.timeline.len(), d.atlas.frame_seconds));
+            first.map_or((0, 0.0), |d| (d.timeline.len(), d.atlas.film.frame_seconds));
         let units = [(86_400.0, "days"), (3_600.0, "hours"), (60.0, "minutes")];
         let fitting = units.into_iter().find(|(size, _)| frames as f64 * seconds >= size * 4.0);
         let (size, unit) = fitting.unwrap_or((1.0, "s"));
         let xs: Vec<f64> = (0..frames).map(|frame| (frame as f64 + 0.5) * seconds / size).collect();
         // A seed whose workload is so much longer that its frames are too cannot be averaged in.
         let series = self.shares(&xs, |details, frame| {
-            share(details.timeline.get(frame).filter(|_| details.atlas.frame_seconds == seconds)?)
+            share(
+                details
+                    .timeline
+                    .get(frame)
+                    .filter(|_| details.atlas.film.frame_seconds == seconds)?,
+            )
         });
         self.chart(words, Form::Curve, Axis::linear(&format!("social time ({unit})")), series)
+    }
+
+    fn mix(&self) -> Chart {
+        let mut names = vec!["friend", "other peer", "own edge", "other edge", "origin"];
+        names.extend(self.details().any(|details| details.sources[5] > 0).then_some("failed"));
+        let names = names.into_iter().map(str::to_owned).collect();
+        self.bars(&words::SOURCES, ("source", names), |details, source| {
+            ratio(details.sources[source], details.downloads())
+        })
     }
 
     fn hops(&self) -> Chart {
@@ -241,9 +264,10 @@ impl Sample {
             Some(other) => other.name(),
         };
         let names = reasons.iter().map(|reason| name(reason).to_owned()).collect();
-        self.bars(words, ("reason", names), |details, index| {
+        let chart = self.bars(words, ("reason", names), |details, index| {
             let found = counts(details).iter().find(|(reason, _)| *reason == reasons[index]);
             ratio(found.map_or(0, |(_, count)| *count), details.downloads())
-        })
+        });
+        Chart { width: Width::Half, ..chart }
     }
 }

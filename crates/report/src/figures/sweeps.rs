@@ -1,7 +1,7 @@
 //! Metrics against each varied key.
 
 use super::{capitalised, slug};
-use crate::chart::{Axis, Chart, Form, Palette, Point, Series};
+use crate::chart::{Axis, Chart, Form, Palette, Point, Series, Width};
 use crate::comparison::{Comparison, Group, assignments, partition};
 use crate::quantity::{
     BACKBONE, DISTANCE, DOWNLOAD_TIME, LOCAL_DOWNLOAD, LOCAL_HIT, PEER_DISTANCE, Quantity,
@@ -70,6 +70,7 @@ fn sweep(
             caption: format!("{}{}", quantity.meaning, paper_figure(&quantity, key)),
             form: if x.has_categories() { Form::Bars } else { Form::Points },
             x,
+            width: Width::Third,
             y: scale.titled(quantity.label),
             series: series.collect(),
             extras: Vec::new(),

@@ -8,6 +8,20 @@ pub(super) struct Words {
     pub y: &'static str,
 }
 
+pub(super) const SOURCES: Words = Words {
+    stem: "sources",
+    title: "By source",
+    caption: "A miss that filled the user’s edge counts for the server that had the video.",
+    y: "share of downloads (%)",
+};
+
+pub(super) const LOCAL: Words = Words {
+    stem: "local-share-over-time",
+    title: "Served locally over time",
+    caption: "Downloads served by a peer or the edge of the user’s own region.",
+    y: "served locally (%)",
+};
+
 pub(super) const LOCAL_EDGES: Words = Words {
     stem: "local-edge-share-over-time",
     title: "Local edges over time",

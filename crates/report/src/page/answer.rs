@@ -5,7 +5,7 @@ use crate::Estimate;
 use crate::chart::Palette;
 use crate::comparison::{Comparison, Contender, Group, Verdict};
 use crate::figures::capitalised;
-use crate::quantity::{BACKBONE, Quantity, Scale};
+use crate::quantity::{BACKBONE, LOCAL_DOWNLOAD, Quantity, Scale};
 
 const MOST_BARS: usize = 8;
 
@@ -30,7 +30,7 @@ impl<'a> Standings<'a> {
     }
 
     /// The outcome in a few words, and the winner if one beat every other.
-    fn outcome(&self) -> (String, Option<&'a Contender<'a>>) {
+    fn outcome(&self, scale: &Scale) -> (String, Option<&'a Contender<'a>>) {
         let mut field = self.field();
         let (Some((leader, best)), Some((_, second))) = (field.next(), field.next()) else {
             return (if self.ranked.is_empty() { "not available" } else { "" }.to_owned(), None);
@@ -39,7 +39,9 @@ impl<'a> Standings<'a> {
         if self.field().any(|(contender, _)| contender.is_distorted(&self.quantity)) {
             ("timings distorted".to_owned(), None)
         } else if best.mean == second.mean {
-            ("a tie".to_owned(), None)
+            ("a tie for first".to_owned(), None)
+        } else if best.margin.is_none() && scale.hides(best.mean - second.mean) {
+            ("all but a tie".to_owned(), None)
         } else if best.margin.is_none() {
             (format!("{} leads on one seed", leader.label), None)
         } else if self.field().skip(1).all(|(rival, _)| beaten(rival)) {
@@ -93,7 +95,7 @@ pub(super) fn cards(comparison: &Comparison<'_>, group: &Group<'_>, palette: &Pa
     let backbone = comparison.scale(&BACKBONE);
     let cards = comparison.quantities().into_iter().map(|(quantity, scale)| {
         let standings = Standings::of(group, quantity);
-        let (outcome, winner) = standings.outcome();
+        let (outcome, winner) = standings.outcome(&scale);
         let headline = match &standings.ranked[..] {
             [(only, value)] => {
                 let doubt = if only.is_distorted(&quantity) { ", distorted" } else { "" };
@@ -101,6 +103,11 @@ pub(super) fn cards(comparison: &Comparison<'_>, group: &Group<'_>, palette: &Pa
             }
             _ => outcome,
         };
+        let mut sentences = standings.margins(group, &scale, &backbone);
+        if quantity == LOCAL_DOWNLOAD && comparison.contender_keys.contains(&"peer.policy") {
+            sentences
+                .push("Peers that serve more leave the edges the harder downloads.".to_owned());
+        }
         format!(
             "<article class=\"card\"><h3 title=\"{}\">{} <small>{} is better</small></h3>\
              <p class=\"outcome\">{}{}</p>{}<div class=\"margins\">{}</div></article>",
@@ -110,7 +117,7 @@ pub(super) fn cards(comparison: &Comparison<'_>, group: &Group<'_>, palette: &Pa
             winner.map(|winner| swatch(winner, palette)).unwrap_or_default(),
             Text(headline),
             standings.bars(&scale, palette),
-            each("p", standings.margins(group, &scale, &backbone)),
+            each("p", sentences),
         )
     });
     format!("<div class=\"cards\">{}</div>", cards.collect::<String>())
@@ -127,8 +134,8 @@ pub(super) fn winners(
     }
     let quantities = comparison.quantities();
     let rows = groups.iter().map(|group| {
-        let cells = quantities.iter().map(|(quantity, _)| {
-            match Standings::of(group, *quantity).outcome() {
+        let cells = quantities.iter().map(|(quantity, scale)| {
+            match Standings::of(group, *quantity).outcome(scale) {
                 (_, Some(winner)) => {
                     format!("<td>{}<b>{}</b></td>", swatch(winner, palette), Text(&winner.label))
                 }

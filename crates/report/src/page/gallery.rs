@@ -5,10 +5,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::html::Text;
-use crate::chart::{Chart, Form};
+use crate::chart::{Chart, Width};
 use crate::files::{create_folder, write_whole};
 
 const FOLDER: &str = "figures";
+const NOTHING: &str = "<p class=\"quiet\">There is nothing to draw: these runs measured no download, \
+                       or had <code>log = \"off\"</code>.</p>";
 
 pub(super) struct Gallery {
     folder: PathBuf,
@@ -28,9 +30,10 @@ impl Gallery {
             charts.iter().filter(|chart| !chart.is_empty()).map(|chart| self.figure(chart));
         let figures: String = figures.collect::<io::Result<_>>()?;
         if figures.is_empty() {
-            return Ok("<p class=\"quiet\">These runs have nothing to draw here.</p>".to_owned());
+            return Ok(NOTHING.to_owned());
         }
-        Ok(format!("<div class=\"figures\">{figures}</div>"))
+        let halves = if charts[0].width == Width::Half { " halves" } else { "" };
+        Ok(format!("<div class=\"figures{halves}\">{figures}</div>"))
     }
 
     fn figure(&mut self, chart: &Chart) -> io::Result<String> {
@@ -43,7 +46,7 @@ impl Gallery {
         let svg = chart.svg()?;
         write_whole(&self.folder.join(format!("{name}.svg")), svg.as_bytes())?;
         write_whole(&self.folder.join(format!("{name}.csv")), chart.csv().as_bytes())?;
-        let class = if chart.form == Form::WideBars { " class=\"wide\"" } else { "" };
+        let class = if chart.width == Width::Whole { " class=\"wide\"" } else { "" };
         let (title, caption) = (Text(&chart.title), Text(&chart.caption));
         Ok(format!(
             "<figure id=\"{name}\"{class}><header><h4>{title}</h4>\

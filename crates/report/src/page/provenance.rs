@@ -5,7 +5,7 @@ use super::results::Folder;
 use crate::figures::capitalised;
 use crate::quantity::{Scale, Unit, counted, grouped};
 use crate::summary::distinct;
-use crate::{Summary, WorkloadSummary, notes};
+use crate::{Measurement, Summary, WorkloadSummary, notes};
 
 const MOST_SCENARIO_CHARACTERS: usize = 100_000;
 const MOST_LIVE_RUNS: usize = 200;
@@ -18,23 +18,34 @@ pub(super) fn workload(workload: &WorkloadSummary) -> String {
     let catalogue = bytes(workload.catalogue_bytes);
     let sentence = format!("{}; {graph}; a catalogue of {catalogue}.", notes::workload(workload));
     let mut html = each("p", [capitalised(&sentence)]);
-    html += &each("p", notes::assumptions(workload).iter().map(|note| capitalised(note)));
-    let rows = workload.measurements.iter().map(|measurement| {
-        let value = measurement.value.map_or("n/a".to_owned(), |value| match value.fract() {
-            0.0 => value.to_string(),
-            _ => Scale::fitting(Unit::Plain, [value]).number(value),
-        });
-        let target = measurement.target.clone().unwrap_or_default();
-        format!("<tr><th>{}</th>{}</tr>", Text(&measurement.label), each("td", [value, target]))
-    });
-    if !workload.measurements.is_empty() {
-        html += &table(
-            "facts",
-            ["statistic, on the first seed", "measured", "target"],
-            &rows.collect::<String>(),
-        );
+    html += &each("p", notes::assumptions(workload));
+    let (aimed, others): (Vec<_>, Vec<_>) =
+        workload.measurements.iter().partition(|m| m.target.is_some());
+    if !aimed.is_empty() {
+        html += &measurements(&["statistic, on the first seed", "measured", "target"], &aimed);
+    }
+    if !others.is_empty() {
+        let table = measurements(&["statistic, on the first seed", "measured"], &others);
+        html +=
+            &format!("<details><summary>Statistics without a target</summary>{table}</details>");
     }
     html
+}
+
+fn measurements(header: &[&str], measurements: &[&Measurement]) -> String {
+    let rows = measurements.iter().map(|Measurement { label, value, target, .. }| {
+        let value = match *value {
+            Some(count) if count >= 0.0 && count.fract() == 0.0 => grouped(count as usize),
+            Some(value) => Scale::fitting(Unit::Plain, [value]).number(value),
+            None => "n/a".to_owned(),
+        };
+        format!(
+            "<tr><th>{}</th>{}</tr>",
+            Text(label),
+            each("td", [&value].into_iter().chain(target))
+        )
+    });
+    table("facts", header, &rows.collect::<String>())
 }
 
 pub(super) fn making(Folder { path, summary, .. }: &Folder) -> String {

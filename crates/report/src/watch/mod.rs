@@ -18,7 +18,9 @@ use crate::{DetailCollector, Meter, Metrics, RunContext};
 
 const MARKUP: &str = include_str!("../../web/watch.html");
 const SCRIPT: &str = include_str!("../../web/watch.js");
-const REFRESH: Duration = Duration::from_millis(500);
+/// A run waits this many times as long as its last snapshot took before it takes another.
+const REST: u32 = 100;
+const LONGEST_REST: Duration = Duration::from_secs(1);
 
 /// A web server that shows runs as they go, until it is dropped.
 pub struct Watch {
@@ -91,7 +93,7 @@ impl Watch {
             meter: Meter::new(context),
             collector: DetailCollector::new(context),
             answered: 0,
-            published: Instant::now(),
+            due: Instant::now(),
         };
         run.publish(true);
         run
@@ -158,11 +160,13 @@ struct WatchedRun<'a> {
     meter: Meter<'a>,
     collector: DetailCollector<'a>,
     answered: usize,
-    published: Instant,
+    /// When the next snapshot may be taken.
+    due: Instant,
 }
 
 impl WatchedRun<'_> {
     fn publish(&mut self, running: bool) {
+        let started = Instant::now();
         let (metrics, atlas) = (self.meter.finish(), self.collector.atlas());
         let mut state = self.board.lock();
         let run = &mut state.runs[self.index];
@@ -170,7 +174,7 @@ impl WatchedRun<'_> {
         if self.index + 1 == state.runs.len() {
             state.atlas = Some(Arc::new(atlas));
         }
-        self.published = Instant::now();
+        self.due = started + (started.elapsed() * REST).min(LONGEST_REST);
     }
 }
 
@@ -180,7 +184,7 @@ impl Sink for WatchedRun<'_> {
         self.collector.record(record);
         if let Record::Request(_) = record {
             self.answered += 1;
-            if self.published.elapsed() >= REFRESH {
+            if Instant::now() >= self.due {
                 self.publish(true);
             }
         }

@@ -15,9 +15,11 @@ fn column(tallies: &Value, key: &str) -> Value {
 #[test]
 fn the_series_of_the_worked_example() {
     let details = details(&Example::new());
-    assert_eq!(column(&details["timeline"], "downloads"), json!([0, 3, 5]));
-    assert_eq!(column(&details["timeline"], "own_edge"), json!([0, 0, 1]));
-    assert_eq!(column(&details["timeline"], "local_peers"), json!([0, 1, 0]));
+    // Frames are half an hour long.
+    assert_eq!(column(&details["timeline"], "downloads"), json!([0, 0, 3, 0, 5]));
+    assert_eq!(column(&details["timeline"], "own_edge"), json!([0, 0, 0, 0, 1]));
+    assert_eq!(column(&details["timeline"], "local_peers"), json!([0, 0, 1, 0, 0]));
+    assert_eq!(details["sources"], json!([1, 1, 1, 2, 2, 1]));
     // The third user reaches the first through the second.
     assert_eq!(details["hops"], json!([1, 1, 0]));
     // The videos have 6 and 4 requests, and 2 copies each.
@@ -38,15 +40,15 @@ fn the_series_of_the_worked_example() {
 #[test]
 fn the_map_follows_each_cascade_and_its_replicas() {
     let atlas = &details(&Example::new())["atlas"];
-    assert_eq!(atlas["frames"][1]["load"], json!([[0, 1, 1], [1, 1, 0], [2, 1, 0]]));
+    assert_eq!(atlas["film"]["frames"][2]["load"], json!([[0, 1, 1], [1, 1, 0], [2, 1, 0]]));
     let [larger, smaller] = [0, 1].map(|rank| &atlas["cascades"][rank]);
     assert_eq!((&larger["name"], &larger["requests"]), (&json!(SCRIPT), &json!(6)));
     // A push and a re-share, both from the first region to the second.
-    assert_eq!(larger["frames"][1]["flows"], json!([[3, 0, 1, 1], [4, 0, 1, 1]]));
-    assert_eq!(
-        (&larger["replicas"], &smaller["replicas"]),
-        (&json!([[1, 1, 2]]), &json!([[0, 0, 1]]))
-    );
+    assert_eq!(larger["film"]["frames"][2]["flows"], json!([[3, 0, 1, 1], [4, 0, 1, 1]]));
+    assert_eq!(larger["replicas"], json!([[1, 2, 4]]));
+    // The smaller starts an hour in, as its one replica is evicted, and has frames of ten minutes.
+    assert_eq!([&smaller["film"]["start"], &smaller["film"]["frame_seconds"]], [3600.0, 600.0]);
+    assert_eq!(smaller["replicas"], json!([[0, 0, 0]]));
 }
 
 #[test]
@@ -56,5 +58,5 @@ fn a_trace_of_centuries_has_no_more_frames_than_one_of_days() {
     let mut posts = example.workload.posts().to_vec();
     posts[9].time = Time::from_secs(10_000_000_000);
     example.workload = Workload::new(users, example.workload.videos().to_vec(), video_names, posts);
-    assert_eq!(details(&example)["atlas"]["frames"].as_array().unwrap().len(), 72);
+    assert!(details(&example)["timeline"].as_array().unwrap().len() <= 8);
 }

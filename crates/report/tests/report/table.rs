@@ -34,6 +34,11 @@ fn differences_are_paired_by_seed_and_marked_only_beyond_their_interval() {
 }
 
 #[test]
+fn a_marked_difference_never_prints_as_zero() {
+    assert_has(&table([runs("psar", &[0.50002; 2]), runs("lru", &[0.5; 2])]), &["+0.002 ±0.000*"]);
+}
+
+#[test]
 fn the_baseline_is_plain_lru_or_else_the_first() {
     assert_has(&table([runs("psar", &[0.5]), runs("lfu", &[0.4])]), &["lfu vs psar"]);
     let edge = |policy, eviction| {
