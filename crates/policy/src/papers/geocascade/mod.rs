@@ -1,0 +1,53 @@
+//! Geocascade: Scellato, Mascolo, Musolesi and Crowcroft, "Track Globally, Deliver Locally: Improving
+//! Content Delivery Networks by Tracking Geographic Social Cascades", WWW 2011.
+
+mod locality;
+mod lottery;
+mod priority;
+mod weight;
+
+pub use locality::{BETA_KM, node_locality};
+use testbed_model::{Column, Parameter};
+
+use self::priority::{Base, Priority};
+use self::weight::Weights;
+use crate::{EvictionPolicy, Registry, Tier};
+
+const SOURCE: &str = "Scellato et al., WWW 2011";
+
+pub fn register(registry: &mut Registry) {
+    let summary = "Drops the lowest clock + uses; the clock follows the victims.";
+    let mixed = EvictionPolicy::new("mixed", summary, |site| Priority::plain(Base::Mixed, site));
+    registry.add_eviction(mixed.source(SOURCE));
+    for (name, summary, base) in [
+        ("geosocial-lru", "LRU, weighted by the locality of all posters.", Base::Lru),
+        ("geosocial-lfu", "LFU, weighted by the locality of all posters.", Base::Lfu),
+        ("geosocial-mixed", "Mixed, weighted by the locality of all posters.", Base::Mixed),
+    ] {
+        let policy = weighted(name, summary, base);
+        registry.add_eviction(policy.advisor(|settings, _| Weights::geosocial(settings)));
+    }
+    for (name, summary, base) in [
+        ("geocascade-lru", "LRU, weighted by the locality of cascade members.", Base::Lru),
+        ("geocascade-lfu", "LFU, weighted by the locality of cascade members.", Base::Lfu),
+        ("geocascade-mixed", "Mixed, weighted by the locality of cascade members.", Base::Mixed),
+    ] {
+        let step =
+            Parameter::new("step", "48h", "The longest time between two posts of a cascade.");
+        let policy = weighted(name, summary, base).parameters([step]);
+        registry.add_eviction(policy.advisor(|settings, _| Weights::geocascade(settings)));
+    }
+}
+
+fn weighted(name: &'static str, summary: &'static str, base: Base) -> EvictionPolicy {
+    let beta =
+        Parameter::new("beta", format!("{BETA_KM} km"), "The distance scale of node locality.");
+    EvictionPolicy::configured(name, summary, move |_| {
+        Ok(move |site: &_| Priority::weighted(base, site))
+    })
+    .source(SOURCE)
+    .only_at(Tier::Edge)
+    .needs(Column::Friends)
+    .needs(Column::Coordinates)
+    .parameters([beta])
+}
