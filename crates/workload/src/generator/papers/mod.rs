@@ -1,25 +1,52 @@
 //! The workloads of Geocascade, Buzztraq, the Social Prefetcher and event-aided caching.
 
-use testbed_model::{Geography, InputError, Population};
+mod buzztraq;
+mod catalogue;
+mod clusters;
+#[cfg(test)]
+mod fixture;
+mod follower_views;
+mod geodesic;
+mod remove_top;
+mod sizes;
+mod topic_views;
+mod topics;
+mod views;
 
+pub use clusters::cluster_regions;
+use testbed_model::{InputError, Population};
+
+use super::society::Society;
 use super::{Generator, Transform};
+use crate::Recipe;
+
+/// The most rows that these generators and transforms make.
+const MOST_ROWS: u64 = 500_000_000;
 
 pub(super) fn generators() -> Vec<Generator> {
-    Vec::new()
+    vec![buzztraq::GENERATOR, topics::GENERATOR]
 }
 
 /// Every transform.
 pub fn transforms() -> Vec<Transform> {
-    Vec::new()
+    vec![follower_views::TRANSFORM, topic_views::TRANSFORM, remove_top::TRANSFORM, sizes::TRANSFORM]
 }
 
-/// Replaces the regions with `count` k-means clusters of the users' places, and moves each user to
-/// their cluster.
-pub fn cluster_regions(
-    _users: &mut Population,
-    _geography: &Geography,
-    _count: usize,
-    _seed: u64,
-) -> Result<Geography, InputError> {
-    Err(InputError::new("regions cannot be clustered yet"))
+/// The given users with a note that says so, or else generated ones.
+fn population(
+    recipe: &Recipe,
+    given: Option<Population>,
+    notes: &mut Vec<String>,
+) -> Result<Population, InputError> {
+    let society = Society::read(recipe.settings)?;
+    let Some(users) = given else { return society.generate(recipe.geography, recipe.seed) };
+    let count = users.homes.len();
+    if count == 0 {
+        let error = InputError::new("the graph has no users").for_key("workload.graph");
+        return Err(error.cure("give a graph with `user,friend` rows, or leave it out"));
+    }
+    notes.push(format!(
+        "The given graph and its {count} users replace `users`, `friends` and `locality`."
+    ));
+    Ok(users)
 }
