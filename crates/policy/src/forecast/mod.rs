@@ -1,3 +1,104 @@
 //! `forecast`, the testbed's own policy.
+//!
+//! At edges, the controller learns online the chance that each region will ask for each video
+//! before a copy there would be evicted (`demand`, from `excitation` and `calibration`). It pushes
+//! where that chance beats the price of the bytes (`planner`, `purse`), and keeps each edge informed
+//! of its least valuable copy (`ledger`, `edge`). Peers decide alone (`peer`).
 
-pub(crate) fn register(_registry: &mut crate::Registry) {}
+mod audience;
+mod calibration;
+mod cascade;
+mod demand;
+mod edge;
+mod excitation;
+mod ledger;
+mod peer;
+mod planner;
+mod purse;
+#[cfg(test)]
+mod tests;
+mod tiers;
+mod trail;
+mod worth;
+
+use testbed_model::{InputError, Parameter, Settings};
+
+use self::demand::Demand;
+use self::planner::Planner;
+use self::purse::Purse;
+use self::tiers::ByTier;
+use crate::{EvictionPolicy, PlacementPolicy, Registry, Site};
+
+const SOURCE: &str = "this testbed";
+
+pub(crate) fn register(registry: &mut Registry) {
+    registry.add_placement(placement()).add_eviction(eviction());
+}
+
+fn placement() -> PlacementPolicy {
+    let summary = "Caches on a miss, and pushes where demand is forecast, within a byte budget.";
+    let build = |settings: &Settings, seed| {
+        let purse = Purse::new(settings.within("backbone", 0.0..=1000.0)?);
+        Ok(planner(settings, seed)?.pushing(purse).reserving(settings.get("reserve")?))
+    };
+    PlacementPolicy::new("forecast", summary, build)
+        .source(SOURCE)
+        .evicts_by("forecast")
+        .advises_its_eviction()
+        .fills_on_miss()
+        .parameters(model_parameters())
+        .parameters([
+            Parameter::new(
+                "backbone",
+                1.45,
+                "Edges push only while their misses and pushes stay under this multiple of the bytes that `pull` with `lru` would fetch.",
+            ),
+            Parameter::new(
+                "reserve",
+                false,
+                "Whether edges reserve their upload for videos by forecast demand.",
+            ),
+        ])
+}
+
+fn eviction() -> EvictionPolicy {
+    let summary = "Drops what is least likely to be asked for here, byte for byte.";
+    EvictionPolicy::configured("forecast", summary, |settings| {
+        let declines = settings.get("admission")?;
+        Ok(move |site: &Site| ByTier::new(site.tier, declines))
+    })
+    .source(SOURCE)
+    .advisor(planner)
+    .parameters(model_parameters())
+    .parameters([Parameter::new(
+        "admission",
+        true,
+        "Whether a full edge may decline to keep a video that it missed.",
+    )])
+}
+
+fn model_parameters() -> [Parameter; 3] {
+    [
+        Parameter::new(
+            "distance",
+            0.1,
+            "The share of a miss's cost that grows with the distance to the nearest copy; the rest is the same for every miss.",
+        ),
+        Parameter::new(
+            "calibrate",
+            true,
+            "Whether the edges' forecasts are corrected by how earlier ones turned out.",
+        ),
+        Parameter::new(
+            "followers",
+            true,
+            "Whether the edges' forecasts use the regions of the sharers' followers.",
+        ),
+    ]
+}
+
+/// A planner that only advises.
+fn planner(settings: &Settings, seed: u64) -> Result<Planner, InputError> {
+    let demand = Demand::new(settings.get("calibrate")?, settings.get("followers")?, seed);
+    Ok(Planner::new(demand, settings.within("distance", 0.0..=1.0)?))
+}

@@ -1,0 +1,50 @@
+//! Where a user's followers live.
+
+use rustc_hash::FxHashMap;
+use testbed_model::{RegionId, UserId};
+
+use crate::View;
+
+/// A user with more followers than this has them counted once, and again when they have grown.
+const MOST_WALKED: usize = 32;
+
+/// Followers by region, in order of region.
+type Census = Vec<(RegionId, f32)>;
+
+#[derive(Default)]
+pub struct Audiences {
+    /// With the number of followers at the time of the count.
+    counted: FxHashMap<UserId, (usize, Census)>,
+    latest: Census,
+}
+
+impl Audiences {
+    /// The followers of `user` that are known so far.
+    pub fn of(&mut self, user: UserId, view: &View) -> &[(RegionId, f32)] {
+        let followers = view.friendships.followers(user);
+        if followers.len() <= MOST_WALKED {
+            count(followers, view, &mut self.latest);
+            return &self.latest;
+        }
+        let (counted, census) = self.counted.entry(user).or_default();
+        if followers.len() > *counted + *counted / 8 {
+            *counted = followers.len();
+            count(followers, view, census);
+            census.shrink_to_fit();
+        }
+        census
+    }
+}
+
+fn count(followers: &[UserId], view: &View, census: &mut Census) {
+    census.clear();
+    census.extend(followers.iter().map(|follower| (view.home(*follower), 1.0)));
+    census.sort_unstable_by_key(|(region, _)| *region);
+    census.dedup_by(|next, kept| {
+        let same = next.0 == kept.0;
+        if same {
+            kept.1 += next.1;
+        }
+        same
+    });
+}

@@ -1,0 +1,68 @@
+//! What the controller remembers of one video.
+
+use testbed_model::{RegionId, Time};
+
+use super::trail::Trail;
+
+/// A video's past. All its trails are as of `latest`.
+#[derive(Clone, Default)]
+pub struct Cascade {
+    pub size: u64,
+    pub born: Time,
+    pub latest: Time,
+    pub requests: u32,
+    pub everywhere: Trail,
+    /// In order of region.
+    locals: Vec<Local>,
+}
+
+/// A video's past in one region.
+#[derive(Clone, Copy)]
+pub struct Local {
+    region: RegionId,
+    pub requests: u32,
+    /// The requests that no peer served.
+    pub demand: u32,
+    pub latest: Time,
+    pub here: Trail,
+    pub followers: Trail,
+}
+
+impl Cascade {
+    /// Fades the trails up to `now`. A late report counts as if it were on time.
+    pub fn advance(&mut self, now: Time) {
+        if now <= self.latest {
+            return;
+        }
+        let left = Trail::left_after(now - self.latest);
+        self.latest = now;
+        self.everywhere = self.everywhere.times(&left);
+        for local in &mut self.locals {
+            (local.here, local.followers) = (local.here.times(&left), local.followers.times(&left));
+        }
+    }
+
+    pub fn local(&self, region: RegionId) -> Option<&Local> {
+        self.position(region).ok().map(|position| &self.locals[position])
+    }
+
+    pub fn local_mut(&mut self, region: RegionId) -> &mut Local {
+        let position = self.position(region).unwrap_or_else(|position| {
+            let (here, followers) = Default::default();
+            let local =
+                Local { region, requests: 0, demand: 0, latest: self.born, here, followers };
+            self.locals.insert(position, local);
+            position
+        });
+        &mut self.locals[position]
+    }
+
+    /// Frees the memory of a video that has gone quiet, and keeps its totals.
+    pub fn forget_regions(&mut self) {
+        self.locals = Vec::new();
+    }
+
+    fn position(&self, region: RegionId) -> Result<usize, usize> {
+        self.locals.binary_search_by_key(&region, |local| local.region)
+    }
+}

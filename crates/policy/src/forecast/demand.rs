@@ -1,0 +1,231 @@
+//! The forecast: the odds that a region's edge is asked for a video within a horizon.
+//!
+//! The self-exciting process gives an expected number of requests. That is blind to how uncertain a
+//! young cascade is, and to audiences that run out, so a logistic regression corrects it. It learns
+//! from a sample of the forecasts themselves, each once its horizon has passed.
+
+use std::collections::BTreeMap;
+
+use testbed_model::log::SourceKind;
+use testbed_model::{Action, RegionId, Request, Span, Time, VideoId, seed};
+
+use super::audience::Audiences;
+use super::calibration::{Calibration, Features};
+use super::cascade::Cascade;
+use super::excitation::{Causes, Excitation};
+use super::trail::{Trail, rough_ln};
+use crate::View;
+use crate::replicas::grown;
+
+/// So many forecasts are all put on trial, and then a falling share of them, down to this one.
+const ALL_TRIED: f64 = 20_000.0;
+const LEAST_TRIED: f64 = 0.1;
+const MOST_OPEN_TRIALS: usize = 1 << 17;
+
+/// No decision turns on log-odds above this, so the regression need not fit them.
+const CERTAIN: f32 = 5.0;
+
+/// Whether a request came as far as the edge of its region.
+pub fn is_demand(source: SourceKind) -> bool {
+    !matches!(source, SourceKind::Own | SourceKind::Friend | SourceKind::Peer)
+}
+
+/// How far a forecast looks.
+#[derive(Clone, Copy)]
+pub struct Horizon {
+    pub span: Span,
+    spent: Trail,
+}
+
+impl Horizon {
+    pub fn new(span: Span) -> Self {
+        Self { span, spent: Trail::spent_within(span) }
+    }
+}
+
+/// What a video's forecasts for all regions have in common at one time.
+pub struct Outlook {
+    pub video: VideoId,
+    pub size: u64,
+    now: Time,
+    pub recent: Trail,
+    /// The demand still to come from each unit of the cascade's stored trails.
+    yields: Causes,
+}
+
+/// A forecast whose outcome is not known yet.
+struct Trial {
+    video: VideoId,
+    region: RegionId,
+    demand_before: u32,
+    features: Features,
+}
+
+#[derive(Default)]
+pub struct Demand {
+    cascades: Vec<Cascade>,
+    /// `None` if followers are left out.
+    audiences: Option<Audiences>,
+    excitation: Excitation,
+    calibration: Calibration,
+    calibrates: bool,
+    by_region: Vec<f64>,
+    total: f64,
+    /// By the end of the horizon.
+    trials: BTreeMap<(Time, u64), Trial>,
+    forecasts: u64,
+    seed: u64,
+}
+
+impl Demand {
+    pub fn new(calibrates: bool, followers: bool, seed: u64) -> Self {
+        Self { calibrates, audiences: followers.then(Audiences::default), seed, ..Self::default() }
+    }
+
+    /// A video's past, unless no request for it has been reported.
+    pub fn cascade(&self, video: VideoId) -> Option<&Cascade> {
+        self.cascades.get(video.index()).filter(|cascade| cascade.requests > 0)
+    }
+
+    pub fn forget_regions(&mut self, video: VideoId) {
+        self.cascades[video.index()].forget_regions();
+    }
+
+    /// Learns from the forecasts whose horizon ended before `now`.
+    pub fn settle(&mut self, now: Time) {
+        while let Some(entry) = self.trials.first_entry().filter(|entry| entry.key().0 < now) {
+            let Trial { video, region, demand_before, features } = entry.remove();
+            let local = self.cascades[video.index()].local(region);
+            let happened = local.is_some_and(|local| local.demand > demand_before);
+            self.calibration.learn(&features, happened);
+        }
+    }
+
+    /// Takes the report of a request. Every request excites; only those that no peer served are
+    /// demand for an edge.
+    pub fn record(&mut self, request: &Request, source: SourceKind, view: &View) {
+        let (region, now) = (view.home(request.user), request.time);
+        let share = self.share(region, view);
+        let cascade = grown(&mut self.cascades, request.video.id.index());
+        if cascade.requests == 0 {
+            (cascade.size, cascade.born, cascade.latest) = (request.video.size.max(1), now, now);
+        }
+        cascade.advance(now);
+        let anywhere = Trail(cascade.everywhere.0.map(|count| count * share));
+        cascade.requests += 1;
+        cascade.everywhere.add(1.0);
+        let local = cascade.local_mut(region);
+        if is_demand(source) {
+            self.excitation.explain(&[anywhere, local.here, local.followers]);
+            local.demand += 1;
+            *grown(&mut self.by_region, region.index()) += 1.0;
+            self.total += 1.0;
+        }
+        local.requests += 1;
+        local.latest = local.latest.max(now);
+        local.here.add(1.0);
+        let mut reached = 0.0;
+        if let Some(audiences) = self.audiences.as_mut().filter(|_| request.action != Action::View)
+        {
+            for &(region, followers) in audiences.of(request.user, view) {
+                cascade.local_mut(region).followers.add(followers);
+                reached += followers;
+            }
+        }
+        self.excitation.excite(now, reached);
+    }
+
+    /// `None` unless a request for the video has been reported.
+    pub fn outlook(&self, video: VideoId, now: Time) -> Option<Outlook> {
+        let Cascade { size, latest, everywhere, .. } = *self.cascade(video)?;
+        let left = Trail::left_after(now - latest);
+        let yields = self.excitation.yields().map(|yields| yields.times(&left));
+        Some(Outlook { video, size, now: now.max(latest), recent: everywhere.times(&left), yields })
+    }
+
+    /// The requests that the self-exciting process expects, by cause.
+    pub fn expected(
+        &self,
+        outlook: &Outlook,
+        region: RegionId,
+        horizon: &Horizon,
+        view: &View,
+    ) -> [f32; 3] {
+        let cascade = &self.cascades[outlook.video.index()];
+        let from =
+            |cause: usize, trail: &Trail| trail.times(&outlook.yields[cause]).dot(&horizon.spent);
+        let [here, followers] = cascade
+            .local(region)
+            .map_or([0.0; 2], |local| [from(1, &local.here), from(2, &local.followers)]);
+        [from(0, &cascade.everywhere) * self.share(region, view), here, followers]
+    }
+
+    pub fn log_odds(
+        &mut self,
+        outlook: &Outlook,
+        region: RegionId,
+        horizon: &Horizon,
+        view: &View,
+    ) -> f32 {
+        let features = self.features(outlook, region, horizon, view);
+        let log_odds = self.calibration.log_odds(&features);
+        self.forecasts += 1;
+        let tried = LEAST_TRIED.max(ALL_TRIED / self.forecasts as f64);
+        if self.calibrates
+            && log_odds < CERTAIN
+            && self.trials.len() < MOST_OPEN_TRIALS
+            && seed::unit(seed::mix(self.seed, self.forecasts)) < tried
+        {
+            let local = self.cascades[outlook.video.index()].local(region);
+            let demand_before = local.map_or(0, |local| local.demand);
+            let trial = Trial { video: outlook.video, region, demand_before, features };
+            self.trials.insert((outlook.now + horizon.span, self.forecasts), trial);
+        }
+        log_odds.clamp(-30.0, 30.0)
+    }
+
+    /// Times are in horizons, so that no weight depends on the workload's time scale.
+    fn features(
+        &self,
+        outlook: &Outlook,
+        region: RegionId,
+        horizon: &Horizon,
+        view: &View,
+    ) -> Features {
+        let cascade = &self.cascades[outlook.video.index()];
+        let local = cascade.local(region).filter(|local| local.requests > 0);
+        let [anywhere, here, followers] = self.expected(outlook, region, horizon, view);
+        let expected = anywhere + here + followers + 1e-9;
+        let (share, seconds) = (self.share(region, view), horizon.span.secs() as f32);
+        let since = |time: Time| rough_ln((outlook.now - time).secs() as f32 / seconds + 0.01);
+        let recent = |horizons: f32| rough_ln(outlook.recent.at(horizons * seconds) + 0.3);
+        let requests = cascade.requests as f32;
+        let local_requests = local.map_or(0, |local| local.requests) as f32;
+        [
+            1.0,
+            rough_ln(expected),
+            rough_ln(expected + 1.0),
+            here / expected,
+            followers / expected,
+            rough_ln(requests) - 3.0,
+            2.0 / requests,
+            since(cascade.born),
+            since(cascade.latest) + 2.0,
+            recent(1.0 / 16.0),
+            recent(1.0 / 4.0),
+            recent(1.0),
+            recent(4.0),
+            rough_ln(share * view.capacities.len() as f32),
+            local_requests.min(1.0),
+            rough_ln(local_requests + 1.0),
+            rough_ln((local_requests + 1.0) / (requests * share + 1.0)),
+            local.map_or(0.0, |local| since(local.latest)),
+        ]
+    }
+
+    /// A region's share of all demand so far, smoothed.
+    fn share(&self, region: RegionId, view: &View) -> f32 {
+        let own = self.by_region.get(region.index()).unwrap_or(&0.0);
+        ((own + 1.0) / (self.total + view.capacities.len() as f64)) as f32
+    }
+}

@@ -1,0 +1,170 @@
+//! The peer's part: keep what friends may still ask for and cannot get from another friend.
+//!
+//! A full peer drops the lowest `u / (size · T · √(Q · (1 + h)))`.
+//!
+//! - `u`: its friends who are not known to have had the video.
+//! - `h`: its friends who hold it now, and are likely to be friends of those too.
+//! - `T`: the age of the tree that the peer joined.
+//! - `Q`: the time since the video was last used here, or downloaded by a friend.
+//!
+//! Both ages are power laws, which have no time scale but the few minutes added to each. A peer sees
+//! too few requests to learn the exponents itself.
+
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+use testbed_model::{Time, VideoId};
+
+use crate::{Access, Cause, Eviction, Queue, Seat, SeatMap, Signal};
+
+/// The victim is one of so many videos that have been quiet for longest.
+const CANDIDATES: usize = 16;
+
+/// Added to each age: about the time that friends take to notice a post.
+const NOTICE_SECONDS: f64 = 400.0;
+
+/// Added to `u`, for the friends that the peer does not know of yet.
+const UNKNOWN_FRIENDS: f64 = 0.2;
+
+#[derive(Clone, Copy)]
+struct Held {
+    video: VideoId,
+    /// The friends who are known to have had it.
+    reached: u32,
+    size: u64,
+    tree_born: Time,
+    stirred: Time,
+}
+
+#[derive(Default)]
+pub struct Sharer {
+    friends: usize,
+    held: SeatMap<Held>,
+    quietest_first: Queue,
+    /// How many friends hold each video.
+    holders: FxHashMap<VideoId, u32>,
+}
+
+impl Sharer {
+    fn holders(&self, video: VideoId) -> u32 {
+        self.holders.get(&video).copied().unwrap_or(0)
+    }
+
+    fn value(&self, held: &Held, now: Time) -> f64 {
+        let age = |since: Time| (now - since).secs().max(0.0) + NOTICE_SECONDS;
+        let unreached = self.friends.saturating_sub(held.reached as usize) as f64 + UNKNOWN_FRIENDS;
+        let rivals = f64::from(self.holders(held.video)) + 1.0;
+        unreached / (held.size as f64 * age(held.tree_born) * (age(held.stirred) * rivals).sqrt())
+    }
+
+    fn stir(&mut self, seat: Seat, time: Time) {
+        self.held[seat].stirred = self.held[seat].stirred.max(time);
+        self.quietest_first.renew(seat);
+    }
+}
+
+impl Eviction for Sharer {
+    fn insert(&mut self, seat: Seat, access: &Access) {
+        let Access { video, time, tree_born, .. } = *access;
+        let reached = self.holders(video.id);
+        self.held.set(
+            seat,
+            Held { video: video.id, reached, size: video.size, tree_born, stirred: time },
+        );
+        self.quietest_first.push(seat);
+    }
+
+    fn hit(&mut self, seat: Seat, access: &Access) {
+        self.stir(seat, access.time);
+        if access.cause == Cause::Own {
+            self.held[seat].tree_born = self.held[seat].tree_born.max(access.tree_born);
+        }
+    }
+
+    fn victim(&mut self, incoming: &Access) -> Seat {
+        let queue = &self.quietest_first;
+        std::iter::successors(queue.oldest(), |seat| queue.newer(*seat))
+            .take(CANDIDATES)
+            .map(|seat| (self.value(&self.held[seat], incoming.time), seat))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, seat)| seat)
+            .expect("the cache is not empty")
+    }
+
+    fn remove(&mut self, seat: Seat) {
+        self.quietest_first.remove(seat);
+    }
+
+    fn observe(&mut self, signal: &Signal) {
+        match *signal {
+            Signal::Friends(friends) => self.friends = friends,
+            Signal::FriendGained { time, video, seat, fresh, .. } => {
+                *self.holders.entry(video.id).or_default() += 1;
+                let Some(seat) = seat else { return };
+                self.held[seat].reached += 1;
+                if fresh {
+                    self.stir(seat, time);
+                }
+            }
+            Signal::FriendLost { video, .. } => match self.holders.entry(video) {
+                Entry::Occupied(last) if *last.get() == 1 => _ = last.remove(),
+                entry => _ = entry.and_modify(|holders| *holders -= 1),
+            },
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use testbed_model::UserId;
+
+    use super::*;
+    use crate::Cache;
+    use crate::testing::{Bench, access};
+
+    /// A peer with four friends and room for `capacity` bytes.
+    fn peer(capacity: u64) -> Bench {
+        let mut cache = Cache::new(capacity, Box::new(Sharer::default()));
+        cache.observe(&Signal::Friends(4));
+        Bench { cache }
+    }
+
+    fn friend_gains(bench: &mut Bench, friend: u32, video: u32) {
+        let Access { time, video, .. } = access(0, video, 1);
+        let (friend, seat) = (UserId(friend), bench.cache.seat(video.id));
+        bench.cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh: true });
+    }
+
+    #[test]
+    fn what_friends_have_already_goes_first() {
+        // At equal ages, video 1 is worth 4.2, and video 2 is worth 1.2 / √4.
+        let mut bench = peer(2);
+        bench.play([1, 2]);
+        (0..3).for_each(|friend| friend_gains(&mut bench, friend, 2));
+        assert_eq!(bench.play([3]), [2]);
+    }
+
+    #[test]
+    fn the_last_copy_among_friends_stays() {
+        // One friend has had each video, and still holds video 2: 3.2 against 3.2 / √2.
+        let mut bench = peer(2);
+        friend_gains(&mut bench, 0, 1);
+        friend_gains(&mut bench, 0, 2);
+        bench.play([1, 2]);
+        let (time, friend, video) = (Time::default(), UserId(0), VideoId(1));
+        bench.cache.observe(&Signal::FriendLost { time, friend, video, seat: None });
+        assert_eq!(bench.play([3]), [2]);
+    }
+
+    #[test]
+    fn a_young_tree_outweighs_a_later_download_unless_it_is_large() {
+        // At 3,600 s, T · √Q is 1,600 · √1,600 = 64,000 for video 1, and 4,000 · √400 = 80,000 for 2.
+        for (size, victim) in [(1, 2), (2, 1)] {
+            let mut bench = peer(size + 1);
+            bench.request(&Access { tree_born: Time::from_secs(2400), ..access(2400, 1, size) });
+            bench.request(&access(3600, 2, 1));
+            assert_eq!(bench.request(&access(3600, 3, 1)), [victim]);
+        }
+    }
+}
