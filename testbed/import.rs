@@ -4,7 +4,7 @@ use std::path::{PathBuf, is_separator};
 
 use testbed_workload::import;
 
-use crate::{Failure, Registry};
+use crate::{Failure, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -50,6 +50,6 @@ pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
         }
         out => out.unwrap_or_else(|| name.into()),
     };
-    println!("{}", import::convert(format, &args.path, args.encoding.as_deref(), &out)?);
-    Ok(())
+    let report = import::convert(format, &args.path, args.encoding.as_deref(), &out)?;
+    print(&format!("{report}\n"))
 }

@@ -1,0 +1,253 @@
+//! One trace, saved in each ordinary way.
+
+use std::sync::Arc;
+
+use parquet::data_type::{ByteArrayType, DoubleType, Int64Type};
+use parquet::file::writer::SerializedFileWriter;
+
+use super::*;
+
+const CLEAN: &str = "\
+time,user,video,parent,region,size
+1344125783.5,5600000000000000001,007,,北京,8000
+1344125790,5600000000000000002,007,5600000000000000001,Shanghai,8000
+1344125800,007,7,,Shanghai,1500000
+";
+const ROWS: [&str; 3] = [
+    "1344125783.5 5600000000000000001 007 - import Beijing 8000",
+    "1344125790 5600000000000000002 007 5600000000000000001 reshare Shanghai 8000",
+    "1344125800 007 7 - import Shanghai 1500000",
+];
+const JSON_LINES: &str = r#"{"time": 1344125783.5, "user": 5600000000000000001, "video": "007", "region": "\u5317\u4eac", "size": 8e3}
+{"Video": null, "x": 1}"#;
+
+fn each_line(change: impl Fn(&str) -> String) -> String {
+    CLEAN.lines().map(|line| change(line) + "\n").collect()
+}
+
+fn each_cell(change: impl Fn(&str) -> String) -> String {
+    each_line(|line| line.split(',').map(&change).collect::<Vec<_>>().join(","))
+}
+
+/// The ways of saving that suit any text file.
+pub fn encodings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
+    let marked = format!("\u{feff}{text}");
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<_>>()
+    };
+    let (head, tail) = text.as_bytes().split_at(text.len() / 2);
+    vec![
+        ("BOM", marked.clone().into()),
+        ("UTF-16LE", utf16(&marked, u16::to_le_bytes)),
+        ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
+        ("UTF-16 without a BOM", utf16(text, u16::to_le_bytes)),
+        ("GB18030", encoding_rs::GB18030.encode(text).0.into()),
+        ("CRLF", text.replace('\n', "\r\n").into()),
+        ("CR", text.replace('\n', "\r").into()),
+        ("no last line end", text.trim_end().into()),
+        ("gzip", gzip(text.as_bytes())),
+        ("gzip in two members", [gzip(head), gzip(tail)].concat()),
+        ("zstd", zstd::encode_all(text.as_bytes(), 0).unwrap()),
+        ("gzipped UTF-16", gzip(&utf16(&marked, u16::to_le_bytes))),
+    ]
+}
+
+#[test]
+fn every_ordinary_form_reads_as_the_clean_file() {
+    let (header, body) = CLEAN.split_once('\n').unwrap();
+    let reversed = |line: &str| line.split(',').rev().collect::<Vec<_>>().join(",");
+    let unsorted: Vec<&str> = body.lines().rev().collect();
+    let layouts = [
+        ("clean", CLEAN.to_owned()),
+        ("tabs", CLEAN.replace(',', "\t")),
+        ("bars", CLEAN.replace(',', "|")),
+        ("decimal commas", CLEAN.replace(',', ";").replace('.', ",")),
+        (
+            "grouped by points",
+            CLEAN
+                .replace(',', ";")
+                .replace('.', ",")
+                .replace(";8000", ";8.000")
+                .replace("1500000", "1.500.000"),
+        ),
+        (
+            "grouped by commas",
+            CLEAN.replace(",8000", ",\"8,000\"").replace("1500000", "\"1,500,000\""),
+        ),
+        ("sizes with units", CLEAN.replace(",8000", ",8 kB").replace("1500000", "1.5 MB")),
+        ("Excel's sep line", format!("sep=;\n{}", CLEAN.replace(',', ";"))),
+        ("quoted", each_cell(|cell| format!("\"{cell}\""))),
+        ("kept as text for Excel", each_cell(|cell| format!("=\"{cell}\""))),
+        ("padded", each_cell(|cell| format!(" {cell}\u{a0} "))),
+        ("NA for none", each_cell(|cell| if cell.is_empty() { "NA" } else { cell }.into())),
+        ("other order", each_line(reversed)),
+        ("trailing commas", each_line(|line| format!("{line},"))),
+        (
+            "an index column",
+            each_line(|line| format!("{},{line}", if line == header { "" } else { "0" })),
+        ),
+        (
+            "a text column",
+            each_line(|line| {
+                format!("{line},{}", if line == header { "text" } else { "\"a,\n\"\"b\"\"\"" })
+            }),
+        ),
+        ("upper case", format!("{}\n{body}", header.to_uppercase())),
+        ("common names", format!("Timestamp,User ID,video_id,parent_user,province,bytes\n{body}")),
+        ("a title", format!("Posts by time, user and video\n\n{CLEAN}")),
+        ("a title that lists the columns", format!("time user video\n{CLEAN}")),
+        ("a padded title", format!("Posts,,,,,\n,,,,,\n{CLEAN}")),
+        ("comments", format!("# time, user, video\n# \"2012\n{CLEAN}# the end\n")),
+        ("a commented header", format!("# {CLEAN}")),
+        ("empty rows", each_line(|line| format!("{line}\n\n,,,,,"))),
+        ("a repeated header", each_line(|line| format!("{line}\n{header}"))),
+        ("unsorted", format!("{header}\n{}\n", unsorted.join("\n"))),
+    ];
+    let case = Case::new();
+    let layouts = layouts.map(|(name, text)| (name, text.into_bytes()));
+    for (name, bytes) in layouts.into_iter().chain(encodings(CLEAN)) {
+        let workload = case.trace(bytes).unwrap_or_else(|error| panic!("{name}: {error}"));
+        assert_eq!(case.describe(&workload), ROWS, "{name}");
+        assert_eq!(workload.users.names.get(2), "007", "{name}");
+    }
+}
+
+#[test]
+fn json_keeps_long_numbers_whole() {
+    let objects = [
+        JSON_LINES.lines().next().unwrap(),
+        r#"{"parent": 5600000000000000001, "user": 5600000000000000002, "time": "1344125790", "video": "007", "region": "Shanghai", "geo": {"a": []}}"#,
+        r#"{"time": 1344125800, "user": "007", "video": 7, "parent": null, "region": "Shanghai", "size": 1500000}"#,
+    ];
+    assert_eq!(Case::new().rows(objects.join("\n\n")), ROWS);
+    assert_eq!(Case::new().rows(format!("[\n{}\n]", objects.join(",\n"))), ROWS);
+    assert_refused(Case::new().trace(JSON_LINES), &["could both be `video`"]);
+    assert_refused(
+        Case::new().trace(format!("{}\n{{\"time\": 1", objects[0])),
+        &["trace:2:", "JSON"],
+    );
+}
+
+fn parquet(time_type: &str, times: [i64; 2], users: [f64; 2]) -> Vec<u8> {
+    let schema = format!(
+        "message m {{ required int64 time {time_type}; required double user; optional binary video (UTF8); }}"
+    );
+    let schema = Arc::new(parquet::schema::parser::parse_message_type(&schema).unwrap());
+    let mut file = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    for position in 0..3 {
+        let mut column = group.next_column().unwrap().unwrap();
+        match position {
+            0 => column.typed::<Int64Type>().write_batch(&times, None, None),
+            1 => column.typed::<DoubleType>().write_batch(&users, None, None),
+            _ => column.typed::<ByteArrayType>().write_batch(
+                &["007".into(), "7".into()],
+                Some(&[1, 1]),
+                None,
+            ),
+        }
+        .unwrap();
+        column.close().unwrap();
+    }
+    group.close().unwrap();
+    file.into_inner().unwrap()
+}
+
+#[test]
+fn parquet_times_keep_their_unit() {
+    let case = Case::new();
+    let expected = case.rows("time,user,video\n5,1,007\n6,2,7\n");
+    for (kind, second) in
+        [("", 1), ("(TIMESTAMP(MILLIS,true))", 1000), ("(TIMESTAMP(NANOS,false))", 1_000_000_000)]
+    {
+        assert_eq!(
+            case.rows(parquet(kind, [5 * second, 6 * second], [1.0, 2.0])),
+            expected,
+            "{kind}"
+        );
+    }
+    assert_refused(case.trace(parquet("", [5, 6], [1.0, 5.6e18])), &["trace:2:", "rounded"]);
+    assert_refused(case.trace(&parquet("", [5, 6], [1.0, 2.0])[..90]), &["Parquet"]);
+}
+
+#[test]
+fn columns_are_mapped_by_name_or_number() {
+    let expected = ["5 a v - import Beijing 1000"];
+    let named = Case::new()
+        .set("columns.time", "When")
+        .set("columns.user", "video")
+        .set("columns.video", 3);
+    assert_eq!(named.rows("when,video,user,region\n5,a,v,11\n"), expected);
+    let numbered = [("time", 2), ("user", 1), ("video", 3), ("region", 4)];
+    let numbered = numbered
+        .iter()
+        .fold(Case::new(), |case, (key, at)| case.set(&format!("columns.{key}"), *at));
+    assert_eq!(numbered.rows("a 5 v 11\n"), expected);
+    let unread = Case::new()
+        .set("columns.size", false)
+        .trace("time,user,video,size\n5,a,v,large\n")
+        .unwrap();
+    assert_eq!(unread.provenance.notes, ["trace: columns not read: size"]);
+    assert_refused(
+        Case::new().trace("tiem,user,video\n5,a,v\n"),
+        &["trace:1:", "`workload.columns.time = \"tiem\"`"],
+    );
+    assert_refused(Case::new().trace("5,a,v\n"), &["no column `time`", "no header"]);
+}
+
+#[test]
+fn a_code_page_is_named_rather_than_guessed() {
+    // `ão` is also a valid character of GB18030.
+    let latin = encoding_rs::WINDOWS_1252.encode("time,user,video,region\n5,a,v,São Paulo\n").0;
+    assert_refused(Case::new().trace(&latin), &["trace:2:", "`workload.encoding`"]);
+    assert_eq!(
+        Case::new().set("encoding", "latin1").rows(&latin),
+        ["5 a v - import São Paulo 1000"]
+    );
+}
+
+#[test]
+fn damage_is_refused_at_its_line() {
+    let case = Case::new();
+    for (row, phrase) in [
+        ("6,b,v,\"never closed\n7,c,v,x\n", "never closed"),
+        ("6,b,v,x,more\n", "5 cells"),
+        ("6,b,v", "cut short"),
+        ("6,,v,x\n", "`user` is empty"),
+        ("6,5.6E+18,v,x\n", "rounded"),
+        ("Total,2,,\n", "`Total` is not a time"),
+    ] {
+        assert_refused(
+            case.trace(format!("time,user,video,text\n5,a,v,x\n{row}")),
+            &["trace:3:", phrase],
+        );
+    }
+    assert_refused(case.trace(&gzip(CLEAN.as_bytes())[..60]), &["cut short"]);
+    assert_refused(case.trace(b"PK\x03\x04..."), &["xlsx", "CSV"]);
+    assert_refused(case.trace(""), &["no table"]);
+    assert_refused(case.trace("time,user,video\n"), &["no rows"]);
+}
+
+#[test]
+fn limits_are_refused() {
+    let (case, header) = (Case::new(), "time,user,video\n");
+    assert_refused(case.trace(format!("{header}5,{},v\n", "a".repeat(1025))), &["1024 bytes"]);
+    assert_refused(
+        case.trace(format!("{header}{}5,a,{}\n", "5,a,v\n".repeat(200), "v".repeat(1 << 20))),
+        &["trace:202:", "1 MiB"],
+    );
+    let bomb = zstd::encode_all(&[b'\n'; 1 << 20][..], 1).unwrap().repeat(10_000);
+    assert_refused(case.trace(bomb), &["the limit for a compressed file"]);
+}
+
+#[test]
+fn a_scenario_is_decoded_like_any_text() {
+    let (case, text) = (Case::new(), "[[region]]\nname = \"北京\"\n");
+    for (name, bytes) in encodings(text) {
+        assert_eq!(
+            read::text(&case.file("a.toml", bytes)).unwrap().trim_end(),
+            text.trim_end(),
+            "{name}"
+        );
+    }
+}
