@@ -47,8 +47,10 @@ pub fn decode(bytes: Vec<u8>, charset: Charset, notes: &mut Notes) -> Result<Str
         None => String::from_utf8(bytes).or_else(|error| {
             let bytes = error.as_bytes();
             let text = strictly(bytes, GB18030).ok().filter(|_| looks_chinese(bytes));
-            text.inspect(|_| notes.add("not UTF-8, so it was read as GB18030"))
-                .ok_or_else(|| undecodable(&bytes[..error.utf8_error().valid_up_to()], UTF_8))
+            text.inspect(|_| {
+                notes.add(format!("read as GB18030; if it is not, {}", charset.cure()))
+            })
+            .ok_or_else(|| undecodable(&bytes[..error.utf8_error().valid_up_to()], UTF_8))
         }),
     };
     let mut text = text.map_err(|error| error.cure(charset.cure()))?;

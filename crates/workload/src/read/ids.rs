@@ -5,6 +5,7 @@ use testbed_model::{InputError, Names};
 
 use super::limits;
 use super::notes::excerpt;
+use super::number::is_missing;
 
 /// Numbers each id in the order in which it is first seen.
 #[derive(Default)]
@@ -83,6 +84,13 @@ fn was_rounded(id: &str) -> bool {
         }
     });
     scientific || id.strip_suffix(".0").is_some_and(|whole| whole.len() > 15 && digits(whole))
+}
+
+/// `17.0`, `1,001` or `NaN`: valid, but unlikely to be how another file spells the same user.
+pub fn is_suspect(id: &str) -> bool {
+    let is_mark = |c| matches!(c, '.' | ',' | ' ' | '\u{a0}');
+    is_missing(id)
+        || id.chars().all(|c| c.is_ascii_digit() || is_mark(c)) && id.matches(is_mark).count() == 1
 }
 
 /// New numbers for old ones, given out on first use.

@@ -62,7 +62,19 @@ pub fn trace(
     let source = Source::open(trace, limits::FILE_BYTES)?;
     let mut provenance = Provenance::default();
     let users = Users::read(graph, places, recipe, &mut provenance)?;
-    let read = if oracle::recognises(&source) { oracle::read } else { trace::read };
+    let is_binary = oracle::recognises(&source);
+    provenance.notes.extend(notes::idle_keys(
+        "workload",
+        &parameters(),
+        settings,
+        |key| match key {
+            "directed" | "graph_columns" => graph.is_none(),
+            "places_columns" => places.is_none(),
+            "columns" | "time_format" | "date_order" | "numbering" => is_binary,
+            _ => false,
+        },
+    ));
+    let read = if is_binary { oracle::read } else { trace::read };
     read(source, users, recipe, provenance)
 }
 
@@ -76,6 +88,16 @@ pub fn population(
     let recipe = &Recipe { settings, ..*recipe };
     let mut provenance = Provenance::default();
     let users = Users::read(Some(graph), places, recipe, &mut provenance)?;
+    provenance.notes.extend(notes::idle_keys(
+        "workload",
+        &parameters(),
+        settings,
+        |key| match key {
+            "places_columns" | "unknown_regions" => places.is_none(),
+            "columns" | "time_format" | "date_order" | "from" | "until" => true,
+            _ => false,
+        },
+    ));
     let mut order = Renumbering::new(users.ids.count());
     users.complete(&mut order, Unplaced::of(recipe)?, &mut provenance);
     let population = users.settle(order, |_| true, recipe, &mut provenance)?;

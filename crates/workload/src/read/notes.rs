@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use testbed_model::{Parameter, Settings};
+
 /// Sentences about one file, and counts by reason.
 #[derive(Default)]
 pub struct Notes {
@@ -58,4 +60,19 @@ pub fn excerpt(text: &str) -> String {
         short.push_str("...");
     }
     short
+}
+
+/// A note for each key that is set to something of its own, but that `is_idle` for these files.
+pub fn idle_keys(
+    section: &str,
+    declared: &[Parameter],
+    settings: &Settings,
+    is_idle: impl Fn(&str) -> bool,
+) -> Vec<String> {
+    let is_set = |key: &&Parameter| settings.value(&key.name) != key.default.as_ref();
+    let idle = declared
+        .iter()
+        .filter(is_set)
+        .filter(|key| is_idle(key.name.split('.').next().unwrap_or_default()));
+    idle.map(|key| format!("`{section}.{}` has no effect on these files", key.name)).collect()
 }

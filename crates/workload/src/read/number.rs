@@ -43,6 +43,18 @@ pub fn plain(text: &str, comma: Comma) -> Option<Cow<'_, str>> {
     Some(format!("{}{point}{fraction}", whole.replace(is_group_mark, "")).replace('−', "-").into())
 }
 
+/// Whether a number is like `1.500` or `1,500`, with this mark: 1.5 to some, 1500 to others.
+pub fn may_be_thousands(text: &str, mark: char) -> bool {
+    let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    text.split_once(mark).is_some_and(|(first, last)| {
+        (1..=3).contains(&first.len())
+            && last.len() == 3
+            && !first.starts_with('0')
+            && digits(first)
+            && digits(last)
+    })
+}
+
 /// A finite number.
 pub fn real(text: &str, comma: Comma) -> Option<f64> {
     plain(text, comma)?.parse().ok().filter(|number: &f64| number.is_finite())

@@ -176,6 +176,9 @@ impl Homes {
             }
             Ok(())
         })?;
+        if homes.first.is_empty() {
+            table.notes.add("no row gives a place");
+        }
         homes.listed = homes.first.iter().map(Option::is_some).collect();
         table.close(provenance);
         Ok(homes)

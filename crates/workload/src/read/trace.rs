@@ -6,10 +6,10 @@ use testbed_model::{
 };
 
 use super::decode::Charset;
-use super::ids::{Ids, Renumbering};
+use super::ids::{self, Ids, Renumbering};
 use super::limits;
 use super::notes::{Notes, excerpt};
-use super::number::{Comma, Decimal, is_missing};
+use super::number::{Comma, Decimal, is_missing, may_be_thousands};
 use super::places::{self, Locator, Spot};
 use super::source::Source;
 use super::table::{Heading, Layout, Row, Table, fold};
@@ -293,16 +293,27 @@ fn remark(
         let (count, example) = (silent.count() + 1, excerpt(&users.ids.names().get(first)));
         notes.add(format!("parents who never post, kept as users: {count} (such as `{example}`)"));
     }
-    if users.is_listed(0) {
-        let unlisted = order.order().filter(|&user| is_active[user] && !users.is_listed(user));
-        notes.count("users who are in no graph or places file", unlisted.count());
+    let active = || order.order().filter(|&user| is_active[user]);
+    let mut odd = active().map(|user| users.ids.names().get(user)).filter(|id| ids::is_suspect(id));
+    if let Some(first) = odd.next() {
+        let (count, example) = (odd.count() + 1, excerpt(&first));
+        notes.add(format!("users whose id looks reformatted or missing, kept as written: {count} (such as `{example}`)"));
     }
+    notes.count(
+        "users who are not in the graph",
+        active().filter(|&user| users.graph_lacks(user)).count(),
+    );
 }
 
 fn size(row: &Row) -> Result<u64, InputError> {
     let cell = row.get(SIZE);
     if is_missing(cell) {
         return Ok(0);
+    }
+    if row.comma != Comma::Decimal && may_be_thousands(cell, '.') {
+        return Err(row
+            .invalid(SIZE, "a clear number of bytes")
+            .cure("write it without the point"));
     }
     // Bytes are whole, so a mark before three digits groups them.
     let regrouped =

@@ -52,6 +52,8 @@ pub struct Users {
     links: Option<Vec<(UserId, UserId)>>,
     /// How many users the graph and the places table name. They have the lowest numbers.
     listed: usize,
+    /// How many of those the graph names, who come first.
+    linked: usize,
 }
 
 impl Users {
@@ -63,14 +65,15 @@ impl Users {
     ) -> Result<Self, InputError> {
         let mut ids = Ids::default();
         let links = graph.map(|path| links(path, recipe, &mut ids, provenance)).transpose()?;
+        let linked = ids.count();
         let homes =
             places.map(|path| Homes::read(path, recipe, &mut ids, provenance)).transpose()?;
-        Ok(Self { listed: ids.count(), ids, homes: homes.unwrap_or_default(), links })
+        Ok(Self { listed: ids.count(), linked, ids, homes: homes.unwrap_or_default(), links })
     }
 
-    /// Whether the graph or the places table names this user.
-    pub fn is_listed(&self, user: usize) -> bool {
-        user < self.listed
+    /// Whether there is a graph, and it does not name this user.
+    pub fn graph_lacks(&self, user: usize) -> bool {
+        self.links.is_some() && user >= self.linked
     }
 
     /// Adds the listed users that `order` lacks, by id, so that the order of a graph's rows changes
@@ -170,6 +173,9 @@ fn links(
     let given = links.len();
     links.sort_unstable();
     links.dedup();
+    if links.is_empty() {
+        table.notes.add("no links, so nobody has a friend");
+    }
     table.notes.count("links that repeat another, merged", given - links.len());
     table.close(provenance);
     Ok(links)

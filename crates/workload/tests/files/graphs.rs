@@ -19,6 +19,8 @@ fn every_ordinary_form_reads_as_the_clean_graph() {
         "1 01\n  1   10  \n",
         "# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n1\t01\n1\t10\n",
         "% sym unweighted\n% 2 3\n1 01 0.5\n# 7\n1 10 0.5\n",
+        "node_1,node_2\n1,01\n1,10\n",
+        "Gowalla friends\n\n1\t01\n1\t10\n",
         "Friend;User\n10;1\n\n01;1\n",
         "Friends of each user\nsource,target,weight\n1,01,3\n1,10,4\n",
         "user,friend\n1,01\n01,1\n1,1\n10,1\n",
@@ -33,7 +35,7 @@ fn every_ordinary_form_reads_as_the_clean_graph() {
 
 #[test]
 fn an_unknown_header_is_not_taken_for_a_link() {
-    let text = "left,right\n1,01\n1,10\n";
+    let text = "row,left,right\n1,1,01\n2,1,10\n";
     assert_refused(population(&Case::new(), text), &["`workload.graph_columns.user"]);
     let mapped = Case::new().set("graph_columns.user", "left").set("graph_columns.friend", "right");
     assert_eq!(population(&mapped, text), population(&Case::new(), CLEAN));
@@ -56,5 +58,5 @@ fn the_places_table_wins_and_listed_users_come_last() {
     assert_eq!(workload.users.homes, [2, 0, 0, 1].map(RegionId));
     assert_eq!(workload.users.other_homes, [(UserId(2), RegionId(1))]);
     assert!(workload.provenance.files.iter().map(|file| &file.path).eq([&trace, &graph, &places]));
-    assert_says(&workload.provenance.notes.join("\n"), &["in no graph or places file: 1"]);
+    assert_says(&workload.provenance.notes.join("\n"), &["not in the graph: 1"]);
 }

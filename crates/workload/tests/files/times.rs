@@ -65,9 +65,7 @@ fn day_and_month_are_settled_by_the_column_or_the_option() {
 
 #[test]
 fn an_ambiguous_number_names_the_format() {
-    for cells in
-        [&["41146.5530093"][..], &["20120825"], &["1345900580", "1345900580000"], &["1,500"]]
-    {
+    for cells in [&["41146.5530093"][..], &["20120825"], &["1345900580", "1345900580000"]] {
         assert_refused(times(&Case::new(), cells), &["`workload.time_format`"]);
     }
     for (format, cell, seconds) in [
@@ -80,6 +78,18 @@ fn an_ambiguous_number_names_the_format() {
     ] {
         assert_eq!(times(&Case::new().set("time_format", format), &[cell]).unwrap(), [seconds]);
     }
+}
+
+#[test]
+fn a_mark_before_three_digits_is_not_guessed() {
+    assert_refused(
+        times(&Case::new().set("time_format", "seconds"), &["1,500"]),
+        &["decimals or thousands"],
+    );
+    let table = |other: &str| format!("time;user;video\n1.500;a;v\n{other};a;v\n");
+    assert_refused(Case::new().trace(table("999")), &["trace:2:", "decimals or thousands"]);
+    assert!(Case::new().rows(table("2.25"))[0].starts_with("1.5 "));
+    assert_refused(Case::new().trace("time\tuser\tvideo\tsize\n1\ta\tv\t8.000\n"), &["`8.000`"]);
 }
 
 #[test]

@@ -15,7 +15,7 @@ use testbed_model::{
 
 use self::matrix::Matrix;
 use super::decode::{Charset, decode};
-use super::notes::{Notes, excerpt};
+use super::notes::{Notes, excerpt, idle_keys};
 use super::number::{self, is_missing};
 use super::source::Source;
 use super::table::{Heading, Layout, Table, is_parquet};
@@ -102,18 +102,30 @@ pub fn network(
     let sites =
         places.map(|path| Sites::read(path, settings, charset, &mut provenance)).transpose()?;
     let network = read(file, charset, &options, &sites.unwrap_or_default(), &mut provenance);
-    let network = network.map_err(|error| error.in_file(file))?;
+    let (network, is_matrix) = network.map_err(|error| error.in_file(file))?;
+    provenance.notes.extend(idle_keys(
+        "network",
+        &network_parameters(),
+        settings,
+        |key| match key {
+            "places_columns" => places.is_none(),
+            "unknown_link" => is_matrix,
+            "faster_than_fibre" => !is_matrix,
+            _ => false,
+        },
+    ));
     provenance.files.rotate_right(1);
     Ok(NetworkFile { files: provenance.files, notes: provenance.notes, ..network })
 }
 
+/// The network, and whether it came from a matrix.
 fn read(
     path: &Path,
     charset: Charset,
     options: &Options,
     sites: &Sites,
     provenance: &mut Provenance,
-) -> Result<NetworkFile, InputError> {
+) -> Result<(NetworkFile, bool), InputError> {
     let (bytes, file) = Source::open(path, limits::DOCUMENT_BYTES)?.bytes()?;
     let charset =
         Charset { named: charset.named.or(graphml::declared_encoding(&bytes)), ..charset };
@@ -131,12 +143,12 @@ fn read(
         let mut table = Table::parse(bytes, file, None, charset)?;
         let network = Matrix::read(&mut table)?.network(options, sites, &mut table.notes)?;
         table.close(provenance);
-        return Ok(network);
+        return Ok((network, true));
     };
     let network = topology.network(options, sites, &mut notes)?;
     provenance.notes.extend(notes.about(path));
     provenance.files.push(file);
-    Ok(network)
+    Ok((network, false))
 }
 
 struct Options {

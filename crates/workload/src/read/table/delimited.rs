@@ -44,7 +44,7 @@ impl Delimited {
         })?;
         let is_title = |line: &&str| !is_comment(line) && line.contains(char::is_alphanumeric);
         notes.count(
-            "lines above the header, skipped",
+            "lines above the table, skipped",
             text[..top.start].lines().filter(is_title).count(),
         );
         let mut names = top.cells.clone();
@@ -100,6 +100,9 @@ impl Delimited {
                 }
                 notes.count_line("rows with too few cells, whose last were taken as empty", line);
             }
+            if rows.line() > line + 1 {
+                notes.count_line("rows with a quoted cell that runs over several lines", line);
+            }
             visit(line, &cells)?;
         }
         Ok(())
@@ -119,7 +122,7 @@ fn ragged(cells: usize, width: usize, line: u64) -> InputError {
 }
 
 fn is_comment(line: &str) -> bool {
-    line.starts_with(['#', '%'])
+    line.starts_with(['#', '%']) || line.starts_with("```")
 }
 
 /// The first lines that are not blank, each under every delimiter that splits it.
@@ -183,8 +186,30 @@ fn choose<'a>(all: &'a [Candidate], columns: Option<&Columns>) -> Option<(&'a Ca
     }
     match first {
         _ if is_header || known > 1 => Some((best, true)),
+        _ if let Some(top) =
+            first_of_numbers(all).filter(|top| columns.may_start_with(&top.cells)) =>
+        {
+            Some((top, false))
+        }
         Some(first) if columns.may_start_with(&first.cells) => Some((first, false)),
         _ if known > 0 => Some((best, true)),
         first => first.or(rows().next()).map(|row| (row, true)),
     }
+}
+
+/// Where an edge list of numbers starts, below a title or a header such as `node_1,node_2`. Under
+/// an unknown header of more than two columns, nothing tells which two are the link.
+fn first_of_numbers(all: &[Candidate]) -> Option<&Candidate> {
+    let rows = || all.iter().filter(|row| !row.is_comment);
+    let is_number =
+        |cell: &String| !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit());
+    let is_link =
+        |row: &&Candidate| row.cells.get(..2).is_some_and(|ends| ends.iter().all(is_number));
+    let top = rows().find(is_link)?;
+    let alike = || {
+        rows().filter(|row| row.delimiter == top.delimiter && row.cells.len() == top.cells.len())
+    };
+    let above = alike().filter(|row| row.line < top.line).count();
+    let only_numbers = alike().filter(|row| row.line > top.line).all(|row| is_link(&row));
+    (only_numbers && above <= usize::from(top.cells.len() == 2)).then_some(top)
 }

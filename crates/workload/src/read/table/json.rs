@@ -26,6 +26,7 @@ impl Json {
     }
 
     pub fn open(text: String) -> Result<(Self, Header), InputError> {
+        let text = if text.contains("NaN") { without_nan(&text) } else { text };
         let (mut names, mut columns) = (Vec::new(), FxHashMap::default());
         objects(&text, |line, Object(members)| {
             for (key, _) in members {
@@ -71,6 +72,21 @@ fn scalar(value: &RawValue) -> Option<Cow<'_, str>> {
         raw if !raw.contains('\\') => Some(trim(&raw[1..raw.len() - 1]).into()),
         raw => serde_json::from_str::<String>(raw).ok().map(|text| trim(&text).to_owned().into()),
     }
+}
+
+/// Python writes a missing number as `NaN`, which is not JSON.
+fn without_nan(text: &str) -> String {
+    let (mut mended, mut in_string) = (String::with_capacity(text.len()), false);
+    for piece in text.split_inclusive(['"', '\n']) {
+        mended += &if in_string { Cow::from(piece) } else { piece.replace("NaN", "null").into() };
+        in_string = match piece.strip_suffix('"') {
+            Some(before) => {
+                in_string == ((before.len() - before.trim_end_matches('\\').len()) % 2 == 1)
+            }
+            None => false,
+        };
+    }
+    mended
 }
 
 fn without_comments(mut text: &str) -> &str {

@@ -9,7 +9,7 @@ use toml::Value;
 
 use self::calendar::Reading;
 use super::notes::{Notes, excerpt};
-use super::number::{Comma, Decimal};
+use super::number::{Comma, Decimal, may_be_thousands};
 
 /// A unit of `factor × 10^shift` microseconds, counted from `epoch` seconds after Unix's.
 #[derive(Clone, Copy, PartialEq)]
@@ -124,6 +124,9 @@ pub struct Times {
     first_undecided: Option<(u64, String)>,
     all_like_dates: bool,
     any_fine_fraction: bool,
+    /// Between semicolons, `1.500` is 1.5 only if another row shows that points mark decimals.
+    first_like_thousands: Option<(u64, String)>,
+    any_decimal_point: bool,
 }
 
 impl Times {
@@ -151,6 +154,8 @@ impl Times {
             first_undecided: None,
             all_like_dates: true,
             any_fine_fraction: false,
+            first_like_thousands: None,
+            any_decimal_point: false,
         })
     }
 
@@ -161,11 +166,14 @@ impl Times {
         line: u64,
         notes: &mut Notes,
     ) -> Result<(), InputError> {
+        if comma == Comma::Unknown && text.len() <= 7 && may_be_thousands(text, ',') {
+            return Err(InputError::new(format!(
+                "the comma in `{text}` may mark decimals or thousands"
+            ))
+            .cure("write times with a decimal point, and without grouping"));
+        }
         let time = match &self.format {
-            Format::Count(unit) => {
-                let comma = if comma == Comma::Unknown { Comma::Thousands } else { comma };
-                Decimal::parse(text, comma).and_then(|number| unit.time(number))
-            }
+            Format::Count(unit) => Decimal::parse(text, comma).and_then(|number| unit.time(number)),
             Format::Pattern(pattern) => calendar::with_pattern(text, pattern),
             Format::Auto => self.detect(text, comma, line, notes)?,
         };
@@ -189,6 +197,11 @@ impl Times {
         let (kind, time) = match (compact.filter(|_| text.len() > 8), Decimal::parse(text, comma)) {
             (Some(time), _) => ("a date", Some(time)),
             (None, Some(number)) => {
+                if comma == Comma::Decimal && may_be_thousands(text, '.') {
+                    self.first_like_thousands.get_or_insert_with(|| (line, text.to_owned()));
+                } else if comma == Comma::Decimal {
+                    self.any_decimal_point |= text.matches('.').count() == 1 && !text.contains(',');
+                }
                 let unit = Unit::by_size(number);
                 self.any_fine_fraction |= number.precision() < -3;
                 if text.contains('E') && number.precision() + unit.shift > 8 {
@@ -258,6 +271,15 @@ impl Times {
                 self.undecided.iter().for_each(|&(row, time)| self.times[row] = time)
             }
             _ => {}
+        }
+        if let Some((line, text)) = self.first_like_thousands.filter(|_| !self.any_decimal_point) {
+            return Err(InputError::new(format!(
+                "the point in `{text}` may mark decimals or thousands"
+            ))
+            .at_line(line)
+            .cure(format!(
+                "write times without grouping; for decimals, set `{FORMAT}` to \"seconds\""
+            )));
         }
         let Some((_, line, text)) = self.first else { return Ok(self.times) };
         let like_serials =
