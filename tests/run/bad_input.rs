@@ -52,6 +52,7 @@ fn a_mistyped_value() {
 fn a_number_without_its_unit() {
     refused("[edge]\nstorage = 20", &["s.toml:9", "`20` needs a unit", "20 videos"]);
     refused("[edge]\nstorage = 20 videos", &["s.toml:9", "quotes"]);
+    refused("[edge]\nstorage\u{a0}= '20 videos'", &["s.toml:9", "U+00A0"]);
     // Even where the policy is not in the comparison.
     refused("[policy.lfu]\nwindow = 24", &["s.toml:9", "needs a unit"]);
 }

@@ -71,10 +71,14 @@ impl Document {
             let line = error.span().map_or(1, |span| line_of(span.start));
             let written: String =
                 text.lines().nth(line as usize - 1).unwrap_or_default().chars().take(120).collect();
+            let cure = match written.chars().find(|c| c.is_whitespace() && !c.is_ascii()) {
+                Some(space) => format!("the line has the invisible character U+{:04X}; type a plain space", space as u32),
+                None => "write each key once; put text, and numbers with units, in straight quotes, like storage = \"5 videos\"".to_owned(),
+            };
             InputError::new(format!("not valid TOML: {}: {}", error.message(), written.trim()))
                 .in_file(file)
                 .at_line(line)
-                .cure("write each key once; put text, and numbers with units, in straight quotes, like storage = \"5 videos\"")
+                .cure(cure)
         };
         let mut document =
             Self { file: file.to_owned(), values: Table::new(), origins: BTreeMap::new() };

@@ -44,8 +44,7 @@ impl Scenario {
                 .in_file(file)
                 .cure(cure));
         }
-        let text =
-            std::fs::read_to_string(file).map_err(|cause| InputError::unreadable(file, &cause))?;
+        let text = testbed_workload::read::text(file)?;
         Self::parse(&text, file, overrides, registry)
     }
 
