@@ -25,18 +25,30 @@ impl Default for Digests {
 }
 
 impl Digests {
-    /// Returns whether this is news.
-    pub fn add(&mut self, video: VideoId, friend: UserId) -> bool {
+    /// Adds what a friend has just gained, and so cannot be known yet: a whole digest follows any
+    /// gap in what a friend says. This is the sim's commonest step, and it reads no other entry.
+    pub fn add(&mut self, video: VideoId, friend: UserId, friends: usize) {
         let entry = (video, friend);
         match self {
-            Self::Few(list) if list.contains(&entry) => return false,
+            Self::Few(list) if list.capacity() == 0 => {
+                list.reserve_exact(friends.saturating_mul(2).clamp(1, MOST_LISTED));
+                list.push(entry);
+            }
             Self::Few(list) if list.len() < MOST_LISTED => list.push(entry),
             Self::Few(list) => {
                 *self = Self::Many(Box::new(list.iter().copied().chain([entry]).collect()))
             }
-            Self::Many(tree) => return tree.insert(entry),
+            Self::Many(tree) => _ = tree.insert(entry),
         }
-        true
+    }
+
+    /// Reads the place where [`Self::add`] will write.
+    #[inline]
+    pub fn touch(&self) -> u32 {
+        match self {
+            Self::Few(list) => list.last().map_or(0, |entry| entry.0.0),
+            Self::Many(tree) => tree.len() as u32,
+        }
     }
 
     /// Returns whether it was known.
@@ -83,8 +95,7 @@ mod tests {
     fn nothing_is_lost_when_the_list_becomes_a_tree() {
         let mut digests = Digests::default();
         for friend in 0..300 {
-            assert!(digests.add(VideoId(friend % 100), UserId(friend)));
-            assert!(!digests.add(VideoId(friend % 100), UserId(friend)));
+            digests.add(VideoId(friend % 100), UserId(friend), 300);
         }
         assert!(digests.remove(VideoId(28), UserId(228)));
         assert_eq!(digests.holders(VideoId(28))[..], [UserId(28), UserId(128)]);

@@ -49,8 +49,15 @@ impl Edge {
     }
 
     /// The answer to a [`crate::Step::Poll`].
+    #[inline]
     pub fn holds(&self, video: VideoId) -> bool {
         self.cache.seat(video).is_some()
+    }
+
+    /// Reads what a request for `video` will need, as [`Cache::touch`] does.
+    #[inline]
+    pub fn touch(&self, video: VideoId) -> u32 {
+        self.cache.touch(video)
     }
 
     /// A video's part of this slot's reservations, from 0 to 1: its weight on a saturated uplink.

@@ -42,8 +42,23 @@ impl Peer {
         self.cache.iter().flat_map(Cache::videos).collect()
     }
 
-    /// Starts on a request of its own user. A peer has one request under way at a time.
+    /// Reads what a friend's digest will need, as [`Cache::touch`] does.
     #[inline]
+    pub fn touch(&self) -> u32 {
+        self.user.0
+            ^ self.digests.touch()
+            ^ self.cache.as_ref().map_or(0, |cache| cache.used_bytes() as u32)
+    }
+
+    /// Likewise for a request of its own user.
+    #[inline]
+    pub fn touch_for(&self, video: VideoId) -> u32 {
+        let friend = self.friends.first().map_or(0, |friend| friend.0);
+        self.touch() ^ friend ^ self.cache.as_ref().map_or(0, |cache| cache.touch(video))
+    }
+
+    /// Starts on a request of its own user. A peer has one request under way at a time.
+    #[inline(always)]
     pub fn begin(&mut self, rules: &Rules, request: &Request) -> Search {
         let Request { row, time, user, video, tree, .. } = *request;
         let (from, region) = (NodeId::Peer(user), rules.homes[user.index()]);
@@ -77,7 +92,7 @@ impl Peer {
 
     /// Ends a request whose search is done: keeps the video, tells whom it concerns, and returns the
     /// row for the log, without its timing.
-    #[inline]
+    #[inline(always)]
     pub fn finish(
         &mut self,
         rules: &Rules,
@@ -165,19 +180,17 @@ impl Peer {
         let is_new = !rules.graph_given && self.befriend(friend);
         let Some(cache) = &mut self.cache else { return };
         let time = digest.time;
-        let outdated =
-            if digest.whole && !is_new { self.digests.held_by(friend) } else { Vec::new() };
+        let known = if digest.whole && !is_new { self.digests.held_by(friend) } else { Vec::new() };
         let still_held = |video: &&VideoId| digest.added.iter().any(|held| held.id == **video);
-        for &video in outdated.iter().filter(|video| !still_held(video)).chain(&digest.removed) {
+        for &video in known.iter().filter(|video| !still_held(video)).chain(&digest.removed) {
             if self.digests.remove(video, friend) {
                 cache.observe(&Signal::FriendLost { time, friend, video, seat: cache.seat(video) });
             }
         }
-        for &video in &digest.added {
-            if self.digests.add(video.id, friend) {
-                let (seat, fresh) = (cache.seat(video.id), !digest.whole);
-                cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh });
-            }
+        for &video in digest.added.iter().filter(|video| known.binary_search(&video.id).is_err()) {
+            self.digests.add(video.id, friend, self.friends.len());
+            let (seat, fresh) = (cache.seat(video.id), !digest.whole);
+            cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh });
         }
         if digest.greeting {
             let answer = shelf::whole_digest(NodeId::Peer(self.user), cache, time);

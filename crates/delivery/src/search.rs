@@ -135,7 +135,7 @@ impl Search {
     }
 
     /// The next thing to do.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, rules: &Rules) -> Step {
         loop {
             match (self.stage, self.directory) {

@@ -1,7 +1,8 @@
 //! A cache's contents and byte count. Its policy only chooses.
 
-use rustc_hash::FxHashMap;
 use testbed_model::{Video, VideoId};
+
+use crate::index::SeatIndex;
 
 use crate::{Access, Eviction, Seat, Signal};
 
@@ -17,26 +18,38 @@ pub struct Cache {
     /// By seat; an empty seat has the id `VACANT`.
     seats: Vec<Video>,
     index: Option<Box<Index>>,
+    /// Until there is an index, the [`bit`]s of the videos held: most misses need no scan.
+    bits: u64,
 }
 
-#[derive(Default)]
 struct Index {
-    seat_of: FxHashMap<VideoId, Seat>,
+    seat_of: SeatIndex,
     vacant: Vec<Seat>,
 }
 
 impl Cache {
     /// An empty cache of `capacity` bytes.
     pub fn new(capacity: u64, policy: Box<dyn Eviction>) -> Self {
-        Self { policy, free_bytes: capacity, capacity, seats: Vec::new(), index: None }
+        Self { policy, free_bytes: capacity, capacity, seats: Vec::new(), index: None, bits: 0 }
     }
 
     /// Where the video is, if it is held. This is not a use.
     #[inline]
     pub fn seat(&self, video: VideoId) -> Option<Seat> {
         match &self.index {
-            Some(index) => index.seat_of.get(&video).copied(),
+            Some(index) => index.seat_of.get(video),
+            None if self.bits & bit(video) == 0 => None,
             None => self.scan_for(video),
+        }
+    }
+
+    /// Reads what a look-up of `video` would, and returns a number that depends on it. Doing this
+    /// for many look-ups in a row lets the processor wait for all their memory at once.
+    #[inline]
+    pub fn touch(&self, video: VideoId) -> u32 {
+        match &self.index {
+            Some(index) => index.seat_of.touch(video),
+            None => self.seats.first().map_or(0, |held| held.id.0),
         }
     }
 
@@ -80,8 +93,10 @@ impl Cache {
         assert!(video.id != VACANT, "the eviction policy chose a seat that is empty");
         self.seats[seat.index()].id = VACANT;
         if let Some(index) = &mut self.index {
-            index.seat_of.remove(&video.id);
+            index.seat_of.remove(video.id);
             index.vacant.push(seat);
+        } else {
+            self.bits = self.videos().fold(0, |bits, held| bits | bit(held.id));
         }
         self.free_bytes += video.size;
         self.policy.remove(seat);
@@ -94,6 +109,7 @@ impl Cache {
     }
 
     /// The bytes held.
+    #[inline]
     pub fn used_bytes(&self) -> u64 {
         self.capacity - self.free_bytes
     }
@@ -111,21 +127,27 @@ impl Cache {
         };
         let seat = vacant.unwrap_or_else(|| self.add_seat(video));
         self.seats[seat.index()] = video;
+        self.bits |= bit(video.id);
         if let Some(index) = &mut self.index {
             index.seat_of.insert(video.id, seat);
         }
         seat
     }
 
+    /// Only when no seat is vacant.
     fn add_seat(&mut self, video: Video) -> Seat {
-        if self.seats.len() == SCANNED_SEATS {
-            let seat_of =
-                (0..).zip(&self.seats).map(|(seat, held)| (held.id, Seat(seat))).collect();
+        if self.seats.len() >= SCANNED_SEATS && self.seats.len().is_power_of_two() {
+            let seat_of = SeatIndex::of(self.seats.iter().map(|held| held.id));
             self.index = Some(Box::new(Index { seat_of, vacant: Vec::new() }));
         }
         crate::order::push_sparingly(&mut self.seats, video);
         Seat(self.seats.len() as u32 - 1)
     }
+}
+
+#[inline]
+fn bit(video: VideoId) -> u64 {
+    1 << (video.0 % 64)
 }
 
 #[cfg(test)]
@@ -152,9 +174,12 @@ mod tests {
 
     #[test]
     fn contents_survive_the_change_from_scanning_to_hashing() {
-        let mut bench = Bench::edge("lru", 40);
-        bench.play(0..100);
-        assert_eq!(bench.held(), (60..100).collect::<Vec<_>>());
-        assert!(bench.play(60..100).is_empty());
+        // The larger cache has a table for ids below 65,536, and hashes the rest.
+        for (capacity, videos) in [(40, 100), (3000, 67_000)] {
+            let mut bench = Bench::edge("lru", capacity.into());
+            assert_eq!(bench.play(0..videos), Vec::from_iter(0..videos - capacity));
+            assert!(bench.play(videos - capacity..videos).is_empty());
+            assert_eq!(bench.play([0]), [videos - capacity]);
+        }
     }
 }

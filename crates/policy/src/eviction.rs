@@ -65,6 +65,7 @@ impl Access {
     }
 
     /// A use that no request stands behind.
+    #[inline]
     pub fn unprompted(time: Time, row: u32, video: Video, cause: Cause) -> Self {
         Self { time, row, video, tree_born: video.born, cause }
     }

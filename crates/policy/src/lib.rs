@@ -8,6 +8,7 @@ mod cache;
 mod classic;
 mod eviction;
 pub mod forecast;
+mod index;
 mod modern;
 mod order;
 pub mod papers;

@@ -13,8 +13,8 @@ use testbed_scenario::{Monitor, Plan};
 
 use crate::stage::Stage;
 
-/// Rows between two looks at the monitor.
-const BATCH: usize = 1 << 14;
+/// Rows whose memory is read ahead together.
+const BATCH: usize = 64;
 
 /// Runs a plan, and writes its log to `sink`. Stops early, with the log cut short, if `monitor` says so.
 pub fn run(
@@ -25,6 +25,7 @@ pub fn run(
 ) -> Result<(), InputError> {
     let mut stage = Stage::new(plan, Cast::new(registry, &plan.rules)?, sink)?;
     let mut timeline = Timeline::new(plan.workload.posts(), &plan.faults, plan.rules.slot);
+    let mut batch = Vec::with_capacity(BATCH);
     while let Some(cue) = timeline.next().filter(|_| !monitor.is_stopped()) {
         match cue {
             Cue::Slot(start) => timeline.set_waiting(stage.begin_slot(start)),
@@ -35,8 +36,12 @@ pub fn run(
             }
             Cue::Rows(rows) => {
                 for first in rows.clone().step_by(BATCH).take_while(|_| !monitor.is_stopped()) {
-                    let batch = first..rows.end.min(first + BATCH);
-                    batch.clone().for_each(|row| stage.answer(&plan.workload.request(row)));
+                    batch.clear();
+                    batch.extend(
+                        (first..rows.end.min(first + BATCH)).map(|row| plan.workload.request(row)),
+                    );
+                    stage.warm(&batch);
+                    batch.iter().for_each(|request| stage.answer(request));
                     monitor.advance(batch.len() as u64);
                 }
             }

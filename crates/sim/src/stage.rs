@@ -9,7 +9,12 @@ use testbed_model::{InputError, NodeId, RegionId, Request, Time, UserId, VideoId
 use testbed_policy::Foresight;
 use testbed_scenario::Plan;
 
-use crate::timing::{Elapsed, Path};
+use crate::timing::{Elapsed, Paths};
+
+/// With more peers than this, their state does not fit in the processor's cache.
+const MANY_PEERS: usize = 10_000;
+/// More of a celebrity's friends would only push each other out of it.
+const WARMED_FRIENDS: usize = 2000;
 
 pub struct Stage<'a, S> {
     plan: &'a Plan,
@@ -20,6 +25,7 @@ pub struct Stage<'a, S> {
     tracker: Tracker,
     controller: Controller,
     conditions: Conditions,
+    paths: Paths,
     traffic: Traffic,
     out: Out<'a, S>,
 }
@@ -60,6 +66,7 @@ impl<'a, S: Sink> Stage<'a, S> {
             controller: cast.controller(users.clone())?,
             cast,
             conditions: Conditions::default(),
+            paths: Paths::new(rules),
             traffic: Traffic::default(),
             out: Out { sink, effects: Vec::new() },
         })
@@ -71,6 +78,31 @@ impl<'a, S: Sink> Stage<'a, S> {
         runs && self.act(NodeId::Controller, |stage| {
             stage.controller.begin_slot(stage.rules, start, &mut stage.out)
         })
+    }
+
+    /// Brings into the processor's cache what these requests will need. It changes nothing.
+    ///
+    /// A large run spends most of its time waiting for memory, one read after another. Here no
+    /// read depends on the one before, so many are under way at once.
+    pub fn warm(&self, requests: &[Request]) {
+        let peer = |user: &UserId| &self.peers[user.index()];
+        let mut read = 0;
+        for Request { user, video, .. } in requests {
+            read ^= self.edges[self.rules.homes[user.index()].index()].touch(video.id);
+        }
+        if self.peers.len() > MANY_PEERS {
+            requests
+                .iter()
+                .for_each(|request| read ^= peer(&request.user).touch_for(request.video.id));
+            let friends: Vec<UserId> = requests
+                .iter()
+                .flat_map(|request| peer(&request.user).friends().iter().take(WARMED_FRIENDS))
+                .copied()
+                .collect();
+            friends.iter().for_each(|friend| read ^= peer(friend).friends().len() as u32);
+            friends.iter().for_each(|friend| read ^= peer(friend).touch());
+        }
+        std::hint::black_box(read);
     }
 
     #[inline]
@@ -94,6 +126,9 @@ impl<'a, S: Sink> Stage<'a, S> {
     /// `row` is the next row of the trace.
     pub fn suffer(&mut self, fault: &Fault, row: u32) -> Result<(), InputError> {
         self.conditions.apply(&fault.change);
+        if matches!(fault.change, Change::Degrade(_) | Change::Repair(_)) {
+            self.paths = Paths::new(self.rules);
+        }
         fault.record().inspect(|record| self.out.record(&Record::Node(*record)));
         if let Change::Restart { node, crashed, ref friends } = fault.change {
             match node {
@@ -129,6 +164,11 @@ impl<'a, S: Sink> Stage<'a, S> {
 
     pub fn finish(mut self) {
         self.traffic.records().for_each(|record| self.out.record(&Record::Control(record)));
+        if self.peers.len() > MANY_PEERS {
+            // Freeing millions of small blocks takes seconds, which the result need not wait for.
+            let roles = (self.peers, self.tracker, self.controller);
+            _ = std::thread::Builder::new().spawn(move || drop(roles));
+        }
     }
 
     /// Lets `node` do something, then carries out its effects, depth first.
@@ -205,7 +245,7 @@ impl<'a, S: Sink> Stage<'a, S> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn drive(&mut self, search: &mut Search) -> Elapsed {
         let (rules, from) = (self.rules, search.fetch().from);
         let mut elapsed = Elapsed::default();
@@ -228,16 +268,16 @@ impl<'a, S: Sink> Stage<'a, S> {
     }
 
     /// Takes the time of a question; returns whether it is answered.
-    #[inline]
-    fn ask(&self, from: NodeId, to: NodeId, elapsed: &mut Elapsed) -> bool {
+    #[inline(always)]
+    fn ask(&mut self, from: NodeId, to: NodeId, elapsed: &mut Elapsed) -> bool {
         let reached = self.conditions.reaches(self.rules, from, to);
-        let path = Path::new(self.rules, &self.conditions, from, to);
+        let path = self.paths.get(self.rules, &self.conditions, from, to);
         elapsed.waited_ms += if reached { path.rtt_ms } else { self.plan.deadline.millis() as f32 };
         elapsed.ms_a_byte = path.ms_a_byte;
         reached
     }
 
-    #[inline]
+    #[inline(always)]
     fn fetch(&mut self, source: NodeId, fetch: &Fetch, elapsed: &mut Elapsed) -> Reply {
         let verdict = match source {
             NodeId::Peer(user) => self.peers[user.index()].admit(self.rules, fetch, &mut self.out),
@@ -254,6 +294,7 @@ impl<'a, S: Sink> Stage<'a, S> {
     }
 
     /// The edge gets the whole payload, and then passes it on.
+    #[inline(never)]
     fn fill(&mut self, region: RegionId, fetch: &Fetch, elapsed: &mut Elapsed) -> Reply {
         let mut search = self.edges[region.index()].begin_fill(fetch);
         let upstream = self.drive(&mut search);

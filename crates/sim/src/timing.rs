@@ -15,8 +15,8 @@ pub struct Path {
 
 impl Path {
     /// The path of bytes that `asker` gets from `source`.
-    #[inline]
-    pub fn new(rules: &Rules, conditions: &Conditions, asker: NodeId, source: NodeId) -> Self {
+    #[cold]
+    fn new(rules: &Rules, conditions: &Conditions, asker: NodeId, source: NodeId) -> Self {
         let (network, near, far) = (&rules.network, rules.region(asker), rules.region(source));
         let there = conditions.route(near, far, *network.route(near, far));
         let back = conditions.route(far, near, *network.route(far, near));
@@ -28,6 +28,39 @@ impl Path {
             rtt_ms: (there.delay + back.delay + access + access).micros() as f32 / 1e3,
             ms_a_byte: 8e3 / goodput,
         }
+    }
+}
+
+/// Each path that has been asked for, by the kinds and regions of its ends.
+pub struct Paths(Vec<[f32; 2]>);
+
+impl Paths {
+    const KINDS: usize = 3;
+
+    pub fn new(rules: &Rules) -> Self {
+        Self(vec![[0.0; 2]; (Self::KINDS * rules.geography.regions().len()).pow(2)])
+    }
+
+    #[inline(always)]
+    pub fn get(
+        &mut self,
+        rules: &Rules,
+        conditions: &Conditions,
+        asker: NodeId,
+        source: NodeId,
+    ) -> Path {
+        let regions = rules.geography.regions().len();
+        let end = |node| match node {
+            NodeId::Peer(user) => rules.homes[user.index()].index(),
+            NodeId::Edge(region) => regions + region.index(),
+            _ => 2 * regions,
+        };
+        let [rtt_ms, ms_a_byte] = &mut self.0[end(asker) * Self::KINDS * regions + end(source)];
+        if *ms_a_byte == 0.0 {
+            Path { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte } =
+                Path::new(rules, conditions, asker, source);
+        }
+        Path { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte }
     }
 }
 

@@ -4,7 +4,6 @@
 //! `τ` is a tree's age in slots, 1 in the slot of its birth. `depth` is the mean number of hops from
 //! the root over all its users, the root included, and at least 1.
 
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_model::{Request, Span, VideoId};
 
@@ -32,7 +31,8 @@ impl TemporalWeight {
 #[derive(Clone, Debug)]
 pub struct GlobalAudience {
     weight: TemporalWeight,
-    trees: FxHashMap<u32, Shape>,
+    /// By the row of the root.
+    trees: Vec<Shape>,
     /// By video: for each slot in which trees were born, their `Σ size / depth`, oldest first.
     cohorts: Vec<SmallVec<[(i64, f64); 1]>>,
 }
@@ -53,30 +53,36 @@ impl Shape {
 impl GlobalAudience {
     /// No trees yet.
     pub fn new(weight: TemporalWeight) -> Self {
-        Self { weight, trees: FxHashMap::default(), cohorts: Vec::new() }
+        Self { weight, trees: Vec::new(), cohorts: Vec::new() }
     }
 
     /// Adds the request's user to their tree, if the request joins one.
     pub fn observe(&mut self, request: &Request, slot: Span) {
         let Some(root) = request.tree.root.filter(|_| request.tree.joins) else { return };
-        let shape = self.trees.entry(root).or_default();
+        let shape = grown(&mut self.trees, root as usize);
         let before = shape.strength();
         shape.size += 1;
         shape.total_hops += u64::from(request.tree.hops);
         let (born, gain) = (request.tree.born.slot(slot), shape.strength() - before);
         let cohorts = grown(&mut self.cohorts, request.video.id.index());
-        match cohorts.binary_search_by_key(&born, |(slot, _)| *slot) {
-            Ok(position) => cohorts[position].1 += gain,
-            Err(position) => cohorts.insert(position, (born, gain)),
+        // Nearly always among the youngest few.
+        match cohorts.iter().rposition(|(slot, _)| *slot <= born) {
+            Some(position) if cohorts[position].0 == born => cohorts[position].1 += gain,
+            older => cohorts.insert(older.map_or(0, |position| position + 1), (born, gain)),
         }
     }
 
     /// `e` for the slot with this number.
     pub fn index(&self, video: VideoId, slot: i64) -> f64 {
-        let youngest_first = self.cohorts.get(video.index()).into_iter().flatten().rev();
-        youngest_first
-            .map_while(|(born, strength)| Some(self.weight.at(slot - born + 1)? * strength))
-            .fold(0.0, |sum, term| sum + term)
+        let cohorts = self.cohorts.get(video.index()).map_or(&[][..], |cohorts| cohorts);
+        let mut audience = 0.0;
+        for (born, strength) in cohorts.iter().rev() {
+            let Some(weight) = self.weight.0.get(slot.wrapping_sub(*born).max(0) as usize) else {
+                break;
+            };
+            audience += weight * strength;
+        }
+        audience
     }
 }
 

@@ -11,6 +11,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use rand::seq::IndexedRandom;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
@@ -59,6 +60,8 @@ pub(crate) struct Replication {
     spread: Spread,
     influence: Influence,
     audience: GlobalAudience,
+    /// `e` in this slot, where it has been asked for: each edge that holds a video does.
+    audiences: FxHashMap<VideoId, f64>,
     videos: Vec<Progress>,
     /// Videos posted since the slot began.
     active: Vec<VideoId>,
@@ -73,8 +76,6 @@ struct Progress {
     counted: (u32, u32),
     /// Who posted it in the latest slot in which anyone did.
     latest_posters: SmallVec<[UserId; 4]>,
-    /// `e`, and the slot that it is for: each edge that holds the video asks for it.
-    audience: Option<(i64, f64)>,
 }
 
 impl Replication {
@@ -96,6 +97,7 @@ impl Replication {
             spread: Spread::default(),
             influence: Influence::new(constant("c1")?, constant("c2")?),
             audience: GlobalAudience::new(weight),
+            audiences: FxHashMap::default(),
             videos: Vec::new(),
             active: Vec::new(),
             largest_first: BTreeSet::new(),
@@ -177,6 +179,7 @@ impl Placement for Replication {
     }
 
     fn on_slot(&mut self, view: &View, orders: &mut Orders) {
+        self.audiences.clear();
         let active = self.close_slot();
         for video in self.candidates(&active) {
             let regions = view.replicas.regions(video).len();
@@ -191,10 +194,9 @@ impl Placement for Replication {
     }
 
     fn weight(&mut self, video: VideoId, _: RegionId, view: &View) -> f64 {
-        let slot = view.slot_number();
-        match &mut grown(&mut self.videos, video.index()).audience {
-            Some((known, audience)) if *known == slot => *audience,
-            stale => stale.insert((slot, self.audience.index(video, slot))).1,
-        }
+        *self
+            .audiences
+            .entry(video)
+            .or_insert_with(|| self.audience.index(video, view.slot_number()))
     }
 }
