@@ -16,7 +16,17 @@ macro_rules! bundled {
     };
 }
 
-bundled!("tiny", "weibo", "weibo-full", "outage");
+bundled!(
+    "tiny",
+    "weibo",
+    "weibo-full",
+    "outage",
+    "limelight",
+    "buzztraq",
+    "prefetcher",
+    "events",
+    "world"
+);
 
 /// The text of a shipped scenario.
 pub fn bundled(name: &str) -> Option<&'static str> {
