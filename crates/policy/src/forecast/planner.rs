@@ -247,7 +247,7 @@ impl Placement for Planner {
         (watch.news, watch.last_asked_in) = (watch.news + recent.recip(), region);
         if is_demand(source) {
             if let Some(purse) = &mut self.purse {
-                purse.earn(request.video, region, view.capacities[region.index()]);
+                purse.earn(request.video, region, view.capacities);
             }
             // A miss that filled the edge is among the arrivals already.
             if !view.replicas.holds(region, video) {

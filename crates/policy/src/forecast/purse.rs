@@ -2,18 +2,18 @@
 //! allows itself a multiple of the bytes that those caches would have fetched.
 //!
 //! The price of a push is `exp(-balance / reserve)` misses. It falls while there are bytes to spare,
-//! and at a balance of zero it is one whole miss, which no push can save.
+//! and at a balance of zero it is one whole miss, which no push can save. So that a run can
+//! push from its start, the share above 1 is paid in advance on the first few videos of each region.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use testbed_model::{RegionId, Video, VideoId};
 
-use crate::replicas::grown;
-
-/// The reserve is this share of all that the plain caches fetched, and a few videos more.
+/// The reserve is this share of all that the plain caches fetched, and one video more.
 const RESERVE_SHARE: f64 = 0.03;
-const RESERVE_VIDEOS: f64 = 5.0;
+
+const ADVANCED_VIDEOS: f64 = 10.0;
 
 /// The lowest price, divided by the multiple. Bytes that buy less than this are left unspent.
 const LOWEST_PRICE: f64 = 0.1;
@@ -24,6 +24,8 @@ pub struct Purse {
     plain_bytes: f64,
     plain_misses: f64,
     balance: f64,
+    /// What is left of the advance, in bytes.
+    credit: f64,
     price: f32,
 }
 
@@ -36,6 +38,7 @@ impl Purse {
             plain_bytes: 0.0,
             plain_misses: 0.0,
             balance: 0.0,
+            credit: 0.0,
             price,
         }
     }
@@ -46,12 +49,13 @@ impl Purse {
     }
 
     pub fn affords(&self, bytes: u64) -> bool {
-        bytes as f64 <= self.balance
+        bytes as f64 <= self.balance + self.credit
     }
 
     /// Counts a request that came to a region's edge.
-    pub fn earn(&mut self, video: Video, region: RegionId, capacity: u64) {
-        if !grown(&mut self.plain, region.index()).serves(video, capacity) {
+    pub fn earn(&mut self, video: Video, region: RegionId, capacities: &[u64]) {
+        self.plain.resize_with(capacities.len(), PlainCache::default);
+        if !self.plain[region.index()].serves(video, capacities[region.index()]) {
             self.plain_bytes += video.size as f64;
             self.plain_misses += 1.0;
             self.change(self.multiple * video.size as f64);
@@ -65,9 +69,12 @@ impl Purse {
 
     fn change(&mut self, bytes: f64) {
         let mean_size = (self.plain_bytes / self.plain_misses.max(1.0)).max(1.0);
-        let reserve = RESERVE_SHARE * self.plain_bytes + RESERVE_VIDEOS * mean_size;
+        let reserve = RESERVE_SHARE * self.plain_bytes + mean_size;
+        let advanced = (ADVANCED_VIDEOS * self.plain.len() as f64 - self.plain_misses).max(0.0);
+        self.credit = (self.multiple - 1.0).max(0.0) * advanced * mean_size;
         self.balance += bytes;
-        let price = (-self.balance / reserve).exp().max(LOWEST_PRICE / self.multiple);
+        let price =
+            (-(self.balance + self.credit) / reserve).exp().max(LOWEST_PRICE / self.multiple);
         self.price = (price / mean_size) as f32;
     }
 }
@@ -115,13 +122,24 @@ mod tests {
 
     #[test]
     fn the_price_follows_the_balance() {
-        // 100 plain misses of 10 bytes earn 1,500 bytes, with a reserve of 30 + 50.
+        // 100 plain misses of 10 bytes earn 1,500 bytes, with a reserve of 30 + 10.
         let mut purse = Purse::new(1.5);
-        (0..100).for_each(|id| purse.earn(video(id, 10), RegionId(0), 20));
+        (0..100).for_each(|id| purse.earn(video(id, 10), RegionId(0), &[20]));
         assert!((purse.price() * 10.0 - 0.1 / 1.5).abs() < 1e-6);
-        purse.spend(1420);
+        purse.spend(1460);
         assert!((purse.price() * 10.0 - (-1f32).exp()).abs() < 1e-6);
-        assert!(purse.affords(80) && !purse.affords(81));
+        assert!(purse.affords(40) && !purse.affords(41));
+    }
+
+    #[test]
+    fn the_advance_is_repaid() {
+        // Half of ten videos in each of two regions is 100 bytes, until 20 misses have earned it.
+        let mut purse = Purse::new(1.5);
+        for (id, spare) in (0..).zip([100; 20].into_iter().chain([105, 110])) {
+            purse.earn(video(id, 10), RegionId(0), &[20, 20]);
+            purse.spend(10);
+            assert!(purse.affords(spare) && !purse.affords(spare + 1));
+        }
     }
 
     #[test]
