@@ -12,9 +12,10 @@ use std::path::PathBuf;
 use std::process::{Child, Command};
 
 use rustc_hash::FxHashMap;
+use serde::Serialize;
 use tokio::io::{AsyncWriteExt, BufReader};
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 
 use crate::limits;
 use crate::pipe::{self, Note, Order, ProcessId, Report, Setup};
@@ -40,10 +41,11 @@ struct Host {
     program: PathBuf,
     folder: Folder,
     children: FxHashMap<ProcessId, Child>,
+    inputs: FxHashMap<ProcessId, mpsc::UnboundedSender<Vec<u8>>>,
     /// The addresses of processes that were killed on order, and the sockets that keep them taken.
     dying: FxHashMap<ProcessId, SocketAddr>,
     placeholders: FxHashMap<ProcessId, UdpSocket>,
-    published: watch::Sender<bool>,
+
     events: mpsc::Sender<Event>,
 }
 
@@ -60,7 +62,7 @@ pub fn serve() -> io::Result<()> {
         children: FxHashMap::default(),
         dying: FxHashMap::default(),
         placeholders: FxHashMap::default(),
-        published: watch::Sender::new(false),
+        inputs: FxHashMap::default(),
         events: events.clone(),
     };
     crate::runtime()?.block_on(async {
@@ -107,10 +109,8 @@ impl Host {
             Order::Spawn(process, setup) => self.spawn(process, &setup).map_err(|error| {
                 io::Error::new(error.kind(), format!("cannot start a {}: {error}", setup.role))
             })?,
-            Order::Publish(entries) => {
-                self.folder.publish(entries)?;
-                self.published.send_replace(true);
-            }
+            Order::Publish(entries) => self.folder.publish(entries)?,
+            Order::Prompt(process, prompt) => self.write(process, &prompt)?,
             Order::Kill(process, address) => {
                 self.dying.insert(process, address);
                 self.children.get_mut(&process).map(Child::kill).transpose()?;
@@ -146,14 +146,13 @@ impl Host {
         self.children.insert(process, child);
         ours.set_nonblocking(true)?;
         let (from, mut to) = tokio::net::UnixStream::from_std(ours)?.into_split();
-        let (greeting, go) = (pipe::frame(&(&self.folder, setup))?, pipe::frame(&())?);
-        let mut published = self.published.subscribe();
+        let (input, mut queued) = mpsc::unbounded_channel::<Vec<u8>>();
+        self.inputs.insert(process, input);
         tokio::spawn(async move {
-            // A process that does not take these has died, which the reader finds.
-            let _ = to.write_all(&greeting).await;
-            let _ = published.wait_for(|published| *published).await;
-            let _ = to.write_all(&go).await;
-            to.forget();
+            while let Some(frame) = queued.recv().await {
+                // A process that does not take it has died, which the reader finds.
+                let _ = to.write_all(&frame).await;
+            }
         });
         let events = self.events.clone();
         tokio::spawn(async move {
@@ -163,12 +162,19 @@ impl Host {
             }
             let _ = events.send(Event::Ended(process)).await;
         });
+        self.write(process, &(&self.folder, setup))
+    }
+
+    fn write(&self, process: ProcessId, message: &impl Serialize) -> io::Result<()> {
+        let frame = pipe::frame(message)?;
+        self.inputs.get(&process).map(|input| input.send(frame));
         Ok(())
     }
 
     /// Reaps a process whose pipe has been read to its end.
     fn bury(&mut self, process: ProcessId) -> io::Result<Option<Report>> {
         let Some(mut child) = self.children.remove(&process) else { return Ok(None) };
+        self.inputs.remove(&process);
         child.kill()?;
         let status = child.wait()?.to_string();
         if let Some(address) = self.dying.remove(&process) {

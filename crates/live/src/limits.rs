@@ -1,17 +1,42 @@
-//! What this machine allows.
+//! What this machine allows, found before a run starts. A limit that cannot be read is not checked.
+
+use std::path::{Path, PathBuf};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use testbed_model::InputError;
-use testbed_scenario::Plan;
+use testbed_scenario::{Plan, ReplayOrder};
 
-pub fn preflight(_: &Plan) -> Result<(), InputError> {
-    Ok(())
+use crate::needs::{Needs, needs};
+
+/// Runs share the machine only while they take no more than this for each of its cores.
+const MEMORY_A_CORE: u64 = 2 << 30;
+
+const PACK: &str = "pack peers into fewer processes with `peer.per_process`";
+
+/// Refuses a plan that this machine cannot run live, and says what would make it fit.
+pub fn preflight(plan: &Plan) -> Result<(), InputError> {
+    crate::supervisor::guest(plan)?;
+    Room::find().check(&needs(plan), 1)
 }
 
+/// How many of these runs should go at once: `replay.parallel`, or as many as the cores and the memory
+/// bear. A paced run has the machine to itself, as its timing is its result.
 pub fn side_by_side(plans: &[&Plan]) -> usize {
-    plans[0].live.parallel.unwrap_or(1)
+    if let Some(set) = plans.iter().filter_map(|plan| plan.live.parallel).min() {
+        return set.min(plans.len());
+    }
+    let largest = plans.iter().map(|plan| needs(plan)).max_by_key(|needs| needs.memory_bytes);
+    let is_paced = plans.iter().any(|plan| plan.live.order == ReplayOrder::Paced);
+    let Some(largest) = largest.filter(|_| !is_paced) else { return 1 };
+    let (room, cores) = (Room::find(), std::thread::available_parallelism().map_or(1, usize::from));
+    let fits = |runs: &usize| {
+        largest.memory_bytes.saturating_mul(*runs as u64) <= MEMORY_A_CORE * cores as u64
+            && room.check(&largest, *runs as u64).is_ok()
+    };
+    (2..=plans.len().min(cores + 1)).take_while(fits).last().unwrap_or(1)
 }
 
+/// Lifts this process's soft limits, which its children inherit, to the hard ones.
 pub(crate) fn raise() {
     for resource in [Resource::Nofile, Resource::Nproc] {
         let maximum = getrlimit(resource).maximum;
@@ -20,14 +45,181 @@ pub(crate) fn raise() {
 }
 
 pub(crate) fn proportional_size(process: u32) -> Option<u64> {
-    let text = std::fs::read_to_string(format!("/proc/{process}/smaps_rollup")).ok()?;
-    Some(
-        text.lines()
-            .find_map(|line| line.strip_prefix("Pss:"))?
-            .split_whitespace()
-            .next()?
-            .parse::<u64>()
-            .ok()?
-            << 10,
-    )
+    Some(field(format!("/proc/{process}/smaps_rollup"), "Pss:")? << 10)
+}
+
+/// What is left for a run.
+#[derive(Default)]
+struct Room {
+    descriptors: Option<u64>,
+    threads: Option<u64>,
+    ports: Option<u64>,
+    memory_bytes: Option<u64>,
+    disk_bytes: Option<u64>,
+}
+
+impl Room {
+    fn find() -> Self {
+        let disk = rustix::fs::statvfs(std::env::temp_dir()).ok();
+        let ports = numbers("/proc/sys/net/ipv4/ip_local_port_range");
+        Self {
+            descriptors: getrlimit(Resource::Nofile).maximum,
+            threads: free_threads(),
+            ports: ports.first().zip(ports.last()).map(|(low, high)| high.saturating_sub(*low)),
+            memory_bytes: free_memory(),
+            disk_bytes: disk.map(|disk| disk.f_bavail.saturating_mul(disk.f_frsize)),
+        }
+    }
+
+    fn check(&self, needs: &Needs, runs: u64) -> Result<(), InputError> {
+        let check = |what: &str, needed: u64, left: Option<u64>, cure: String| match left {
+            Some(left) if needed > left => {
+                let problem = format!(
+                    "a live run needs about {needed} {what}, and this machine allows {left}"
+                );
+                Err(InputError::new(problem).cure(format!("{cure}; or use `--engine sim`")))
+            }
+            _ => Ok(()),
+        };
+        let mib = |bytes: u64| bytes >> 20;
+        let files = needs.descriptors;
+        check(
+            "open files in one process",
+            files,
+            self.descriptors,
+            format!(
+                "raise the hard limit (`ulimit -Hn {files}`, or `nofile` in limits.conf), or change `peer.per_process`"
+            ),
+        )?;
+        check(
+            "processes and threads",
+            needs.threads * runs,
+            self.threads,
+            format!("raise `ulimit -Hu`, `kernel.pid_max` or the cgroup's `pids.max`, or {PACK}"),
+        )?;
+        check(
+            "UDP ports",
+            needs.sockets * runs,
+            self.ports,
+            "widen `net.ipv4.ip_local_port_range`, or spread the run with `--launcher slurm`"
+                .into(),
+        )?;
+        check(
+            "MiB of memory",
+            mib(needs.memory_bytes) * runs,
+            self.memory_bytes.map(mib),
+            format!("lower `peer.connections` or `network.payload`, or {PACK}"),
+        )?;
+        let folder = std::env::temp_dir();
+        check(
+            &format!("MiB in {}", folder.display()),
+            mib(needs.disk_bytes) * runs,
+            self.disk_bytes.map(mib),
+            "lower `network.payload`, or set TMPDIR to a larger disk".into(),
+        )
+    }
+}
+
+fn free_threads() -> Option<u64> {
+    let running = std::fs::read_to_string("/proc/loadavg").ok();
+    let running = running.and_then(|text| text.split([' ', '/']).nth(4)?.parse::<u64>().ok());
+    let of_kernel = ["/proc/sys/kernel/pid_max", "/proc/sys/kernel/threads-max"]
+        .map(|file| Some(number(file)?.saturating_sub(running?)));
+    let of_user =
+        getrlimit(Resource::Nproc).maximum.filter(|_| !rustix::process::geteuid().is_root());
+    let of_group = |group: PathBuf| {
+        Some(number(group.join("pids.max"))?.saturating_sub(number(group.join("pids.current"))?))
+    };
+    of_kernel
+        .into_iter()
+        .chain([of_user])
+        .chain(groups("pids").into_iter().map(of_group))
+        .flatten()
+        .min()
+}
+
+fn free_memory() -> Option<u64> {
+    let of_machine = field("/proc/meminfo", "MemAvailable:").map(|kib| kib << 10);
+    groups("memory").iter().filter_map(|group| free_in_group(group)).chain(of_machine).min()
+}
+
+/// Under either version of cgroups. Cached files give way, so they do not count as used.
+fn free_in_group(group: &Path) -> Option<u64> {
+    let limit = number(group.join("memory.max")).or(number(group.join("memory.limit_in_bytes")))?;
+    let used = ["anon", "total_rss"].iter().find_map(|name| field(group.join("memory.stat"), name));
+    Some(limit.saturating_sub(used.unwrap_or(0)))
+}
+
+/// The folders of this process's control group and those above it.
+fn groups(controller: &str) -> Vec<PathBuf> {
+    let listing = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let mut folders = Vec::new();
+    for (controllers, path) in
+        listing.lines().filter_map(|line| line.split_once(':')?.1.split_once(":/"))
+    {
+        if controllers.is_empty() || controllers.split(',').any(|name| name == controller) {
+            let root = Path::new("/sys/fs/cgroup").join(controllers);
+            folders.extend(Path::new(path).ancestors().map(|part| root.join(part)));
+        }
+    }
+    folders
+}
+
+fn numbers(file: impl AsRef<Path>) -> Vec<u64> {
+    let text = std::fs::read_to_string(file).unwrap_or_default();
+    text.split_whitespace().map_while(|word| word.parse().ok()).collect()
+}
+
+fn number(file: impl AsRef<Path>) -> Option<u64> {
+    numbers(file).first().copied()
+}
+
+/// The number that follows the word `name`.
+fn field(file: impl AsRef<Path>, name: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(file).ok()?;
+    text.split_whitespace().skip_while(|word| *word != name).nth(1)?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_shortage_is_named_with_its_cure_and_all_but_descriptors_add_up() {
+        let (threads, sockets, descriptors, bytes) = (100, 100, 100, 100 << 20);
+        let needs = Needs {
+            threads,
+            sockets,
+            descriptors,
+            memory_bytes: bytes,
+            disk_bytes: bytes,
+            ..Needs::default()
+        };
+        let rooms = [
+            (Room { threads: Some(100), ..Room::default() }, "pid_max"),
+            (Room { ports: Some(100), ..Room::default() }, "ip_local_port_range"),
+            (Room { memory_bytes: Some(bytes), ..Room::default() }, "200 MiB of memory"),
+            (Room { disk_bytes: Some(bytes), ..Room::default() }, "TMPDIR"),
+        ];
+        for (room, phrase) in rooms {
+            assert_eq!(room.check(&needs, 1), Ok(()));
+            assert!(room.check(&needs, 2).unwrap_err().to_string().contains(phrase), "{phrase}");
+        }
+        assert_eq!(Room { descriptors: Some(100), ..Room::default() }.check(&needs, 2), Ok(()));
+    }
+
+    #[test]
+    fn a_control_group_leaves_its_limit_less_what_is_not_cache() {
+        let versions = [
+            ("memory.max", "1000\n", "anon 300\nfile 600\n", Some(700)),
+            ("memory.limit_in_bytes", "1000\n", "cache 600\nrss 1\ntotal_rss 300\n", Some(700)),
+            ("memory.max", "max\n", "anon 300\n", None),
+        ];
+        for (file, limit, statistics, free) in versions {
+            let group = tempfile::tempdir().unwrap();
+            std::fs::write(group.path().join(file), limit).unwrap();
+            std::fs::write(group.path().join("memory.stat"), statistics).unwrap();
+            assert_eq!(free_in_group(group.path()), free);
+        }
+    }
 }

@@ -2,22 +2,42 @@
 
 use std::time::Duration;
 
-use testbed_model::NodeId;
+use testbed_model::{NodeId, UserId};
 use testbed_scenario::{Plan, ReplayOrder};
 
 use crate::layout::{self, Layout};
+use crate::process::log_sizes;
 use crate::protocol::Member;
 
-/// Measured on Linux, as proportional set size.
-const PROCESS_BYTES: u64 = 900 << 10;
-const NODE_BYTES: u64 = 250 << 10;
-const CONNECTION_BYTES: u64 = 120 << 10;
+/// Measured on Linux, as proportional set size. A connection counts both its ends.
+const PROCESS_BYTES: u64 = 1000 << 10;
+const NODE_BYTES: u64 = 150 << 10;
+const CONNECTION_BYTES: u64 = 140 << 10;
 
-/// The connections among all peers that a run can afford, by default.
-const AFFORDABLE_CONNECTIONS: usize = 45_000;
+/// Each process's tables of routes and distances, for two regions.
+const PAIR_BYTES: u64 = 60;
 
-/// A peer's connections beside those to friends: its replayer, the four servers, and a few strangers.
-const OTHER_CONNECTIONS: usize = 12;
+/// A folder and the smallest files of a database.
+const DATABASE_BYTES: u64 = 64 << 10;
+
+/// Measured processor time: to start a node, and for a row with and without open connections.
+const START_SECONDS: f64 = 0.02;
+const ROW_SECONDS: f64 = 0.008;
+const COLD_ROW_SECONDS: f64 = 0.014;
+const BYTES_A_SECOND: f64 = 40e6;
+
+/// Up to this many peers, each keeps a connection to every friend.
+const SMALL_POPULATION: usize = 2000;
+
+/// The connections that the peers of a larger run keep among them.
+const AFFORDABLE_CONNECTIONS: usize = 40_000;
+
+/// A peer's connections to its replayer and the four servers.
+const SERVER_CONNECTIONS: usize = 5;
+const STRANGER_CONNECTIONS: usize = 4;
+
+/// The room for friends where re-shares reveal them.
+const REVEALED_FRIENDS: usize = 16;
 
 /// Estimates of what a run takes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,38 +50,119 @@ pub struct Needs {
     pub disk_bytes: u64,
     /// Alone on this machine.
     pub wall_time: Duration,
+    pub(crate) threads: u64,
+    pub(crate) sockets: u64,
+    /// In the process that has most.
+    pub(crate) descriptors: u64,
 }
 
+/// Estimates what a plan takes when it is run live on one machine.
 pub fn needs(plan: &Plan) -> Needs {
-    let processes = Layout::new(plan, 1).processes.len();
-    let nodes = layout::nodes(plan).count() as u64;
-    let rows = plan.workload.posts().len() as f64;
+    let (layout, rules, posts) = (Layout::new(plan, 1), &plan.rules, plan.workload.posts());
+    let (processes, regions) = (layout.processes.len() as u64, rules.geography.ids().len() as u64);
+    let sizes = || layout.processes.iter().map(|process| process.members.len() as u64);
+    let sockets: u64 = sizes().sum();
+    let mut rows_of = vec![0; rules.homes.len()];
+    posts.iter().for_each(|post| rows_of[post.user.index()] += 1);
+    let users = || (0..).map(UserId).zip(rows_of.iter().copied());
+
+    let sent = |row: &testbed_model::Post| {
+        plan.payload.bytes(plan.workload.videos()[row.video.index()].size)
+    };
+    let moved = posts.iter().map(|post| sent(post) as f64).sum::<f64>();
+    let mean_payload = moved / posts.len() as f64;
+    let mean_size = plan.workload.catalogue_bytes() as f64 / plan.workload.videos().len() as f64;
+    let seats = |storage: Option<u64>, most: usize| {
+        (storage.unwrap_or(u64::MAX) as f64 / mean_size).min(most as f64)
+    };
+    let at_peers = |storage| users().map(|(_, rows)| seats(storage, rows)).sum::<f64>();
+    let held = rules.peer.as_ref().map_or(0.0, |peer| at_peers(peer.storage))
+        + rules
+            .edge
+            .storage
+            .iter()
+            .map(|bytes| seats(*bytes, plan.workload.videos().len()))
+            .sum::<f64>();
+
+    // Half of a connection between two peers is counted at each.
+    let kept = |(user, rows): (UserId, usize)| {
+        let most = connections(plan, Member::Node(NodeId::Peer(user)));
+        let open = most.min(SERVER_CONNECTIONS + given_friends(plan, user).unwrap_or(0) + rows);
+        open.min(SERVER_CONNECTIONS).midpoint(open) as u64
+    };
+    let tables = regions * regions * PAIR_BYTES + 2 * rules.homes.len() as u64;
+    let memory = processes * (PROCESS_BYTES + tables)
+        + sockets * NODE_BYTES
+        + (users().map(kept).sum::<u64>() + 10 * regions) * CONNECTION_BYTES;
+
+    let mut logged = vec![0; layout.processes.len()];
+    let (segment, a_row) = log_sizes(plan.payload);
+    users().for_each(|(user, rows)| {
+        logged[layout.seat(NodeId::Peer(user)).process] += rows as u64 * a_row
+    });
+    let busy_stores =
+        logged.iter().filter(|bytes| **bytes > segment as u64).count() + layout::doomed(plan).len();
+
     Needs {
-        processes,
-        memory_bytes: processes as u64 * PROCESS_BYTES
-            + nodes * (NODE_BYTES + 4 * CONNECTION_BYTES),
-        disk_bytes: 0,
-        wall_time: Duration::from_secs_f64(
-            rows * if plan.live.order == ReplayOrder::Serial { 0.2 } else { 0.01 },
-        ),
+        processes: layout.processes.len(),
+        memory_bytes: memory.saturating_add((3.0 * held * mean_payload) as u64),
+        disk_bytes: (processes * DATABASE_BYTES).saturating_add((4.0 * moved) as u64),
+        wall_time: wall_time(plan, sockets, moved),
+        threads: 2 * processes + 7 * (regions + busy_stores as u64).min(processes),
+        sockets,
+        descriptors: 64 + processes.max(2 * sizes().max().unwrap_or(0)),
     }
+}
+
+/// The longer of the time for the work, and the time that the order of the rows imposes.
+fn wall_time(plan: &Plan, nodes: u64, moved_bytes: f64) -> Duration {
+    let (rules, posts) = (&plan.rules, plan.workload.posts());
+    let cores = std::thread::available_parallelism().map_or(1, usize::from) as f64;
+    let (rows, regions) = (posts.len() as f64, rules.geography.ids());
+    let a_row = if connects_ahead(plan) { ROW_SECONDS } else { COLD_ROW_SECONDS };
+    let work = (rows * a_row + moved_bytes / BYTES_A_SECOND) / cores;
+
+    let to_origin = regions.clone().map(|region| rules.network.rtt(region, rules.origin).secs());
+    let round_trip =
+        to_origin.sum::<f64>() / regions.len() as f64 + 2.0 * rules.network.peer.delay.secs();
+    let one_row = 4.0 * round_trip + 8.0 * moved_bytes / rows / rules.network.peer.up.0 as f64;
+    let slots = posts.chunk_by(|a, b| a.time.slot(rules.slot) == b.time.slot(rules.slot));
+    let chain = |rows: usize| 1.0 + (rows as f64).sqrt().max(rows as f64 / plan.live.window as f64);
+    let waiting = match plan.live.order {
+        ReplayOrder::Serial => rows * 2.0 * one_row,
+        ReplayOrder::Causal => slots.map(|slot| chain(slot.len())).sum::<f64>() * one_row * 0.6,
+        ReplayOrder::Paced => {
+            (posts[posts.len() - 1].time - posts[0].time).secs() / plan.live.speed + one_row
+        }
+    };
+    let seconds = 1.0 + nodes as f64 * START_SECONDS / cores + work.max(waiting);
+    Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)
+}
+
+pub(crate) fn relays_digests(plan: &Plan) -> bool {
+    plan.live.relayed.unwrap_or(plan.rules.homes.len() > SMALL_POPULATION)
 }
 
 /// Whether every peer can keep the connections that it is certain to need.
 pub(crate) fn connects_ahead(plan: &Plan) -> bool {
-    plan.live.connections.is_none() && plan.rules.homes.len() * 9 <= AFFORDABLE_CONNECTIONS
+    plan.live.connections.is_none() && plan.rules.homes.len() <= SMALL_POPULATION
 }
 
 /// The idle connections that a member keeps. Servers leave the closing to peers.
 pub(crate) fn connections(plan: &Plan, member: Member) -> usize {
-    let (peers, regions) = (plan.rules.homes.len(), plan.rules.geography.regions().len());
-    let Member::Node(NodeId::Peer(user)) = member else {
-        return 2 * (peers + regions) + OTHER_CONNECTIONS;
-    };
-    let friends = plan.workload.users.graph.as_ref().map_or(16, |graph| graph.friends(user).len());
-    plan.live.connections.unwrap_or(if connects_ahead(plan) {
-        friends + OTHER_CONNECTIONS
-    } else {
-        3
-    })
+    let (peers, regions) = (plan.rules.homes.len(), plan.rules.geography.ids().len());
+    let others = SERVER_CONNECTIONS + STRANGER_CONNECTIONS;
+    match (member, plan.live.connections) {
+        (Member::Node(NodeId::Peer(_)), Some(set)) => set,
+        (Member::Node(NodeId::Peer(user)), None) if connects_ahead(plan) => {
+            others + given_friends(plan, user).unwrap_or(REVEALED_FRIENDS)
+        }
+        (Member::Node(NodeId::Peer(_)), None) => (AFFORDABLE_CONNECTIONS / peers).max(1),
+        _ => others + 2 * (peers + regions),
+    }
+}
+
+fn given_friends(plan: &Plan, user: UserId) -> Option<usize> {
+    let graph = plan.workload.users.graph.as_ref()?;
+    Some(if plan.rules.peer.is_some() { graph.friends(user).len() } else { 0 })
 }

@@ -29,12 +29,25 @@ pub enum Order {
     /// Comes first. The catalogue is by id.
     Prepare(Box<Common>, Vec<(Video, Hash)>),
     Spawn(ProcessId, Box<Setup>),
-    /// Every address is known: let the waiting processes begin.
     Publish(Vec<Entry>),
+    Prompt(ProcessId, Prompt),
     /// With SIGKILL. The address of its one node is kept for a restart.
     Kill(ProcessId, SocketAddr),
     Announce(Vec<News>),
     MeasureMemory,
+}
+
+/// From the supervisor to a node process, which answers with one note.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Prompt {
+    /// The roster has been published.
+    Start,
+    /// Start-up is over: read the bulletin, and zero the links' counters.
+    Begin,
+    /// Links have been cut, healed, degraded or repaired: read the bulletin.
+    Rewire,
+    /// The process is about to be killed: log the counters, and flush a store that may be reopened.
+    Report { flush: bool },
 }
 
 /// From a host to the supervisor.
@@ -60,6 +73,7 @@ pub enum Report {
 pub enum Note {
     /// The address of each of its members.
     Bound(Vec<SocketAddr>),
+    /// Answers every prompt but `Report`.
     Ready,
     Records(Vec<Record>),
     Tally(Box<Tally>),
@@ -84,6 +98,8 @@ pub struct Common {
     pub rows: u32,
     pub period: (Time, Time),
     pub has_faults: bool,
+    /// Whether the replayers carry digests between friends.
+    pub relays_digests: bool,
     pub largest_message: usize,
 }
 

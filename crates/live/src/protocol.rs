@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use testbed_delivery::{Fetch, Holders, Locate, Notice, Reply};
-use testbed_model::{NodeId, Request, Time, VideoId};
+use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply};
+use testbed_model::{NodeId, Request, Time, UserId, VideoId};
 
 /// The longest wait for a call that sets off work: a row, or a notice with all that follows from it.
 pub const SETTLING: Duration = Duration::from_secs(30 * 60);
@@ -49,22 +49,18 @@ pub enum Call {
 }
 
 /// What the world outside does to a node.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Cue {
-    /// The peer's user asks for a video.
-    Row(Request),
+    /// The peer's user asks for a video. The relayed digests of its friends come first.
+    Row(Request, Vec<Digest>),
+    /// Relayed digests alone.
+    Mail(Vec<Digest>),
     /// The controller's clock strikes.
     Slot(Time),
     /// Announce what is held, as messages may have been lost.
     Resume { time: Time, friends: bool },
     /// Open the connections that the graph and the roles make certain.
     Connect,
-    /// Start-up is over: zero the link's counters.
-    Begin,
-    /// Links have been cut, healed, degraded or repaired.
-    Rewire,
-    /// The process is about to be killed: log its counters, and flush the store if it will be reopened.
-    Report { flush: bool },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,6 +69,8 @@ pub enum Answer {
     Holders(Holders),
     /// To `Holds`; and to a slot, whether the controller wants the next one even if it is idle.
     Flag(bool),
+    /// To a row: a digest to be relayed, and the friends whom it is for.
+    Post(Digest, Vec<UserId>),
     RoundTrip(Duration),
     /// Why a replayer got no answer.
     Failed(String),

@@ -80,11 +80,12 @@ impl Folder {
         })
     }
 
-    pub fn store(&self, node: NodeId) -> PathBuf {
-        self.0.join(match node {
-            NodeId::Peer(user) => format!("peer-{}", user.0),
-            NodeId::Edge(region) => format!("edge-{}", region.0),
-            other => other.kind().to_owned(),
+    /// The database of the process whose first member this is.
+    pub fn store(&self, member: Member) -> PathBuf {
+        self.0.join(match member {
+            Member::Node(NodeId::Peer(user)) => format!("peer-{}", user.0),
+            Member::Node(NodeId::Edge(region)) => format!("edge-{}", region.0),
+            _ => "unused".to_owned(),
         })
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::future::{LocalBoxFuture, join_all};
 use rustc_hash::FxHashMap;
-use testbed_delivery::{Cast, Controller, Edge, Effect, Notice, Outbox, Peer, Tracker};
+use testbed_delivery::{Cast, Controller, Digest, Edge, Effect, Notice, Outbox, Peer, Tracker};
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Sink};
 use testbed_model::{NodeId, Video};
 use testbed_scenario::ReplayOrder;
@@ -68,6 +68,15 @@ pub struct Out {
     effects: Vec<Effect>,
 }
 
+impl Out {
+    /// Takes out the digest that was to go to every friend.
+    pub fn take_broadcast(&mut self) -> Option<Digest> {
+        let is_broadcast = |effect: &mut Effect| matches!(effect, Effect::TellFriends(_));
+        let effect = self.effects.extract_if(.., is_broadcast).next()?;
+        if let Effect::TellFriends(digest) = effect { Some(digest) } else { None }
+    }
+}
+
 impl Sink for Out {
     fn record(&mut self, record: &Record) {
         self.records.push(*record);
@@ -103,6 +112,7 @@ impl Actor {
         cast: &Cast,
         world: Arc<Surroundings>,
         net: Net,
+        store: Rc<Store>,
         notes: Notes,
     ) -> io::Result<Rc<Self>> {
         let role = match (id, part.knowledge) {
@@ -119,7 +129,7 @@ impl Actor {
             (NodeId::Origin, _) => Role::Origin,
             _ => return Err(io::Error::other("a node was set up for another role")),
         };
-        let store = Store::open(world.folder.store(id));
+
         let (tally, fills) = Default::default();
         let actor = Rc::new(Self { id, world, net, role: role.into(), store, tally, notes, fills });
         part.restart.inspect(|restart| actor.restore(*restart));

@@ -70,11 +70,20 @@ impl Gate<'_> {
 
     fn passes_cue(&self, cue: &Cue) -> bool {
         match cue {
-            Cue::Row(request) => self.own == Peer(request.user) && self.is_request(request),
+            Cue::Row(request, mail) => {
+                self.own == Peer(request.user) && self.is_request(request) && self.is_mail(mail)
+            }
+            Cue::Mail(mail) => matches!(self.own, Peer(_)) && self.is_mail(mail),
             Cue::Slot(start) => self.own == Controller && self.is_time(*start),
             Cue::Resume { time, .. } => self.is_time(*time),
-            Cue::Connect | Cue::Begin | Cue::Rewire | Cue::Report { .. } => true,
+            Cue::Connect => true,
         }
+    }
+
+    fn is_mail(&self, mail: &[Digest]) -> bool {
+        let is_from_peer =
+            |digest: &Digest| matches!(digest.from, Peer(user) if self.has_user(user));
+        mail.iter().all(|digest| is_from_peer(digest) && self.is_digest(digest))
     }
 
     fn is_digest(&self, digest: &Digest) -> bool {

@@ -25,8 +25,10 @@ use tokio::task::spawn_local;
 use tracing::Instrument;
 
 use self::actor::Actor;
+pub use self::store::log_sizes;
+use self::store::{Database, Store};
 use self::surroundings::Surroundings;
-use crate::pipe::{self, Note, Part, Setup};
+use crate::pipe::{self, Note, Part, Prompt, Setup, Tally};
 use crate::protocol::{Delivery, Member, Net};
 use crate::roster::Folder;
 
@@ -50,13 +52,33 @@ pub fn serve(registry: &Registry) -> io::Result<()> {
         let (folder, setup): (Folder, Setup) = pipe::receive(&mut from_host).await?;
         let bound = Bound::new(folder, setup)?;
         notes(Note::Bound(bound.members.iter().map(|(_, net, _)| net.address()).collect()));
-        pipe::receive::<()>(&mut from_host).await?;
-        bound.start(registry, &notes)?;
+        pipe::receive::<Prompt>(&mut from_host).await?;
+        let (world, actors) = (bound.world.clone(), bound.start(registry, &notes)?);
         notes(Note::Ready);
-        let _ = pipe::receive::<()>(&mut from_host).await;
+        while let Ok(prompt) = pipe::receive(&mut from_host).await {
+            notes(follow(prompt, &world, &actors).await);
+        }
         // Closing stores would be wasted work: the host removes them.
         std::process::exit(0)
     })
+}
+
+async fn follow(prompt: Prompt, world: &Surroundings, actors: &[Rc<Actor>]) -> Note {
+    match prompt {
+        Prompt::Start | Prompt::Rewire => world.catch_up(),
+        Prompt::Begin => {
+            world.catch_up();
+            actors.iter().for_each(|actor| _ = actor.net.take_stats());
+        }
+        Prompt::Report { flush } => {
+            let mut tally = Tally::default();
+            for actor in actors {
+                tally.merge(&actor.report(flush).await);
+            }
+            return Note::Tally(Box::new(tally));
+        }
+    }
+    Note::Ready
 }
 
 /// A task that panics must not leave the rest of the process running without it.
@@ -103,12 +125,14 @@ impl Bound {
     fn start(self, registry: &Registry, notes: &Notes) -> io::Result<Vec<Rc<Actor>>> {
         let Self { world, members } = self;
         let cast = Cast::new(registry, &world.common.rules).map_err(io::Error::other)?;
+        let database = Database::new(world.folder.store(members[0].0.member), world.common.payload);
         let mut actors = Vec::new();
         for (part, net, inbox) in members {
             tracing::info!(member = ?part.member, address = %net.address(), "listening");
             let span = tracing::info_span!("", member = ?part.member);
             if let Member::Node(id) = part.member {
-                let actor = Actor::new(id, part, &cast, world.clone(), net, notes.clone())?;
+                let store = Store::open(database.clone(), format!("{id:?}"));
+                let actor = Actor::new(id, part, &cast, world.clone(), net, store, notes.clone())?;
                 spawn_local(actor.clone().serve(inbox).instrument(span));
                 actors.push(actor);
             } else {

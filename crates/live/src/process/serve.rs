@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::future::{join, join_all};
-use testbed_delivery::{EdgeOrders, Fetch, Notice, Reply, Verdict};
+use testbed_delivery::{Digest, EdgeOrders, Fetch, Notice, Reply, Verdict};
 use testbed_model::log::{Record, Refusal, RequestRecord, Sink};
 use testbed_model::{NodeId, Request, Video, VideoId};
 use testbed_net::{Class, Error, FetchReply, Inbox, Incoming};
@@ -14,8 +14,9 @@ use tokio::task::{spawn_local, yield_now};
 
 use super::actor::{Actor, Role};
 use super::download::Download;
+use super::surroundings::Way;
 use crate::content::{self, Piece};
-use crate::pipe::Note;
+use crate::pipe::Tally;
 use crate::protocol::{Answer, Call, Cue, Delivery, Member, Want};
 
 /// Replicas that an edge fetches at once.
@@ -95,7 +96,11 @@ impl Actor {
     async fn follow(self: &Rc<Self>, cue: Cue) -> Answer {
         let rules = self.world.rules();
         match cue {
-            Cue::Row(request) => self.watch(&request).await,
+            Cue::Row(request, mail) => {
+                self.read_mail(&mail);
+                return self.watch(&request).await;
+            }
+            Cue::Mail(mail) => self.read_mail(&mail),
             Cue::Slot(start) => {
                 let (is_waiting, sequel) = self
                     .act(Vec::new(), |role, out| role.controller().begin_slot(rules, start, out));
@@ -111,29 +116,40 @@ impl Actor {
                 resumed.1.await;
             }
             Cue::Connect => self.connect().await,
-            Cue::Begin => {
-                self.world.catch_up();
-                self.net.take_stats();
-            }
-            Cue::Rewire => self.world.catch_up(),
-            Cue::Report { flush } => self.report(flush).await,
         }
         Answer::Done
     }
 
+    fn read_mail(self: &Rc<Self>, mail: &[Digest]) {
+        self.act_quietly(|role, out| {
+            mail.iter().for_each(|digest| role.peer().hear(self.world.rules(), digest, out));
+        });
+    }
+
     /// Logs the row as soon as the video is here, and returns when all has followed from it.
-    async fn watch(self: &Rc<Self>, request: &Request) {
+    async fn watch(self: &Rc<Self>, request: &Request) -> Answer {
         let rules = self.world.rules();
         let search = self.role.borrow_mut().peer().begin(rules, request);
         let Download { search, pieces, timing, filled } = self.download(search).await;
         let edge = NodeId::Edge(rules.region(self.id));
         let mut announced = filled.then(|| self.tell(edge, &Call::Settle));
         join_all(announced.take_if(|_| self.is_serial())).await;
-        let ((), sequel) = self.act(pieces, |role, out| {
+        let (relayed, sequel) = self.act(pieces, |role, out| {
             let record = role.peer().finish(rules, request, &search, out);
             out.record(&Record::Request(RequestRecord { timing, ..record }));
+            self.world.common.relays_digests.then(|| out.take_broadcast()).flatten()
         });
+        let answer = relayed.map_or(Answer::Done, |digest| self.post(digest));
         join(sequel, join_all(announced)).await;
+        answer
+    }
+
+    /// Counts and addresses a digest as if it went to each friend directly.
+    fn post(&self, digest: Digest) -> Answer {
+        let mut friends = self.role.borrow_mut().peer().friends().to_vec();
+        self.tally.borrow_mut().traffic.broadcast(&digest, friends.len());
+        friends.retain(|friend| self.world.way(self.id, NodeId::Peer(*friend)) != Way::Closed);
+        Answer::Post(digest, friends)
     }
 
     async fn obey(self: &Rc<Self>, orders: &EdgeOrders) {
@@ -247,7 +263,8 @@ impl Actor {
         dials.map(dial).buffer_unordered(PARALLEL_DIALS).count().await;
     }
 
-    async fn report(&self, flush: bool) {
+    /// The counters since the start. A store that is out of step with its cache ends the run here.
+    pub async fn report(&self, flush: bool) -> Tally {
         join_all(self.fills.take().into_values()).await;
         self.store.settle().await;
         let mut cached: Vec<VideoId> =
@@ -259,6 +276,6 @@ impl Actor {
         }
         let mut tally = self.tally.take();
         tally.link = self.net.take_stats();
-        (self.notes)(Note::Tally(Box::new(tally)));
+        tally
     }
 }

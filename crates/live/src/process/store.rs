@@ -1,25 +1,60 @@
-//! A node's videos in its own sled database, a piece to a key.
+//! A node's videos in its own sled tree, a piece to a key. Each process has a database.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{LazyCell, OnceCell, RefCell};
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::rc::Rc;
 
 use testbed_model::VideoId;
+use testbed_scenario::Payload;
 use tokio::task::{spawn_local, yield_now};
 
-use crate::content::Piece;
+use crate::content::{PIECE, Piece};
 
-/// What sled may keep in memory, beyond which it reads from its file.
-pub const CACHE_BYTES: u64 = 256 << 20;
+/// What sled may keep in memory, beyond which it reads from its files.
+const CACHE_BYTES: u64 = 256 << 20;
 
 /// A store that fails ends its process, and so the run.
 const SOUND: &str = "the store failed; is the temporary folder full?";
 
+/// The size of a segment of sled's log, and the bytes that storing a video adds to the log.
+///
+/// A process keeps one segment in memory, and gains seven threads for good once it has filled one. A
+/// value over a quarter of a segment gets a file of its own, so a small segment suits the usual payload.
+pub fn log_sizes(payload: Payload) -> (usize, u64) {
+    match payload {
+        Payload::AtMost(bytes) if (8 << 10..=PIECE as u64).contains(&bytes) => (32 << 10, 150),
+        _ => (512 << 10, 150 + 2 * payload.bytes(512 << 10)),
+    }
+}
+
+/// Opened on first use: some peers never store anything.
+pub struct Database {
+    sled: LazyCell<sled::Db, Box<dyn FnOnce() -> sled::Db>>,
+    existed: bool,
+}
+
+impl Database {
+    pub fn new(path: PathBuf, payload: Payload) -> Rc<Self> {
+        let existed = path.exists();
+        // Flushing on a timer would start the threads. `temporary` leaves out the syncs that only a
+        // crash of the whole machine needs.
+        let open = move || {
+            let config = sled::Config::new().path(path).temporary(true).flush_every_ms(None);
+            config
+                .segment_size(log_sizes(payload).0)
+                .cache_capacity(CACHE_BYTES)
+                .open()
+                .expect(SOUND)
+        };
+        Rc::new(Self { sled: LazyCell::new(Box::new(open)), existed })
+    }
+}
+
 pub struct Store {
-    path: PathBuf,
-    /// Opened on first use: many peers of a large run never store anything.
-    database: OnceCell<sled::Db>,
+    database: Rc<Database>,
+    name: String,
+    tree: OnceCell<sled::Tree>,
     /// Changes that are yet to be written, oldest first. No pieces means a removal.
     unwritten: RefCell<VecDeque<(VideoId, Vec<Piece>)>>,
 }
@@ -29,20 +64,17 @@ fn key(video: VideoId, piece: u32) -> [u8; 8] {
 }
 
 impl Store {
-    /// The store at `path`, with what an earlier process flushed there.
-    pub fn open(path: PathBuf) -> Rc<Self> {
-        let store = Self { path, database: OnceCell::new(), unwritten: RefCell::default() };
-        if store.path.exists() {
-            store.database();
+    /// The store of this name, with what an earlier process flushed there.
+    pub fn open(database: Rc<Database>, name: String) -> Rc<Self> {
+        let store = Self { database, name, tree: OnceCell::new(), unwritten: RefCell::default() };
+        if store.database.existed {
+            store.tree();
         }
         Rc::new(store)
     }
 
-    fn database(&self) -> &sled::Db {
-        // Flushing on a timer would cost each process eight threads. `temporary` leaves out the
-        // syncs that only a crash of the whole machine needs.
-        let config = || sled::Config::new().path(&self.path).temporary(true).flush_every_ms(None);
-        self.database.get_or_init(|| config().cache_capacity(CACHE_BYTES).open().expect(SOUND))
+    fn tree(&self) -> &sled::Tree {
+        self.tree.get_or_init(|| self.database.sled.open_tree(&self.name).expect(SOUND))
     }
 
     pub fn insert(self: &Rc<Self>, video: VideoId, pieces: Vec<Piece>) {
@@ -61,17 +93,17 @@ impl Store {
     async fn write(self: Rc<Self>) {
         let oldest = || self.unwritten.borrow().front().cloned();
         while let Some((video, pieces)) = oldest() {
-            let database = self.database();
+            let tree = self.tree();
             if pieces.is_empty() {
-                for key in database.scan_prefix(video.0.to_be_bytes()).keys() {
-                    database.remove(key.expect(SOUND)).expect(SOUND);
+                for key in tree.scan_prefix(video.0.to_be_bytes()).keys() {
+                    tree.remove(key.expect(SOUND)).expect(SOUND);
                 }
             }
             for (number, piece) in (0..).zip(pieces) {
                 if number > 0 {
                     yield_now().await;
                 }
-                database.insert(key(video, number), piece).expect(SOUND);
+                tree.insert(key(video, number), piece).expect(SOUND);
             }
             self.unwritten.borrow_mut().pop_front();
         }
@@ -83,7 +115,7 @@ impl Store {
         let pieces = match unwritten.iter().rfind(|(other, _)| *other == video) {
             Some((_, pieces)) => pieces.clone(),
             None => {
-                let values = self.database.get()?.scan_prefix(video.0.to_be_bytes()).values();
+                let values = self.tree.get()?.scan_prefix(video.0.to_be_bytes()).values();
                 values.collect::<Result<_, _>>().expect(SOUND)
             }
         };
@@ -99,12 +131,12 @@ impl Store {
 
     /// Makes the database outlast the process.
     pub fn flush(&self) {
-        self.database.get().inspect(|database| _ = database.flush().expect(SOUND));
+        self.tree.get().inspect(|tree| _ = tree.flush().expect(SOUND));
     }
 
     /// The videos in the database, in order of id.
     pub fn videos(&self) -> Vec<VideoId> {
-        let keys = self.database.get().into_iter().flat_map(|database| database.iter().keys());
+        let keys = self.tree.get().into_iter().flat_map(|tree| tree.iter().keys());
         let video = |key: Piece| key.first_chunk().map(|id| VideoId(u32::from_be_bytes(*id)));
         let mut videos: Vec<_> = keys.filter_map(|key| video(key.expect(SOUND))).collect();
         videos.dedup();
@@ -115,14 +147,15 @@ impl Store {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::content::{self, PIECE};
+    use crate::content;
 
     #[test]
     fn changes_show_at_once_and_reach_the_database_in_order() {
         let pieces = |id| content::pieces(1, VideoId(id), 3 * PIECE as u64).collect::<Vec<_>>();
         let folder = tempfile::tempdir().unwrap();
         crate::runtime().unwrap().block_on(async {
-            let store = Store::open(folder.path().join("store"));
+            let store =
+                Store::open(Database::new(folder.path().join("db"), Payload::Full), "own".into());
             [1, 256, 2].into_iter().for_each(|id| store.insert(VideoId(id), pieces(id)));
             store.remove(VideoId(1));
             for _ in 0..2 {
@@ -131,7 +164,7 @@ mod tests {
                 store.settle().await;
             }
             assert_eq!(store.videos(), [VideoId(2), VideoId(256)]);
-            assert_eq!(store.database().len(), 6);
+            assert_eq!(store.tree().len(), 6);
         });
     }
 }

@@ -11,12 +11,12 @@ use testbed_model::{InputError, NodeId, UserId, Video};
 use testbed_net::{Config, Directory, Keypair, Node, Path, PeerId};
 use testbed_scenario::Plan;
 
-use super::Supervisor;
 use super::hosts::Hosts;
 use super::log::{self, Event};
+use super::{CUES_AT_ONCE, Supervisor};
 use crate::content::{self, Hash};
-use crate::layout::Layout;
-use crate::pipe::{Common, Knowledge, News, Order, Part, ProcessId, Restart, Setup};
+use crate::layout::{self, Layout};
+use crate::pipe::{Common, Knowledge, News, Order, Part, ProcessId, Prompt, Restart, Setup};
 use crate::protocol::{Answer, Call, Cue, Member, Net};
 use crate::roster::Entry;
 use crate::{Error, needs};
@@ -88,8 +88,11 @@ pub fn common(plan: &Plan) -> Common {
         rows: posts.len() as u32,
         period: (posts[0].time.slot_start(plan.rules.slot), posts[posts.len() - 1].time),
         has_faults: !plan.faults.is_empty(),
-        // The largest are orders that name each video, and for a copy each region.
+        relays_digests: needs::relays_digests(plan),
+        // The largest are orders that name each video, and for a copy each region; and the
+        // list of a peer's friends.
         largest_message: (64 << 10)
+            + 5 * plan.rules.homes.len()
             + plan.workload.videos().len() * (96 + plan.rules.geography.regions().len()),
     }
 }
@@ -113,22 +116,19 @@ impl Supervisor<'_, '_> {
             std::fs::create_dir_all(self.options.dir.join("capture"))?;
         }
         (0..layout.processes.len()).try_for_each(|process| self.spawn(process, None))?;
-        let bound = |event| if let Event::Bound(id, at) = event { Some((id, at)) } else { None };
-        for (process, addresses) in self.expect(layout.processes.len(), bound).await? {
+        for (process, addresses) in self.await_bound(layout.processes.len()).await? {
             self.addresses.extend(layout.processes[process].members.iter().copied().zip(addresses));
         }
         self.hosts.send_all(&Order::Publish(self.roster()))?;
-        self.await_ready(layout.processes.len()).await?;
+        self.prompt_all(Prompt::Start).await?;
         if layout.envoys.len() > 1 {
             self.announce(vec![News::Delays(self.measure_delays().await?)]).await?;
         }
         if needs::connects_ahead(plan) {
-            self.cue_all(Cue::Connect).await?;
+            self.cue_each(layout::nodes(plan).map(|node| (node, Cue::Connect)), CUES_AT_ONCE)
+                .await?;
         }
-        // Others only need it to learn the delays; and replayers would dial every peer for nothing.
-        if needs::connects_ahead(plan) || layout.envoys.len() > 1 {
-            self.cue_all(Cue::Begin).await?;
-        }
+        self.prompt_all(Prompt::Begin).await?;
         if !plan.live.capture.is_empty() || plan.live.guest.is_some() {
             self.write_addresses()?;
         }
@@ -175,11 +175,18 @@ impl Supervisor<'_, '_> {
             host: process.host as u32,
             parts: process.members.iter().map(part).collect::<io::Result<_>>()?,
         };
-        self.hosts.send(process.host, &Order::Spawn(id, Box::new(setup)))
+        self.order(id, &Order::Spawn(id, Box::new(setup)))
     }
 
-    pub(super) async fn await_ready(&self, processes: usize) -> Result<(), Error> {
-        self.expect(processes, |event| matches!(event, Event::Ready).then_some(())).await.map(drop)
+    pub(super) async fn await_bound(
+        &self,
+        processes: usize,
+    ) -> Result<Vec<(ProcessId, Vec<SocketAddr>)>, Error> {
+        self.expect(
+            processes,
+            |event| if let Event::Bound(id, at) = event { Some((id, at)) } else { None },
+        )
+        .await
     }
 
     pub(super) async fn announce(&self, news: Vec<News>) -> Result<(), Error> {

@@ -10,7 +10,7 @@ use testbed_scenario::ReplayOrder;
 use super::log::Event;
 use super::{CUES_AT_ONCE, Supervisor};
 use crate::Error;
-use crate::pipe::{News, Order, Restart};
+use crate::pipe::{News, Order, Prompt, Restart};
 use crate::protocol::{Cue, Member};
 
 impl Supervisor<'_, '_> {
@@ -19,6 +19,7 @@ impl Supervisor<'_, '_> {
         if self.memory.is_none() {
             self.measure_memory().await?;
         }
+        self.deliver_all_mail().await?;
         if self.plan.live.order != ReplayOrder::Serial {
             return self.suffer_together(faults, row, CUES_AT_ONCE).await;
         }
@@ -43,7 +44,7 @@ impl Supervisor<'_, '_> {
         self.restart(faults, row).await?;
         // A node that still took a link for cut would drop the very message that makes it look again.
         if faults.iter().any(|fault| fault.record().is_none()) {
-            self.cue_all(Cue::Rewire).await?;
+            self.prompt_all(Prompt::Rewire).await?;
         }
 
         let mut resumers = BTreeMap::<NodeId, bool>::new();
@@ -57,11 +58,11 @@ impl Supervisor<'_, '_> {
 
     async fn kill(&self, faults: &[Fault]) -> Result<(), Error> {
         let victims: Vec<NodeId> = faults.iter().filter_map(crate::layout::victim).collect();
-        self.collect(victims.iter().map(|node| (*node, true)).collect()).await?;
+        let processes = victims.iter().map(|node| self.layout.seat(*node).process);
+        self.prompt(processes, Prompt::Report { flush: true }).await?;
         for &node in &victims {
-            let (process, address) =
-                (self.layout.seat(node).process, self.addresses[&Member::Node(node)]);
-            self.hosts.send(self.layout.processes[process].host, &Order::Kill(process, address))?;
+            let process = self.layout.seat(node).process;
+            self.order(process, &Order::Kill(process, self.addresses[&Member::Node(node)]))?;
         }
         self.expect(victims.len(), |event| matches!(event, Event::Killed).then_some(()))
             .await
@@ -69,14 +70,16 @@ impl Supervisor<'_, '_> {
     }
 
     async fn restart(&self, faults: &[Fault], row: u32) -> Result<(), Error> {
-        let mut started = 0;
+        let mut started = Vec::new();
         for fault in faults {
             if let Change::Restart { node, crashed, ref friends } = fault.change {
                 let restart = Restart { crashed, now: fault.time, row };
-                self.spawn(self.layout.seat(node).process, Some((restart, friends)))?;
-                started += 1;
+                let process = self.layout.seat(node).process;
+                self.spawn(process, Some((restart, friends)))?;
+                started.push(process);
             }
         }
-        self.await_ready(started).await
+        self.await_bound(started.len()).await?;
+        self.prompt(started, Prompt::Start).await
     }
 }

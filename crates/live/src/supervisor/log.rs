@@ -21,10 +21,10 @@ const LAST_LINES: usize = 12;
 /// What the supervisor waits for.
 pub enum Event {
     Bound(ProcessId, Vec<SocketAddr>),
+    /// A process has answered a prompt.
     Ready,
     /// The row's user has the video, or has given up.
     Answered(usize),
-    Tallied,
     Killed,
     Announced,
     Memory(Option<u64>),
@@ -100,7 +100,7 @@ impl<'a, 's> Log<'a, 's> {
                 }
                 Ok(Report::Note(_, Note::Tally(tally))) => {
                     self.state.borrow_mut().tally.merge(&tally);
-                    tell(Event::Tallied);
+                    tell(Event::Ready);
                 }
                 Ok(Report::Killed) => tell(Event::Killed),
                 Ok(Report::Announced) => tell(Event::Announced),

@@ -5,10 +5,12 @@ mod faults;
 mod fidelity;
 mod hosts;
 mod log;
+mod mail;
 mod replay;
 mod schedule;
 
 use std::cell::RefCell;
+use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -22,10 +24,11 @@ use testbed_scenario::{Monitor, Plan};
 use tokio::sync::mpsc;
 
 use self::bootstrap::Keys;
+pub use self::bootstrap::guest;
 use self::hosts::{Hosts, Site};
 use self::log::{Event, Log};
-use crate::layout::{self, Layout};
-use crate::pipe::Order;
+use crate::layout::Layout;
+use crate::pipe::{Order, ProcessId, Prompt};
 use crate::protocol::{Answer, Call, Cue, Member, Net, SETTLING};
 use crate::{Error, Options};
 
@@ -65,6 +68,7 @@ pub fn run(
             events: RefCell::new(received),
             addresses: FxHashMap::default(),
             conditions: Conditions::default(),
+            mail: RefCell::default(),
             memory: None,
         };
         supervisor.run().await
@@ -96,6 +100,7 @@ struct Supervisor<'a, 's> {
     events: RefCell<mpsc::UnboundedReceiver<Event>>,
     addresses: FxHashMap<Member, SocketAddr>,
     conditions: Conditions,
+    mail: RefCell<mail::Mailboxes>,
     /// The most that has been measured.
     memory: Option<u64>,
 }
@@ -120,7 +125,7 @@ impl Supervisor<'_, '_> {
             }
         }
         self.measure_memory().await?;
-        self.collect(self.living().map(|node| (node, false)).collect()).await?;
+        self.prompt_all(Prompt::Report { flush: false }).await?;
         let tally = self.log.take_tally();
         tally.traffic.records().for_each(|record| self.log.record(&Record::Control(record)));
         let processes = self.layout.processes.len();
@@ -129,10 +134,6 @@ impl Supervisor<'_, '_> {
             memory_bytes: self.memory,
             ..fidelity::judge(plan, self.options, &tally)
         })
-    }
-
-    fn living(&self) -> impl Iterator<Item = NodeId> {
-        layout::nodes(self.plan).filter(|node| self.conditions.is_up(*node))
     }
 
     fn contact(&self, member: Member) -> Contact {
@@ -169,16 +170,31 @@ impl Supervisor<'_, '_> {
         answers.buffer_unordered(at_once).try_for_each(async |_| Ok(())).await
     }
 
-    async fn cue_all(&self, cue: Cue) -> Result<(), Error> {
-        self.cue_each(self.living().map(|node| (node, cue)), CUES_AT_ONCE).await
+    /// Waits for each process's answer, which follows all that it has logged.
+    async fn prompt(
+        &self,
+        processes: impl IntoIterator<Item = ProcessId>,
+        prompt: Prompt,
+    ) -> Result<(), Error> {
+        let mut count = 0;
+        for process in processes {
+            self.order(process, &Order::Prompt(process, prompt))?;
+            count += 1;
+        }
+        self.expect(count, |event| matches!(event, Event::Ready).then_some(())).await.map(drop)
     }
 
-    /// Gets these nodes' counters, and with them the last of their logs. Each flushes its store if told.
-    async fn collect(&self, nodes: Vec<(NodeId, bool)>) -> Result<(), Error> {
-        let cues = nodes.iter().map(|&(node, flush)| (node, Cue::Report { flush }));
-        self.cue_each(cues, CUES_AT_ONCE).await?;
-        self.expect(nodes.len(), |event| matches!(event, Event::Tallied).then_some(())).await?;
-        Ok(())
+    async fn prompt_all(&self, prompt: Prompt) -> Result<(), Error> {
+        let is_up = |process: &ProcessId| match self.layout.processes[*process].members[0] {
+            Member::Node(node) => self.conditions.is_up(node),
+            _ => true,
+        };
+        self.prompt((0..self.layout.processes.len()).filter(is_up), prompt).await
+    }
+
+    /// To the host of a process.
+    fn order(&self, process: ProcessId, order: &Order) -> io::Result<()> {
+        self.hosts.send(self.layout.processes[process].host, order)
     }
 
     async fn measure_memory(&mut self) -> Result<(), Error> {

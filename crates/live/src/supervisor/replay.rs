@@ -12,7 +12,7 @@ use super::Supervisor;
 use super::log::Event;
 use super::schedule::{Phase, Schedule};
 use crate::Error;
-use crate::protocol::Cue;
+use crate::protocol::{Answer, Cue};
 
 /// Where social time stands in wall time, in a paced replay.
 pub struct Clock {
@@ -56,7 +56,12 @@ impl Supervisor<'_, '_> {
         };
         let issue = async |row| {
             let request = workload.request(row);
-            self.cue(NodeId::Peer(request.user), Cue::Row(request)).await.map(|_| row)
+            let mail = self.last_of_mail(request.user).await?;
+            let answer = self.cue(NodeId::Peer(request.user), Cue::Row(request, mail)).await?;
+            if let Answer::Post(digest, friends) = answer {
+                self.mail.borrow_mut().post(row, digest, &friends);
+            }
+            Ok::<_, Error>(row)
         };
         schedule.ready().inspect(|first| clock.resume_at(time(*first)));
         let mut under_way = FuturesUnordered::new();
