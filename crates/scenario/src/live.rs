@@ -22,7 +22,7 @@ pub fn parameters() -> Vec<Parameter> {
             2,
             "How many hosts a live run asks of Slurm, unless it is started in an allocation.",
         ),
-        P::optional("replay.digests", "Whether a live peer sends its digest to each friend, or the replayers bring it with the friend's next request. The default is \"direct\" up to 2,000 peers.").choices(&["direct", "relayed"]),
+        P::new("replay.digests", "auto", "Whether a live peer sends its digest to each friend, or replayers bring it with the friend's next request. \"auto\" relays beyond 2,000 peers.").choices(&["auto", "direct", "relayed"]),
         P::new("peer.per_process", 1, "How many peers share a process in a live run."),
         P::optional(
             "peer.connections",
@@ -69,7 +69,7 @@ pub struct LiveSettings {
     pub speed: f64,
     pub parallel: Option<usize>,
     pub hosts: usize,
-    /// Whether `replay.digests` is "relayed", if it is set.
+    /// Whether `replay.digests` is "relayed"; `None` for "auto".
     pub relayed: Option<bool>,
     pub per_process: usize,
     pub connections: Option<usize>,
@@ -86,6 +86,7 @@ impl LiveSettings {
             ("serial", ReplayOrder::Serial),
             ("paced", ReplayOrder::Paced),
         ];
+        let digests = [("auto", None), ("direct", Some(false)), ("relayed", Some(true))];
         let if_set =
             |key, most| settings.value(key).map(|_| settings.within(key, 1..=most)).transpose();
         Ok(Self {
@@ -94,10 +95,7 @@ impl LiveSettings {
             speed: settings.within("replay.speed", 0.001..=1e9)?,
             parallel: if_set("replay.parallel", 1000)?,
             hosts: settings.within("replay.hosts", 1..=2000)?,
-            relayed: settings
-                .value("replay.digests")
-                .map(|_| settings.choice("replay.digests", &[("direct", false), ("relayed", true)]))
-                .transpose()?,
+            relayed: settings.choice("replay.digests", &digests)?,
             per_process: settings.within("peer.per_process", 1..=10_000)?,
             connections: if_set("peer.connections", 100_000)?,
             bit_rate: settings.get("player.bit_rate")?,

@@ -11,6 +11,10 @@ use rustc_hash::FxHashMap;
 use testbed_model::{Friendships, RegionId, UserId, VideoId};
 use testbed_scenario::{Plan, ReplayOrder};
 
+/// Rows may overtake one another by one place for this many peers. In a small population, any two
+/// rows are likely to meet at some cache.
+const PEERS_A_ROW: usize = 4;
+
 /// How far a row has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
@@ -138,6 +142,8 @@ impl<'a> Dependencies<'a> {
             settled.extend(latest.spread.insert(video, row));
         }
         let settled = settled.into_iter().map(|row| (row, Phase::Settled));
-        settled.chain(neighbour.map(|row| (row, Phase::Answered))).collect()
+        let far_back = row.checked_sub(rules.homes.len().div_ceil(PEERS_A_ROW));
+        let answered = neighbour.into_iter().chain(far_back).map(|row| (row, Phase::Answered));
+        settled.chain(answered).collect()
     }
 }
