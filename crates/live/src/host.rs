@@ -31,7 +31,6 @@ const LOG_TAIL: u64 = 64 << 10;
 const QUEUED_EVENTS: usize = 1024;
 
 enum Event {
-    Order(Order),
     Note(ProcessId, Note),
     Ended(ProcessId),
     Stop,
@@ -66,7 +65,7 @@ pub fn serve() -> io::Result<()> {
         events: events.clone(),
     };
     crate::runtime()?.block_on(async {
-        listen(events)?;
+        let mut orders = listen(&events)?;
         let mut out = BufWriter::new(io::stdout().lock());
         let mut report = Some(Report::Opened(host.folder.0.clone()));
         loop {
@@ -74,18 +73,24 @@ pub fn serve() -> io::Result<()> {
             if queue.is_empty() {
                 out.flush()?;
             }
-            report = match queue.recv().await {
-                Some(Event::Order(order)) => host.obey(order)?,
-                Some(Event::Note(process, note)) => Some(Report::Note(process, note)),
-                Some(Event::Ended(process)) => host.bury(process)?,
-                Some(Event::Stop) | None => return Ok(()),
+            report = tokio::select! {
+                order = orders.recv() => match order {
+                    // Once the supervisor has gone, thousands of orders may still wait.
+                    Some(order) if !orders.is_closed() => host.obey(order)?,
+                    _ => return Ok(()),
+                },
+                event = queue.recv() => match event {
+                    Some(Event::Note(process, note)) => Some(Report::Note(process, note)),
+                    Some(Event::Ended(process)) => host.bury(process)?,
+                    Some(Event::Stop) | None => return Ok(()),
+                },
             };
         }
     })
 }
 
-/// Turns standard input and signals into events.
-fn listen(events: mpsc::Sender<Event>) -> io::Result<()> {
+/// Turns signals into events, and standard input into orders.
+fn listen(events: &mpsc::Sender<Event>) -> io::Result<mpsc::UnboundedReceiver<Order>> {
     for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
         let (mut signals, events) = (signal(kind)?, events.clone());
         tokio::spawn(async move {
@@ -93,13 +98,13 @@ fn listen(events: mpsc::Sender<Event>) -> io::Result<()> {
             let _ = events.send(Event::Stop).await;
         });
     }
+    let (orders, received) = mpsc::unbounded_channel();
     std::thread::Builder::new().spawn(move || {
         while let Ok(order) = pipe::read(&mut io::stdin().lock()) {
-            let _ = events.blocking_send(Event::Order(order));
+            let _ = orders.send(order);
         }
-        let _ = events.blocking_send(Event::Stop);
     })?;
-    Ok(())
+    Ok(received)
 }
 
 impl Host {

@@ -30,7 +30,7 @@ const BYTES_A_SECOND: f64 = 40e6;
 const SMALL_POPULATION: usize = 2000;
 
 /// The connections that the peers of a larger run keep among them.
-const AFFORDABLE_CONNECTIONS: usize = 40_000;
+const AFFORDABLE_CONNECTIONS: usize = 30_000;
 
 /// A peer's connections to its replayer and the four servers.
 const SERVER_CONNECTIONS: usize = 5;

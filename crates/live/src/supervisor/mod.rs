@@ -25,6 +25,8 @@ use tokio::sync::mpsc;
 
 use self::bootstrap::Keys;
 pub use self::bootstrap::guest;
+#[cfg(test)]
+pub use self::bootstrap::{common, listing};
 use self::hosts::{Hosts, Site};
 use self::log::{Event, Log};
 use crate::layout::Layout;
