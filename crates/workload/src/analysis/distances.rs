@@ -5,6 +5,7 @@
 //! its georange that of their distances from its root. As there, a tree needs three users.
 
 use testbed_model::{Friendships, Geography, Place, UserId, Workload};
+use testbed_policy::papers::{BETA_KM, node_locality};
 
 use super::popularity::active_users;
 use super::statistics::{mean, median, share};
@@ -70,7 +71,7 @@ fn mean_locality(workload: &Workload, place: impl Fn(UserId) -> Option<Place>) -
     mean(users.filter_map(|user| {
         let home = place(user)?;
         let followers = links.followers(user).iter().filter_map(|follower| place(*follower));
-        mean(followers.map(|other| (-home.distance_km(other) / 2000.0).exp()))
+        node_locality(home, followers, BETA_KM)
     }))
 }
 
