@@ -7,7 +7,11 @@
 //! - `T`: the age of the tree that the peer joined.
 //! - `Q`: the time since the video was last used here, or downloaded by a friend.
 //!
-//! Both ages are power laws, which have no time scale but the few minutes added to each. A peer sees
+//! Where friends become known only as they re-share, those who will ask are strangers so far, and
+//! `u` and `h` say nothing of them. The value is then `(1 + a) / (size · Q)`, with `a` the friends
+//! whom the peer has served the video.
+//!
+//! The ages are power laws, which have no time scale but the few minutes added to each. A peer sees
 //! too few requests to learn the exponents itself.
 
 use std::collections::hash_map::Entry;
@@ -23,14 +27,15 @@ const CANDIDATES: usize = 16;
 /// Added to each age: about the time that friends take to notice a post.
 const NOTICE_SECONDS: f64 = 400.0;
 
-/// Added to `u`, for the friends that the peer does not know of yet.
-const UNKNOWN_FRIENDS: f64 = 0.2;
+/// Added to `u`, since a friend who has had a video may want it again.
+const RETURNING_FRIENDS: f64 = 0.2;
 
 #[derive(Clone, Copy)]
 struct Held {
     video: VideoId,
     /// The friends who are known to have had it.
     reached: u32,
+    served: u32,
     size: u64,
     tree_born: Time,
     stirred: Time,
@@ -38,7 +43,10 @@ struct Held {
 
 #[derive(Default)]
 pub struct Sharer {
-    friends: usize,
+    /// `None` until the peer has been told.
+    friends: Option<u32>,
+    /// Whether it has made friends since it started.
+    meets_friends: bool,
     held: SeatMap<Held>,
     quietest_first: Queue,
     /// How many friends hold each video.
@@ -52,7 +60,11 @@ impl Sharer {
 
     fn value(&self, held: &Held, now: Time) -> f64 {
         let age = |since: Time| (now - since).secs().max(0.0) + NOTICE_SECONDS;
-        let unreached = self.friends.saturating_sub(held.reached as usize) as f64 + UNKNOWN_FRIENDS;
+        if self.meets_friends {
+            return (f64::from(held.served) + 1.0) / (held.size as f64 * age(held.stirred));
+        }
+        let unreached =
+            f64::from(self.friends.unwrap_or(0).saturating_sub(held.reached)) + RETURNING_FRIENDS;
         let rivals = f64::from(self.holders(held.video)) + 1.0;
         unreached / (held.size as f64 * age(held.tree_born) * (age(held.stirred) * rivals).sqrt())
     }
@@ -69,15 +81,25 @@ impl Eviction for Sharer {
         let reached = self.holders(video.id);
         self.held.set(
             seat,
-            Held { video: video.id, reached, size: video.size, tree_born, stirred: time },
+            Held {
+                video: video.id,
+                reached,
+                served: 0,
+                size: video.size,
+                tree_born,
+                stirred: time,
+            },
         );
         self.quietest_first.push(seat);
     }
 
     fn hit(&mut self, seat: Seat, access: &Access) {
         self.stir(seat, access.time);
-        if access.cause == Cause::Own {
-            self.held[seat].tree_born = self.held[seat].tree_born.max(access.tree_born);
+        let held = &mut self.held[seat];
+        match access.cause {
+            Cause::Own => held.tree_born = held.tree_born.max(access.tree_born),
+            Cause::Friend(_) => held.served = held.served.saturating_add(1),
+            _ => {}
         }
     }
 
@@ -97,7 +119,9 @@ impl Eviction for Sharer {
 
     fn observe(&mut self, signal: &Signal) {
         match *signal {
-            Signal::Friends(friends) => self.friends = friends,
+            Signal::Friends(friends) => {
+                self.meets_friends = self.friends.replace(friends as u32).is_some()
+            }
             Signal::FriendGained { time, video, seat, fresh, .. } => {
                 *self.holders.entry(video.id).or_default() += 1;
                 let Some(seat) = seat else { return };
@@ -143,6 +167,19 @@ mod tests {
         bench.play([1, 2]);
         (0..3).for_each(|friend| friend_gains(&mut bench, friend, 2));
         assert_eq!(bench.play([3]), [2]);
+    }
+
+    #[test]
+    fn a_video_that_keeps_revealing_friends_stays() {
+        // Every known friend has video 1, but four strangers have just come for it: 5 against 1.
+        let mut bench = peer(2);
+        bench.play([1]);
+        for friend in 4..8 {
+            bench.request(&Access { cause: Cause::Friend(UserId(friend)), ..access(0, 1, 1) });
+            bench.cache.observe(&Signal::Friends(friend as usize + 1));
+        }
+        (0..8).for_each(|friend| friend_gains(&mut bench, friend, 1));
+        assert_eq!(bench.play([2, 3]), [2]);
     }
 
     #[test]
