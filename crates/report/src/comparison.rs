@@ -6,7 +6,7 @@ use crate::quantity::{HEADLINE, OCCASIONAL, Quantity, Scale};
 use crate::summary::distinct;
 use crate::{Estimate, RunSummary, Summary};
 
-const EDGE_POLICY: &str = "edge.policy";
+pub(crate) const EDGE_POLICY: &str = "edge.policy";
 const EVICTION: &str = "edge.eviction";
 pub(crate) const POLICY_KEYS: [&str; 3] = [EDGE_POLICY, EVICTION, "peer.policy"];
 

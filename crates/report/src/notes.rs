@@ -1,6 +1,6 @@
 //! The sentences that go with every table: what was run, and what to be wary of.
 
-use crate::comparison::{Comparison, POLICY_KEYS, partition};
+use crate::comparison::{Comparison, EDGE_POLICY, POLICY_KEYS, partition};
 use crate::quantity::{counted, grouped};
 use crate::summary::distinct;
 use crate::{Summary, WorkloadSummary};
@@ -27,13 +27,22 @@ pub(crate) fn workload(workload: &WorkloadSummary) -> String {
     )
 }
 
-/// The policies that all runs share.
+/// The policies that all runs share, and the eviction rules that came with the edge policies.
 pub(crate) fn fixed_policies(summary: &Summary) -> Vec<String> {
-    let fixed = POLICY_KEYS.iter().filter_map(|key| {
-        match &distinct(summary.runs.iter().map(|run| run.setting(key)))[..] {
-            [Some(value)] => Some(format!("{key} = {value}")),
-            _ => None,
-        }
+    let compared = Comparison::of_policies(summary).contender_keys;
+    let fixed = POLICY_KEYS.iter().filter(|key| !compared.contains(key)).filter_map(|key| {
+        let values = match &partition(&summary.runs, |run| run.setting(key))[..] {
+            [] => return None,
+            [(value, _)] => value.clone()?,
+            several => {
+                let implied = several.iter().filter_map(|(value, runs)| {
+                    let policies = distinct(runs.iter().filter_map(|run| run.setting(EDGE_POLICY)));
+                    Some(format!("{} with {}", value.as_ref()?, policies.join(" and ")))
+                });
+                implied.collect::<Vec<_>>().join("; ")
+            }
+        };
+        Some(format!("{key} = {values}"))
     });
     fixed.collect()
 }

@@ -5,6 +5,7 @@ import { shape } from "./dom.js";
 /** @typedef {[x: number, y: number]} Pixel */
 /** @typedef {{name: string, place: {lat: number, lon: number} | null, storage: number | null}} Site */
 
+const FLOW_KINDS = ["peer", "edge", "origin", "push", "share"];
 /** The unit of land.txt. */
 const LAND_UNITS_A_DEGREE = 20;
 
@@ -54,15 +55,18 @@ function middleAndExtent(degrees) {
  * @param {Pixel} from
  * @param {Pixel} to
  * @param {number} width
- * @param {string} kind
+ * @param {number} kind a position in FLOW_KINDS
  */
 export function comet([x0, y0], [x1, y1], width, kind) {
-  const bend = [(x0 + x1) / 2 + (y1 - y0) * 0.18, (y0 + y1) / 2 - (x1 - x0) * 0.18];
+  // Each kind bends by its own amount, so that two between the same regions stay apart.
+  const curve = [0.26, 0.18, 0.1, -0.14, 0.18][kind];
+  const bend = [(x0 + x1) / 2 + (y1 - y0) * curve, (y0 + y1) / 2 - (x1 - x0) * curve];
   const half = width / 2 / (Math.hypot(x1 - bend[0], y1 - bend[1]) || 1);
   const [dx, dy] = [(y1 - bend[1]) * half, (bend[0] - x1) * half];
   const out = `Q${bend[0] + dx / 2} ${bend[1] + dy / 2} ${x1 + dx} ${y1 + dy}`;
   const back = `Q${bend[0] - dx / 2} ${bend[1] - dy / 2} ${x0} ${y0}`;
-  return shape("path", { class: `flow ${kind}`, d: `M${x0} ${y0}${out}L${x1 - dx} ${y1 - dy}${back}` });
+  const d = `M${x0} ${y0}${out}L${x1 - dx} ${y1 - dy}${back}`;
+  return shape("path", { class: `flow ${FLOW_KINDS[kind]}`, d });
 }
 
 /**

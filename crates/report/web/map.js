@@ -18,7 +18,6 @@ import { comet, nameplates, pie, project } from "./drawing.js";
  * @property {Cascade[]} cascades
  */
 
-const FLOW_KINDS = ["peer", "edge", "origin", "push", "share"];
 const FRAME_MS = 450;
 const LISTED_REGIONS = 7;
 
@@ -129,7 +128,7 @@ export class MapView {
     const radius = (/** @type {number} */ downloads) => Math.max(largest * Math.sqrt(downloads / busiest), 2.5);
 
     const flows = frames[now].flows.map(([kind, from, to, count]) =>
-      comet(pixels[from], pixels[to], 1.2 + 7 * Math.sqrt(count / heaviest), FLOW_KINDS[kind]),
+      comet(pixels[from], pixels[to], 1.2 + 7 * Math.sqrt(count / heaviest), kind),
     );
     const loads = new Map(frames[now].load.map((load) => [load[0], load]));
     const regions = atlas.regions.map((site, region) => {

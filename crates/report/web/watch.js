@@ -23,7 +23,7 @@ function showState({ runs, columns, atlas }) {
     const cells = [done, ...columns.map((column) => column.cells[index] ?? "n/a")];
     return element("tr", element("th", run.label), ...cells.map((cell) => element("td", cell)));
   });
-  byId("watch-runs", HTMLElement).replaceChildren(...rows);
+  byId("watch-runs", HTMLElement).replaceChildren(...rows.reverse());
   const last = runs.at(-1);
   if (!last || !atlas) return;
   byId("watch-title", HTMLElement).textContent = last.label;
@@ -44,7 +44,7 @@ async function poll() {
     showState(state);
     setTimeout(poll, POLL_MS);
   } else {
-    statusLine.textContent = "The testbed has stopped. Its report is in the result folder.";
+    statusLine.textContent = "The testbed has stopped. If it finished, its report is in the result folder.";
   }
 }
 

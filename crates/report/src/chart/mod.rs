@@ -64,6 +64,10 @@ impl Point {
         let y = Estimate { mean: y.mean * factor, margin: y.margin.map(|m| m * factor), ..y };
         Self { x, y, extras: Vec::new() }
     }
+
+    fn tick(&self) -> Option<f64> {
+        self.extras.first().copied().flatten().filter(|height| *height > 0.0)
+    }
 }
 
 impl Chart {

@@ -108,14 +108,14 @@ impl Chart {
     /// Bars and curves start at zero. Points need not, and show their differences better so.
     fn y_ruler(&self) -> Ruler {
         let with_intervals = self.has_bars() || self.form == Form::Points;
-        let heights = self.points().flat_map(|Point { y, extras, .. }| {
+        let heights = self.points().flat_map(|point @ Point { y, .. }| {
             let (low, high) = y.interval().filter(|_| with_intervals).unwrap_or((y.mean, y.mean));
-            [low, high].into_iter().chain(extras.first().copied().flatten())
+            [low, high].into_iter().chain(point.tick())
         });
         let (least, most) = extent(heights);
-        let spare = ((most - least) * 0.08).max(most * 0.005);
-        let least = if self.form == Form::Points { (least - spare).max(0.0) } else { 0.0 };
-        Ruler::linear(least, most + spare)
+        let least = if self.form == Form::Points { least.max(0.0) } else { 0.0 };
+        let spare = ((most - least) * 0.06).max(most * 0.005);
+        Ruler::linear((least - spare).max(0.0), most + spare)
     }
 
     /// Each entry's text, its ink (none for the black tick), and its place.
@@ -137,7 +137,7 @@ impl Chart {
     }
 
     fn has_ticks(&self) -> bool {
-        self.points().any(|point| point.extras.first().is_some_and(Option::is_some))
+        self.points().any(|point| point.tick().is_some())
     }
 
     fn draw_legend(
@@ -201,7 +201,7 @@ impl Chart {
             let fill = colour(self.series[index].ink).filled();
             plot.draw(&Rectangle::new([(left, point.y.mean), (left + width, 0.0)], fill))?;
             draw_interval(plot, left + width / 2.0, point, TEXT, cap)?;
-            if let Some(&Some(tick)) = point.extras.first() {
+            if let Some(tick) = point.tick() {
                 plot.draw(&PathElement::new(
                     [(left, tick), (left + width, tick)],
                     TEXT.stroke_width(2),

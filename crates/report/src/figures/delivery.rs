@@ -78,7 +78,7 @@ impl Sample {
         regions.sort_by(|a, b| b.1.total_cmp(&a.1));
         let edges = || self.details().flat_map(|details| &details.edges);
         let scale = Scale::fitting(Unit::Bytes, edges().map(|edge| sent(edge).max(edge.reserved)));
-        let reserves = edges().any(|edge| edge.reserved > 0.0);
+
         let series = self.series(|seeds| {
             let points = regions.iter().enumerate().filter_map(|(x, (region, _))| {
                 let over_seeds = |bytes: &dyn Fn(&EdgeUse) -> Option<f64>| {
@@ -87,7 +87,7 @@ impl Sample {
                     )
                 };
                 let extras = [
-                    over_seeds(&|edge| reserves.then_some(edge.reserved)),
+                    over_seeds(&|edge| Some(edge.reserved)),
                     over_seeds(&|edge| Some(edge.sent_reserved)),
                     over_seeds(&|edge| edge.budget.map(|bytes| bytes as f64)),
                 ];

@@ -29,6 +29,10 @@ impl<'a> Standings<'a> {
         self.ranked.iter().filter(|(contender, _)| !contender.is_clairvoyant())
     }
 
+    fn is_level(&self) -> bool {
+        self.ranked.windows(2).all(|pair| pair[0].1.mean == pair[1].1.mean)
+    }
+
     /// The outcome in a few words, and the winner if one beat every other.
     fn outcome(&self, scale: &Scale) -> (String, Option<&'a Contender<'a>>) {
         let mut field = self.field();
@@ -38,6 +42,8 @@ impl<'a> Standings<'a> {
         let beaten = |rival| leader.verdict(rival, &self.quantity) == Verdict::Better;
         if self.field().any(|(contender, _)| contender.is_distorted(&self.quantity)) {
             ("timings distorted".to_owned(), None)
+        } else if self.is_level() {
+            ("no difference".to_owned(), None)
         } else if best.mean == second.mean {
             ("a tie for first".to_owned(), None)
         } else if best.margin.is_none() && scale.hides(best.mean - second.mean) {
@@ -53,7 +59,9 @@ impl<'a> Standings<'a> {
 
     /// The leader against the runner-up and the baseline, with the cost of each lead.
     fn margins(&self, group: &Group<'_>, scale: &Scale, backbone: &Scale) -> Vec<String> {
-        let Some((leader, _)) = self.field().next() else { return Vec::new() };
+        let Some((leader, _)) = self.field().next().filter(|_| !self.is_level()) else {
+            return Vec::new();
+        };
         let rivals = self.field().enumerate().skip(1);
         let rivals =
             rivals.filter(|(rank, (rival, _))| *rank == 1 || rival.label == group.baseline().label);

@@ -60,7 +60,7 @@ pub(super) fn making(Folder { path, summary, .. }: &Folder) -> String {
         ("Timing", notes::timing(summary)),
     ];
     let fixed = notes::fixed_policies(summary);
-    facts.extend((!fixed.is_empty()).then(|| ("In every run", fixed.join(", "))));
+    facts.extend((!fixed.is_empty()).then(|| ("Not compared", fixed.join(", "))));
     let inputs = summary.inputs.iter();
     facts.extend(
         inputs.map(|file| ("Input", format!("{}, SHA-256 {}", file.path.display(), file.sha256))),

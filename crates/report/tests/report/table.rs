@@ -46,6 +46,7 @@ fn the_baseline_is_plain_lru_or_else_the_first() {
     };
     let text = table([edge("psar", "influence"), edge("random", "lru"), edge("pull", "lru")]);
     assert_has(&text, &["edge.policy psar random pull psar vs pull random vs pull\n"]);
+    assert_has(&text, &["edge.eviction = influence with psar; lru with random and pull"]);
     let sizes = ["1 GB", "2 GB"].map(|size| with("peer.storage", size, runs("lru", &[0.1])));
     assert_has(&table(sizes), &["2 GB vs 1 GB"]);
 }
