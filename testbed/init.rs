@@ -25,7 +25,9 @@ bundled!(
     "buzztraq",
     "prefetcher",
     "events",
-    "world"
+    "world",
+    "flash-crowd",
+    "forecast"
 );
 
 /// The text of a shipped scenario.

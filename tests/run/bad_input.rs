@@ -53,6 +53,7 @@ fn a_number_without_its_unit() {
     refused("[edge]\nstorage = 20", &["s.toml:9", "`20` needs a unit", "20 videos"]);
     refused("[edge]\nstorage = 20 videos", &["s.toml:9", "quotes"]);
     refused("[edge]\nstorage\u{a0}= '20 videos'", &["s.toml:9", "U+00A0"]);
+    refused("[peer]\ncandidates = '3'", &["s.toml:9", "remove the quotes"]);
     // Even where the policy is not in the comparison.
     refused("[policy.lfu]\nwindow = 24", &["s.toml:9", "needs a unit"]);
 }
@@ -72,6 +73,10 @@ fn a_region_that_is_repeated_or_incomplete() {
 
 #[test]
 fn a_key_that_would_do_nothing() {
+    refused(
+        "[policy.lfu]\nwindow = ['1h', '2h']",
+        &["s.toml:9", "without `lfu` in the comparison"],
+    );
     refused("users = 5", &["s.toml:8", "has no effect without generator"]);
     refused("generator = 'weibo'", &["s.toml:8", "has a trace too"]);
     refused(

@@ -100,7 +100,15 @@ impl Settings {
     /// The value of a key, if it has one.
     pub fn optional<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, InputError> {
         let parse = |value: &Value| {
-            T::deserialize(value.clone()).map_err(|error| self.error(name, error.message()))
+            T::deserialize(value.clone()).map_err(|cause| {
+                let error = self.error(name, cause.message());
+                let unquoted = value.as_str().and_then(|text| text.parse::<Value>().ok());
+                if unquoted.is_some_and(|meant| T::deserialize(meant).is_ok()) {
+                    error.cure("remove the quotes")
+                } else {
+                    error
+                }
+            })
         };
         self.value(name).map(parse).transpose()
     }

@@ -219,3 +219,35 @@ pub fn write<'a>(values: impl IntoIterator<Item = (&'a String, &'a Value)>) -> S
     }
     root.as_table().map(Table::to_string).unwrap_or_default()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    fn parse(text: &str) -> Result<Document, InputError> {
+        Document::parse(text, Path::new("s.toml"))
+    }
+
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn written_values_parse_back(names in prop::collection::vec(".{0,12}", 1..4), policy in ".{0,12}", seed in any::<i64>()) {
+            let mut values = Table::from_iter([("seed".to_owned(), seed.into()), ("peer.policy".to_owned(), policy.into())]);
+            for (index, name) in names.into_iter().enumerate() {
+                values.insert(format!("region[{index}]"), Table::new().into());
+                values.insert(format!("region[{index}].name"), name.into());
+            }
+            prop_assert_eq!(parse(&write(&values)).unwrap().values, values);
+        }
+
+        #[test]
+        fn broken_text_is_refused_at_its_line(blank_lines in 0usize..5, junk in "[a-z]{1,5} [\\[\\]{}\"'.,é0-9 ]{0,12}") {
+            let error = parse(&format!("{}{junk}", "\n".repeat(blank_lines))).unwrap_err().to_string();
+            prop_assert!(error.starts_with(&format!("s.toml:{}: ", blank_lines + 1)), "{}", error);
+        }
+    }
+}

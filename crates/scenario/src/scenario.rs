@@ -211,9 +211,10 @@ fn check_keys(values: &Table, groups: &[Group]) -> Result<(), InputError> {
     Ok(())
 }
 
-/// Refuses a key that no run would read. A policy's keys may stay while it is out of the comparison.
+/// Refuses a key that no run would read. A policy's keys may stay while it is out of the comparison,
+/// unless they would multiply the runs.
 fn check_used(values: &Table, groups: &[Group], applying: &[bool]) -> Result<(), InputError> {
-    for key in values.keys() {
+    for (key, value) in values {
         let mut owners = groups
             .iter()
             .zip(applying)
@@ -224,6 +225,7 @@ fn check_used(values: &Table, groups: &[Group], applying: &[bool]) -> Result<(),
             Some(When::NetworkFile) => "`network.file`".to_owned(),
             Some(When::Generator(name)) => format!("generator = \"{name}\""),
             Some(When::Transform(name)) => format!("transform = \"{name}\""),
+            Some(When::Policy(name)) if value.is_array() => format!("`{name}` in the comparison"),
             _ => continue,
         };
         return Err(InputError::new(format!("has no effect without {needs}"))
