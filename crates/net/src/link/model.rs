@@ -15,8 +15,9 @@ use rustc_hash::FxHashMap;
 
 use crate::{Access, Path, Route, Stats};
 
-/// An inbound datagram this close to its time is delivered at once: a timer would be later than that.
-const DOWNLINK_SLACK: Duration = Duration::from_micros(100);
+/// An inbound datagram this close to its time is delivered at once: the host has delayed it by about
+/// as much already, and a timer would cost a wake-up.
+const DOWNLINK_SLACK: Duration = Duration::from_micros(150);
 
 /// The queue of a route's limit on a node without an access link.
 const DEFAULT_QUEUE: Duration = Duration::from_millis(50);

@@ -222,8 +222,9 @@ impl AsyncUdpSocket for ShapedSocket {
         Ok(self.address)
     }
 
+    /// Each connection keeps a buffer for this many datagrams. The link makes larger batches anyway.
     fn max_transmit_segments(&self) -> usize {
-        LARGEST_BATCH
+        3
     }
 }
 

@@ -29,6 +29,7 @@ const CATCH_UP: Duration = Duration::from_millis(100);
 
 /// Weights are relative. This one, for a class of weight 0, leaves it what nobody else wants.
 const LEAST_WEIGHT: f64 = 1e-6;
+const MOST_WEIGHT: f64 = 1e20;
 
 /// Bodies with the same `id` together get a share of a saturated uplink in proportion to `weight`,
 /// however many they are. The weight that was given last holds.
@@ -78,7 +79,7 @@ impl Members {
 
 impl Shares {
     fn join(&mut self, class: Class, size: u64) -> u64 {
-        let (weight, served) = (class.weight.max(LEAST_WEIGHT), self.level);
+        let (weight, served) = (LEAST_WEIGHT.max(class.weight).min(MOST_WEIGHT), self.level);
         let members = Members { weight, served, bodies: BTreeMap::new() };
         let members = self.classes.entry(class.id).or_insert(members);
         members.served = served + (members.served - served) * members.weight / weight;

@@ -8,10 +8,11 @@ use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use quinn::crypto::{CryptoError, HmacKey};
 use quinn::{
     AckFrequencyConfig, ClientConfig, ConnectionId, ConnectionIdGenerator, Endpoint,
-    EndpointConfig, NoneTokenStore, ServerConfig, TokioRuntime, TransportConfig,
+    EndpointConfig, NoneTokenStore, ServerConfig, TransportConfig, VarInt,
 };
 use sha2::{Digest, Sha256};
 
+use super::runtime::QuietRuntime;
 use super::{Handshakes, tls};
 use crate::Keypair;
 use crate::link::{LARGEST_DATAGRAM, ShapedSocket};
@@ -21,6 +22,10 @@ const STREAMS: u32 = 64;
 
 /// Fills 200 Mbit/s at a round trip of 300 ms, with its queue.
 const STREAM_WINDOW: u32 = 12 << 20;
+
+/// An idle connection is silent, and in effect lasts until one end needs the room. With no timeout at
+/// all, quinn would leave its last timer running.
+const IDLE_MILLIS: u32 = 30 * 24 * 3600 * 1000;
 
 pub fn endpoint(
     keypair: &Keypair,
@@ -46,7 +51,7 @@ pub fn endpoint(
     config.supported_versions(vec![1]).min_reset_interval(Duration::ZERO);
     config.cid_generator(|| Box::new(RandomIds));
 
-    let runtime = Arc::new(TokioRuntime);
+    let runtime = Arc::new(QuietRuntime);
     let mut endpoint = Endpoint::new_with_abstract_socket(config, Some(server), socket, runtime)?;
     endpoint.set_default_client_config(client);
     Ok(endpoint)
@@ -62,8 +67,7 @@ fn transport() -> TransportConfig {
         .datagram_receive_buffer_size(None)
         .stream_receive_window(STREAM_WINDOW.into())
         .receive_window((2 * STREAM_WINDOW).into())
-        // An idle connection is silent, and lasts until one end needs the room.
-        .max_idle_timeout(None)
+        .max_idle_timeout(Some(VarInt::from_u32(IDLE_MILLIS).into()))
         .initial_rtt(Duration::from_millis(150))
         .initial_mtu(LARGEST_DATAGRAM)
         .min_mtu(LARGEST_DATAGRAM)

@@ -2,6 +2,7 @@
 
 mod endpoint;
 mod muxer;
+mod runtime;
 mod tls;
 mod transport;
 
