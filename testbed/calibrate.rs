@@ -62,7 +62,7 @@ fn require(holds: bool, flag: &str, cure: &str) -> Result<(), InputError> {
 }
 
 fn row([quantity, direction, set, measured, tolerance, verdict]: [&str; 6]) -> String {
-    format!("{quantity:<9}{direction:<10}{set:>16}{measured:>16}{tolerance:>16}  {verdict}\n")
+    format!("{quantity:<9}{direction:<10}{set:>15} {measured:>15} {tolerance:>15}  {verdict}\n")
 }
 
 fn describe(reading: &Reading) -> String {

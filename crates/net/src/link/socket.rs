@@ -25,7 +25,13 @@ const TIMER_GAP: Duration = Duration::from_micros(250);
 /// As many full datagrams as fit the 64 KiB of one system call.
 const LARGEST_BATCH: usize = 44;
 
+/// Each connection keeps a buffer for as many datagrams as quinn may hand over at once. Only on an
+/// uplink faster than this, where the processor is the limit, is a large one worth its memory.
+const FAST_UPLINK: u64 = 1_000_000_000;
+const SMALL_BATCH: usize = 3;
+
 pub struct ShapedSocket {
+    segments: usize,
     udp: Udp,
     address: SocketAddr,
     directory: Arc<dyn Directory>,
@@ -53,7 +59,9 @@ impl ShapedSocket {
             capture: config.capture.as_deref().map(Capture::open).transpose()?,
         };
         let (address, directory) = (udp.address()?, config.directory.clone());
-        Ok(Self { udp, address, directory, state: Mutex::new(state) })
+        let is_fast = config.access.is_none_or(|access| access.up > FAST_UPLINK);
+        let segments = if is_fast { LARGEST_BATCH } else { SMALL_BATCH };
+        Ok(Self { segments, udp, address, directory, state: Mutex::new(state) })
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -222,9 +230,8 @@ impl AsyncUdpSocket for ShapedSocket {
         Ok(self.address)
     }
 
-    /// Each connection keeps a buffer for this many datagrams. The link makes larger batches anyway.
     fn max_transmit_segments(&self) -> usize {
-        3
+        self.segments
     }
 }
 

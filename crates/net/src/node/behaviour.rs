@@ -1,18 +1,17 @@
-//! The node's part in libp2p's swarm: it dials for the pool, and opens and accepts streams.
+//! The node's part in libp2p's swarm: it dials for the pool, and accepts streams.
 
 use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use futures::StreamExt;
 use futures::channel::mpsc::UnboundedReceiver;
 use libp2p::core::Endpoint;
 use libp2p::core::transport::{PortUse, TransportError};
-use libp2p::core::upgrade::{InboundUpgrade, ReadyUpgrade, UpgradeInfo};
+use libp2p::core::upgrade::{DeniedUpgrade, InboundUpgrade, UpgradeInfo};
 use libp2p::swarm::dial_opts::{DialOpts, PeerCondition};
-use libp2p::swarm::handler::{ConnectionEvent, FullyNegotiatedInbound, FullyNegotiatedOutbound};
+use libp2p::swarm::handler::{ConnectionEvent, FullyNegotiatedInbound};
 use libp2p::swarm::{
     ConnectionDenied, ConnectionHandler, ConnectionHandlerEvent, ConnectionHandlerSelect,
     ConnectionId, DialError, FromSwarm, NetworkBehaviour, SubstreamProtocol, THandler,
@@ -25,13 +24,10 @@ use rustc_hash::FxHashMap;
 use super::inbox::Deliveries;
 use super::ping::AnswerOnly;
 use super::pool::{Dial, Pool};
-use super::session::{Opened, Session};
+use super::session::Session;
 use super::{CALL_PROTOCOL, FETCH_PROTOCOL, call, fetch};
 use crate::quic::{Handshakes, multiaddr};
 use crate::{Error, PeerId};
-
-/// How long a stream may wait for the remote to allow another. Requests have their own deadlines.
-const OPENING: Duration = Duration::from_secs(600);
 
 pub struct Behaviour {
     pool: Arc<Pool>,
@@ -80,7 +76,7 @@ impl NetworkBehaviour for Behaviour {
         remote: &Multiaddr,
     ) -> Result<THandler<Self>, ConnectionDenied> {
         let ping = self.ping.handle_established_inbound_connection(id, peer, local, remote)?;
-        Ok(self.handler(id, peer, Side::Server)?.select(AnswerOnly(ping)))
+        Ok(self.handler(id, peer, Side::Server)?.select(AnswerOnly::new(ping)))
     }
 
     fn handle_established_outbound_connection(
@@ -93,7 +89,7 @@ impl NetworkBehaviour for Behaviour {
     ) -> Result<THandler<Self>, ConnectionDenied> {
         let ping =
             self.ping.handle_established_outbound_connection(id, peer, remote, role, port)?;
-        Ok(self.handler(id, peer, Side::Client)?.select(AnswerOnly(ping)))
+        Ok(self.handler(id, peer, Side::Client)?.select(AnswerOnly::new(ping)))
     }
 
     fn on_swarm_event(&mut self, event: FromSwarm) {
@@ -158,9 +154,9 @@ impl ConnectionHandler for Handler {
     type FromBehaviour = Infallible;
     type ToBehaviour = Infallible;
     type InboundProtocol = Offered;
-    type OutboundProtocol = ReadyUpgrade<StreamProtocol>;
+    type OutboundProtocol = DeniedUpgrade;
     type InboundOpenInfo = ();
-    type OutboundOpenInfo = Opened;
+    type OutboundOpenInfo = ();
 
     fn listen_protocol(&self) -> SubstreamProtocol<Offered> {
         SubstreamProtocol::new(Offered, ())
@@ -173,44 +169,23 @@ impl ConnectionHandler for Handler {
 
     fn poll(
         &mut self,
-        cx: &mut Context<'_>,
-    ) -> Poll<ConnectionHandlerEvent<Self::OutboundProtocol, Opened, Infallible>> {
-        let (name, opened) = ready!(self.session.poll_wanted(cx));
-        let protocol =
-            SubstreamProtocol::new(ReadyUpgrade::new(name), opened).with_timeout(OPENING);
-        Poll::Ready(ConnectionHandlerEvent::OutboundSubstreamRequest { protocol })
+        _: &mut Context<'_>,
+    ) -> Poll<ConnectionHandlerEvent<DeniedUpgrade, (), Infallible>> {
+        Poll::Pending
     }
 
     fn on_behaviour_event(&mut self, event: Infallible) {
         match event {}
     }
 
-    fn on_connection_event(
-        &mut self,
-        event: ConnectionEvent<Offered, Self::OutboundProtocol, (), Opened>,
-    ) {
-        match event {
-            ConnectionEvent::FullyNegotiatedInbound(FullyNegotiatedInbound {
-                protocol: (stream, name),
-                ..
-            }) => {
-                let (session, inbox) = (self.session.clone(), self.inbox.clone());
-                if name == CALL_PROTOCOL {
-                    tokio::spawn(call::serve(stream, session, self.pool.clone(), inbox));
-                } else {
-                    tokio::spawn(fetch::serve(stream, session, inbox));
-                }
-            }
-            ConnectionEvent::FullyNegotiatedOutbound(FullyNegotiatedOutbound {
-                protocol,
-                info,
-            }) => {
-                let _ = info.send(Ok(protocol));
-            }
-            ConnectionEvent::DialUpgradeError(failure) => {
-                let _ = failure.info.send(Err(Error::Lost(failure.error.to_string())));
-            }
-            _ => {}
+    fn on_connection_event(&mut self, event: ConnectionEvent<Offered, DeniedUpgrade>) {
+        let ConnectionEvent::FullyNegotiatedInbound(inbound) = event else { return };
+        let FullyNegotiatedInbound { protocol: (stream, name), .. } = inbound;
+        let (session, inbox) = (self.session.clone(), self.inbox.clone());
+        if name == CALL_PROTOCOL {
+            tokio::spawn(call::serve(stream, session, self.pool.clone(), inbox));
+        } else {
+            tokio::spawn(fetch::serve(stream, session, inbox));
         }
     }
 }

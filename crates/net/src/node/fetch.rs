@@ -11,7 +11,7 @@ use libp2p::Stream;
 use tokio::time::{Instant, timeout};
 
 use super::inbox::{Deliveries, Delivery};
-use super::session::{Serving, Session};
+use super::session::{Outbound, Serving, Session};
 use super::share::{Class, Flow, Uplink};
 use super::{FETCH_PROTOCOL, Lease, Protocol, after, encode_within};
 use crate::{Error, wire};
@@ -36,7 +36,7 @@ pub async fn start(
     Ok((header, Body { stream, size, received: 0, chunk: Vec::new(), lease }))
 }
 
-async fn ask(stream: &mut Stream, request: &[u8], limit: usize) -> Result<(Vec<u8>, u64), Error> {
+async fn ask(stream: &mut Outbound, request: &[u8], limit: usize) -> Result<(Vec<u8>, u64), Error> {
     let mut frame = Vec::new();
     wire::put_frame(&mut frame, &[request]);
     stream.write_all(&frame).await?;
@@ -53,7 +53,7 @@ async fn ask(stream: &mut Stream, request: &[u8], limit: usize) -> Result<(Vec<u
 
 /// A body as it arrives. Dropping it stops the sender.
 pub struct Body {
-    stream: Stream,
+    stream: Outbound,
     size: u64,
     received: u64,
     chunk: Vec<u8>,

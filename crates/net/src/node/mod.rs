@@ -16,7 +16,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::StreamExt;
-use libp2p::core::upgrade::Version;
 use libp2p::{StreamProtocol, Swarm, Transport as _};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -97,9 +96,7 @@ impl<P: Protocol> Node<P> {
         let (pool, dials) = Pool::new(config.connections, config.largest_message.min(wire::LIMIT));
         let (deliveries, inbox) = Inbox::new(Uplink::new(config.access, socket.clone()));
         let behaviour = behaviour::Behaviour::new(pool.clone(), dials, handshakes, deliveries);
-        // A lazy stream sends its request along with its protocol's name, which saves a round trip.
-        let settings = libp2p::swarm::Config::with_tokio_executor()
-            .with_substream_upgrade_protocol_override(Version::V1Lazy);
+        let settings = libp2p::swarm::Config::with_tokio_executor();
         let swarm = Swarm::new(transport.boxed(), behaviour, id, settings);
         let swarm = tokio::spawn(swarm.for_each(|_| async {})).abort_handle();
         let running = Arc::new(Running { id, endpoint, socket, pool, swarm });
@@ -177,9 +174,8 @@ impl<P: Protocol> Node<P> {
     /// The remote checks admission after the handshake, so only a call or a fetch tells of a refusal.
     pub async fn connect(&self, to: Contact, patience: Duration) -> Result<(), Error> {
         let lease = self.running.pool.lease(to)?;
-        timeout_at(after(patience), lease.session().connected())
-            .await
-            .map_err(|_| Error::Timeout)?
+        let connected = timeout_at(after(patience), lease.session().connected()).await;
+        connected.map_err(|_| Error::Timeout)?.map(drop)
     }
 
     /// How many connections are open, those about to close included.

@@ -6,7 +6,17 @@ use libp2p::swarm::handler::ConnectionEvent;
 use libp2p::swarm::{ConnectionHandler, ConnectionHandlerEvent, SubstreamProtocol};
 
 /// A handler that never gets the outbound streams it asks for, and reports nothing.
-pub struct AnswerOnly<H>(pub H);
+pub struct AnswerOnly<H> {
+    handler: H,
+    /// Until then it is not polled, so that its timer wakes nobody.
+    was_asked: bool,
+}
+
+impl<H> AnswerOnly<H> {
+    pub fn new(handler: H) -> Self {
+        Self { handler, was_asked: false }
+    }
+}
 
 impl<H: ConnectionHandler> ConnectionHandler for AnswerOnly<H> {
     type FromBehaviour = H::FromBehaviour;
@@ -17,7 +27,7 @@ impl<H: ConnectionHandler> ConnectionHandler for AnswerOnly<H> {
     type OutboundOpenInfo = H::OutboundOpenInfo;
 
     fn listen_protocol(&self) -> SubstreamProtocol<H::InboundProtocol, H::InboundOpenInfo> {
-        self.0.listen_protocol()
+        self.handler.listen_protocol()
     }
 
     fn poll(
@@ -25,12 +35,12 @@ impl<H: ConnectionHandler> ConnectionHandler for AnswerOnly<H> {
         cx: &mut Context<'_>,
     ) -> Poll<ConnectionHandlerEvent<H::OutboundProtocol, H::OutboundOpenInfo, H::ToBehaviour>>
     {
-        while self.0.poll(cx).is_ready() {}
+        while self.was_asked && self.handler.poll(cx).is_ready() {}
         Poll::Pending
     }
 
     fn on_behaviour_event(&mut self, event: H::FromBehaviour) {
-        self.0.on_behaviour_event(event);
+        self.handler.on_behaviour_event(event);
     }
 
     fn on_connection_event(
@@ -42,6 +52,7 @@ impl<H: ConnectionHandler> ConnectionHandler for AnswerOnly<H> {
             H::OutboundOpenInfo,
         >,
     ) {
-        self.0.on_connection_event(event);
+        self.was_asked |= matches!(event, ConnectionEvent::FullyNegotiatedInbound(_));
+        self.handler.on_connection_event(event);
     }
 }

@@ -1,22 +1,23 @@
 //! One connection, from before its dial to its end.
 
-use std::collections::VecDeque;
 use std::io;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
-use std::task::{Context, Poll, Waker};
+use std::sync::{Arc, OnceLock};
 
-use libp2p::{Stream, StreamProtocol};
+use libp2p::StreamProtocol;
+use multistream_select::{Negotiated, Version, dialer_select_proto};
 use quinn::Connection;
-use tokio::sync::{Notify, oneshot};
+use tokio::sync::Notify;
 
 use super::call::Caller;
-use crate::{Error, PeerId, lock, quic};
+use crate::quic::{self, Substream};
+use crate::{Error, PeerId};
 
 /// Orders uses, and names sessions.
 static CLOCK: AtomicU64 = AtomicU64::new(0);
 
-pub type Opened = oneshot::Sender<Result<Stream, Error>>;
+/// A stream that this node opened.
+pub type Outbound = Negotiated<Substream>;
 
 pub struct Session {
     pub id: u64,
@@ -27,16 +28,8 @@ pub struct Session {
     quic: OnceLock<Connection>,
     ended: OnceLock<Error>,
     changed: Notify,
-    openings: Mutex<Openings>,
     last_used: AtomicU64,
     serving: AtomicUsize,
-}
-
-/// Streams that the connection's handler is yet to open.
-#[derive(Default)]
-struct Openings {
-    wanted: VecDeque<(StreamProtocol, Opened)>,
-    handler: Option<Waker>,
 }
 
 impl Session {
@@ -50,7 +43,6 @@ impl Session {
             quic: OnceLock::new(),
             ended: OnceLock::new(),
             changed: Notify::new(),
-            openings: Mutex::default(),
             last_used: AtomicU64::new(id),
             serving: AtomicUsize::new(0),
         })
@@ -66,12 +58,12 @@ impl Session {
         self.quic.get()
     }
 
-    pub async fn connected(&self) -> Result<(), Error> {
+    pub async fn connected(&self) -> Result<&Connection, Error> {
         loop {
             let changed = self.changed.notified();
             match (self.failure(), self.quic()) {
                 (Some(error), _) => return Err(error),
-                (None, Some(_)) => return Ok(()),
+                (None, Some(connection)) => return Ok(connection),
                 (None, None) => changed.await,
             }
         }
@@ -81,7 +73,6 @@ impl Session {
     pub fn end(&self, fallback: Error) {
         let error = self.failure().unwrap_or(fallback);
         self.caller.fail(self.ended.get_or_init(|| error));
-        lock(&self.openings).wanted.clear();
         self.changed.notify_waiters();
         if let Some(connection) = self.quic().filter(|quic| quic.close_reason().is_none()) {
             connection.close(quic::DONE, b"");
@@ -103,28 +94,17 @@ impl Session {
         self.quic().map_or(0, |quic| quic.stats().udp_rx.datagrams)
     }
 
-    pub async fn open(&self, protocol: StreamProtocol) -> Result<Stream, Error> {
-        let (opened, stream) = oneshot::channel();
-        {
-            let mut openings = lock(&self.openings);
-            if let Some(error) = self.ended.get() {
-                return Err(error.clone());
-            }
-            openings.wanted.retain(|(_, opened)| !opened.is_closed());
-            openings.wanted.push_back((protocol, opened));
-            openings.handler.take().into_iter().for_each(Waker::wake);
-        }
-        let aborted = io::Error::from(io::ErrorKind::ConnectionAborted);
-        stream.await.unwrap_or_else(|_| Err(aborted.into())).map_err(|error| self.explain(error))
-    }
-
-    pub fn poll_wanted(&self, cx: &mut Context<'_>) -> Poll<(StreamProtocol, Opened)> {
-        let mut openings = lock(&self.openings);
-        let Some(wanted) = openings.wanted.pop_front() else {
-            openings.handler = Some(cx.waker().clone());
-            return Poll::Pending;
-        };
-        Poll::Ready(wanted)
+    /// Negotiates as the swarm would, but without its timers, each of which wakes a second thread.
+    /// The negotiation is lazy: the request leaves with the protocol's name, which saves a round trip.
+    pub async fn open(&self, protocol: StreamProtocol) -> Result<Outbound, Error> {
+        let connection = self.connected().await?;
+        let halves =
+            connection.open_bi().await.map_err(|error| self.explain(quic::explain(&error)))?;
+        let negotiation =
+            dialer_select_proto(Substream::new(halves, connection), [protocol], Version::V1Lazy);
+        let (_, stream) =
+            negotiation.await.map_err(|error| self.explain(io::Error::from(error)))?;
+        Ok(stream)
     }
 
     pub fn touch(&self) {

@@ -7,6 +7,7 @@ mod tls;
 mod transport;
 
 pub use endpoint::endpoint;
+pub use muxer::Substream;
 use quinn::{ConnectionError, VarInt};
 pub use transport::{Handshakes, Transport, multiaddr};
 

@@ -40,11 +40,7 @@ fn poll_stream(
 ) -> Poll<Result<Substream, ConnectionError>> {
     let opened = ready!(opening.get_or_insert_with(|| start(connection.clone())).poll_unpin(cx));
     *opening = None;
-    Poll::Ready(opened.map(|(send, receive)| Substream {
-        send,
-        receive,
-        connection: connection.clone(),
-    }))
+    Poll::Ready(opened.map(|halves| Substream::new(halves, connection)))
 }
 
 impl StreamMuxer for Muxer {
@@ -89,6 +85,10 @@ pub struct Substream {
 }
 
 impl Substream {
+    pub fn new((send, receive): (SendStream, RecvStream), connection: &Connection) -> Self {
+        Self { send, receive, connection: connection.clone() }
+    }
+
     /// Keeps quinn's send buffer just ahead of the congestion window. Otherwise it would swallow a
     /// whole video at once, which costs memory and takes the uplink out of the scheduler's hands.
     fn limit_unsent(&self, extra: u64) {
