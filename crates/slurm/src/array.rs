@@ -17,7 +17,8 @@ const SLOWEST_POLL: Duration = Duration::from_secs(10);
 const OUTAGE: Duration = Duration::from_secs(300);
 
 const SUCCESS: &str = "COMPLETED";
-/// Stands for the state of a task that left the queue unseen.
+/// Stands for the state of a task that left the queue unseen, as one does if it is cancelled before
+/// it starts.
 const FORGOTTEN: &str = "UNKNOWN";
 const ENDINGS: [&str; 11] = [
     SUCCESS,
@@ -60,8 +61,8 @@ pub struct Progress {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FailedTask {
     pub task: usize,
-    /// Slurm's word, such as `FAILED`, `TIMEOUT` or `OUT_OF_MEMORY`; or `UNKNOWN` if Slurm had
-    /// forgotten the task by the time it was asked.
+    /// Slurm's word, such as `FAILED`, `TIMEOUT` or `OUT_OF_MEMORY`; or `UNKNOWN` if Slurm has no
+    /// record of the task, as when it was cancelled before it started.
     pub state: String,
     /// Absent if the task never started, or its host cannot see the folder.
     pub log: PathBuf,
