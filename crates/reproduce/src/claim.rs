@@ -8,7 +8,8 @@ pub const RULE: &str = "\
 A claim holds if its 95% interval lies on the paper's side of no effect and its mean reaches the
 paper's figure, where there is one. If only the first is true, it holds in direction only. It is
 reversed if the interval lies on the other side, and there is no difference if the interval includes
-no effect. \"Alike\" holds if the whole interval is within 1 point of zero.";
+no effect. \"Alike\" holds if the whole interval is within 1 point of zero. A level, which is compared
+with nothing, holds if its mean reaches the paper's, and is reversed if its whole interval is below.";
 
 /// How near two shares must be to count as alike, in points.
 const ALIKE_POINTS: f64 = 1.0;
@@ -149,6 +150,11 @@ impl Claim {
         let (above, below) = (low > self.scale.no_effect(), high < self.scale.no_effect());
         Some(match self.expect {
             Expect::Alike if -ALIKE_POINTS <= low && high <= ALIKE_POINTS => Verdict::Holds,
+            Expect::AtLeast(figure) if self.scale == Scale::Level => match high < figure {
+                true => Verdict::Reversed,
+                false if effect.mean >= figure => Verdict::Holds,
+                false => Verdict::NoDifference,
+            },
             _ if !above && !below => Verdict::NoDifference,
             Expect::Higher if above => Verdict::Holds,
             Expect::Lower if below => Verdict::Holds,
@@ -172,6 +178,9 @@ mod tests {
             (Scale::Percent, Expect::AtLeast(30.0), 40.0, 40.0, NoDifference),
             (Scale::Percent, Expect::AtLeast(30.0), -2.0, 1.0, Reversed),
             (Scale::Times, Expect::AtLeast(4.0), 0.8, 0.1, Reversed),
+            (Scale::Level, Expect::AtLeast(58.7), 60.0, 5.0, Holds),
+            (Scale::Level, Expect::AtLeast(58.7), 57.0, 5.0, NoDifference),
+            (Scale::Level, Expect::AtLeast(58.7), 50.0, 5.0, Reversed),
             (Scale::Times, Expect::Lower, 0.8, 0.1, Holds),
             (Scale::Times, Expect::Lower, 1.0, 0.0, NoDifference),
             (Scale::Points, Expect::Lower, 0.8, 0.1, Reversed),
