@@ -40,7 +40,7 @@ fn every_paper_judges_its_claims_on_a_small_workload() {
         ("geocascade", &small, 8),
         ("buzztraq", &["workload.users=300", "workload.videos=10"], 5),
         ("prefetcher", &small, 6),
-        ("events", &["workload.users=200", "workload.posts=1500"], 5),
+        ("events", &["workload.users=2000", "workload.posts=1500"], 5),
     ] {
         let found = findings(&Sandbox::new(), &[vec![paper], sets(settings)].concat());
         let section = &found["papers"][0];

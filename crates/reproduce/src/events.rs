@@ -36,7 +36,7 @@ struct Curve {
     /// With one object a server.
     smallest: Hits,
     largest: Hits,
-    crossover: Option<f64>,
+    crossover: Result<f64, &'static str>,
 }
 
 fn curve(lab: &Lab, servers: u32, removed: u32) -> Result<Curve, InputError> {
@@ -52,28 +52,33 @@ fn curve(lab: &Lab, servers: u32, removed: u32) -> Result<Curve, InputError> {
     })
 }
 
-/// There is no crossover if `event` does not lead at the smallest size. If it still leads at the
-/// largest, that size stands for the crossover.
+/// A crossover needs a size at which `event` leads, and a larger one at which LRU does.
 fn trace_curve(
     smallest: f64,
     hits_at: impl Fn(f64) -> Result<Hits, InputError>,
 ) -> Result<Curve, InputError> {
     let lead = |[event, lru]: Hits| event - lru;
     let ends = [hits_at(smallest)?, hits_at(LARGEST)?];
+    let curve = |crossover| Ok(Curve { smallest: ends[0], largest: ends[1], crossover });
     let (mut low, mut high) = ((smallest, lead(ends[0])), (LARGEST, lead(ends[1])));
-    let crossover = match (low.1 > 0.0, high.1 > 0.0) {
-        (false, _) => None,
-        (true, true) => Some(LARGEST),
-        (true, false) => {
-            for _ in 0..HALVINGS {
-                let size = (low.0 * high.0).sqrt().round();
-                let middle = (size, lead(hits_at(size)?));
-                *(if middle.1 > 0.0 { &mut low } else { &mut high }) = middle;
-            }
-            Some(low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1))
-        }
-    };
-    Ok(Curve { smallest: ends[0], largest: ends[1], crossover })
+    if low.1 <= 0.0 {
+        return curve(Err("`event` does not lead even at the smallest size"));
+    }
+    // This ends at the latest when the caches hold everything, and the two are level.
+    while high.1 > 0.0 {
+        (low, high) = (high, (4.0 * high.0, lead(hits_at(4.0 * high.0)?)));
+    }
+    let mut lru_leads = high.1 < 0.0;
+    for _ in 0..HALVINGS {
+        let size = (low.0 * high.0).sqrt().round();
+        let middle = (size, lead(hits_at(size)?));
+        lru_leads |= middle.1 < 0.0;
+        *(if middle.1 > 0.0 { &mut low } else { &mut high }) = middle;
+    }
+    if lru_leads {
+        return curve(Ok(low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1)));
+    }
+    curve(Err("LRU never leads"))
 }
 
 fn measure(lab: &Lab) -> Result<Vec<Reading>, InputError> {
@@ -82,9 +87,9 @@ fn measure(lab: &Lab) -> Result<Vec<Reading>, InputError> {
         each([(1, 0), (5, 0), (15, 2)], |&(servers, removed)| curve(lab, servers, removed))?;
     let grows = |id, text, source, figure, to: &Curve, from: &Curve| {
         let claim = Claim::new(id, text, source, Times, AtLeast(figure));
-        match to.crossover.zip(from.crossover) {
-            Some((to, from)) => claim.read(to, from),
-            None => claim.unread("LRU leads even at the smallest size"),
+        match (to.crossover, from.crossover) {
+            (Ok(to), Ok(from)) => claim.read(to, from),
+            (Err(reason), _) | (_, Err(reason)) => claim.unread(reason),
         }
     };
     Ok(vec![
@@ -131,9 +136,13 @@ mod tests {
 
     #[test]
     fn the_crossover_is_where_the_lines_meet() {
-        let crossover =
-            |event: f64| trace_curve(5.0, |size| Ok([event, size / 2000.0])).unwrap().crossover;
-        assert!((crossover(0.05).unwrap() - 100.0).abs() < 1e-9);
-        assert_eq!((crossover(0.001), crossover(0.9)), (None, Some(LARGEST)));
+        let crossover = |event: f64| {
+            trace_curve(5.0, |size| Ok([event, (size / 1e4).min(1.0)])).unwrap().crossover
+        };
+        for size in [100.0, 3000.0] {
+            assert!((crossover(size / 1e4).unwrap() - size).abs() < 1e-6, "{size}");
+        }
+        assert!(crossover(1e-4).unwrap_err().contains("smallest"));
+        assert_eq!(crossover(1.0), Err("LRU never leads"));
     }
 }

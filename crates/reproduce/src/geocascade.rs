@@ -67,7 +67,9 @@ fn measure(lab: &Lab) -> Result<Vec<Reading>, InputError> {
             format!("Gain of `{weight}-*` at {} videos over that at {}", VIDEOS[0], VIDEOS[2]);
         let claim =
             Claim::new(&format!("{weight}_small_caches"), &text, "Figs. 11-13", Points, Higher);
-        readings.push(claim.read(mean_gain(0), mean_gain(2)));
+        // A smaller loss is not a larger gain.
+        readings
+            .push(claim.read(mean_gain(0).clamp(0.0, f64::MAX), mean_gain(2).clamp(0.0, f64::MAX)));
     }
     Ok(readings)
 }
