@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use rustc_hash::FxHashMap;
 use testbed_delivery::{Change, Fault};
 use testbed_model::{NodeId, RegionId, UserId};
 use testbed_scenario::Plan;
@@ -9,8 +10,8 @@ use testbed_scenario::Plan;
 use crate::pipe::ProcessId;
 use crate::protocol::Member;
 
-/// The nodes that one replayer keeps in touch with.
-pub const NODES_A_REPLAYER: usize = 250;
+/// The processes that one replayer keeps in touch with.
+const PROCESSES_A_REPLAYER: usize = 250;
 
 pub struct Process {
     pub host: usize,
@@ -18,18 +19,20 @@ pub struct Process {
 }
 
 /// Where a node runs, and who cues it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Seat {
     pub process: ProcessId,
     pub replayer: u32,
+    /// The first node of the process. It takes the cues of all, which saves a connection for each.
+    pub via: NodeId,
 }
 
+#[derive(Default)]
 pub struct Layout {
     pub processes: Vec<Process>,
     /// The first replayer of each host.
     pub envoys: Vec<u32>,
-    regions: usize,
-    seats: Vec<Seat>,
+    seats: FxHashMap<NodeId, Seat>,
 }
 
 /// Servers first.
@@ -51,33 +54,25 @@ pub fn doomed(plan: &Plan) -> BTreeSet<NodeId> {
 impl Layout {
     /// A region stays together. A peer that will be killed has a process to itself.
     pub fn new(plan: &Plan, hosts: usize) -> Self {
-        let (rules, doomed) = (&plan.rules, doomed(plan));
-        let host_of = spread(plan, hosts);
-        let (regions, seats) = (host_of.len(), vec![Seat::default(); nodes(plan).count()]);
-        let mut layout = Self { processes: Vec::new(), envoys: Vec::new(), regions, seats };
-        let mut replayers = 0;
+        let (doomed, host_of) = (doomed(plan), spread(plan, hosts));
+        let (mut layout, mut replayers) = (Self::default(), 0);
         for host in 0..hosts {
-            let here: Vec<NodeId> =
-                nodes(plan).filter(|node| host_of[rules.region(*node).index()] == host).collect();
-            let count = here.len().div_ceil(NODES_A_REPLAYER).max(1) as u32;
+            let here = nodes(plan).filter(|node| host_of[plan.rules.region(*node).index()] == host);
+            let (packed, single): (Vec<NodeId>, Vec<NodeId>) =
+                here.partition(|node| matches!(node, NodeId::Peer(_)) && !doomed.contains(node));
+            let groups: Vec<_> =
+                single.chunks(1).chain(packed.chunks(plan.live.per_process)).collect();
+            let count = groups.len().div_ceil(PROCESSES_A_REPLAYER).max(1) as u32;
             layout.envoys.push(replayers);
             for replayer in replayers..replayers + count {
                 layout.processes.push(Process { host, members: vec![Member::Replayer(replayer)] });
             }
-            let mut shared: Option<ProcessId> = None;
-            for (number, node) in (0..).zip(here) {
-                let is_packed = matches!(node, NodeId::Peer(_)) && !doomed.contains(&node);
-                let has_room = |id: &ProcessId| {
-                    is_packed && layout.processes[*id].members.len() < plan.live.per_process
-                };
-                let process = shared.filter(has_room).unwrap_or_else(|| {
-                    layout.processes.push(Process { host, members: Vec::new() });
-                    layout.processes.len() - 1
-                });
-                shared = if is_packed { Some(process) } else { shared };
-                layout.processes[process].members.push(Member::Node(node));
-                let position = layout.position(node);
-                layout.seats[position] = Seat { process, replayer: replayers + number % count };
+            for (number, group) in (0..).zip(groups) {
+                let (process, replayer) = (layout.processes.len(), replayers + number % count);
+                let seat = Seat { process, replayer, via: group[0] };
+                layout.seats.extend(group.iter().map(|node| (*node, seat)));
+                let members = group.iter().copied().map(Member::Node).collect();
+                layout.processes.push(Process { host, members });
             }
             replayers += count;
         }
@@ -85,17 +80,7 @@ impl Layout {
     }
 
     pub fn seat(&self, node: NodeId) -> Seat {
-        self.seats[self.position(node)]
-    }
-
-    fn position(&self, node: NodeId) -> usize {
-        match node {
-            NodeId::Controller => 0,
-            NodeId::Tracker => 1,
-            NodeId::Origin => 2,
-            NodeId::Edge(region) => 3 + region.index(),
-            NodeId::Peer(user) => 3 + self.regions + user.index(),
-        }
+        self.seats[&node]
     }
 }
 

@@ -10,9 +10,9 @@ use crate::process::log_sizes;
 use crate::protocol::Member;
 
 /// Measured on Linux, as proportional set size. A connection counts both its ends.
-const PROCESS_BYTES: u64 = 1000 << 10;
-const NODE_BYTES: u64 = 150 << 10;
-const CONNECTION_BYTES: u64 = 140 << 10;
+const PROCESS_BYTES: u64 = 1150 << 10;
+const NODE_BYTES: u64 = 80 << 10;
+const CONNECTION_BYTES: u64 = 120 << 10;
 
 /// Each process's tables of routes and distances, for two regions.
 const PAIR_BYTES: u64 = 60;
@@ -29,8 +29,9 @@ const BYTES_A_SECOND: f64 = 40e6;
 /// Up to this many peers, each keeps a connection to every friend.
 const SMALL_POPULATION: usize = 2000;
 
-/// The connections that the peers of a larger run keep among them.
-const AFFORDABLE_CONNECTIONS: usize = 30_000;
+/// The peers of a larger run share about 10 GiB, which is this many connections, less their processes.
+const AFFORDABLE_CONNECTIONS: usize = 85_000;
+const CONNECTIONS_A_PROCESS: usize = 10;
 
 /// A peer's connections to its replayer and the four servers.
 const SERVER_CONNECTIONS: usize = 5;
@@ -87,7 +88,10 @@ pub fn needs(plan: &Plan) -> Needs {
     // Half of a connection between two peers is counted at each.
     let kept = |(user, rows): (UserId, usize)| {
         let most = connections(plan, Member::Node(NodeId::Peer(user)));
-        let open = most.min(SERVER_CONNECTIONS + given_friends(plan, user).unwrap_or(0) + rows);
+        let open = most.min(match connects_ahead(plan) {
+            true => SERVER_CONNECTIONS + given_friends(plan, user).unwrap_or(0) + rows,
+            false => 3 * rows,
+        });
         open.min(SERVER_CONNECTIONS).midpoint(open) as u64
     };
     let tables = regions * regions * PAIR_BYTES + 2 * rules.homes.len() as u64;
@@ -157,7 +161,10 @@ pub(crate) fn connections(plan: &Plan, member: Member) -> usize {
         (Member::Node(NodeId::Peer(user)), None) if connects_ahead(plan) => {
             others + given_friends(plan, user).unwrap_or(REVEALED_FRIENDS)
         }
-        (Member::Node(NodeId::Peer(_)), None) => (AFFORDABLE_CONNECTIONS / peers).max(1),
+        (Member::Node(NodeId::Peer(_)), None) => {
+            let spent = peers.div_ceil(plan.live.per_process) * CONNECTIONS_A_PROCESS;
+            (AFFORDABLE_CONNECTIONS.saturating_sub(spent) / peers).max(2)
+        }
         _ => others + 2 * (peers + regions),
     }
 }

@@ -38,10 +38,14 @@ pub enum Call {
     Holds(VideoId),
     /// From a peer to its edge: answered once the edge has announced the copy that it made for it.
     Settle,
-    /// From a replayer to a node.
-    Cue(Cue),
+    /// From a replayer to the first node of a process, for this node of that process.
+    Cue(NodeId, Cue),
     /// From the supervisor to a replayer.
-    Relay(NodeId, Cue),
+    Relay {
+        via: NodeId,
+        to: NodeId,
+        cue: Cue,
+    },
     /// From the supervisor to a replayer: measure the real round trip to this other one.
     Probe(u32),
     /// From one replayer to another.

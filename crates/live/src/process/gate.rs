@@ -17,7 +17,9 @@ pub struct Gate<'a> {
 impl Gate<'_> {
     pub fn passes_call(&self, sender: Member, call: &Call) -> bool {
         let from = match (sender, call) {
-            (Member::Replayer(_), Call::Cue(cue)) => return self.passes_cue(cue),
+            (Member::Replayer(_), Call::Cue(to, cue)) => {
+                return *to == self.own && self.passes_cue(cue);
+            }
             (Member::Node(from), _) => from,
             _ => return false,
         };

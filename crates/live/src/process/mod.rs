@@ -11,6 +11,7 @@ mod surroundings;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
@@ -19,10 +20,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use testbed_delivery::Cast;
+use testbed_model::NodeId;
 use testbed_net::{Inbox, Node};
 use testbed_policy::Registry;
 use tokio::task::spawn_local;
-use tracing::Instrument;
 
 use self::actor::Actor;
 pub use self::store::log_sizes;
@@ -34,6 +35,9 @@ use crate::roster::Folder;
 
 /// Takes a note for the supervisor. Once it returns, no crash of this process can lose the note.
 type Notes = Rc<dyn Fn(Note)>;
+
+/// The nodes of this process.
+type Actors = Rc<BTreeMap<NodeId, Rc<Actor>>>;
 
 pub fn serve(registry: &Registry) -> io::Result<()> {
     // A process that hangs in a policy would never see its pipe close.
@@ -63,16 +67,16 @@ pub fn serve(registry: &Registry) -> io::Result<()> {
     })
 }
 
-async fn follow(prompt: Prompt, world: &Surroundings, actors: &[Rc<Actor>]) -> Note {
+async fn follow(prompt: Prompt, world: &Surroundings, actors: &Actors) -> Note {
     match prompt {
         Prompt::Start | Prompt::Rewire => world.catch_up(),
         Prompt::Begin => {
             world.catch_up();
-            actors.iter().for_each(|actor| _ = actor.net.take_stats());
+            actors.values().for_each(|actor| _ = actor.net.take_stats());
         }
         Prompt::Report { flush } => {
             let mut tally = Tally::default();
-            for actor in actors {
+            for actor in actors.values() {
                 tally.merge(&actor.report(flush).await);
             }
             return Note::Tally(Box::new(tally));
@@ -122,22 +126,25 @@ impl Bound {
         Ok(Self { world, members })
     }
 
-    fn start(self, registry: &Registry, notes: &Notes) -> io::Result<Vec<Rc<Actor>>> {
+    fn start(self, registry: &Registry, notes: &Notes) -> io::Result<Actors> {
         let Self { world, members } = self;
         let cast = Cast::new(registry, &world.common.rules).map_err(io::Error::other)?;
         let database = Database::new(world.folder.store(members[0].0.member), world.common.payload);
-        let mut actors = Vec::new();
+        let (mut actors, mut inboxes) = (BTreeMap::new(), Vec::new());
         for (part, net, inbox) in members {
             tracing::info!(member = ?part.member, address = %net.address(), "listening");
-            let span = tracing::info_span!("", member = ?part.member);
             if let Member::Node(id) = part.member {
                 let store = Store::open(database.clone(), format!("{id:?}"));
                 let actor = Actor::new(id, part, &cast, world.clone(), net, store, notes.clone())?;
-                spawn_local(actor.clone().serve(inbox).instrument(span));
-                actors.push(actor);
+                actors.insert(id, actor.clone());
+                inboxes.push((actor, inbox));
             } else {
-                spawn_local(replayer::serve(world.clone(), net, inbox).instrument(span));
+                spawn_local(replayer::serve(world.clone(), net, inbox));
             }
+        }
+        let actors = Rc::new(actors);
+        for (actor, inbox) in inboxes {
+            spawn_local(actor.serve(inbox, actors.clone()));
         }
         Ok(actors)
     }

@@ -18,8 +18,9 @@ pub async fn serve(world: Arc<Surroundings>, net: Net, mut inbox: Inbox<Delivery
     while let Some(incoming) = inbox.next().await {
         let Incoming::Call { from, request, reply } = incoming else { continue };
         match (world.identify(from), request) {
-            (Some(Member::Supervisor), Call::Relay(node, cue)) => {
-                let answer = net.call(world.contact(Member::Node(node)), &Call::Cue(cue), SETTLING);
+            (Some(Member::Supervisor), Call::Relay { via, to, cue }) => {
+                let answer =
+                    net.call(world.contact(Member::Node(via)), &Call::Cue(to, cue), SETTLING);
                 spawn_local(async move { reply.send(&answer.await.unwrap_or_else(failed)) });
             }
             (Some(Member::Supervisor), Call::Probe(other)) => {

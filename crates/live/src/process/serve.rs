@@ -12,6 +12,7 @@ use testbed_net::{Class, Error, FetchReply, Inbox, Incoming};
 use testbed_scenario::ReplayOrder;
 use tokio::task::{spawn_local, yield_now};
 
+use super::Actors;
 use super::actor::{Actor, Role};
 use super::download::Download;
 use super::surroundings::Way;
@@ -30,17 +31,22 @@ type Pieces = Box<dyn Iterator<Item = Piece>>;
 
 impl Actor {
     /// Tasks start in the order in which they are spawned, so a sender's notices keep theirs.
-    pub async fn serve(self: Rc<Self>, mut inbox: Inbox<Delivery>) {
+    pub async fn serve(self: Rc<Self>, mut inbox: Inbox<Delivery>, process: Actors) {
         while let Some(incoming) = inbox.next().await {
             if self.world.common.has_faults {
                 self.world.catch_up();
             }
             let (Incoming::Call { from, .. } | Incoming::Fetch { from, .. }) = &incoming;
             let Some(sender) = self.world.identify(*from) else { continue };
-            let actor = self.clone();
+            let actor = match &incoming {
+                Incoming::Call { request: Call::Cue(to, _), .. } => {
+                    process.get(to).unwrap_or(&self).clone()
+                }
+                _ => self.clone(),
+            };
             match incoming {
                 Incoming::Call { request, reply, .. }
-                    if self.gate().passes_call(sender, &request) =>
+                    if actor.gate().passes_call(sender, &request) =>
                 {
                     spawn_local(async move { reply.send(&actor.answer(sender, request).await) });
                 }
@@ -87,7 +93,7 @@ impl Actor {
                 let announcing = self.fills.borrow_mut().remove(&peer);
                 join_all(announcing).await;
             }
-            (_, Call::Cue(cue)) => return Box::pin(self.follow(cue)).await,
+            (_, Call::Cue(_, cue)) => return Box::pin(self.follow(cue)).await,
             (_, call) => unreachable!("the gate passed {call:?}"),
         }
         Answer::Done

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
 use testbed_model::log::{Record, Refusal, RequestRecord, SourceKind};
-use testbed_model::{NodeId, RegionId, Time, UserId, VideoId};
+use testbed_model::{RegionId, Time, UserId, VideoId};
 use testbed_net::{Error, Keypair};
 use testbed_scenario::{Overrides, Plan, Scenario};
 
@@ -30,7 +30,7 @@ region = [{ name = "Here", lat = 0, lon = 0 }]
 /// Ann posts a video, and Bob re-shares it.
 struct Town {
     plan: Plan,
-    actors: Vec<Rc<Actor>>,
+    actors: Actors,
     replayer: Net,
     answered: Rc<RefCell<Vec<RequestRecord>>>,
     _folder: tempfile::TempDir,
@@ -87,11 +87,12 @@ impl Town {
     }
 
     fn actor(&self, node: NodeId) -> &Rc<Actor> {
-        self.actors.iter().find(|actor| actor.id == node).unwrap()
+        &self.actors[&node]
     }
 
     fn row(&self, row: usize) -> Call {
-        Call::Cue(Cue::Row(self.plan.workload.request(row), Vec::new()))
+        let request = self.plan.workload.request(row);
+        Call::Cue(NodeId::Peer(request.user), Cue::Row(request, Vec::new()))
     }
 
     async fn call(&self, from: &Net, to: NodeId, call: &Call) -> Result<Answer, Error> {
@@ -130,7 +131,8 @@ fn a_peer_of_the_run_can_give_neither_rows_nor_orders() {
             (&town.actor(BOB).net, Call::Notice(Notice::Orders(EdgeOrders::default())));
         assert_eq!(town.call(bob, ANN, &town.row(0)).await, Err(Error::Unanswered));
         assert_eq!(town.call(bob, EDGE, &orders).await, Err(Error::Unanswered));
-        assert_eq!(town.call(&town.replayer, BOB, &town.row(0)).await, Err(Error::Unanswered));
+        let for_another = Call::Cue(BOB, Cue::Row(town.plan.workload.request(0), Vec::new()));
+        assert_eq!(town.call(&town.replayer, BOB, &for_another).await, Err(Error::Unanswered));
         assert!(town.answered.borrow().is_empty());
         assert!(town.actor(EDGE).gate().passes_call(Member::Node(NodeId::Controller), &orders));
     });

@@ -29,7 +29,7 @@ pub use self::bootstrap::guest;
 pub use self::bootstrap::{common, listing};
 use self::hosts::{Hosts, Site};
 use self::log::{Event, Log};
-use crate::layout::Layout;
+use crate::layout::{Layout, Seat};
 use crate::pipe::{Order, ProcessId, Prompt};
 use crate::protocol::{Answer, Call, Cue, Member, Net, SETTLING};
 use crate::{Error, Options};
@@ -144,8 +144,8 @@ impl Supervisor<'_, '_> {
 
     /// Has a node's replayer cue it, and waits for all that follows.
     async fn cue(&self, node: NodeId, cue: Cue) -> Result<Answer, Error> {
-        let replayer = self.layout.seat(node).replayer;
-        self.call(replayer, &Call::Relay(node, cue)).await.map_err(|problem| {
+        let Seat { replayer, via, .. } = self.layout.seat(node);
+        self.call(replayer, &Call::Relay { via, to: node, cue }).await.map_err(|problem| {
             let name = log::name(self.plan, Member::Node(node));
             Error::Failed(format!("{name} does not answer: {problem}"))
         })
