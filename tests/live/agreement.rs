@@ -106,6 +106,24 @@ fn a_causal_replay_fails_only_requests_that_are_cut_off() {
 }
 
 #[test]
+fn a_near_child_does_not_overtake_a_far_one_at_their_parents_budget() {
+    let sandbox = pair("", "");
+    let bystanders: String = (0..13).map(|user| format!("7200,u{user},other,,West\n")).collect();
+    let posts =
+        "time,user,video,parent,region\n0,ann,v,,West\n3601,far,v,ann,East\n3602,near,v,ann,West";
+    sandbox.write("posts.csv", format!("{posts}\n{bystanders}"));
+    let settings = [
+        "peer.policy=lru",
+        "peer.upload=1 videos",
+        "edge.fill=false",
+        "network.rtt_per_1000km=900 ms",
+    ];
+    sandbox.succeed(&arguments("out", &settings));
+    let requests = sandbox.log("out", 0, "requests.csv");
+    assert_eq!([&requests[1]["source"], &requests[2]["friend_refusal"]], ["ann", "budget"]);
+}
+
+#[test]
 fn a_window_of_one_leaves_no_room_to_differ() {
     let sandbox = tiny("");
     run_both(&sandbox, &["peer.policy=lru", "edge.policy=pull", "replay.window=1"]);

@@ -8,12 +8,16 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use testbed_model::{Friendships, RegionId, UserId, VideoId};
+use testbed_model::{Friendships, RegionId, Request, UserId, VideoId};
 use testbed_scenario::{Plan, ReplayOrder};
 
 /// Rows may overtake one another by one place for this many peers. In a small population, any two
 /// rows are likely to meet at some cache.
 const PEERS_A_ROW: usize = 4;
+
+/// Some who queue at a parent are served by a nearer friend.
+const QUEUED_AN_UPLOAD: u64 = 3;
+const LONGEST_QUEUE: u64 = 64;
 
 /// How far a row has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -97,6 +101,8 @@ struct Latest {
     /// The latest row that brought each video to another region.
     spread: FxHashMap<VideoId, usize>,
     debut: FxHashMap<VideoId, usize>,
+    /// How many rows have queued for each parent's upload budget, and the last of them.
+    queue: FxHashMap<UserId, (u64, Option<usize>)>,
 }
 
 impl<'a> Dependencies<'a> {
@@ -143,7 +149,17 @@ impl<'a> Dependencies<'a> {
         }
         let settled = settled.into_iter().map(|row| (row, Phase::Settled));
         let far_back = row.checked_sub(rules.homes.len().div_ceil(PEERS_A_ROW));
-        let answered = neighbour.into_iter().chain(far_back).map(|row| (row, Phase::Answered));
-        settled.chain(answered).collect()
+        let answered = [neighbour, far_back, self.queue_at_parent(&request, latest)];
+        settled.chain(answered.into_iter().flatten().map(|row| (row, Phase::Answered))).collect()
+    }
+
+    /// The row ahead of this one for its parent's upload budget. In a race for it the nearest would
+    /// win, and distances would come out too short. Once it must be spent, the rest need no order.
+    fn queue_at_parent(&self, request: &Request, latest: &mut Latest) -> Option<usize> {
+        let uploads = self.plan.rules.peer.as_ref()?.upload? / request.video.size.max(1);
+        let (queued, last) = latest.queue.entry(request.parent?).or_default();
+        *queued += 1;
+        let may_be_served = *queued <= uploads.saturating_mul(QUEUED_AN_UPLOAD).min(LONGEST_QUEUE);
+        if may_be_served { last.replace(request.row as usize) } else { *last }
     }
 }
