@@ -165,7 +165,7 @@ fn two_hundred_random_schedules_answer_every_request_that_has_a_source() {
             failures += 1;
             let why = failed["edge_refusal"].as_str();
             assert!(
-                !why.is_empty() && !(unlimited && why == "budget"),
+                !(why.is_empty() || unlimited && why == "budget"),
                 "schedule {schedule}: {failed:?}"
             );
         }
