@@ -13,7 +13,7 @@ use libp2p::Multiaddr;
 use libp2p::core::muxing::StreamMuxerBox;
 use libp2p::core::transport::{DialOpts, ListenerId, TransportError, TransportEvent};
 use libp2p::multiaddr::Protocol;
-use quinn::{Connecting, Connection, Endpoint, Side};
+use quinn::{Connecting, Connection, ConnectionError, Endpoint, Side, TransportErrorCode};
 
 use super::muxer::Muxer;
 use super::tls::Verifier;
@@ -58,7 +58,15 @@ impl Handshakes {
         dialled: Option<PeerId>,
     ) -> Result<(PeerId, StreamMuxerBox), Error> {
         let connected = tokio::time::timeout(HANDSHAKE_TIMEOUT, connecting).await;
-        let connection = connected.map_err(|_| Error::Timeout)?.map_err(|error| explain(&error))?;
+        let connection = connected.map_err(|_| Error::Timeout)?.map_err(|error| match error {
+            // The other end's own timeout, which deserves another dial just as ours does.
+            ConnectionError::ConnectionClosed(close)
+                if close.error_code == TransportErrorCode::APPLICATION_ERROR =>
+            {
+                Error::Timeout
+            }
+            error => explain(&error),
+        })?;
         let peer = self.verifier.identity(&connection).filter(|peer| *peer != self.own_id);
         let peer = match dialled {
             Some(dialled) if peer == Some(dialled) => {
