@@ -15,6 +15,10 @@ use testbed_scenario::{Plan, ReplayOrder};
 /// rows are likely to meet at some cache.
 const PEERS_A_ROW: usize = 4;
 
+/// Where edges fill, rows of one region may overtake one another by one place for this many videos
+/// that its edge holds. In a small cache, every fill decides what the next row finds.
+const VIDEOS_A_ROW: u64 = 8;
+
 /// Some who queue at a parent are served by a nearer friend.
 const QUEUED_AN_UPLOAD: u64 = 3;
 const LONGEST_QUEUE: u64 = 64;
@@ -101,6 +105,7 @@ struct Latest {
     /// The latest row that brought each video to another region.
     spread: FxHashMap<VideoId, usize>,
     debut: FxHashMap<VideoId, usize>,
+    of_region: FxHashMap<RegionId, Vec<usize>>,
     /// How many rows have queued for each parent's upload budget, and the last of them.
     queue: FxHashMap<UserId, (u64, Option<usize>)>,
 }
@@ -147,10 +152,24 @@ impl<'a> Dependencies<'a> {
         if neighbour.is_none() && (rules.edge.fills || reaches_out) {
             settled.extend(latest.spread.insert(video, row));
         }
+        settled.extend(self.ahead_at_edge(&request, latest));
         let settled = settled.into_iter().map(|row| (row, Phase::Settled));
         let far_back = row.checked_sub(rules.homes.len().div_ceil(PEERS_A_ROW));
         let answered = [neighbour, far_back, self.queue_at_parent(&request, latest)];
         settled.chain(answered.into_iter().flatten().map(|row| (row, Phase::Answered))).collect()
+    }
+
+    /// The row of the same region that this one may not overtake, where every row goes to an edge
+    /// that fills.
+    fn ahead_at_edge(&self, request: &Request, latest: &mut Latest) -> Option<usize> {
+        let rules = &self.plan.rules;
+        let region = rules.homes[request.user.index()];
+        let storage = rules.edge.storage[region.index()]
+            .filter(|_| rules.edge.fills && rules.peer.is_none())?;
+        let places = (storage / request.video.size.max(1) / VIDEOS_A_ROW).max(1) as usize;
+        let rows = latest.of_region.entry(region).or_default();
+        rows.push(request.row as usize);
+        rows.iter().rev().nth(places).copied()
     }
 
     /// The row ahead of this one for its parent's upload budget. In a race for it the nearest would
