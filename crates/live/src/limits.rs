@@ -33,7 +33,9 @@ pub fn side_by_side(plans: &[&Plan]) -> usize {
         largest.memory_bytes.saturating_mul(*runs as u64) <= MEMORY_A_CORE * cores as u64
             && room.check(&largest, *runs as u64).is_ok()
     };
-    (2..=plans.len().min(cores + 1)).take_while(fits).last().unwrap_or(1)
+    // A run that had the machine to itself at the end would seem to download faster than the rest.
+    let even = |runs: &usize| plans.len().is_multiple_of(*runs);
+    (2..=plans.len().min(cores + 1)).take_while(fits).filter(even).last().unwrap_or(1)
 }
 
 /// Lifts this process's soft limits, which its children inherit, to the hard ones.
