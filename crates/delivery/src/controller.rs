@@ -70,6 +70,12 @@ impl Controller {
         Self { policies, known }
     }
 
+    /// Reads what the report of a request for `video` will need, as [`testbed_policy::Cache::touch`] does.
+    pub fn touch(&self, video: VideoId) -> u32 {
+        let known = self.known.videos.get(video.index()).is_some_and(Option::is_some);
+        self.policies.iter().fold(known.into(), |read, policy| read ^ policy.touch(video))
+    }
+
     /// Takes a peer's report of an answered row.
     pub fn answered(
         &mut self,
@@ -136,9 +142,10 @@ impl Controller {
             .into_iter()
             .flat_map(|orders| &orders.copies)
             .map(|copy| copy.video.id);
+        let videos: Vec<VideoId> = view.replicas.videos(region).chain(incoming).collect();
+        placement.prepare_weights(&videos, &view);
         let weigh = |video| (video, placement.weight(video, region, &view));
-        let mut weights: Vec<(VideoId, f64)> =
-            view.replicas.videos(region).chain(incoming).map(weigh).collect();
+        let mut weights: Vec<(VideoId, f64)> = videos.into_iter().map(weigh).collect();
         weights.retain(|(_, weight)| weight.is_finite() && *weight > 0.0);
         weights.sort_by_key(|(video, _)| *video);
         weights.dedup_by_key(|(video, _)| *video);

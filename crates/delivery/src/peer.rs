@@ -42,12 +42,17 @@ impl Peer {
         self.cache.iter().flat_map(Cache::videos).collect()
     }
 
-    /// Reads what a friend's digest will need, as [`Cache::touch`] does.
+    /// Reads its own fields and follows no pointer, as [`Cache::touch`] does.
+    #[inline]
+    pub fn touch_itself(&self) -> u32 {
+        let used = self.cache.as_ref().map_or(0, |cache| cache.used_bytes() as u32);
+        self.user.0 ^ self.friends.len() as u32 ^ used
+    }
+
+    /// Likewise for all that a friend's digest will need.
     #[inline]
     pub fn touch(&self) -> u32 {
-        self.user.0
-            ^ self.digests.touch()
-            ^ self.cache.as_ref().map_or(0, |cache| cache.used_bytes() as u32)
+        self.touch_itself() ^ self.digests.touch()
     }
 
     /// Likewise for a request of its own user.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use testbed_model::{NodeId, RegionId, Time, UserId, VideoId, seed};
-use testbed_policy::Replicas;
+use testbed_policy::{Replicas, grown};
 
 use crate::{Digest, Holders, Locate, Rules};
 
@@ -14,9 +14,9 @@ const UNSHUFFLE: u32 = 0x0e8b_2f51;
 /// The directory of peers' and edges' contents.
 #[derive(Default)]
 pub struct Tracker {
-    /// When each peer announced each video. Peers are in shuffled order, so that starting at a
+    /// By video, when each peer announced it. Peers are in shuffled order, so that starting at a
     /// random point spreads the load whatever their ids and whenever they announced.
-    peers: BTreeMap<(VideoId, RegionId, u32), Time>,
+    peers: Vec<BTreeMap<(RegionId, u32), Time>>,
     edges: Replicas,
 }
 
@@ -26,12 +26,22 @@ impl Tracker {
         match digest.from {
             NodeId::Edge(region) => crate::controller::apply(&mut self.edges, region, digest),
             NodeId::Peer(user) => {
-                let key = |video| (video, rules.homes[user.index()], user.0.wrapping_mul(SHUFFLE));
-                digest.removed.iter().for_each(|video| _ = self.peers.remove(&key(*video)));
-                self.peers.extend(digest.added.iter().map(|video| (key(video.id), digest.time)));
+                let key = (rules.homes[user.index()], user.0.wrapping_mul(SHUFFLE));
+                for video in &digest.removed {
+                    grown(&mut self.peers, video.index()).remove(&key);
+                }
+                for video in &digest.added {
+                    grown(&mut self.peers, video.id.index()).insert(key, digest.time);
+                }
             }
             _ => {}
         }
+    }
+
+    /// Reads what a question about `video` will need, as [`testbed_policy::Cache::touch`] does.
+    pub fn touch(&self, video: VideoId) -> u32 {
+        let first = self.peers.get(video.index()).and_then(BTreeMap::first_key_value);
+        first.map_or(0, |((_, position), _)| *position) ^ self.edges.regions(video).len() as u32
     }
 
     /// Names every edge that holds the video, and if asked some online peers, the nearest first.
@@ -39,18 +49,19 @@ impl Tracker {
         let Locate { from, time, row, video, peers } = *question;
         let mut holders = Holders { edges: self.edges.regions(video).into(), ..Holders::default() };
         let Some(limits) = rules.peer.as_ref().filter(|_| peers) else { return holders };
+        let Some(announcers) = self.peers.get(video.index()) else { return holders };
         let (home, start) = (rules.region(from), seed::mix(rules.seed, row.into()) as u32);
         let in_reach = |region: &&RegionId| {
             limits.reach_km >= Some(rules.geography.separation_km(home, **region))
         };
         let in_region = |&region: &RegionId| {
-            let key = move |position| (video, region, position);
-            let wrapped = std::iter::once_with(move || self.peers.range(key(0)..key(start)));
-            self.peers.range(key(start)..=key(u32::MAX)).chain(wrapped.flatten())
+            let key = move |position| (region, position);
+            let wrapped = std::iter::once_with(move || announcers.range(key(0)..key(start)));
+            announcers.range(key(start)..=key(u32::MAX)).chain(wrapped.flatten())
         };
         let found =
             rules.geography.nearest_first(home).iter().take_while(in_reach).flat_map(in_region);
-        let online = found.filter_map(|(&(_, _, position), &announced)| {
+        let online = found.filter_map(|(&(_, position), &announced)| {
             let user = UserId(position.wrapping_mul(UNSHUFFLE));
             (NodeId::Peer(user) != from && rules.is_online(user, announced, time)).then_some(user)
         });

@@ -24,4 +24,4 @@ pub use eviction::{Access, Advice, Cause, Eviction, Foresight, Seat, Signal, Sit
 pub use order::{Queue, Ranking, SeatMap};
 pub use placement::{Order, Orders, Placement, Servers, View};
 pub use registry::{About, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry};
-pub use replicas::Replicas;
+pub use replicas::{Replicas, grown};

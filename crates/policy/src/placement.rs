@@ -39,6 +39,16 @@ pub trait Placement: Send {
     fn weight(&mut self, _video: VideoId, _region: RegionId, _view: &View) -> f64 {
         0.0
     }
+
+    /// Says that the weights of these videos will be asked for next.
+    #[doc(hidden)]
+    fn prepare_weights(&mut self, _videos: &[VideoId], _view: &View) {}
+
+    /// Reads what a request for `video` will need, as [`crate::Cache::touch`] does.
+    #[doc(hidden)]
+    fn touch(&self, _video: VideoId) -> u32 {
+        0
+    }
 }
 
 /// What the controller knows now.

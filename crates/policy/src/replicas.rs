@@ -1,7 +1,6 @@
 //! Which edges hold which videos.
 
-use std::collections::BTreeSet;
-
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use testbed_model::{RegionId, VideoId};
 
@@ -9,7 +8,7 @@ use testbed_model::{RegionId, VideoId};
 #[derive(Clone, Debug, Default)]
 pub struct Replicas {
     by_video: Vec<SmallVec<[RegionId; 8]>>,
-    by_region: Vec<BTreeSet<VideoId>>,
+    by_region: Vec<FxHashSet<VideoId>>,
 }
 
 impl Replicas {
@@ -20,7 +19,10 @@ impl Replicas {
 
     /// The videos that a region holds, in order of id.
     pub fn videos(&self, region: RegionId) -> impl Iterator<Item = VideoId> + '_ {
-        self.by_region.get(region.index()).into_iter().flatten().copied()
+        let held = self.by_region.get(region.index());
+        let mut videos = held.map_or(Vec::new(), |held| held.iter().copied().collect());
+        videos.sort_unstable();
+        videos.into_iter()
     }
 
     /// Whether a region holds a video.
@@ -54,7 +56,7 @@ impl Replicas {
 }
 
 /// The entry at `index`, growing the table with defaults to reach it.
-pub(crate) fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
+pub fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
     if table.len() <= index {
         table.resize_with(index + 1, T::default);
     }

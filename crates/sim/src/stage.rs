@@ -13,8 +13,8 @@ use crate::timing::{Elapsed, Paths};
 
 /// With more peers than this, their state does not fit in the processor's cache.
 const MANY_PEERS: usize = 10_000;
-/// More of a celebrity's friends would only push each other out of it.
-const WARMED_FRIENDS: usize = 2000;
+/// Friends are read ahead this many at a time: more would only push each other out of it.
+const WARMED_FRIENDS: usize = 64;
 
 pub struct Stage<'a, S> {
     plan: &'a Plan,
@@ -91,6 +91,9 @@ impl<'a, S: Sink> Stage<'a, S> {
             read ^= self.edges[self.rules.homes[user.index()].index()].touch(video.id);
         }
         if self.peers.len() > MANY_PEERS {
+            let videos = || requests.iter().map(|request| request.video.id);
+            videos().for_each(|video| read ^= self.controller.touch(video));
+            videos().for_each(|video| read ^= self.tracker.touch(video));
             requests
                 .iter()
                 .for_each(|request| read ^= peer(&request.user).touch_for(request.video.id));
@@ -99,10 +102,16 @@ impl<'a, S: Sink> Stage<'a, S> {
                 .flat_map(|request| peer(&request.user).friends().iter().take(WARMED_FRIENDS))
                 .copied()
                 .collect();
-            friends.iter().for_each(|friend| read ^= peer(friend).friends().len() as u32);
-            friends.iter().for_each(|friend| read ^= peer(friend).touch());
+            self.warm_friends(&friends);
         }
         std::hint::black_box(read);
+    }
+
+    /// Likewise for peers who will hear a digest.
+    fn warm_friends(&self, friends: &[UserId]) {
+        let peers = || friends.iter().map(|friend| &self.peers[friend.index()]);
+        let read = peers().fold(0, |read, peer| read ^ peer.touch_itself());
+        std::hint::black_box(peers().fold(read, |read, peer| read ^ peer.touch()));
     }
 
     #[inline]
@@ -204,7 +213,11 @@ impl<'a, S: Sink> Stage<'a, S> {
         let friends = self.peers[user.index()].friends().len();
         self.traffic.broadcast(digest, friends);
         for position in 0..friends {
-            let friend = self.peers[user.index()].friends()[position];
+            let rest = &self.peers[user.index()].friends()[position..];
+            if position > 0 && position % WARMED_FRIENDS == 0 {
+                self.warm_friends(&rest[..rest.len().min(WARMED_FRIENDS)]);
+            }
+            let friend = rest[0];
             let node = NodeId::Peer(friend);
             if self.conditions.reaches(self.rules, digest.from, node) {
                 self.act(node, |stage| {
