@@ -65,6 +65,24 @@ fn a_saturated_edge_shares_by_reservation_and_lends_what_is_unused() {
     assert_eq!(large["stalls"], "0");
 }
 
+/// The second row is due after a second, and the first one's 8 Mbit take four.
+#[test]
+fn a_pace_that_waits_for_a_slot_boundary_is_reported() {
+    let sandbox = pair("0,ann,a,West 3600,ann,a,West", "");
+    let settings = [
+        "replay.order=paced",
+        "replay.speed=3600",
+        "network.payload=full",
+        "network.peer_down=2 Mbit/s",
+        "network.deadline=30s",
+        "peer.policy=lru",
+    ];
+    let printed = sandbox.succeed(&arguments("out", &settings));
+    let paused_ms = sandbox.runs("out")[0]["fidelity"]["paused_ms"].as_f64().unwrap();
+    assert!(paused_ms >= 3000.0, "{paused_ms}");
+    assert!(printed.contains("the pace stood still"), "{printed}");
+}
+
 #[test]
 fn a_link_slower_than_the_bit_rate_stalls() {
     let sandbox = pair("0,ann,v,West", "");

@@ -14,6 +14,9 @@ use crate::{Metrics, csv_line, write_atomically};
 /// The format of `summary.json` and `details.json` that this version writes.
 pub(crate) const FORMAT: u32 = 1;
 
+/// A shorter pause of a paced replay is only the time that slots take to begin.
+const NOTABLE_PAUSE_MS: f64 = 1000.0;
+
 /// Scenario keys and their values, in order.
 pub type RunSettings = serde_json::Map<String, Value>;
 
@@ -196,7 +199,15 @@ impl RunSummary {
         let distorted = self.fidelity.as_ref().and_then(|fidelity| fidelity.distorted.as_ref());
         let distorted = distorted.filter(|why| !self.warnings.iter().any(|w| w.contains(*why)));
         let distorted = distorted.map(|why| format!("timings are distorted: {why}"));
-        self.warnings.iter().cloned().chain(distorted).collect()
+        let paused = self.fidelity.as_ref().map(|fidelity| fidelity.paused_ms);
+        let paused = paused.filter(|ms| *ms >= NOTABLE_PAUSE_MS).map(|ms| {
+            format!(
+                "the pace stood still for {:.0} s at slot boundaries or faults while transfers finished, \
+                 so later requests met emptier links. Lengthen `slot`, or lower `replay.speed`.",
+                ms / 1e3
+            )
+        });
+        self.warnings.iter().cloned().chain(distorted).chain(paused).collect()
     }
 }
 

@@ -41,7 +41,7 @@ pub fn judge(plan: &Plan, options: &Options, tally: &Tally) -> Fidelity {
     }
 }
 
-fn millis(time: Duration) -> f64 {
+pub fn millis(time: Duration) -> f64 {
     time.as_micros() as f64 / 1e3
 }
 

@@ -134,6 +134,7 @@ impl Supervisor<'_, '_> {
         Ok(Fidelity {
             processes,
             memory_bytes: self.memory,
+            paused_ms: fidelity::millis(clock.paused),
             ..fidelity::judge(plan, self.options, &tally)
         })
     }

@@ -19,24 +19,33 @@ pub struct Clock {
     speed: Option<f64>,
     social: Time,
     wall: Instant,
+    /// How far barriers have set the pace back.
+    pub paused: Duration,
 }
 
 impl Clock {
     pub fn start(plan: &Plan) -> Self {
         let speed = (plan.live.order == ReplayOrder::Paced).then_some(plan.live.speed);
-        Self { speed, social: plan.workload.posts()[0].time, wall: Instant::now() }
+        let social = plan.workload.posts()[0].time;
+        Self { speed, social, wall: Instant::now(), paused: Duration::ZERO }
+    }
+
+    fn in_wall_time(&self, time: Time) -> Option<Instant> {
+        let seconds = ((time - self.social).secs() / self.speed?).min(u32::MAX.into());
+        Some(self.wall + Duration::from_secs_f64(seconds))
     }
 
     /// When a row is due, if that is yet to come.
     fn due(&self, time: Time) -> Option<Instant> {
-        let seconds = ((time - self.social).secs() / self.speed?).min(u32::MAX.into());
-        Some(self.wall + Duration::from_secs_f64(seconds)).filter(|due| *due > Instant::now())
+        self.in_wall_time(time).filter(|due| *due > Instant::now())
     }
 
     /// If a barrier has made this row late, later ones keep their distance from it.
     fn resume_at(&mut self, time: Time) {
-        if self.due(time).is_none() {
-            (self.social, self.wall) = (time, Instant::now());
+        let now = Instant::now();
+        if let Some(due) = self.in_wall_time(time).filter(|due| *due <= now) {
+            self.paused += now - due;
+            (self.social, self.wall) = (time, now);
         }
     }
 }
