@@ -144,7 +144,7 @@ impl Edge {
             }
         }
         if !change.removed.is_empty() {
-            self.publish(rules, change, out);
+            self.publish(rules, &change, out);
         }
         let storage = rules.edge.storage[self.region.index()].unwrap_or(u64::MAX);
         let wanted = orders
@@ -227,7 +227,7 @@ impl Edge {
 
     /// Tells the tracker and the controller all that it holds, after messages may have been lost.
     pub fn resume(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) {
-        self.publish(rules, shelf::whole_digest(self.node(), &self.cache, now), out);
+        self.publish(rules, &shelf::whole_digest(self.node(), &self.cache, now), out);
     }
 
     /// Logs a copy that has arrived, and offers it to the cache. Returns whether it was stored.
@@ -263,13 +263,13 @@ impl Edge {
             );
         if stored {
             self.remember(video.id);
-            self.publish(rules, change, out);
+            self.publish(rules, &change, out);
         }
         stored
     }
 
     #[inline]
-    fn publish(&mut self, rules: &Rules, change: Digest, out: &mut impl Outbox) {
+    fn publish(&mut self, rules: &Rules, change: &Digest, out: &mut impl Outbox) {
         for gone in &change.removed {
             self.budget.release(*gone);
             if !self.arrivals.is_empty() {
@@ -280,7 +280,7 @@ impl Edge {
             out.effect(Effect::Send(NodeId::Tracker, Notice::Digest(change.clone())));
         }
         if rules.edge.controlled {
-            out.effect(Effect::Send(NodeId::Controller, Notice::Digest(change)));
+            out.effect(Effect::Send(NodeId::Controller, Notice::Digest(change.clone())));
         }
     }
 

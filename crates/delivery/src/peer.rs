@@ -1,11 +1,13 @@
 //! A user's peer: it downloads for its user, keeps a cache, and serves others from it.
 
+use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, Refusal, RequestRecord, Sink, SourceKind};
 use testbed_model::{NodeId, Request, Time, UserId, Video, VideoId, seed};
 use testbed_policy::{Access, Cache, Cause, Signal};
 
 use crate::budget::Spending;
 use crate::digests::Digests;
+use crate::search::Stage;
 use crate::{Digest, Effect, Fetch, Notice, Outbox, Rules, Search, Verdict, shelf};
 
 const LONG_AGO: Time = Time::from_micros(i64::MIN / 2);
@@ -69,18 +71,22 @@ impl Peer {
         let (from, region) = (NodeId::Peer(user), rules.homes[user.index()]);
         let fetch =
             Fetch { from, time, video, row, user: Some(user), tree_born: tree.born, friend: false };
-        let Some(cache) = &mut self.cache else { return Search::at_servers(fetch, region) };
-        self.active = time;
-        if let Some(seat) = cache.seat(video.id) {
-            cache.hit(seat, &Access::of(request, Cause::Own));
-            return Search::own(fetch, region);
+        let (mut stage, mut friends) = (Stage::OwnEdge, SmallVec::new());
+        if let Some(cache) = &mut self.cache {
+            self.active = time;
+            if let Some(seat) = cache.seat(video.id) {
+                cache.hit(seat, &Access::of(request, Cause::Own));
+                stage = Stage::Done;
+            } else {
+                (stage, friends) = (Stage::Friends, self.friends_to_ask(rules, request));
+            }
         }
-        Search::among(fetch, region, self.friends_to_ask(rules, request))
+        Search::of_peer(fetch, region, stage, friends)
     }
 
     /// The friends whose digest has the video, and a parent who is new to the peer, nearest first.
     /// Of equals the parent goes first, and a draw spreads the load over the rest.
-    fn friends_to_ask(&self, rules: &Rules, request: &Request) -> smallvec::SmallVec<[UserId; 6]> {
+    fn friends_to_ask(&self, rules: &Rules, request: &Request) -> SmallVec<[UserId; 6]> {
         let mut friends = self.digests.holders(request.video.id);
         let parent = request.parent.filter(|parent| !rules.graph_given || self.is_friend(*parent));
         friends.extend(parent.filter(|parent| !friends.contains(parent)));

@@ -37,7 +37,7 @@ pub enum Verdict {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Stage {
+pub(crate) enum Stage {
     Friends,
     Strangers,
     OwnEdge,
@@ -96,24 +96,21 @@ impl Search {
         }
     }
 
-    /// A search that the peer's own cache has ended.
-    pub(crate) fn own(fetch: Fetch, region: RegionId) -> Self {
-        Self { source: Some(fetch.from), ..Self::new(fetch, region, Stage::Done, Cause::Own) }
-    }
-
-    /// A peer's search, which starts with `friends` in the order given.
-    pub(crate) fn among(fetch: Fetch, region: RegionId, friends: SmallVec<[UserId; 6]>) -> Self {
+    /// A peer's search from `stage` on, with `friends` in the order to ask them. It is done from the
+    /// start if the peer's own cache had the video.
+    #[inline(always)]
+    pub(crate) fn of_peer(
+        fetch: Fetch,
+        region: RegionId,
+        stage: Stage,
+        friends: SmallVec<[UserId; 6]>,
+    ) -> Self {
         Self {
+            source: (stage == Stage::Done).then_some(fetch.from),
             friends: friends.len(),
             peers: friends,
-            ..Self::new(fetch, region, Stage::Friends, Cause::Own)
+            ..Self::new(fetch, region, stage, Cause::Own)
         }
-    }
-
-    /// The search of a peer that has no dealings with other peers.
-    #[inline]
-    pub(crate) fn at_servers(fetch: Fetch, region: RegionId) -> Self {
-        Self::new(fetch, region, Stage::OwnEdge, Cause::Own)
     }
 
     /// An edge's search.

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use prefetch_index::prefetch_index;
 use serde::{Deserialize, Serialize};
 
 use crate::lineage::{self, Lineage};
@@ -224,6 +225,14 @@ impl Workload {
             action: post.action,
             parent,
             tree,
+        }
+    }
+
+    /// Starts to bring a row's video into the processor's cache, if there is such a row.
+    #[inline]
+    pub fn prefetch(&self, row: usize) {
+        if let Some(post) = self.posts.get(row) {
+            prefetch_index(&self.videos, post.video.index());
         }
     }
 

@@ -1,9 +1,9 @@
 //! A cache's contents and byte count. Its policy only chooses.
 
+use prefetch_index::prefetch_index;
 use testbed_model::{Video, VideoId};
 
 use crate::index::SeatIndex;
-
 use crate::{Access, Eviction, Seat, Signal};
 
 /// Up to this many seats, a scan beats a hash table and costs no memory.
@@ -48,7 +48,10 @@ impl Cache {
     #[inline]
     pub fn touch(&self, video: VideoId) -> u32 {
         match &self.index {
-            Some(index) => index.seat_of.touch(video),
+            Some(index) => {
+                index.seat_of.prefetch(video);
+                0
+            }
             None => self.seats.first().map_or(0, |held| held.id.0),
         }
     }
@@ -80,6 +83,11 @@ impl Cache {
         let seat = self.occupy(video);
         self.free_bytes -= video.size;
         self.policy.insert(seat, access);
+        if self.index.is_some()
+            && let Some(next) = self.policy.likely_victim()
+        {
+            prefetch_index(&self.seats, next.index());
+        }
         true
     }
 

@@ -38,6 +38,12 @@ pub trait Eviction: Send {
 
     /// Something else that this node has learnt.
     fn observe(&mut self, _signal: &Signal) {}
+
+    /// A cheap guess at the next victim, which a large cache fetches from memory in good time.
+    #[doc(hidden)]
+    fn likely_victim(&self) -> Option<Seat> {
+        None
+    }
 }
 
 /// A use of a video at one cache.

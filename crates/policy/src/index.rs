@@ -1,5 +1,6 @@
 //! Finds a video's seat in a large cache.
 
+use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
 use testbed_model::VideoId;
 
@@ -35,10 +36,12 @@ impl SeatIndex {
         }
     }
 
-    /// Reads a video's entry in the table, with no branch on what it says.
+    /// Starts to bring a video's entry in the table into the processor's cache.
     #[inline]
-    pub fn touch(&self, video: VideoId) -> u32 {
-        self.table.get(video.index()).copied().unwrap_or(0)
+    pub fn prefetch(&self, video: VideoId) {
+        if video.index() < self.table.len() {
+            prefetch_index(&self.table, video.index());
+        }
     }
 
     #[inline]

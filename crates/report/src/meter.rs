@@ -86,7 +86,7 @@ impl<'a> Meter<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn request(&mut self, request: &RequestRecord) {
         let served = &mut self.served[request.source_kind as usize];
         served.count += 1;
@@ -206,7 +206,7 @@ pub(crate) fn is_local(request: &RequestRecord) -> bool {
 }
 
 impl Sink for Meter<'_> {
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, record: &Record) {
         match record {
             Record::Request(request) if request.measured => self.request(request),

@@ -23,6 +23,10 @@ impl Eviction for Lru {
         self.0.oldest().expect("the cache is not empty")
     }
 
+    fn likely_victim(&self) -> Option<Seat> {
+        self.0.oldest()
+    }
+
     fn remove(&mut self, seat: Seat) {
         self.0.remove(seat);
     }

@@ -117,6 +117,10 @@ impl Eviction for S3Fifo {
         self.victim_in_small().unwrap_or_else(|| self.victim_in_main())
     }
 
+    fn likely_victim(&self) -> Option<Seat> {
+        self.segments.oldest(SMALL)
+    }
+
     fn remove(&mut self, seat: Seat) {
         self.segments.remove(seat);
     }

@@ -4,6 +4,7 @@
 use std::io::{self, Read};
 use std::ops::Range;
 
+use prefetch_index::prefetch_index;
 use testbed_model::{
     Action, Category, InputError, InputFile, Names, Post, Provenance, Time, UserId, Video, VideoId,
     Workload,
@@ -20,7 +21,9 @@ use crate::Recipe;
 
 const RECORD_BYTES: usize = 24;
 /// Records are read and looked up this many at a time, which fits the processor's cache.
-const BATCH: usize = 2048;
+const BATCH: usize = 4096;
+/// A record's object is fetched from memory this many records before its turn.
+const AHEAD: usize = 32;
 /// The one user who makes every request.
 pub const USER: &str = "client";
 
@@ -81,8 +84,11 @@ impl Requests {
                 break;
             }
             self.records += records.len();
-            objects.prepare(self.ids.len(), records.iter().map(|record| fields(record).1));
-            for (seconds, id, size) in records.iter().map(fields) {
+            objects.make_room(self.ids.len());
+            for (position, (seconds, id, size)) in records.iter().map(fields).enumerate() {
+                if let Some(later) = records.get(position + AHEAD) {
+                    objects.prefetch(fields(later).1);
+                }
                 if size == 0 {
                     empty += 1;
                     continue;
@@ -137,14 +143,14 @@ struct Slot {
     number: u32,
 }
 
-/// An open-addressing table. Unlike a `HashMap`, it lets a batch's slots be fetched from memory
-/// together, where one look-up after another would wait for each.
+/// An open-addressing table. Unlike a `HashMap`, it lets a slot be fetched from memory before
+/// the look-up that needs it.
 #[derive(Default)]
 struct Objects(Vec<Slot>);
 
 impl Objects {
-    /// Makes room for a batch beside the `held` objects, and brings its slots into the cache.
-    fn prepare(&mut self, held: usize, ids: impl Iterator<Item = u64>) {
+    /// Makes room for a batch beside the `held` objects.
+    fn make_room(&mut self, held: usize) {
         let needed = (held + BATCH) * 3 / 2;
         if self.0.len() < needed {
             let old =
@@ -153,7 +159,11 @@ impl Objects {
                 .filter(|slot| slot.size != 0)
                 .for_each(|slot| *self.slot(slot.id) = slot);
         }
-        std::hint::black_box(ids.fold(0, |all, id| all ^ self.0[self.start(id)].size));
+    }
+
+    #[inline]
+    fn prefetch(&self, id: u64) {
+        prefetch_index(&self.0, self.start(id));
     }
 
     /// Fibonacci hashing, by the high bits, so that growing the table reads and writes in order.
