@@ -3,12 +3,13 @@
 mod endpoint;
 mod muxer;
 mod runtime;
+mod substream;
 mod tls;
 mod transport;
 
 pub use endpoint::endpoint;
-pub use muxer::Substream;
 use quinn::{ConnectionError, VarInt};
+pub use substream::Substream;
 pub use transport::{Handshakes, Transport, multiaddr};
 
 use crate::Error;
