@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use testbed_model::log::SourceKind;
 use testbed_model::{Friendships, NodeId, Population, RegionId, Request, Time, Video, VideoId};
-use testbed_policy::{Advice, Order, Orders, Placement, Replicas, Servers, View};
+use testbed_policy::{Advice, Order, Orders, Placement, Replicas, Servers, View, grown};
 
 use crate::{Copy, Digest, EdgeOrders, Effect, Notice, Outbox, Rules};
 
@@ -31,10 +31,7 @@ impl Knowledge {
     }
 
     fn learn(&mut self, video: Video) {
-        if self.videos.len() <= video.id.index() {
-            self.videos.resize(video.id.index() + 1, None);
-        }
-        self.videos[video.id.index()] = Some(video);
+        *grown(&mut self.videos, video.id.index()) = Some(video);
     }
 
     fn blank_orders(&self, time: Time) -> EdgeOrders {
