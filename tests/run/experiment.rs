@@ -181,8 +181,8 @@ fn the_published_keys_and_schema_are_current() {
     };
     let sandbox = Sandbox::new();
     assert!(
-        sandbox.succeed(&["schema", "--keys"]) == published("keys.md"),
-        "testbed schema --keys > docs/keys.md"
+        sandbox.succeed(&["schema", "--keys"]) == published("reference/keys.md"),
+        "testbed schema --keys > docs/reference/keys.md"
     );
     assert!(
         sandbox.succeed(&["schema"]) == published("scenario.schema.json"),

@@ -1,4 +1,4 @@
-//! What a run's members say to each other over QUIC. `docs/protocol.md` gives the encoding.
+//! What a run's members say to each other over QUIC. `docs/reference/protocol.md` gives the encoding.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! The bounds on every file, far above real use. `docs/data.md` lists them.
+//! The bounds on every file, far above real use. `docs/guides/data.md` lists them.
 
 /// The bytes of one file, after decompression.
 pub const FILE_BYTES: u64 = 16 << 30;
