@@ -11,6 +11,7 @@ mod import;
 mod init;
 mod node;
 mod policies;
+mod policy_api;
 mod report;
 mod reproduce;
 mod run;
@@ -22,17 +23,9 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-pub use testbed_model::log::SourceKind;
-pub use testbed_model::{
-    Action, Bytes, Category, Column, Friendships, Geography, InputError, Parameter, Place,
-    RegionId, Request, Settings, Share, Span, Time, Tree, UserId, Video, VideoId,
-};
-pub use testbed_policy::{
-    Access, Advice, Cause, Eviction, EvictionPolicy, Foresight, Orders, Placement, PlacementPolicy,
-    Queue, Ranking, Registry, Replicas, Seat, SeatMap, Signal, Site, Tier, View,
-};
 
 use crate::failure::Failure;
+pub use crate::policy_api::*;
 
 /// A hybrid edge-cloud and peer-to-peer emulation testbed for social video.
 #[derive(Parser)]

@@ -1,0 +1,11 @@
+//! What a policy from outside is written with. The crate's root re-exports all of it.
+
+pub use testbed_model::log::SourceKind;
+pub use testbed_model::{
+    Action, Bytes, Category, Column, Friendships, Geography, InputError, Parameter, Place,
+    RegionId, Request, Settings, Share, Span, Time, Tree, UserId, Video, VideoId,
+};
+pub use testbed_policy::{
+    Access, Advice, Cause, Eviction, EvictionPolicy, Foresight, Orders, Placement, PlacementPolicy,
+    Queue, Ranking, Registry, Replicas, Seat, SeatMap, Signal, Site, Tier, View,
+};
