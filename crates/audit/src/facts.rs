@@ -14,14 +14,23 @@ const FILE: &str = "facts.json";
 /// The limits that a run's logs must respect. Sizes are in bytes, and `None` is unlimited.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Facts {
+    /// The rows that the run must answer.
     pub trace: Fingerprint,
+    /// The regions, by id.
     pub regions: Vec<Region>,
+    /// The origin's region.
     pub origin: RegionId,
+    /// The period of upload budgets.
     pub slot: Span,
+    /// The end of the warm-up.
     pub measured_from: Time,
+    /// Each peer's capacity.
     pub peer_storage: Option<u64>,
+    /// What each peer may send in a slot.
     pub peer_upload: Option<u64>,
+    /// Each edge's capacity, by region.
     pub edge_storage: Vec<Option<u64>>,
+    /// What each edge may send in a slot, by region.
     pub edge_upload: Vec<Option<u64>>,
     /// When each region was cut off, and when it healed if it did.
     pub partitions: Vec<(RegionId, Time, Option<Time>)>,
@@ -32,6 +41,7 @@ pub struct Facts {
 /// What bounds the speed of a live download.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Links {
+    /// The delays and rates, without faults.
     pub network: Network,
     /// The most bytes sent for a video; `None` for whole videos.
     pub payload: Option<u64>,
@@ -42,11 +52,14 @@ pub struct Links {
 /// A trace's length, and a checksum of its times, users, videos and sizes in order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fingerprint {
+    /// How many rows the trace has.
     pub rows: usize,
+    /// In hexadecimal.
     pub checksum: String,
 }
 
 impl Fingerprint {
+    /// The fingerprint of a workload's rows.
     pub fn of(workload: &Workload) -> Self {
         let size = |video: VideoId| workload.videos()[video.index()].size;
         let rows = workload
@@ -63,7 +76,9 @@ impl Fingerprint {
     ) -> Self {
         let hashes =
             |names: &Names| names.iter().map(|name| seed::derive(0, &name)).collect::<Vec<_>>();
-        let (users, videos, count) = (hashes(users), hashes(videos), rows.len());
+        let users = hashes(users);
+        let videos = hashes(videos);
+        let count = rows.len();
         let fields = rows.flat_map(|(time, user, video, size)| {
             [time.micros() as u64, users[user.index()], videos[video.index()], size]
         });
@@ -72,6 +87,7 @@ impl Fingerprint {
 }
 
 impl Facts {
+    /// Saves `facts.json` in a run's folder.
     pub fn write(&self, dir: &Path) -> io::Result<()> {
         testbed_report::write_atomically(&dir.join(FILE), serde_json::to_vec(self)?)
     }

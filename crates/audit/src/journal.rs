@@ -4,8 +4,9 @@ use rustc_hash::FxHashMap;
 use testbed_model::log::{NodeEvent, NodeRecord};
 use testbed_model::{NodeId, Time, VideoId};
 
-use crate::requests::{Claims, Handover};
-use crate::{Facts, Findings, Rule};
+use crate::facts::Facts;
+use crate::requests::{Claims, Delivery};
+use crate::violation::{Findings, Rule};
 
 #[derive(Default)]
 struct Node {
@@ -70,7 +71,7 @@ impl<'a> Journals<'a> {
                 None => report(Rule::Storage, "evicts a video that it does not hold".to_owned()),
             },
             (NodeEvent::Upload | NodeEvent::UploadReserved, Some(video), Some(to)) => {
-                let passed_on = claims.uploads.remove(&Handover {
+                let passed_on = claims.uploads.remove(&Delivery {
                     time,
                     row: entry.row,
                     video,

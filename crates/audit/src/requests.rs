@@ -5,7 +5,8 @@ use testbed_model::log::{RequestRecord, SourceKind, TransferKind, TransferRecord
 use testbed_model::{NodeId, RegionId, Time, UserId, VideoId};
 use testbed_report::LogNames;
 
-use crate::{Facts, Findings, Fingerprint, Links, Rule};
+use crate::facts::{Facts, Fingerprint, Links};
+use crate::violation::{Findings, Rule};
 
 /// A link may send this much at once after a pause, and clocks and timers are not exact.
 const BURST_BYTES: u64 = 3000;
@@ -13,7 +14,7 @@ const TOLERANCE: f64 = 0.95;
 
 /// A video passing from one node to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Handover {
+pub struct Delivery {
     pub time: Time,
     pub row: Option<u32>,
     pub video: VideoId,
@@ -25,7 +26,7 @@ pub struct Handover {
 #[derive(Default)]
 pub struct Claims {
     /// Uploads that no journal has shown yet; true for one that an edge passed on from a fill.
-    pub uploads: FxHashMap<Handover, bool>,
+    pub uploads: FxHashMap<Delivery, bool>,
     /// Hits in a peer's own cache that no journal has covered yet.
     pub own_hits: FxHashMap<(NodeId, VideoId), Vec<Time>>,
     /// How often a node received a video at an instant, and so may have stored it.
@@ -36,16 +37,23 @@ pub struct Claims {
 pub struct Requests<'a> {
     facts: &'a Facts,
     rows: Vec<(Time, UserId, VideoId, u64)>,
+    first_rows: FxHashMap<VideoId, u32>,
     homes: FxHashMap<UserId, RegionId>,
     /// The fills that requests speak of and `transfers.csv` has not shown yet.
-    fills: FxHashSet<Handover>,
+    fills: FxHashSet<Delivery>,
     pub claims: Claims,
 }
 
 impl<'a> Requests<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        let (rows, homes, fills, claims) = Default::default();
-        Self { facts, rows, homes, fills, claims }
+        Self {
+            facts,
+            rows: Vec::new(),
+            first_rows: FxHashMap::default(),
+            homes: FxHashMap::default(),
+            fills: FxHashSet::default(),
+            claims: Claims::default(),
+        }
     }
 
     pub fn request(&mut self, request: &RequestRecord, findings: &mut Findings) {
@@ -58,7 +66,9 @@ impl<'a> Requests<'a> {
             report(Rule::Answered, format!("stands where row {} should", self.rows.len()));
         }
         self.rows.push((time, user, video, bytes));
-        self.claims.sizes.insert(video, bytes);
+        if self.claims.sizes.insert(video, bytes).is_none() {
+            self.first_rows.insert(video, row);
+        }
         if request.measured != (time >= self.facts.measured_from) {
             report(Rule::Answered, "is on the wrong side of the warm-up".to_owned());
         }
@@ -84,27 +94,25 @@ impl<'a> Requests<'a> {
             report(Rule::Source, "was served across a partition".to_owned());
         }
         if let Some(links) = &self.facts.links {
-            let (least, took) = (
-                least_ms(links, request, source, from),
-                request.timing.map_or(0.0, |timing| timing.download_ms),
-            );
+            let least = least_ms(links, request, source, from);
+            let took = request.timing.map_or(0.0, |timing| timing.download_ms);
             if f64::from(took) < least {
                 report(Rule::Link, format!("took {took} ms, but its links need {least:.3} ms"));
             }
         }
-        let handover = |from, to| Handover { time, row: Some(row), video, from, to };
+        let delivery = |from, to| Delivery { time, row: Some(row), video, from, to };
         if request.filled {
             let edge = NodeId::Edge(region);
-            self.fills.insert(handover(source, edge));
-            self.claim(handover(edge, peer), true);
+            self.fills.insert(delivery(source, edge));
+            self.claim(delivery(edge, peer), true);
         } else {
-            self.claim(handover(source, peer), false);
+            self.claim(delivery(source, peer), false);
         }
     }
 
     pub fn transfer(&mut self, transfer: &TransferRecord, findings: &mut Findings) {
         let TransferRecord { time, row, video, source: (source, from), to, .. } = *transfer;
-        let handover = Handover { time, row, video, from: source, to: NodeId::Edge(to) };
+        let delivery = Delivery { time, row, video, from: source, to: NodeId::Edge(to) };
         let sound = self.is_in(source, from)
             && self.facts.connects(from, to, time)
             && self.claims.sizes.get(&video) == Some(&transfer.bytes)
@@ -112,20 +120,32 @@ impl<'a> Requests<'a> {
         if !sound {
             let detail =
                 format!("the copy at {time} has a source, size or warm-up mark that cannot be");
-            findings.add(Rule::Source, Some(handover.to), Some(video), detail);
+            findings.add(Rule::Source, Some(delivery.to), Some(video), detail);
+        }
+        if transfer.kind.name() == "first_copy" && !self.precedes_first_download(&delivery) {
+            let detail = format!(
+                "the first copy at {time} is not from the origin, at the video's first row"
+            );
+            findings.add(Rule::Source, Some(delivery.to), Some(video), detail);
         }
         if transfer.kind == TransferKind::Fill {
-            self.fills.remove(&handover);
+            self.fills.remove(&delivery);
         }
-        self.claim(handover, false);
+        self.claim(delivery, false);
+    }
+
+    /// A first copy serves at once, so no later copy may pass for one.
+    fn precedes_first_download(&self, copy: &Delivery) -> bool {
+        let Some(&first) = self.first_rows.get(&copy.video) else { return false };
+        copy.from == NodeId::Origin
+            && copy.row == Some(first)
+            && self.rows.get(first as usize).is_some_and(|(time, ..)| *time == copy.time)
     }
 
     /// Reports what the journals have left unconfirmed.
     pub fn finish(self, names: &LogNames, findings: &mut Findings) {
-        let (logged, given) = (
-            Fingerprint::of_rows(self.rows.into_iter(), &names.users, &names.videos),
-            &self.facts.trace,
-        );
+        let logged = Fingerprint::of_rows(self.rows.into_iter(), &names.users, &names.videos);
+        let given = &self.facts.trace;
         if logged.rows != given.rows {
             findings.add(
                 Rule::Answered,
@@ -141,9 +161,9 @@ impl<'a> Requests<'a> {
                 "the times, users, videos or sizes are not the trace's".to_owned(),
             );
         }
-        let mut report = |what: &str, mut handovers: Vec<Handover>| {
-            handovers.sort_unstable();
-            for Handover { time, video, from, .. } in handovers {
+        let mut report = |what: &str, mut deliveries: Vec<Delivery>| {
+            deliveries.sort_unstable();
+            for Delivery { time, video, from, .. } in deliveries {
                 findings.add(
                     Rule::Source,
                     Some(from),
@@ -155,7 +175,7 @@ impl<'a> Requests<'a> {
         report("its journal has no such upload", self.claims.uploads.into_keys().collect());
         report("no such fill is logged", self.fills.into_iter().collect());
         let own = |((node, video), times): ((NodeId, VideoId), Vec<Time>)| {
-            times.into_iter().map(move |time| Handover {
+            times.into_iter().map(move |time| Delivery {
                 time,
                 row: None,
                 video,
@@ -166,10 +186,10 @@ impl<'a> Requests<'a> {
         report("did not hold it", self.claims.own_hits.into_iter().flat_map(own).collect());
     }
 
-    fn claim(&mut self, handover: Handover, passed_on: bool) {
-        *self.claims.receipts.entry((handover.to, handover.video, handover.time)).or_default() += 1;
-        if handover.from != NodeId::Origin {
-            self.claims.uploads.insert(handover, passed_on);
+    fn claim(&mut self, delivery: Delivery, passed_on: bool) {
+        *self.claims.receipts.entry((delivery.to, delivery.video, delivery.time)).or_default() += 1;
+        if delivery.from != NodeId::Origin {
+            self.claims.uploads.insert(delivery, passed_on);
         }
     }
 
@@ -186,10 +206,13 @@ impl<'a> Requests<'a> {
 
 /// The least time for a download: a round trip on each leg, then the payload at the slowest rate.
 fn least_ms(links: &Links, request: &RequestRecord, source: NodeId, from: RegionId) -> f64 {
-    let (network, home) = (&links.network, request.region);
+    let network = &links.network;
+    let home = request.region;
     let leg = |asker: NodeId, source: NodeId, far: RegionId| {
-        let (there, back) = (network.route(home, far), network.route(far, home));
-        let (down, up) = (network.access(asker), network.access(source));
+        let there = network.route(home, far);
+        let back = network.route(far, home);
+        let down = network.access(asker);
+        let up = network.access(source);
         // Six standard deviations early, each way, happens less than once in a billion.
         let crossing = |route: &testbed_model::Route| {
             (route.delay.millis() - 6.0 * route.jitter.millis()).max(0.0)
@@ -199,7 +222,8 @@ fn least_ms(links: &Links, request: &RequestRecord, source: NodeId, from: Region
     };
     let (peer, edge) = (NodeId::Peer(request.user), NodeId::Edge(home));
     let (rtt, rate) = if request.filled {
-        let (near, far) = (leg(peer, edge, home), leg(edge, source, from));
+        let near = leg(peer, edge, home);
+        let far = leg(edge, source, from);
         (near.0 + far.0, near.1.min(far.1))
     } else {
         leg(peer, source, from)

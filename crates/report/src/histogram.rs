@@ -1,13 +1,13 @@
 //! Percentiles in constant memory. A float's leading bits are its bucket, so adding costs a shift.
 
-use crate::Distribution;
+use crate::metrics::Distribution;
 
 /// 256 buckets to each doubling: a bucket's middle is within 0.2% of all that it holds.
 const SHIFT: u32 = f32::MANTISSA_DIGITS - 1 - 8;
 /// Anything smaller counts as zero.
 const SMALLEST: f32 = 1.0 / 1024.0;
 const FIRST: u32 = SMALLEST.to_bits() >> SHIFT;
-const BUCKETS: usize = 40 * 256;
+const BUCKETS: usize = 64 * 256;
 
 /// Non-negative samples: milliseconds or kilometres.
 #[derive(Clone)]

@@ -13,10 +13,12 @@ mod metrics;
 mod notes;
 mod page;
 mod quantity;
+mod saturation;
 mod spreadsheet;
 mod statistics;
 mod summary;
 mod table;
+pub mod thresholds;
 mod watch;
 
 pub use context::RunContext;

@@ -3,25 +3,68 @@
 use std::f64::consts::FRAC_2_PI;
 
 use testbed_model::log::{
-    Record, RequestRecord, Sink, SourceKind, Timing, TransferKind, TransferRecord,
+    NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind, Timing, TransferKind,
+    TransferRecord,
 };
-use testbed_model::{Geography, NodeId};
+use testbed_model::{Geography, NodeId, VideoId};
 
+use crate::context::RunContext;
 use crate::histogram::Histogram;
-use crate::metrics::ratio;
-use crate::{Metrics, RunContext};
+use crate::metrics::{Metrics, ratio};
+use crate::saturation::Saturation;
 
-/// A [`Sink`] that counts.
+/// A [`Sink`] that computes a run's [`Metrics`].
 pub struct Meter<'a> {
     geography: &'a Geography,
     /// By [`SourceKind`].
     served: [Served; SourceKind::ALL.len()],
     edges: Vec<EdgeTraffic>,
     backbone_bytes: u128,
-    /// Copies and their bytes, by [`TransferKind`].
-    copies: [(u64, u128); TransferKind::ALL.len()],
-    control: (u64, u64),
+    pushes: Copies,
+    fills: Copies,
+    first_copies: u64,
+    control_messages: u64,
+    control_bytes: u64,
     timings: Timings,
+    budget_refusals: u64,
+    saturation: Saturation,
+    /// The videos that a server has served, in the warm-up or since.
+    seen_by_servers: VideoSet,
+    first_downloads: u64,
+    peer_caches: Turnover,
+    edge_caches: Turnover,
+}
+
+#[derive(Default)]
+struct Copies {
+    count: u64,
+    bytes: u128,
+}
+
+/// What entered and left the caches of one tier.
+#[derive(Default)]
+struct Turnover {
+    stores: u64,
+    evictions: u64,
+}
+
+/// One bit a video.
+#[derive(Default)]
+struct VideoSet(Vec<u64>);
+
+impl VideoSet {
+    /// Returns whether the video is new to the set.
+    #[inline]
+    fn insert(&mut self, video: VideoId) -> bool {
+        let word = video.index() / 64;
+        if self.0.len() <= word {
+            self.0.resize(word + 1, 0);
+        }
+        let bit = 1 << (video.index() % 64);
+        let is_new = self.0[word] & bit == 0;
+        self.0[word] |= bit;
+        is_new
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -70,24 +113,41 @@ impl Timings {
 impl<'a> Meter<'a> {
     /// A meter for one run.
     pub fn new(context: RunContext<'a>) -> Self {
-        Self::over(context.geography)
+        Self { saturation: Saturation::new(context), ..Self::over(context.geography) }
     }
 
-    /// A meter for a log that is read back without its workload.
+    /// A meter that knows only the regions. Without the budgets, it gives no
+    /// [`Metrics::edge_saturation_ratio`].
     pub fn over(geography: &'a Geography) -> Self {
         Self {
             geography,
             served: Default::default(),
             edges: vec![EdgeTraffic::default(); geography.regions().len()],
             backbone_bytes: 0,
-            copies: Default::default(),
-            control: (0, 0),
+            pushes: Copies::default(),
+            fills: Copies::default(),
+            first_copies: 0,
+            control_messages: 0,
+            control_bytes: 0,
             timings: Timings::default(),
+            budget_refusals: 0,
+            saturation: Saturation::default(),
+            seen_by_servers: VideoSet::default(),
+            first_downloads: 0,
+            peer_caches: Turnover::default(),
+            edge_caches: Turnover::default(),
         }
     }
 
     #[inline(always)]
     fn request(&mut self, request: &RequestRecord) {
+        let is_first = matches!(request.source_kind, SourceKind::Edge | SourceKind::Origin)
+            && self.seen_by_servers.insert(request.video);
+        if !request.measured {
+            return;
+        }
+        self.first_downloads += u64::from(is_first);
+        self.budget_refusals += u64::from(request.edge_refusal == Some(Refusal::Budget));
         let served = &mut self.served[request.source_kind as usize];
         served.count += 1;
         let Some((source, from)) = request.source else { return };
@@ -116,25 +176,46 @@ impl<'a> Meter<'a> {
 
     #[inline]
     fn transfer(&mut self, transfer: &TransferRecord) {
-        let ((source, from), bytes) = (transfer.source, u128::from(transfer.bytes));
-        let copies = &mut self.copies[transfer.kind as usize];
-        *copies = (copies.0 + 1, copies.1 + bytes);
+        let (source, from) = transfer.source;
+        let bytes = u128::from(transfer.bytes);
+        let is_fill = transfer.kind == TransferKind::Fill;
+        let copies = if is_fill { &mut self.fills } else { &mut self.pushes };
+        copies.count += 1;
+        copies.bytes += bytes;
+        self.first_copies += u64::from(transfer.kind.name() == "first_copy");
         if source == NodeId::Origin || from != transfer.to {
             self.backbone_bytes += bytes;
         }
         self.edges[transfer.to.index()].fetched += bytes;
         // What an edge sent for a fill is counted with the request.
-        if let (NodeId::Edge(edge), TransferKind::Push) = (source, transfer.kind) {
+        if !is_fill && let NodeId::Edge(edge) = source {
             self.edges[edge.index()].send(bytes, false);
+        }
+    }
+
+    /// Inlined into the sim, which knows the node's kind and the event at each call.
+    #[inline(always)]
+    fn journal(&mut self, entry: &NodeRecord) {
+        match (entry.node, entry.event) {
+            (NodeId::Peer(_), NodeEvent::Store) => self.peer_caches.stores += 1,
+            (NodeId::Peer(_), NodeEvent::Evict) => self.peer_caches.evictions += 1,
+            (NodeId::Edge(_), NodeEvent::Store) => self.edge_caches.stores += 1,
+            (NodeId::Edge(_), NodeEvent::Evict) => self.edge_caches.evictions += 1,
+            (NodeId::Edge(edge), NodeEvent::Upload | NodeEvent::UploadReserved) => {
+                self.saturation.upload(edge.index(), entry.time, entry.bytes)
+            }
+            _ => {}
         }
     }
 
     /// The metrics of the records so far.
     pub fn finish(&self) -> Metrics {
         let [own, friend, stranger, edge, origin, failed] = self.served;
-        let (peers, servers) = (friend.count + stranger.count, edge.count + origin.count);
+        let peers = friend.count + stranger.count;
+        let servers = edge.count + origin.count;
         let downloads = peers + servers + failed.count;
-        let (peer_km, server_km) = (friend.km + stranger.km, edge.km + origin.km);
+        let peer_km = friend.km + stranger.km;
+        let server_km = edge.km + origin.km;
         let mean = |sum: f64, count: u64| Some(sum / count as f64).filter(|mean| mean.is_finite());
         let distances = [
             mean(peer_km + server_km, peers + servers),
@@ -143,7 +224,6 @@ impl<'a> Meter<'a> {
         ];
         let diameter = self.geography.diameter_km().filter(|km| *km > 0.0);
         let normalized = distances.map(|km| Some(km? / diameter?));
-        let [pushes, fills] = self.copies;
         let busy = || self.edges.iter().filter(|edge| edge.sent + edge.fetched > 0);
         let server_bytes = edge.bytes + origin.bytes;
         let bytes = |total: u128| total.try_into().unwrap_or(u64::MAX);
@@ -167,22 +247,28 @@ impl<'a> Meter<'a> {
             peer_distance_normalized: normalized[1],
             server_distance_normalized: normalized[2],
             backbone_bytes: bytes(self.backbone_bytes),
-            replication_bytes: bytes(pushes.1),
-            fill_bytes: bytes(fills.1),
-            pushes: pushes.0,
-            fills: fills.0,
+            replication_bytes: bytes(self.pushes.bytes),
+            fill_bytes: bytes(self.fills.bytes),
+            pushes: self.pushes.count,
+            fills: self.fills.count,
             byte_hit_ratio: (server_bytes > 0)
                 .then(|| edge.same_region_bytes as f64 / server_bytes as f64),
             edge_utility: mean(busy().map(EdgeTraffic::utility).sum(), busy().count() as u64),
             active_edges: self.edges.iter().filter(|edge| edge.served_a_user).count() as u64,
-            control_messages: self.control.0,
-            control_bytes: self.control.1,
+            control_messages: self.control_messages,
+            control_bytes: self.control_bytes,
             first_byte_ms: timings.first_byte.distribution(),
             download_ms: timings.download.distribution(),
             startup_ms: timings.startup.distribution(),
             stalled_ms: timings.stalled.distribution(),
             stalls_per_download: ratio(timings.stalls, timings.played),
             stall_ratio: ratio(timings.played_with_stalls, timings.played),
+            first_copies: Some(self.first_copies),
+            budget_refusal_ratio: ratio(self.budget_refusals, downloads),
+            edge_saturation_ratio: self.saturation.ratio(),
+            first_download_ratio: ratio(self.first_downloads, servers),
+            peer_eviction_ratio: ratio(self.peer_caches.evictions, self.peer_caches.stores),
+            edge_eviction_ratio: ratio(self.edge_caches.evictions, self.edge_caches.stores),
         }
     }
 }
@@ -209,13 +295,14 @@ impl Sink for Meter<'_> {
     #[inline(always)]
     fn record(&mut self, record: &Record) {
         match record {
-            Record::Request(request) if request.measured => self.request(request),
+            Record::Request(request) => self.request(request),
             Record::Transfer(transfer) if transfer.measured => self.transfer(transfer),
+            Record::Transfer(_) => {}
+            Record::Node(entry) => self.journal(entry),
             Record::Control(control) => {
-                self.control.0 = self.control.0.saturating_add(control.messages);
-                self.control.1 = self.control.1.saturating_add(control.bytes);
+                self.control_messages = self.control_messages.saturating_add(control.messages);
+                self.control_bytes = self.control_bytes.saturating_add(control.bytes);
             }
-            _ => {}
         }
     }
 }

@@ -5,11 +5,17 @@ use serde::{Deserialize, Serialize};
 /// A timing's mean and percentiles, in milliseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Distribution {
+    /// Exact.
     pub mean: f64,
+    /// The median. Like the other percentiles, it is by nearest rank and within 0.2%.
     pub p50: f64,
+    /// The 90th percentile.
     pub p90: f64,
+    /// The 95th percentile.
     pub p95: f64,
+    /// The 99th percentile.
     pub p99: f64,
+    /// The longest, exact.
     pub max: f64,
 }
 
@@ -21,6 +27,12 @@ trait Columns {
 impl Columns for u64 {
     fn columns(&self) -> impl IntoIterator<Item = (&'static str, Option<f64>)> {
         [("", Some(*self as f64))]
+    }
+}
+
+impl Columns for Option<u64> {
+    fn columns(&self) -> impl IntoIterator<Item = (&'static str, Option<f64>)> {
+        [("", self.map(|count| count as f64))]
     }
 }
 
@@ -81,7 +93,9 @@ macro_rules! metrics {
 }
 
 metrics! {
+    /// Requests after the warm-up: `downloads + self_hits`.
     requests: u64,
+    /// Requests that the user's own cache did not serve.
     downloads: u64,
     /// Downloads that no source served.
     failed: u64,
@@ -97,25 +111,31 @@ metrics! {
     peer_offload: Option<f64>,
     /// Downloads served by any edge ÷ downloads.
     edge_hit_ratio: Option<f64>,
-    /// Downloads served by the user's own edge ÷ downloads.
+    /// Downloads that the user's own edge served from its store ÷ downloads.
     own_edge_hit_ratio: Option<f64>,
     /// Downloads served by the origin ÷ downloads.
     origin_ratio: Option<f64>,
     /// The mean distance between the centres of the user's region and the source's.
     download_distance_km: Option<f64>,
+    /// The same over the downloads that peers served.
     peer_distance_km: Option<f64>,
+    /// The same over the downloads that an edge or the origin served.
     server_distance_km: Option<f64>,
-    /// As a share of the largest distance between two regions.
+    /// `download_distance_km` ÷ the largest distance between two regions.
     download_distance_normalized: Option<f64>,
+    /// `peer_distance_km` ÷ the largest distance between two regions.
     peer_distance_normalized: Option<f64>,
+    /// `server_distance_km` ÷ the largest distance between two regions.
     server_distance_normalized: Option<f64>,
     /// Bytes that crossed between regions or left the origin, each transfer once.
     backbone_bytes: u64,
-    /// Bytes pushed to edges.
+    /// Bytes pushed to edges, first copies included.
     replication_bytes: u64,
     /// Bytes that edges fetched on a miss.
     fill_bytes: u64,
+    /// Copies pushed to edges, first copies included.
     pushes: u64,
+    /// Copies that edges fetched on a miss.
     fills: u64,
     /// `local_download_ratio`, by bytes.
     byte_hit_ratio: Option<f64>,
@@ -123,11 +143,13 @@ metrics! {
     edge_utility: Option<f64>,
     /// Edges that sent a video to a user.
     active_edges: u64,
-    /// Over the whole run, warm-up included.
+    /// Digests, tracker traffic, reports and orders, over the whole run with its warm-up.
     control_messages: u64,
-    /// Over the whole run, warm-up included.
+    /// The bytes of `control_messages`.
     control_bytes: u64,
+    /// From the user's request to the first byte, refused attempts included.
     first_byte_ms: Option<Distribution>,
+    /// From the user's request to the last byte.
     download_ms: Option<Distribution>,
     /// How long a player waited to start; only where there is playback.
     startup_ms: Option<Distribution>,
@@ -137,6 +159,20 @@ metrics! {
     stalls_per_download: Option<f64>,
     /// Downloads that stalled at least once ÷ downloads played.
     stall_ratio: Option<f64>,
+    /// The pushes that stored a video before its first download. Like the metrics below, it is
+    /// `None` in a result from a version that did not count it.
+    first_copies: Option<u64>,
+    /// Downloads that the user's own edge held, and refused for lack of budget ÷ downloads.
+    budget_refusal_ratio: Option<f64>,
+    /// Edges' uploads in slots that used up the edge's budget ÷ all their uploads. `None` where
+    /// budgets are unlimited.
+    edge_saturation_ratio: Option<f64>,
+    /// Of the downloads that an edge or the origin served, those that were their video's first.
+    first_download_ratio: Option<f64>,
+    /// Videos that left a peer's cache ÷ those that entered one, warm-up included.
+    peer_eviction_ratio: Option<f64>,
+    /// Videos that left an edge's store ÷ those that entered one, warm-up included.
+    edge_eviction_ratio: Option<f64>,
 }
 
 pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {

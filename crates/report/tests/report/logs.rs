@@ -32,7 +32,7 @@ fn the_metrics_follow_from_the_log_alone() {
     let example = Example::new();
     let mut meter = Meter::over(&example.geography);
     let names = read_logs(written(&example).path(), &example.geography, None, &mut meter).unwrap();
-    assert_eq!(meter.finish(), example.feed(Meter::new(example.context())).finish());
+    assert_eq!(meter.finish(), example.feed(Meter::over(&example.geography)).finish());
     assert_eq!(names.videos.get(1), "=cmd()");
 }
 

@@ -1,7 +1,8 @@
 use std::f64::consts::FRAC_2_PI;
 
-use testbed_model::{Geography, Region};
-use testbed_report::Meter;
+use testbed_model::log::{NodeEvent, NodeRecord, Record, Sink};
+use testbed_model::{Geography, Region, Time};
+use testbed_report::{Meter, RunContext};
 
 use crate::example::{Example, KM_A_DEGREE};
 
@@ -49,6 +50,14 @@ fn every_metric_of_the_worked_example() {
         ("stalled_ms", f64::from(0.1f32)),
         ("stalls_per_download", 3.0 / 2.0),
         ("stall_ratio", 1.0 / 2.0),
+        ("first_copies", 0.0),
+        ("budget_refusal_ratio", 1.0 / 8.0),
+        // The second edge sent 100 of its 100, and the third 10 of its 200.
+        ("edge_saturation_ratio", 1.0 / 2.0),
+        // Row 3. The other video's first download was in the warm-up.
+        ("first_download_ratio", 1.0 / 5.0),
+        // The store of the warm-up counts.
+        ("edge_eviction_ratio", 1.0 / 2.0),
     ];
     for (key, value) in expected {
         let found = metrics.get(key).unwrap_or(f64::NAN);
@@ -76,4 +85,32 @@ fn a_distance_is_null_if_any_of_its_downloads_has_none() {
     let metrics = example.feed(Meter::over(&geography)).finish();
     assert_eq!((metrics.download_distance_km, metrics.server_distance_km), (None, None));
     assert!((metrics.peer_distance_km.unwrap() - 0.5 * KM_A_DEGREE).abs() < 1e-9);
+}
+
+/// The share of saturated uploads, when the second edge sends these `(second, bytes)` on a budget of
+/// 100 an hour. The first hour and a half are the warm-up.
+fn saturation(uploads: &[(i64, u64)]) -> Option<f64> {
+    let example = Example::new();
+    let mut meter =
+        Meter::new(RunContext { measured_from: Time::from_secs(5400), ..example.context() });
+    let Some(&Record::Node(upload)) = example.records.iter().find(
+        |record| matches!(record, Record::Node(entry) if entry.event == NodeEvent::UploadReserved),
+    ) else {
+        unreachable!()
+    };
+    for &(second, bytes) in uploads {
+        meter.record(&Record::Node(NodeRecord { time: Time::from_secs(second), bytes, ..upload }));
+    }
+    meter.finish().edge_saturation_ratio
+}
+
+#[test]
+fn a_slot_is_saturated_when_one_more_mean_upload_would_not_fit() {
+    assert_eq!(saturation(&[(7200, 50)]), Some(0.0));
+    assert_eq!(saturation(&[(7200, 51)]), Some(1.0));
+    // The first two share a slot and leave 30, less than their mean. The third has the next.
+    assert_eq!(saturation(&[(7200, 60), (10_799, 10), (10_800, 10)]), Some(2.0 / 3.0));
+    // An upload of the warm-up is not counted, but it does use its slot's budget.
+    assert_eq!(saturation(&[(5399, 80), (5400, 10), (7200, 10)]), Some(1.0 / 2.0));
+    assert_eq!(saturation(&[(0, 100)]), None);
 }

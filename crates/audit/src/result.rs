@@ -5,16 +5,10 @@ use std::path::Path;
 use testbed_model::InputError;
 use testbed_report::{RunSummary, Summary};
 
-use crate::{Facts, Rule, Violation, audit_run};
-
-/// Whether two figures are the same, but for the last digits of a sum.
-pub(crate) fn agree(a: Option<f64>, b: Option<f64>) -> bool {
-    a.zip(b).map_or(a == b, |(a, b)| (a - b).abs() <= 1e-12 * a.abs())
-}
-
-pub(crate) fn shown(figure: Option<f64>) -> String {
-    figure.map_or("null".to_owned(), |figure| figure.to_string())
-}
+use crate::facts::Facts;
+use crate::metrics::shown;
+use crate::run::audit_run;
+use crate::violation::{Rule, Violation};
 
 /// Audits each run of a result. Calls `report` with the run's folder and its violations, and
 /// returns whether the result is complete and has none.
@@ -71,7 +65,7 @@ fn csv_difference(folder: &Path, summary: &Summary) -> Result<Option<String>, cs
                 .iter()
                 .position(|column| column == key)
                 .and_then(|position| row.get(position));
-            if let Some(cell) = cell.filter(|cell| !agree(cell.parse().ok(), figure)) {
+            if let Some(cell) = cell.filter(|cell| cell.parse().ok() != figure) {
                 return Ok(Some(format!(
                     "{}: `{key}` is `{cell}`, and {} in summary.json",
                     run.dir,

@@ -1,0 +1,58 @@
+//! Audits one run.
+
+use std::path::Path;
+
+use testbed_model::log::{Record, Sink};
+use testbed_model::{Geography, InputError};
+use testbed_report::{Metrics, read_logs};
+
+use crate::facts::Facts;
+use crate::journal::Journals;
+use crate::metrics::Totals;
+use crate::requests::Requests;
+use crate::violation::{Findings, Rule, Violation};
+
+/// Checks the logs in one run's folder, and that `metrics` follow from them.
+pub fn audit_run(dir: &Path, metrics: &Metrics) -> Vec<Violation> {
+    check(dir, metrics)
+        .unwrap_or_else(|error| vec![Violation { rule: Rule::Readable, detail: error.to_string() }])
+}
+
+fn check(dir: &Path, metrics: &Metrics) -> Result<Vec<Violation>, InputError> {
+    let facts = Facts::read(dir)?;
+    let geography = Geography::new(facts.regions.clone(), |_, _| 0.0);
+    let mut checks = Checks {
+        totals: Totals::new(&facts),
+        requests: Requests::new(&facts),
+        journals: Journals::new(&facts),
+        findings: Findings::default(),
+    };
+    let names = read_logs(dir, &geography, None, &mut checks)?;
+    let Checks { totals, mut requests, journals, mut findings } = checks;
+    journals.finish(&mut requests.claims);
+    requests.finish(&names, &mut findings);
+    totals.check(metrics, &mut findings);
+    Ok(findings.name(&names, &geography))
+}
+
+/// Gets all requests and transfers first, and then holds the journals against them.
+struct Checks<'a> {
+    totals: Totals<'a>,
+    requests: Requests<'a>,
+    journals: Journals<'a>,
+    findings: Findings,
+}
+
+impl Sink for Checks<'_> {
+    fn record(&mut self, record: &Record) {
+        self.totals.record(record);
+        match record {
+            Record::Request(request) => self.requests.request(request, &mut self.findings),
+            Record::Transfer(transfer) => self.requests.transfer(transfer, &mut self.findings),
+            Record::Node(entry) => {
+                self.journals.entry(entry, &mut self.requests.claims, &mut self.findings)
+            }
+            Record::Control(_) => {}
+        }
+    }
+}
