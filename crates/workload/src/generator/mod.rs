@@ -1,7 +1,11 @@
 //! Generated workloads, and workloads derived from others.
 
+mod catalogue;
+#[cfg(test)]
+mod fixture;
 pub mod papers;
-mod society;
+mod sample;
+mod users;
 mod weibo;
 
 use testbed_model::{InputError, Parameter, Population, Workload};
@@ -32,4 +36,9 @@ pub struct Transform {
 /// Every generator.
 pub fn generators() -> Vec<Generator> {
     std::iter::once(weibo::GENERATOR).chain(papers::generators()).collect()
+}
+
+/// Every transform.
+pub fn transforms() -> Vec<Transform> {
+    papers::TRANSFORMS.into_iter().chain([sample::TRANSFORM]).collect()
 }

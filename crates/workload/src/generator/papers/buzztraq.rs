@@ -13,7 +13,7 @@ use testbed_model::{
     Video, VideoId, Workload,
 };
 
-use super::{Generator, MOST_ROWS, Society};
+use super::{Generator, MOST_ROWS, UserModel};
 use crate::Recipe;
 
 pub const GENERATOR: Generator = Generator {
@@ -40,7 +40,7 @@ fn parameters() -> Vec<Parameter> {
             "The share of generated users who also declare a friend's region.",
         ),
     ];
-    Society::parameters().into_iter().chain(own).collect()
+    UserModel::parameters().into_iter().chain(own).collect()
 }
 
 fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, InputError> {
@@ -148,8 +148,8 @@ impl Cascade<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixture::generated;
     use super::*;
+    use crate::generator::fixture::generated;
 
     #[test]
     fn a_share_of_users_are_friends_of_recent_ones_and_nobody_comes_twice() {

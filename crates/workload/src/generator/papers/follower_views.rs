@@ -38,8 +38,8 @@ fn apply(recipe: &Recipe, workload: Workload) -> Result<Workload, InputError> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixture::{star, transformed, views};
     use super::*;
+    use crate::generator::fixture::{star, transformed, views};
 
     #[test]
     fn followers_watch_with_the_probability_after_a_step_of_the_cascade() {

@@ -1,10 +1,7 @@
 //! The workloads of Geocascade, Buzztraq, the Social Prefetcher and event-aided caching.
 
 mod buzztraq;
-mod catalogue;
 mod clusters;
-#[cfg(test)]
-mod fixture;
 mod follower_views;
 mod geodesic;
 mod remove_top;
@@ -16,8 +13,8 @@ mod views;
 pub use clusters::cluster_regions;
 use testbed_model::{InputError, Population};
 
-use super::society::Society;
-use super::{Generator, Transform};
+use super::users::UserModel;
+use super::{Generator, Transform, catalogue};
 use crate::Recipe;
 
 /// The most rows that these generators and transforms make.
@@ -27,10 +24,10 @@ pub(super) fn generators() -> Vec<Generator> {
     vec![buzztraq::GENERATOR, topics::GENERATOR]
 }
 
-/// Every transform.
-pub fn transforms() -> Vec<Transform> {
-    vec![follower_views::TRANSFORM, topic_views::TRANSFORM, remove_top::TRANSFORM, sizes::TRANSFORM]
-}
+pub(super) const TRANSFORMS: [Transform; 4] =
+    [follower_views::TRANSFORM, topic_views::TRANSFORM, remove_top::TRANSFORM, sizes::TRANSFORM];
+
+pub use super::transforms; // SWEEP: callers use `generator::transforms`
 
 /// The given users with a note that says so, or else generated ones.
 fn population(
@@ -38,8 +35,8 @@ fn population(
     given: Option<Population>,
     notes: &mut Vec<String>,
 ) -> Result<Population, InputError> {
-    let society = Society::read(recipe.settings)?;
-    let Some(users) = given else { return society.generate(recipe.geography, recipe.seed) };
+    let user_model = UserModel::read(recipe.settings)?;
+    let Some(users) = given else { return user_model.generate(recipe.geography, recipe.seed) };
     let count = users.homes.len();
     if count == 0 {
         let error = InputError::new("the graph has no users").for_key("workload.graph");

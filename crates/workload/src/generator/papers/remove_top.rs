@@ -37,8 +37,8 @@ pub fn apply(recipe: &Recipe, workload: Workload) -> Result<Workload, InputError
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixture::{star, transformed};
     use super::*;
+    use crate::generator::fixture::{star, transformed};
 
     #[test]
     fn the_busiest_video_goes_with_its_rows() {

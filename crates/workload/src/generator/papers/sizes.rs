@@ -29,9 +29,9 @@ fn apply(recipe: &Recipe, mut workload: Workload) -> Result<Workload, InputError
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixture::{SIZE, generated, transformed};
     use super::super::topics;
     use super::*;
+    use crate::generator::fixture::{SIZE, generated, transformed};
 
     #[test]
     fn sizes_keep_their_mean_and_get_the_spread() {

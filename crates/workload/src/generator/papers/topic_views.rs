@@ -123,9 +123,9 @@ fn apply(recipe: &Recipe, mut workload: Workload) -> Result<Workload, InputError
 mod tests {
     use std::collections::BTreeSet;
 
-    use super::super::fixture::{generated, star, transformed, views};
     use super::super::topics;
     use super::*;
+    use crate::generator::fixture::{generated, star, transformed, views};
 
     #[test]
     fn each_delay_has_the_papers_mean() {

@@ -11,7 +11,7 @@ use testbed_model::{
     Workload, seed,
 };
 
-use super::{Generator, MOST_ROWS, Society};
+use super::{Generator, MOST_ROWS, UserModel};
 use crate::Recipe;
 
 pub const GENERATOR: Generator = Generator {
@@ -34,7 +34,7 @@ fn parameters() -> Vec<Parameter> {
             "The mean time from a burst's start to a post of it.",
         ),
     ];
-    Society::parameters().into_iter().chain(own).collect()
+    UserModel::parameters().into_iter().chain(own).collect()
 }
 
 fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, InputError> {
@@ -84,8 +84,8 @@ fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, Inpu
 #[cfg(test)]
 mod tests {
     use super::super::catalogue;
-    use super::super::fixture::generated;
     use super::*;
+    use crate::generator::fixture::generated;
 
     #[test]
     fn topics_are_zipfian() {

@@ -11,7 +11,7 @@ use super::Model;
 use super::audience::Audience;
 use super::lag::Lag;
 use super::popularity::Quota;
-use crate::generator::society::pareto;
+use crate::generator::users::pareto;
 
 /// The tail index of a tree's luck, which with its root's willing followers decides its size.
 const LUCK_TAIL: f64 = 1.5;

@@ -17,7 +17,7 @@ use testbed_policy::psar::LAG_EXPONENT;
 
 use self::cascade::Cascades;
 use super::Generator;
-use super::society::Society;
+use super::users::UserModel;
 use crate::Recipe;
 
 pub(super) const GENERATOR: Generator = Generator {
@@ -76,7 +76,7 @@ fn parameters() -> Vec<Parameter> {
             "How many times likelier a user is to post from their favourite category than from another.",
         ),
     ];
-    Society::parameters().into_iter().chain(own).collect()
+    UserModel::parameters().into_iter().chain(own).collect()
 }
 
 /// The scenario's keys, checked.
@@ -140,8 +140,8 @@ fn default_posts(users: u64, videos: u64) -> u64 {
 
 fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, InputError> {
     let mut notes = Vec::new();
-    let society = Society::read(recipe.settings)?;
-    let count = given.as_ref().map_or(society.users as usize, |users| users.homes.len());
+    let user_model = UserModel::read(recipe.settings)?;
+    let count = given.as_ref().map_or(user_model.users as usize, |users| users.homes.len());
     let model = Model::read(recipe.settings, count as u64)?;
     let users = match given {
         Some(users) => {
@@ -150,7 +150,7 @@ fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, Inpu
             ));
             users
         }
-        None => society.generate(recipe.geography, recipe.seed)?,
+        None => user_model.generate(recipe.geography, recipe.seed)?,
     };
     let graph =
         users.graph.as_deref().filter(|graph| graph.friendships() > 0).ok_or_else(|| {

@@ -13,7 +13,7 @@ use crate::Recipe;
 
 pub const SIZE: u64 = 1_000_000;
 
-fn cook<T>(
+fn with_recipe<T>(
     parameters: &[Parameter],
     values: &[(&str, Value)],
     make: impl FnOnce(&Recipe) -> T,
@@ -31,7 +31,7 @@ fn cook<T>(
 }
 
 pub fn generated(generator: Generator, values: &[(&str, Value)]) -> Result<Workload, InputError> {
-    cook(&(generator.parameters)(), values, |recipe| (generator.generate)(recipe, None))
+    with_recipe(&(generator.parameters)(), values, |recipe| (generator.generate)(recipe, None))
 }
 
 pub fn transformed(
@@ -39,7 +39,7 @@ pub fn transformed(
     values: &[(&str, Value)],
     workload: Workload,
 ) -> Result<Workload, InputError> {
-    cook(&(transform.parameters)(), values, |recipe| (transform.apply)(recipe, workload))
+    with_recipe(&(transform.parameters)(), values, |recipe| (transform.apply)(recipe, workload))
 }
 
 /// User 0 posts `v0` at time 0, user 1 re-shares it a minute later, and user 2 posts `v1` a year

@@ -1,7 +1,7 @@
 //! Generated users: homes by the regions' weights, and a social graph that is clustered,
 //! heavy-tailed and geographically local.
 //!
-//! Each user belongs to one circle of neighbours who are all friends. The other friendships join a
+//! Each user belongs to one clique of neighbours who are all friends. The other friendships join a
 //! user to someone drawn by fame, a Pareto variable: at home, or in a region drawn by its total
 //! fame over its distance.
 
@@ -18,8 +18,8 @@ use testbed_model::{
 
 const MOST_USERS: u32 = 100_000_000;
 const MOST_FRIENDSHIPS: f64 = 1e9;
-/// Of the friendships within a region, the share that circles make.
-const IN_CIRCLES: f64 = 0.75;
+/// Of the friendships within a region, the share that cliques make.
+const IN_CLIQUES: f64 = 0.75;
 /// The tail index of fame, which makes degrees a power law of exponent 2.5.
 const FAME_TAIL: f64 = 1.5;
 /// Regions nearer than about this attract alike.
@@ -29,7 +29,7 @@ const MOST_ROUNDS: usize = 24;
 
 /// What to generate.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Society {
+pub(super) struct UserModel {
     pub users: u32,
     /// The mean number of friends. A small population has at most everyone.
     pub friends: f64,
@@ -37,7 +37,7 @@ pub(super) struct Society {
     pub locality: f64,
 }
 
-impl Society {
+impl UserModel {
     /// The keys that [`Self::read`] reads.
     pub fn parameters() -> Vec<Parameter> {
         vec![
@@ -59,29 +59,30 @@ impl Society {
 
     /// Users `u0`, `u1` and so on, in the order of their regions. Each has at least one friend.
     pub fn generate(self, geography: &Geography, seed: u64) -> Result<Population, InputError> {
+        // The stream's name decides the draws, so stored scenarios depend on it.
         let rng = &mut seed::rng(seed, "society");
-        let residents = settle(self.users, geography, rng)?;
+        let residents = users_by_region(self.users, geography, rng)?;
         let homes: Vec<RegionId> = (geography.ids().zip(&residents))
             .flat_map(|(region, users)| users.clone().map(move |_| region))
             .collect();
-        let graph = self.befriend(&Acquaintances::new(geography, &residents, &homes, rng), rng);
+        let graph = self.graph(&FriendSampler::new(geography, &residents, &homes, rng), rng);
         let names = Names::numbered("u", homes.len());
         Ok(Population { names, homes, graph: Some(Arc::new(graph)), ..Population::default() })
     }
 
-    fn befriend(self, acquaintances: &Acquaintances, rng: &mut Rng) -> Graph {
+    fn graph(self, sampler: &FriendSampler, rng: &mut Rng) -> Graph {
         let friends = self.friends.min(f64::from(self.users - 1));
         let wanted = (f64::from(self.users) * friends / 2.0).round() as usize;
         let mut pairs = Vec::with_capacity(wanted);
-        let mut loners = Vec::new();
-        for users in acquaintances.residents {
-            let degree = friends * self.locality * IN_CIRCLES;
-            form_circles(users.clone(), degree, &mut pairs, &mut loners, rng);
+        let mut isolated = Vec::new();
+        for users in sampler.residents {
+            let degree = friends * self.locality * IN_CLIQUES;
+            form_cliques(users.clone(), degree, &mut pairs, &mut isolated, rng);
         }
         let local_left = self.locality * wanted as f64 - pairs.len() as f64;
         let local = local_left / wanted.saturating_sub(pairs.len()).max(1) as f64;
-        let mut link = |user: u32| (UserId(user), UserId(acquaintances.of(user, local, rng)));
-        pairs.extend(loners.into_iter().map(&mut link));
+        let mut link = |user: u32| (UserId(user), UserId(sampler.of(user, local, rng)));
+        pairs.extend(isolated.into_iter().map(&mut link));
         let mut missing = wanted.saturating_sub(pairs.len());
         let mut round = 0;
         loop {
@@ -101,7 +102,11 @@ impl Society {
 }
 
 /// Each region's users.
-fn settle(users: u32, geography: &Geography, rng: &mut Rng) -> Result<Vec<Range<u32>>, InputError> {
+fn users_by_region(
+    users: u32,
+    geography: &Geography,
+    rng: &mut Rng,
+) -> Result<Vec<Range<u32>>, InputError> {
     let weights = geography.regions().iter().map(|region| region.weight).collect();
     let by_weight = WeightedAliasIndex::new(weights).map_err(|_| {
         InputError::new("no region can be given users").cure("give a region a `weight` above 0")
@@ -117,39 +122,39 @@ fn settle(users: u32, geography: &Geography, rng: &mut Rng) -> Result<Vec<Range<
 }
 
 /// Splits `users` into cliques that give each about `degree` friends.
-fn form_circles(
+fn form_cliques(
     mut users: Range<u32>,
     degree: f64,
     pairs: &mut Vec<(UserId, UserId)>,
-    loners: &mut Vec<u32>,
+    isolated: &mut Vec<u32>,
     rng: &mut Rng,
 ) {
     // Sizes uniform from 1 to L give the average member 2(L − 1)/3 friends.
     let largest = 1.0 + 1.5 * degree;
     while !users.is_empty() {
         let size = (rng.random::<f64>() * largest) as u32 + 1;
-        let circle = users.start..users.end.min(users.start + size);
-        if circle.len() == 1 {
-            loners.push(circle.start);
+        let clique = users.start..users.end.min(users.start + size);
+        if clique.len() == 1 {
+            isolated.push(clique.start);
         }
-        for user in circle.clone() {
-            pairs.extend((user + 1..circle.end).map(|other| (UserId(user), UserId(other))));
+        for user in clique.clone() {
+            pairs.extend((user + 1..clique.end).map(|other| (UserId(user), UserId(other))));
         }
-        users.start = circle.end;
+        users.start = clique.end;
     }
 }
 
-/// Draws friends from outside a user's circle.
-struct Acquaintances<'a> {
+/// Draws friends from outside a user's clique.
+struct FriendSampler<'a> {
     residents: &'a [Range<u32>],
     homes: &'a [RegionId],
     /// By region: one of its users, by fame. `None` where nobody lives.
     famous: Vec<Option<WeightedAliasIndex<f64>>>,
     /// By region: another one. `None` where nobody lives anywhere else.
-    abroad: Vec<Option<WeightedAliasIndex<f64>>>,
+    elsewhere: Vec<Option<WeightedAliasIndex<f64>>>,
 }
 
-impl<'a> Acquaintances<'a> {
+impl<'a> FriendSampler<'a> {
     fn new(
         geography: &Geography,
         residents: &'a [Range<u32>],
@@ -162,21 +167,21 @@ impl<'a> Acquaintances<'a> {
             totals.push(fame.iter().sum::<f64>());
             famous.push(WeightedAliasIndex::new(fame).ok());
         }
-        let abroad = |from: RegionId| {
+        let elsewhere = |from: RegionId| {
             let pull =
                 |to: RegionId| totals[to.index()] / (NEARBY_KM + geography.separation_km(from, to));
             let pulls = geography.ids().map(|to| if to == from { 0.0 } else { pull(to) });
             WeightedAliasIndex::new(pulls.collect()).ok()
         };
-        Self { residents, homes, famous, abroad: geography.ids().map(abroad).collect() }
+        Self { residents, homes, famous, elsewhere: geography.ids().map(elsewhere).collect() }
     }
 
     /// Someone other than `user`, from the same region with probability `local`.
     fn of(&self, user: u32, local: f64, rng: &mut Rng) -> u32 {
         let home = self.homes[user as usize].index();
         let stays = self.residents[home].len() > 1 && rng.random::<f64>() < local;
-        let region = match &self.abroad[home] {
-            Some(abroad) if !stays => abroad.sample(rng),
+        let region = match &self.elsewhere[home] {
+            Some(elsewhere) if !stays => elsewhere.sample(rng),
             _ => home,
         };
         let users = &self.residents[region];
@@ -201,8 +206,8 @@ mod tests {
             .regions()
             .to_vec();
         regions[0].weight = 2.0;
-        let society = Society { users: 20_000, friends: 8.0, locality: 0.7 };
-        let users = society.generate(&Geography::new(regions, |_, _| 0.0), 1).unwrap();
+        let user_model = UserModel { users: 20_000, friends: 8.0, locality: 0.7 };
+        let users = user_model.generate(&Geography::new(regions, |_, _| 0.0), 1).unwrap();
         let graph = users.graph.unwrap();
         let everyone = || (0..20_000).map(UserId);
         let links = || everyone().flat_map(|a| graph.friends(a).iter().map(move |b| (a, *b)));
