@@ -9,5 +9,5 @@ pub struct Args {
 }
 
 pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
-    print(&testbed_experiment::describe(&args.scenario.load(registry)?)?)
+    print(&testbed_experiment::describe(&args.scenario.load(registry)?, true)?)
 }

@@ -31,7 +31,7 @@ impl From<testbed_experiment::Error> for Failure {
     fn from(error: testbed_experiment::Error) -> Self {
         match error {
             testbed_experiment::Error::Input(error) => Self::Input(error),
-            testbed_experiment::Error::Failed(problem) => Self::Run(problem),
+            other => Self::Run(other.to_string()),
         }
     }
 }

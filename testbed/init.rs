@@ -4,41 +4,15 @@ use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
+use testbed_experiment::bundled;
 use testbed_model::InputError;
 
 use crate::{Failure, Registry, print};
 
-macro_rules! bundled {
-    ($($name:literal),*) => {
-        /// Each shipped scenario's name and text.
-        const BUNDLED: &[(&str, &str)] =
-            &[$(($name, include_str!(concat!("../topologies/", $name, ".toml")))),*];
-    };
-}
-
-bundled!(
-    "tiny",
-    "weibo",
-    "weibo-full",
-    "outage",
-    "limelight",
-    "buzztraq",
-    "prefetcher",
-    "events",
-    "world",
-    "flash-crowd",
-    "forecast"
-);
-
-/// The text of a shipped scenario.
-pub fn bundled(name: &str) -> Option<&'static str> {
-    BUNDLED.iter().find(|(other, _)| *other == name).map(|(_, text)| *text)
-}
-
 #[derive(clap::Args)]
 pub struct Args {
     /// Which scenario
-    #[arg(default_value = "tiny", value_parser = PossibleValuesParser::new(BUNDLED.iter().map(|(name, _)| name)))]
+    #[arg(default_value = "tiny", value_parser = PossibleValuesParser::new(bundled::names()))]
     name: String,
     /// Where to write it [default: NAME.toml]
     #[arg(long, value_name = "FILE")]
@@ -46,7 +20,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
-    let text = bundled(&args.name).expect("the argument parser admits only these names");
+    let text = bundled::text(&args.name)?;
     let path = args.out.unwrap_or_else(|| format!("{}.toml", args.name).into());
     let mut file = std::fs::File::create_new(&path).map_err(|cause| {
         let problem = match cause.kind() {

@@ -1,4 +1,73 @@
-//! The command line, as a library: register a policy of your own, and get all of it.
+//! Compares ways of placing and caching social video, on edge servers and on users' own devices.
+//!
+//! This crate is the `testbed` command as a library. It runs experiments and returns their metrics
+//! and logs, and it takes policies of your own.
+//!
+//! # Run an experiment
+//!
+//! An [`Experiment`] is a scenario: a file, a text, a bundled one, or keys alone. A list in place
+//! of a value compares its items, each in a [`Run`] of its own.
+//!
+//! ```
+//! let results = testbed::Experiment::bundled("tiny")
+//!     .set("engine", "sim")
+//!     .set("peer.policy", ["lru", "lfu"])
+//!     .run()?;
+//! for run in results.runs() {
+//!     println!("{:?}: {:?}", run.setting("peer.policy"), run.metrics().peer_offload);
+//! }
+//! # assert_eq!(results.runs().len(), 2);
+//! # Ok::<(), testbed::Error>(())
+//! ```
+//!
+//! That writes no file, prints nothing of its own and handles no signal. For more, ask:
+//!
+//! | For | Use |
+//! |---|---|
+//! | Each request, copy and eviction | [`Experiment::keep_logs`] and the [`log`] module |
+//! | A result folder, audited, with its report | [`Experiment::save_to`] |
+//! | Progress, and a way to stop | [`Handle`] |
+//! | The table that `testbed run` prints | [`Results`] displays as it |
+//! | The live engine, with a process for each node | [`serve_if_node`] |
+//!
+//! # Add a policy
+//!
+//! An [`Eviction`] decides what leaves a full cache, and a [`Placement`] which edges get copies.
+//! Name yours in a [`Registry`], and a scenario can use it as it does a built-in one.
+//!
+//! ```
+//! use testbed::{Access, Eviction, EvictionPolicy, Experiment, Ranking, Registry, Seat, Time};
+//!
+//! /// Drops the video that first appeared longest ago.
+//! #[derive(Default)]
+//! struct Oldest(Ranking<Time>);
+//!
+//! impl Eviction for Oldest {
+//!     fn insert(&mut self, seat: Seat, access: &Access) {
+//!         self.0.set(seat, access.video.born);
+//!     }
+//!     fn hit(&mut self, _: Seat, _: &Access) {}
+//!     fn victim(&mut self, _: &Access) -> Seat {
+//!         self.0.lowest().expect("the cache is not empty")
+//!     }
+//!     fn remove(&mut self, seat: Seat) {
+//!         self.0.remove(seat);
+//!     }
+//! }
+//!
+//! let mut registry = Registry::builtin();
+//! registry.add_eviction(EvictionPolicy::new("oldest", "Drops the oldest.", |_| Oldest::default()));
+//! let experiment = Experiment::bundled("tiny").set("engine", "sim").policies(&registry);
+//! println!("{}", experiment.set("peer.policy", ["oldest", "lru"]).run()?);
+//! # Ok::<(), testbed::Error>(())
+//! ```
+//!
+//! Or give the registry to [`main`], and your program is the whole command line with that policy.
+//!
+//! # What stays stable
+//!
+//! All that is documented here keeps working in later releases, which may add methods, fields and
+//! variants. Hidden items and the `testbed-*` crates are internal.
 
 mod analyze;
 mod audit;
@@ -12,6 +81,7 @@ mod init;
 mod node;
 mod policies;
 mod policy_api;
+mod progress;
 mod report;
 mod reproduce;
 mod run;
@@ -23,6 +93,8 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+pub use testbed_experiment::{Error, Experiment, FailedRun, Handle, Results, Run, Value, log};
+pub use testbed_report::{Distribution, Metrics};
 
 use crate::failure::Failure;
 pub use crate::policy_api::*;
@@ -97,11 +169,38 @@ impl Command {
 ///
 /// Call it first thing in `main`: the live engine starts its nodes by running the same program again.
 pub fn main(registry: Registry) -> ExitCode {
-    match Cli::parse().command.run(&registry) {
-        Ok(()) => ExitCode::SUCCESS,
+    testbed_experiment::declare_node_program();
+    ExitCode::from(run_command_line(&registry))
+}
+
+/// Lets a program of your own run experiments in the live engine. Call it first thing in `main`,
+/// with the policies that those experiments use.
+///
+/// The live engine starts each node by running the same program again, with `node` as its first
+/// argument. In such a process this function is the node, and never returns. Otherwise it returns
+/// at once. Without it, a live experiment is refused.
+///
+/// ```no_run
+/// fn main() -> Result<(), testbed::Error> {
+///     testbed::serve_if_node(&testbed::Registry::builtin());
+///     println!("{}", testbed::Experiment::bundled("tiny").set("engine", "live").run()?);
+///     Ok(())
+/// }
+/// ```
+pub fn serve_if_node(registry: &Registry) {
+    if std::env::args_os().nth(1).is_some_and(|first| first == "node") {
+        std::process::exit(run_command_line(registry).into());
+    }
+    testbed_experiment::declare_node_program();
+}
+
+/// Returns the exit status.
+fn run_command_line(registry: &Registry) -> u8 {
+    match Cli::parse().command.run(registry) {
+        Ok(()) => 0,
         Err(failure) => {
             eprintln!("error: {failure}");
-            ExitCode::from(failure.status())
+            failure.status()
         }
     }
 }

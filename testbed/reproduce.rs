@@ -40,7 +40,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     let Args { paper, trace, graph, places, regions, seeds, assignments, json } = args;
     let study = Study {
         registry,
-        bundled: crate::init::bundled,
+        bundled: |name| testbed_experiment::bundled::text(name).ok(),
         paper: paper.as_deref(),
         trace: trace.map(|file| Trace { file, graph, places, regions }),
         assignments: &assignments,

@@ -3,9 +3,10 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use testbed_experiment::{Options, Outcome};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use testbed_experiment::{Destination, Error, Handle, Launch, Options};
 
-use crate::{Failure, Registry, print, scenario};
+use crate::{Failure, Registry, print, progress, scenario};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,21 +31,50 @@ pub struct Args {
 
 pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     let scenario = args.scenario.load(registry)?;
+    let destination = if args.resume { Destination::Resumed } else { Destination::New };
     let options = Options {
-        out: args.out,
-        resume: args.resume,
+        destination: Some(destination(args.out)),
         jobs: args.jobs.map(usize::from),
         watch: args.watch,
         slurm: args.launcher == "slurm",
+        ..Options::default()
     };
-    let Outcome { folder, summary, interrupted } = testbed_experiment::run(&scenario, &options)?;
-    print(&format!("{}\nResults: {}\n", testbed_report::table(&summary), folder.display()))?;
-    if summary.complete {
-        return Ok(());
+    let launch = Launch::new(&scenario, &options)?;
+    let folder = launch.folder().expect("it was given a destination").display().to_string();
+    stop_on_signals(&options.handle)?;
+    announce(&scenario.name(), &launch, &folder);
+    let outcome = progress::shown(&options.handle, || launch.run());
+    match outcome {
+        Ok(results) => print(&format!("{results}\nResults: {folder}\n")),
+        Err(ref error @ Error::Incomplete(ref results)) => {
+            print(&format!("{results}\nResults: {folder}\n"))?;
+            let cure = "the same command with --resume runs what has not finished";
+            Err(Failure::Run(format!("{error}\n  help: {cure}")))
+        }
+        Err(error) => Err(error.into()),
     }
-    let failures = summary.failed.iter().map(|run| format!("{} failed: {}", run.dir, run.error));
-    let problems: Vec<String> =
-        failures.chain(interrupted.then(|| "interrupted".to_owned())).collect();
-    let cure = "the same command with --resume runs what has not finished";
-    Err(Failure::Run(format!("{}\n  help: {cure}", problems.join("\n"))))
+}
+
+fn stop_on_signals(handle: &Handle) -> std::io::Result<()> {
+    for signal in [SIGINT, SIGTERM] {
+        // A second signal ends the process at once; its nodes notice, and follow.
+        signal_hook::flag::register_conditional_shutdown(signal, 1, handle.stop_flag())?;
+        signal_hook::flag::register(signal, handle.stop_flag())?;
+    }
+    Ok(())
+}
+
+fn announce(name: &str, launch: &Launch, folder: &str) {
+    if let Some(address) = launch.watch_address() {
+        eprintln!("watching at http://{address}/");
+    }
+    let runs = match launch.runs() {
+        1 => "1 run".to_owned(),
+        count => format!("{count} runs"),
+    };
+    let earlier = match launch.finished_earlier() {
+        0 => String::new(),
+        count => format!(", {count} finished earlier"),
+    };
+    eprintln!("{name}: {runs}{earlier}, into {folder}");
 }

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use testbed_experiment::Experiment;
 use testbed_model::InputError;
-use testbed_scenario::{Overrides, Scenario};
+use testbed_scenario::Scenario;
 
 use crate::Registry;
 
@@ -30,7 +31,8 @@ pub struct Args {
 
 impl Args {
     pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
-        let mut overrides = Overrides::default();
+        let mut experiment = Experiment::from_file(&self.scenario).policies(registry);
+        let overrides = experiment.overrides_mut();
         for assignment in &self.set {
             overrides.assign(assignment)?;
         }
@@ -46,6 +48,6 @@ impl Args {
         if let Some(graph) = &self.graph {
             overrides.set_path("workload.graph", graph, "--graph");
         }
-        Scenario::load(&self.scenario, &overrides, registry)
+        experiment.scenario()
     }
 }

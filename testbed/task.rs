@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use testbed_scenario::{Overrides, Scenario};
+use testbed_experiment::Experiment;
 
 use crate::{Failure, Registry};
 
@@ -16,6 +16,6 @@ pub struct Args {
 
 pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     let scenario =
-        Scenario::load(&args.dir.join("scenario.toml"), &Overrides::default(), registry)?;
+        Experiment::from_file(args.dir.join("scenario.toml")).policies(registry).scenario()?;
     Ok(testbed_experiment::run_task(&scenario, &args.dir, args.number)?)
 }

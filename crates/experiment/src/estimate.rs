@@ -7,7 +7,7 @@ use indicatif::{HumanBytes, HumanCount, HumanDuration};
 use testbed_model::InputError;
 use testbed_scenario::{Engine, Plan, Scenario};
 
-use crate::agenda::Agenda;
+use crate::grid::Grid;
 use crate::runner::cores;
 
 /// Rough costs of a sim run, from `topologies/weibo-full.toml`.
@@ -16,11 +16,13 @@ const SIM_BYTES_A_ROW: u64 = 150;
 const SIM_TIME_A_ROW: Duration = Duration::from_micros(7);
 const LOG_BYTES_A_ROW: u64 = 300;
 
-/// Validates every variant, and describes the workload and the cost of the runs.
-pub fn describe(scenario: &Scenario) -> Result<String, InputError> {
-    let agenda = Agenda::new(scenario)?;
-    agenda.preflight()?;
-    let (workload, plan) = (agenda.summary().workload, agenda.plan(&agenda.runs[0])?);
+/// Validates every variant, and describes the workload and the cost of the runs, with or without
+/// a result folder.
+pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputError> {
+    let grid = Grid::new(scenario, has_folder)?;
+    grid.preflight()?;
+    let workload = grid.summary().workload;
+    let plan = grid.plan(&grid.runs[0])?;
     let count = |count: usize| HumanCount(count as u64);
     let source = workload
         .provenance
@@ -30,8 +32,7 @@ pub fn describe(scenario: &Scenario) -> Result<String, InputError> {
     let mut text = format!("{} is valid.\n", scenario.file().display());
     let mut line = |label: &str, value: String| _ = writeln!(text, "  {label:<10}{value}");
     line("regions", count(plan.rules.geography.regions().len()).to_string());
-    let (requests, users, videos) =
-        (count(workload.requests), count(workload.users), count(workload.videos));
+    let [requests, users, videos] = [workload.requests, workload.users, workload.videos].map(count);
     let length = HumanDuration(workload.duration.duration());
     line(
         "workload",
@@ -41,16 +42,16 @@ pub fn describe(scenario: &Scenario) -> Result<String, InputError> {
         "runs",
         format!(
             "{} ({} variants, {} seeds)",
-            agenda.runs.len(),
+            grid.runs.len(),
             scenario.variants().len(),
             scenario.seeds().len()
         ),
     );
-    for estimate in [live(&agenda), sim(&agenda, &plan)].into_iter().flatten() {
+    for estimate in [live(&grid), sim(&grid, &plan)].into_iter().flatten() {
         line(estimate.0, estimate.1);
     }
-    if plan.log {
-        let rows: u64 = agenda.runs.iter().map(|run| run.rows).sum();
+    if has_folder && plan.log {
+        let rows: u64 = grid.runs.iter().map(|run| run.rows).sum();
         line("logs", format!("about {}", HumanBytes(rows * LOG_BYTES_A_ROW)));
     }
     if workload.provenance.unplaced_users > 0 {
@@ -80,12 +81,12 @@ fn cost(processes: usize, memory: u64, time: Duration) -> String {
     )
 }
 
-fn live(agenda: &Agenda) -> Option<(&'static str, String)> {
-    let needs: Vec<_> = agenda.live_plans.iter().map(testbed_live::needs).collect();
-    let (largest, at_once) =
-        (needs.iter().max_by_key(|needs| needs.memory_bytes)?, agenda.side_by_side());
+fn live(grid: &Grid) -> Option<(&'static str, String)> {
+    let needs: Vec<_> = grid.live_plans.iter().map(testbed_live::needs).collect();
+    let largest = needs.iter().max_by_key(|needs| needs.memory_bytes)?;
+    let at_once = grid.side_by_side();
     let time = needs.iter().map(|needs| needs.wall_time).sum::<Duration>()
-        * agenda.scenario.seeds().len() as u32;
+        * grid.scenario.seeds().len() as u32;
     Some((
         "live",
         cost(
@@ -96,9 +97,9 @@ fn live(agenda: &Agenda) -> Option<(&'static str, String)> {
     ))
 }
 
-fn sim(agenda: &Agenda, first: &Plan) -> Option<(&'static str, String)> {
+fn sim(grid: &Grid, first: &Plan) -> Option<(&'static str, String)> {
     let rows: Vec<u64> =
-        agenda.runs.iter().filter(|run| run.engine == Engine::Sim).map(|run| run.rows).collect();
+        grid.runs.iter().filter(|run| run.engine == Engine::Sim).map(|run| run.rows).collect();
     let at_once = cores().min(rows.len()) as u64;
     let memory =
         rows.iter().max()? * SIM_BYTES_A_ROW + first.rules.homes.len() as u64 * SIM_BYTES_A_USER;

@@ -9,8 +9,8 @@ use testbed_model::{InputError, InputFile};
 use testbed_report::{RunSummary, write_atomically};
 use testbed_scenario::Scenario;
 
-use crate::agenda::Run;
-use crate::{Error, Options};
+use crate::error::Error;
+use crate::grid::PlannedRun;
 
 const SCENARIO: &str = "scenario.toml";
 /// Written last in a run's folder, so it marks the run as finished.
@@ -18,6 +18,17 @@ const FINISHED: &str = "run.json";
 /// What the runs so far were made with.
 const MADE_WITH: &str = "inputs.json";
 const DEFAULT_PARENT: &str = "results";
+
+/// Which result folder an experiment writes.
+#[derive(Clone, Debug)]
+pub enum Destination {
+    /// A new one: that of `--out`, or else one under `results/`.
+    New(Option<PathBuf>),
+    /// An unfinished one of the same scenario: that of `--out`, or else the latest.
+    Resumed(Option<PathBuf>),
+    /// A new one that a program named, so that errors speak of no flag.
+    Saved(PathBuf),
+}
 
 #[derive(PartialEq, Serialize, Deserialize)]
 struct MadeWith {
@@ -40,19 +51,29 @@ impl Folder {
     /// Makes a new result folder, or takes up an unfinished one.
     pub fn open(
         scenario: &Scenario,
-        options: &Options,
+        destination: &Destination,
         inputs: &[InputFile],
     ) -> Result<Self, Error> {
         let made_with = MadeWith::now(inputs);
-        let path = match &options.out {
-            Some(out) => out.clone(),
-            None if options.resume => latest_result(scenario)?,
-            None => fresh_path(&scenario.name())?,
+        let path = match destination {
+            Destination::New(None) => fresh_path(&scenario.name())?,
+            Destination::Resumed(None) => latest_result(scenario)?,
+            Destination::New(Some(path))
+            | Destination::Resumed(Some(path))
+            | Destination::Saved(path) => path.clone(),
+        };
+        let resume = matches!(destination, Destination::Resumed(_));
+        let (if_unusable, if_taken) = match destination {
+            Destination::Saved(_) => ("choose another", "choose another"),
+            _ => (
+                "choose another with --out",
+                "choose another with --out, or add --resume to finish the result in it",
+            ),
         };
         let unusable = |cause: io::Error| {
             InputError::new(format!("cannot use this as the result folder: {cause}"))
                 .in_file(&path)
-                .cure("choose another with --out")
+                .cure(if_unusable)
         };
         fs::create_dir_all(&path).map_err(unusable)?;
         let lock = File::open(&path).map_err(unusable)?;
@@ -64,8 +85,7 @@ impl Folder {
                 .into());
         }
         // A kill during the first two writes leaves only these.
-        let is_leftover =
-            |name: &str| options.resume && (name == MADE_WITH || name.ends_with(".partial"));
+        let is_leftover = |name: &str| resume && (name == MADE_WITH || name.ends_with(".partial"));
         let mut entries = fs::read_dir(&path).map_err(unusable)?.flatten();
         if entries.all(|entry| is_leftover(&entry.file_name().to_string_lossy())) {
             write_atomically(
@@ -73,13 +93,12 @@ impl Folder {
                 serde_json::to_vec_pretty(&made_with).map_err(io::Error::from)?,
             )?;
             write_atomically(&path.join(SCENARIO), scenario.resolved())?;
-        } else if options.resume {
+        } else if resume {
             check_same(&path, scenario, &made_with)?;
         } else {
-            let cure = "choose another with --out, or add --resume to finish the result in it";
             return Err(InputError::new("this folder is not empty, and is never overwritten")
                 .in_file(&path)
-                .cure(cure)
+                .cure(if_taken)
                 .into());
         }
         Ok(Self { path, _lock: Some(lock) })
@@ -96,12 +115,12 @@ impl Folder {
     }
 
     /// What a run found, if it has finished.
-    pub fn finished(&self, run: &Run) -> Option<RunSummary> {
+    pub fn finished(&self, run: &PlannedRun) -> Option<RunSummary> {
         serde_json::from_slice(&fs::read(self.path.join(&run.dir).join(FINISHED)).ok()?).ok()
     }
 
     /// The run's folder, without what an earlier attempt left in it.
-    pub fn start(&self, run: &Run) -> io::Result<PathBuf> {
+    pub fn start(&self, run: &PlannedRun) -> io::Result<PathBuf> {
         let dir = self.path.join(&run.dir);
         if dir.exists() {
             fs::remove_dir_all(&dir)?;

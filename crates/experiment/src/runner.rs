@@ -1,81 +1,88 @@
-//! Works through the runs that have not finished, several at a time.
+//! Works through a list of runs on this machine, several at a time.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::{self, ScopedJoinHandle};
 
-use testbed_report::FailedRun;
-use testbed_scenario::Engine;
+use testbed_model::log::Sink;
+use testbed_report::RunSummary;
 
-use crate::agenda::{Agenda, Run};
+use crate::engine::{self, Context, Unfinished};
+use crate::grid::{Grid, PlannedRun};
+use crate::handle::Handle;
+use crate::log::Log;
 use crate::recording::Recorder;
-use crate::{Error, array, progress};
 
-/// Returns the runs that failed. One that fails does not stop the others.
-pub fn run_pending(
-    agenda: &Agenda,
-    recorder: &Recorder,
-    jobs: Option<usize>,
-) -> Result<Vec<FailedRun>, Error> {
-    let all = &agenda.runs;
-    let mut pending: Vec<&Run> =
-        all.iter().filter(|run| recorder.folder.finished(run).is_none()).collect();
-    pending.sort_by_key(|run| run.world);
-    let earlier = all.len() - pending.len();
-    let note = if earlier > 0 { format!(", {earlier} finished earlier") } else { String::new() };
-    let runs = if all.len() == 1 { "run" } else { "runs" };
-    eprintln!(
-        "{}: {} {runs}{note}, into {}",
-        agenda.scenario.name(),
-        all.len(),
-        recorder.folder.path.display()
-    );
+/// What a run measured, with its log if that is kept; or why it failed.
+pub type Outcome = Result<(RunSummary, Option<Log>), String>;
 
-    let total = pending.iter().map(|run| run.rows).sum();
-    let (live, sim): (Vec<&Run>, Vec<&Run>) =
-        pending.into_iter().partition(|run| run.engine == Engine::Live);
-    progress::shown(recorder.monitor, total, || {
-        // Never both at once: the sim would take the cores that live timings depend on.
-        let (mut failed, live_jobs) = if recorder.slurm {
-            (array::submit(recorder, &sim)?, 1)
-        } else {
-            (run_here(agenda, recorder, &sim, jobs.unwrap_or_else(cores)), agenda.side_by_side())
-        };
-        failed.extend(run_here(agenda, recorder, &live, jobs.unwrap_or(live_jobs)));
-        failed.sort_by(|a, b| a.dir.cmp(&b.dir));
-        Ok(failed)
-    })
+pub struct Runner<'a> {
+    pub grid: &'a Grid<'a>,
+    pub context: Context<'a>,
+    /// `None` without a result folder.
+    pub recorder: Option<&'a Recorder<'a>>,
+    pub handle: &'a Handle,
+    pub keep_logs: bool,
 }
 
-/// `runs` are in order of world, so that few worlds are in memory at a time.
-fn run_here(agenda: &Agenda, recorder: &Recorder, runs: &[&Run], workers: usize) -> Vec<FailedRun> {
-    let workers = workers.min(runs.len());
-    let next = AtomicUsize::new(0);
-    let take = || {
-        runs.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| !recorder.monitor.is_stopped())
-    };
-    let work = || {
-        let mut failed = Vec::new();
-        while let Some(run) = take() {
-            if let Err(error) = recorder.attempt(run, || agenda.plan(run), workers) {
-                failed.push(run.failed(error));
-            }
-            if runs
-                .get(next.load(Ordering::Relaxed))
-                .is_none_or(|upcoming| upcoming.world != run.world)
-            {
-                agenda.forget_world(run.world);
-            }
-        }
-        failed
-    };
-    std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..workers).map(|_| scope.spawn(work)).collect();
-        let join = |thread: std::thread::ScopedJoinHandle<_>| {
-            thread.join().unwrap_or_else(|cause| std::panic::resume_unwind(cause))
+impl Runner<'_> {
+    /// The outcomes of the runs that were not stopped. One that fails does not stop the others.
+    /// Runs that share a workload must stand together.
+    pub fn run<'r>(
+        &self,
+        runs: &[&'r PlannedRun<'r>],
+        workers: usize,
+    ) -> Vec<(&'r PlannedRun<'r>, Outcome)> {
+        let workers = workers.min(runs.len());
+        let next = AtomicUsize::new(0);
+        let take = || {
+            let run = runs.get(next.fetch_add(1, Ordering::Relaxed));
+            run.filter(|_| !self.context.monitor.is_stopped())
         };
-        threads.into_iter().flat_map(join).collect()
-    })
+        let work = || {
+            let mut outcomes = Vec::new();
+            while let Some(&run) = take() {
+                match engine::catch_panic(|| self.run_one(run, workers)) {
+                    Ok(measured) => outcomes.push((run, Ok(measured))),
+                    Err(Unfinished::Stopped) => {}
+                    Err(failure) => outcomes.push((run, Err(failure.to_string()))),
+                }
+                let upcoming = runs.get(next.load(Ordering::Relaxed));
+                if upcoming.is_none_or(|upcoming| upcoming.world != run.world) {
+                    self.grid.forget_world(run.world);
+                }
+            }
+            outcomes
+        };
+        thread::scope(|scope| {
+            let threads: Vec<_> = (0..workers).map(|_| scope.spawn(work)).collect();
+            let join = |thread: ScopedJoinHandle<_>| {
+                thread.join().unwrap_or_else(|cause| std::panic::resume_unwind(cause))
+            };
+            threads.into_iter().flat_map(join).collect()
+        })
+    }
+
+    fn run_one(
+        &self,
+        run: &PlannedRun,
+        side_by_side: usize,
+    ) -> Result<(RunSummary, Option<Log>), Unfinished> {
+        let plan = self.grid.plan(run)?;
+        self.handle.expect(plan.workload.posts().len() as u64, run.rows);
+        let mut records = self.keep_logs.then(Vec::new);
+        let kept = records.as_mut().map(|records| records as &mut dyn Sink);
+        let summary = match self.recorder {
+            Some(recorder) => recorder.record(run, &plan, side_by_side, kept)?,
+            None => {
+                let context = Context { side_by_side, ..self.context };
+                let (metrics, fidelity) = engine::measure(&plan, &context, kept)?;
+                run.finished(&plan, metrics, fidelity)
+            }
+        };
+        Ok((summary, records.map(|records| Log::new(records, &plan))))
+    }
 }
 
 pub fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
+    thread::available_parallelism().map_or(1, usize::from)
 }

@@ -3,13 +3,18 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
+use testbed_model::log::Fidelity;
 use testbed_model::{InputError, InputFile};
-use testbed_report::{FailedRun, Measurement, RunSettings, Summary, WorkloadSummary};
+use testbed_report::{
+    FailedRun, Measurement, Metrics, RunSettings, RunSummary, Summary, WorkloadSummary,
+};
 use testbed_scenario::{Engine, Plan, Scenario, Variant, World};
 use testbed_workload::analysis;
 
+use crate::engine;
+
 /// One variant with one seed.
-pub struct Run<'a> {
+pub struct PlannedRun<'a> {
     /// From 1.
     pub number: usize,
     /// Its folder, relative to the result folder.
@@ -24,43 +29,69 @@ pub struct Run<'a> {
     pub world: usize,
 }
 
-impl<'a> Run<'a> {
+impl<'a> PlannedRun<'a> {
     /// `plan` is the variant's, with any seed.
     pub fn new(number: usize, variant: &'a Variant, seed: u64, plan: &Plan, world: usize) -> Self {
-        let (dir, settings) = (folder_name(number, variant, seed), settings(variant, plan));
         Self {
             number,
-            dir,
+            dir: folder_name(number, variant, seed),
             variant,
             seed,
             engine: plan.engine,
-            settings,
+            settings: settings(variant, plan),
             rows: plan.workload.posts().len() as u64,
             world,
         }
     }
 
+    pub fn finished(
+        &self,
+        plan: &Plan,
+        metrics: Metrics,
+        fidelity: Option<Fidelity>,
+    ) -> RunSummary {
+        RunSummary {
+            dir: self.dir.clone(),
+            engine: self.engine.name().to_owned(),
+            seed: self.seed,
+            settings: self.settings.clone(),
+            metrics,
+            payload_bytes: engine::payload_bytes(plan),
+            clairvoyant: plan.clairvoyant,
+            fidelity,
+            warnings: plan.warnings.clone(),
+        }
+    }
+
     pub fn failed(&self, error: String) -> FailedRun {
-        let (dir, engine) = (self.dir.clone(), self.engine.name().to_owned());
-        FailedRun { dir, engine, seed: self.seed, settings: self.settings.clone(), error }
+        FailedRun {
+            dir: self.dir.clone(),
+            engine: self.engine.name().to_owned(),
+            seed: self.seed,
+            settings: self.settings.clone(),
+            error,
+        }
     }
 }
 
-pub struct Agenda<'a> {
+/// Every run of a scenario, and the workloads that they share.
+pub struct Grid<'a> {
     pub scenario: &'a Scenario,
     /// Variant by variant, and within each seed by seed.
-    pub runs: Vec<Run<'a>>,
+    pub runs: Vec<PlannedRun<'a>>,
     pub inputs: Vec<InputFile>,
     /// The first seed's plan of each live variant.
     pub live_plans: Vec<Plan>,
-    blank: Summary,
+    has_folder: bool,
+    empty_summary: Summary,
     worlds: Vec<Mutex<Option<World>>>,
 }
 
-impl<'a> Agenda<'a> {
+impl<'a> Grid<'a> {
     /// Plans every variant with the first seed, so that bad input is found now.
-    pub fn new(scenario: &'a Scenario) -> Result<Self, InputError> {
-        let (variants, seeds) = (scenario.variants(), scenario.seeds());
+    pub fn new(scenario: &'a Scenario, has_folder: bool) -> Result<Self, InputError> {
+        let variants = scenario.variants();
+        let seeds = scenario.seeds();
         let mut by_world = BTreeMap::<String, Vec<usize>>::new();
         variants.iter().enumerate().for_each(|(number, variant)| {
             by_world.entry(variant.world_key()).or_default().push(number)
@@ -69,8 +100,11 @@ impl<'a> Agenda<'a> {
         groups.sort();
 
         let first = scenario.world(&variants[0], seeds[0])?;
-        let blank = blank_summary(scenario, &first, &scenario.plan(&variants[0], &first)?);
-        let (mut runs, mut inputs, mut live_plans) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let first_plan = scenario.plan(&variants[0], &first)?;
+        let empty_summary = empty_summary(scenario, &first, &first_plan, has_folder);
+        let mut runs = BTreeMap::new();
+        let mut inputs = Vec::new();
+        let mut live_plans = Vec::new();
         for (group, members) in groups.iter().enumerate() {
             let world = if group == 0 {
                 first.clone()
@@ -85,21 +119,34 @@ impl<'a> Agenda<'a> {
                 let plan = scenario.plan(variant, &world)?;
                 for (repeat, &seed) in seeds.iter().enumerate() {
                     let position = number * seeds.len() + repeat;
-                    let run =
-                        Run::new(position + 1, variant, seed, &plan, repeat * groups.len() + group);
+                    let run = PlannedRun::new(
+                        position + 1,
+                        variant,
+                        seed,
+                        &plan,
+                        repeat * groups.len() + group,
+                    );
                     runs.insert(position, run);
                 }
-                live_plans.extend((plan.engine == Engine::Live).then_some(plan));
+                live_plans.extend(engine::starts_processes(plan.engine).then_some(plan));
             }
         }
         let later = (1..groups.len() * seeds.len()).map(|_| None);
         let worlds = std::iter::once(Some(first)).chain(later).map(Mutex::new).collect();
-        Ok(Self { scenario, runs: runs.into_values().collect(), inputs, live_plans, blank, worlds })
+        Ok(Self {
+            scenario,
+            runs: runs.into_values().collect(),
+            inputs,
+            live_plans,
+            has_folder,
+            empty_summary,
+            worlds,
+        })
     }
 
-    /// Finds what this machine lacks for the live runs.
+    /// Finds what this program or this machine lacks for the live runs.
     pub fn preflight(&self) -> Result<(), InputError> {
-        self.live_plans.iter().try_for_each(testbed_live::preflight)
+        self.live_plans.iter().try_for_each(|plan| engine::preflight(plan, self.has_folder))
     }
 
     /// How many live runs this machine can hold at once.
@@ -112,13 +159,13 @@ impl<'a> Agenda<'a> {
 
     /// A summary with no runs yet.
     pub fn summary(&self) -> Summary {
-        let mut summary = self.blank.clone();
+        let mut summary = self.empty_summary.clone();
         summary.inputs = self.inputs.clone();
         summary
     }
 
     /// A run's plan. Its world is made once, and kept until [`Self::forget_world`].
-    pub fn plan(&self, run: &Run) -> Result<Plan, InputError> {
+    pub fn plan(&self, run: &PlannedRun) -> Result<Plan, InputError> {
         let mut kept = self.worlds[run.world].lock().unwrap_or_else(PoisonError::into_inner);
         let world = match &mut *kept {
             Some(world) => world,
@@ -137,9 +184,9 @@ impl<'a> Agenda<'a> {
     }
 }
 
-fn blank_summary(scenario: &Scenario, world: &World, plan: &Plan) -> Summary {
-    // `log = "off"` asks for the metrics alone, as quickly as they can be had.
-    let measured = if plan.log {
+fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan, has_report: bool) -> Summary {
+    // Only the report shows these, and `log = "off"` asks for the metrics alone, and quickly.
+    let measured = if has_report && plan.log {
         analysis::measure(&world.workload, &world.geography, plan.rules.slot)
     } else {
         Vec::new()
@@ -157,8 +204,8 @@ fn blank_summary(scenario: &Scenario, world: &World, plan: &Plan) -> Summary {
 }
 
 fn settings(variant: &Variant, plan: &Plan) -> RunSettings {
-    let (edge, peer) =
-        (&plan.rules.edge, plan.rules.peer.as_ref().map_or("off", |peer| &peer.policy));
+    let edge = &plan.rules.edge;
+    let peer = plan.rules.peer.as_ref().map_or("off", |peer| &peer.policy);
     let policies = [
         ("edge.policy", edge.placement.as_str()),
         ("edge.eviction", &edge.eviction),

@@ -5,13 +5,13 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
-use testbed_scenario::Monitor;
+use testbed_experiment::Handle;
 
 const REFRESH: Duration = Duration::from_millis(200);
 const BETWEEN_LINES: Duration = Duration::from_secs(10);
 
-/// Does `work`, and meanwhile shows `monitor`'s rows out of `total` on standard error.
-pub fn shown<T>(monitor: &Monitor, total: u64, work: impl FnOnce() -> T) -> T {
+/// Does `work`, and meanwhile shows `handle`'s progress on standard error.
+pub fn shown<T>(handle: &Handle, work: impl FnOnce() -> T) -> T {
     let (done, finished) = mpsc::channel::<()>();
     std::thread::scope(|scope| {
         scope.spawn(move || {
@@ -19,7 +19,7 @@ pub fn shown<T>(monitor: &Monitor, total: u64, work: impl FnOnce() -> T) -> T {
             let style = ProgressStyle::with_template("{wide_bar} {msg}")
                 .unwrap_or(ProgressStyle::default_bar());
             let bar = if terminal {
-                ProgressBar::new(total).with_style(style)
+                ProgressBar::no_length().with_style(style)
             } else {
                 ProgressBar::hidden()
             };
@@ -27,9 +27,11 @@ pub fn shown<T>(monitor: &Monitor, total: u64, work: impl FnOnce() -> T) -> T {
             while finished.recv_timeout(if terminal { REFRESH } else { BETWEEN_LINES })
                 == Err(RecvTimeoutError::Timeout)
             {
-                let rows = monitor.rows().min(total);
+                let total = handle.total();
+                let rows = handle.answered().min(total);
                 let status = status(rows, total, start.elapsed());
                 if terminal {
+                    bar.set_length(total);
                     bar.set_position(rows);
                     bar.set_message(status);
                 } else {

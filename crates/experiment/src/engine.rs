@@ -1,0 +1,190 @@
+//! Hands a plan to its engine. No other file of this crate tells the engines apart.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::{fmt, io};
+
+use testbed_model::InputError;
+use testbed_model::log::{Fidelity, Record, Sink};
+use testbed_report::{Meter, Metrics, RunContext};
+use testbed_scenario::{Engine, Monitor, Payload, Plan, Scenario};
+
+static IS_NODE_PROGRAM: AtomicBool = AtomicBool::new(false);
+
+/// Says that this program becomes a node when it is started as `PROGRAM node ROLE`. Until then live
+/// runs are refused, since each of their nodes would start the experiment again.
+pub fn declare_node_program() {
+    IS_NODE_PROGRAM.store(true, Ordering::Relaxed);
+}
+
+/// Whether a run has processes of its own. Otherwise it takes one thread of this one.
+pub fn starts_processes(engine: Engine) -> bool {
+    match engine {
+        Engine::Live => true,
+        Engine::Sim => false,
+    }
+}
+
+/// Whether a run's timings are those of packets on emulated links, which the audit can bound.
+pub fn emulates_links(engine: Engine) -> bool {
+    match engine {
+        Engine::Live => true,
+        Engine::Sim => false,
+    }
+}
+
+/// Finds what this program or this machine lacks for a plan.
+pub fn preflight(plan: &Plan, has_folder: bool) -> Result<(), InputError> {
+    if !starts_processes(plan.engine) {
+        return Ok(());
+    }
+    if !IS_NODE_PROGRAM.load(Ordering::Relaxed) {
+        return Err(InputError::new("the live engine starts this program again for each node")
+            .for_key("engine")
+            .cure("call `testbed::serve_if_node` first in `main`, or set `engine` to \"sim\""));
+    }
+    let writers = [
+        ("network.capture", !plan.live.capture.is_empty()),
+        ("network.guest", plan.live.guest.is_some()),
+    ];
+    if let Some((key, _)) = writers.into_iter().find(|(_, is_set)| *is_set && !has_folder) {
+        return Err(InputError::new("writes files, and there is no result folder")
+            .for_key(key)
+            .cure("name one with `Experiment::save_to`"));
+    }
+    testbed_live::preflight(plan)
+}
+
+/// What an engine needs beside the plan.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub scenario: &'a Scenario,
+    pub monitor: &'a Monitor,
+    /// The run's own folder.
+    pub dir: Option<&'a Path>,
+    /// How many runs share the machine, this one included.
+    pub side_by_side: usize,
+    /// Whether a live run spreads over a Slurm allocation.
+    pub slurm: bool,
+}
+
+impl<'a> Context<'a> {
+    /// For a run on its own that writes no file.
+    pub fn in_memory(scenario: &'a Scenario, monitor: &'a Monitor) -> Self {
+        Self { scenario, monitor, dir: None, side_by_side: 1, slurm: false }
+    }
+}
+
+/// Why a run did not finish.
+pub enum Unfinished {
+    Stopped,
+    Input(InputError),
+    Failed(String),
+}
+
+impl From<InputError> for Unfinished {
+    fn from(error: InputError) -> Self {
+        Self::Input(error)
+    }
+}
+
+impl From<io::Error> for Unfinished {
+    fn from(error: io::Error) -> Self {
+        Self::Failed(error.to_string())
+    }
+}
+
+impl fmt::Display for Unfinished {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Stopped => f.write_str("interrupted"),
+            Self::Input(error) => error.fmt(f),
+            Self::Failed(problem) => f.write_str(problem),
+        }
+    }
+}
+
+/// Turns a panic into a failure: a fault in one policy, perhaps the user's own, must not lose the
+/// other runs.
+pub fn catch_panic<T>(run: impl FnOnce() -> Result<T, Unfinished>) -> Result<T, Unfinished> {
+    panic::catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|cause| {
+        let owned = cause.downcast_ref::<String>().map(String::as_str);
+        let text = owned.or(cause.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(Unfinished::Failed(format!("it panicked: {text}")))
+    })
+}
+
+/// Runs a plan and measures it. Each record also goes to `sinks`.
+pub fn measure<'s>(
+    plan: &Plan,
+    context: &Context,
+    sinks: impl IntoIterator<Item = &'s mut dyn Sink>,
+) -> Result<(Metrics, Option<Fidelity>), Unfinished> {
+    let mut sinks =
+        Sinks { meter: Meter::new(run_context(plan)), others: sinks.into_iter().collect() };
+    // With the meter as its only sink, the sim is compiled without the records that it ignores.
+    let fidelity = if sinks.others.is_empty() {
+        run(plan, context, &mut sinks.meter)?
+    } else {
+        run(plan, context, &mut sinks)?
+    };
+    Ok((sinks.meter.finish(), fidelity))
+}
+
+fn run(
+    plan: &Plan,
+    context: &Context,
+    sink: &mut impl Sink,
+) -> Result<Option<Fidelity>, Unfinished> {
+    let Context { scenario, monitor, dir, side_by_side, slurm } = *context;
+    let failure = |error| match error {
+        _ if monitor.is_stopped() => Unfinished::Stopped,
+        testbed_live::Error::Interrupted => Unfinished::Stopped,
+        testbed_live::Error::Input(error) => scenario.place(error).into(),
+        testbed_live::Error::Failed(error) => Unfinished::Failed(error),
+    };
+    match plan.engine {
+        Engine::Sim => {
+            testbed_sim::run(plan, scenario.registry(), sink, monitor)?;
+            if monitor.is_stopped() { Err(Unfinished::Stopped) } else { Ok(None) }
+        }
+        Engine::Live => {
+            let dir = dir.map(Path::to_owned).unwrap_or_default();
+            let options = testbed_live::Options { dir, side_by_side, slurm };
+            testbed_live::run(plan, &options, sink, monitor).map(Some).map_err(failure)
+        }
+    }
+}
+
+struct Sinks<'p, 's> {
+    meter: Meter<'p>,
+    others: Vec<&'s mut dyn Sink>,
+}
+
+impl Sink for Sinks<'_, '_> {
+    fn record(&mut self, record: &Record) {
+        self.meter.record(record);
+        self.others.iter_mut().for_each(|sink| sink.record(record));
+    }
+}
+
+/// What the readers of a run's log are told of it.
+pub fn run_context(plan: &Plan) -> RunContext<'_> {
+    RunContext {
+        workload: &plan.workload,
+        geography: &plan.rules.geography,
+        slot: plan.rules.slot,
+        measured_from: plan.rules.measured_from,
+        edge_storage: &plan.rules.edge.storage,
+        edge_upload: &plan.rules.edge.upload,
+    }
+}
+
+/// The most real bytes that stand for a video; `None` where whole videos are sent.
+pub fn payload_bytes(plan: &Plan) -> Option<u64> {
+    match plan.payload {
+        Payload::AtMost(bytes) => Some(bytes),
+        Payload::Full => None,
+    }
+}

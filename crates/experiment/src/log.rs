@@ -1,0 +1,245 @@
+//! A run's log in memory, with users, videos and regions under the names that the input gave them.
+//!
+//! Each kind of row has the columns of its file in a result folder. A field such as `kind` holds
+//! the word that the file has; later releases may add words.
+//!
+//! ```
+//! # use testbed_experiment as testbed;
+//! let results = testbed::Experiment::bundled("tiny").set("engine", "sim").keep_logs().run()?;
+//! let log = results.runs()[0].log().expect("logs are kept");
+//! for request in log.requests().take(3) {
+//!     println!("{} in {} got {} from {:?}", request.user, request.region, request.video, request.source);
+//! }
+//! assert_eq!(log.requests().count(), 120);
+//! # Ok::<(), testbed::Error>(())
+//! ```
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+use testbed_model::log::{Record, Refusal, SourceKind};
+use testbed_model::{Geography, NodeId, Time, UserId, VideoId, Workload};
+use testbed_scenario::Plan;
+
+/// All that one run recorded.
+#[derive(Clone)]
+pub struct Log {
+    records: Vec<Record>,
+    workload: Arc<Workload>,
+    geography: Arc<Geography>,
+}
+
+/// The answer to one row of the trace: a row of `requests.csv`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RequestRow<'a> {
+    /// Its position in the trace, from 0.
+    pub row: u32,
+    /// When, in social time.
+    pub time: Time,
+    /// Who asked.
+    pub user: Cow<'a, str>,
+    /// For what.
+    pub video: Cow<'a, str>,
+    /// The user's region.
+    pub region: &'a str,
+    /// What kind of node answered.
+    pub source_kind: SourceKind,
+    /// A peer's user, an edge's region or `origin`; `None` if the request failed.
+    pub source: Option<Cow<'a, str>>,
+    /// Where the source is.
+    pub source_region: Option<&'a str>,
+    /// Between the centres of the two regions, where they have coordinates.
+    pub distance_km: Option<f64>,
+    /// The video's nominal size.
+    pub bytes: u64,
+    /// False in the warm-up.
+    pub measured: bool,
+    /// From the user's request, refused attempts included; `None` if nothing was downloaded.
+    pub first_byte_ms: Option<f64>,
+    /// Likewise, to the last byte.
+    pub download_ms: Option<f64>,
+    /// How long a player waited to start; only where there is playback.
+    pub startup_ms: Option<f64>,
+    /// How often playback stood still.
+    pub stalls: Option<u32>,
+    /// For how long in all.
+    pub stalled_ms: Option<f64>,
+    /// Whether the user's own edge fetched the video from the source and passed it on.
+    pub filled: bool,
+    /// Why the first friend that was asked did not serve.
+    pub friend_refusal: Option<&'static str>,
+    /// Why the user's own edge did not serve from its store, if it was asked.
+    pub edge_refusal: Option<&'static str>,
+}
+
+/// A copy made to an edge: a row of `transfers.csv`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TransferRow<'a> {
+    /// When, in social time.
+    pub time: Time,
+    /// Why it was made, such as `push` or `fill`.
+    pub kind: &'static str,
+    /// What was copied.
+    pub video: Cow<'a, str>,
+    /// The region of the edge that got it.
+    pub region: &'a str,
+    /// `edge` or `origin`.
+    pub source_kind: &'static str,
+    /// An edge's region, or `origin`.
+    pub source: Cow<'a, str>,
+    /// Where the source is.
+    pub source_region: &'a str,
+    /// The video's nominal size.
+    pub bytes: u64,
+    /// False in the warm-up.
+    pub measured: bool,
+    /// The row of the trace that it served, if any.
+    pub row: Option<u32>,
+}
+
+/// Something that a node did: a row of `nodes.csv`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NodeRow<'a> {
+    /// When, in social time.
+    pub time: Time,
+    /// The node's role, such as `peer` or `edge`.
+    pub node_kind: &'static str,
+    /// A peer's user, an edge's region, or else the role.
+    pub node: Cow<'a, str>,
+    /// What it did, such as `store`, `evict` or `upload`.
+    pub event: &'static str,
+    /// With which video.
+    pub video: Option<Cow<'a, str>>,
+    /// The role of the node that received an upload.
+    pub to_kind: Option<&'static str>,
+    /// That node.
+    pub to: Option<Cow<'a, str>>,
+    /// The bytes stored, dropped, sent or reserved.
+    pub bytes: u64,
+    /// The row of the trace that an upload served.
+    pub row: Option<u32>,
+}
+
+/// One class of control traffic over the whole run: a row of `control.csv`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ControlRow {
+    /// The class, such as `digest` or `tracker`.
+    pub kind: &'static str,
+    /// How many messages were sent.
+    pub messages: u64,
+    /// Their size, without transport headers.
+    pub bytes: u64,
+}
+
+impl Log {
+    pub(crate) fn new(records: Vec<Record>, plan: &Plan) -> Self {
+        Self { records, workload: plan.workload.clone(), geography: plan.rules.geography.clone() }
+    }
+
+    /// The requests, in the order of the trace.
+    pub fn requests(&self) -> impl Iterator<Item = RequestRow<'_>> {
+        self.records.iter().filter_map(|record| {
+            let Record::Request(request) = record else { return None };
+            let from = request.source.map(|(_, region)| region);
+            let playback = request.timing.and_then(|timing| timing.playback);
+            Some(RequestRow {
+                row: request.row,
+                time: request.time,
+                user: self.user(request.user),
+                video: self.video(request.video),
+                region: self.geography.name(request.region),
+                source_kind: request.source_kind,
+                source: request.source.map(|(node, _)| self.node(node)),
+                source_region: from.map(|from| self.geography.name(from)),
+                distance_km: from.and_then(|from| self.geography.distance_km(request.region, from)),
+                bytes: request.bytes,
+                measured: request.measured,
+                first_byte_ms: request.timing.map(|timing| timing.first_byte_ms.into()),
+                download_ms: request.timing.map(|timing| timing.download_ms.into()),
+                startup_ms: playback.map(|playback| playback.startup_ms.into()),
+                stalls: playback.map(|playback| playback.stalls),
+                stalled_ms: playback.map(|playback| playback.stalled_ms.into()),
+                filled: request.filled,
+                friend_refusal: request.friend_refusal.map(Refusal::name),
+                edge_refusal: request.edge_refusal.map(Refusal::name),
+            })
+        })
+    }
+
+    /// The copies made to edges.
+    pub fn transfers(&self) -> impl Iterator<Item = TransferRow<'_>> {
+        self.records.iter().filter_map(|record| {
+            let Record::Transfer(transfer) = record else { return None };
+            let (source, from) = transfer.source;
+            Some(TransferRow {
+                time: transfer.time,
+                kind: transfer.kind.name(),
+                video: self.video(transfer.video),
+                region: self.geography.name(transfer.to),
+                source_kind: source.kind(),
+                source: self.node(source),
+                source_region: self.geography.name(from),
+                bytes: transfer.bytes,
+                measured: transfer.measured,
+                row: transfer.row,
+            })
+        })
+    }
+
+    /// What the nodes did, each node's rows in the order in which it acted.
+    pub fn nodes(&self) -> impl Iterator<Item = NodeRow<'_>> {
+        self.records.iter().filter_map(|record| {
+            let Record::Node(entry) = record else { return None };
+            Some(NodeRow {
+                time: entry.time,
+                node_kind: entry.node.kind(),
+                node: self.node(entry.node),
+                event: entry.event.name(),
+                video: entry.video.map(|video| self.video(video)),
+                to_kind: entry.to.map(NodeId::kind),
+                to: entry.to.map(|to| self.node(to)),
+                bytes: entry.bytes,
+                row: entry.row,
+            })
+        })
+    }
+
+    /// The control traffic, by class.
+    pub fn control(&self) -> impl Iterator<Item = ControlRow> {
+        self.records.iter().filter_map(|record| {
+            let Record::Control(control) = record else { return None };
+            Some(ControlRow {
+                kind: control.kind.name(),
+                messages: control.messages,
+                bytes: control.bytes,
+            })
+        })
+    }
+
+    fn user(&self, user: UserId) -> Cow<'_, str> {
+        self.workload.users.names.get(user.index())
+    }
+
+    fn video(&self, video: VideoId) -> Cow<'_, str> {
+        self.workload.video_names.get(video.index())
+    }
+
+    fn node(&self, node: NodeId) -> Cow<'_, str> {
+        match node {
+            NodeId::Peer(user) => self.user(user),
+            NodeId::Edge(region) => self.geography.name(region).into(),
+            _ => node.kind().into(),
+        }
+    }
+}
+
+impl fmt::Debug for Log {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Log").field("records", &self.records.len()).finish_non_exhaustive()
+    }
+}
