@@ -148,11 +148,18 @@ pub struct InputFile {
 pub struct Provenance {
     /// The generator's name; `None` for a trace.
     pub generator: Option<String>,
+    /// The files that were read, the trace's first.
     pub files: Vec<InputFile>,
     /// Users who had no place, and were put in a region by a seeded draw.
     pub unplaced_users: usize,
+    /// Those of them who have no row: friends in the graph, and parents who never post.
+    #[serde(default)]
+    pub unplaced_without_rows: usize,
     /// Sentences on anything that was repaired, skipped or assumed.
     pub notes: Vec<String>,
+    /// What to check before trusting the results, such as over 1% of a file skipped or repaired.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 /// Everything that users do in a run.

@@ -2,52 +2,124 @@
 
 use std::path::Path;
 
-use testbed_model::{Parameter, Settings};
+use testbed_model::{Parameter, Provenance, Settings};
 
-/// Sentences about one file, and counts by reason.
+/// Whether so many of a file's records were skipped or repaired that it is a warning: over 1%.
+pub fn exceeds_tolerance(faulty: usize, records: usize) -> bool {
+    faulty.saturating_mul(100) > records
+}
+
+/// How often one reason applied.
+struct Count {
+    reason: &'static str,
+    total: usize,
+    first_line: Option<u64>,
+    /// Whether data was lost or changed, and the user did not choose which.
+    is_fault: bool,
+}
+
+/// Sentences about one file, and counts by reason. Reasons are worded in the plural.
 #[derive(Default)]
 pub struct Notes {
     sentences: Vec<String>,
-    /// Each reason, how often it applied, and the first line that it applied to.
-    counts: Vec<(&'static str, usize, Option<u64>)>,
+    warnings: Vec<String>,
+    counts: Vec<Count>,
+    records: usize,
 }
 
 impl Notes {
+    /// Adds a note.
     pub fn add(&mut self, sentence: impl Into<String>) {
         self.sentences.push(sentence.into());
     }
 
-    /// Counts one line for a reason, which is worded in the plural.
+    /// Adds a warning: something to check before trusting the results.
+    pub fn warn(&mut self, sentence: impl Into<String>) {
+        self.warnings.push(sentence.into());
+    }
+
+    /// Counts one line for a reason that is never a warning.
     pub fn count_line(&mut self, reason: &'static str, line: u64) {
-        self.tally(reason, 1, Some(line));
+        self.tally(Count { reason, total: 1, first_line: Some(line), is_fault: false });
     }
 
-    pub fn count(&mut self, reason: &'static str, count: usize) {
-        if count > 0 {
-            self.tally(reason, count, None);
+    /// Counts for a reason that is never a warning.
+    pub fn count(&mut self, reason: &'static str, total: usize) {
+        self.tally(Count { reason, total, first_line: None, is_fault: false });
+    }
+
+    /// Counts one record that was skipped or repaired.
+    pub fn fault_line(&mut self, reason: &'static str, line: u64) {
+        self.tally(Count { reason, total: 1, first_line: Some(line), is_fault: true });
+    }
+
+    /// Counts records that were skipped or repaired.
+    pub fn fault(&mut self, reason: &'static str, total: usize) {
+        self.tally(Count { reason, total, first_line: None, is_fault: true });
+    }
+
+    /// Adds to the records that faults are a share of. A `Table` counts its own rows.
+    pub fn add_records(&mut self, records: usize) {
+        self.records += records;
+    }
+
+    #[inline]
+    fn tally(&mut self, count: Count) {
+        if count.total == 0 {
+            return;
+        }
+        match self.counts.iter_mut().find(|known| known.reason == count.reason) {
+            Some(known) => known.total += count.total,
+            None => self.counts.push(count),
         }
     }
 
-    fn tally(&mut self, reason: &'static str, count: usize, line: Option<u64>) {
-        match self.counts.iter_mut().find(|(known, ..)| *known == reason) {
-            Some((_, total, _)) => *total += count,
-            None => self.counts.push((reason, count, line)),
-        }
-    }
-
+    /// Adds what was noted elsewhere about the same file.
     pub fn extend(&mut self, other: Self) {
         self.sentences.extend(other.sentences);
-        other.counts.into_iter().for_each(|(reason, count, line)| self.tally(reason, count, line));
+        self.warnings.extend(other.warnings);
+        self.records += other.records;
+        other.counts.into_iter().for_each(|count| self.tally(count));
     }
 
-    /// Every note, each starting with the file's name.
-    pub fn about(self, path: &Path) -> Vec<String> {
+    /// Hands over the notes and warnings, each starting with the file's name. Faults are notes
+    /// while together they are at most 1% of the records, and one warning beyond that.
+    pub fn record(mut self, path: &Path, provenance: &mut Provenance) {
+        let faulty = self.counts.iter().filter(|count| count.is_fault).map(|c| c.total).sum();
+        if self.records > 0 && exceeds_tolerance(faulty, self.records) {
+            let faults = self.counts.extract_if(.., |count| count.is_fault);
+            let reasons: Vec<String> = faults.map(|count| count.sentence()).collect();
+            // One record may have several faults.
+            let share = 100.0 * faulty.min(self.records) as f64 / self.records as f64;
+            self.warnings.push(format!(
+                "{share:.1}% of {} records were skipped or repaired: {}",
+                self.records,
+                reasons.join("; ")
+            ));
+        }
         let name = Path::new(path.file_name().unwrap_or(path.as_os_str())).display();
-        let counts = self.counts.into_iter().map(|(reason, count, line)| match line {
-            Some(line) => format!("{reason}: {count} (the first at line {line})"),
-            None => format!("{reason}: {count}"),
-        });
-        self.sentences.into_iter().chain(counts).map(|note| format!("{name}: {note}")).collect()
+        let named = |sentence| format!("{name}: {sentence}");
+        let counts = self.counts.iter().map(Count::sentence);
+        provenance.notes.extend(self.sentences.into_iter().chain(counts).map(named));
+        provenance.warnings.extend(self.warnings.into_iter().map(named));
+    }
+
+    /// Every note and warning, each starting with the file's name.
+    // SWEEP: use `record`, which keeps warnings apart.
+    pub fn about(self, path: &Path) -> Vec<String> {
+        let mut provenance = Provenance::default();
+        self.record(path, &mut provenance);
+        [provenance.notes, provenance.warnings].concat()
+    }
+}
+
+impl Count {
+    fn sentence(&self) -> String {
+        let Self { reason, total, .. } = self;
+        match self.first_line {
+            Some(line) => format!("{reason}: {total} (the first at line {line})"),
+            None => format!("{reason}: {total}"),
+        }
     }
 }
 

@@ -87,7 +87,7 @@ impl Requests {
             objects.make_room(self.ids.len());
             for (position, (seconds, id, size)) in records.iter().map(fields).enumerate() {
                 if let Some(later) = records.get(position + AHEAD) {
-                    objects.prefetch(fields(later).1);
+                    objects.load_slot_early(fields(later).1);
                 }
                 if size == 0 {
                     empty += 1;
@@ -118,8 +118,9 @@ impl Requests {
                 ));
             }
         }
-        self.notes.count("requests of size 0, skipped", empty);
-        self.notes.count("requests dated before the one above, given its time", early);
+        self.notes.fault("requests of size 0, skipped", empty);
+        self.notes.fault("requests dated before the one above, given its time", early);
+        self.notes.add_records(self.records);
         self.notes.count(trace::OUTSIDE_WINDOW, outside);
         self.notes.count(trace::OTHER_SIZE, resized);
         Ok(first.map(|first| (first, Time::from_secs(latest.into()))))
@@ -161,8 +162,9 @@ impl Objects {
         }
     }
 
+    /// Starts to bring the object's slot into the processor's cache.
     #[inline]
-    fn prefetch(&self, id: u64) {
+    fn load_slot_early(&self, id: u64) {
         prefetch_index(&self.0, self.start(id));
     }
 
@@ -197,7 +199,7 @@ pub fn read(
     if Unplaced::of(recipe)? == Unplaced::Skip && users.homes.of(user as usize).is_none() {
         return Err(trace::nobody_placed().in_file(&file.path));
     }
-    provenance.notes.extend(notes.about(&file.path));
+    notes.record(&file.path, &mut provenance);
     provenance.files.insert(0, file);
     let mut order = Renumbering::new(users.ids.count());
     order.number(user);

@@ -114,7 +114,8 @@ fn oracle_general_is_views_by_one_user() {
         "7 client 18446744073709551615 - view here 512",
     ];
     assert_eq!(case.rows(zstd::encode_all(&bytes[..], 0).unwrap()), expected);
-    let notes = case.trace(&bytes).unwrap().provenance.notes.join("\n");
+    let provenance = case.trace(&bytes).unwrap().provenance;
+    let notes = [provenance.notes, provenance.warnings].concat().join("\n");
     assert_says(
         &notes,
         &[

@@ -98,7 +98,7 @@ impl Delimited {
                     return Err(ragged(cells.len(), width, line)
                         .cure("the file seems cut short: complete its last line, or delete it"));
                 }
-                notes.count_line("rows with too few cells, whose last were taken as empty", line);
+                notes.fault_line("rows with too few cells, whose last were taken as empty", line);
             }
             if rows.line() > line + 1 {
                 notes.count_line("rows with a quoted cell that runs over several lines", line);

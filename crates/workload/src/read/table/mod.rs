@@ -119,6 +119,7 @@ impl Table {
         let comma = if semicolons { Comma::Decimal } else { Comma::Unknown };
         let mut on_cells = Notes::default();
         let mut each = |line, cells: &[Cow<str>]| {
+            on_cells.add_records(1);
             visit(&Row { line, comma, cells, header, positions }, &mut on_cells)
                 .map_err(|error| error.at_line(line))
         };
@@ -133,7 +134,7 @@ impl Table {
 
     /// Records the file and its notes.
     pub fn close(self, provenance: &mut Provenance) {
-        provenance.notes.extend(self.notes.about(&self.file.path));
+        self.notes.record(&self.file.path, provenance);
         provenance.files.push(self.file);
     }
 }
