@@ -77,6 +77,24 @@ fn a_grid_draws_figures_22_and_23_from_its_summary() {
 }
 
 #[test]
+fn a_run_without_logs_says_that_its_comparison_is_empty() {
+    let sandbox = awkward_scenario();
+    let run = |out: &str, storage: &str| {
+        let storage = format!("peer.storage={storage}");
+        let settings = ["--engine", "sim", "--set", "log=off", "--set", &storage];
+        let table =
+            sandbox.succeed(&[&["run", "awkward.toml", "--out", out], &settings[..]].concat());
+        (table, sandbox.read(&format!("{out}/report.html")))
+    };
+    // The trace has four videos, and each user asks for all of them.
+    let (table, page) = run("roomy", "4 videos");
+    assert!(table.contains("warning: peers evicted 0.00% of what they stored"), "{table}");
+    assert!(page.contains("<li>peers evicted 0.00% of what they stored"));
+    let (table, page) = run("tight", "2 videos");
+    assert!(!table.contains("peers evicted") && !page.contains("peers evicted"), "{table}");
+}
+
+#[test]
 fn awkward_names_stay_text_in_every_file() {
     let sandbox = awkward_scenario();
     simulate(&sandbox, "awkward.toml", "out", &[]);

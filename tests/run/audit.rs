@@ -1,6 +1,10 @@
 //! Each rule of the audit catches a doctored result.
 
+use serde_json::{Value, json};
+use testbed_report::Summary;
+
 use crate::Equator;
+use crate::common::Outcome;
 
 const POSTS: &str = "1,a,v,,West 2,b,v,a,East 3,c,v,a,Mid 4,a,w,,West 5,a,w,,West 6,d,v,,West";
 
@@ -126,6 +130,60 @@ fn a_summary_that_does_not_follow() {
         "is 0.5, but the log gives 0.4",
     );
     caught("summary.csv", ",0.4,", ",0.5,", "summary", "`local_hit_ratio` is `0.5`");
+}
+
+/// Runs the edges alone, and changes the metrics alike in both summaries, as a meter with other
+/// formulas would have written them. Returns what the audit prints.
+fn audit_with_metrics(change: impl Fn(&mut Value)) -> Outcome {
+    let Equator(sandbox) = Equator::run(POSTS, "", &["edge.policy=pull", "peer.policy=off"]);
+    let mut summary: Value = serde_json::from_str(&sandbox.read("out/summary.json")).unwrap();
+    change(&mut summary["runs"][0]["metrics"]);
+    let summary: Summary = serde_json::from_value(summary).unwrap();
+    summary.write(&sandbox.path("out")).unwrap();
+    sandbox.testbed(&["audit", "out"])
+}
+
+#[test]
+fn a_wrong_formula_in_the_meter() {
+    // Rows 1 and 4 are fills from the origin, in West. Rows 2 and 3 are fills from West's edge,
+    // 3° and 1° away, and rows 5 and 6 are its hits.
+    let km_a_degree = 6371.0088_f64.to_radians();
+    let mistakes = [
+        // The origin counts as local in its own region.
+        ("local_download_ratio", json!(4.0 / 6.0), format!("gives {}", 2.0 / 6.0)),
+        // A fill and its request count as two crossings.
+        ("backbone_bytes", json!(8_000_000), "gives 4000000".to_owned()),
+        // The mean leaves out downloads at no distance.
+        ("download_distance_km", json!(4.0 * km_a_degree / 2.0), "gives 74.130".to_owned()),
+        // The first download of each region counts, and not of each video.
+        ("first_download_ratio", json!(4.0 / 6.0), format!("gives {}", 2.0 / 6.0)),
+    ];
+    for (key, wrong, right) in mistakes {
+        let Outcome { status, stdout, .. } = audit_with_metrics(|all| all[key] = wrong.clone());
+        let found: Vec<&str> = stdout.lines().filter(|line| line.contains("[summary]")).collect();
+        assert!(
+            matches!(found[..], [one] if one.contains(key) && one.contains(&right)),
+            "{stdout}"
+        );
+        assert_eq!(status, Some(1));
+    }
+}
+
+#[test]
+fn only_a_summary_from_before_a_metric_may_lack_it() {
+    let without = |keys: &'static [&str]| {
+        audit_with_metrics(|all| all.as_object_mut().unwrap().retain(|k, _| !keys.contains(&&**k)))
+    };
+    let older = without(&[
+        "first_copies",
+        "budget_refusal_ratio",
+        "edge_saturation_ratio",
+        "first_download_ratio",
+        "peer_eviction_ratio",
+        "edge_eviction_ratio",
+    ]);
+    assert_eq!(older.status, Some(0), "{}", older.stdout);
+    assert!(without(&["first_download_ratio"]).stdout.contains("`first_download_ratio` is null"));
 }
 
 #[test]

@@ -1,50 +1,50 @@
 //! Sorts an experiment's runs into policies that met the same conditions, seed by seed.
 
-use std::collections::BTreeMap;
-
+use crate::grouping::{distinct, partition};
 use crate::quantity::{HEADLINE, OCCASIONAL, Quantity, Scale};
-use crate::summary::distinct;
-use crate::{Estimate, RunSummary, Summary};
+use crate::statistics::Estimate;
+use crate::summary::{RunSummary, Summary};
 
 pub(crate) const EDGE_POLICY: &str = "edge.policy";
 const EVICTION: &str = "edge.eviction";
 pub(crate) const POLICY_KEYS: [&str; 3] = [EDGE_POLICY, EVICTION, "peer.policy"];
 
 /// In a report on several result folders, the key that names a run's folder where the folders are
-/// the contenders.
+/// the alternatives.
 pub(crate) const RESULT: &str = "result";
-/// The same where they are not to be paired: their workloads differ, or each has its own contest.
+/// The same where they are not to be paired: their workloads differ, or each compares
+/// policies of its own.
 pub(crate) const FOLDER: &str = "folder";
 
 /// An experiment's runs by condition and policy.
 pub(crate) struct Comparison<'a> {
     pub summary: &'a Summary,
-    /// The varied keys that tell contenders apart.
-    pub contender_keys: Vec<&'a str>,
+    /// The varied keys that tell alternatives apart.
+    pub compared_keys: Vec<&'a str>,
     /// The other varied keys.
     pub condition_keys: Vec<&'a str>,
     pub groups: Vec<Group<'a>>,
 }
 
-/// The contenders under one condition.
+/// The alternatives under one condition.
 pub(crate) struct Group<'a> {
     /// The values of the condition keys.
     pub condition: Vec<String>,
     /// Such as `peer.storage = 5 videos`; empty if there is one condition.
     pub label: String,
-    pub contenders: Vec<Contender<'a>>,
+    pub alternatives: Vec<Alternative<'a>>,
     baseline: usize,
 }
 
 /// One policy's runs under one condition, a run a seed.
-pub(crate) struct Contender<'a> {
+pub(crate) struct Alternative<'a> {
     pub label: String,
     pub runs: Vec<&'a RunSummary>,
 }
 
 /// What a paired difference allows one to say.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Verdict {
+pub(crate) enum Significance {
     Better,
     Worse,
     /// There is no interval, or it spans zero.
@@ -52,48 +52,44 @@ pub(crate) enum Verdict {
 }
 
 impl<'a> Comparison<'a> {
-    /// Contenders are policies. Where no policy varies, each condition has a single contender.
+    /// Alternatives are policies. Where no policy varies, each condition has a single alternative.
     pub fn of_policies(summary: &'a Summary) -> Self {
         let (policies, conditions) = varied_keys(summary);
         Self::by(summary, policies, conditions)
     }
 
-    /// Contenders are policies, or, where no policy varies, the values of the first varied key.
+    /// Alternatives are policies, or, where no policy varies, the values of the first varied key.
     pub fn of(summary: &'a Summary) -> Self {
-        let (mut contenders, mut conditions) = varied_keys(summary);
-        if contenders.is_empty() && conditions.first().is_some_and(|key| *key != FOLDER) {
-            contenders.push(conditions.remove(0));
+        let (mut alternatives, mut conditions) = varied_keys(summary);
+        if alternatives.is_empty() && conditions.first().is_some_and(|key| *key != FOLDER) {
+            alternatives.push(conditions.remove(0));
         }
-        Self::by(summary, contenders, conditions)
+        Self::by(summary, alternatives, conditions)
     }
 
-    fn by(
-        summary: &'a Summary,
-        contender_keys: Vec<&'a str>,
-        condition_keys: Vec<&'a str>,
-    ) -> Self {
+    fn by(summary: &'a Summary, compared_keys: Vec<&'a str>, condition_keys: Vec<&'a str>) -> Self {
         let groups = partition(&summary.runs, |run| values(run, &condition_keys));
         let groups = groups.into_iter().map(|(condition, runs)| {
-            let contenders = partition(runs, |run| contender_label(run, &contender_keys));
-            let contenders: Vec<_> =
-                contenders.into_iter().map(|(label, runs)| Contender { label, runs }).collect();
+            let alternatives = partition(runs, |run| alternative_label(run, &compared_keys));
+            let alternatives: Vec<_> =
+                alternatives.into_iter().map(|(label, runs)| Alternative { label, runs }).collect();
             Group {
                 label: assignments(&condition_keys, &condition),
-                baseline: baseline(&contenders, &contender_keys),
+                baseline: baseline(&alternatives, &compared_keys),
                 condition,
-                contenders,
+                alternatives,
             }
         });
-        Self { summary, groups: groups.collect(), contender_keys, condition_keys }
+        Self { summary, groups: groups.collect(), compared_keys, condition_keys }
     }
 
-    pub fn contenders(&self) -> impl Iterator<Item = &Contender<'a>> {
-        self.groups.iter().flat_map(|group| &group.contenders)
+    pub fn alternatives(&self) -> impl Iterator<Item = &Alternative<'a>> {
+        self.groups.iter().flat_map(|group| &group.alternatives)
     }
 
-    /// The most seeds that any contender has.
+    /// The most seeds that any alternative has.
     pub fn seeds(&self) -> usize {
-        self.contenders().map(|contender| contender.runs.len()).max().unwrap_or(0)
+        self.alternatives().map(|alternative| alternative.runs.len()).max().unwrap_or(0)
     }
 
     /// The metrics for a table, each with a scale that suits all the runs.
@@ -113,38 +109,44 @@ impl<'a> Comparison<'a> {
 }
 
 impl<'a> Group<'a> {
-    /// LRU, else the first contender.
-    pub fn baseline(&self) -> &Contender<'a> {
-        &self.contenders[self.baseline]
+    /// LRU, else the first alternative.
+    pub fn baseline(&self) -> &Alternative<'a> {
+        &self.alternatives[self.baseline]
     }
 
     /// The paired difference from the baseline; `None` for the baseline itself.
-    pub fn difference(&self, contender: &Contender<'_>, quantity: &Quantity) -> Option<Estimate> {
+    pub fn difference(
+        &self,
+        alternative: &Alternative<'_>,
+        quantity: &Quantity,
+    ) -> Option<Estimate> {
         let baseline = self.baseline();
-        (baseline.label != contender.label).then(|| contender.minus(baseline, quantity)).flatten()
+        (baseline.label != alternative.label)
+            .then(|| alternative.minus(baseline, quantity))
+            .flatten()
     }
 }
 
-impl Contender<'_> {
+impl Alternative<'_> {
     pub fn estimate(&self, quantity: &Quantity) -> Option<Estimate> {
         Estimate::of(self.runs.iter().filter_map(|run| run.metrics.get(quantity.key)))
     }
 
     /// The paired difference, over the seeds on which both have the metric.
-    pub fn minus(&self, other: &Contender<'_>, quantity: &Quantity) -> Option<Estimate> {
+    pub fn minus(&self, other: &Alternative<'_>, quantity: &Quantity) -> Option<Estimate> {
         Estimate::paired(self.runs.iter().filter_map(|run| {
-            let twin = other.runs.iter().find(|twin| twin.seed == run.seed)?;
-            run.metrics.get(quantity.key).zip(twin.metrics.get(quantity.key))
+            let paired = other.runs.iter().find(|paired| paired.seed == run.seed)?;
+            run.metrics.get(quantity.key).zip(paired.metrics.get(quantity.key))
         }))
     }
 
     /// Whether it beat `other`. Distorted timings decide nothing.
-    pub fn verdict(&self, other: &Contender<'_>, quantity: &Quantity) -> Verdict {
+    pub fn significance(&self, other: &Alternative<'_>, quantity: &Quantity) -> Significance {
         let trusted = !self.is_distorted(quantity) && !other.is_distorted(quantity);
         match self.minus(other, quantity).filter(|gap| trusted && gap.excludes_zero()) {
-            Some(gap) if (gap.mean > 0.0) == quantity.higher_is_better => Verdict::Better,
-            Some(_) => Verdict::Worse,
-            None => Verdict::Undecided,
+            Some(gap) if (gap.mean > 0.0) == quantity.higher_is_better => Significance::Better,
+            Some(_) => Significance::Worse,
+            None => Significance::Undecided,
         }
     }
 
@@ -181,7 +183,7 @@ pub(crate) fn assignments(keys: &[&str], values: &[String]) -> String {
     pairs.collect::<Vec<_>>().join(", ")
 }
 
-fn contender_label(run: &RunSummary, keys: &[&str]) -> String {
+fn alternative_label(run: &RunSummary, keys: &[&str]) -> String {
     let tier = |name: &str| Some(format!("{name}: {}", run.setting(&format!("{name}.policy"))?));
     let label = match keys {
         [] => ["edge", "peer"].into_iter().filter_map(tier).collect::<Vec<_>>().join(", "),
@@ -190,28 +192,13 @@ fn contender_label(run: &RunSummary, keys: &[&str]) -> String {
     label + if run.clairvoyant { " (clairvoyant)" } else { "" }
 }
 
-/// The first of the contenders that are most nearly a plain LRU cache.
-fn baseline(contenders: &[Contender<'_>], keys: &[&str]) -> usize {
-    let plainness = |contender: &Contender<'_>| {
-        let is = |key: &str, value: &str| contender.runs[0].setting(key).as_deref() == Some(value);
+/// The first of the alternatives that are most nearly a plain LRU cache.
+fn baseline(alternatives: &[Alternative<'_>], keys: &[&str]) -> usize {
+    let plainness = |alternative: &Alternative<'_>| {
+        let is =
+            |key: &str, value: &str| alternative.runs[0].setting(key).as_deref() == Some(value);
         let pull = keys.contains(&EDGE_POLICY) && is(EDGE_POLICY, "pull") && is(EVICTION, "lru");
         keys.iter().filter(|key| is(key, "lru")).count() + usize::from(pull)
     };
-    (0..contenders.len()).rev().max_by_key(|index| plainness(&contenders[*index])).unwrap_or(0)
-}
-
-/// Items with equal keys together, in order of first appearance.
-pub(crate) fn partition<T, K: Ord + Clone>(
-    items: impl IntoIterator<Item = T>,
-    key: impl Fn(&T) -> K,
-) -> Vec<(K, Vec<T>)> {
-    let (mut parts, mut positions) = (Vec::<(K, Vec<T>)>::new(), BTreeMap::new());
-    for item in items {
-        let position = *positions.entry(key(&item)).or_insert_with_key(|key: &K| {
-            parts.push((key.clone(), Vec::new()));
-            parts.len() - 1
-        });
-        parts[position].1.push(item);
-    }
-    parts
+    (0..alternatives.len()).rev().max_by_key(|index| plainness(&alternatives[*index])).unwrap_or(0)
 }

@@ -5,8 +5,11 @@ use testbed_model::{Geography, Span, Time, Workload};
 /// The fixed facts of one run.
 #[derive(Clone, Copy, Debug)]
 pub struct RunContext<'a> {
+    /// The rows that the run answers, and the names of their users and videos.
     pub workload: &'a Workload,
+    /// The regions.
     pub geography: &'a Geography,
+    /// The period of upload budgets.
     pub slot: Span,
     /// The end of the warm-up.
     pub measured_from: Time,

@@ -6,27 +6,27 @@ use std::path::{Path, PathBuf};
 
 /// Writes a file so that a kill, a full disk or a power cut leaves the old contents or the new.
 pub fn write_atomically(path: &Path, bytes: impl AsRef<[u8]>) -> io::Result<()> {
-    let mut draft = Draft::create(path)?;
-    draft.write(bytes.as_ref())?;
-    draft.file.sync_data().map_err(|error| naming(path, error))?;
-    draft.commit()
+    let mut partial = PartialFile::create(path)?;
+    partial.write(bytes.as_ref())?;
+    partial.file.sync_data().map_err(|error| naming(path, error))?;
+    partial.commit()
 }
 
 /// The same without waiting for the disk, for files that come by the hundred.
 pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut draft = Draft::create(path)?;
-    draft.write(bytes)?;
-    draft.commit()
+    let mut partial = PartialFile::create(path)?;
+    partial.write(bytes)?;
+    partial.commit()
 }
 
 /// A file under a temporary name until it is committed, and removed if it never is.
-pub(crate) struct Draft {
+pub(crate) struct PartialFile {
     file: File,
     temporary: PathBuf,
     path: PathBuf,
 }
 
-impl Draft {
+impl PartialFile {
     pub fn create(path: &Path) -> io::Result<Self> {
         let mut temporary = path.as_os_str().to_owned();
         temporary.push(".partial");
@@ -43,7 +43,7 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for PartialFile {
     fn drop(&mut self) {
         // After a commit there is nothing left to remove.
         let _ = fs::remove_file(&self.temporary);
@@ -63,14 +63,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_abandoned_draft_leaves_the_old_file_and_nothing_else() {
+    fn an_uncommitted_file_leaves_the_old_one_and_nothing_else() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("summary.json");
         write_atomically(&path, "old").unwrap();
-        let mut draft = Draft::create(&path).unwrap();
-        draft.write(b"half of the n").unwrap();
+        let mut partial = PartialFile::create(&path).unwrap();
+        partial.write(b"half of the n").unwrap();
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");
-        drop(draft);
+        drop(partial);
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     }

@@ -1,12 +1,44 @@
-//! Metrics, statistics, tables and the HTML report. It sees a run only through its log records.
+//! Turns a run's log into metrics, and an experiment's metrics into a table and a web page.
+//!
+//! It sees a run only through its log records, so no policy scores itself and every engine is
+//! measured alike.
+//!
+//! | While a run goes | Makes |
+//! |---|---|
+//! | [`Meter`] | Its [`Metrics`]. Start reading here |
+//! | [`LogWriter`] | Its CSV logs, which [`read_logs`] reads back |
+//! | [`DetailCollector`] | The [`Details`] behind its charts and its map |
+//! | [`Watch`] | A page on loopback that follows it |
+//!
+//! Afterwards a [`Summary`] holds the metrics of all runs. [`table()`] compares them in a terminal, and
+//! [`write_report`] in `report.html`.
+//!
+//! ```
+//! use testbed_model::Geography;
+//! use testbed_model::log::{ControlKind, ControlRecord, Record, Sink};
+//! use testbed_report::Meter;
+//!
+//! let geography = Geography::of(&[("Paris", 48.9, 2.4)]);
+//! let mut meter = Meter::over(&geography);
+//! let digests = ControlRecord { kind: ControlKind::Digest, messages: 7, bytes: 84 };
+//! meter.record(&Record::Control(digests));
+//!
+//! let metrics = meter.finish();
+//! assert_eq!(metrics.control_bytes, 84);
+//! // There were no downloads, which is not the same as no hits.
+//! assert_eq!(metrics.local_hit_ratio, None);
+//! ```
 
 mod chart;
 mod comparison;
 mod context;
 mod details;
+mod empty;
 mod figures;
 mod files;
+mod grouping;
 mod histogram;
+mod html;
 mod logs;
 mod meter;
 mod metrics;
@@ -18,6 +50,7 @@ mod spreadsheet;
 mod statistics;
 mod summary;
 mod table;
+mod text;
 pub mod thresholds;
 mod watch;
 

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// A timing's mean and percentiles, in milliseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Distribution {
     /// Exact.
     pub mean: f64,

@@ -1,9 +1,10 @@
 //! The sentences that go with every table: what was run, and what to be wary of.
 
-use crate::comparison::{Comparison, EDGE_POLICY, POLICY_KEYS, partition};
+use crate::comparison::{Comparison, EDGE_POLICY, POLICY_KEYS};
+use crate::empty;
+use crate::grouping::{distinct, partition};
 use crate::quantity::{counted, grouped};
-use crate::summary::distinct;
-use crate::{Summary, WorkloadSummary};
+use crate::summary::{Summary, WorkloadSummary};
 
 /// Whether it is generated or real, and its size.
 pub(crate) fn workload(workload: &WorkloadSummary) -> String {
@@ -20,7 +21,8 @@ pub(crate) fn workload(workload: &WorkloadSummary) -> String {
         seconds @ 7_200.0.. => format!("{:.1} hours", seconds / 3_600.0),
         seconds => format!("{seconds:.0} s"),
     };
-    let (users, videos) = (counted(workload.users, "user"), counted(workload.videos, "video"));
+    let users = counted(workload.users, "user");
+    let videos = counted(workload.videos, "video");
     format!(
         "{source}: {users}, {videos}, {} over {duration}",
         counted(workload.requests, "request")
@@ -29,7 +31,7 @@ pub(crate) fn workload(workload: &WorkloadSummary) -> String {
 
 /// The policies that all runs share, and the eviction rules that came with the edge policies.
 pub(crate) fn fixed_policies(summary: &Summary) -> Vec<String> {
-    let compared = Comparison::of_policies(summary).contender_keys;
+    let compared = Comparison::of_policies(summary).compared_keys;
     let fixed = POLICY_KEYS.iter().filter(|key| !compared.contains(key)).filter_map(|key| {
         let values = match &partition(&summary.runs, |run| run.setting(key))[..] {
             [] => return None,
@@ -78,8 +80,9 @@ pub(crate) fn intervals(comparison: &Comparison<'_>) -> String {
 pub(crate) fn assumptions(workload: &WorkloadSummary) -> Vec<String> {
     let provenance = &workload.provenance;
     let mut notes = provenance.notes.clone();
-    if provenance.unplaced_users > 0 && !notes.iter().any(|note| note.contains("no place")) {
-        let (unplaced, users) = (grouped(provenance.unplaced_users), grouped(workload.users));
+    if provenance.unplaced_users > 0 && !notes.iter().any(|note| note.contains("had no place")) {
+        let unplaced = grouped(provenance.unplaced_users);
+        let users = grouped(workload.users);
         notes.push(format!(
             "{unplaced} of {users} users had no place, and got a region by a seeded draw"
         ));
@@ -101,28 +104,31 @@ pub(crate) fn warnings(comparison: &Comparison<'_>) -> Vec<String> {
             failed.error.lines().next().unwrap_or("")
         ));
     }
+    warnings.extend_from_slice(&summary.workload.provenance.warnings);
+    warnings.extend(empty::warnings(comparison));
     let seeds = comparison.seeds();
     let patchy = comparison.quantities().into_iter().filter(|(quantity, _)| {
-        comparison.contenders().filter_map(|c| c.estimate(quantity)).any(|e| e.samples < seeds)
+        comparison.alternatives().filter_map(|c| c.estimate(quantity)).any(|e| e.samples < seeds)
     });
     let patchy: Vec<&str> = patchy.map(|(quantity, _)| quantity.label).collect();
     if !patchy.is_empty() {
         warnings
             .push(format!("some means rest on fewer than {seeds} seeds: {}", patchy.join(", ")));
     }
-    let cautions = summary.runs.iter().flat_map(|run| {
-        let mut cautions = run.cautions();
+    let all_warnings = summary.runs.iter().flat_map(|run| {
+        let mut all_warnings = run.all_warnings();
         if run.metrics.requests == 0 {
-            cautions.push("no request came after the warm-up; shorten `warmup`".to_owned());
+            all_warnings.push("no request came after the warm-up; shorten `warmup`".to_owned());
         }
-        cautions.into_iter().map(move |caution| (caution, run))
+        all_warnings.into_iter().map(move |warning| (warning, run))
     });
-    for (caution, runs) in partition(cautions, |(caution, _)| caution.clone()) {
+    for (warning, runs) in partition(all_warnings, |(warning, _)| warning.clone()) {
         warnings.push(match &runs[..] {
-            all if all.len() == summary.runs.len() => caution,
-            [(_, run)] => format!("run {}: {caution}", run.dir),
-            some => format!("{} runs, first {}: {caution}", some.len(), some[0].1.dir),
+            all if all.len() == summary.runs.len() => warning,
+            [(_, run)] => format!("run {}: {warning}", run.dir),
+            some => format!("{} runs, first {}: {warning}", some.len(), some[0].1.dir),
         });
     }
-    warnings
+    // A run may repeat what its workload has said.
+    distinct(warnings)
 }

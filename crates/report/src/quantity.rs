@@ -1,6 +1,6 @@
 //! How tables and charts name and print the metrics.
 
-use crate::Estimate;
+use crate::statistics::Estimate;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Unit {

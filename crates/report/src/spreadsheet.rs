@@ -25,6 +25,11 @@ pub fn csv_line<T: AsRef<str>>(cells: impl IntoIterator<Item = T>) -> String {
     cells.join(",") + "\n"
 }
 
+/// A value as a cell, which is empty for `None`.
+pub(crate) fn or_empty(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
+
 /// A cell as it stands in the file.
 #[inline]
 pub(crate) fn field(text: &str) -> Cow<'_, str> {

@@ -5,9 +5,11 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 /// A mean of independent samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
+    /// The arithmetic mean.
     pub mean: f64,
     /// Half the width of the 95% interval; `None` with one sample.
     pub margin: Option<f64>,
+    /// How many samples the mean is of.
     pub samples: usize,
 }
 
@@ -15,7 +17,8 @@ impl Estimate {
     /// The mean of `samples`, if there are any.
     pub fn of(samples: impl IntoIterator<Item = f64>) -> Option<Self> {
         let samples: Vec<f64> = samples.into_iter().collect();
-        let (first, count) = (*samples.first()?, samples.len() as f64);
+        let first = *samples.first()?;
+        let count = samples.len() as f64;
         // Summing around the first sample leaves equal samples with no spread at all.
         let mean = first + samples.iter().map(|sample| sample - first).sum::<f64>() / count;
         let margin = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|t| {

@@ -9,7 +9,10 @@ use serde_json::Value;
 use testbed_model::log::Fidelity;
 use testbed_model::{InputError, InputFile, Provenance, Span, Workload};
 
-use crate::{Metrics, csv_line, write_atomically};
+use crate::files::write_atomically;
+use crate::grouping::distinct;
+use crate::metrics::Metrics;
+use crate::spreadsheet::{csv_line, or_empty};
 
 /// The format of `summary.json` and `details.json` that this version writes.
 pub(crate) const FORMAT: u32 = 1;
@@ -24,6 +27,7 @@ pub type RunSettings = serde_json::Map<String, Value>;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
+    /// The version of this layout. A reader refuses a higher one than it knows.
     pub format: u32,
     /// The testbed's version.
     pub version: String,
@@ -37,7 +41,9 @@ pub struct Summary {
     pub workload: WorkloadSummary,
     /// What to check before trusting any of the runs.
     pub warnings: Vec<String>,
+    /// The runs that finished.
     pub runs: Vec<RunSummary>,
+    /// The runs that ended in an error.
     pub failed: Vec<FailedRun>,
 }
 
@@ -48,9 +54,11 @@ pub struct RunSummary {
     pub dir: String,
     /// `live` or `sim`.
     pub engine: String,
+    /// The seed of its workload and of every draw.
     pub seed: u64,
     /// `edge.policy`, `edge.eviction`, `peer.policy` and every varied key.
     pub settings: RunSettings,
+    /// What it achieved.
     pub metrics: Metrics,
     /// The bytes sent for each video, which its timings are of; `None` for whole videos.
     pub payload_bytes: Option<u64>,
@@ -67,10 +75,15 @@ pub struct RunSummary {
 /// A run that did not finish.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FailedRun {
+    /// Its folder, relative to the result folder.
     pub dir: String,
+    /// `live` or `sim`.
     pub engine: String,
+    /// The seed of its workload and of every draw.
     pub seed: u64,
+    /// As [`RunSummary::settings`].
     pub settings: RunSettings,
+    /// Why it failed.
     pub error: String,
 }
 
@@ -79,22 +92,28 @@ pub struct FailedRun {
 pub struct WorkloadSummary {
     /// It is generated if this names a generator, and else read from a trace.
     pub provenance: Provenance,
+    /// How many users it has.
     pub users: usize,
+    /// How many videos it has.
     pub videos: usize,
-    /// Warm-up included.
+    /// How many requests it has, warm-up included.
     pub requests: usize,
     /// From the first request to the last.
     pub duration: Span,
+    /// The size of all its videos together.
     pub catalogue_bytes: u64,
     /// `None` where friendships are known only from re-shares.
     pub friendships: Option<usize>,
+    /// Its statistics; none with `log = "off"`.
     pub measurements: Vec<Measurement>,
 }
 
 /// A statistic of the workload.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Measurement {
+    /// Its name for programs.
     pub key: String,
+    /// Its name for people.
     pub label: String,
     /// `None` where the workload lacks what it takes.
     pub value: Option<f64>,
@@ -180,7 +199,7 @@ impl Summary {
             cells.extend(keys.iter().map(|key| run.setting(key).unwrap_or_default()));
             cells.extend(run.metrics.flattened().into_iter().map(|(_, value)| or_empty(value)));
             cells.push(or_empty(run.payload_bytes));
-            cells.push(run.cautions().join(" | "));
+            cells.push(run.all_warnings().join(" | "));
             text += &csv_line(cells);
         }
         text
@@ -195,7 +214,7 @@ impl RunSummary {
     }
 
     /// Its warnings, with those that its fidelity implies.
-    pub(crate) fn cautions(&self) -> Vec<String> {
+    pub fn all_warnings(&self) -> Vec<String> {
         let distorted = self.fidelity.as_ref().and_then(|fidelity| fidelity.distorted.as_ref());
         let distorted = distorted.filter(|why| !self.warnings.iter().any(|w| w.contains(*why)));
         let distorted = distorted.map(|why| format!("timings are distorted: {why}"));
@@ -209,16 +228,6 @@ impl RunSummary {
         });
         self.warnings.iter().cloned().chain(distorted).chain(paused).collect()
     }
-}
-
-pub(crate) fn or_empty(value: Option<impl ToString>) -> String {
-    value.map(|value| value.to_string()).unwrap_or_default()
-}
-
-/// Each item once, in order of first appearance.
-pub(crate) fn distinct<T: Ord + Clone>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut seen = std::collections::BTreeSet::new();
-    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
 /// Reads a JSON result file, and refuses a newer format whatever else has changed in it.

@@ -1,8 +1,9 @@
 //! The table that a run prints.
 
-use crate::comparison::{Comparison, Contender, Group, Verdict};
+use crate::comparison::{Alternative, Comparison, Group, Significance};
 use crate::quantity::{DOWNLOAD_TIME, Quantity, Scale};
-use crate::{Summary, notes};
+use crate::summary::Summary;
+use crate::{empty, notes};
 
 const WIDTH: usize = 120;
 const GAP: usize = 2;
@@ -22,7 +23,7 @@ pub fn table(summary: &Summary) -> String {
         lines.push(String::new());
         lines.extend(legend(&comparison).iter().flat_map(|sentence| wrap(sentence)));
     }
-    for note in notes::assumptions(&summary.workload) {
+    for note in notes::assumptions(&summary.workload).into_iter().chain(empty::notes(&comparison)) {
         lines.extend(wrap(&format!("note: {note}")));
     }
     let warnings = notes::warnings(&comparison);
@@ -38,13 +39,13 @@ pub fn table(summary: &Summary) -> String {
 
 fn legend(comparison: &Comparison<'_>) -> Vec<String> {
     let mut sentences = vec![notes::intervals(comparison)];
-    if comparison.groups.iter().any(|group| group.contenders.len() > 1) {
+    if comparison.groups.iter().any(|group| group.alternatives.len() > 1) {
         let marks = " * better, ! worse; no mark: the interval spans zero, so neither wins.";
         let marks = if comparison.seeds() > 1 { marks } else { "" };
         sentences.push(format!("Differences of ratios are in points.{marks}"));
     }
     sentences.push(notes::timing(comparison.summary));
-    if comparison.contenders().any(|contender| contender.is_distorted(&DOWNLOAD_TIME)) {
+    if comparison.alternatives().any(|alternative| alternative.is_distorted(&DOWNLOAD_TIME)) {
         sentences.push("? distorted: the host fell behind its emulated links.".to_owned());
     }
     sentences
@@ -59,7 +60,7 @@ enum Row {
 /// A column a policy where that fits, and otherwise a row a policy.
 fn body(comparison: &Comparison<'_>) -> Vec<String> {
     let quantities = comparison.quantities();
-    let corner = comparison.contender_keys.join(" / ");
+    let corner = comparison.compared_keys.join(" / ");
     let fits = |lines: &[String]| lines.iter().all(|line| width(line) <= WIDTH);
     if let [group] = &comparison.groups[..] {
         let lines = lay_out(&policies_across(&corner, group, &quantities));
@@ -80,13 +81,13 @@ fn body(comparison: &Comparison<'_>) -> Vec<String> {
 
 fn policies_across(corner: &str, group: &Group<'_>, quantities: &[(Quantity, Scale)]) -> Vec<Row> {
     let baseline = &group.baseline().label;
-    let others = || group.contenders.iter().filter(|contender| contender.label != *baseline);
+    let others = || group.alternatives.iter().filter(|alternative| alternative.label != *baseline);
     let mut header = vec![corner.to_owned()];
-    header.extend(group.contenders.iter().map(|contender| unmarked(&contender.label)));
+    header.extend(group.alternatives.iter().map(|alternative| unmarked(&alternative.label)));
     header.extend(others().map(|other| unmarked(&format!("{} vs {baseline}", other.label))));
     let rows = quantities.iter().map(|column @ (quantity, scale)| {
         let mut cells = vec![scale.titled(quantity.label)];
-        cells.extend(group.contenders.iter().map(|contender| value(contender, column)));
+        cells.extend(group.alternatives.iter().map(|alternative| value(alternative, column)));
         cells.extend(others().map(|other| difference(group, other, column)));
         Row::Cells(cells)
     });
@@ -111,11 +112,11 @@ fn policies_down(
         rows.push(Row::Rule);
         rows.push(Row::Heading(group.label.clone()));
         let baseline = &group.baseline().label;
-        for contender in &group.contenders {
-            rows.push(row(&contender.label, &|column| value(contender, column)));
-            if contender.label != *baseline {
+        for alternative in &group.alternatives {
+            rows.push(row(&alternative.label, &|column| value(alternative, column)));
+            if alternative.label != *baseline {
                 rows.push(row(&format!("  vs {baseline}"), &|column| {
-                    difference(group, contender, column)
+                    difference(group, alternative, column)
                 }));
             }
         }
@@ -123,21 +124,21 @@ fn policies_down(
     rows
 }
 
-fn value(contender: &Contender<'_>, (quantity, scale): &(Quantity, Scale)) -> String {
-    let Some(mean) = contender.estimate(quantity) else { return unmarked("n/a") };
-    scale.estimate(&mean) + if contender.is_distorted(quantity) { "?" } else { " " }
+fn value(alternative: &Alternative<'_>, (quantity, scale): &(Quantity, Scale)) -> String {
+    let Some(mean) = alternative.estimate(quantity) else { return unmarked("n/a") };
+    scale.estimate(&mean) + if alternative.is_distorted(quantity) { "?" } else { " " }
 }
 
 fn difference(
     group: &Group<'_>,
-    contender: &Contender<'_>,
+    alternative: &Alternative<'_>,
     (quantity, scale): &(Quantity, Scale),
 ) -> String {
-    let Some(difference) = group.difference(contender, quantity) else { return unmarked("n/a") };
-    let mark = match contender.verdict(group.baseline(), quantity) {
-        Verdict::Better => '*',
-        Verdict::Worse => '!',
-        Verdict::Undecided => ' ',
+    let Some(difference) = group.difference(alternative, quantity) else { return unmarked("n/a") };
+    let mark = match alternative.significance(group.baseline(), quantity) {
+        Significance::Better => '*',
+        Significance::Worse => '!',
+        Significance::Undecided => ' ',
     };
     format!("{}{mark}", scale.difference(&difference))
 }

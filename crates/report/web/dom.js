@@ -40,7 +40,7 @@ export function shape(tag, attributes, ...children) {
  * @param {HTMLSelectElement} menu
  * @param {[value: string, text: string][]} options
  */
-export function offer(menu, options) {
+export function setOptions(menu, options) {
   const current = [...menu.options].map(({ value, textContent }) => [value, textContent]);
   if (JSON.stringify(current) === JSON.stringify(options)) return;
   const chosen = menu.value;

@@ -3,7 +3,7 @@
 import { shape } from "./dom.js";
 
 /** @typedef {[x: number, y: number]} Pixel */
-/** @typedef {{name: string, place: {lat: number, lon: number} | null, storage: number | null}} Site */
+/** @typedef {{name: string, place: {lat: number, lon: number} | null, storage: number | null}} Region */
 
 const FLOW_KINDS = ["peer", "edge", "origin", "push", "share"];
 /** The unit of land.txt. */
@@ -12,21 +12,21 @@ const LAND_UNITS_A_DEGREE = 20;
 /**
  * Fits the regions into a box, equirectangular about their middle latitude. Regions without
  * coordinates stand in a row along the bottom, or in a ring if no region has any.
- * @param {Site[]} sites
+ * @param {Region[]} regions
  * @param {number} width
  * @param {number} height
  * @returns {{pixels: Pixel[], land: string | null}} with the transform that places the land
  */
-export function project(sites, width, height) {
-  const places = sites.flatMap((site) => site.place ?? []);
+export function project(regions, width, height) {
+  const places = regions.flatMap((region) => region.place ?? []);
   if (places.length === 0) {
-    const turn = (2 * Math.PI) / sites.length;
-    /** @type {(site: Site, index: number) => Pixel} */
+    const turn = (2 * Math.PI) / regions.length;
+    /** @type {(region: Region, index: number) => Pixel} */
     const onRing = (_, index) => [
       width * (0.5 + 0.38 * Math.sin(index * turn)),
       height * (0.5 - 0.38 * Math.cos(index * turn)),
     ];
-    return { pixels: sites.map(onRing), land: null };
+    return { pixels: regions.map(onRing), land: null };
   }
   const [lon, across] = middleAndExtent(places.map((place) => place.lon));
   const [lat, down] = middleAndExtent(places.map((place) => place.lat));
@@ -34,14 +34,14 @@ export function project(sites, width, height) {
   const perLat = Math.min((width * 0.84) / (across * squeeze), (height * 0.82) / down);
   const perLon = perLat * squeeze;
   const [left, top] = [width / 2 - lon * perLon, height / 2 + lat * perLat];
-  const unplaced = sites.filter((site) => !site.place);
-  /** @type {(site: Site) => Pixel} */
-  const pixel = (site) =>
-    site.place
-      ? [left + site.place.lon * perLon, top - site.place.lat * perLat]
-      : [(width * (unplaced.indexOf(site) + 1)) / (unplaced.length + 1), height - 26];
+  const unplaced = regions.filter((region) => !region.place);
+  /** @type {(region: Region) => Pixel} */
+  const pixel = (region) =>
+    region.place
+      ? [left + region.place.lon * perLon, top - region.place.lat * perLat]
+      : [(width * (unplaced.indexOf(region) + 1)) / (unplaced.length + 1), height - 26];
   const scale = `${perLon / LAND_UNITS_A_DEGREE} ${perLat / LAND_UNITS_A_DEGREE}`;
-  return { pixels: sites.map(pixel), land: `translate(${left} ${top}) scale(${scale})` };
+  return { pixels: regions.map(pixel), land: `translate(${left} ${top}) scale(${scale})` };
 }
 
 /** @param {number[]} degrees */
@@ -57,7 +57,7 @@ function middleAndExtent(degrees) {
  * @param {number} width
  * @param {number} kind a position in FLOW_KINDS
  */
-export function comet([x0, y0], [x1, y1], width, kind) {
+export function flowPath([x0, y0], [x1, y1], width, kind) {
   // Each kind bends by its own amount, so that two between the same regions stay apart.
   const curve = [0.26, 0.18, 0.1, -0.14, 0.18][kind];
   const bend = [(x0 + x1) / 2 + (y1 - y0) * curve, (y0 + y1) / 2 - (x1 - x0) * curve];
@@ -86,7 +86,7 @@ export function pie(radius, share) {
  * @param {{name: string, at: Pixel}[]} wanted
  * @param {number} width of the map
  */
-export function nameplates(wanted, width) {
+export function labels(wanted, width) {
   /** @type {{x: number, y: number, half: number}[]} */
   const taken = [];
   return wanted.flatMap(({ name, at: [centre, y] }) => {

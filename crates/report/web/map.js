@@ -1,20 +1,20 @@
 // The map with its time slider, shared by the report and the watch page.
 
-import { byId, element, grouped, offer, shape } from "./dom.js";
-import { comet, nameplates, pie, project } from "./drawing.js";
+import { byId, element, grouped, setOptions, shape } from "./dom.js";
+import { flowPath, labels, pie, project } from "./drawing.js";
 
-// These mirror src/details/atlas.rs.
+// These mirror src/details/map.rs.
 /** @typedef {[region: number, downloads: number, local: number]} Load */
 /** @typedef {{load: Load[], flows: [kind: number, from: number, to: number, count: number][]}} Frame */
-/** @typedef {{start: number, frame_seconds: number, frames: Frame[]}} Film */
+/** @typedef {{start: number, frame_seconds: number, frames: Frame[]}} Animation */
 /** @typedef {[region: number, first: number, last: number]} Replica */
-/** @typedef {{name: string, requests: number, film: Film, replicas: Replica[]}} Cascade */
+/** @typedef {{name: string, requests: number, animation: Animation, replicas: Replica[]}} Cascade */
 /**
- * @typedef {object} Atlas
- * @property {import("./drawing.js").Site[]} regions
+ * @typedef {object} MapData
+ * @property {import("./drawing.js").Region[]} regions
  * @property {number | null} origin
  * @property {number} measured_from
- * @property {Film} film
+ * @property {Animation} animation
  * @property {Cascade[]} cascades
  */
 
@@ -22,10 +22,10 @@ const FRAME_MS = 450;
 const LISTED_REGIONS = 7;
 
 export class MapView {
-  /** @type {Atlas | undefined} */
-  atlas;
+  /** @type {MapData | undefined} */
+  map;
   /** Whether the user has chosen a time. Until then the view chooses one. */
-  steered = false;
+  timeChosen = false;
   timer = 0;
   root = byId("map", HTMLElement);
   canvas = byId("map-canvas", SVGSVGElement);
@@ -33,16 +33,16 @@ export class MapView {
   videos = byId("map-video", HTMLSelectElement);
   button = byId("map-play", HTMLButtonElement);
 
-  /** @param {(downloads: number[]) => number} opening picks a frame, given each one's downloads */
-  constructor(opening) {
-    this.opening = opening;
+  /** @param {(downloads: number[]) => number} initialFrame picks a frame, given each one's downloads */
+  constructor(initialFrame) {
+    this.initialFrame = initialFrame;
     this.slider.addEventListener("input", () => {
-      this.steered = true;
+      this.timeChosen = true;
       this.pause();
       this.draw();
     });
     this.videos.addEventListener("change", () => {
-      this.steered = false;
+      this.timeChosen = false;
       this.pause();
       this.draw();
     });
@@ -50,27 +50,27 @@ export class MapView {
     new ResizeObserver(() => this.draw()).observe(this.canvas);
   }
 
-  /** @param {Atlas} atlas */
-  show(atlas) {
-    this.atlas = atlas;
+  /** @param {MapData} map */
+  show(map) {
+    this.map = map;
     this.root.hidden = false;
     /** @type {[string, string][]} */
-    const videos = atlas.cascades.map(({ name, requests }) => [`#${name}`, `${name} (${grouped(requests)} requests)`]);
-    offer(this.videos, [["all", "All videos"], ...videos]);
+    const videos = map.cascades.map(({ name, requests }) => [`#${name}`, `${name} (${grouped(requests)} requests)`]);
+    setOptions(this.videos, [["all", "All videos"], ...videos]);
     this.draw();
   }
 
   cascade() {
-    return this.atlas?.cascades.find(({ name }) => `#${name}` === this.videos.value);
+    return this.map?.cascades.find(({ name }) => `#${name}` === this.videos.value);
   }
 
   play() {
-    const frames = (this.cascade() ?? this.atlas)?.film.frames ?? [];
+    const frames = (this.cascade() ?? this.map)?.animation.frames ?? [];
     const last = Number(this.slider.max);
-    if (!this.steered || this.slider.valueAsNumber === last) {
+    if (!this.timeChosen || this.slider.valueAsNumber === last) {
       this.slider.valueAsNumber = frames.findIndex((frame) => frame.load.length > 0);
     }
-    this.steered = true;
+    this.timeChosen = true;
     this.button.textContent = "Pause";
     this.timer = window.setInterval(() => {
       this.slider.stepUp();
@@ -87,38 +87,38 @@ export class MapView {
   }
 
   draw() {
-    const { atlas } = this;
-    if (!atlas) return;
+    const { map } = this;
+    if (!map) return;
     const cascade = this.cascade();
-    const { film } = cascade ?? atlas;
-    const { frames } = film;
+    const { animation } = cascade ?? map;
+    const { frames } = animation;
     this.slider.max = String(frames.length - 1);
     const totals = frames.map(total);
-    if (!this.steered) this.slider.valueAsNumber = this.opening(totals.map(([downloads]) => downloads));
+    if (!this.timeChosen) this.slider.valueAsNumber = this.initialFrame(totals.map(([downloads]) => downloads));
     const now = this.slider.valueAsNumber;
     const replicas = (cascade?.replicas ?? []).filter(([, first, last]) => first <= now && now <= last);
     const holders = new Set(replicas.map(([region]) => region));
     this.root.classList.toggle("following", Boolean(cascade));
-    this.drawMap(atlas, frames, now, cascade && holders);
+    this.drawMap(map, frames, now, cascade && holders);
     drawActivity(totals, now);
-    describe(atlas, film, now, cascade && holders);
-    this.slider.setAttribute("aria-valuetext", period(film, now));
+    describe(map, animation, now, cascade && holders);
+    this.slider.setAttribute("aria-valuetext", period(animation, now));
   }
 
   /**
-   * @param {Atlas} atlas
+   * @param {MapData} map
    * @param {Frame[]} frames
    * @param {number} now
    * @param {Set<number> | undefined} holders the regions with a replica, in a cascade
    */
-  drawMap(atlas, frames, now, holders) {
+  drawMap(map, frames, now, holders) {
     const { width, height } = this.canvas.getBoundingClientRect();
     if (width === 0) return;
-    const { pixels, land } = project(atlas.regions, width, height);
+    const { pixels, land } = project(map.regions, width, height);
     byId("map-land", SVGGElement).setAttribute("transform", land ?? "scale(0)");
 
     // Sizes are on one scale for the whole run, so that frames can be compared.
-    const reached = atlas.regions.map(() => 0);
+    const reached = map.regions.map(() => 0);
     for (const [region, downloads] of frames.slice(0, now + 1).flatMap((frame) => frame.load)) {
       reached[region] += downloads;
     }
@@ -128,29 +128,29 @@ export class MapView {
     const radius = (/** @type {number} */ downloads) => Math.max(largest * Math.sqrt(downloads / busiest), 2.5);
 
     const flows = frames[now].flows.map(([kind, from, to, count]) =>
-      comet(pixels[from], pixels[to], 1.2 + 7 * Math.sqrt(count / heaviest), kind),
+      flowPath(pixels[from], pixels[to], 1.2 + 7 * Math.sqrt(count / heaviest), kind),
     );
     const loads = new Map(frames[now].load.map((load) => [load[0], load]));
-    const regions = atlas.regions.map((site, region) => {
+    const regions = map.regions.map(({ name, storage }, region) => {
       const [, downloads, local] = loads.get(region) ?? [region, 0, 0];
-      return { site, region, downloads, local, size: radius(downloads) };
+      return { name, storage, region, downloads, local, size: radius(downloads) };
     });
     regions.sort((a, b) => b.downloads - a.downloads || reached[b.region] - reached[a.region]);
-    const marks = regions.map(({ site, region, downloads, local, size }) => {
-      const storage = site.storage === null ? "unlimited" : `${grouped(Math.round(site.storage / 1e6))} MB`;
-      const tip = `${site.name}: ${grouped(downloads)} downloads, ${grouped(local)} local; edge storage ${storage}`;
+    const marks = regions.map(({ name, storage, region, downloads, local, size }) => {
+      const capacity = storage === null ? "unlimited" : `${grouped(Math.round(storage / 1e6))} MB`;
+      const tip = `${name}: ${grouped(downloads)} downloads, ${grouped(local)} local; edge storage ${capacity}`;
       const mark = shape("g", { transform: `translate(${pixels[region].join(" ")})` }, shape("title", {}, tip));
       const idle = holders && reached[region] > 0 ? "reached" : "idle";
       mark.append(...(downloads > 0 ? pie(size, local / downloads) : [shape("circle", { class: idle, r: size })]));
       if (holders?.has(region)) mark.append(shape("circle", { class: "replica", r: size + 4 }));
       return mark;
     });
-    const names = regions.slice(0, Math.round(width / 45)).map(({ site, region, size }) => {
+    const names = regions.slice(0, Math.round(width / 45)).map(({ name, region, size }) => {
       const [x, y] = pixels[region];
-      const name = region === atlas.origin ? `${site.name} (origin)` : site.name;
-      return { name, at: /** @type {import("./drawing.js").Pixel} */ ([x, y + size + (holders ? 16 : 13)]) };
+      const label = region === map.origin ? `${name} (origin)` : name;
+      return { name: label, at: /** @type {import("./drawing.js").Pixel} */ ([x, y + size + (holders ? 16 : 13)]) };
     });
-    byId("map-marks", SVGGElement).replaceChildren(...flows, ...marks, ...nameplates(names, width));
+    byId("map-marks", SVGGElement).replaceChildren(...flows, ...marks, ...labels(names, width));
   }
 }
 
@@ -181,8 +181,8 @@ function drawActivity(totals, now) {
 }
 
 /**
- * A frame's place in its film, such as "hour 14 to 15", counted from its start.
- * @param {Film} film
+ * A frame's place in its animation, such as "hour 14 to 15", counted from its start.
+ * @param {Animation} animation
  * @param {number} frame
  */
 function period({ frame_seconds: length }, frame) {
@@ -194,19 +194,19 @@ function period({ frame_seconds: length }, frame) {
 
 /**
  * The panel beside the map.
- * @param {Atlas} atlas
- * @param {Film} film
+ * @param {MapData} map
+ * @param {Animation} animation
  * @param {number} now
  * @param {Set<number> | undefined} holders
  */
-function describe(atlas, film, now, holders) {
-  const frame = film.frames[now];
+function describe(map, animation, now, holders) {
+  const frame = animation.frames[now];
   const [downloads, local] = total(frame);
   const percent = (/** @type {number} */ part, /** @type {number} */ whole) =>
     whole > 0 ? `${Math.round((100 * part) / whole)}%` : "n/a";
-  const warming = film.start + (now + 1) * film.frame_seconds <= atlas.measured_from;
-  const clock = period(film, now) + (holders ? " of its life" : "") + (warming ? ", warm-up" : "");
-  byId("map-clock", HTMLElement).textContent = clock;
+  const warming = animation.start + (now + 1) * animation.frame_seconds <= map.measured_from;
+  const heading = period(animation, now) + (holders ? " of its life" : "") + (warming ? ", warm-up" : "");
+  byId("map-clock", HTMLElement).textContent = heading;
 
   const facts = [[grouped(downloads), "downloads"], [percent(local, downloads), "served locally"]];
   if (holders) {
@@ -217,7 +217,7 @@ function describe(atlas, film, now, holders) {
   byId("map-facts", HTMLElement).replaceChildren(...tiles);
   const busiest = [...frame.load].sort((a, b) => b[1] - a[1]).slice(0, LISTED_REGIONS);
   const rows = busiest.map(([region, all, near]) =>
-    element("tr", ...[atlas.regions[region].name, grouped(all), percent(near, all)].map((text) => element("td", text))),
+    element("tr", ...[map.regions[region].name, grouped(all), percent(near, all)].map((text) => element("td", text))),
   );
   byId("map-busiest", HTMLElement).replaceChildren(...rows);
 }

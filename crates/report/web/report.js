@@ -1,10 +1,10 @@
 // The report's two menus: the condition that the page shows, and the policy that the map shows.
 
-import { byId, element, offer } from "./dom.js";
+import { byId, element, setOptions } from "./dom.js";
 import { MapView } from "./map.js";
 
 function startReport() {
-  /** @type {{condition: number, label: string, atlas: import("./map.js").Atlas}[]} */
+  /** @type {{condition: number, label: string, data: import("./map.js").MapData}[]} */
   const maps = JSON.parse(byId("maps", HTMLScriptElement).text);
   const conditions = byId("condition", HTMLSelectElement);
   const policies = byId("map-run", HTMLSelectElement);
@@ -22,10 +22,10 @@ function startReport() {
       note.textContent = conditions.hidden ? "" : `At ${conditions.value}. The menu at the top has the others.`;
     }
     const available = maps.filter((map) => map.condition === condition);
-    offer(policies, available.map(({ label }) => [label, label]));
+    setOptions(policies, available.map(({ label }) => [label, label]));
     const chosen = available[policies.selectedIndex];
     [view.root.hidden, absent.hidden] = [!chosen, Boolean(chosen)];
-    if (chosen) view.show(chosen.atlas);
+    if (chosen) view.show(chosen.data);
   }
 
   conditions.addEventListener("change", show);

@@ -7,7 +7,7 @@ import { MapView } from "./map.js";
  * @typedef {object} State
  * @property {{label: string, answered: number, rows: number, running: boolean}[]} runs
  * @property {{title: string, cells: (string | null)[]}[]} columns a cell for each run
- * @property {import("./map.js").Atlas | null} atlas of the last run
+ * @property {import("./map.js").MapData | null} map of the last run
  */
 
 const POLL_MS = 1000;
@@ -15,7 +15,7 @@ const view = new MapView((downloads) => Math.max(0, downloads.findLastIndex((cou
 const statusLine = byId("watch-status", HTMLElement);
 
 /** @param {State} state */
-function showState({ runs, columns, atlas }) {
+function showState({ runs, columns, map }) {
   const titles = ["run", "answered", ...columns.map(({ title }) => title)];
   byId("watch-head", HTMLElement).replaceChildren(element("tr", ...titles.map((title) => element("th", title))));
   const rows = runs.map((run, index) => {
@@ -25,17 +25,17 @@ function showState({ runs, columns, atlas }) {
   });
   byId("watch-runs", HTMLElement).replaceChildren(...rows.reverse());
   const last = runs.at(-1);
-  if (!last || !atlas) return;
+  if (!last || !map) return;
   byId("watch-title", HTMLElement).textContent = last.label;
   const answered = `${grouped(last.answered)} of ${grouped(last.rows)} requests answered`;
   statusLine.textContent = `${last.running ? "Running" : "Ended"}: ${answered}`;
   byId("watch-progress", HTMLProgressElement).value = last.answered / Math.max(last.rows, 1);
-  view.show(atlas);
+  view.show(map);
 }
 
 // The end of the slider means "now": left there, it follows the run again.
 view.slider.addEventListener("change", () => {
-  view.steered = view.slider.value !== view.slider.max;
+  view.timeChosen = view.slider.value !== view.slider.max;
 });
 
 async function poll() {

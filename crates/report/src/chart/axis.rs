@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 
-use crate::summary::distinct;
+use crate::grouping::distinct;
 
 /// More categories than this are only in the CSV.
 const MOST_CATEGORIES: usize = 40;
@@ -64,25 +64,25 @@ impl Axis {
     }
 
     /// A point's x in the CSV.
-    pub(super) fn spell(&self, x: f64) -> String {
+    pub(super) fn format(&self, x: f64) -> String {
         match &self.spacing {
             Spacing::Categories(names) => names[x as usize].clone(),
             _ => x.to_string(),
         }
     }
 
-    /// A ruler that holds all of `xs`, with `padding` of its length to spare at each end.
-    pub(super) fn ruler(&self, xs: impl Iterator<Item = f64>, padding: f64) -> Ruler {
+    /// A coordinate that holds all of `xs`, with `padding` of its length to spare at each end.
+    pub(super) fn coordinate(&self, xs: impl Iterator<Item = f64>, padding: f64) -> Coordinate {
         match &self.spacing {
             Spacing::Categories(names) => {
                 let names = names.iter().take(MOST_CATEGORIES).enumerate();
                 let ticks: Vec<_> =
                     names.map(|(at, name)| (at as f64, shorten(name, 18))).collect();
-                Ruler { range: -0.5..ticks.len() as f64 - 0.5, logarithmic: false, ticks }
+                Coordinate { range: -0.5..ticks.len() as f64 - 0.5, logarithmic: false, ticks }
             }
             Spacing::Linear => {
                 let (least, most) = extent(xs.chain([0.0]));
-                Ruler::linear(least, most + (most - least) * padding)
+                Coordinate::linear(least, most + (most - least) * padding)
             }
             Spacing::Logarithmic => {
                 let (least, most) = extent(xs.filter(|x| *x > 0.0));
@@ -94,25 +94,25 @@ impl Axis {
                     decades.flat_map(|decade| steps.iter().map(move |s| s * 10f64.powi(decade)));
                 let ticks: Vec<f64> = ticks.filter(|tick| (least..=most).contains(tick)).collect();
                 let ticks = if ticks.len() < 2 {
-                    Ruler::linear(least, most).ticks
+                    Coordinate::linear(least, most).ticks
                 } else {
                     labelled(ticks)
                 };
-                Ruler { range: least..most, logarithmic: true, ticks }
+                Coordinate { range: least..most, logarithmic: true, ticks }
             }
         }
     }
 }
 
-/// A coordinate for plotters, with ticks of our choosing.
+/// An axis as plotters takes it, with ticks of our choosing.
 #[derive(Clone)]
-pub(super) struct Ruler {
+pub(super) struct Coordinate {
     pub range: Range<f64>,
     logarithmic: bool,
     pub ticks: Vec<(f64, String)>,
 }
 
-impl Ruler {
+impl Coordinate {
     pub fn linear(least: f64, most: f64) -> Self {
         // plotters finds no ticks on a range that is empty or endless.
         let (least, most) = (least.clamp(-1e100, 1e100), most.clamp(-1e100, 1e100));
@@ -126,7 +126,7 @@ impl Ruler {
     }
 }
 
-impl Ranged for Ruler {
+impl Ranged for Coordinate {
     type FormatOption = NoDefaultFormatting;
     type ValueType = f64;
 
@@ -147,7 +147,7 @@ impl Ranged for Ruler {
     }
 }
 
-impl ValueFormatter<f64> for Ruler {
+impl ValueFormatter<f64> for Coordinate {
     fn format_ext(&self, value: &f64) -> String {
         self.ticks
             .iter()
@@ -196,7 +196,7 @@ mod tests {
     fn mixed_units_and_words_are_categories() {
         for values in [["500 MB", "2 GB"], ["5 videos", "unlimited"], ["1e-3", "2e-3"]] {
             let (found, positions) = axis(&values);
-            assert_eq!((found.spell(1.0).as_str(), positions), (values[1], vec![0.0, 1.0]));
+            assert_eq!((found.format(1.0).as_str(), positions), (values[1], vec![0.0, 1.0]));
         }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use crate::grouping::distinct;
+
 /// Okabe and Ito's colours without yellow, then Paul Tol's muted ones. Both sets were chosen to
 /// stay apart under colour blindness.
 const COLOURS: [u32; 14] = [
@@ -9,13 +11,13 @@ const COLOURS: [u32; 14] = [
     0x882255, 0x44AA99, 0xAA4499, 0x117733, 0x999999,
 ];
 /// These keep the first colours in every report.
-const REGULARS: [&str; 7] = ["psar", "lru", "lfu", "random", "popularity", "pull", "forecast"];
+const FIXED_ORDER: [&str; 7] = ["psar", "lru", "lfu", "random", "popularity", "pull", "forecast"];
 
 /// How a series is drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Ink(usize);
+pub(crate) struct SeriesStyle(usize);
 
-impl Ink {
+impl SeriesStyle {
     pub fn rgb(self) -> u32 {
         COLOURS[self.0 % COLOURS.len()]
     }
@@ -34,22 +36,22 @@ impl Ink {
     }
 }
 
-/// The inks of one report.
-pub(crate) struct Palette(BTreeMap<String, Ink>);
+/// The styles of one report.
+pub(crate) struct Palette(BTreeMap<String, SeriesStyle>);
 
 impl Palette {
     pub fn new<'a>(labels: impl IntoIterator<Item = &'a str>) -> Self {
-        let labels = crate::summary::distinct(labels);
+        let labels = distinct(labels);
         let mut free =
-            (0..).filter(|ink| REGULARS.get(*ink).is_none_or(|name| !labels.contains(name)));
-        let inks = labels.iter().map(|label| {
-            let ink = REGULARS.iter().position(|name| name == label).or_else(|| free.next());
-            (label.to_string(), Ink(ink.unwrap_or(0)))
+            (0..).filter(|style| FIXED_ORDER.get(*style).is_none_or(|name| !labels.contains(name)));
+        let styles = labels.iter().map(|label| {
+            let style = FIXED_ORDER.iter().position(|name| name == label).or_else(|| free.next());
+            (label.to_string(), SeriesStyle(style.unwrap_or(0)))
         });
-        Self(inks.collect())
+        Self(styles.collect())
     }
 
-    pub fn ink(&self, label: &str) -> Ink {
+    pub fn style(&self, label: &str) -> SeriesStyle {
         self.0.get(label).copied().unwrap_or_default()
     }
 }
@@ -61,8 +63,8 @@ mod tests {
     #[test]
     fn a_policy_keeps_its_colour_whatever_it_is_compared_with() {
         let (some, others) = (Palette::new(["psar", "lru"]), Palette::new(["arc", "sieve", "lru"]));
-        assert_eq!(some.ink("lru"), others.ink("lru"));
-        let colours = ["arc", "sieve", "lru"].map(|label| others.ink(label).rgb());
-        assert_eq!(crate::summary::distinct(colours).len(), 3);
+        assert_eq!(some.style("lru"), others.style("lru"));
+        let colours = ["arc", "sieve", "lru"].map(|label| others.style(label).rgb());
+        assert_eq!(distinct(colours).len(), 3);
     }
 }

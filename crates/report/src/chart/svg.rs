@@ -6,11 +6,12 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::axis::{Ruler, extent, shorten};
-use super::{Chart, Form, Ink, Point, Width};
+use super::axis::{Coordinate, extent, shorten};
+use super::data::{Chart, Form, Point, Width};
+use super::palette::SeriesStyle;
 
 type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
-type Plot<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Ruler, Ruler>>;
+type Plot<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Coordinate, Coordinate>>;
 
 const FONT: &str = "Helvetica, Arial, sans-serif";
 const TEXT: RGBColor = RGBColor(0x22, 0x28, 0x31);
@@ -38,8 +39,12 @@ fn text_width(text: &str) -> i32 {
         .sum()
 }
 
-fn colour(ink: Ink) -> RGBColor {
-    let [_, red, green, blue] = ink.rgb().to_be_bytes();
+fn widest_tick(axis: &Coordinate) -> i32 {
+    axis.ticks.iter().map(|(_, text)| text_width(text)).max().unwrap_or(0)
+}
+
+fn rgb(style: SeriesStyle) -> RGBColor {
+    let [_, red, green, blue] = style.rgb().to_be_bytes();
     RGBColor(red, green, blue)
 }
 
@@ -61,11 +66,13 @@ impl Chart {
             Width::Whole => 1200,
         };
         let padding = if self.form == Form::Points { 0.04 } else { 0.0 };
-        let x = self.x.ruler(self.points().map(|point| point.x), padding);
-        let y = self.y_ruler();
-        let widest = x.ticks.iter().map(|(_, text)| text_width(text)).max().unwrap_or(0);
+        let x = self.x.coordinate(self.points().map(|point| point.x), padding);
+        let y = self.y_coordinate();
+        let widest = widest_tick(&x);
+        // Long numbers would otherwise run into the axis's label.
+        let left = LEFT.max(widest_tick(&y) + 32);
         let upright =
-            self.x.has_categories() && (widest + 3) * x.ticks.len() as i32 > width - LEFT - 16;
+            self.x.has_categories() && (widest + 3) * x.ticks.len() as i32 > width - left - 16;
         let below = 44 + if upright { widest - 8 } else { 0 };
         let legend = self.legend(width);
         let above = legend.last().map_or(0, |(_, _, (_, y))| *y) + 16;
@@ -78,7 +85,7 @@ impl Chart {
             .margin_top(above)
             .margin_right(16)
             .x_label_area_size(below)
-            .y_label_area_size(LEFT)
+            .y_label_area_size(left)
             .build_cartesian_2d(x.clone(), y.clone())?;
         let hidden = |_: &f64| String::new();
         let mut mesh = chart.configure_mesh();
@@ -88,11 +95,11 @@ impl Chart {
             mesh.x_label_formatter(&hidden);
         }
         mesh.draw()?;
-        let style =
+        let upright_font =
             font().transform(FontTransform::Rotate270).pos(Pos::new(HPos::Right, VPos::Center));
         for (at, text) in x.ticks.iter().filter(|_| upright) {
             let (left, top) = chart.backend_coord(&(*at, y.range.start));
-            root.draw_text(text, &style, (left, top + 8))?;
+            root.draw_text(text, &upright_font, (left, top + 8))?;
         }
         for (index, series) in self.series.iter().enumerate() {
             let points: Vec<&Point> = series.points.iter().filter(|p| p.x <= x.range.end).collect();
@@ -106,7 +113,7 @@ impl Chart {
     }
 
     /// Bars and curves start at zero. Points need not, and show their differences better so.
-    fn y_ruler(&self) -> Ruler {
+    fn y_coordinate(&self) -> Coordinate {
         let with_intervals = self.has_bars() || self.form == Form::Points;
         let heights = self.points().flat_map(|point @ Point { y, .. }| {
             let (low, high) = y.interval().filter(|_| with_intervals).unwrap_or((y.mean, y.mean));
@@ -115,15 +122,15 @@ impl Chart {
         let (least, most) = extent(heights);
         let least = if self.form == Form::Points { least.max(0.0) } else { 0.0 };
         let spare = ((most - least) * 0.06).max(most * 0.005);
-        Ruler::linear((least - spare).max(0.0), most + spare)
+        Coordinate::linear((least - spare).max(0.0), most + spare)
     }
 
-    /// Each entry's text, its ink (none for the black tick), and its place.
-    fn legend(&self, width: i32) -> Vec<(String, Option<Ink>, (i32, i32))> {
-        let series = self.series.iter().map(|series| (&series.label, Some(series.ink)));
+    /// Each entry's text, its style (none for the black tick), and its place.
+    fn legend(&self, width: i32) -> Vec<(String, Option<SeriesStyle>, (i32, i32))> {
+        let series = self.series.iter().map(|series| (&series.label, Some(series.style)));
         let tick = self.extras.first().filter(|_| self.has_ticks()).map(|label| (label, None));
         let mut next = (LEFT, 10);
-        let entries = series.chain(tick).map(|(label, ink)| {
+        let entries = series.chain(tick).map(|(label, style)| {
             let label = shorten(label, 48);
             let needed = text_width(&label) + 34;
             if next.0 > LEFT && next.0 + needed > width {
@@ -131,7 +138,7 @@ impl Chart {
             }
             let place = next;
             next.0 += needed;
-            (label, ink, place)
+            (label, style, place)
         });
         entries.collect()
     }
@@ -143,17 +150,17 @@ impl Chart {
     fn draw_legend(
         &self,
         root: &DrawingArea<SVGBackend<'_>, Shift>,
-        legend: &[(String, Option<Ink>, (i32, i32))],
+        legend: &[(String, Option<SeriesStyle>, (i32, i32))],
     ) -> Drawn {
-        for &(ref label, ink, (x, y)) in legend {
-            let style = ink.map_or(TEXT, colour);
-            if self.has_bars() && ink.is_some() {
-                root.draw(&Rectangle::new([(x + 4, y - 5), (x + 15, y + 6)], style.filled()))?;
+        for &(ref label, style, (x, y)) in legend {
+            let colour = style.map_or(TEXT, rgb);
+            if self.has_bars() && style.is_some() {
+                root.draw(&Rectangle::new([(x + 4, y - 5), (x + 15, y + 6)], colour.filled()))?;
             } else {
-                root.draw(&PathElement::new([(x, y), (x + 16, y)], style.stroke_width(2)))?;
+                root.draw(&PathElement::new([(x, y), (x + 16, y)], colour.stroke_width(2)))?;
             }
-            if let Some(ink) = ink.filter(|_| !self.has_bars()) {
-                root.draw(&(EmptyElement::at((x + 8, y)) + Polygon::new(ink.marker(), style)))?;
+            if let Some(style) = style.filter(|_| !self.has_bars()) {
+                root.draw(&(EmptyElement::at((x + 8, y)) + Polygon::new(style.marker(), colour)))?;
             }
             root.draw_text(
                 label,
@@ -166,7 +173,7 @@ impl Chart {
 
     fn draw_line(&self, plot: &Plot<'_>, index: usize, points: &[&Point]) -> Drawn {
         let series = &self.series[index];
-        let style = colour(series.ink);
+        let colour = rgb(series.style);
         let mut path: Vec<(f64, f64)> = Vec::new();
         for point in points {
             if self.form == Form::Steps {
@@ -175,7 +182,7 @@ impl Chart {
             path.push((point.x, point.y.mean));
         }
         path.dedup_by_key(|corner| plot.map_coordinate(corner));
-        plot.draw(&PathElement::new(path, style.stroke_width(2)))?;
+        plot.draw(&PathElement::new(path, colour.stroke_width(2)))?;
         // On curves the series take turns at a marker, which shows each even where they coincide.
         let turn = |mark: usize| {
             (2 * (mark * self.series.len() + index) + 1) * points.len()
@@ -183,11 +190,11 @@ impl Chart {
         };
         for (position, point) in points.iter().enumerate() {
             if self.form == Form::Points {
-                draw_interval(plot, point.x, point, style, 4)?;
+                draw_interval(plot, point.x, point, colour, 4)?;
             } else if !(0..CURVE_MARKERS).any(|mark| turn(mark) == position) {
                 continue;
             }
-            let marker = Polygon::new(series.ink.marker(), style);
+            let marker = Polygon::new(series.style.marker(), colour);
             plot.draw(&(EmptyElement::at((point.x, point.y.mean)) + marker))?;
         }
         Ok(())
@@ -198,7 +205,7 @@ impl Chart {
         let cap = if self.width == Width::Whole { 0 } else { 2 };
         for point in points {
             let left = point.x - BAR_GROUP / 2.0 + width * index as f64;
-            let fill = colour(self.series[index].ink).filled();
+            let fill = rgb(self.series[index].style).filled();
             plot.draw(&Rectangle::new([(left, point.y.mean), (left + width, 0.0)], fill))?;
             draw_interval(plot, left + width / 2.0, point, TEXT, cap)?;
             if let Some(tick) = point.tick() {
@@ -212,12 +219,12 @@ impl Chart {
     }
 }
 
-fn draw_interval(plot: &Plot<'_>, x: f64, point: &Point, style: RGBColor, cap: i32) -> Drawn {
+fn draw_interval(plot: &Plot<'_>, x: f64, point: &Point, colour: RGBColor, cap: i32) -> Drawn {
     let Some((low, high)) = point.y.interval() else { return Ok(()) };
     let length = plot.map_coordinate(&(x, low)).1 - plot.map_coordinate(&(x, high)).1;
     let path = [(-cap, 0), (cap, 0), (0, 0), (0, length), (-cap, length), (cap, length)];
     if length == 0 {
         return Ok(());
     }
-    plot.draw(&(EmptyElement::at((x, high)) + PathElement::new(path, style)))
+    plot.draw(&(EmptyElement::at((x, high)) + PathElement::new(path, colour)))
 }

@@ -3,9 +3,10 @@
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
 use testbed_model::{Friendships, NodeId, UserId};
 
-use super::surveyor::Surveyor;
-use super::{Atlas, Details, EdgeUse, Tally, octave};
-use crate::RunContext;
+use super::map::MapData;
+use super::map_collector::MapCollector;
+use super::series::{Details, DownloadCounts, EdgeUse, log2_bucket};
+use crate::context::RunContext;
 use crate::histogram::Histogram;
 use crate::meter::is_local;
 use crate::summary::FORMAT;
@@ -16,8 +17,8 @@ type Refusals = [u64; Refusal::ALL.len() + 1];
 /// A [`Sink`] that gathers the series for the report.
 pub struct DetailCollector<'a> {
     context: RunContext<'a>,
-    surveyor: Surveyor<'a>,
-    timeline: Vec<Tally>,
+    map: MapCollector<'a>,
+    timeline: Vec<DownloadCounts>,
     videos: Vec<VideoUse>,
     sources: [u64; 6],
     hops: [u64; 3],
@@ -28,6 +29,8 @@ pub struct DetailCollector<'a> {
     distances: Option<Histogram>,
     times: Histogram,
     edges: Vec<EdgeUse>,
+    /// For each edge, the slot of its latest reservation, and the most that it reserved in it.
+    reservations: Vec<(i64, u64)>,
     edge_refusals: Refusals,
     friend_refusals: Refusals,
 }
@@ -36,7 +39,7 @@ pub struct DetailCollector<'a> {
 struct VideoUse {
     requests: u32,
     copies: u32,
-    tally: Tally,
+    counts: DownloadCounts,
 }
 
 impl<'a> DetailCollector<'a> {
@@ -45,11 +48,11 @@ impl<'a> DetailCollector<'a> {
         let workload = context.workload;
         let mut videos = vec![VideoUse::default(); workload.videos().len()];
         workload.posts().iter().for_each(|post| videos[post.video.index()].requests += 1);
-        let surveyor = Surveyor::new(context, videos.iter().map(|video| video.requests));
+        let map = MapCollector::new(context, videos.iter().map(|video| video.requests));
         Self {
             context,
-            timeline: vec![Tally::default(); surveyor.frames()],
-            surveyor,
+            timeline: vec![DownloadCounts::default(); map.frames()],
+            map,
             videos,
             sources: [0; 6],
             hops: [0; 3],
@@ -58,19 +61,20 @@ impl<'a> DetailCollector<'a> {
             distances: Some(Histogram::default()),
             times: Histogram::default(),
             edges: vec![EdgeUse::default(); context.geography.regions().len()],
+            reservations: vec![(0, 0); context.geography.regions().len()],
             edge_refusals: Refusals::default(),
             friend_refusals: Refusals::default(),
         }
     }
 
     fn download(&mut self, download: &RequestRecord) {
-        let frame = self.surveyor.download(download);
+        let frame = self.map.download(download);
         if !download.measured {
             return;
         }
-        let tally = Tally::of(download);
-        self.timeline[frame].add(tally);
-        self.videos[download.video.index()].tally.add(tally);
+        let counts = DownloadCounts::of(download);
+        self.timeline[frame].add(counts);
+        self.videos[download.video.index()].counts.add(counts);
         self.sources[match download.source_kind {
             SourceKind::Friend => 0,
             SourceKind::Peer => 1,
@@ -122,12 +126,19 @@ impl<'a> DetailCollector<'a> {
 
     fn journal(&mut self, entry: &NodeRecord) {
         let NodeId::Edge(region) = entry.node else { return };
-        self.surveyor.journal(region, entry);
+        self.map.journal(region, entry);
         let edge = &mut self.edges[region.index()];
-        // Whole slots, since a reservation is made at its slot's start.
+        // Whole slots, since a reservation holds for its slot.
         if entry.time >= self.context.measured_from.slot_start(self.context.slot) {
             match entry.event {
-                NodeEvent::Reserve => edge.reserved += entry.bytes as f64,
+                NodeEvent::Reserve => {
+                    // An edge that divides its budget again within a slot has not reserved it twice.
+                    let slot = entry.time.slot(self.context.slot);
+                    let latest = &mut self.reservations[region.index()];
+                    let before = if latest.0 == slot { latest.1 } else { 0 };
+                    *latest = (slot, before.max(entry.bytes));
+                    edge.reserved += (latest.1 - before) as f64;
+                }
                 NodeEvent::UploadReserved => edge.sent_reserved += entry.bytes as f64,
                 NodeEvent::Upload => edge.sent_unreserved += entry.bytes as f64,
                 _ => {}
@@ -146,29 +157,29 @@ impl<'a> DetailCollector<'a> {
             timeline: self.timeline.clone(),
             sources: self.sources,
             hops: self.hops,
-            by_popularity: self.by_octave(|video| video.requests),
-            by_copies: self.by_octave(|video| video.copies),
+            by_popularity: self.by_log2_bucket(|video| video.requests),
+            by_copies: self.by_log2_bucket(|video| video.copies),
             distance_km: self.distances.as_ref().map(Histogram::steps).unwrap_or_default(),
             download_ms: self.times.steps(),
             edges: self.edges_by_slot(),
             edge_refusals: named(&self.edge_refusals),
             friend_refusals: named(&self.friend_refusals),
-            atlas: self.atlas(),
+            map: self.map(),
         }
     }
 
-    pub(crate) fn atlas(&self) -> Atlas {
-        self.surveyor.atlas()
+    pub(crate) fn map(&self) -> MapData {
+        self.map.finish()
     }
 
-    fn by_octave(&self, count: impl Fn(&VideoUse) -> u32) -> Vec<Tally> {
-        let mut tallies = Vec::new();
+    fn by_log2_bucket(&self, count: impl Fn(&VideoUse) -> u32) -> Vec<DownloadCounts> {
+        let mut buckets = Vec::new();
         for video in &self.videos {
-            let octave = octave(count(video));
-            tallies.resize(tallies.len().max(octave + 1), Tally::default());
-            tallies[octave].add(video.tally);
+            let bucket = log2_bucket(count(video));
+            buckets.resize(buckets.len().max(bucket + 1), DownloadCounts::default());
+            buckets[bucket].add(video.counts);
         }
-        tallies
+        buckets
     }
 
     fn edges_by_slot(&self) -> Vec<EdgeUse> {
@@ -197,7 +208,7 @@ impl Sink for DetailCollector<'_> {
             }
             Record::Transfer(transfer) => {
                 self.videos[transfer.video.index()].copies += 1;
-                self.surveyor.transfer(transfer);
+                self.map.transfer(transfer);
             }
             Record::Node(entry) => self.journal(entry),
             _ => {}

@@ -2,54 +2,59 @@
 
 use testbed_model::log::Refusal;
 
-use super::slug;
-use super::words::{self, Words};
-use crate::chart::{Axis, Chart, Form, Ink, Point, Series, Width};
-use crate::details::{EdgeUse, Tally};
+use super::captions::{self, ChartText};
+use crate::chart::{Axis, Chart, Form, Point, Series, SeriesStyle, Width};
+use crate::details::{Details, DownloadCounts, EdgeUse};
+use crate::grouping::distinct;
 use crate::metrics::ratio;
 use crate::quantity::{Scale, Unit};
-use crate::summary::distinct;
-use crate::{Details, Estimate};
+use crate::statistics::Estimate;
+use crate::text::slug;
 
 const PERCENT: f64 = 100.0;
 
 /// The details of the policies that met one condition.
-pub(crate) struct Sample {
+pub(crate) struct ConditionDetails {
     pub condition: String,
-    /// Each policy's label and ink, and its details by seed, of which there is at least one.
-    pub policies: Vec<(String, Ink, Vec<Details>)>,
+    /// Each policy's label and style, and its details by seed, of which there is at least one.
+    pub policies: Vec<(String, SeriesStyle, Vec<Details>)>,
 }
 
 type Refusals = [(Option<Refusal>, u64)];
 
-impl Sample {
+impl ConditionDetails {
     /// Who served the downloads, from how far and how fast.
     pub fn sources(&self) -> Vec<Chart> {
-        let local_edge = |tally: &Tally| ratio(tally.own_edge.into(), tally.servers.into());
-        let local_peer = |tally: &Tally| ratio(tally.local_peers.into(), tally.peers.into());
-        let local = |tally: &Tally| {
-            ratio(u64::from(tally.own_edge) + u64::from(tally.local_peers), tally.downloads.into())
+        let local_edge =
+            |counts: &DownloadCounts| ratio(counts.own_edge.into(), counts.servers.into());
+        let local_peer =
+            |counts: &DownloadCounts| ratio(counts.local_peers.into(), counts.peers.into());
+        let local = |counts: &DownloadCounts| {
+            ratio(
+                u64::from(counts.own_edge) + u64::from(counts.local_peers),
+                counts.downloads.into(),
+            )
         };
         vec![
-            self.over_time(&words::LOCAL, local),
-            self.over_time(&words::LOCAL_EDGES, local_edge),
-            self.over_time(&words::LOCAL_PEERS, local_peer),
+            self.over_time(&captions::LOCAL, local),
+            self.over_time(&captions::LOCAL_EDGES, local_edge),
+            self.over_time(&captions::LOCAL_PEERS, local_peer),
             self.hops(),
-            self.by_octave(
-                &words::POPULARITY,
+            self.by_log2_bucket(
+                &captions::POPULARITY,
                 "requests for the video",
                 |d| &d.by_popularity,
                 local,
             ),
-            self.by_octave(
-                &words::REPLICAS,
+            self.by_log2_bucket(
+                &captions::REPLICAS,
                 "copies made of the video",
                 |d| &d.by_copies,
                 local_edge,
             ),
             self.mix(),
-            self.cumulative(&words::DISTANCE, Axis::linear("distance (km)"), |d| &d.distance_km),
-            self.cumulative(&words::TIME, Axis::logarithmic("download time (ms)"), |d| {
+            self.cumulative(&captions::DISTANCE, Axis::linear("distance (km)"), |d| &d.distance_km),
+            self.cumulative(&captions::TIME, Axis::logarithmic("download time (ms)"), |d| {
                 &d.download_ms
             }),
         ]
@@ -58,10 +63,10 @@ impl Sample {
     /// Why downloads were not local.
     pub fn misses(&self) -> Vec<Chart> {
         vec![
-            self.refusals(&words::EDGE_MISSES, ["never replicated", "not asked"], |d| {
+            self.refusals(&captions::EDGE_MISSES, ["never replicated", "not asked"], |d| {
                 &d.edge_refusals
             }),
-            self.refusals(&words::FRIEND_MISSES, ["not held", "none to ask"], |d| {
+            self.refusals(&captions::FRIEND_MISSES, ["not held", "none to ask"], |d| {
                 &d.friend_refusals
             }),
         ]
@@ -74,7 +79,7 @@ impl Sample {
         let total =
             |region| self.details().filter_map(|d| d.edges.get(region)).map(sent).sum::<f64>();
         let mut regions: Vec<(usize, f64)> =
-            (0..first.atlas.regions.len()).map(|r| (r, total(r))).collect();
+            (0..first.map.regions.len()).map(|r| (r, total(r))).collect();
         regions.sort_by(|a, b| b.1.total_cmp(&a.1));
         let edges = || self.details().flat_map(|details| &details.edges);
         let scale = Scale::fitting(Unit::Bytes, edges().map(|edge| sent(edge).max(edge.reserved)));
@@ -97,16 +102,16 @@ impl Sample {
             });
             points.collect()
         });
-        let names = regions.iter().map(|(region, _)| first.atlas.regions[*region].name.clone());
+        let names = regions.iter().map(|(region, _)| first.map.regions[*region].name.clone());
         let unit = format!("{} a slot", scale.symbol);
         let extras = ["reserved", "sent within reservations", "budget"];
         let width = if regions.len() > 8 { Width::Whole } else { Width::Half };
         vec![Chart {
-            y: format!("{} ({unit})", words::UPLOAD.y),
+            y: format!("{} ({unit})", captions::UPLOAD.y),
             width,
             extras: extras.map(|name| format!("{name} ({unit})")).into(),
             ..self.chart(
-                &words::UPLOAD,
+                &captions::UPLOAD,
                 Form::Bars,
                 Axis::categories("edge", names.collect()),
                 series,
@@ -119,9 +124,9 @@ impl Sample {
     }
 
     fn series(&self, points: impl Fn(&[Details]) -> Vec<Point>) -> Vec<Series> {
-        let series = self.policies.iter().map(|(label, ink, seeds)| Series {
+        let series = self.policies.iter().map(|(label, style, seeds)| Series {
             label: label.clone(),
-            ink: *ink,
+            style: *style,
             points: points(seeds),
         });
         series.collect()
@@ -138,10 +143,10 @@ impl Sample {
         })
     }
 
-    fn chart(&self, words: &Words, form: Form, x: Axis, series: Vec<Series>) -> Chart {
-        let [title, caption, y] = [words.title, words.caption, words.y].map(str::to_owned);
+    fn chart(&self, text: &ChartText, form: Form, x: Axis, series: Vec<Series>) -> Chart {
+        let [title, caption, y] = [text.title, text.caption, text.y].map(str::to_owned);
         Chart {
-            name: slug(&format!("{} {}", words.stem, self.condition)),
+            name: slug(&format!("{} {}", text.stem, self.condition)),
             title,
             caption,
             form,
@@ -155,18 +160,18 @@ impl Sample {
 
     fn bars(
         &self,
-        words: &Words,
+        text: &ChartText,
         (label, categories): (&str, Vec<String>),
         share: impl Fn(&Details, usize) -> Option<f64>,
     ) -> Chart {
         let xs: Vec<f64> = (0..categories.len()).map(|position| position as f64).collect();
-        self.chart(words, Form::Bars, Axis::categories(label, categories), self.shares(&xs, share))
+        self.chart(text, Form::Bars, Axis::categories(label, categories), self.shares(&xs, share))
     }
 
-    fn over_time(&self, words: &Words, share: impl Fn(&Tally) -> Option<f64>) -> Chart {
+    fn over_time(&self, text: &ChartText, share: impl Fn(&DownloadCounts) -> Option<f64>) -> Chart {
         let first = self.details().next();
         let (frames, seconds) =
-            first.map_or((0, 0.0), |d| (d.timeline.len(), d.atlas.film.frame_seconds));
+            first.map_or((0, 0.0), |d| (d.timeline.len(), d.map.animation.frame_seconds));
         let units = [(86_400.0, "days"), (3_600.0, "hours"), (60.0, "minutes")];
         let fitting = units.into_iter().find(|(size, _)| frames as f64 * seconds >= size * 4.0);
         let (size, unit) = fitting.unwrap_or((1.0, "s"));
@@ -177,17 +182,17 @@ impl Sample {
                 details
                     .timeline
                     .get(frame)
-                    .filter(|_| details.atlas.film.frame_seconds == seconds)?,
+                    .filter(|_| details.map.animation.frame_seconds == seconds)?,
             )
         });
-        self.chart(words, Form::Curve, Axis::linear(&format!("social time ({unit})")), series)
+        self.chart(text, Form::Curve, Axis::linear(&format!("social time ({unit})")), series)
     }
 
     fn mix(&self) -> Chart {
         let mut names = vec!["friend", "other peer", "own edge", "other edge", "origin"];
         names.extend(self.details().any(|details| details.sources[5] > 0).then_some("failed"));
         let names = names.into_iter().map(str::to_owned).collect();
-        self.bars(&words::SOURCES, ("source", names), |details, source| {
+        self.bars(&captions::SOURCES, ("source", names), |details, source| {
             ratio(details.sources[source], details.downloads())
         })
     }
@@ -195,34 +200,34 @@ impl Sample {
     fn hops(&self) -> Chart {
         let has_peers = self.details().any(|details| details.hops != [0; 3]);
         let hops = ["1", "2", "3 or more"].map(str::to_owned).into();
-        self.bars(&words::HOPS, ("social hops to the peer", hops), |details, hops| {
+        self.bars(&captions::HOPS, ("social hops to the peer", hops), |details, hops| {
             ratio(details.hops[hops], details.downloads()).filter(|_| has_peers)
         })
     }
 
-    fn by_octave(
+    fn by_log2_bucket(
         &self,
-        words: &Words,
+        text: &ChartText,
         label: &str,
-        tallies: impl Fn(&Details) -> &[Tally],
-        share: impl Fn(&Tally) -> Option<f64>,
+        buckets: impl Fn(&Details) -> &[DownloadCounts],
+        share: impl Fn(&DownloadCounts) -> Option<f64>,
     ) -> Chart {
-        let used = |octave: &usize| {
-            self.details().any(|d| tallies(d).get(*octave).and_then(&share).is_some())
+        let used = |bucket: &usize| {
+            self.details().any(|d| buckets(d).get(*bucket).and_then(&share).is_some())
         };
-        let octaves: Vec<usize> = (0..=u32::BITS as usize).filter(used).collect();
-        let name = |octave: &usize| match octave {
-            0 | 1 => octave.to_string(),
-            _ => format!("{}–{}", 1u64 << (octave - 1), (1u64 << octave) - 1),
+        let used_buckets: Vec<usize> = (0..=u32::BITS as usize).filter(used).collect();
+        let name = |bucket: &usize| match bucket {
+            0 | 1 => bucket.to_string(),
+            _ => format!("{}–{}", 1u64 << (bucket - 1), (1u64 << bucket) - 1),
         };
-        self.bars(words, (label, octaves.iter().map(name).collect()), |details, index| {
-            share(tallies(details).get(octaves[index])?)
+        self.bars(text, (label, used_buckets.iter().map(name).collect()), |details, index| {
+            share(buckets(details).get(used_buckets[index])?)
         })
     }
 
     fn cumulative(
         &self,
-        words: &Words,
+        text: &ChartText,
         x: Axis,
         steps: impl Fn(&Details) -> &[(f32, u64)],
     ) -> Chart {
@@ -244,12 +249,12 @@ impl Sample {
             });
             points.collect()
         });
-        self.chart(words, Form::Steps, x, series)
+        self.chart(text, Form::Steps, x, series)
     }
 
     fn refusals(
         &self,
-        words: &Words,
+        text: &ChartText,
         [never, unasked]: [&str; 2],
         counts: impl Fn(&Details) -> &Refusals,
     ) -> Chart {
@@ -264,7 +269,7 @@ impl Sample {
             Some(other) => other.name(),
         };
         let names = reasons.iter().map(|reason| name(reason).to_owned()).collect();
-        let chart = self.bars(words, ("reason", names), |details, index| {
+        let chart = self.bars(text, ("reason", names), |details, index| {
             let found = counts(details).iter().find(|(reason, _)| *reason == reasons[index]);
             ratio(found.map_or(0, |(_, count)| *count), details.downloads())
         });

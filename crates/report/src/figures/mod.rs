@@ -1,19 +1,8 @@
 //! Which charts a report has.
 
+mod captions;
 mod delivery;
 mod sweeps;
-mod words;
 
-pub(crate) use delivery::Sample;
+pub(crate) use delivery::ConditionDetails;
 pub(crate) use sweeps::{Sweep, sweeps};
-
-/// Text made safe for a file's name: `peer.storage = 5 videos` gives `peer-storage-5-videos`.
-pub(crate) fn slug(text: &str) -> String {
-    let words = text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-    words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(120).collect()
-}
-
-pub(crate) fn capitalised(text: &str) -> String {
-    let mut characters = text.chars();
-    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
-}

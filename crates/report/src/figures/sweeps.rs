@@ -1,12 +1,13 @@
 //! Metrics against each varied key.
 
-use super::{capitalised, slug};
 use crate::chart::{Axis, Chart, Form, Palette, Point, Series, Width};
-use crate::comparison::{Comparison, Group, assignments, partition};
+use crate::comparison::{Comparison, Group, assignments};
+use crate::grouping::partition;
 use crate::quantity::{
     BACKBONE, DISTANCE, DOWNLOAD_TIME, LOCAL_DOWNLOAD, LOCAL_HIT, PEER_DISTANCE, Quantity,
     SERVER_DISTANCE,
 };
+use crate::text::{capitalised, slug};
 
 /// The charts against one key, with any other keys held at one value each.
 pub(crate) struct Sweep {
@@ -48,20 +49,19 @@ fn sweep(
     let chart = |quantity: Quantity| {
         let (x, positions) = Axis::of_values(key, &values);
         let scale = comparison.scale(&quantity);
-        let placed = groups
-            .iter()
-            .zip(positions)
-            .flat_map(|(group, x)| group.contenders.iter().map(move |contender| (x, contender)));
-        let series = partition(placed, |(_, contender)| &contender.label).into_iter().map(
+        let placed = groups.iter().zip(positions).flat_map(|(group, x)| {
+            group.alternatives.iter().map(move |alternative| (x, alternative))
+        });
+        let series = partition(placed, |(_, alternative)| &alternative.label).into_iter().map(
             |(label, placed)| {
                 let mut points: Vec<Point> = placed
                     .iter()
-                    .filter_map(|(x, contender)| {
-                        Some(Point::new(*x, contender.estimate(&quantity)?, scale.factor))
+                    .filter_map(|(x, alternative)| {
+                        Some(Point::new(*x, alternative.estimate(&quantity)?, scale.factor))
                     })
                     .collect();
                 points.sort_by(|a, b| a.x.total_cmp(&b.x));
-                Series { label: label.clone(), ink: palette.ink(label), points }
+                Series { label: label.clone(), style: palette.style(label), points }
             },
         );
         Chart {

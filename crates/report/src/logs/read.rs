@@ -12,8 +12,8 @@ use testbed_model::{
     Geography, InputError, Names, NodeId, RegionId, Time, UserId, VideoId, Workload,
 };
 
-use super::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
-use crate::unescape_cell;
+use super::layout::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
+use crate::spreadsheet::unescape_cell;
 
 const CURE: &str = "the log was changed after the run; restore it, or run the scenario again";
 
@@ -22,7 +22,9 @@ type Parsed<T> = Result<T, InputError>;
 /// The names behind the ids of the records that [`read_logs`] gave.
 #[derive(Clone, Debug, Default)]
 pub struct LogNames {
+    /// By [`UserId`].
     pub users: Names,
+    /// By [`VideoId`].
     pub videos: Names,
 }
 
@@ -181,7 +183,8 @@ impl Reader<'_> {
             _ => Some(NodeId::Peer(UserId(self.users.id(source)))),
         };
         let playback = startup.optional(|startup| {
-            let (startup_ms, stalled_ms) = (startup.millis()?, stalled.millis()?);
+            let startup_ms = startup.millis()?;
+            let stalled_ms = stalled.millis()?;
             Ok(Playback { startup_ms, stalls: stalls.parse()?, stalled_ms })
         })?;
         let timing = first_byte.optional(|first_byte| {

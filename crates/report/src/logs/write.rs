@@ -6,9 +6,9 @@ use std::path::Path;
 use testbed_model::log::{NodeRecord, Record, Refusal, RequestRecord, Sink, TransferRecord};
 use testbed_model::{NodeId, RegionId, Time, UserId, VideoId};
 
-use super::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
-use crate::RunContext;
-use crate::files::{Draft, create_folder};
+use super::layout::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
+use crate::context::RunContext;
+use crate::files::{PartialFile, create_folder};
 use crate::spreadsheet::field;
 
 const BUFFER_BYTES: usize = 1 << 16;
@@ -16,11 +16,11 @@ const BUFFER_BYTES: usize = 1 << 16;
 /// A [`Sink`] that writes `requests.csv`, `transfers.csv`, `nodes.csv` and `control.csv`. They get
 /// those names only in [`LogWriter::finish`].
 pub struct LogWriter<'a> {
-    spelling: Spelling<'a>,
-    requests: Table,
-    transfers: Table,
-    nodes: Table,
-    control: Table,
+    lines: LineWriter<'a>,
+    requests: CsvFile,
+    transfers: CsvFile,
+    nodes: CsvFile,
+    control: CsvFile,
 }
 
 impl<'a> LogWriter<'a> {
@@ -30,27 +30,32 @@ impl<'a> LogWriter<'a> {
         let regions = context.geography.regions().iter();
         let regions = regions.map(|region| field(&region.name).into_owned()).collect();
         Ok(Self {
-            spelling: Spelling { context, regions },
-            requests: Table::create(dir, &REQUESTS)?,
-            transfers: Table::create(dir, &TRANSFERS)?,
-            nodes: Table::create(dir, &NODES)?,
-            control: Table::create(dir, &CONTROL)?,
+            lines: LineWriter { context, regions },
+            requests: CsvFile::create(dir, &REQUESTS)?,
+            transfers: CsvFile::create(dir, &TRANSFERS)?,
+            nodes: CsvFile::create(dir, &NODES)?,
+            control: CsvFile::create(dir, &CONTROL)?,
         })
     }
 
     /// Completes the files, or reports the first write that failed and leaves none of them.
     pub fn finish(self) -> io::Result<()> {
-        let drafts = [self.control, self.nodes, self.transfers, self.requests].map(Table::close);
-        drafts.into_iter().collect::<io::Result<Vec<_>>>()?.into_iter().try_for_each(Draft::commit)
+        let partials =
+            [self.control, self.nodes, self.transfers, self.requests].map(CsvFile::close);
+        partials
+            .into_iter()
+            .collect::<io::Result<Vec<_>>>()?
+            .into_iter()
+            .try_for_each(PartialFile::commit)
     }
 }
 
 impl Sink for LogWriter<'_> {
     fn record(&mut self, record: &Record) {
         match record {
-            Record::Request(request) => self.spelling.request(request, &mut self.requests),
-            Record::Transfer(transfer) => self.spelling.transfer(transfer, &mut self.transfers),
-            Record::Node(entry) => self.spelling.journal(entry, &mut self.nodes),
+            Record::Request(request) => self.lines.request(request, &mut self.requests),
+            Record::Transfer(transfer) => self.lines.transfer(transfer, &mut self.transfers),
+            Record::Node(entry) => self.lines.journal(entry, &mut self.nodes),
             Record::Control(control) => {
                 let line = self.control.word(control.kind.name());
                 line.integer(control.messages).integer(control.bytes).end();
@@ -60,14 +65,14 @@ impl Sink for LogWriter<'_> {
 }
 
 /// Turns ids back into the input's names.
-struct Spelling<'a> {
+struct LineWriter<'a> {
     context: RunContext<'a>,
     /// Escaped once.
     regions: Vec<String>,
 }
 
-impl Spelling<'_> {
-    fn request(&self, request: &RequestRecord, line: &mut Table) {
+impl LineWriter<'_> {
+    fn request(&self, request: &RequestRecord, line: &mut CsvFile) {
         line.time(request.time);
         self.user(request.user, line);
         self.video(request.video, line);
@@ -95,26 +100,26 @@ impl Spelling<'_> {
         line.integer(request.row).end();
     }
 
-    fn transfer(&self, transfer: &TransferRecord, line: &mut Table) {
+    fn transfer(&self, transfer: &TransferRecord, line: &mut CsvFile) {
         let (source, from) = transfer.source;
         line.time(transfer.time).word(transfer.kind.name());
         self.video(transfer.video, line);
         self.node(source, line.word(self.region(transfer.to)).word(source.kind()));
         line.word(self.region(from)).integer(transfer.bytes).flag(transfer.measured);
-        line.optional(transfer.row, Table::integer).end();
+        line.optional(transfer.row, CsvFile::integer).end();
     }
 
-    fn journal(&self, entry: &NodeRecord, line: &mut Table) {
+    fn journal(&self, entry: &NodeRecord, line: &mut CsvFile) {
         self.node(entry.node, line.time(entry.time).word(entry.node.kind()));
         line.word(entry.event.name()).optional(entry.video, |line, video| self.video(video, line));
         match entry.to {
             Some(to) => self.node(to, line.word(to.kind())),
             None => line.empty(2),
         };
-        line.integer(entry.bytes).optional(entry.row, Table::integer).end();
+        line.integer(entry.bytes).optional(entry.row, CsvFile::integer).end();
     }
 
-    fn node<'t>(&self, node: NodeId, line: &'t mut Table) -> &'t mut Table {
+    fn node<'t>(&self, node: NodeId, line: &'t mut CsvFile) -> &'t mut CsvFile {
         match node {
             NodeId::Peer(user) => self.user(user, line),
             NodeId::Edge(region) => line.word(self.region(region)),
@@ -122,11 +127,11 @@ impl Spelling<'_> {
         }
     }
 
-    fn user<'t>(&self, user: UserId, line: &'t mut Table) -> &'t mut Table {
+    fn user<'t>(&self, user: UserId, line: &'t mut CsvFile) -> &'t mut CsvFile {
         line.word(&field(&self.context.workload.users.names.get(user.index())))
     }
 
-    fn video<'t>(&self, video: VideoId, line: &'t mut Table) -> &'t mut Table {
+    fn video<'t>(&self, video: VideoId, line: &'t mut CsvFile) -> &'t mut CsvFile {
         line.word(&field(&self.context.workload.video_names.get(video.index())))
     }
 
@@ -136,16 +141,16 @@ impl Spelling<'_> {
 }
 
 /// A CSV file being written. Each cell is followed by a comma, which `end` turns into a newline.
-struct Table {
+struct CsvFile {
     buffer: Vec<u8>,
     /// The first error takes the file's place.
-    draft: io::Result<Draft>,
+    partial: io::Result<PartialFile>,
 }
 
-impl Table {
+impl CsvFile {
     fn create(dir: &Path, layout: &Layout) -> io::Result<Self> {
-        let draft = Ok(Draft::create(&dir.join(layout.file))?);
-        Ok(Self { buffer: format!("{}\n", layout.header).into_bytes(), draft })
+        let partial = Ok(PartialFile::create(&dir.join(layout.file))?);
+        Ok(Self { buffer: format!("{}\n", layout.header).into_bytes(), partial })
     }
 
     #[inline]
@@ -191,7 +196,8 @@ impl Table {
     /// `scaled ÷ 10^places`, with no more decimals than it takes.
     #[inline]
     fn decimal(&mut self, scaled: i64, places: u32) -> &mut Self {
-        let (size, unit) = (scaled.unsigned_abs(), 10u64.pow(places));
+        let size = scaled.unsigned_abs();
+        let unit = 10u64.pow(places);
         if scaled < 0 {
             self.buffer.push(b'-');
         }
@@ -217,16 +223,16 @@ impl Table {
     }
 
     fn flush(&mut self) {
-        if let Ok(draft) = &mut self.draft
-            && let Err(error) = draft.write(&self.buffer)
+        if let Ok(partial) = &mut self.partial
+            && let Err(error) = partial.write(&self.buffer)
         {
-            self.draft = Err(error);
+            self.partial = Err(error);
         }
         self.buffer.clear();
     }
 
-    fn close(mut self) -> io::Result<Draft> {
+    fn close(mut self) -> io::Result<PartialFile> {
         self.flush();
-        self.draft
+        self.partial
     }
 }

@@ -1,23 +1,25 @@
-//! The top of the report: which policy did best, by how much, and at what cost.
+//! Which policy did best, by how much, and at what cost: as cards, and as tables.
 
-use super::html::{Text, each, table};
-use crate::Estimate;
+use maud::{Markup, html};
+
 use crate::chart::Palette;
-use crate::comparison::{Comparison, Contender, Group, Verdict};
-use crate::figures::capitalised;
+use crate::comparison::{Alternative, Comparison, Group, Significance};
+use crate::html::table;
 use crate::quantity::{BACKBONE, LOCAL_DOWNLOAD, Quantity, Scale};
+use crate::statistics::Estimate;
+use crate::text::capitalised;
 
 const MOST_BARS: usize = 8;
 
-/// The contenders that have a metric, from the best.
-struct Standings<'a> {
+/// The alternatives that have a metric, from the best.
+struct Ranking<'a> {
     quantity: Quantity,
-    ranked: Vec<(&'a Contender<'a>, Estimate)>,
+    ranked: Vec<(&'a Alternative<'a>, Estimate)>,
 }
 
-impl<'a> Standings<'a> {
+impl<'a> Ranking<'a> {
     fn of(group: &'a Group<'a>, quantity: Quantity) -> Self {
-        let estimates = group.contenders.iter().filter_map(|c| Some((c, c.estimate(&quantity)?)));
+        let estimates = group.alternatives.iter().filter_map(|c| Some((c, c.estimate(&quantity)?)));
         let mut ranked: Vec<_> = estimates.collect();
         let sign = if quantity.higher_is_better { -1.0 } else { 1.0 };
         ranked.sort_by(|a, b| (sign * a.1.mean).total_cmp(&(sign * b.1.mean)));
@@ -25,24 +27,24 @@ impl<'a> Standings<'a> {
     }
 
     /// Those that may win: a clairvoyant policy is only a ceiling.
-    fn field(&self) -> impl Iterator<Item = &(&'a Contender<'a>, Estimate)> {
-        self.ranked.iter().filter(|(contender, _)| !contender.is_clairvoyant())
+    fn eligible(&self) -> impl Iterator<Item = &(&'a Alternative<'a>, Estimate)> {
+        self.ranked.iter().filter(|(alternative, _)| !alternative.is_clairvoyant())
     }
 
-    fn is_level(&self) -> bool {
+    fn all_equal(&self) -> bool {
         self.ranked.windows(2).all(|pair| pair[0].1.mean == pair[1].1.mean)
     }
 
     /// The outcome in a few words, and the winner if one beat every other.
-    fn outcome(&self, scale: &Scale) -> (String, Option<&'a Contender<'a>>) {
-        let mut field = self.field();
-        let (Some((leader, best)), Some((_, second))) = (field.next(), field.next()) else {
+    fn outcome(&self, scale: &Scale) -> (String, Option<&'a Alternative<'a>>) {
+        let mut eligible = self.eligible();
+        let (Some((leader, best)), Some((_, second))) = (eligible.next(), eligible.next()) else {
             return (if self.ranked.is_empty() { "not available" } else { "" }.to_owned(), None);
         };
-        let beaten = |rival| leader.verdict(rival, &self.quantity) == Verdict::Better;
-        if self.field().any(|(contender, _)| contender.is_distorted(&self.quantity)) {
+        let beaten = |other| leader.significance(other, &self.quantity) == Significance::Better;
+        if self.eligible().any(|(alternative, _)| alternative.is_distorted(&self.quantity)) {
             ("timings distorted".to_owned(), None)
-        } else if self.is_level() {
+        } else if self.all_equal() {
             ("no difference".to_owned(), None)
         } else if best.mean == second.mean {
             ("a tie for first".to_owned(), None)
@@ -50,7 +52,7 @@ impl<'a> Standings<'a> {
             ("all but a tie".to_owned(), None)
         } else if best.margin.is_none() {
             (format!("{} leads on one seed", leader.label), None)
-        } else if self.field().skip(1).all(|(rival, _)| beaten(rival)) {
+        } else if self.eligible().skip(1).all(|(other, _)| beaten(other)) {
             (format!("{} is best", leader.label), Some(*leader))
         } else {
             ("no clear winner".to_owned(), None)
@@ -59,76 +61,78 @@ impl<'a> Standings<'a> {
 
     /// The leader against the runner-up and the baseline, with the cost of each lead.
     fn margins(&self, group: &Group<'_>, scale: &Scale, backbone: &Scale) -> Vec<String> {
-        let Some((leader, _)) = self.field().next().filter(|_| !self.is_level()) else {
+        let Some((leader, _)) = self.eligible().next().filter(|_| !self.all_equal()) else {
             return Vec::new();
         };
-        let rivals = self.field().enumerate().skip(1);
-        let rivals =
-            rivals.filter(|(rank, (rival, _))| *rank == 1 || rival.label == group.baseline().label);
-        let sentences = rivals.filter_map(|(_, (rival, _))| {
-            let gap = scale.difference_with_unit(&leader.minus(rival, &self.quantity)?);
-            let cost = leader.minus(rival, &BACKBONE).filter(|_| self.quantity != BACKBONE);
+        let others = self.eligible().enumerate().skip(1);
+        let others =
+            others.filter(|(rank, (other, _))| *rank == 1 || other.label == group.baseline().label);
+        let sentences = others.filter_map(|(_, (other, _))| {
+            let gap = scale.difference_with_unit(&leader.minus(other, &self.quantity)?);
+            let cost = leader.minus(other, &BACKBONE).filter(|_| self.quantity != BACKBONE);
             let cost = cost.map(|cost| {
                 format!(", at {} on the backbone", backbone.difference_with_unit(&cost))
             });
             Some(format!(
                 "{} against {}: {gap}{}.",
                 leader.label,
-                rival.label,
+                other.label,
                 cost.unwrap_or_default()
             ))
         });
         sentences.collect()
     }
 
-    fn bars(&self, scale: &Scale, palette: &Palette) -> String {
+    fn bars(&self, scale: &Scale, palette: &Palette) -> Markup {
         let longest =
             self.ranked.iter().map(|(_, value)| value.mean).fold(f64::MIN_POSITIVE, f64::max);
-        let bars = self.ranked.iter().take(MOST_BARS).map(|(contender, value)| {
-            format!(
-                "<span class=\"name\">{}</span><span class=\"track\">\
-                 <i style=\"width:{:.1}%;background:#{:06X}\"></i></span><span class=\"value\">{}</span>",
-                Text(&contender.label),
-                100.0 * value.mean / longest,
-                palette.ink(&contender.label).rgb(),
-                scale.estimate(value),
-            )
-        });
-        format!("<div class=\"bars\">{}</div>", bars.collect::<String>())
+        html! {
+            div.bars {
+                @for (alternative, value) in self.ranked.iter().take(MOST_BARS) {
+                    @let width = format!("width:{:.1}%;", 100.0 * value.mean / longest);
+                    span.name { (alternative.label) }
+                    span.track { i style={ (width) (background(alternative, palette)) } {} }
+                    span.value { (scale.estimate(value)) }
+                }
+            }
+        }
     }
 }
 
 /// A card for each metric under one condition.
-pub(super) fn cards(comparison: &Comparison<'_>, group: &Group<'_>, palette: &Palette) -> String {
+pub(super) fn cards(comparison: &Comparison<'_>, group: &Group<'_>, palette: &Palette) -> Markup {
     let backbone = comparison.scale(&BACKBONE);
-    let cards = comparison.quantities().into_iter().map(|(quantity, scale)| {
-        let standings = Standings::of(group, quantity);
-        let (outcome, winner) = standings.outcome(&scale);
-        let headline = match &standings.ranked[..] {
-            [(only, value)] => {
-                let doubt = if only.is_distorted(&quantity) { ", distorted" } else { "" };
-                format!("{} {}{doubt}", scale.number(value.mean), scale.symbol)
+    let card = |quantity: Quantity, scale: Scale| {
+        let ranking = Ranking::of(group, quantity);
+        let (outcome, winner) = ranking.outcome(&scale);
+        html! {
+            article.card {
+                h3 title=(quantity.meaning) {
+                    (capitalised(&scale.titled(quantity.label))) " "
+                    small { @if quantity.higher_is_better { "higher" } @else { "lower" } " is better" }
+                }
+                p.outcome {
+                    @if let [(only, value)] = &ranking.ranked[..] {
+                        (scale.number(value.mean)) " " (scale.symbol)
+                        @if only.is_distorted(&quantity) { ", distorted" }
+                    } @else {
+                        @if let Some(winner) = winner { (swatch(winner, palette)) }
+                        (outcome)
+                    }
+                }
+                (ranking.bars(&scale, palette))
+                div.margins {
+                    @for sentence in ranking.margins(group, &scale, &backbone) { p { (sentence) } }
+                    @if quantity == LOCAL_DOWNLOAD && comparison.compared_keys.contains(&"peer.policy") {
+                        p { "Peers that serve more leave the edges the harder downloads." }
+                    }
+                }
             }
-            _ => outcome,
-        };
-        let mut sentences = standings.margins(group, &scale, &backbone);
-        if quantity == LOCAL_DOWNLOAD && comparison.contender_keys.contains(&"peer.policy") {
-            sentences
-                .push("Peers that serve more leave the edges the harder downloads.".to_owned());
         }
-        format!(
-            "<article class=\"card\"><h3 title=\"{}\">{} <small>{} is better</small></h3>\
-             <p class=\"outcome\">{}{}</p>{}<div class=\"margins\">{}</div></article>",
-            quantity.meaning,
-            capitalised(&scale.titled(quantity.label)),
-            if quantity.higher_is_better { "higher" } else { "lower" },
-            winner.map(|winner| swatch(winner, palette)).unwrap_or_default(),
-            Text(headline),
-            standings.bars(&scale, palette),
-            each("p", sentences),
-        )
-    });
-    format!("<div class=\"cards\">{}</div>", cards.collect::<String>())
+    };
+    html! {
+        div.cards { @for (quantity, scale) in comparison.quantities() { (card(quantity, scale)) } }
+    }
 }
 
 /// Who won each metric under each condition; empty unless there are several of both.
@@ -136,29 +140,26 @@ pub(super) fn winners(
     comparison: &Comparison<'_>,
     groups: &[Group<'_>],
     palette: &Palette,
-) -> String {
-    if groups.len() < 2 || groups.iter().all(|group| group.contenders.len() < 2) {
-        return String::new();
+) -> Markup {
+    if groups.len() < 2 || groups.iter().all(|group| group.alternatives.len() < 2) {
+        return html! {};
     }
     let quantities = comparison.quantities();
-    let rows = groups.iter().map(|group| {
-        let cells = quantities.iter().map(|(quantity, scale)| {
-            match Standings::of(group, *quantity).outcome(scale) {
-                (_, Some(winner)) => {
-                    format!("<td>{}<b>{}</b></td>", swatch(winner, palette), Text(&winner.label))
+    let rows = html! {
+        @for group in groups {
+            tr {
+                th { (group.condition.join(", ")) }
+                @for (quantity, scale) in &quantities {
+                    @match Ranking::of(group, *quantity).outcome(scale) {
+                        (_, Some(winner)) => { td { (swatch(winner, palette)) b { (winner.label) } } }
+                        (outcome, None) => { td.quiet { (outcome) } }
+                    }
                 }
-                (outcome, None) => format!("<td class=\"quiet\">{}</td>", Text(outcome)),
             }
-        });
-        format!(
-            "<tr><th>{}</th>{}</tr>",
-            Text(group.condition.join(", ")),
-            cells.collect::<String>()
-        )
-    });
+        }
+    };
     let labels = quantities.iter().map(|(quantity, _)| quantity.label.to_owned());
-    let header = std::iter::once(comparison.condition_keys.join(", ")).chain(labels);
-    table("words", header, &rows.collect::<String>())
+    table("words", std::iter::once(comparison.condition_keys.join(", ")).chain(labels), &rows)
 }
 
 /// Every mean, with its difference from the baseline.
@@ -166,53 +167,55 @@ pub(super) fn numbers(
     comparison: &Comparison<'_>,
     groups: &[Group<'_>],
     palette: &Palette,
-) -> String {
+) -> Markup {
     let quantities = comparison.quantities();
-    let mut rows = String::new();
-    for group in groups {
-        if !group.label.is_empty() {
-            let span = quantities.len() + 1;
-            rows += &format!(
-                "<tr class=\"band\"><th colspan=\"{span}\">{}</th></tr>",
-                Text(&group.label)
-            );
+    let rows = html! {
+        @for group in groups {
+            @if !group.label.is_empty() {
+                tr.band { th colspan=(quantities.len() + 1) { (group.label) } }
+            }
+            @let baseline = &group.baseline().label;
+            @for alternative in &group.alternatives {
+                tr {
+                    th {
+                        (swatch(alternative, palette)) (alternative.label)
+                        @if alternative.label != *baseline { small { "against " (baseline) } }
+                    }
+                    @for column in &quantities { (cell(group, alternative, column)) }
+                }
+            }
         }
-        for contender in &group.contenders {
-            let baseline = &group.baseline().label;
-            let against = (*baseline != contender.label).then(|| format!("against {baseline}"));
-            let name = format!("{}{}", swatch(contender, palette), Text(&contender.label));
-            let cells: String =
-                quantities.iter().map(|column| cell(group, contender, column)).collect();
-            rows += &format!("<tr><th>{name}{}</th>{cells}</tr>", each("small", against));
-        }
-    }
+    };
     let labels = quantities.iter().map(|(quantity, scale)| scale.titled(quantity.label));
-    table("numbers", std::iter::once(comparison.contender_keys.join(" / ")).chain(labels), &rows)
+    table("numbers", std::iter::once(comparison.compared_keys.join(" / ")).chain(labels), &rows)
 }
 
 fn cell(
     group: &Group<'_>,
-    contender: &Contender<'_>,
+    alternative: &Alternative<'_>,
     (quantity, scale): &(Quantity, Scale),
-) -> String {
-    let Some(mean) = contender.estimate(quantity) else {
-        return "<td class=\"quiet\">n/a</td>".into();
+) -> Markup {
+    let Some(mean) = alternative.estimate(quantity) else { return html! { td.quiet { "n/a" } } };
+    let word = match alternative.significance(group.baseline(), quantity) {
+        Significance::Better => "better",
+        Significance::Worse => "worse",
+        Significance::Undecided => "",
     };
-    let difference = group.difference(contender, quantity).map(|difference| {
-        let word = match contender.verdict(group.baseline(), quantity) {
-            Verdict::Better => "better",
-            Verdict::Worse => "worse",
-            Verdict::Undecided => "",
-        };
-        format!("<small class=\"{word}\">{word} {}</small>", scale.difference(&difference))
-    });
-    let doubt = if contender.is_distorted(quantity) { "<mark>distorted</mark> " } else { "" };
-    format!("<td>{doubt}{}{}</td>", scale.estimate(&mean), difference.unwrap_or_default())
+    html! {
+        td {
+            @if alternative.is_distorted(quantity) { mark { "distorted" } " " }
+            (scale.estimate(&mean))
+            @if let Some(difference) = group.difference(alternative, quantity) {
+                small class=(word) { (word) " " (scale.difference(&difference)) }
+            }
+        }
+    }
 }
 
-fn swatch(contender: &Contender<'_>, palette: &Palette) -> String {
-    format!(
-        "<i class=\"swatch\" style=\"background:#{:06X}\"></i>",
-        palette.ink(&contender.label).rgb()
-    )
+fn swatch(alternative: &Alternative<'_>, palette: &Palette) -> Markup {
+    html! { i.swatch style=(background(alternative, palette)) {} }
+}
+
+fn background(alternative: &Alternative<'_>, palette: &Palette) -> String {
+    format!("background:#{:06X}", palette.style(&alternative.label).rgb())
 }

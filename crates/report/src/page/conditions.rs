@@ -1,28 +1,44 @@
 //! The parts of the report that show one condition at a time, chosen at the top of the page.
 
+use maud::{Markup, html};
 use serde_json::json;
 
-use super::gallery::Gallery;
+use super::answer;
+use super::error::ReportError;
+use super::figure_writer::FigureWriter;
 use super::results::Results;
-use super::{ReportError, answer};
 use crate::chart::Palette;
 use crate::comparison::{Comparison, Group};
-use crate::figures::Sample;
+use crate::figures::ConditionDetails;
 
 /// Once they have this many bytes, no further condition or map is added.
-const CHART_BUDGET: usize = 1_200_000;
-const MAP_BUDGET: usize = 1_600_000;
+const MOST_PANEL_BYTES: usize = 1_200_000;
+const MOST_MAP_BYTES: usize = 1_600_000;
 
-/// Each field is markup with one panel for each condition that fitted.
+/// The conditions and the maps that fitted in the page.
 #[derive(Default)]
 pub(super) struct Panels {
-    pub labels: Vec<String>,
-    pub cards: String,
-    pub sources: String,
-    pub misses: String,
-    pub upload: String,
+    pub conditions: Vec<Panel>,
     /// Each policy's first seed, as JSON for `report.js`.
     pub maps: Vec<String>,
+}
+
+/// One condition's part of each section.
+pub(super) struct Panel {
+    pub label: String,
+    pub cards: Markup,
+    pub sources: Markup,
+    pub misses: Markup,
+    pub upload: Markup,
+}
+
+impl Panel {
+    fn bytes(&self) -> usize {
+        [&self.cards, &self.sources, &self.misses, &self.upload]
+            .iter()
+            .map(|part| part.0.len())
+            .sum()
+    }
 }
 
 impl Panels {
@@ -30,43 +46,55 @@ impl Panels {
         results: &Results,
         comparison: &Comparison<'_>,
         palette: &Palette,
-        gallery: &mut Gallery,
+        figures: &mut FigureWriter,
     ) -> Result<Self, ReportError> {
         let mut panels = Self::default();
         for (index, group) in comparison.groups.iter().enumerate() {
-            let parts = [&panels.cards, &panels.sources, &panels.misses, &panels.upload];
-            if parts.iter().map(|part| part.len()).sum::<usize>() > CHART_BUDGET {
+            if panels.conditions.iter().map(Panel::bytes).sum::<usize>() > MOST_PANEL_BYTES {
                 break;
             }
-            let hidden = if index == 0 { "" } else { " hidden" };
-            let panel =
-                |html: String| format!("<div data-condition=\"{index}\"{hidden}>{html}</div>");
-            let sample = sample(results, group, palette)?;
-            panels.labels.push(group.label.clone());
-            panels.cards += &panel(answer::cards(comparison, group, palette));
-            panels.sources += &panel(gallery.hang(&sample.sources())?);
-            panels.misses += &panel(gallery.hang(&sample.misses())?);
-            panels.upload += &panel(gallery.hang(&sample.upload())?);
-            for (label, _, seeds) in &sample.policies {
-                if panels.maps.iter().map(String::len).sum::<usize>() < MAP_BUDGET {
-                    let map =
-                        json!({ "condition": index, "label": label, "atlas": seeds[0].atlas });
+            let details = details(results, group, palette)?;
+            panels.conditions.push(Panel {
+                label: group.label.clone(),
+                cards: answer::cards(comparison, group, palette),
+                sources: figures.add(&details.sources())?,
+                misses: figures.add(&details.misses())?,
+                upload: figures.add(&details.upload())?,
+            });
+            for (label, _, seeds) in &details.policies {
+                if panels.maps.iter().map(String::len).sum::<usize>() < MOST_MAP_BYTES {
+                    let data = seeds[0].map.json();
+                    let map = json!({ "condition": index, "label": label, "data": data });
                     panels.maps.push(map.to_string());
                 }
             }
         }
         Ok(panels)
     }
-}
 
-fn sample(results: &Results, group: &Group<'_>, palette: &Palette) -> Result<Sample, ReportError> {
-    let mut policies = Vec::new();
-    for contender in &group.contenders {
-        let seeds = contender.runs.iter().filter_map(|run| results.details(run).transpose());
-        let seeds: Vec<_> = seeds.collect::<Result<_, _>>()?;
-        if !seeds.is_empty() {
-            policies.push((contender.label.clone(), palette.ink(&contender.label), seeds));
+    /// The same part of every panel. `report.js` shows one, and names its condition.
+    pub fn part(&self, part: fn(&Panel) -> &Markup) -> Markup {
+        html! {
+            p.condition {}
+            @for (index, panel) in self.conditions.iter().enumerate() {
+                div data-condition=(index) hidden[index > 0] { (part(panel)) }
+            }
         }
     }
-    Ok(Sample { condition: group.label.clone(), policies })
+}
+
+fn details(
+    results: &Results,
+    group: &Group<'_>,
+    palette: &Palette,
+) -> Result<ConditionDetails, ReportError> {
+    let mut policies = Vec::new();
+    for alternative in &group.alternatives {
+        let seeds = alternative.runs.iter().filter_map(|run| results.details(run).transpose());
+        let seeds: Vec<_> = seeds.collect::<Result<_, _>>()?;
+        if !seeds.is_empty() {
+            policies.push((alternative.label.clone(), palette.style(&alternative.label), seeds));
+        }
+    }
+    Ok(ConditionDetails { condition: group.label.clone(), policies })
 }

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use testbed_model::InputError;
 
 use crate::comparison::{Comparison, FOLDER, RESULT};
-use crate::summary::distinct;
-use crate::{Details, RunSettings, RunSummary, Summary, WorkloadSummary};
+use crate::details::Details;
+use crate::grouping::distinct;
+use crate::summary::{RunSettings, RunSummary, Summary, WorkloadSummary};
 
 pub(super) struct Results {
     pub folders: Vec<Folder>,
@@ -56,19 +57,22 @@ impl Results {
 
 fn merge(folders: &[Folder]) -> Summary {
     let first = &folders[0].summary;
-    let rivals = folders.iter().all(|Folder { summary, .. }| {
+    let comparable = folders.iter().all(|Folder { summary, .. }| {
         same_workload(&summary.workload, &first.workload)
-            && Comparison::of_policies(summary).contender_keys.is_empty()
+            && Comparison::of_policies(summary).compared_keys.is_empty()
     });
-    let key = if rivals { RESULT } else { FOLDER };
+    let key = if comparable { RESULT } else { FOLDER };
     let names = distinct(folders.iter().map(|folder| folder.summary.scenario.as_str()));
     let mut all = Summary::new(&names.join(", "), first.workload.clone());
     all.complete = true;
+    // Each folder's warnings go under its name, the first's too.
+    all.workload.provenance.warnings.clear();
     for Folder { name, summary, .. } in folders {
         if !summary.complete {
             all.warnings.push(format!("{name} is incomplete; finish it with --resume"));
         }
-        all.warnings.extend(summary.warnings.iter().map(|warning| format!("{name}: {warning}")));
+        let warnings = summary.workload.provenance.warnings.iter().chain(&summary.warnings);
+        all.warnings.extend(warnings.map(|warning| format!("{name}: {warning}")));
         all.failed.extend(summary.failed.iter().cloned().map(|mut failed| {
             failed.dir = format!("{name}/{}", failed.dir);
             failed
@@ -86,6 +90,9 @@ fn merge(folders: &[Folder]) -> Summary {
 fn same_workload(a: &WorkloadSummary, b: &WorkloadSummary) -> bool {
     let anywhere = |workload: &WorkloadSummary| {
         let mut workload = workload.clone();
+        // These sentences name files, and another version may word them otherwise.
+        workload.provenance.notes.clear();
+        workload.provenance.warnings.clear();
         workload.provenance.files.iter_mut().for_each(|file| file.path.clear());
         workload
     };

@@ -10,7 +10,7 @@ use std::time::Duration;
 const MOST_CONNECTIONS: usize = 32;
 /// Cookies of other programs on localhost can make a browser's request long.
 const MOST_HEAD_BYTES: u64 = 64 * 1024;
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A content type and a body.
 pub(super) type Resource = (&'static str, String);
@@ -28,8 +28,10 @@ impl Server {
         find: impl Fn(&str) -> Option<Resource> + Send + Sync + 'static,
     ) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))?;
-        let (address, stopping) = (listener.local_addr()?, Arc::new(AtomicBool::new(false)));
-        let (stop, find) = (stopping.clone(), Arc::new(find));
+        let address = listener.local_addr()?;
+        let stopping = Arc::new(AtomicBool::new(false));
+        let stop = stopping.clone();
+        let find = Arc::new(find);
         let acceptor = thread::Builder::new().name("watch".into()).spawn(move || {
             for stream in listener.incoming().take_while(|_| !stop.load(Ordering::SeqCst)) {
                 match stream {
@@ -52,15 +54,15 @@ impl Drop for Server {
     fn drop(&mut self) {
         self.stopping.store(true, Ordering::SeqCst);
         // A connection wakes the acceptor, which then sees the flag.
-        if TcpStream::connect_timeout(&self.address, PATIENCE).is_ok() {
+        if TcpStream::connect_timeout(&self.address, TIMEOUT).is_ok() {
             let _ = self.acceptor.take().map(JoinHandle::join);
         }
     }
 }
 
 fn answer(mut stream: &TcpStream, find: &impl Fn(&str) -> Option<Resource>) -> io::Result<()> {
-    stream.set_read_timeout(Some(PATIENCE))?;
-    stream.set_write_timeout(Some(PATIENCE))?;
+    stream.set_read_timeout(Some(TIMEOUT))?;
+    stream.set_write_timeout(Some(TIMEOUT))?;
     let lines = BufReader::new(stream.take(MOST_HEAD_BYTES)).lines();
     let head = lines.take_while(|line| !line.as_ref().is_ok_and(String::is_empty));
     let head: Vec<String> = head.collect::<io::Result<_>>()?;

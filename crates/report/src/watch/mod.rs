@@ -7,35 +7,37 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use maud::html;
 use serde::Serialize;
 use serde_json::json;
 use testbed_model::log::{Record, Sink};
 
-use crate::details::Atlas;
-use crate::page::html;
+use crate::context::RunContext;
+use crate::details::{DetailCollector, MapData};
+use crate::html;
+use crate::meter::Meter;
+use crate::metrics::Metrics;
 use crate::quantity::{HEADLINE, OCCASIONAL, Scale};
-use crate::{DetailCollector, Meter, Metrics, RunContext};
 
-const MARKUP: &str = include_str!("../../web/watch.html");
 const SCRIPT: &str = include_str!("../../web/watch.js");
 /// A run waits this many times as long as its last snapshot took before it takes another.
-const REST: u32 = 100;
-const LONGEST_REST: Duration = Duration::from_secs(1);
+const INTERVAL_FACTOR: u32 = 100;
+const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A web server that shows runs as they go, until it is dropped.
 pub struct Watch {
     server: http::Server,
-    board: Board,
+    state: SharedState,
 }
 
 #[derive(Clone, Default)]
-struct Board(Arc<Mutex<State>>);
+struct SharedState(Arc<Mutex<State>>);
 
 #[derive(Clone, Default)]
 struct State {
     runs: Vec<Progress>,
     /// The map of the run that began last.
-    atlas: Option<Arc<Atlas>>,
+    map: Option<Arc<MapData>>,
 }
 
 #[derive(Clone, Serialize)]
@@ -50,8 +52,8 @@ struct Progress {
 impl Watch {
     /// Listens on 127.0.0.1. Port 0 takes any free one.
     pub fn serve(port: u16) -> io::Result<Self> {
-        let board = Board::default();
-        let shown = board.clone();
+        let state = SharedState::default();
+        let shown = state.clone();
         let server = http::Server::start(port, move |path| {
             // A copy, so that the run never waits for a slow reader.
             let state = || shown.lock().clone();
@@ -62,7 +64,7 @@ impl Watch {
                 _ => None,
             }
         })?;
-        Ok(Self { server, board })
+        Ok(Self { server, state })
     }
 
     /// Where it listens; the page is `http://{address}/`.
@@ -76,19 +78,18 @@ impl Watch {
         label: &str,
         context: RunContext<'a>,
     ) -> impl Sink + Send + use<'a> {
-        let (label, rows) = (label.to_owned(), context.workload.posts().len());
-        let mut state = self.board.lock();
+        let mut state = self.state.lock();
         state.runs.push(Progress {
-            label,
+            label: label.to_owned(),
             answered: 0,
-            rows,
+            rows: context.workload.posts().len(),
             running: true,
             metrics: Metrics::default(),
         });
         let index = state.runs.len() - 1;
         drop(state);
         let mut run = WatchedRun {
-            board: self.board.clone(),
+            state: self.state.clone(),
             index,
             meter: Meter::new(context),
             collector: DetailCollector::new(context),
@@ -101,10 +102,32 @@ impl Watch {
 }
 
 fn page() -> String {
-    html::document("testbed watch", &MARKUP.replace("{map}", &html::map()), SCRIPT, "'self'")
+    let body = html! {
+        header.page-header {
+            div {
+                small { "testbed watch" }
+                h1 id="watch-title" { "Waiting for the first run" }
+                p id="watch-status" role="status" {}
+                progress id="watch-progress" value="0" {}
+            }
+        }
+        main {
+            section {
+                div.scroll id="watch-table" {
+                    table.numbers { thead id="watch-head" {} tbody id="watch-runs" {} }
+                }
+                p {
+                    "Metrics count from the end of the warm-up. Prometheus reads them at "
+                    a href="/metrics" { "/metrics" } "."
+                }
+                (html::map())
+            }
+        }
+    };
+    html::document("testbed watch", &body, SCRIPT, "'self'").into_string()
 }
 
-impl Board {
+impl SharedState {
     fn lock(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -120,8 +143,8 @@ impl State {
             let shown = HEADLINE.contains(quantity) || values().flatten().any(|value| value > 0.0);
             shown.then(|| json!({ "title": scale.titled(quantity.label), "cells": cells }))
         });
-        json!({ "runs": self.runs, "columns": columns.collect::<Vec<_>>(), "atlas": self.atlas })
-            .to_string()
+        let map = self.map.as_deref().map(MapData::json);
+        json!({ "runs": self.runs, "columns": columns.collect::<Vec<_>>(), "map": map }).to_string()
     }
 
     /// Prometheus's text format: a gauge for each column of `summary.csv`, and three for progress.
@@ -155,7 +178,7 @@ impl State {
 }
 
 struct WatchedRun<'a> {
-    board: Board,
+    state: SharedState,
     index: usize,
     meter: Meter<'a>,
     collector: DetailCollector<'a>,
@@ -167,14 +190,17 @@ struct WatchedRun<'a> {
 impl WatchedRun<'_> {
     fn publish(&mut self, running: bool) {
         let started = Instant::now();
-        let (metrics, atlas) = (self.meter.finish(), self.collector.atlas());
-        let mut state = self.board.lock();
+        let metrics = self.meter.finish();
+        let map = self.collector.map();
+        let mut state = self.state.lock();
         let run = &mut state.runs[self.index];
-        (run.answered, run.running, run.metrics) = (self.answered, running, metrics);
+        run.answered = self.answered;
+        run.running = running;
+        run.metrics = metrics;
         if self.index + 1 == state.runs.len() {
-            state.atlas = Some(Arc::new(atlas));
+            state.map = Some(Arc::new(map));
         }
-        self.due = started + (started.elapsed() * REST).min(LONGEST_REST);
+        self.due = started + (started.elapsed() * INTERVAL_FACTOR).min(LONGEST_INTERVAL);
     }
 }
 

@@ -1,4 +1,5 @@
 use serde_json::{Value, json};
+use testbed_model::log::{NodeEvent, NodeRecord, Record};
 use testbed_model::{Time, Workload};
 use testbed_report::DetailCollector;
 
@@ -59,4 +60,17 @@ fn a_trace_of_centuries_has_no_more_frames_than_one_of_days() {
     posts[9].time = Time::from_secs(10_000_000_000);
     example.workload = Workload::new(users, example.workload.videos().to_vec(), video_names, posts);
     assert!(details(&example)["timeline"].as_array().unwrap().len() <= 8);
+}
+
+#[test]
+fn a_budget_that_is_divided_again_within_a_slot_counts_once() {
+    let mut example = Example::new();
+    let is_reserve = |entry: &NodeRecord| entry.event == NodeEvent::Reserve;
+    let twice = |record: &Record| match record {
+        Record::Node(entry) if is_reserve(entry) => vec![*record; 2],
+        _ => vec![*record],
+    };
+    example.records = example.records.iter().flat_map(twice).collect();
+    // 80 and 100 bytes, over two slots.
+    assert_eq!(details(&example)["edges"][1]["reserved"], 90.0);
 }

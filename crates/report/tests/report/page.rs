@@ -126,3 +126,26 @@ fn a_huge_grid_is_cut_short_and_says_so() {
     let html = page((0..225).map(cell));
     assert!(html.contains("of 225 conditions") && html.len() < 5_000_000, "{}", html.len());
 }
+
+#[test]
+fn the_workloads_warnings_and_idle_mechanisms_stand_above_the_answer() {
+    let mut example = Example::new();
+    example.workload.provenance.warnings.push("half of <b> was skipped".into());
+    let mut both = [runs("psar", &[0.5]), runs("lru", &[0.4])];
+    for run in both.iter_mut().flatten() {
+        run.metrics.peer_eviction_ratio = Some(0.01);
+        run.metrics.edge_eviction_ratio = Some(0.02);
+        run.metrics.first_download_ratio = Some(0.5);
+    }
+    let folder = result(&example, both);
+    let html = report(&[&folder]);
+    let (warnings, rest) = html.split_once("<ul class=\"notes\">").unwrap();
+    let warnings = warnings.split_once("role=\"alert\"").unwrap().1;
+    assert_has(warnings, &["<li>half of &lt;b&gt; was skipped</li>", "peers evicted 1.00%"]);
+    assert!(rest.starts_with("<li>Edges evicted 2.00%"));
+
+    // With several folders, a warning says whose it is.
+    let html = report(&[&result(&Example::new(), [runs("lfu", &[0.4])]), &folder]);
+    let name = folder.path().file_name().unwrap().display();
+    assert_has(&html, &[&format!("<li>{name}: half of")]);
+}

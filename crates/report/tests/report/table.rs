@@ -1,5 +1,5 @@
 use testbed_model::log::Fidelity;
-use testbed_report::{Distribution, FailedRun, RunSummary, Summary};
+use testbed_report::{FailedRun, RunSummary, Summary};
 
 use crate::example::{Example, assert_has, runs, with};
 
@@ -78,7 +78,7 @@ fn whatever_should_shake_trust_is_said() {
         Example::new().summary([runs("psar", &[0.5, 0.5]), runs("lru", &[0.4, 0.4])].concat());
     for (run, mean) in summary.runs.iter_mut().zip([10.0, 10.0, 20.0, 20.0]) {
         (run.engine, run.payload_bytes) = ("live".into(), Some(16_384));
-        run.metrics.download_ms = Some(Distribution { mean, ..Distribution::default() });
+        run.metrics.download_ms.get_or_insert_default().mean = mean;
     }
     summary.runs[0].fidelity =
         Some(Fidelity { distorted: Some("lower the rate".into()), ..Fidelity::default() });
@@ -91,7 +91,10 @@ fn whatever_should_shake_trust_is_said() {
     summary.complete = false;
     summary.workload.provenance.generator = Some("weibo".into());
     summary.workload.provenance.unplaced_users = 2;
+    summary.workload.provenance.notes.push("3 unknown regions count as no place".into());
+    summary.workload.provenance.warnings.push("half of the rows were skipped".into());
     let phrases = [
+        "warning: half of the rows were skipped",
         "generated workload (weibo)",
         "measured by the live engine, for a payload of 16 KiB",
         "download time (ms) 10.00 ±0.00? 20.00 ±0.00 -10.00 ±0.00\n",

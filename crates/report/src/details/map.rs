@@ -1,23 +1,39 @@
 //! What the map shows: load, flows and the largest cascades, frame by frame, warm-up included.
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 use testbed_model::Place;
 
-/// A run on the map. `web/map.js` reads it as it is serialised.
+/// A run on the map. The renamed fields have the keys that stored results use.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Atlas {
-    pub regions: Vec<Site>,
+pub(crate) struct MapData {
+    pub regions: Vec<MapRegion>,
     /// The origin's region, once it has served anything.
     pub origin: Option<u16>,
     /// The end of the warm-up, in the trace's seconds.
     pub measured_from: f64,
     /// All videos, over the whole run.
-    pub film: Film,
+    #[serde(rename = "film")]
+    pub animation: Animation,
     pub cascades: Vec<Cascade>,
 }
 
+impl MapData {
+    /// What `web/map.js` reads.
+    pub fn json(&self) -> Value {
+        let cascade = |Cascade { name, requests, animation, replicas }: &Cascade| json!({ "name": name, "requests": requests, "animation": animation, "replicas": replicas });
+        json!({
+            "regions": self.regions,
+            "origin": self.origin,
+            "measured_from": self.measured_from,
+            "animation": self.animation,
+            "cascades": self.cascades.iter().map(cascade).collect::<Vec<_>>(),
+        })
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Site {
+pub(crate) struct MapRegion {
     pub name: String,
     pub place: Option<Place>,
     /// The edge's capacity in bytes; `None` is unlimited.
@@ -25,7 +41,7 @@ pub(crate) struct Site {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Film {
+pub(crate) struct Animation {
     /// The first frame's start, in the trace's seconds.
     pub start: f64,
     pub frame_seconds: f64,
@@ -45,8 +61,9 @@ pub(crate) struct Frame {
 pub(crate) struct Cascade {
     pub name: String,
     pub requests: u32,
-    /// On a clock of its own, since a cascade may be over in hours of a year-long trace.
-    pub film: Film,
+    /// With frames of its own, since a cascade may be over in hours of a year-long trace.
+    #[serde(rename = "film")]
+    pub animation: Animation,
     /// `(region, first frame, last frame)` in which an edge held it, if only for a moment.
     pub replicas: Vec<(u16, usize, usize)>,
 }
@@ -56,6 +73,7 @@ pub(super) enum Flow {
     Peer,
     Edge,
     Origin,
+    /// A push or a first copy.
     Push,
     /// Not bytes: a post seen in one region and passed on or watched in another.
     Share,

@@ -1,4 +1,4 @@
-//! Gathers an [`Atlas`] from a run's records.
+//! Gathers the [`MapData`] from a run's records.
 
 use std::cmp::Reverse;
 
@@ -6,9 +6,9 @@ use rustc_hash::FxHashMap;
 use testbed_model::log::{NodeEvent, NodeRecord, RequestRecord, TransferKind, TransferRecord};
 use testbed_model::{NodeId, RegionId, Time, VideoId};
 
-use super::atlas::{Atlas, Cascade, Film, Flow, Frame, Site};
-use super::clock::Clock;
-use crate::RunContext;
+use super::frames::Frames;
+use super::map::{Animation, Cascade, Flow, Frame, MapData, MapRegion};
+use crate::context::RunContext;
 use crate::meter::is_local;
 
 const FEWEST_FRAMES: usize = 8;
@@ -17,42 +17,48 @@ const MOST_FRAMES: usize = 72;
 const MOST_REGION_FRAMES: usize = 8000;
 const MOST_CASCADES: usize = 8;
 
-/// How finely a film is cut, and how much of each frame is kept.
-struct Cut {
+/// How many frames an animation has, and how much of each frame is kept.
+struct Resolution {
     requests_a_frame: usize,
     /// The frames are fitted to this share of the requests; the tail gets what frames are left.
     percent_covered: usize,
     most_flows: usize,
 }
 
-const WHOLE_RUN: Cut = Cut { requests_a_frame: 20, percent_covered: 100, most_flows: 40 };
-const CASCADE: Cut = Cut { requests_a_frame: 4, percent_covered: 90, most_flows: 16 };
+const WHOLE_RUN: Resolution =
+    Resolution { requests_a_frame: 20, percent_covered: 100, most_flows: 40 };
+const CASCADE: Resolution = Resolution { requests_a_frame: 4, percent_covered: 90, most_flows: 16 };
 
-/// A film as it fills.
-struct Reel {
-    cut: Cut,
-    clock: Clock,
+/// An [`Animation`] while its run goes on.
+struct AnimationBuilder {
+    resolution: Resolution,
+    frames: Frames,
     regions: usize,
     /// By frame, then region.
     load: Vec<(u32, u32)>,
     flows: Vec<FxHashMap<(u8, u16, u16), u32>>,
 }
 
-impl Reel {
+impl AnimationBuilder {
     /// For `requests` in time order, each with its `time`.
-    fn new<T>(cut: Cut, regions: usize, requests: &[T], time: impl Fn(&T) -> Time) -> Self {
+    fn new<T>(
+        resolution: Resolution,
+        regions: usize,
+        requests: &[T],
+        time: impl Fn(&T) -> Time,
+    ) -> Self {
         let at =
             |count: usize| requests.get(count.saturating_sub(1)).map(&time).unwrap_or_default();
-        let covered = at((requests.len() * cut.percent_covered).div_ceil(100));
-        let most = (requests.len() / cut.requests_a_frame).min(MOST_REGION_FRAMES / regions);
-        let clock = Clock::spanning(
+        let covered = at((requests.len() * resolution.percent_covered).div_ceil(100));
+        let most = (requests.len() / resolution.requests_a_frame).min(MOST_REGION_FRAMES / regions);
+        let frames = Frames::spanning(
             at(1),
             covered,
             at(requests.len()),
             most.clamp(FEWEST_FRAMES, MOST_FRAMES),
         );
-        let flows = vec![FxHashMap::default(); clock.frames];
-        Self { cut, clock, regions, load: vec![(0, 0); clock.frames * regions], flows }
+        let flows = vec![FxHashMap::default(); frames.count];
+        Self { resolution, frames, regions, load: vec![(0, 0); frames.count * regions], flows }
     }
 
     fn download(&mut self, frame: usize, download: &RequestRecord) {
@@ -62,13 +68,13 @@ impl Reel {
 
     fn flow(&mut self, time: Time, kind: Flow, from: RegionId, to: RegionId) {
         if from != to
-            && let Some(frame) = self.clock.frame_of(time)
+            && let Some(frame) = self.frames.frame_of(time)
         {
             *self.flows[frame].entry((kind as u8, from.0, to.0)).or_default() += 1;
         }
     }
 
-    fn film(&self) -> Film {
+    fn finish(&self) -> Animation {
         let frames = self.load.chunks(self.regions).zip(&self.flows).map(|(load, flows)| {
             let load = (0..).zip(load).map(|(region, &(all, local))| (region, all, local));
             let mut flows: Vec<_> =
@@ -78,34 +84,35 @@ impl Reel {
             flows.sort_unstable_by_key(|&(k, from, to, n)| {
                 (Reverse(n), scramble(from, to), k, from, to)
             });
-            flows.truncate(self.cut.most_flows);
+            flows.truncate(self.resolution.most_flows);
             Frame { load: load.filter(|load| load.1 > 0).collect(), flows }
         });
-        let Clock { start, frame, .. } = self.clock;
-        Film { start: start.secs(), frame_seconds: frame.secs(), frames: frames.collect() }
+        let Frames { start, length, .. } = self.frames;
+        Animation { start: start.secs(), frame_seconds: length.secs(), frames: frames.collect() }
     }
 }
 
-struct Followed {
+struct CascadeBuilder {
     video: VideoId,
     requests: u32,
-    reel: Reel,
+    builder: AnimationBuilder,
     /// For each region, the first and last frames of each time that its edge held the video. One
-    /// that has not ended runs to the reel's last frame.
+    /// that has not ended runs to the last frame.
     held: Vec<Vec<(usize, usize)>>,
 }
 
-pub(super) struct Surveyor<'a> {
+pub(super) struct MapCollector<'a> {
     context: RunContext<'a>,
     origin: Option<u16>,
-    all: Reel,
-    followed: Vec<Followed>,
+    all: AnimationBuilder,
+    cascades: Vec<CascadeBuilder>,
 }
 
-impl<'a> Surveyor<'a> {
+impl<'a> MapCollector<'a> {
     /// `requests` counts each video's rows, by id.
     pub fn new(context: RunContext<'a>, requests: impl Iterator<Item = u32>) -> Self {
-        let (posts, regions) = (context.workload.posts(), context.geography.regions().len().max(1));
+        let posts = context.workload.posts();
+        let regions = context.geography.regions().len().max(1);
         let mut ranked: Vec<_> = requests.map(Reverse).zip(0..).filter(|(n, _)| n.0 > 0).collect();
         if ranked.len() > MOST_CASCADES {
             ranked.select_nth_unstable(MOST_CASCADES);
@@ -118,29 +125,31 @@ impl<'a> Surveyor<'a> {
                 times[rank].push(post.time);
             }
         }
-        let followed =
-            ranked.into_iter().zip(times).map(|((Reverse(requests), video), times)| Followed {
+        let cascades = ranked.into_iter().zip(times).map(|((Reverse(requests), video), times)| {
+            CascadeBuilder {
                 video: VideoId(video),
                 requests,
-                reel: Reel::new(CASCADE, regions, &times, |time| *time),
+                builder: AnimationBuilder::new(CASCADE, regions, &times, |time| *time),
                 held: vec![Vec::new(); regions],
-            });
-        let all = Reel::new(WHOLE_RUN, regions, posts, |post| post.time);
-        Self { context, origin: None, all, followed: followed.collect() }
+            }
+        });
+        let all = AnimationBuilder::new(WHOLE_RUN, regions, posts, |post| post.time);
+        Self { context, origin: None, all, cascades: cascades.collect() }
     }
 
     pub fn frames(&self) -> usize {
-        self.all.clock.frames
+        self.all.frames.count
     }
 
-    fn followed(&mut self, video: VideoId) -> Option<&mut Followed> {
-        self.followed.iter_mut().find(|followed| followed.video == video)
+    fn cascade(&mut self, video: VideoId) -> Option<&mut CascadeBuilder> {
+        self.cascades.iter_mut().find(|cascade| cascade.video == video)
     }
 
     /// Returns the download's frame in the whole run.
     pub fn download(&mut self, download: &RequestRecord) -> usize {
-        let (RequestRecord { time, region, .. }, workload) = (*download, self.context.workload);
-        let frame = self.all.clock.frame_of(time).unwrap_or(self.frames() - 1);
+        let RequestRecord { time, region, .. } = *download;
+        let workload = self.context.workload;
+        let frame = self.all.frames.frame_of(time).unwrap_or(self.frames() - 1);
         self.all.download(frame, download);
         if let Some((source, from)) = download.source {
             let kind = match source {
@@ -153,12 +162,12 @@ impl<'a> Surveyor<'a> {
             };
             self.all.flow(time, kind, from, region);
         }
-        if let Some(Followed { reel, .. }) = self.followed(download.video)
-            && let Some(frame) = reel.clock.frame_of(time)
+        if let Some(CascadeBuilder { builder, .. }) = self.cascade(download.video)
+            && let Some(frame) = builder.frames.frame_of(time)
         {
-            reel.download(frame, download);
+            builder.download(frame, download);
             if let Some(parent) = workload.posts()[download.row as usize].parent() {
-                reel.flow(time, Flow::Share, workload.users.homes[parent.index()], region);
+                builder.flow(time, Flow::Share, workload.users.homes[parent.index()], region);
             }
         }
         frame
@@ -167,11 +176,11 @@ impl<'a> Surveyor<'a> {
     /// A fill is drawn with its request.
     pub fn transfer(&mut self, transfer: &TransferRecord) {
         let TransferRecord { kind, time, video, source: (source, from), to, .. } = *transfer;
-        if kind == TransferKind::Push {
+        if kind != TransferKind::Fill {
             self.origin = self.origin.or((source == NodeId::Origin).then_some(from.0));
             self.all.flow(time, Flow::Push, from, to);
-            if let Some(followed) = self.followed(video) {
-                followed.reel.flow(time, Flow::Push, from, to);
+            if let Some(cascade) = self.cascade(video) {
+                cascade.builder.flow(time, Flow::Push, from, to);
             }
         }
     }
@@ -180,9 +189,10 @@ impl<'a> Surveyor<'a> {
         let (NodeEvent::Store | NodeEvent::Evict, Some(video)) = (entry.event, entry.video) else {
             return;
         };
-        let Some(Followed { reel, held, .. }) = self.followed(video) else { return };
-        let Some(frame) = reel.clock.frame_of(entry.time) else { return };
-        let (held, end) = (&mut held[edge.index()], reel.clock.frames - 1);
+        let Some(CascadeBuilder { builder, held, .. }) = self.cascade(video) else { return };
+        let Some(frame) = builder.frames.frame_of(entry.time) else { return };
+        let held = &mut held[edge.index()];
+        let end = builder.frames.count - 1;
         match (entry.event, held.last_mut()) {
             (NodeEvent::Store, Some(last)) if last.1 + 1 >= frame => last.1 = end,
             (NodeEvent::Store, _) => held.push((frame, end)),
@@ -191,30 +201,30 @@ impl<'a> Surveyor<'a> {
         }
     }
 
-    pub fn atlas(&self) -> Atlas {
+    pub fn finish(&self) -> MapData {
         let RunContext { workload, geography, edge_storage, measured_from, .. } = self.context;
-        let cascade = |followed: &Followed| Cascade {
-            name: workload.video_names.get(followed.video.index()).into_owned(),
-            requests: followed.requests,
-            film: followed.reel.film(),
+        let cascade = |cascade: &CascadeBuilder| Cascade {
+            name: workload.video_names.get(cascade.video.index()).into_owned(),
+            requests: cascade.requests,
+            animation: cascade.builder.finish(),
             replicas: (0..)
-                .zip(&followed.held)
+                .zip(&cascade.held)
                 .flat_map(|(region, held)| {
                     held.iter().map(move |&(first, last)| (region, first, last))
                 })
                 .collect(),
         };
-        let regions = geography.regions().iter().enumerate().map(|(index, region)| Site {
+        let regions = geography.regions().iter().enumerate().map(|(index, region)| MapRegion {
             name: region.name.clone(),
             place: region.place,
             storage: edge_storage.get(index).copied().flatten(),
         });
-        Atlas {
+        MapData {
             regions: regions.collect(),
             origin: self.origin,
             measured_from: measured_from.secs(),
-            film: self.all.film(),
-            cascades: self.followed.iter().map(cascade).collect(),
+            animation: self.all.finish(),
+            cascades: self.cascades.iter().map(cascade).collect(),
         }
     }
 }

@@ -1,0 +1,118 @@
+//! What the report and the watch page share. `maud` escapes all that is not `PreEscaped`, which
+//! only the crate's own files, JSON without a `<`, and plotters' SVG may be.
+
+use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
+
+const STYLE: &str = include_str!("../web/style.css");
+const LAND: &str = include_str!("../web/land.txt");
+const SHARED_SCRIPTS: [&str; 3] = [
+    include_str!("../web/dom.js"),
+    include_str!("../web/drawing.js"),
+    include_str!("../web/map.js"),
+];
+
+/// A whole page. It may fetch from `may_fetch`, a source in its content security policy, and from
+/// nowhere else.
+pub(crate) fn document(
+    title: &str,
+    body: &Markup,
+    script: &'static str,
+    may_fetch: &str,
+) -> Markup {
+    // The modules become one, so their imports of each other go.
+    let lines = SHARED_SCRIPTS.into_iter().chain([script]).flat_map(str::lines);
+    let script: Vec<&str> = lines.filter(|line| !line.starts_with("import ")).collect();
+    let policy = format!(
+        "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; \
+         img-src data:; connect-src {may_fetch}"
+    );
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(policy);
+                link rel="icon" href="data:,";
+                title { (title) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                (body)
+                script type="module" { (PreEscaped(script.join("\n"))) }
+            }
+        }
+    }
+}
+
+/// A table that scrolls sideways on a narrow screen.
+pub(crate) fn table(
+    class: &str,
+    header: impl IntoIterator<Item = impl Render>,
+    rows: &Markup,
+) -> Markup {
+    html! {
+        div.scroll {
+            table class=(class) {
+                thead { tr { @for title in header { th { (title) } } } }
+                tbody { (rows) }
+            }
+        }
+    }
+}
+
+/// JSON for a script to read. With no `<` in it, nothing can close the element.
+pub(crate) fn data(id: &str, json: &str) -> Markup {
+    html! { script type="application/json" id=(id) { (PreEscaped(json.replace('<', "\\u003c"))) } }
+}
+
+/// The empty map, which `map.js` fills.
+pub(crate) fn map() -> Markup {
+    html! {
+        div id="map" hidden {
+            div.view {
+                svg id="map-canvas" role="img"
+                    aria-label="Regions, their load, and the flows between them" {
+                    g id="map-land" {
+                        path id="map-coast" d=(LAND.trim()) {}
+                        // A copy on each side, for regions that straddle the date line.
+                        @for x in [-7200, 7200] { use href="#map-coast" x=(x) {} }
+                    }
+                    g id="map-marks" {}
+                }
+                div.timeline {
+                    button id="map-play" type="button" { "Play" }
+                    div {
+                        svg id="map-activity" preserveAspectRatio="none" aria-hidden="true" {}
+                        input id="map-time" type="range" min="0" max="0" value="0" aria-label="Time";
+                    }
+                }
+            }
+            aside {
+                label hidden { "Policy " select id="map-run" {} }
+                label { "Video " select id="map-video" {} }
+                h3 id="map-clock" {}
+                div id="map-facts" {}
+                table {
+                    thead { tr { th { "region" } th { "downloads" } th { "local" } } }
+                    tbody id="map-busiest" {}
+                }
+                ul.key {
+                    li { i.dot.local {} "served locally" }
+                    li { i.dot.remote {} "from elsewhere" }
+                    li.cascade { i.dot.replica {} "edge holds it" }
+                    li.cascade { i.dot.reached {} "reached earlier" }
+                    li.cascade { i.share {} "shared on" }
+                    li.overall { i.peer {} "from a peer" }
+                    li.overall { i.edge {} "from an edge" }
+                    li.overall { i.origin {} "from the origin" }
+                    li { i.push {} "pushed copy" }
+                }
+                small {
+                    "Only the largest flows are drawn; each widens towards its receiver. "
+                    "Land: Natural Earth."
+                }
+            }
+        }
+    }
+}

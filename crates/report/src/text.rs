@@ -1,0 +1,12 @@
+//! Text for headings and for the names of files.
+
+/// Text made safe for a file's name: `peer.storage = 5 videos` gives `peer-storage-5-videos`.
+pub(crate) fn slug(text: &str) -> String {
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(120).collect()
+}
+
+pub(crate) fn capitalised(text: &str) -> String {
+    let mut characters = text.chars();
+    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
+}
