@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use testbed_model::{InputError, Rate, Share, Span};
 use testbed_net::calibrate::{Direction, Quantity, Reading, Trial};
+use testbed_net::runtime::{run_live, run_virtual};
 
 use crate::{Failure, Registry, print};
 
@@ -25,13 +26,28 @@ pub struct Args {
     /// The loss in each direction, such as 1%
     #[arg(long, value_name = "SHARE")]
     loss: Option<Share>,
+    /// Whose links to measure
+    #[arg(long, value_enum, default_value_t)]
+    engine: Engine,
 }
 
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+enum Engine {
+    /// On this machine's clock and loopback
+    #[default]
+    Live,
+    /// In virtual time, the same on any machine
+    Virtual,
+}
+
+const SEED: u64 = 1;
 const DEFAULT_RTT: Duration = Duration::from_millis(20);
 const LONGEST_RTT: Duration = Duration::from_secs(2);
 const LARGEST_LOSS: f64 = 0.3;
 /// Below this, one datagram more or less in a measurement is beyond the tolerance.
 const LEAST_RATE: Rate = Rate(250_000);
+/// A virtual link carries every datagram, however long the processor takes over it.
+const MOST_VIRTUAL_RATE: Rate = Rate(10_000_000_000);
 
 impl Args {
     fn trials(&self) -> Result<Vec<Trial>, InputError> {
@@ -42,6 +58,9 @@ impl Args {
         if let (Some(up), Some(down)) = (self.up.or(self.down), self.down.or(self.up)) {
             let flag = if self.up == Some(up.min(down)) { "--up" } else { "--down" };
             require(up.min(down) >= LEAST_RATE, flag, &format!("give at least {LEAST_RATE}"))?;
+            let flag = if self.up == Some(up.max(down)) { "--up" } else { "--down" };
+            let is_bearable = self.engine == Engine::Live || up.max(down) <= MOST_VIRTUAL_RATE;
+            require(is_bearable, flag, &format!("give at most {MOST_VIRTUAL_RATE}"))?;
             trials.push(Trial::Rate { up: up.0, down: down.0, rtt });
         }
         if let Some(jitter) = self.jitter.map(duration) {
@@ -88,11 +107,21 @@ pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
     print(&row(["quantity", "direction", "set", "measured", "tolerance", "verdict"]))?;
     let (mut total, mut off) = (0, 0);
     for trial in trials {
-        for reading in trial.run()? {
+        let readings = match args.engine {
+            Engine::Live => run_live(trial.measure()),
+            Engine::Virtual => run_virtual(SEED, trial.measure()),
+        };
+        for reading in readings?? {
             print(&describe(&reading))?;
             total += 1;
             off += usize::from(!reading.is_within_tolerance());
         }
+    }
+    if off > 0 && args.engine == Engine::Virtual {
+        return Err(Failure::Run(format!(
+            "{off} of {total} measurements are out of tolerance\n  help: one QUIC connection cannot \
+             fill every link; use lower rates, or rates nearer to each other"
+        )));
     }
     if off > 0 {
         return Err(Failure::Run(format!(

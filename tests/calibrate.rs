@@ -38,11 +38,22 @@ fn loss_and_jitter_show_in_real_traffic() {
 }
 
 #[test]
+fn in_virtual_time_delay_and_rate_are_within_one_percent_on_any_host() {
+    let links = ["--rtt", "3ms", "--up", "250kbit/s", "--down", "8Mbit/s"];
+    let table =
+        Sandbox::new().succeed(&[&["calibrate", "--engine", "virtual"], &links[..]].concat());
+    for (row, set) in [(["rtt", "both"], 3.0), (["rate", "up"], 0.25), (["rate", "down"], 8.0)] {
+        assert!((reading(&table, row).0 / set - 1.0).abs() <= 0.01, "{table}");
+    }
+}
+
+#[test]
 fn what_cannot_be_measured_is_bad_input() {
     let sandbox = Sandbox::new();
     sandbox.refuse(&["calibrate", "--rtt", "40"], &["needs a unit"]);
     sandbox.refuse(&["calibrate", "--rtt", "1h"], &["--rtt", "at most 2s"]);
     sandbox.refuse(&["calibrate", "--down", "1kbit/s"], &["--down", "at least"]);
     sandbox.refuse(&["calibrate", "--jitter", "15ms"], &["--jitter", "half of --rtt"]);
+    sandbox.refuse(&["calibrate", "--engine", "virtual", "--up", "1Tbit/s"], &["--up", "at most"]);
     sandbox.refuse(&["calibrate", "--loss", "100%"], &["--loss", "at most 30%"]);
 }

@@ -5,13 +5,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{Keypair, PeerId};
+use libp2p::PeerId;
+use libp2p::identity::Keypair;
 
 /// How to start a node.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Config {
+    /// The identity that the node proves to others.
     pub keypair: Keypair,
+    /// Who may connect, and what lies on the way to each address.
     pub directory: Arc<dyn Directory>,
     /// By default, any free port on loopback.
     pub bind: SocketAddr,
@@ -26,6 +29,36 @@ pub struct Config {
     pub seed: u64,
     /// A pcap file to which the node's datagrams are appended.
     pub capture: Option<PathBuf>,
+    /// How the node paces what it sends.
+    pub congestion: Congestion,
+}
+
+/// A congestion controller, as quinn has it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Congestion {
+    /// RFC 9438.
+    #[default]
+    Cubic,
+    /// RFC 9002.
+    NewReno,
+    /// Version 1, which quinn calls experimental.
+    Bbr,
+}
+
+/// When a request is given up. A bare `Duration` means [`Timeout::After`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Timeout {
+    /// This long after it was made, whatever the remote is doing.
+    After(Duration),
+    /// Once the remote has sent nothing at all for this long, although it was probed. An answer may take
+    /// any time while the remote is alive. The request is never delivered after it was given up.
+    Silence(Duration),
+}
+
+impl From<Duration> for Timeout {
+    fn from(wait: Duration) -> Self {
+        Self::After(wait)
+    }
 }
 
 impl Config {
@@ -40,6 +73,7 @@ impl Config {
             largest_message: 1 << 20,
             seed: 0,
             capture: None,
+            congestion: Congestion::default(),
         }
     }
 }
@@ -57,7 +91,9 @@ pub trait Directory: Send + Sync + 'static {
 /// Whom to reach, and where. Whoever answers at the address must prove the identity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Contact {
+    /// The identity.
     pub id: PeerId,
+    /// Its UDP address.
     pub address: SocketAddr,
 }
 
@@ -66,6 +102,7 @@ pub struct Contact {
 pub struct Access {
     /// Bits a second, IP and UDP headers included.
     pub up: u64,
+    /// Likewise, towards the node.
     pub down: u64,
     /// A datagram that would wait longer than this for its turn is dropped.
     pub queue: Duration,
@@ -91,6 +128,7 @@ pub struct Route {
     pub jitter: Duration,
     /// The chance, from 0 to 1, that a datagram is lost.
     pub loss: f64,
+    /// The route's own rate, if it has one.
     pub limit: Option<RouteLimit>,
 }
 

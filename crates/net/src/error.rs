@@ -16,13 +16,21 @@ pub enum Error {
     /// The remote has forgotten the connection, most likely because its process was restarted.
     #[error("the remote was restarted")]
     Restarted,
+    /// QUIC or a stream failed, for this reason.
     #[error("the connection was lost: {0}")]
     Lost(String),
     /// The remote could not decode the request, or dropped it without a reply.
     #[error("the remote gave no reply")]
     Unanswered,
+    /// A message or a body is larger than allowed.
     #[error("a message of {size} bytes is over the limit of {limit}")]
-    TooLarge { size: u64, limit: u64 },
+    TooLarge {
+        /// Its bytes.
+        size: u64,
+        /// The most that are allowed.
+        limit: u64,
+    },
+    /// A message could not be encoded or decoded, for this reason.
     #[error("a malformed message: {0}")]
     Malformed(String),
     /// The request was not sent: too much is queued for this remote already.

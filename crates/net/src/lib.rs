@@ -1,28 +1,55 @@
-//! Emulated links, the libp2p transport and the wire format.
+//! The network under the live and virtual engines: libp2p over QUIC, through emulated links.
 //!
 //! A [`Node`] is one libp2p identity on one UDP socket. It makes *calls* (a small request, a small
 //! reply) and *fetches* (a request, a header, a streamed body), and finds those of others in its
 //! [`Inbox`]. Under QUIC, every datagram passes the node's [`Access`] link and the [`Path`] that the
-//! node's [`Directory`] names.
+//! node's [`Directory`] names. The crate knows nothing of videos or caches.
 //!
-//! ```ignore
-//! let (node, mut inbox) = Node::<Videos>::start(Config::new(keypair, directory))?;
-//! tokio::spawn(async move {
-//!     while let Some(incoming) = inbox.next().await {
-//!         match incoming {
-//!             Incoming::Call { request, reply, .. } => reply.send(&answer(request)),
-//!             Incoming::Fetch { request, reply, .. } => {
-//!                 tokio::spawn(async move { reply.send(&Found, &load(request), None).await });
-//!             }
-//!         }
-//!     }
-//! });
-//! let reply = node.call(tracker, &WhoHas(video), patience).await?;
-//! let (header, body) = node.fetch(edge, &video, patience).await?;
-//! let bytes = body.read_to_end(largest, patience).await?;
+//! Start reading at [`Node`], then [`link`] for the emulator, and [`runtime`] for how the same code
+//! runs on the wall clock and in virtual time.
+//!
 //! ```
+//! use std::{net::SocketAddr, sync::Arc, time::Duration};
+//! use testbed_net::{Config, Directory, Incoming, Node, Path, PeerId, Protocol, Route, runtime};
 //!
-//! Everything needs a tokio runtime with I/O and time, and is tuned for a single-threaded one.
+//! struct Doubling;
+//!
+//! impl Protocol for Doubling {
+//!     type Call = u32;
+//!     type Reply = u32;
+//!     type Fetch = ();
+//!     type Header = ();
+//! }
+//!
+//! impl Directory for Doubling {
+//!     fn admits(&self, _: &PeerId) -> bool {
+//!         true
+//!     }
+//!
+//!     fn path(&self, _: SocketAddr) -> Path {
+//!         Path::Shaped(Route { delay: Duration::from_millis(10), ..Route::default() })
+//!     }
+//! }
+//!
+//! let start = || Node::<Doubling>::start(Config::new(runtime::new_identity(), Arc::new(Doubling)));
+//! runtime::run_virtual(1, async {
+//!     let (client, _) = start()?;
+//!     let (server, mut inbox) = start()?;
+//!     runtime::spawn(async move {
+//!         while let Some(Incoming::Call { request, reply, .. }) = inbox.next().await {
+//!             reply.send(&(2 * request));
+//!         }
+//!     });
+//!     let asked = runtime::now();
+//!     assert_eq!(client.call(server.contact(), &21, Duration::from_secs(1)).await, Ok(42));
+//!     // One round trip for the handshake, and one for the call.
+//!     assert_eq!(runtime::now() - asked, Duration::from_millis(40));
+//!     std::io::Result::Ok(())
+//! })??;
+//! # Ok::<(), std::io::Error>(())
+//! ```
+
+#![warn(missing_docs)]
 
 pub mod calibrate;
 mod config;
@@ -30,21 +57,20 @@ mod error;
 pub mod link;
 mod node;
 mod quic;
+pub mod runtime;
 mod stats;
+mod sync;
 pub mod wire;
 
 pub use libp2p::PeerId;
 pub use libp2p::identity::Keypair;
 
-pub use crate::config::{Access, Config, Contact, Directory, Path, Route, RouteLimit};
+pub use crate::config::{
+    Access, Config, Congestion, Contact, Directory, Path, Route, RouteLimit, Timeout,
+};
 pub use crate::error::Error;
 pub use crate::node::{
     Body, BodyWriter, CALL_PROTOCOL, CallReply, Class, FETCH_PROTOCOL, FetchReply, Inbox, Incoming,
     Node, Protocol,
 };
 pub use crate::stats::{Lateness, Stats};
-
-/// No lock here guards state that a panic could leave half changed to any harm.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}

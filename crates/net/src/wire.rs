@@ -4,7 +4,7 @@ use futures::{AsyncRead, AsyncReadExt};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::Error;
+use crate::error::Error;
 
 /// No message is larger, whatever a node is configured to accept.
 pub const LIMIT: usize = 64 << 20;
@@ -21,6 +21,12 @@ pub fn encode<T: Serialize + ?Sized>(message: &T) -> Result<Vec<u8>, Error> {
     bincode::serde::encode_into_std_write(message, &mut bytes, format())
         .map_err(|error| Error::Malformed(error.to_string()))?;
     within(bytes.len() as u64, LIMIT)?;
+    Ok(bytes)
+}
+
+pub(crate) fn encode_within(message: &impl Serialize, limit: usize) -> Result<Vec<u8>, Error> {
+    let bytes = encode(message)?;
+    within(bytes.len() as u64, limit)?;
     Ok(bytes)
 }
 

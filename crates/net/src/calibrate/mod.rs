@@ -4,18 +4,25 @@
 //! bytes and datagrams from quinn's. Each quantity is measured with the others switched off, because
 //! QUIC slows down under loss, and a slow link adds its sending time to the round trip.
 
-mod rig;
+mod reading;
+mod star;
 
 use std::io;
 use std::time::Duration;
 
-use self::rig::{PIECE, Rig, Shape};
-use crate::Access;
+pub use self::reading::{Direction, Quantity, Reading};
+use self::star::{PIECE, Shape, Star};
+use crate::config::Access;
+use crate::link::{LARGEST_DATAGRAM, sending_time};
+use crate::runtime;
 
 const RTT_SAMPLES: usize = 200;
 const JITTER_SAMPLES: usize = 1024;
 const LOSS_DATAGRAMS: u64 = 100_000;
 const RATE_WINDOW: Duration = Duration::from_secs(2);
+
+/// For delays and rates in virtual time, where no host can disturb them.
+const VIRTUAL_TOLERANCE: f64 = 0.01;
 
 /// A sampled figure passes within this many standard errors.
 const STANDARD_ERRORS: f64 = 3.0;
@@ -26,59 +33,33 @@ const MOST_REMOTES: usize = 32;
 /// A link to set up and measure. "Up" is away from the node that has it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Trial {
+    /// A round-trip time.
     Rtt(Duration),
-    /// In bits a second.
+    /// An access link's rates.
     Rate {
+        /// In bits a second.
         up: u64,
+        /// Likewise.
         down: u64,
+        /// The round trip at which they are measured.
         rtt: Duration,
     },
+    /// The variation of the one-way delays.
     Jitter {
+        /// A standard deviation.
         up: Duration,
+        /// Likewise.
         down: Duration,
+        /// The mean round trip.
         rtt: Duration,
     },
-    /// From 0 to 1.
+    /// Random loss.
     Loss {
+        /// From 0 to 1.
         up: f64,
+        /// Likewise.
         down: f64,
     },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Quantity {
-    /// The median, in seconds.
-    Rtt,
-    /// Bits a second, headers included.
-    Rate,
-    /// The standard deviation of the one-way delay, in seconds.
-    Jitter,
-    /// From 0 to 1.
-    Loss,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    Up,
-    Down,
-    Both,
-}
-
-/// A setting and its measurement.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Reading {
-    pub quantity: Quantity,
-    pub direction: Direction,
-    pub set: f64,
-    pub measured: f64,
-    /// How far the two may differ.
-    pub tolerance: f64,
-}
-
-impl Reading {
-    pub fn is_within_tolerance(&self) -> bool {
-        (self.measured - self.set).abs() <= self.tolerance
-    }
 }
 
 impl Trial {
@@ -97,22 +78,19 @@ impl Trial {
         [&rtts[..], &rates, &jitter, &losses].concat()
     }
 
-    /// Starts nodes on loopback, in a runtime of their own, and measures for a few seconds.
-    pub fn run(self) -> io::Result<Vec<Reading>> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        runtime.block_on(async {
-            Ok(match self {
-                Self::Rtt(rtt) => vec![measure_rtt(rtt).await?],
-                Self::Rate { up, down, rtt } => vec![
-                    measure_rate(up, down, rtt, Direction::Up).await?,
-                    measure_rate(up, down, rtt, Direction::Down).await?,
-                ],
-                Self::Jitter { up, down, rtt } => measure_jitter(up, down, rtt).await?.into(),
-                Self::Loss { up, down } => vec![
-                    measure_loss(up, down, Direction::Up).await?,
-                    measure_loss(up, down, Direction::Down).await?,
-                ],
-            })
+    /// Starts nodes on the current [runtime], and measures for a few seconds of its time.
+    pub async fn measure(self) -> io::Result<Vec<Reading>> {
+        Ok(match self {
+            Self::Rtt(rtt) => vec![measure_rtt(rtt).await?],
+            Self::Rate { up, down, rtt } => vec![
+                measure_rate(up, down, rtt, Direction::Up).await?,
+                measure_rate(up, down, rtt, Direction::Down).await?,
+            ],
+            Self::Jitter { up, down, rtt } => measure_jitter(up, down, rtt).await?.into(),
+            Self::Loss { up, down } => vec![
+                measure_loss(up, down, Direction::Up).await?,
+                measure_loss(up, down, Direction::Down).await?,
+            ],
         })
     }
 }
@@ -128,11 +106,12 @@ fn quantile(mut samples: Vec<f64>, share: f64) -> f64 {
 }
 
 async fn measure_rtt(rtt: Duration) -> io::Result<Reading> {
-    let rig = Rig::start(Shape::with_rtt(rtt), None, remotes_for(rtt)).await?;
-    let delays = rig.delays(RTT_SAMPLES, rtt).await?;
+    let star = Star::start(Shape::with_rtt(rtt), None, remotes_for(rtt)).await?;
+    let delays = star.delays(RTT_SAMPLES, rtt).await?;
     let measured = quantile(delays.iter().map(|[up, down]| up + down).collect(), 0.5);
     let set = rtt.as_secs_f64();
-    let tolerance = f64::max(0.001, 0.03 * set);
+    let tolerance =
+        if runtime::is_virtual() { VIRTUAL_TOLERANCE * set } else { f64::max(0.001, 0.03 * set) };
     Ok(Reading { quantity: Quantity::Rtt, direction: Direction::Both, set, measured, tolerance })
 }
 
@@ -145,8 +124,8 @@ async fn measure_jitter(up: Duration, down: Duration, rtt: Duration) -> io::Resu
 
     let mut shape = Shape::with_rtt(rtt);
     (shape.up.jitter, shape.down.jitter) = (up, down);
-    let rig = Rig::start(shape, None, remotes_for(rtt)).await?;
-    let delays = rig.delays(JITTER_SAMPLES, rtt).await?;
+    let star = Star::start(shape, None, remotes_for(rtt)).await?;
+    let delays = star.delays(JITTER_SAMPLES, rtt).await?;
     Ok([(0, Direction::Up, up), (1, Direction::Down, down)].map(|(way, direction, set)| {
         let samples: Vec<f64> = delays.iter().map(|both| both[way]).collect();
         let set = set.as_secs_f64();
@@ -165,18 +144,24 @@ async fn measure_rate(
 ) -> io::Result<Reading> {
     // With a round trip's worth of queue, the link stays busy while QUIC backs off.
     let queue = rtt.max(Duration::from_millis(50));
-    let rig = Rig::start(Shape::with_rtt(rtt), Some(Access { up, down, queue }), 1).await?;
+    let star = Star::start(Shape::with_rtt(rtt), Some(Access { up, down, queue }), 1).await?;
     let slow_start = Duration::from_millis(500) + 20 * rtt;
-    let bits = rig.while_downloading(direction, u64::MAX, async {
-        tokio::time::sleep(slow_start).await;
-        let (before, started) = (rig.count(direction), tokio::time::Instant::now());
-        tokio::time::sleep(RATE_WINDOW).await;
-        let bytes = rig.count(direction).bytes_received - before.bytes_received;
-        bytes as f64 * 8.0 / started.elapsed().as_secs_f64()
+    let rate = if direction == Direction::Up { up } else { down };
+    // On a slow link, one datagram more or less must stay well within the tolerance.
+    let least = sending_time(500 * u64::from(LARGEST_DATAGRAM), rate);
+    let window = if runtime::is_virtual() { RATE_WINDOW.max(least) } else { RATE_WINDOW };
+    let bits = star.while_downloading(direction, u64::MAX, async {
+        runtime::sleep(slow_start).await;
+        let before = star.count(direction);
+        let started = runtime::now();
+        runtime::sleep(window).await;
+        let bytes = star.count(direction).bytes_received - before.bytes_received;
+        bytes as f64 * 8.0 / (runtime::now() - started).as_secs_f64()
     });
-    let set = if direction == Direction::Up { up } else { down } as f64;
+    let set = rate as f64;
     let measured = bits.await?;
-    Ok(Reading { quantity: Quantity::Rate, direction, set, measured, tolerance: 0.05 * set })
+    let tolerance = set * if runtime::is_virtual() { VIRTUAL_TOLERANCE } else { 0.05 };
+    Ok(Reading { quantity: Quantity::Rate, direction, set, measured, tolerance })
 }
 
 async fn measure_loss(up: f64, down: f64, direction: Direction) -> io::Result<Reading> {
@@ -186,21 +171,21 @@ async fn measure_loss(up: f64, down: f64, direction: Direction) -> io::Result<Re
     const SETTLING: Duration = Duration::from_millis(200);
 
     let clean = Shape::with_rtt(Duration::from_millis(2));
-    let rig = Rig::start(clean, None, REMOTES).await?;
-    tokio::time::sleep(SETTLING).await;
-    let before = rig.count(direction);
+    let star = Star::start(clean, None, REMOTES).await?;
+    runtime::sleep(SETTLING).await;
+    let before = star.count(direction);
     let mut lossy = clean;
     (lossy.up.loss, lossy.down.loss) = (up, down);
-    rig.reshape(lossy);
+    star.reshape(lossy);
     let enough = async {
-        while rig.count(direction).sent - before.sent < LOSS_DATAGRAMS {
-            tokio::time::sleep(Duration::from_millis(5)).await;
+        while star.count(direction).sent - before.sent < LOSS_DATAGRAMS {
+            runtime::sleep(Duration::from_millis(5)).await;
         }
     };
     // Under heavy loss the sample is smaller, and the tolerance wider to match.
-    let _ = rig.while_downloading(direction, PIECE, tokio::time::timeout(LONGEST, enough)).await?;
-    tokio::time::sleep(SETTLING).await;
-    let after = rig.count(direction);
+    let _ = star.while_downloading(direction, PIECE, runtime::timeout(LONGEST, enough)).await?;
+    runtime::sleep(SETTLING).await;
+    let after = star.count(direction);
     let sent = (after.sent - before.sent) as f64;
     let measured = 1.0 - (after.received - before.received) as f64 / sent;
     let set = if direction == Direction::Up { up } else { down };

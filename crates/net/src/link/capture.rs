@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::path::Path;
-use std::time::SystemTime;
+
+use crate::runtime;
 
 const MICROSECOND_MAGIC: u32 = 0xa1b2_c3d4;
 const VERSION_2_4: u32 = 0x0004_0002;
@@ -30,7 +31,7 @@ impl Capture {
         let udp_length = payload.len() as u16 + 8;
         let ip = ip_header(from.ip(), to.ip(), udp_length);
         let udp = [from.port(), to.port(), udp_length, 0].map(u16::to_be_bytes);
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        let now = runtime::unix_time();
         let length = ip.len() as u32 + u32::from(udp_length);
         let record = [now.as_secs() as u32, now.subsec_micros(), length, length];
         let record = record.map(u32::to_le_bytes);

@@ -1,13 +1,13 @@
 //! The emulated link: a model without I/O, and the socket that runs it under quinn.
 
+mod batch;
 mod capture;
+mod memory;
 mod model;
 mod os;
 mod socket;
+mod udp;
 
 pub use model::{Datagram, Link};
-pub(crate) use model::{header_size, sending_time};
+pub(crate) use model::{LARGEST_DATAGRAM, header_size, sending_time};
 pub(crate) use socket::ShapedSocket;
-
-/// The largest UDP payload: an Ethernet frame's 1,500 bytes, less the IPv6 and UDP headers.
-pub(crate) const LARGEST_DATAGRAM: u16 = 1452;

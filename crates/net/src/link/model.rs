@@ -13,7 +13,11 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 use rustc_hash::FxHashMap;
 
-use crate::{Access, Path, Route, Stats};
+use crate::config::{Access, Path, Route};
+use crate::stats::Stats;
+
+/// The largest UDP payload: an Ethernet frame's 1,500 bytes, less the IPv6 and UDP headers.
+pub(crate) const LARGEST_DATAGRAM: u16 = 1452;
 
 /// An inbound datagram this close to its time is delivered at once: the host has delayed it by about
 /// as much already, and a timer would cost a wake-up.
@@ -28,7 +32,9 @@ const IDLE_CAPACITY: usize = 16;
 /// A UDP payload, and where it goes or came from.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Datagram {
+    /// The other end.
     pub remote: SocketAddr,
+    /// Without the IP and UDP headers.
     pub payload: Bytes,
 }
 
@@ -79,6 +85,7 @@ pub struct Link {
     inbound: VecDeque<(Instant, Datagram)>,
     unshaped: VecDeque<Datagram>,
     random: Pcg64Mcg,
+    slack: Duration,
     pub(crate) stats: Stats,
 }
 
@@ -96,8 +103,14 @@ impl Link {
             inbound: VecDeque::new(),
             unshaped: VecDeque::new(),
             random: Pcg64Mcg::seed_from_u64(seed),
+            slack: DOWNLINK_SLACK,
             stats: Stats::default(),
         }
+    }
+
+    /// Delivers nothing early, for a clock whose timers cost nothing.
+    pub(crate) fn without_slack(self) -> Self {
+        Self { slack: Duration::ZERO, ..self }
     }
 
     /// Queues or drops a datagram that the node sends along `route`.
@@ -164,7 +177,7 @@ impl Link {
 
     /// The next datagram to hand to the node, if one is due.
     pub fn poll_deliver(&mut self, now: Instant) -> Option<Datagram> {
-        let next = self.inbound.pop_front_if(|(due, _)| *due <= now + DOWNLINK_SLACK);
+        let next = self.inbound.pop_front_if(|(due, _)| *due <= now + self.slack);
         let Some((due, datagram)) = next else { return self.unshaped.pop_front() };
         self.stats.lateness.record(now.saturating_duration_since(due));
         Some(datagram)

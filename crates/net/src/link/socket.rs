@@ -13,12 +13,16 @@ use bytes::Bytes;
 use quinn::udp::{RecvMeta, Transmit};
 use quinn::{AsyncUdpSocket, UdpPoller};
 
+use super::batch::Batch;
 use super::capture::Capture;
-use super::os::{Batch, Timer, Udp};
-use super::{Datagram, LARGEST_DATAGRAM, Link, header_size};
-use crate::{Config, Directory, Path, Stats, lock};
+use super::model::{Datagram, LARGEST_DATAGRAM, Link, header_size};
+use super::udp::{Timer, Udp};
+use crate::config::{Config, Directory, Path};
+use crate::runtime;
+use crate::stats::Stats;
+use crate::sync::lock;
 
-/// The timer fires no more often than this, so that a fast link moves datagrams in batches. The wait
+/// A real timer fires no more often than this, so that a fast link moves datagrams in batches. The wait
 /// counts as lateness.
 const TIMER_GAP: Duration = Duration::from_micros(250);
 
@@ -43,6 +47,7 @@ struct State {
     timer: Timer,
     set_for: Option<Instant>,
     last_fired: Instant,
+    timer_gap: Duration,
     kernel_drops: u32,
     capture: Option<Capture>,
 }
@@ -50,15 +55,19 @@ struct State {
 impl ShapedSocket {
     pub fn bind(config: &Config) -> io::Result<Self> {
         let udp = Udp::bind(config.bind)?;
+        let link = Link::new(config.access, config.seed);
+        let is_exact = runtime::is_virtual();
         let state = State {
-            link: Link::new(config.access, config.seed),
+            link: if is_exact { link.without_slack() } else { link },
+            timer_gap: if is_exact { Duration::ZERO } else { TIMER_GAP },
             timer: Timer::new()?,
             set_for: None,
-            last_fired: Instant::now(),
+            last_fired: runtime::now(),
             kernel_drops: 0,
             capture: config.capture.as_deref().map(Capture::open).transpose()?,
         };
-        let (address, directory) = (udp.address()?, config.directory.clone());
+        let address = udp.address()?;
+        let directory = config.directory.clone();
         let is_fast = config.access.is_none_or(|access| access.up > FAST_UPLINK);
         let segments = if is_fast { LARGEST_BATCH } else { SMALL_BATCH };
         Ok(Self { segments, udp, address, directory, state: Mutex::new(state) })
@@ -79,10 +88,9 @@ impl ShapedSocket {
     fn transmit_due(&self, link: &mut Link, now: Instant) {
         let due: Vec<Datagram> = std::iter::from_fn(|| link.poll_transmit(now)).collect();
         let mut rest = &due[..];
-        while let Some(first) = rest.first() {
+        while !rest.is_empty() {
             let (batch, later) = rest.split_at(batch_length(rest));
-            let payloads: Vec<&[u8]> = batch.iter().map(|each| &each.payload[..]).collect();
-            link.stats.kernel_drops += self.udp.send(first.remote, &payloads) as u64;
+            link.stats.kernel_drops += self.udp.send(batch);
             rest = later;
         }
     }
@@ -93,7 +101,7 @@ impl ShapedSocket {
             state.link.stats.kernel_drops += u64::from(total.wrapping_sub(state.kernel_drops));
             state.kernel_drops = total;
         }
-        let now = Instant::now();
+        let now = runtime::now();
         let arrival = now.checked_sub(age).unwrap_or(now);
         let path = self.directory.path(remote);
         for payload in split(bytes, stride) {
@@ -149,7 +157,7 @@ impl State {
             self.link.release_memory();
             return Ok(());
         };
-        let due = due.max(self.last_fired + TIMER_GAP);
+        let due = due.max(self.last_fired + self.timer_gap);
         if self.set_for.is_none_or(|set| due < set) {
             self.timer.set(due)?;
             self.set_for = Some(due);
@@ -176,19 +184,16 @@ impl AsyncUdpSocket for ShapedSocket {
         let stats = &mut state.link.stats;
         stats.datagrams += count;
         stats.bytes += contents.len() as u64 + count * header_size(remote);
+        let payloads = split(Bytes::copy_from_slice(contents), stride);
+        let datagrams = payloads.map(|payload| Datagram { remote, payload });
         match path {
             Path::Cut => stats.lost += count,
-            Path::Unshaped => {
-                let payloads: Vec<&[u8]> = contents.chunks(stride).collect();
-                stats.kernel_drops += self.udp.send(remote, &payloads) as u64;
-            }
+            Path::Unshaped => stats.kernel_drops += self.udp.send(&Vec::from_iter(datagrams)),
             Path::Shaped(route) => {
-                let now = Instant::now();
-                for payload in split(Bytes::copy_from_slice(contents), stride) {
-                    state.link.send(now, &route, Datagram { remote, payload });
-                }
+                let now = runtime::now();
+                datagrams.for_each(|datagram| state.link.send(now, &route, datagram));
                 // A sender that is busy with a burst need not leave the timer to send what is due.
-                self.transmit_due(&mut state.link, Instant::now());
+                self.transmit_due(&mut state.link, runtime::now());
                 state.set_timer()?;
             }
         }
@@ -203,7 +208,7 @@ impl AsyncUdpSocket for ShapedSocket {
     ) -> Poll<io::Result<usize>> {
         let state = &mut *lock(&self.state);
         loop {
-            let now = Instant::now();
+            let now = runtime::now();
             if state.timer.poll_fired(cx)?.is_ready() {
                 (state.set_for, state.last_fired) = (None, now);
                 self.transmit_due(&mut state.link, now);

@@ -4,50 +4,60 @@ use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
-use futures::StreamExt;
 use futures::channel::mpsc::UnboundedReceiver;
+use futures::{FutureExt, StreamExt};
 use libp2p::core::Endpoint;
 use libp2p::core::transport::{PortUse, TransportError};
 use libp2p::core::upgrade::{DeniedUpgrade, InboundUpgrade, UpgradeInfo};
 use libp2p::swarm::dial_opts::{DialOpts, PeerCondition};
 use libp2p::swarm::handler::{ConnectionEvent, FullyNegotiatedInbound};
 use libp2p::swarm::{
-    ConnectionDenied, ConnectionHandler, ConnectionHandlerEvent, ConnectionHandlerSelect,
-    ConnectionId, DialError, FromSwarm, NetworkBehaviour, SubstreamProtocol, THandler,
-    THandlerInEvent, THandlerOutEvent, ToSwarm,
+    ConnectionDenied, ConnectionHandler, ConnectionHandlerEvent, ConnectionId, DialError,
+    FromSwarm, NetworkBehaviour, SubstreamProtocol, THandlerInEvent, THandlerOutEvent, ToSwarm,
 };
-use libp2p::{Multiaddr, Stream, StreamProtocol, ping};
+use libp2p::{Multiaddr, PeerId, Stream, StreamProtocol};
 use quinn::Side;
 use rustc_hash::FxHashMap;
 
+use super::identify::Description;
 use super::inbox::Deliveries;
-use super::ping::AnswerOnly;
 use super::pool::{Dial, Pool};
+use super::protocol::{ACCEPTED, CALL_PROTOCOL, FETCH_PROTOCOL, PING_PROTOCOL};
+use super::serve;
 use super::session::Session;
-use super::{CALL_PROTOCOL, FETCH_PROTOCOL, call, fetch};
+use crate::error::Error;
 use crate::quic::{Handshakes, multiaddr};
-use crate::{Error, PeerId};
+use crate::runtime;
+
+/// The swarm times a stream's negotiation on the wall clock, which a virtual run must not feel. So it
+/// gets a time that never comes. A connection's limit on streams bounds those that are left hanging.
+const NEVER: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
+
+/// What all connections of a node share.
+pub struct Shared {
+    pub pool: Arc<Pool>,
+    pub inbox: Deliveries,
+    pub description: Description,
+}
 
 pub struct Behaviour {
-    pool: Arc<Pool>,
+    shared: Arc<Shared>,
     handshakes: Arc<Handshakes>,
-    inbox: Deliveries,
     dials: UnboundedReceiver<Dial>,
     redials: Vec<Dial>,
     dialling: FxHashMap<ConnectionId, Dial>,
-    ping: ping::Behaviour,
 }
 
 impl Behaviour {
     pub fn new(
-        pool: Arc<Pool>,
+        shared: Shared,
         dials: UnboundedReceiver<Dial>,
         handshakes: Arc<Handshakes>,
-        inbox: Deliveries,
     ) -> Self {
-        let (redials, dialling, ping) = Default::default();
-        Self { pool, handshakes, inbox, dials, redials, dialling, ping }
+        let (redials, dialling) = Default::default();
+        Self { shared: Arc::new(shared), handshakes, dials, redials, dialling }
     }
 
     fn handler(
@@ -58,48 +68,44 @@ impl Behaviour {
     ) -> Result<Handler, ConnectionDenied> {
         let quic = self.handshakes.claim(peer, side).ok_or(ConnectionDenied::new(Error::Closed))?;
         let dialled = self.dialling.remove(&id).map(|(session, _)| session);
-        let session = self.pool.establish(peer, dialled, quic);
-        Ok(Handler { session, pool: self.pool.clone(), inbox: self.inbox.clone() })
+        let session = self.shared.pool.establish(peer, dialled, quic);
+        Ok(Handler { session, shared: self.shared.clone() })
     }
 }
 
 impl NetworkBehaviour for Behaviour {
-    type ConnectionHandler =
-        ConnectionHandlerSelect<Handler, AnswerOnly<THandler<ping::Behaviour>>>;
+    type ConnectionHandler = Handler;
     type ToSwarm = Infallible;
 
     fn handle_established_inbound_connection(
         &mut self,
         id: ConnectionId,
         peer: PeerId,
-        local: &Multiaddr,
-        remote: &Multiaddr,
-    ) -> Result<THandler<Self>, ConnectionDenied> {
-        let ping = self.ping.handle_established_inbound_connection(id, peer, local, remote)?;
-        Ok(self.handler(id, peer, Side::Server)?.select(AnswerOnly::new(ping)))
+        _: &Multiaddr,
+        _: &Multiaddr,
+    ) -> Result<Handler, ConnectionDenied> {
+        self.handler(id, peer, Side::Server)
     }
 
     fn handle_established_outbound_connection(
         &mut self,
         id: ConnectionId,
         peer: PeerId,
-        remote: &Multiaddr,
-        role: Endpoint,
-        port: PortUse,
-    ) -> Result<THandler<Self>, ConnectionDenied> {
-        let ping =
-            self.ping.handle_established_outbound_connection(id, peer, remote, role, port)?;
-        Ok(self.handler(id, peer, Side::Client)?.select(AnswerOnly::new(ping)))
+        _: &Multiaddr,
+        _: Endpoint,
+        _: PortUse,
+    ) -> Result<Handler, ConnectionDenied> {
+        self.handler(id, peer, Side::Client)
     }
 
     fn on_swarm_event(&mut self, event: FromSwarm) {
         let FromSwarm::DialFailure(failure) = event else { return };
         let Some((session, address)) = self.dialling.remove(&failure.connection_id) else { return };
         match cause(failure.error) {
-            Error::Timeout if self.pool.is_awaited(&session) => {
+            Error::Timeout if self.shared.pool.is_awaited(&session) => {
                 self.redials.push((session, address))
             }
-            error => self.pool.end(&session, error),
+            error => self.shared.pool.end(&session, error),
         }
     }
 
@@ -140,13 +146,12 @@ fn cause(error: &DialError) -> Error {
 /// Lives as long as its connection.
 pub struct Handler {
     session: Arc<Session>,
-    pool: Arc<Pool>,
-    inbox: Deliveries,
+    shared: Arc<Shared>,
 }
 
 impl Drop for Handler {
     fn drop(&mut self) {
-        self.pool.end(&self.session, Error::Closed);
+        self.shared.pool.end(&self.session, Error::Closed);
     }
 }
 
@@ -159,7 +164,7 @@ impl ConnectionHandler for Handler {
     type OutboundOpenInfo = ();
 
     fn listen_protocol(&self) -> SubstreamProtocol<Offered> {
-        SubstreamProtocol::new(Offered, ())
+        SubstreamProtocol::new(Offered, ()).with_timeout(NEVER)
     }
 
     /// The pool decides when a connection closes.
@@ -181,24 +186,30 @@ impl ConnectionHandler for Handler {
     fn on_connection_event(&mut self, event: ConnectionEvent<Offered, DeniedUpgrade>) {
         let ConnectionEvent::FullyNegotiatedInbound(inbound) = event else { return };
         let FullyNegotiatedInbound { protocol: (stream, name), .. } = inbound;
-        let (session, inbox) = (self.session.clone(), self.inbox.clone());
+        let session = self.session.clone();
+        let Shared { pool, inbox, description } = &*self.shared;
         if name == CALL_PROTOCOL {
-            tokio::spawn(call::serve(stream, session, self.pool.clone(), inbox));
+            runtime::spawn(serve::calls(stream, session, pool.clone(), inbox.clone()));
+        } else if name == FETCH_PROTOCOL {
+            runtime::spawn(serve::fetch(stream, session, inbox.clone()));
+        } else if name == PING_PROTOCOL {
+            runtime::spawn(serve::pings(stream).map(drop));
         } else {
-            tokio::spawn(fetch::serve(stream, session, inbox));
+            let message = description.encode(session.quic().map(|quic| quic.remote_address()));
+            runtime::spawn(serve::identify(stream, message).map(drop));
         }
     }
 }
 
-/// The two protocols that a remote may open.
+/// The protocols that a remote may open.
 pub struct Offered;
 
 impl UpgradeInfo for Offered {
     type Info = StreamProtocol;
-    type InfoIter = [StreamProtocol; 2];
+    type InfoIter = [StreamProtocol; 4];
 
     fn protocol_info(&self) -> Self::InfoIter {
-        [CALL_PROTOCOL, FETCH_PROTOCOL]
+        ACCEPTED
     }
 }
 

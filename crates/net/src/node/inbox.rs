@@ -3,20 +3,21 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use libp2p::Stream;
+use libp2p::{PeerId, Stream};
 use tokio::sync::mpsc;
 
-use super::call::Owed;
+use super::protocol::Protocol;
+use super::reply::{CallReply, FetchReply, OpenCall};
+use super::scheduler::Uplink;
 use super::session::Serving;
-use super::share::Uplink;
-use super::{CallReply, FetchReply, Protocol};
-use crate::{Error, PeerId, wire};
+use crate::error::Error;
+use crate::wire;
 
 /// When this many requests wait, streams are left unread, and QUIC's flow control holds the senders.
 const CAPACITY: usize = 128;
 
 pub enum Delivery {
-    Call(Vec<u8>, Owed),
+    Call(Vec<u8>, OpenCall),
     Fetch(Vec<u8>, Box<Stream>, Serving),
 }
 
@@ -24,8 +25,24 @@ pub type Deliveries = mpsc::Sender<Delivery>;
 
 /// A request from an admitted identity, which the handshake has proved.
 pub enum Incoming<P: Protocol> {
-    Call { from: PeerId, request: P::Call, reply: CallReply<P> },
-    Fetch { from: PeerId, request: P::Fetch, reply: FetchReply<P> },
+    /// A small request.
+    Call {
+        /// Who asks.
+        from: PeerId,
+        /// What for.
+        request: P::Call,
+        /// Where the answer goes.
+        reply: CallReply<P>,
+    },
+    /// A request for a body.
+    Fetch {
+        /// Who asks.
+        from: PeerId,
+        /// What for.
+        request: P::Fetch,
+        /// Where the header and the body go.
+        reply: FetchReply<P>,
+    },
 }
 
 /// A node's incoming requests. Keep taking them: move slow work, with its `reply`, to another task.
@@ -55,10 +72,10 @@ impl<P: Protocol> Inbox<P> {
 
     fn open(&self, delivery: Delivery) -> Result<Incoming<P>, Error> {
         Ok(match delivery {
-            Delivery::Call(request, owed) => Incoming::Call {
-                from: owed.serving.session().peer,
+            Delivery::Call(request, call) => Incoming::Call {
+                from: call.serving.session().peer,
                 request: wire::decode(&request)?,
-                reply: CallReply::new(owed),
+                reply: CallReply::new(call),
             },
             Delivery::Fetch(request, stream, serving) => Incoming::Fetch {
                 from: serving.session().peer,

@@ -5,17 +5,22 @@
 //! are answered. The other end closes it once the same is true of its own. No request is lost.
 
 use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures::channel::mpsc;
+use libp2p::PeerId;
 use quinn::Connection;
 use rustc_hash::FxHashMap;
-use tokio::time::{Instant, timeout_at};
 
-use super::call;
+use super::frame;
 use super::session::Session;
-use crate::{Contact, Error, PeerId, lock};
+use crate::config::{Contact, Timeout};
+use crate::error::Error;
+use crate::runtime;
+use crate::sync::lock;
 
 /// A retired connection that is this long silent and idle has nobody left to close it.
 const LINGER: Duration = Duration::from_secs(20);
@@ -29,6 +34,7 @@ pub struct Pool {
     pub largest_message: usize,
     capacity: usize,
     dials: mpsc::UnboundedSender<Dial>,
+    uses: Arc<AtomicU64>,
     state: Mutex<State>,
 }
 
@@ -37,6 +43,8 @@ struct State {
     entries: FxHashMap<u64, Entry>,
     /// The session on which new requests to each peer go.
     current: FxHashMap<PeerId, u64>,
+    /// All entries of each peer. A server has too many to search.
+    by_peer: FxHashMap<PeerId, Vec<u64>>,
     /// How many entries are retired.
     retired: usize,
 }
@@ -54,7 +62,17 @@ impl Pool {
         largest_message: usize,
     ) -> (Arc<Self>, mpsc::UnboundedReceiver<Dial>) {
         let (dials, to_dial) = mpsc::unbounded();
-        (Arc::new(Self { largest_message, capacity, dials, state: Mutex::default() }), to_dial)
+        let (uses, state) = Default::default();
+        (Arc::new(Self { largest_message, capacity, dials, uses, state }), to_dial)
+    }
+
+    fn new_session(&self, peer: PeerId) -> Arc<Session> {
+        Session::new(peer, self.largest_message, self.uses.clone())
+    }
+
+    /// How many datagrams have come on the connections that are open with `peer`.
+    pub fn received_from(&self, peer: PeerId) -> u64 {
+        lock(&self.state).entries_of(peer).map(|entry| entry.session.received()).sum()
     }
 
     /// The session for a new request, which may be yet to connect.
@@ -64,7 +82,7 @@ impl Pool {
         let entry = match current.filter(|entry| entry.session.failure().is_none()) {
             Some(entry) => entry,
             None => {
-                let session = Session::new(remote.id, self.largest_message);
+                let session = self.new_session(remote.id);
                 let dial = (session.clone(), remote.address);
                 self.dials.unbounded_send(dial).map_err(|_| Error::Closed)?;
                 state.current.insert(remote.id, session.id);
@@ -72,11 +90,11 @@ impl Pool {
             }
         };
         entry.leases += 1;
-        entry.session.touch();
+        entry.session.mark_used();
         Ok(Lease {
             pool: self.clone(),
             session: entry.session.clone(),
-            heard: entry.session.heard(),
+            received: entry.session.received(),
         })
     }
 
@@ -88,9 +106,8 @@ impl Pool {
         quic: Connection,
     ) -> Arc<Session> {
         let state = &mut *lock(&self.state);
-        let session = dialled.unwrap_or_else(|| {
-            state.insert(Session::new(peer, self.largest_message)).session.clone()
-        });
+        let session =
+            dialled.unwrap_or_else(|| state.insert(self.new_session(peer)).session.clone());
         session.establish(quic);
         // The newer connection is likelier to be alive, but requests under way keep their order.
         let current = state.current.get(&peer).and_then(|id| state.entries.get(id));
@@ -137,15 +154,25 @@ impl Pool {
 impl State {
     fn insert(&mut self, session: Arc<Session>) -> &mut Entry {
         let id = session.id;
+        self.by_peer.entry(session.peer).or_default().push(id);
         let entry = Entry { session, leases: 0, is_retired: false, remote_said_goodbye: false };
         self.entries.entry(id).or_insert(entry)
     }
 
     fn end(&mut self, id: u64, error: Error) {
         let Some(entry) = self.entries.remove(&id) else { return };
+        let ids = self.by_peer.entry(entry.session.peer).or_default();
+        ids.retain(|other| *other != id);
+        if ids.is_empty() {
+            self.by_peer.remove(&entry.session.peer);
+        }
         self.retired -= usize::from(entry.is_retired);
         self.stop_using(&entry.session);
         entry.session.end(error);
+    }
+
+    fn entries_of(&self, peer: PeerId) -> impl Iterator<Item = &Entry> + Clone {
+        self.by_peer.get(&peer).into_iter().flatten().map(|id| &self.entries[id])
     }
 
     fn stop_using(&mut self, session: &Session) {
@@ -171,12 +198,12 @@ impl State {
         let session = entry.session.clone();
         if session.quic().is_none() {
             // The dial goes on, but the next request need not sit out its back-off.
-            session.caller.forget_unsent();
+            session.forget_unsent();
             self.stop_using(&session);
         } else if entry.remote_said_goodbye {
             self.end(id, Error::Closed);
         } else if entry.is_retired {
-            call::say_goodbye(&session);
+            session.signal(frame::GOODBYE);
             linger(&session);
         }
     }
@@ -196,8 +223,7 @@ impl State {
     }
 
     fn limit_connections_of(&mut self, peer: PeerId) {
-        let is_open = |entry: &&Entry| entry.session.peer == peer && entry.session.quic().is_some();
-        let open = self.entries.values().filter(is_open);
+        let open = self.entries_of(peer).filter(|entry| entry.session.quic().is_some());
         if open.clone().count() > CONNECTIONS_PER_PEER
             && let Some(oldest) = least_recent(open)
         {
@@ -212,23 +238,41 @@ fn least_recent<'a>(entries: impl Iterator<Item = &'a Entry>) -> Option<u64> {
 
 fn linger(session: &Arc<Session>) {
     let session = Arc::downgrade(session);
-    call::spawn(async move {
-        let mut heard = None;
+    runtime::spawn(async move {
+        let mut received = None;
         while let Some(session) = session.upgrade() {
-            if heard.replace(session.heard()) == Some(session.heard()) && !session.is_serving() {
+            if received.replace(session.received()) == Some(session.received())
+                && !session.is_serving()
+            {
                 return session.end(Error::Closed);
             }
             drop(session);
-            tokio::time::sleep(LINGER).await;
+            runtime::sleep(LINGER).await;
         }
     });
+}
+
+/// A [`Timeout`] that has begun to run.
+#[derive(Clone, Copy)]
+pub struct Deadline {
+    timeout: Timeout,
+    /// When it passes, if the remote sends nothing before.
+    pub at: Instant,
+}
+
+impl Deadline {
+    pub fn start(timeout: Timeout) -> Self {
+        let (Timeout::After(wait) | Timeout::Silence(wait)) = timeout;
+        Self { timeout, at: runtime::deadline_after(wait) }
+    }
 }
 
 /// A request of this node's that is under way. It keeps its connection open.
 pub struct Lease {
     pool: Arc<Pool>,
     session: Arc<Session>,
-    heard: u64,
+    /// The session's count when the request began.
+    received: u64,
 }
 
 impl Lease {
@@ -236,19 +280,46 @@ impl Lease {
         &self.session
     }
 
-    /// Runs `work` until the deadline. If nothing at all was heard by then, the connection is taken
-    /// for dead: QUIC's back-off would keep it silent long after a partition has healed.
+    /// Runs `work` until the deadline. If nothing at all has come by then, the connection is taken for
+    /// dead: QUIC's back-off would keep it silent long after a partition has healed.
     pub async fn until<T>(
         &self,
-        deadline: Instant,
+        Deadline { timeout, mut at }: Deadline,
         work: impl Future<Output = Result<T, Error>>,
     ) -> Result<T, Error> {
-        timeout_at(deadline, work).await.unwrap_or_else(|_| {
-            if self.session.quic().is_some() && self.session.heard() == self.heard {
-                lock(&self.pool.state).retire(self.session.id);
+        let mut work = pin!(work);
+        let mut received = self.received;
+        loop {
+            if let Some(result) = runtime::timeout_at(at, &mut work).await {
+                return result;
             }
-            Err(Error::Timeout)
-        })
+            let is_silent = self.session.received() == received;
+            match timeout {
+                Timeout::After(_) if is_silent && self.session.quic().is_some() => {
+                    lock(&self.pool.state).retire(self.session.id);
+                }
+                Timeout::After(_) => {}
+                Timeout::Silence(_) if is_silent => self.pool.end(&self.session, Error::Timeout),
+                Timeout::Silence(wait) => {
+                    received = self.session.received();
+                    at = runtime::deadline_after(wait);
+                    self.session.signal(frame::PROBE);
+                    continue;
+                }
+            }
+            return Err(Error::Timeout);
+        }
+    }
+
+    /// Whether a request that failed so should go again on a new connection: the remote was restarted,
+    /// or an earlier request has given the connection up while this one still has time.
+    pub fn may_retry(&self, error: &Error, deadline: Deadline) -> bool {
+        runtime::now() < deadline.at
+            && match error {
+                Error::Restarted => true,
+                Error::Timeout => self.session.received() == self.received,
+                _ => false,
+            }
     }
 }
 

@@ -8,7 +8,8 @@ use futures::future::BoxFuture;
 use libp2p::core::muxing::{StreamMuxer, StreamMuxerEvent};
 use quinn::{Connection, ConnectionError, RecvStream, SendStream};
 
-use super::Substream;
+use super::close::DONE;
+use super::substream::Substream;
 
 type Opening = BoxFuture<'static, Result<(SendStream, RecvStream), ConnectionError>>;
 
@@ -58,7 +59,7 @@ impl StreamMuxer for Muxer {
 
     fn poll_close(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
         if self.connection.close_reason().is_none() {
-            self.connection.close(super::DONE, b"");
+            self.connection.close(DONE, b"");
         }
         Poll::Ready(Ok(()))
     }

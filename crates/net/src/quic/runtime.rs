@@ -1,7 +1,4 @@
-//! tokio for quinn, without the wake-ups for timers that were put off.
-//!
-//! Each packet sets a retransmission timer, and its acknowledgement puts that off. tokio notes a later
-//! deadline lazily, by waking at the earlier one: a process woken for nothing, twice for each call.
+//! This crate's [runtime](crate::runtime), as quinn wants it.
 
 use std::io;
 use std::net::UdpSocket;
@@ -10,36 +7,40 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Instant;
 
-use quinn::{AsyncTimer, AsyncUdpSocket, Runtime, TokioRuntime};
-use tokio::time::{Sleep, sleep_until};
+use quinn::{AsyncTimer, AsyncUdpSocket};
+
+use crate::runtime::{self, Sleep};
 
 #[derive(Debug)]
-pub struct QuietRuntime;
+pub struct Runtime;
 
-impl Runtime for QuietRuntime {
+impl quinn::Runtime for Runtime {
+    fn now(&self) -> Instant {
+        runtime::now()
+    }
+
     fn new_timer(&self, deadline: Instant) -> Pin<Box<dyn AsyncTimer>> {
-        Box::pin(Timer(Box::pin(sleep_until(deadline.into()))))
+        Box::pin(runtime::sleep_until(deadline))
     }
 
     fn spawn(&self, future: Pin<Box<dyn Future<Output = ()> + Send>>) {
-        TokioRuntime.spawn(future);
+        runtime::spawn(future);
     }
 
-    fn wrap_udp_socket(&self, socket: UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
-        TokioRuntime.wrap_udp_socket(socket)
+    fn wrap_udp_socket(&self, _: UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        Err(io::Error::other("an endpoint has only its emulated socket"))
     }
 }
 
-#[derive(Debug)]
-struct Timer(Pin<Box<Sleep>>);
-
-impl AsyncTimer for Timer {
-    /// quinn polls the timer straight after this.
+impl AsyncTimer for Sleep {
+    /// Makes a new timer, which quinn polls straight away. Each packet sets a retransmission timer, and
+    /// its acknowledgement puts that off. tokio would note the later deadline by waking at the earlier
+    /// one: a process woken for nothing, twice for each call.
     fn reset(mut self: Pin<&mut Self>, deadline: Instant) {
-        self.0.set(sleep_until(deadline.into()));
+        *self = runtime::sleep_until(deadline);
     }
 
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<()> {
-        Future::poll(self.0.as_mut(), cx)
+    fn poll(self: Pin<&mut Self>, cx: &mut Context) -> Poll<()> {
+        Future::poll(self, cx)
     }
 }

@@ -7,6 +7,8 @@ use std::task::{Context, Poll, Waker, ready};
 use futures::{AsyncRead, AsyncWrite};
 use quinn::{Connection, RecvStream, SendStream};
 
+use super::close::DONE;
+
 /// Writes of this size are held back while the connection has enough to send; smaller ones pass.
 const BULK_WRITE: usize = 1024;
 
@@ -25,17 +27,20 @@ pub struct Substream {
     connection: Connection,
     /// The first bytes, while they wait for more to share their packet.
     held: Option<Vec<u8>>,
+    /// Whether this end opened the stream, and nothing has come back on it.
+    is_unanswered: bool,
 }
 
 impl Substream {
     pub fn new((send, receive): (SendStream, RecvStream), connection: &Connection) -> Self {
-        Self { send, receive, connection: connection.clone(), held: None }
+        Self { send, receive, connection: connection.clone(), held: None, is_unanswered: true }
     }
 
     /// Holds back its first bytes until it has more to say, ends, or waits to read. The answer to a
     /// lazy negotiation then leaves with the reply, which spares each end a wake-up.
     pub fn holding_back(mut self) -> Self {
         self.held = Some(Vec::new());
+        self.is_unanswered = false;
         self
     }
 
@@ -81,6 +86,8 @@ impl AsyncRead for Substream {
         let read = self.receive.poll_read(cx, buffer);
         if read.is_pending() {
             ready!(self.poll_release(cx))?;
+        } else {
+            self.is_unanswered = false;
         }
         read.map_err(Into::into)
     }
@@ -115,6 +122,10 @@ impl AsyncWrite for Substream {
 
 impl Drop for Substream {
     fn drop(&mut self) {
+        if self.is_unanswered {
+            // QUIC would go on repeating a request that has been given up.
+            let _ = self.send.reset(DONE);
+        }
         let _ = self.poll_release(&mut Context::from_waker(Waker::noop()));
     }
 }

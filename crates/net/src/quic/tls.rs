@@ -1,12 +1,14 @@
 //! libp2p's TLS, made cheaper: handshakes are most of what a large run costs.
 //!
-//! The certificates and their checks are libp2p's own. But its verifier and transport check each
+//! The checks of a certificate are libp2p's own. But its verifier and transport check each
 //! certificate three times, which is done once here; and the key exchange is X25519 alone, whose
 //! first flight fits one datagram.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
+use libp2p::PeerId;
+use libp2p::identity::Keypair;
 use libp2p::tls::certificate;
 use quinn::rustls::client::Resumption;
 use quinn::rustls::client::danger::{
@@ -16,41 +18,51 @@ use quinn::rustls::crypto::{CryptoProvider, aws_lc_rs};
 use quinn::rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use quinn::rustls::server::NoServerSessionStorage;
 use quinn::rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use quinn::rustls::sign::{CertifiedKey, SingleCertAndKey};
 use quinn::rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
-    SignatureScheme, version,
+    CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, KeyLogFile,
+    ServerConfig, SignatureScheme, version,
 };
 use sha2::{Digest, Sha256};
 
-use crate::{Keypair, PeerId, lock};
+use super::certificate::{Failure, generate};
+use crate::sync::lock;
 
 /// Checked certificates whose handshakes have yet to finish. One that falls out is checked again.
 const REMEMBERED: usize = 32;
+
+const ALPN: &[u8] = b"libp2p";
+
+/// Writes to `SSLKEYLOGFILE`, if that is set. The nodes of a process share its descriptor.
+static KEY_LOG: LazyLock<Arc<KeyLogFile>> = LazyLock::new(|| Arc::new(KeyLogFile::new()));
 
 /// Neither resumes sessions, so every handshake passes through `verifier`.
 pub fn configs(
     keypair: &Keypair,
     verifier: &Arc<Verifier>,
-) -> Result<(ServerConfig, ClientConfig), Box<dyn std::error::Error + Send + Sync>> {
-    let stock = libp2p::tls::make_server_config(keypair)?;
+) -> Result<(ServerConfig, ClientConfig), Failure> {
     let kx_groups = vec![aws_lc_rs::kx_group::X25519];
-    let provider = Arc::new(CryptoProvider { kx_groups, ..(**stock.crypto_provider()).clone() });
+    let provider = Arc::new(CryptoProvider { kx_groups, ..aws_lc_rs::default_provider() });
+    let (certificate, key) = generate(keypair)?;
+    let key = provider.key_provider.load_private_key(key)?;
+    let own = Arc::new(SingleCertAndKey::from(CertifiedKey::new(vec![certificate], key)));
 
     let mut server = ServerConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&version::TLS13])?
         .with_client_cert_verifier(verifier.clone())
-        .with_cert_resolver(stock.cert_resolver);
-    (server.alpn_protocols, server.key_log) = (stock.alpn_protocols, stock.key_log);
+        .with_cert_resolver(own.clone());
+    server.alpn_protocols = vec![ALPN.into()];
+    server.key_log = KEY_LOG.clone();
     server.session_storage = Arc::new(NoServerSessionStorage {});
     server.send_tls13_tickets = 0;
 
-    let stock = libp2p::tls::make_client_config(keypair, None)?;
     let mut client = ClientConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&version::TLS13])?
         .dangerous()
         .with_custom_certificate_verifier(verifier.clone())
-        .with_client_cert_resolver(stock.client_auth_cert_resolver);
-    (client.alpn_protocols, client.key_log) = (stock.alpn_protocols, stock.key_log);
+        .with_client_cert_resolver(own);
+    client.alpn_protocols = vec![ALPN.into()];
+    client.key_log = KEY_LOG.clone();
     client.resumption = Resumption::disabled();
     Ok((server, client))
 }

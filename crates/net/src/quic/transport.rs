@@ -9,17 +9,20 @@ use std::time::Duration;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
-use libp2p::Multiaddr;
 use libp2p::core::muxing::StreamMuxerBox;
 use libp2p::core::transport::{DialOpts, ListenerId, TransportError, TransportEvent};
 use libp2p::multiaddr::Protocol;
+use libp2p::{Multiaddr, PeerId};
 use quinn::{Connecting, Connection, ConnectionError, Endpoint, Side, TransportErrorCode};
 
+use super::close::{DONE, NOT_ADMITTED, explain};
 use super::muxer::Muxer;
 use super::tls::Verifier;
-use super::{DONE, NOT_ADMITTED, explain};
+use crate::config::{Config, Contact, Directory};
+use crate::error::Error;
 use crate::link::ShapedSocket;
-use crate::{Config, Contact, Directory, Error, PeerId, lock};
+use crate::runtime;
+use crate::sync::lock;
 
 /// Short enough that a dial does not sit in a long back-off while its remote comes back.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(6);
@@ -41,7 +44,8 @@ pub struct Handshakes {
 
 impl Handshakes {
     pub fn new(config: &Config, socket: Arc<ShapedSocket>) -> Self {
-        let (own_id, directory) = (config.keypair.public().to_peer_id(), config.directory.clone());
+        let own_id = config.keypair.public().to_peer_id();
+        let directory = config.directory.clone();
         Self { verifier: Arc::default(), own_id, directory, socket, unclaimed: Mutex::default() }
     }
 
@@ -57,8 +61,8 @@ impl Handshakes {
         connecting: Connecting,
         dialled: Option<PeerId>,
     ) -> Result<(PeerId, StreamMuxerBox), Error> {
-        let connected = tokio::time::timeout(HANDSHAKE_TIMEOUT, connecting).await;
-        let connection = connected.map_err(|_| Error::Timeout)?.map_err(|error| match error {
+        let connected = runtime::timeout(HANDSHAKE_TIMEOUT, connecting).await;
+        let connection = connected.ok_or(Error::Timeout)?.map_err(|error| match error {
             // The other end's own timeout, which deserves another dial just as ours does.
             ConnectionError::ConnectionClosed(close)
                 if close.error_code == TransportErrorCode::APPLICATION_ERROR =>

@@ -1,8 +1,10 @@
-//! The link's model, and real nodes on loopback.
+//! The link's model, and real nodes on loopback and in virtual time.
 
 mod calls;
 mod evidence;
+mod js;
 mod link;
 mod security;
 mod sharing;
 mod support;
+mod virtual_time;

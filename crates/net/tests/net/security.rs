@@ -98,6 +98,32 @@ async fn an_admitted_stock_client_pings_fetches_and_calls() {
 }
 
 #[tokio::test]
+async fn one_stream_carries_any_number_of_pings() {
+    let node = start(World::delayed(1).config());
+    let mut client = Client::connect(node.contact()).await;
+    let mut stream = client.open(StreamProtocol::new("/ipfs/ping/1.0.0")).await;
+    for number in 0..10 {
+        let mut echo = [0xff; 32];
+        stream.write_all(&[number; 32]).await.unwrap();
+        timeout(PATIENCE, stream.read_exact(&mut echo)).await.unwrap().unwrap();
+        assert_eq!(echo, [number; 32]);
+    }
+}
+
+/// py-libp2p takes a STOP_SENDING for a reset of the whole stream.
+#[tokio::test]
+async fn a_fetcher_that_leaves_its_side_open_is_not_told_to_stop() {
+    let node = start(World::delayed(1).config());
+    let mut client = Client::connect(node.contact()).await;
+    let mut stream = client.open(FETCH_PROTOCOL).await;
+    stream.write_all(&[0, 0, 0, 3, 0, 200, 0]).await.unwrap();
+    stream.read_to_end(&mut Vec::new()).await.unwrap();
+    // By the end of another exchange, a STOP_SENDING would have come.
+    client.exchange(FETCH_PROTOCOL, &[0, 0, 0, 3, 0, 200, 0]).await;
+    stream.write_all(&[0]).await.unwrap();
+}
+
+#[tokio::test]
 async fn identities_that_are_not_admitted_are_refused() {
     let world = World::new(Path::Unshaped);
     let (node, outsider, mut stock) =

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use testbed_net::{
-    Class, Config, Contact, Directory, Inbox, Incoming, Keypair, Node, Path, PeerId, Protocol,
-    Route,
+    Class, Config, Contact, Directory, Inbox, Incoming, Node, Path, PeerId, Protocol, Route,
+    runtime,
 };
 
 /// Only a failing test waits this long.
@@ -46,6 +46,11 @@ impl Protocol for Demo {
     type Header = String;
 }
 
+/// Runs a test in virtual time, where its timings are exact.
+pub fn virtually<T>(test: impl Future<Output = T>) -> T {
+    runtime::run_virtual(1, test).unwrap()
+}
+
 pub fn video(size: u32) -> Vec<u8> {
     (0..size).map(|place| (place % 251) as u8).collect()
 }
@@ -70,7 +75,7 @@ impl World {
     }
 
     pub fn config(self: &Arc<Self>) -> Config {
-        Config::new(Keypair::generate_ed25519(), self.clone())
+        Config::new(runtime::new_identity(), self.clone())
     }
 }
 
@@ -86,7 +91,7 @@ impl Directory for World {
 
 pub fn start(config: Config) -> Node<Demo> {
     let (node, inbox) = Node::start(config).unwrap();
-    tokio::spawn(serve(node.clone(), inbox));
+    runtime::spawn(serve(node.clone(), inbox));
     node
 }
 
@@ -101,13 +106,13 @@ async fn serve(node: Node<Demo>, mut inbox: Inbox<Demo>) {
                 Call::Relay(id, address) => {
                     let next = Contact { id: PeerId::from_bytes(&id).unwrap(), address };
                     let echo = node.call(next, &Call::Echo(b"relayed".to_vec()), PATIENCE);
-                    tokio::spawn(async move { reply.send(&echo.await.unwrap()) });
+                    runtime::spawn(async move { reply.send(&echo.await.unwrap()) });
                 }
                 Call::Drop => {}
                 Call::Hold => held.push(reply),
             },
             Incoming::Fetch { request, reply, .. } => {
-                tokio::spawn(async move {
+                let send = async move {
                     let header = "found".to_owned();
                     match request {
                         Fetch::Video { size, class } => {
@@ -117,7 +122,8 @@ async fn serve(node: Node<Demo>, mut inbox: Inbox<Demo>) {
                         Fetch::Short => reply.start(&header, 10, None).await?.write(&[0; 5]).await,
                         Fetch::Drop => Ok(()),
                     }
-                });
+                };
+                runtime::spawn(async { _ = send.await });
             }
         }
     }
@@ -137,8 +143,8 @@ pub async fn assert_fetches(from: &Node<Demo>, server: Contact, size: u32) {
 pub async fn eventually(condition: impl Fn() -> bool) {
     let wait = async {
         while !condition() {
-            tokio::time::sleep(Duration::from_millis(5)).await;
+            runtime::sleep(Duration::from_millis(5)).await;
         }
     };
-    tokio::time::timeout(PATIENCE, wait).await.expect("the condition never came to hold");
+    runtime::timeout(PATIENCE, wait).await.expect("the condition never came to hold");
 }

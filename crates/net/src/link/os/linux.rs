@@ -19,7 +19,7 @@ use rustix::time::{
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use super::Batch;
+use crate::link::batch::Batch;
 
 /// A limit, not an allocation. The kernel lowers it to `net.core.rmem_max` or `wmem_max`.
 const KERNEL_BUFFER: usize = 4 << 20;

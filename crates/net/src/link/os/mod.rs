@@ -5,25 +5,10 @@ mod linux;
 #[cfg(any(test, not(target_os = "linux")))]
 mod portable;
 
-use std::net::SocketAddr;
-use std::time::Duration;
-
 #[cfg(target_os = "linux")]
 pub use linux::{Timer, Udp};
 #[cfg(not(target_os = "linux"))]
 pub use portable::{Timer, Udp};
-
-/// Datagrams from one sender, back to back.
-pub struct Batch {
-    pub remote: SocketAddr,
-    pub bytes: bytes::Bytes,
-    /// The size of each but the last.
-    pub stride: usize,
-    /// How long they waited in the kernel.
-    pub age: Duration,
-    /// How many the kernel has dropped on this socket since it was opened, if any.
-    pub drops: Option<u32>,
-}
 
 #[cfg(test)]
 mod tests {

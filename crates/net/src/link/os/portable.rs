@@ -11,7 +11,7 @@ use bytes::Bytes;
 use tokio::io::ReadBuf;
 use tokio::time::Sleep;
 
-use super::Batch;
+use crate::link::batch::Batch;
 
 pub struct Udp {
     /// tokio's own handle refuses to send until it has seen the socket writable.

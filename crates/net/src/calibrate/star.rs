@@ -5,16 +5,20 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use futures::FutureExt;
 use futures::future::try_join_all;
+use libp2p::PeerId;
+use libp2p::identity::Keypair;
 
-use super::Direction;
+use super::reading::Direction;
+use crate::config::{Access, Config, Directory, Path, Route};
+use crate::error::Error;
 use crate::link::header_size;
-use crate::{
-    Access, Config, Directory, Error, FetchReply, Inbox, Incoming, Keypair, Node, Path, PeerId,
-    Protocol, Route, lock,
-};
+use crate::node::{FetchReply, Inbox, Incoming, Node, Protocol};
+use crate::runtime;
+use crate::sync::lock;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Bodies are whole numbers of these.
 pub const PIECE: u64 = 16 << 10;
@@ -64,7 +68,7 @@ pub struct Count {
     pub bytes_received: u64,
 }
 
-pub struct Rig {
+pub struct Star {
     node: Node<Probe>,
     remotes: Vec<Node<Probe>>,
     near: Arc<Side>,
@@ -72,22 +76,24 @@ pub struct Rig {
     epoch: Instant,
 }
 
-impl Rig {
+impl Star {
     pub async fn start(shape: Shape, access: Option<Access>, remotes: usize) -> io::Result<Self> {
-        let keys: Vec<Keypair> = (0..=remotes).map(|_| Keypair::generate_ed25519()).collect();
+        let keys: Vec<Keypair> = (0..=remotes).map(|_| runtime::new_identity()).collect();
         let members: Vec<PeerId> = keys.iter().map(|key| key.public().to_peer_id()).collect();
         let side = |route| Arc::new(Side { route: Mutex::new(route), members: members.clone() });
-        let (near, far, epoch) = (side(shape.up), side(shape.down), Instant::now());
+        let near = side(shape.up);
+        let far = side(shape.down);
+        let epoch = runtime::now();
         let start = |number: usize, side: &Arc<Side>, access| {
             let config = Config::new(keys[number].clone(), side.clone());
             let (node, inbox) = Node::start(Config { access, seed: number as u64, ..config })?;
-            tokio::spawn(serve(inbox, epoch));
+            runtime::spawn(serve(inbox, epoch));
             io::Result::Ok(node)
         };
         let node = start(0, &near, access)?;
         let remotes = (1..=remotes).map(|number| start(number, &far, None));
         let remotes = remotes.collect::<io::Result<Vec<_>>>()?;
-        let greetings = remotes.iter().map(|remote| node.call(remote.contact(), &(), PATIENCE));
+        let greetings = remotes.iter().map(|remote| node.call(remote.contact(), &(), TIMEOUT));
         try_join_all(greetings).await.map_err(io::Error::other)?;
         Ok(Self { node, remotes, near, far, epoch })
     }
@@ -101,12 +107,12 @@ impl Rig {
     pub async fn delays(&self, samples: usize, rtt: Duration) -> io::Result<Vec<[f64; 2]>> {
         let count = self.remotes.len();
         let probe = async |(turn, remote): (usize, &Node<Probe>)| {
-            tokio::time::sleep(rtt * turn as u32 / count as u32).await;
+            runtime::sleep(rtt * turn as u32 / count as u32).await;
             let mut delays = Vec::new();
             for _ in 0..samples.div_ceil(count) {
-                let sent = self.epoch.elapsed();
-                let arrived = self.node.call(remote.contact(), &(), PATIENCE).await?;
-                let both = [arrived - sent, self.epoch.elapsed() - arrived];
+                let sent = runtime::now() - self.epoch;
+                let arrived = self.node.call(remote.contact(), &(), TIMEOUT).await?;
+                let both = [arrived - sent, runtime::now() - self.epoch - arrived];
                 delays.push(both.map(|delay| delay.as_secs_f64()));
             }
             Ok::<_, Error>(delays)
@@ -125,11 +131,12 @@ impl Rig {
         let download = async |remote: &Node<Probe>| -> Result<(), Error> {
             let (server, client) = oriented(direction, &self.node, remote);
             loop {
-                let ((), mut body) = client.fetch(server.contact(), &size, PATIENCE).await?;
-                while body.chunk(PATIENCE).await?.is_some() {}
+                let ((), mut body) = client.fetch(server.contact(), &size, TIMEOUT).await?;
+                while body.chunk(TIMEOUT).await?.is_some() {}
             }
         };
         tokio::select! {
+            biased;
             measured = measure => Ok(measured),
             ended = try_join_all(self.remotes.iter().map(download)) => {
                 Err(io::Error::other(ended.err().unwrap_or(Error::Closed)))
@@ -158,9 +165,9 @@ fn oriented<T>(direction: Direction, near: T, far: T) -> (T, T) {
 async fn serve(mut inbox: Inbox<Probe>, epoch: Instant) {
     while let Some(incoming) = inbox.next().await {
         match incoming {
-            Incoming::Call { reply, .. } => reply.send(&epoch.elapsed()),
+            Incoming::Call { reply, .. } => reply.send(&(runtime::now() - epoch)),
             Incoming::Fetch { request, reply, .. } => {
-                drop(tokio::spawn(send_zeros(reply, request)))
+                runtime::spawn(send_zeros(reply, request).map(drop))
             }
         }
     }

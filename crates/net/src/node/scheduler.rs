@@ -10,8 +10,10 @@ use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
+use crate::config::Access;
 use crate::link::{ShapedSocket, sending_time};
-use crate::{Access, lock};
+use crate::runtime;
+use crate::sync::lock;
 
 /// The least time between rounds: QUIC must have sent the last round's bytes before the next looks
 /// at the queue.
@@ -66,14 +68,14 @@ struct Account {
 }
 
 impl Account {
-    fn is_hungry(&self) -> bool {
+    fn is_waiting(&self) -> bool {
         self.waker.is_some() && self.ungranted > 0
     }
 }
 
 impl Members {
-    fn is_hungry(&self) -> bool {
-        self.bodies.values().any(Account::is_hungry)
+    fn is_waiting(&self) -> bool {
+        self.bodies.values().any(Account::is_waiting)
     }
 }
 
@@ -113,10 +115,10 @@ impl Shares {
         }
         let quantum = SMALLEST_QUANTUM.max(room / QUANTA_PER_ROUND);
         while room > 0 {
-            let hungry = self.classes.values_mut().filter(|members| members.is_hungry());
-            let Some(members) = hungry.min_by(|a, b| a.served.total_cmp(&b.served)) else { break };
-            let hungry = members.bodies.values_mut().filter(|body| body.is_hungry());
-            let Some(body) = hungry.min_by_key(|body| body.granted) else { break };
+            let waiting = self.classes.values_mut().filter(|members| members.is_waiting());
+            let Some(members) = waiting.min_by(|a, b| a.served.total_cmp(&b.served)) else { break };
+            let waiting = members.bodies.values_mut().filter(|body| body.is_waiting());
+            let Some(body) = waiting.min_by_key(|body| body.granted) else { break };
             let bytes = quantum.min(body.ungranted);
             body.ungranted -= bytes;
             body.granted += bytes;
@@ -168,7 +170,7 @@ impl Uplink {
     }
 
     fn grant(&self, state: &mut State) {
-        let now = Instant::now();
+        let now = runtime::now();
         if state.last_round.is_none_or(|last| now - last >= ROUND) {
             state.room =
                 self.bytes_in(self.backlog.saturating_sub(self.socket.uplink_backlog(now)));
@@ -177,12 +179,12 @@ impl Uplink {
         state.room = state.shares.grant(state.room, self.bytes_in(CATCH_UP));
     }
 
-    async fn hold_rounds(self: Arc<Self>) {
+    async fn run_rounds(self: Arc<Self>) {
         loop {
-            let excess = self.socket.uplink_backlog(Instant::now()).saturating_sub(self.backlog);
-            tokio::time::sleep(ROUND.max(excess)).await;
+            let excess = self.socket.uplink_backlog(runtime::now()).saturating_sub(self.backlog);
+            runtime::sleep(ROUND.max(excess)).await;
             let state = &mut *lock(&self.state);
-            if !state.shares.classes.values().any(Members::is_hungry) {
+            if !state.shares.classes.values().any(Members::is_waiting) {
                 return state.has_rounds = false;
             }
             self.grant(state);
@@ -216,7 +218,7 @@ impl Flow {
                 self.uplink.grant(state);
                 if state.room == 0 {
                     state.has_rounds = true;
-                    tokio::spawn(self.uplink.clone().hold_rounds());
+                    runtime::spawn(self.uplink.clone().run_rounds());
                 }
             }
             Poll::Pending
