@@ -62,6 +62,20 @@ fn a_serial_replay_gives_the_sims_logs() {
 }
 
 #[test]
+fn it_does_so_with_first_copies_tight_budgets_and_periodic_digests() {
+    let settings = [
+        "peer.policy=psar",
+        "edge.first_copy=friends",
+        "edge.upload=3 videos",
+        "peer.digest_period=20 min",
+        "peer.choice=any",
+        "peer.reach=unlimited",
+    ];
+    assert_same_logs(&tiny(""), &[&settings[..], &["edge.policy=[psar, pull]"]].concat());
+    assert_same_logs(&tiny(FAULTS), &[&settings[..], &["replay.digests=relayed"]].concat());
+}
+
+#[test]
 fn it_does_so_through_crashes_and_a_partition() {
     let sandbox = tiny(FAULTS);
     assert_same_logs(&sandbox, &["peer.policy=psar", "edge.policy=[psar, pull]"]);

@@ -54,6 +54,57 @@ fn the_tracker_looks_as_far_as_the_reach() {
 }
 
 #[test]
+fn the_tracker_names_the_nearest_holder_or_any_within_reach() {
+    // Each of 300 videos has a holder in each region, and is then asked for in West.
+    let round = |n| {
+        format!("{n},e{n},v{n},,East {n},m{n},v{n},,Mid {n},w{n},v{n},,West {n},u{n},v{n},,West ")
+    };
+    let posts: String = (0..300).map(round).collect();
+    let by_region = |settings: &[&str]| {
+        let run = Equator::run(&posts, "", &[&[NO_EDGES], settings].concat());
+        let sources = run.lines("requests.csv", &["source"], |row| row["user"].starts_with('u'));
+        ['w', 'm', 'e']
+            .map(|region| sources.iter().filter(|source| source.starts_with(region)).count())
+    };
+    assert_eq!(by_region(&["peer.reach=unlimited"]), [300, 0, 0]);
+    // Binomial(300, 1/3) has a standard deviation of 8.2, and the holders' fixed order adds to it.
+    let any = by_region(&["peer.reach=unlimited", "peer.choice=any"]);
+    assert!(any.iter().all(|count| (60..140).contains(count)), "{any:?}");
+    let [west, mid, east] = by_region(&["peer.reach=200 km", "peer.choice=any"]);
+    assert!(west > 75 && mid > 75 && east == 0, "{west} {mid} {east}");
+}
+
+#[test]
+fn friends_learn_of_a_download_when_the_digest_period_ends() {
+    let source = |second: u32, period| {
+        let posts = format!("10,a,v,,West {second},b,v,,East");
+        Equator::run(&posts, "a,b", &[NO_EDGES, period]).last_source()
+    };
+    assert_eq!(source(11, "peer.digest_period=0s"), "friend a");
+    assert_eq!(source(59, "peer.digest_period=1min"), "origin not_held");
+    assert_eq!(source(60, "peer.digest_period=1min"), "friend a");
+}
+
+#[test]
+fn a_stale_digest_leads_to_a_friend_who_has_dropped_the_video() {
+    let source = |second: u32| {
+        let posts = format!("10,a,v,,West 70,a,other,,West {second},b,v,,East");
+        Equator::run(&posts, "a,b", &[NO_EDGES, "peer.storage=1 video", "peer.digest_period=1min"])
+            .last_source()
+    };
+    assert_eq!([source(119), source(120)], ["origin not_held not_held", "origin not_held"]);
+}
+
+#[test]
+fn an_edge_that_has_sent_nothing_serves_a_video_that_came_within_the_slot() {
+    let posts = "10,a,old,,West 3610,b,new,,West 3700,c,new,b,West";
+    let run = Equator::run(posts, "", &["peer.policy=off", "edge.upload=10 videos"]);
+    assert_eq!(run.last_source(), "edge West");
+    // e is z(1) = 1 against z(2) = 0.35, so the new video has seven of the ten uploads.
+    assert_eq!(run.lines("nodes.csv", &["event"], |row| row["row"] == "2"), ["upload_reserved"]);
+}
+
+#[test]
 fn more_candidates_get_past_a_peer_whose_budget_is_spent() {
     // The nearest holder, a, has served b already.
     let posts = "1,a,v,,West 2,b,v,,East 3,c,v,,West";

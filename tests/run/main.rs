@@ -8,6 +8,8 @@ mod bad_input;
 mod delivery;
 mod experiment;
 mod faults;
+mod first_copy;
+mod regions;
 mod worked_example;
 
 use common::{Row, Sandbox};

@@ -88,6 +88,12 @@ fn a_higher_threshold_withholds_the_second_copy() {
 }
 
 #[test]
+fn without_each_slots_step_a_video_has_only_its_first_copy() {
+    let run = psar(&["policy.psar.replicate=false"]);
+    assert_eq!(run.lines("transfers.csv", &["video"], |_| true), ["a", "b", "c", "d"]);
+}
+
+#[test]
 fn candidates_that_are_not_recent_are_the_largest_so_far() {
     // At hour 2 the largest two are `a`, with g = 1.39 > 0.6 · 2, and `b`, with 0.69 < 0.6 · 2.
     let run = psar(&["policy.psar.recent=0", "policy.psar.threshold=0.6"]);
@@ -99,21 +105,24 @@ fn candidates_that_are_not_recent_are_the_largest_so_far() {
 
 #[test]
 fn the_reservations() {
-    // As hour 1 begins, East holds `a` with e = z(2) · 4 and `b` with e = z(2) · 1. Of a budget of 5
-    // videos, `a` gets 4 and `b` 1; only `a` is a candidate for Mid, which takes one of its 4.
+    // As hour 1 begins, East holds `a` with e = z(2) · 4 and `b` with e = z(2) · 1. Of a budget of 20
+    // videos, `a` is reserved 16 and `b` 4. Only `a` is a candidate for Mid, which takes one of its 16.
     let hour_0 =
         "10,ann,a,,West 20,eve,a,ann,East 30,eli,a,eve,East 40,max,a,ann,Mid 50,emma,b,,East";
-    let hour_1 = "3600,b1,b,,East 3600,b2,b,,East 3600,a1,a,,East 3600,a2,a,,East 3600,a3,a,,East 3600,a4,a,,East";
-    let run = Equator::run(
-        &format!("{hour_0} {hour_1}"),
-        FRIENDS,
-        &[&PSAR[..], &["peer.policy=off", "edge.upload=5 videos"]].concat(),
-    );
-    let expected =
-        ["edge East", "origin budget", "edge East", "edge East", "edge East", "origin budget"];
-    assert_eq!(run.sources()[5..], expected);
-    let reserved = run.lines("nodes.csv", &["node", "bytes"], |row| row["event"] == "reserve");
-    assert_eq!(reserved, ["Mid 5000000", "East 5000000"]);
+    let served = |rounds: usize, settings: &[&str]| {
+        let round = |n| format!(" {0},b{n},b,,East {0},a{n},a,,East", 3600 + n);
+        let posts = format!("{hour_0}{}", (0..rounds).map(round).collect::<String>());
+        let limits = ["peer.policy=off", "edge.upload=20 videos"];
+        let run = Equator::run(&posts, FRIENDS, &[&PSAR[..], &limits, settings].concat());
+        let sources = &run.sources()[5..];
+        [1, 0].map(|first| {
+            sources.iter().skip(first).step_by(2).filter(|s| *s == "edge East").count()
+        })
+    };
+    // Half the budget is gone, five uploads of it to `b`, before the edge counts as overloaded.
+    assert_eq!(served(20, &[]), [14, 5]);
+    assert_eq!(served(20, &["edge.reserve=false"]), [9, 10]);
+    assert_eq!(served(5, &[]), [5, 5]);
 }
 
 #[test]

@@ -282,7 +282,7 @@ impl<'a> Totals<'a> {
             ("fill_bytes", capped(fills.bytes)),
             ("pushes", Some(pushes.rows)),
             ("fills", Some(fills.rows)),
-            ("first_copies", Some(copies(|copy| copy.kind.name() == "first_copy").rows)),
+            ("first_copies", Some(copies(|copy| copy.kind == TransferKind::FirstCopy).rows)),
             ("control_messages", Some(self.control.rows)),
             ("control_bytes", capped(self.control.bytes)),
         ])

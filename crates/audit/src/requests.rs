@@ -122,7 +122,7 @@ impl<'a> Requests<'a> {
                 format!("the copy at {time} has a source, size or warm-up mark that cannot be");
             findings.add(Rule::Source, Some(delivery.to), Some(video), detail);
         }
-        if transfer.kind.name() == "first_copy" && !self.precedes_first_download(&delivery) {
+        if transfer.kind == TransferKind::FirstCopy && !self.precedes_first_download(&delivery) {
             let detail = format!(
                 "the first copy at {time} is not from the origin, at the video's first row"
             );

@@ -52,7 +52,7 @@ impl<'a> Cast<'a> {
             self.registry.eviction(&edge.eviction, Tier::Edge)?.build_advisor(policies, *seed)?;
         let advisor = advisor.filter(|_| !placement.is_advisor_of(&edge.eviction));
         let placement = placement.build(policies, *seed)?;
-        Ok(Controller::new(self.rules, users, advisor.into_iter().chain(placement).collect()))
+        Ok(Controller::new(self.rules, users, advisor, placement))
     }
 
     fn site(&self, tier: Tier, storage: Option<u64>, number: u32) -> Site {

@@ -2,17 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use testbed_model::log::SourceKind;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use testbed_model::log::{SourceKind, TransferKind};
 use testbed_model::{Friendships, NodeId, Population, RegionId, Request, Time, Video, VideoId};
 use testbed_policy::{Advice, Order, Orders, Placement, Replicas, Servers, View, grown};
 
-use crate::{Copy, Digest, EdgeOrders, Effect, Notice, Outbox, Rules};
+use crate::{Copy, Digest, EdgeOrders, Effect, FirstCopy, Notice, Outbox, Rules};
 
 /// The controller.
 pub struct Controller {
     /// The eviction policy's advisor if it has one, then the placement policy unless it is passive.
     policies: Vec<Box<dyn Placement>>,
+    /// Whether the last of them is the placement policy.
+    has_placement: bool,
     known: Knowledge,
+    /// Copies that were made before the policies heard of the request behind them: first copies, and
+    /// fills. They are valued once it is reported.
+    unvalued: FxHashMap<VideoId, SmallVec<[(RegionId, TransferKind); 1]>>,
 }
 
 struct Knowledge {
@@ -49,7 +56,12 @@ pub(crate) fn apply(replicas: &mut Replicas, region: RegionId, digest: &Digest) 
 }
 
 impl Controller {
-    pub(crate) fn new(rules: &Rules, users: Population, policies: Vec<Box<dyn Placement>>) -> Self {
+    pub(crate) fn new(
+        rules: &Rules,
+        users: Population,
+        advisor: Option<Box<dyn Placement>>,
+        placement: Option<Box<dyn Placement>>,
+    ) -> Self {
         let bytes =
             |limits: &[Option<u64>]| limits.iter().map(|limit| limit.unwrap_or(u64::MAX)).collect();
         let known = Knowledge {
@@ -64,13 +76,46 @@ impl Controller {
             videos: Vec::new(),
             latest_row: 0,
         };
-        Self { policies, known }
+        let has_placement = placement.is_some();
+        let policies = advisor.into_iter().chain(placement).collect();
+        Self { policies, has_placement, known, unvalued: FxHashMap::default() }
     }
 
     /// Reads what the report of a request for `video` will need, as [`testbed_policy::Cache::touch`] does.
     pub fn touch(&self, video: VideoId) -> u32 {
         let known = self.known.videos.get(video.index()).is_some_and(Option::is_some);
         self.policies.iter().fold(known.into(), |read, policy| read ^ policy.touch(video))
+    }
+
+    /// Orders the first copy of a video that is about to be asked for.
+    pub fn place_new_video(&mut self, rules: &Rules, request: &Request, out: &mut impl Outbox) {
+        let video = request.video.id;
+        self.known.learn(request.video);
+        request.parent.inspect(|parent| self.known.friendships.reveal(request.user, *parent));
+        let view = self.known.view(rules, request.time);
+        let placement = self.policies.last_mut().filter(|_| self.has_placement);
+        let region = match (rules.edge.first_copy, placement) {
+            (None, _) => None,
+            (Some(FirstCopy::Policy), Some(placement)) => placement.first_copy(request, &view),
+            (Some(FirstCopy::Friends), _) => view.nearest_to_friends(video, &[request.user]),
+            (Some(FirstCopy::Home | FirstCopy::Policy), _) => Some(view.home(request.user)),
+        };
+        self.policies.iter_mut().for_each(|policy| policy.on_new_video(request, region, &view));
+        let Some(region) = region else { return };
+        if rules.edge.controlled {
+            self.unvalued.entry(video).or_default().push((region, TransferKind::FirstCopy));
+        }
+        let copy = Copy {
+            video: request.video,
+            advice: advice(&mut self.policies, video, region, &view),
+            weight: None,
+            before_row: Some(request.row),
+            sources: SmallVec::new(),
+        };
+        send(
+            [(region, EdgeOrders { copies: vec![copy], ..self.known.blank_orders(request.time) })],
+            out,
+        );
     }
 
     /// Takes a peer's report of an answered row.
@@ -88,7 +133,37 @@ impl Controller {
         self.policies
             .iter_mut()
             .for_each(|policy| policy.on_request(request, source, &view, &mut orders));
-        send(self.address(rules, request.time, orders), out);
+        let mut by_edge = self.address(rules, request.time, orders);
+        if !self.unvalued.is_empty() {
+            self.value_copies(rules, request, &mut by_edge);
+        }
+        send(by_edge, out);
+    }
+
+    /// Gives each copy that was made for this request its weight, and a first copy its advice.
+    fn value_copies(
+        &mut self,
+        rules: &Rules,
+        request: &Request,
+        by_edge: &mut BTreeMap<RegionId, EdgeOrders>,
+    ) {
+        let video = request.video.id;
+        let view = self.known.view(rules, request.time);
+        let copies = self.unvalued.remove(&video).unwrap_or_default();
+        for (region, kind) in copies.into_iter().filter(|copy| view.replicas.holds(copy.0, video)) {
+            let mut said = by_edge.get(&region).into_iter().flat_map(|orders| &orders.advice);
+            let needs_advice =
+                kind == TransferKind::FirstCopy && !said.any(|advice| advice.video == video);
+            let advice =
+                needs_advice.then(|| advice(&mut self.policies, video, region, &view)).flatten();
+            let weight = weight(rules, &mut self.policies, video, region, &view);
+            if advice.is_some() || weight.is_some() {
+                let orders =
+                    by_edge.entry(region).or_insert_with(|| self.known.blank_orders(request.time));
+                orders.advice.extend(advice);
+                orders.weights.extend(weight.map(|weight| (video, weight)));
+            }
+        }
     }
 
     /// Takes an edge's digest.
@@ -96,6 +171,11 @@ impl Controller {
         let NodeId::Edge(region) = digest.from else { return };
         apply(&mut self.known.replicas, region, digest);
         digest.added.iter().for_each(|video| self.known.learn(*video));
+        if digest.filled && rules.edge.reserves {
+            for video in &digest.added {
+                self.unvalued.entry(video.id).or_default().push((region, TransferKind::Fill));
+            }
+        }
         if digest.filled || digest.whole {
             let view = self.known.view(rules, digest.time);
             let advise = |video: &Video| advice(&mut self.policies, video.id, region, &view);
@@ -112,6 +192,7 @@ impl Controller {
     /// Begins the slot that starts at `now`. Returns whether a policy wants the next slot too, even
     /// if it is idle.
     pub fn begin_slot(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) -> bool {
+        self.unvalued.clear();
         let (view, mut orders) = (self.known.view(rules, now), Orders::default());
         self.policies.iter_mut().for_each(|policy| policy.on_slot(&view, &mut orders));
         let mut by_edge = self.address(rules, now, orders);
@@ -133,19 +214,10 @@ impl Controller {
         by_edge: &mut BTreeMap<RegionId, EdgeOrders>,
     ) {
         let view = self.known.view(rules, now);
-        let Some(placement) = self.policies.last_mut() else { return };
-        let incoming = by_edge
-            .get(&region)
-            .into_iter()
-            .flat_map(|orders| &orders.copies)
-            .map(|copy| copy.video.id);
-        let videos: Vec<VideoId> = view.replicas.videos(region).chain(incoming).collect();
-        placement.prepare_weights(&videos, &view);
-        let weigh = |video| (video, placement.weight(video, region, &view));
-        let mut weights: Vec<(VideoId, f64)> = videos.into_iter().map(weigh).collect();
-        weights.retain(|(_, weight)| weight.is_finite() && *weight > 0.0);
-        weights.sort_by_key(|(video, _)| *video);
-        weights.dedup_by_key(|(video, _)| *video);
+        let videos: Vec<VideoId> = view.replicas.videos(region).collect();
+        self.policies.iter_mut().for_each(|policy| policy.prepare_weights(&videos, &view));
+        let weigh = |video| Some((video, weight(rules, &mut self.policies, video, region, &view)?));
+        let weights: Vec<(VideoId, f64)> = videos.into_iter().filter_map(weigh).collect();
         if !weights.is_empty() {
             by_edge.entry(region).or_insert_with(|| self.known.blank_orders(now)).weights = weights;
         }
@@ -173,8 +245,10 @@ impl Controller {
                     // A policy cannot push a video that nobody has asked for yet.
                     let Some(&Some(video)) = self.known.videos.get(id.index()) else { continue };
                     let advice = advice(&mut self.policies, id, region, &view);
+                    let weight = weight(rules, &mut self.policies, id, region, &view);
                     let sources = view.replicas.regions(id).into();
-                    entry.or_insert_with(blank).copies.push(Copy { video, advice, sources });
+                    let copy = Copy { video, advice, weight, before_row: None, sources };
+                    entry.or_insert_with(blank).copies.push(copy);
                 }
             }
         }
@@ -189,6 +263,18 @@ fn advice(
     view: &View,
 ) -> Option<Advice> {
     policies.iter_mut().find_map(|policy| policy.advice(video, region, view))
+}
+
+/// The placement policy's weight for a copy, if it makes a reservation.
+fn weight(
+    rules: &Rules,
+    policies: &mut [Box<dyn Placement>],
+    video: VideoId,
+    region: RegionId,
+    view: &View,
+) -> Option<f64> {
+    let placement = policies.last_mut().filter(|_| rules.edge.reserves)?;
+    Some(placement.weight(video, region, view)).filter(|weight| weight.is_finite() && *weight > 0.0)
 }
 
 fn send(by_edge: impl IntoIterator<Item = (RegionId, EdgeOrders)>, out: &mut impl Outbox) {

@@ -1,9 +1,12 @@
-//! What a peer knows of its friends' caches.
+//! What a peer knows of its friends' caches, and what they have yet to learn of its own.
 
 use std::collections::BTreeSet;
 
 use smallvec::SmallVec;
-use testbed_model::{UserId, VideoId};
+use testbed_model::{NodeId, Time, UserId, Video, VideoId};
+use testbed_policy::Cache;
+
+use crate::{Digest, shelf};
 
 /// Up to this many entries, a list is smaller and quicker than a tree.
 const MOST_LISTED: usize = 128;
@@ -84,6 +87,32 @@ impl Digests {
         };
         videos.sort_unstable();
         videos
+    }
+}
+
+/// A cache as friends last heard of it, from which its changes follow.
+pub(crate) struct Changes(Vec<Video>);
+
+impl Changes {
+    pub fn since(mut before: Vec<Video>) -> Self {
+        before.sort_unstable_by_key(|video| video.id);
+        Self(before)
+    }
+
+    pub fn before(&self) -> &[Video] {
+        &self.0
+    }
+
+    /// The net change: a video that came and went is not in it.
+    pub fn digest(&self, from: NodeId, cache: &Cache, now: Time) -> Digest {
+        let is_new =
+            |video: &Video| self.0.binary_search_by_key(&video.id, |held| held.id).is_err();
+        let before = self.0.iter().map(|video| video.id);
+        Digest {
+            added: cache.videos().filter(is_new).collect(),
+            removed: before.filter(|video| cache.seat(*video).is_none()).collect(),
+            ..shelf::no_change(from, now)
+        }
     }
 }
 

@@ -7,7 +7,8 @@ use testbed_model::log::{
 use testbed_model::{NodeId, RegionId, Time, Video, VideoId};
 use testbed_policy::{Cache, Cause, Signal};
 
-use crate::budget::{Budget, Paid};
+use crate::admission::{Admission, Admitted};
+use crate::search::Push;
 use crate::{
     Digest, EdgeOrders, Effect, Fetch, Notice, Outbox, Reply, Rules, Search, Verdict, shelf,
 };
@@ -16,7 +17,7 @@ use crate::{
 pub struct Edge {
     region: RegionId,
     cache: Cache,
-    budget: Budget,
+    admission: Admission,
     /// One bit a video: whether it was ever stored here.
     once_held: Vec<u64>,
     /// When each pushed copy arrives. A copy takes its seat at once, and serves only from then.
@@ -27,11 +28,11 @@ pub struct Edge {
 
 impl Edge {
     pub(crate) fn new(rules: &Rules, region: RegionId, cache: Cache) -> Self {
-        let budget = Budget::new(rules.edge.upload[region.index()], rules.slot);
+        let admission = Admission::new(rules.edge.upload[region.index()], rules.slot);
         Self {
             region,
             cache,
-            budget,
+            admission,
             once_held: Vec::new(),
             arrivals: FxHashMap::default(),
             last_arrival: None,
@@ -62,7 +63,7 @@ impl Edge {
 
     /// A video's part of this slot's reservations, from 0 to 1: its weight on a saturated uplink.
     pub fn share(&self, video: VideoId, now: Time) -> f64 {
-        self.budget.share(video, now)
+        self.admission.share(video, now)
     }
 
     /// Decides whether to serve a peer or another edge.
@@ -71,10 +72,10 @@ impl Edge {
         let (video, now) = (fetch.video, fetch.time);
         let refusal = match self.cache.seat(video.id) {
             Some(_) if self.in_transit(video.id, now) => Refusal::InTransit,
-            Some(seat) => match self.budget.admit(video.id, video.size, now) {
-                Some(paid) => {
+            Some(seat) => match self.charge(fetch) {
+                Some(admitted) => {
                     shelf::access(fetch).inspect(|access| self.cache.hit(seat, access));
-                    let event = if paid == Paid::Reserved {
+                    let event = if admitted == Admitted::Reserved {
                         NodeEvent::UploadReserved
                     } else {
                         NodeEvent::Upload
@@ -86,7 +87,7 @@ impl Edge {
             },
             None if rules.edge.fills
                 && matches!(fetch.from, NodeId::Peer(user) if rules.homes[user.index()] == self.region)
-                && self.budget.admit(video.id, video.size, now).is_some() =>
+                && self.charge(fetch).is_some() =>
             {
                 return Verdict::Fill;
             }
@@ -96,11 +97,18 @@ impl Edge {
         Verdict::Refuse(refusal)
     }
 
+    #[inline]
+    fn charge(&mut self, &Fetch { video, time, user, .. }: &Fetch) -> Option<Admitted> {
+        match user {
+            Some(_) => self.admission.admit(video.id, video.size, time),
+            None => self.admission.admit_push(video.id, video.size, time),
+        }
+    }
+
     /// Starts to look for a video that a user's `fetch` missed.
     #[inline]
     pub fn begin_fill(&self, fetch: &Fetch) -> Search {
-        let cause = fetch.user.map_or(Cause::Own, Cause::User);
-        Search::for_copy(Fetch { from: self.node(), ..*fetch }, self.region, cause)
+        Search::for_copy(Fetch { from: self.node(), ..*fetch }, self.region)
     }
 
     /// Ends a fill whose search is done. The user gets the video even if the policy does not keep it.
@@ -114,14 +122,13 @@ impl Edge {
     ) -> Reply {
         let reason = self.absence(fetch.video.id);
         let Some(source) = search.source else { return Reply::Refused(reason) };
-        self.take_copy(rules, search, source, TransferKind::Fill, out);
+        self.take_copy(rules, search, source, out);
         shelf::journal_upload(self.node(), NodeEvent::Upload, fetch, out);
         Reply::Filled { source, reason }
     }
 
-    /// Takes the controller's advice and drops what it says. Returns a search for each copy that the
-    /// edge lacks: drive each, pass them in this order to [`Self::finish_push`], and then call
-    /// [`Self::reserve`].
+    /// Takes the controller's advice, drops what it says, and reserves upload for the rest. Returns
+    /// a search for each copy that the edge lacks: drive each, and pass it to [`Self::finish_push`].
     pub fn obey(
         &mut self,
         rules: &Rules,
@@ -146,6 +153,11 @@ impl Edge {
         if !change.removed.is_empty() {
             self.publish(rules, &change, out);
         }
+        for &(video, weight) in &orders.weights {
+            if self.holds(video) {
+                self.reserve(video, weight, time, out);
+            }
+        }
         let storage = rules.edge.storage[self.region.index()].unwrap_or(u64::MAX);
         let wanted = orders
             .copies
@@ -163,7 +175,9 @@ impl Edge {
                     tree_born: video.born,
                     friend: false,
                 };
-                let mut search = Search::for_copy(fetch, self.region, Cause::Push(copy.advice));
+                let mut search = Search::for_copy(fetch, self.region);
+                let crate::Copy { advice, weight, before_row, .. } = *copy;
+                search.push = Some(Box::new(Push { advice, weight, before_row }));
                 search.polled(rules, &copy.sources);
                 search
             })
@@ -172,37 +186,41 @@ impl Edge {
 
     /// Ends a push whose search is done.
     pub fn finish_push(&mut self, rules: &Rules, search: &Search, out: &mut impl Outbox) {
-        let Some(source) = search.source else { return };
+        let Some((source, push)) = search.source.zip(search.push.as_deref()) else { return };
         let Fetch { time, video, .. } = search.fetch;
-        let (network, from) = (&rules.network, rules.region(source));
-        let rate = network.access(source).up.min(network.access(self.node()).down);
-        let rate = network.route(from, self.region).rate.map_or(rate, |limit| limit.min(rate));
-        let first_byte = time + network.rtt(from, self.region);
-        if self.last_arrival.is_some_and(|last| last <= time) {
-            self.arrivals.clear();
-        }
-        let arrival = self.last_arrival.map_or(first_byte, |last| last.max(first_byte))
-            + rate.time_for(video.size);
-        self.last_arrival = Some(arrival);
-        if self.take_copy(rules, search, source, TransferKind::Push, out) {
-            self.arrivals.insert(video.id, arrival);
+        // A first copy was made before its row, and has arrived by then.
+        let arrival =
+            push.before_row.is_none().then(|| self.queue_push(rules, source, &search.fetch));
+        if self.take_copy(rules, search, source, out) {
+            self.arrivals.extend(arrival.map(|arrival| (video.id, arrival)));
+            if let Some(weight) = push.weight {
+                self.reserve(video.id, weight, time, out);
+            }
         }
     }
 
-    /// Divides the slot's upload among the videos that it now holds.
-    pub fn reserve(&mut self, orders: &EdgeOrders, log: &mut impl Sink) {
-        let held: Vec<_> =
-            orders.weights.iter().copied().filter(|(video, _)| self.holds(*video)).collect();
-        if held.is_empty() {
-            return;
+    /// When a push that is ordered now will have arrived.
+    fn queue_push(&mut self, rules: &Rules, source: NodeId, fetch: &Fetch) -> Time {
+        let (network, from) = (&rules.network, rules.region(source));
+        let rate = network.access(source).up.min(network.access(self.node()).down);
+        let rate = network.route(from, self.region).rate.map_or(rate, |limit| limit.min(rate));
+        let first_byte = fetch.time + network.rtt(from, self.region);
+        if self.last_arrival.is_some_and(|last| last <= fetch.time) {
+            self.arrivals.clear();
         }
-        let (time, node, event) = (orders.time, self.node(), NodeEvent::Reserve);
-        let bytes = self.budget.reserve(&held, time);
+        let arrival = self.last_arrival.map_or(first_byte, |last| last.max(first_byte))
+            + rate.time_for(fetch.video.size);
+        self.last_arrival = Some(arrival);
+        arrival
+    }
+
+    fn reserve(&mut self, video: VideoId, weight: f64, time: Time, log: &mut impl Sink) {
+        let bytes = self.admission.reserve(video, weight, time);
         if bytes > 0 {
             log.record(&Record::Node(NodeRecord {
                 time,
-                node,
-                event,
+                node: self.node(),
+                event: NodeEvent::Reserve,
                 row: None,
                 video: None,
                 to: None,
@@ -220,7 +238,7 @@ impl Edge {
         row: u32,
         log: &mut impl Sink,
     ) {
-        self.budget.forfeit(crashed);
+        self.admission.forfeit(crashed);
         held.iter().for_each(|video| self.remember(video.id));
         shelf::restore(self.node(), &mut self.cache, held, now, row, log);
     }
@@ -237,14 +255,22 @@ impl Edge {
         rules: &Rules,
         search: &Search,
         source: NodeId,
-        kind: TransferKind,
         out: &mut impl Outbox,
     ) -> bool {
         let Fetch { time, video, row, user, .. } = search.fetch;
+        let (kind, row, cause) = match search.push.as_deref() {
+            None => (TransferKind::Fill, Some(row), user.map_or(Cause::Own, Cause::User)),
+            Some(&Push { advice, before_row: None, .. }) => {
+                (TransferKind::Push, None, Cause::Push(advice))
+            }
+            Some(&Push { advice, before_row, .. }) => {
+                (TransferKind::FirstCopy, before_row, Cause::Push(advice))
+            }
+        };
         out.record(&Record::Transfer(TransferRecord {
             time,
             kind,
-            row: user.map(|_| row),
+            row,
             video: video.id,
             source: (source, rules.region(source)),
             to: self.region,
@@ -257,7 +283,7 @@ impl Edge {
         let stored = !self.holds(video.id)
             && shelf::store(
                 &mut self.cache,
-                &shelf::access_for(&search.fetch, search.cause),
+                &shelf::access_for(&search.fetch, cause),
                 &mut change,
                 out,
             );
@@ -271,7 +297,7 @@ impl Edge {
     #[inline]
     fn publish(&mut self, rules: &Rules, change: &Digest, out: &mut impl Outbox) {
         for gone in &change.removed {
-            self.budget.release(*gone);
+            self.admission.release(*gone);
             if !self.arrivals.is_empty() {
                 self.arrivals.remove(gone);
             }

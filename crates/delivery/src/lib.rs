@@ -11,6 +11,7 @@
 //!    sim's log row for row. A notice to a node that cannot be reached is lost.
 //! 4. Keep a node's bytes in step with the `store` and `evict` records of its journal.
 
+mod admission;
 mod budget;
 mod cast;
 mod controller;
@@ -33,7 +34,7 @@ pub use message::{
     Copy, Digest, EdgeOrders, Effect, Fetch, Holders, Locate, Notice, Outbox, Reply, Traffic,
 };
 pub use peer::Peer;
-pub use rules::{EdgeRules, PeerRules, Rules};
+pub use rules::{EdgeRules, FirstCopy, PeerChoice, PeerRules, Rules};
 pub use search::{Search, Step, Verdict};
 pub use timeline::{Cue, Timeline};
 pub use tracker::Tracker;

@@ -27,6 +27,8 @@ pub enum Effect {
 pub enum Notice {
     /// To a friend, the tracker or the controller.
     Digest(Digest),
+    /// From a peer to the controller: its user is about to ask for a video that is new.
+    NewVideo(Request),
     /// From a peer to the controller: a row has been answered.
     Answered(Request, SourceKind),
     /// From the controller to an edge.
@@ -57,7 +59,7 @@ pub struct EdgeOrders {
     pub advice: Vec<Advice>,
     pub drops: Vec<VideoId>,
     pub copies: Vec<Copy>,
-    /// Each video's claim on the slot's upload, in order of id. Empty except as a slot begins.
+    /// Claims of the videos that it holds on the slot's upload, each above 0.
     pub weights: Vec<(VideoId, f64)>,
 }
 
@@ -66,6 +68,10 @@ pub struct EdgeOrders {
 pub struct Copy {
     pub video: Video,
     pub advice: Option<Advice>,
+    /// Its claim on the slot's upload.
+    pub weight: Option<f64>,
+    /// For a new video's first copy, the row that waits for it.
+    pub before_row: Option<u32>,
     /// The edges that hold it.
     pub sources: Regions,
 }
@@ -134,9 +140,14 @@ impl Traffic {
     pub fn notice(&mut self, to: NodeId, notice: &Notice) {
         match notice {
             Notice::Digest(digest) => self.digests(to, digest, 1),
-            Notice::Answered(..) => self.add(ControlKind::Report, 1, REQUEST_BYTES),
+            Notice::NewVideo(_) | Notice::Answered(..) => {
+                self.add(ControlKind::Report, 1, REQUEST_BYTES)
+            }
             Notice::Orders(EdgeOrders { advice, drops, copies, weights, .. }) => {
-                let copy = |copy: &Copy| VIDEO_BYTES + SCORE_BYTES + ID_BYTES * copy.sources.len();
+                let copy = |copy: &Copy| {
+                    let scores = 1 + usize::from(copy.weight.is_some());
+                    VIDEO_BYTES + SCORE_BYTES * scores + ID_BYTES * copy.sources.len()
+                };
                 let bytes = SCORE_BYTES * (advice.len() + weights.len()) + ID_BYTES * drops.len();
                 self.add(ControlKind::Order, 1, bytes + copies.iter().map(copy).sum::<usize>());
             }

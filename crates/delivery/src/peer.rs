@@ -5,8 +5,8 @@ use testbed_model::log::{NodeEvent, Refusal, RequestRecord, Sink, SourceKind};
 use testbed_model::{NodeId, Request, Time, UserId, Video, VideoId, seed};
 use testbed_policy::{Access, Cache, Cause, Signal};
 
-use crate::budget::Spending;
-use crate::digests::Digests;
+use crate::budget::Budget;
+use crate::digests::{Changes, Digests};
 use crate::search::Stage;
 use crate::{Digest, Effect, Fetch, Notice, Outbox, Rules, Search, Verdict, shelf};
 
@@ -20,7 +20,9 @@ pub struct Peer {
     /// Sorted.
     friends: Vec<UserId>,
     digests: Digests,
-    spending: Spending,
+    /// What has changed in its cache since it last told its friends.
+    unannounced: Option<Box<Changes>>,
+    budget: Budget,
     /// When its user last asked for a video, or it last started.
     active: Time,
 }
@@ -30,8 +32,15 @@ impl Peer {
         if let Some(cache) = &mut cache {
             cache.observe(&Signal::Friends(friends.len()));
         }
-        let (digests, spending) = Default::default();
-        Self { user, cache, friends, digests, spending, active: LONG_AGO }
+        Self {
+            user,
+            cache,
+            friends,
+            digests: Digests::default(),
+            unannounced: None,
+            budget: Budget::default(),
+            active: LONG_AGO,
+        }
     }
 
     /// The friends that it knows of, sorted.
@@ -62,6 +71,15 @@ impl Peer {
     pub fn touch_for(&self, video: VideoId) -> u32 {
         let friend = self.friends.first().map_or(0, |friend| friend.0);
         self.touch() ^ friend ^ self.cache.as_ref().map_or(0, |cache| cache.touch(video))
+    }
+
+    /// Tells the controller of a video that is new, where first copies are made. The request must
+    /// wait for all that follows from this.
+    #[inline]
+    pub fn publish(&self, rules: &Rules, request: &Request, out: &mut impl Outbox) {
+        if request.is_first && rules.edge.first_copy.is_some() {
+            out.effect(Effect::Send(NodeId::Controller, Notice::NewVideo(*request)));
+        }
     }
 
     /// Starts on a request of its own user. A peer has one request under way at a time.
@@ -146,18 +164,45 @@ impl Peer {
         let node = NodeId::Peer(self.user);
         let new_friend =
             request.parent.filter(|parent| !rules.graph_given && self.befriend(*parent));
-        let Some(cache) = &mut self.cache else { return };
         if let Some(parent) = new_friend {
-            let greeting =
-                Digest { greeting: true, ..shelf::whole_digest(node, cache, request.time) };
+            let greeting = Digest { greeting: true, ..self.announced(request.time) };
             out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(greeting)));
         }
+        let Some(cache) = &mut self.cache else { return };
+        let before: Option<Vec<Video>> = (rules.digest_period().is_some()
+            && self.unannounced.is_none())
+        .then(|| cache.videos().collect());
         let mut change = shelf::no_change(node, request.time);
         if search.source.is_some_and(|source| source != node)
             && shelf::store(cache, &Access::of(request, Cause::Own), &mut change, out)
         {
-            announce(rules, change, out);
+            tell_tracker(rules, change.clone(), out);
+            match before {
+                Some(before) => self.unannounced = Some(Box::new(Changes::since(before))),
+                None if self.unannounced.is_some() => {}
+                None => out.effect(Effect::TellFriends(change)),
+            }
         }
+    }
+
+    /// Tells its friends what has changed in the period that ends `now`.
+    pub fn exchange_digests(&mut self, now: Time, out: &mut impl Outbox) {
+        let Some((changes, cache)) = self.unannounced.take().zip(self.cache.as_ref()) else {
+            return;
+        };
+        let digest = changes.digest(NodeId::Peer(self.user), cache, now);
+        if !(digest.added.is_empty() && digest.removed.is_empty()) {
+            out.effect(Effect::TellFriends(digest));
+        }
+    }
+
+    /// All that its friends have been told it holds, so that the next change fits what a new one knows.
+    fn announced(&self, now: Time) -> Digest {
+        let added = match &self.unannounced {
+            Some(changes) => changes.before().into(),
+            None => self.cache.iter().flat_map(Cache::videos).collect(),
+        };
+        Digest { added, whole: true, ..shelf::no_change(NodeId::Peer(self.user), now) }
     }
 
     /// Decides whether to serve another peer.
@@ -169,9 +214,8 @@ impl Peer {
             return Verdict::Refuse(Refusal::Offline);
         }
         let slot = fetch.time.slot(rules.slot);
-        let mut affordable = || {
-            limits.upload.is_none_or(|most| self.spending.try_spend(fetch.video.size, most, slot))
-        };
+        let mut affordable =
+            || limits.upload.is_none_or(|most| self.budget.try_spend(fetch.video.size, most, slot));
         let refusal = match cache.seat(fetch.video.id).zip(shelf::access(fetch)) {
             Some((seat, access)) if affordable() => {
                 cache.hit(seat, &access);
@@ -204,8 +248,7 @@ impl Peer {
             cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh });
         }
         if digest.greeting {
-            let answer = shelf::whole_digest(NodeId::Peer(self.user), cache, time);
-            out.effect(Effect::Send(digest.from, Notice::Digest(answer)));
+            out.effect(Effect::Send(digest.from, Notice::Digest(self.announced(time))));
         }
     }
 
@@ -219,7 +262,7 @@ impl Peer {
         row: u32,
         log: &mut impl Sink,
     ) {
-        self.spending.forfeit(crashed.slot(rules.slot));
+        self.budget.forfeit(crashed.slot(rules.slot));
         self.active = now;
         if let Some(cache) = &mut self.cache {
             shelf::restore(NodeId::Peer(self.user), cache, held, now, row, log);
@@ -231,7 +274,7 @@ impl Peer {
         let Some(cache) = &self.cache else { return };
         let whole = shelf::whole_digest(NodeId::Peer(self.user), cache, now);
         if friends {
-            out.effect(Effect::TellFriends(Digest { greeting: true, ..whole.clone() }));
+            out.effect(Effect::TellFriends(Digest { greeting: true, ..self.announced(now) }));
         }
         if !whole.added.is_empty() {
             // The tracker takes an announcement's time as the peer's last activity.
@@ -252,11 +295,6 @@ impl Peer {
         }
         true
     }
-}
-
-fn announce(rules: &Rules, change: Digest, out: &mut impl Outbox) {
-    tell_tracker(rules, change.clone(), out);
-    out.effect(Effect::TellFriends(change));
 }
 
 fn tell_tracker(rules: &Rules, digest: Digest, out: &mut impl Outbox) {

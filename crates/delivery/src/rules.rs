@@ -42,6 +42,29 @@ pub struct PeerRules {
     pub reach_km: Option<f64>,
     /// The most peers that the tracker names.
     pub candidates: usize,
+    pub choice: PeerChoice,
+    /// How often a peer tells its friends what has changed; `None` for at once.
+    pub digest_period: Option<Span>,
+}
+
+/// Which of the holders within reach the tracker names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PeerChoice {
+    /// The nearest first.
+    Nearest,
+    /// A seeded draw, whatever their distance.
+    Any,
+}
+
+/// Where a new video is stored before its first download.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum FirstCopy {
+    /// Where the placement policy says.
+    Policy,
+    /// In the region nearest to its first user's friends, as PSAR has it.
+    Friends,
+    /// In its first user's region.
+    Home,
 }
 
 /// How edges cache and serve.
@@ -55,7 +78,9 @@ pub struct EdgeRules {
     pub upload: Vec<Option<u64>>,
     /// Whether an edge caches on a miss.
     pub fills: bool,
-    /// Whether anything depends on reservations: a limited budget, or transfers that contend.
+    /// `None` where only the origin has a video until its first download.
+    pub first_copy: Option<FirstCopy>,
+    /// Whether reservations are on and can matter: under a limited budget, or where transfers contend.
     pub reserves: bool,
     /// Whether any policy runs in the controller. If none does, nothing is reported to it.
     pub controlled: bool,
@@ -70,6 +95,12 @@ impl Rules {
             NodeId::Edge(region) => region,
             NodeId::Controller | NodeId::Tracker | NodeId::Origin => self.origin,
         }
+    }
+
+    /// How often peers tell their friends what has changed, unless they do so at once.
+    #[inline]
+    pub fn digest_period(&self) -> Option<Span> {
+        self.peer.as_ref()?.digest_period
     }
 
     #[inline]

@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 use testbed_model::log::Refusal;
 use testbed_model::{NodeId, RegionId, UserId, VideoId};
-use testbed_policy::Cause;
+use testbed_policy::Advice;
 
 use crate::message::Regions;
 use crate::{Fetch, Holders, Locate, Reply, Rules};
@@ -71,13 +71,21 @@ pub struct Search {
     pub(crate) filled: bool,
     pub(crate) friend_refusal: Option<Refusal>,
     pub(crate) edge_refusal: Option<Refusal>,
-    /// How a copy will enter the searcher's cache.
-    pub(crate) cause: Cause,
+    /// Set if the controller ordered the copy.
+    pub(crate) push: Option<Box<Push>>,
+}
+
+/// What the controller said of a copy that it ordered.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Push {
+    pub advice: Option<Advice>,
+    pub weight: Option<f64>,
+    pub before_row: Option<u32>,
 }
 
 impl Search {
     #[inline]
-    fn new(fetch: Fetch, region: RegionId, stage: Stage, cause: Cause) -> Self {
+    fn new(fetch: Fetch, region: RegionId, stage: Stage) -> Self {
         Self {
             fetch,
             region,
@@ -92,7 +100,7 @@ impl Search {
             filled: false,
             friend_refusal: None,
             edge_refusal: None,
-            cause,
+            push: None,
         }
     }
 
@@ -109,14 +117,14 @@ impl Search {
             source: (stage == Stage::Done).then_some(fetch.from),
             friends: friends.len(),
             peers: friends,
-            ..Self::new(fetch, region, stage, Cause::Own)
+            ..Self::new(fetch, region, stage)
         }
     }
 
     /// An edge's search.
     #[inline]
-    pub(crate) fn for_copy(fetch: Fetch, region: RegionId, cause: Cause) -> Self {
-        Self::new(fetch, region, Stage::OtherEdges, cause)
+    pub(crate) fn for_copy(fetch: Fetch, region: RegionId) -> Self {
+        Self::new(fetch, region, Stage::OtherEdges)
     }
 
     /// What to send in a [`Step::Fetch`].

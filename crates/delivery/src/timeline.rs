@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use testbed_model::{Post, Span, Time};
+use testbed_model::{Post, Span, Time, UserId};
 
 use crate::Fault;
 
@@ -13,7 +13,9 @@ pub enum Cue<'a> {
     Slot(Time),
     /// Changes at one instant, in order.
     Faults(&'a [Fault]),
-    /// Rows of one slot, with no fault between them.
+    /// A digest period ends, in which these users' caches may have changed.
+    Digests(Time, Vec<UserId>),
+    /// Rows with no other cue between them.
     Rows(Range<usize>),
 }
 
@@ -23,7 +25,10 @@ pub struct Timeline<'a> {
     posts: &'a [Post],
     faults: &'a [Fault],
     slot: Span,
+    digest_period: Option<Span>,
     row: usize,
+    /// The first row since digests were last exchanged.
+    unannounced: usize,
     /// The start of the latest slot that has begun.
     begun: Option<Time>,
     had_rows: bool,
@@ -32,8 +37,23 @@ pub struct Timeline<'a> {
 
 impl<'a> Timeline<'a> {
     /// Both lists are in time order.
-    pub fn new(posts: &'a [Post], faults: &'a [Fault], slot: Span) -> Self {
-        Self { posts, faults, slot, row: 0, begun: None, had_rows: false, waiting: false }
+    pub fn new(
+        posts: &'a [Post],
+        faults: &'a [Fault],
+        slot: Span,
+        digest_period: Option<Span>,
+    ) -> Self {
+        Self {
+            posts,
+            faults,
+            slot,
+            digest_period,
+            row: 0,
+            unannounced: 0,
+            begun: None,
+            had_rows: false,
+            waiting: false,
+        }
     }
 
     /// Sets whether the next slot must begin even if it is idle.
@@ -44,6 +64,12 @@ impl<'a> Timeline<'a> {
     /// The first row that has not been cued.
     pub fn next_row(&self) -> usize {
         self.row
+    }
+
+    /// The end of the digest period of the first row that has not been announced.
+    fn next_exchange(&self) -> Option<Time> {
+        let period = self.digest_period?;
+        Some(self.posts.get(self.unannounced)?.time.slot_start(period) + period)
     }
 }
 
@@ -59,17 +85,29 @@ impl<'a> Iterator for Timeline<'a> {
             _ => Some(its_slot),
         };
         let next_fault = self.faults.first().map(|fault| fault.time);
-        if let Some(time) = next_fault.filter(|time| *time <= next_slot.unwrap_or(next_post)) {
+        let due = next_slot.unwrap_or(next_post);
+        let exchange = self.next_exchange().filter(|time| *time <= due);
+        if let Some(time) = next_fault.filter(|time| *time <= exchange.unwrap_or(due)) {
             let (now, later) =
                 self.faults.split_at(self.faults.partition_point(|fault| fault.time <= time));
             self.faults = later;
             return Some(Cue::Faults(now));
         }
+        if let Some(time) = exchange {
+            let rows = std::mem::replace(&mut self.unannounced, self.row)..self.row;
+            let mut users: Vec<UserId> = self.posts[rows].iter().map(|post| post.user).collect();
+            users.sort_unstable();
+            users.dedup();
+            return Some(Cue::Digests(time, users));
+        }
         if let Some(start) = next_slot {
             (self.begun, self.had_rows, self.waiting) = (next_slot, false, false);
             return Some(Cue::Slot(start));
         }
-        let end = next_fault.map_or(its_slot + self.slot, |fault| fault.min(its_slot + self.slot));
+        let end = next_fault
+            .into_iter()
+            .chain(self.next_exchange())
+            .fold(its_slot + self.slot, Time::min);
         let first = self.row;
         self.row += self.posts[first..].partition_point(|post| post.time < end);
         self.had_rows = true;
@@ -102,7 +140,7 @@ mod tests {
             time: Time::from_secs(second),
             change: Change::Crash(NodeId::Tracker),
         });
-        let cues: Vec<_> = Timeline::new(&posts, &faults, Span::from_secs(10)).collect();
+        let cues: Vec<_> = Timeline::new(&posts, &faults, Span::from_secs(10), None).collect();
         let crash = Cue::Faults(&faults[..1]);
         assert_eq!(
             cues,
@@ -119,9 +157,30 @@ mod tests {
     }
 
     #[test]
+    fn digests_are_exchanged_at_the_end_of_each_period_that_had_rows() {
+        let posts = posts(&[1, 3, 4, 9, 31]);
+        let timeline = Timeline::new(&posts, &[], Span::from_secs(100), Some(Span::from_secs(4)));
+        let digests = |second| Cue::Digests(Time::from_secs(second), vec![UserId(0)]);
+        let rows = Cue::Rows;
+        assert_eq!(
+            timeline.collect::<Vec<_>>(),
+            [
+                slot(0),
+                rows(0..2),
+                digests(4),
+                rows(2..3),
+                digests(8),
+                rows(3..4),
+                digests(12),
+                rows(4..5)
+            ]
+        );
+    }
+
+    #[test]
     fn a_waiting_policy_gets_the_next_slot() {
         let posts = posts(&[0, 72]);
-        let mut timeline = Timeline::new(&posts, &[], Span::from_secs(10));
+        let mut timeline = Timeline::new(&posts, &[], Span::from_secs(10), None);
         assert_eq!(timeline.nth(2), Some(slot(10)));
         timeline.set_waiting(true);
         assert_eq!(timeline.collect::<Vec<_>>(), [slot(20), slot(70), Cue::Rows(1..2)]);

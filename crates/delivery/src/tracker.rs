@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use testbed_model::{NodeId, RegionId, Time, UserId, VideoId, seed};
 use testbed_policy::{Replicas, grown};
 
-use crate::{Digest, Holders, Locate, Rules};
+use crate::{Digest, Holders, Locate, PeerChoice, Rules};
 
 /// Odd, so that multiplying by it shuffles ids without collisions; and its inverse modulo 2³².
 const SHUFFLE: u32 = 0x9e37_79b1;
 const UNSHUFFLE: u32 = 0x0e8b_2f51;
+
+const ONE_GROUP: RegionId = RegionId(0);
 
 /// The directory of peers' and edges' contents.
 #[derive(Default)]
@@ -26,7 +28,7 @@ impl Tracker {
         match digest.from {
             NodeId::Edge(region) => crate::controller::apply(&mut self.edges, region, digest),
             NodeId::Peer(user) => {
-                let key = (rules.homes[user.index()], user.0.wrapping_mul(SHUFFLE));
+                let key = (group(rules, user), user.0.wrapping_mul(SHUFFLE));
                 for video in &digest.removed {
                     grown(&mut self.peers, video.index()).remove(&key);
                 }
@@ -44,30 +46,45 @@ impl Tracker {
         first.map_or(0, |((_, position), _)| *position) ^ self.edges.regions(video).len() as u32
     }
 
-    /// Names every edge that holds the video, and if asked some online peers, the nearest first.
+    /// Names every edge that holds the video, and if asked some online peers within reach.
     pub fn locate(&self, rules: &Rules, question: &Locate) -> Holders {
         let Locate { from, time, row, video, peers } = *question;
         let mut holders = Holders { edges: self.edges.regions(video).into(), ..Holders::default() };
         let Some(limits) = rules.peer.as_ref().filter(|_| peers) else { return holders };
         let Some(announcers) = self.peers.get(video.index()) else { return holders };
         let (home, start) = (rules.region(from), seed::mix(rules.seed, row.into()) as u32);
-        let in_reach = |region: &&RegionId| {
-            limits.reach_km >= Some(rules.geography.separation_km(home, **region))
-        };
-        let in_region = |&region: &RegionId| {
+        let in_reach =
+            |region| limits.reach_km >= Some(rules.geography.separation_km(home, region));
+        let in_group = |&region: &RegionId| {
             let key = move |position| (region, position);
             let wrapped = std::iter::once_with(move || announcers.range(key(0)..key(start)));
             announcers.range(key(start)..=key(u32::MAX)).chain(wrapped.flatten())
         };
-        let found =
-            rules.geography.nearest_first(home).iter().take_while(in_reach).flat_map(in_region);
-        let online = found.filter_map(|(&(_, position), &announced)| {
+        let groups =
+            if draws_from_all(rules) { &[ONE_GROUP] } else { rules.geography.nearest_first(home) };
+        let groups = groups.iter().take_while(|group| draws_from_all(rules) || in_reach(**group));
+        let online = groups.flat_map(in_group).filter_map(|(&(_, position), &announced)| {
             let user = UserId(position.wrapping_mul(UNSHUFFLE));
-            (NodeId::Peer(user) != from && rules.is_online(user, announced, time)).then_some(user)
+            let is_eligible = NodeId::Peer(user) != from
+                && (!draws_from_all(rules) || in_reach(rules.homes[user.index()]))
+                && rules.is_online(user, announced, time);
+            is_eligible.then_some(user)
         });
         holders.peers.extend(online.take(limits.candidates));
         holders
     }
+}
+
+/// Whether the tracker keeps each video's holders in one group, and not by region.
+fn draws_from_all(rules: &Rules) -> bool {
+    rules
+        .peer
+        .as_ref()
+        .is_some_and(|peer| peer.choice == PeerChoice::Any && peer.reach_km > Some(0.0))
+}
+
+fn group(rules: &Rules, user: UserId) -> RegionId {
+    if draws_from_all(rules) { ONE_GROUP } else { rules.homes[user.index()] }
 }
 
 const _: () = assert!(SHUFFLE.wrapping_mul(UNSHUFFLE) == 1);

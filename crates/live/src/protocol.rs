@@ -61,6 +61,8 @@ pub enum Cue {
     Mail(Vec<Digest>),
     /// The controller's clock strikes.
     Slot(Time),
+    /// A digest period ends.
+    Digests(Time),
     /// Announce what is held, as messages may have been lost.
     Resume { time: Time, friends: bool },
     /// Open the connections that the graph and the roles make certain.
@@ -73,7 +75,7 @@ pub enum Answer {
     Holders(Holders),
     /// To `Holds`; and to a slot, whether the controller wants the next one even if it is idle.
     Flag(bool),
-    /// To a row: a digest to be relayed, and the friends whom it is for.
+    /// To a row or the end of a period: a digest to be relayed, and the friends whom it is for.
     Post(Digest, Vec<UserId>),
     RoundTrip(Duration),
     /// Why a replayer got no answer.

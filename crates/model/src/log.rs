@@ -73,6 +73,8 @@ words! {
         Push = "push",
         /// An edge missed, and fetched it for a user. It is that request's one crossing.
         Fill = "fill",
+        /// A new video was stored before its first download.
+        FirstCopy = "first_copy",
     }
 }
 
@@ -155,7 +157,7 @@ pub struct RequestRecord {
 pub struct TransferRecord {
     pub time: Time,
     pub kind: TransferKind,
-    /// The row that a fill served.
+    /// The row that a fill served, or that a first copy came before.
     pub row: Option<u32>,
     pub video: VideoId,
     /// An edge or the origin, and its region.

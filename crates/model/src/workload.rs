@@ -103,6 +103,8 @@ pub struct Request {
     pub parent: Option<UserId>,
     /// Where the row stands in its propagation tree.
     pub tree: Tree,
+    /// Whether it is the first row of its video.
+    pub is_first: bool,
 }
 
 /// What a workload may or may not carry, and a policy may need.
@@ -174,6 +176,8 @@ pub struct Workload {
     posts: Vec<Post>,
     /// By row. Empty where every row is a view without a parent.
     lineage: Vec<Lineage>,
+    /// One bit a row: whether it is the first of its video.
+    first_rows: Vec<u64>,
 }
 
 impl Workload {
@@ -189,14 +193,16 @@ impl Workload {
             posts.sort_by_key(|post| post.time);
         }
         let mut seen = vec![false; videos.len()];
-        for post in &posts {
+        let mut first_rows = vec![0; posts.len().div_ceil(64)];
+        for (row, post) in posts.iter().enumerate() {
             if !std::mem::replace(&mut seen[post.video.index()], true) {
+                first_rows[row / 64] |= 1 << (row % 64);
                 videos[post.video.index()].born = post.time;
             }
         }
         let lineage = lineage::trace(&posts, videos.len());
         let (category_names, provenance) = Default::default();
-        Self { users, video_names, category_names, provenance, videos, posts, lineage }
+        Self { users, video_names, category_names, provenance, videos, posts, lineage, first_rows }
     }
 
     /// The rows, in time order.
@@ -232,6 +238,7 @@ impl Workload {
             action: post.action,
             parent,
             tree,
+            is_first: self.first_rows[row / 64] >> (row % 64) & 1 == 1,
         }
     }
 

@@ -20,6 +20,16 @@ pub trait Placement: Send {
         orders: &mut Orders,
     );
 
+    /// Where to store a new video before its first download, under `edge.first_copy = "policy"`:
+    /// by default in the user's region, and with `None` nowhere.
+    fn first_copy(&mut self, request: &Request, view: &View) -> Option<RegionId> {
+        Some(view.home(request.user))
+    }
+
+    /// A new video is about to be asked for, and its first copy goes to `region`, by whichever rule
+    /// `edge.first_copy` names. Under `"after"` there is no such notice. [`Self::on_request`] follows.
+    fn on_new_video(&mut self, _request: &Request, _region: Option<RegionId>, _view: &View) {}
+
     /// A slot begins. Idle slots are skipped, all but the first of a stretch, unless
     /// [`Self::is_waiting`].
     fn on_slot(&mut self, _view: &View, _orders: &mut Orders) {}
@@ -29,13 +39,14 @@ pub trait Placement: Send {
         false
     }
 
-    /// The advice that goes with a new copy: ahead of a push, or right after a fill.
+    /// The advice that goes with a new copy: ahead of a push, or right after a fill. For a first copy
+    /// it is asked for twice, before the video's first request and after it.
     fn advice(&mut self, _video: VideoId, _region: RegionId, _view: &View) -> Option<Advice> {
         None
     }
 
-    /// A held video's claim on its edge's upload in the slot that begins. The edge reserves its
-    /// budget in proportion, or nothing if every weight is 0.
+    /// A video's claim on its edge's upload in this slot: asked as the slot begins, and for each copy
+    /// that comes during it. The edge reserves its budget in proportion, or nothing if every weight is 0.
     fn weight(&mut self, _video: VideoId, _region: RegionId, _view: &View) -> f64 {
         0.0
     }
@@ -128,6 +139,31 @@ impl<'a> View<'a> {
         let from = others.partition_point(|(other, _)| *other < user);
         let others = others[from..].iter().take_while(move |(other, _)| *other == user);
         std::iter::once(self.home(user)).chain(others.map(|(_, region)| *region))
+    }
+
+    /// Of the regions without `video`, the one with the least total distance to the friends of
+    /// `posters`, or to the posters themselves if they have none. Ties go to the first region.
+    pub fn nearest_to_friends(&self, video: VideoId, posters: &[UserId]) -> Option<RegionId> {
+        let friends = posters.iter().flat_map(|poster| self.friendships.friends(*poster));
+        let mut audience: Vec<UserId> = friends.copied().collect();
+        if audience.is_empty() {
+            audience.extend(posters);
+        }
+        audience.sort_unstable();
+        audience.dedup();
+        let mut homes: Vec<RegionId> = audience.iter().map(|user| self.home(*user)).collect();
+        homes.sort_unstable();
+        let mut totals = vec![0.0; self.geography.regions().len()];
+        for neighbours in homes.chunk_by(|a, b| a == b) {
+            let distances = self.geography.separations_km(neighbours[0]);
+            totals
+                .iter_mut()
+                .zip(distances)
+                .for_each(|(total, km)| *total += neighbours.len() as f64 * km);
+        }
+        self.replicas.regions(video).iter().for_each(|held| totals[held.index()] = f64::INFINITY);
+        let free = self.geography.ids().zip(totals).filter(|(_, total)| total.is_finite());
+        free.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(region, _)| region)
     }
 
     /// A user's own coordinates, or else their region's.

@@ -182,7 +182,7 @@ impl<'a> Meter<'a> {
         let copies = if is_fill { &mut self.fills } else { &mut self.pushes };
         copies.count += 1;
         copies.bytes += bytes;
-        self.first_copies += u64::from(transfer.kind.name() == "first_copy");
+        self.first_copies += u64::from(transfer.kind == TransferKind::FirstCopy);
         if source == NodeId::Origin || from != transfer.to {
             self.backbone_bytes += bytes;
         }

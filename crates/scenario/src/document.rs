@@ -3,11 +3,29 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use testbed_model::InputError;
+use testbed_model::{InputError, one_of};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
-use crate::keys;
+use crate::{keys, region_sets};
+
+/// Far above a scenario with the most regions; a larger file is something else.
+const LARGEST_FILE: u64 = 8 << 20;
+
+/// How many files in a row may pass `regions` on to another.
+const MOST_INCLUDES: usize = 8;
+
+/// The text of a scenario file.
+pub fn read(file: &Path) -> Result<String, InputError> {
+    let size = file.metadata().map_err(|cause| InputError::unreadable(file, &cause))?.len();
+    if size > LARGEST_FILE {
+        let cure = "name a scenario in TOML; a trace goes in --trace";
+        return Err(InputError::new("is over 8 MiB, too large for a scenario")
+            .in_file(file)
+            .cure(cure));
+    }
+    testbed_workload::read::text(file)
+}
 
 /// What the command line changes in a scenario.
 #[derive(Clone, Debug, Default)]
@@ -49,6 +67,8 @@ impl Overrides {
 #[derive(Clone, Debug)]
 enum Origin {
     Line(u64),
+    /// A line of the file that `regions` names.
+    Included(PathBuf, u64),
     Flag(String),
 }
 
@@ -65,6 +85,10 @@ pub struct Document {
 impl Document {
     /// Reads `text`, which stands in `file`.
     pub fn parse(text: &str, file: &Path) -> Result<Self, InputError> {
+        Self::parse_included(text, file, 0)
+    }
+
+    fn parse_included(text: &str, file: &Path, depth: usize) -> Result<Self, InputError> {
         let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
         let line_of = |offset: usize| line_ends.partition_point(|end| *end < offset) as u64 + 1;
         let syntax = |error: toml::de::Error| {
@@ -87,7 +111,52 @@ impl Document {
         for (key, value) in text.parse::<Table>().map_err(syntax)? {
             document.insert(key, value, folder, None);
         }
+        document.include_regions(folder, depth).map_err(|error| document.place(error))?;
         Ok(document)
+    }
+
+    /// Puts the tables that `regions` names in its place, so that a resolved scenario stands alone.
+    fn include_regions(&mut self, folder: &Path, depth: usize) -> Result<(), InputError> {
+        let Some(value) = self.values.get("regions") else { return Ok(()) };
+        let error = |problem: &str| InputError::new(problem).for_key("regions");
+        let sets = region_sets::BUNDLED.map(|(name, _)| name);
+        let name = value.as_str().ok_or_else(|| {
+            error("is not one name").cure(
+                "name a bundled set or a file; to list regions here, start each with [[region]]",
+            )
+        })?;
+        if self.values.keys().any(|key| is_of_table(key, "region")) {
+            return Err(error("the scenario has [[region]] tables too").cure("keep one of the two"));
+        }
+        if depth == MOST_INCLUDES {
+            return Err(error("the files name each other in a circle")
+                .cure("name one that has [[region]] tables"));
+        }
+        let path = folder.join(name);
+        let other = match region_sets::BUNDLED.iter().find(|(set, _)| *set == name) {
+            Some((set, text)) => Self::parse_included(text, Path::new(set), depth + 1)?,
+            None if path.is_file() => Self::parse_included(&read(&path)?, &path, depth + 1)?,
+            None => {
+                let problem =
+                    format!("`{name}` is no bundled set, and there is no file {}", path.display());
+                return Err(error(&problem).cure(one_of(name, sets)));
+            }
+        };
+        if !other.values.keys().any(|key| is_of_table(key, "region")) {
+            return Err(error(&format!("{} has no [[region]]", path.display()))
+                .cure("name a file that lists regions"));
+        }
+        self.remove(|key| key == "regions");
+        self.values.extend(other.values.into_iter().filter(|(key, _)| is_of_table(key, "region")));
+        for (key, origin) in other.origins.into_iter().filter(|(key, _)| is_of_table(key, "region"))
+        {
+            let origin = match origin {
+                Origin::Line(line) => Origin::Included(other.file.clone(), line),
+                origin => origin,
+            };
+            self.origins.insert(key, origin);
+        }
+        Ok(())
     }
 
     fn note_lines(&mut self, prefix: &str, table: &DeTable, line_of: &impl Fn(usize) -> u64) {
@@ -143,7 +212,11 @@ impl Document {
 
     /// Applies the overrides. One that names a new source of the workload or the network also drops
     /// what the file said of the old one; `of_generator` tells which keys belong to generators.
-    pub fn apply(&mut self, overrides: &Overrides, of_generator: impl Fn(&str) -> bool) {
+    pub fn apply(
+        &mut self,
+        overrides: &Overrides,
+        of_generator: impl Fn(&str) -> bool,
+    ) -> Result<(), InputError> {
         let overridden = |key: &str| overrides.0.iter().any(|(other, ..)| other == key);
         if overridden("workload.trace") {
             let source = ["workload.generator", "workload.graph", "workload.places"];
@@ -152,13 +225,15 @@ impl Document {
         if overridden("workload.generator") {
             self.remove(|key| key == "workload.trace");
         }
-        if overridden("network.file") {
-            let of_regions = |key: &str| key.starts_with("region[") || key.starts_with("link[");
-            self.remove(|key| of_regions(key) || key == "origin.region" || key == "network.places");
+        if overridden("network.file") || overridden("regions") {
+            let of_regions = |key: &str| is_of_table(key, "region") || is_of_table(key, "link");
+            let named = ["origin.region", "network.file", "network.places"];
+            self.remove(|key| of_regions(key) || named.contains(&key));
         }
         for (key, value, flag) in &overrides.0 {
             self.insert(key.clone(), value.clone(), Path::new(""), Some(flag));
         }
+        self.include_regions(Path::new(""), 0).map_err(|error| self.place(error))
     }
 
     fn remove(&mut self, unwanted: impl Fn(&str) -> bool) {
@@ -178,10 +253,15 @@ impl Document {
             std::iter::successors(key.as_deref(), |key| around(key).map(|end| &key[..end]));
         match keys.find_map(|key| self.origins.get(key)) {
             Some(Origin::Line(line)) => error.in_file(&self.file).at_line(*line),
+            Some(Origin::Included(file, line)) => error.in_file(file).at_line(*line),
             Some(Origin::Flag(flag)) => error.in_file(Path::new(flag)),
             None => error.in_file(&self.file),
         }
     }
+}
+
+fn is_of_table(key: &str, list: &str) -> bool {
+    key.strip_prefix(list).is_some_and(|rest| rest.starts_with('['))
 }
 
 /// Turns dates into text, and paths into absolute ones if a `folder` is given.

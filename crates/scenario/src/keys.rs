@@ -27,6 +27,7 @@ pub fn common() -> Vec<Parameter> {
         P::new("slot", "1h", "The period of the controller and of upload budgets. Slots count from time 0."),
         P::new("warmup", "0s", "The time from the first row that fills the caches and is not measured."),
         P::new("log", "on", "Whether to write each run's logs, and audit them.").choices(&["on", "off"]),
+        P::optional("regions", "In place of [[region]] tables: \"china-provinces\", \"china-cities\", or a TOML file that has them."),
         P::optional("workload.trace", "A trace file. A workload has this or a generator."),
         P::optional("workload.generator", "A generator's name."),
         P::optional("workload.graph", "A file of friendships. Without one, re-shares reveal them."),
@@ -37,6 +38,9 @@ pub fn common() -> Vec<Parameter> {
         P::new("edge.policy", "psar", "Where copies go."),
         P::optional("edge.eviction", "What leaves a full edge. Each policy has its own default."),
         P::optional("edge.fill", "Whether an edge caches on a miss: true or false. Each policy has its own default."),
+        P::new("edge.first_copy", "after", "Where a new video is stored before its first download: where the policy puts it, nearest to its user's friends, or in its user's region. With \"after\", only the origin has it until then.")
+            .choices(&["after", "policy", "friends", "home"]),
+        P::new("edge.reserve", true, "Whether an overloaded edge divides its upload among videos by the policy's weights."),
         P::new("edge.storage", "20 videos", "Videos of mean size, a size, a share of the catalogue, or \"unlimited\"."),
         P::new("edge.upload", "unlimited", "An edge's budget: videos a slot, a rate, or \"unlimited\"."),
         P::new("edge.sizing", "equal", "With \"weighted\", storage and upload are the mean of shares that follow the regions' weights.")
@@ -48,6 +52,8 @@ pub fn common() -> Vec<Parameter> {
         P::new("peer.session", "1h", "How long a peer stays online or offline, and online after its user's request."),
         P::new("peer.reach", "region", "How far the tracker looks for peers: \"off\", \"region\", a distance, or \"unlimited\"."),
         P::new("peer.candidates", 5, "The most peers that the tracker names for a download."),
+        P::new("peer.choice", "nearest", "Which holders within `peer.reach` the tracker names.").choices(&["nearest", "any"]),
+        P::new("peer.digest_period", "0s", "How often peers tell their friends what they hold; \"0s\" is at once."),
         P::optional("network.file", "A network from another tool, which gives the regions and their latencies."),
         P::optional("network.places", "A file of coordinates for the regions of `network.file`."),
         P::optional("network.clusters", "Replaces the regions with this many k-means clusters of the users' places."),

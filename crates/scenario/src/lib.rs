@@ -11,6 +11,7 @@ mod keys;
 mod links;
 mod live;
 mod plan;
+mod region_sets;
 mod regions;
 mod scenario;
 mod schema;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
-use testbed_delivery::{EdgeRules, Fault, PeerRules, Rules};
+use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules};
 use testbed_model::{
     Bytes, Column, InputError, Kilometres, RegionId, Settings, Share, Span, Storage, Upload,
     Workload,
@@ -242,6 +242,9 @@ fn peer_rules(
     };
     let (Share(online), session) = (settings.get("online")?, settings.span("session")?);
     let candidates = settings.within("candidates", 1..=1000)?;
+    let choice =
+        settings.choice("choice", &[("nearest", PeerChoice::Nearest), ("any", PeerChoice::Any)])?;
+    let digest_period = Some(settings.get("digest_period")?).filter(|period| *period > Span::ZERO);
     let rules = |policy: &EvictionPolicy| PeerRules {
         policy: policy.about().name.to_owned(),
         storage,
@@ -250,6 +253,8 @@ fn peer_rules(
         session,
         reach_km,
         candidates,
+        choice,
+        digest_period,
     };
     Ok(policies.peer.map(rules))
 }
@@ -273,13 +278,21 @@ fn edge_rules(
         regions.iter().map(|region| mean.map(|bytes| scaled(bytes, region.weight))).collect()
     };
     let Policies { placement, eviction, .. } = policies;
+    let first_copies = [
+        ("after", None),
+        ("policy", Some(FirstCopy::Policy)),
+        ("friends", Some(FirstCopy::Friends)),
+        ("home", Some(FirstCopy::Home)),
+    ];
+    let is_contended = upload.is_some() || live.order == ReplayOrder::Paced;
     Ok(EdgeRules {
         placement: placement.about().name.to_owned(),
         eviction: eviction.about().name.to_owned(),
         storage: by_region(storage),
         upload: by_region(upload),
         fills: settings.optional("fill")?.unwrap_or(placement.fills()),
-        reserves: !placement.is_passive() && (upload.is_some() || live.order == ReplayOrder::Paced),
+        first_copy: settings.choice("first_copy", &first_copies)?,
+        reserves: settings.get::<bool>("reserve")? && !placement.is_passive() && is_contended,
         controlled: !placement.is_passive() || eviction.has_advisor(),
     })
 }

@@ -59,7 +59,7 @@ pub fn read(
     if regions.is_empty() {
         error(
             "the scenario has no region",
-            "add a [[region]] with name, lat and lon, or set `network.file`",
+            "add a [[region]] with name, lat and lon, or set `regions` or `network.file`",
         )
     } else if regions.len() > Geography::MOST_REGIONS {
         error(&format!("there are more than {} regions", Geography::MOST_REGIONS), "merge some")

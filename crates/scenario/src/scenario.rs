@@ -11,9 +11,6 @@ use crate::document::{self, Document};
 use crate::keys::{self, Group, When};
 use crate::{Overrides, Plan, Variant, World, grid};
 
-/// Far above a scenario with the most regions; a larger file is something else.
-const LARGEST_FILE: u64 = 8 << 20;
-
 /// A scenario file with its overrides.
 pub struct Scenario {
     document: Document,
@@ -37,15 +34,7 @@ impl Scenario {
         overrides: &Overrides,
         registry: &Registry,
     ) -> Result<Self, InputError> {
-        let size = file.metadata().map_err(|cause| InputError::unreadable(file, &cause))?.len();
-        if size > LARGEST_FILE {
-            let cure = "name a scenario in TOML; a trace goes in --trace";
-            return Err(InputError::new("is over 8 MiB, too large for a scenario")
-                .in_file(file)
-                .cure(cure));
-        }
-        let text = testbed_workload::read::text(file)?;
-        Self::parse(&text, file, overrides, registry)
+        Self::parse(&document::read(file)?, file, overrides, registry)
     }
 
     /// Reads a scenario's text, as if it stood in `file`.
@@ -66,7 +55,7 @@ impl Scenario {
         let generators = || groups.iter().filter(|group| matches!(group.when, When::Generator(_)));
         document.apply(overrides, |key| {
             !kept.contains(key) && names(generators()).any(|name| name == key)
-        });
+        })?;
         let lay_out = || {
             check_keys(&document.values, &groups)?;
             let seeds = grid::seeds(&document.values)?;
@@ -142,9 +131,12 @@ impl Scenario {
         self.document.place(error)
     }
 
-    /// Whether `text` says the same as [`Self::resolved`], in whatever order.
+    /// Whether `text` says the same as [`Self::resolved`], in whatever order. It may be from an
+    /// earlier release, and lack the keys that have been added since.
     pub fn resolves_to(&self, text: &str) -> bool {
-        text.parse::<Table>().ok() == self.resolved().parse().ok()
+        let stored = Self::parse(text, self.file(), &Overrides::default(), &self.registry);
+        let table = |scenario: &Self| scenario.resolved().parse::<Table>().ok();
+        stored.is_ok_and(|stored| table(&stored) == table(self))
     }
 
     /// The scenario with its overrides, absolute paths and defaults: enough to run it again, even if

@@ -24,11 +24,17 @@ pub fn run(
     monitor: &Monitor,
 ) -> Result<(), InputError> {
     let mut stage = Stage::new(plan, Cast::new(registry, &plan.rules)?, sink)?;
-    let mut timeline = Timeline::new(plan.workload.posts(), &plan.faults, plan.rules.slot);
+    let mut timeline = Timeline::new(
+        plan.workload.posts(),
+        &plan.faults,
+        plan.rules.slot,
+        plan.rules.digest_period(),
+    );
     let mut batch = Vec::with_capacity(BATCH);
     while let Some(cue) = timeline.next().filter(|_| !monitor.is_stopped()) {
         match cue {
             Cue::Slot(start) => timeline.set_waiting(stage.begin_slot(start)),
+            Cue::Digests(time, users) => stage.exchange_digests(time, &users),
             Cue::Faults(faults) => {
                 faults
                     .iter()

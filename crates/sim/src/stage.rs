@@ -80,6 +80,17 @@ impl<'a, S: Sink> Stage<'a, S> {
         })
     }
 
+    pub fn exchange_digests(&mut self, now: Time, users: &[UserId]) {
+        for &user in users {
+            let node = NodeId::Peer(user);
+            if self.conditions.is_up(node) {
+                self.act(node, |stage| {
+                    stage.peers[user.index()].exchange_digests(now, &mut stage.out)
+                });
+            }
+        }
+    }
+
     /// Brings into the processor's cache what these requests will need. It changes nothing.
     ///
     /// A large run spends most of its time waiting for memory, one read after another. Here no
@@ -117,6 +128,7 @@ impl<'a, S: Sink> Stage<'a, S> {
     #[inline]
     pub fn answer(&mut self, request: &Request) {
         let (user, node) = (request.user.index(), NodeId::Peer(request.user));
+        self.act(node, |stage| stage.peers[user].publish(stage.rules, request, &mut stage.out));
         let mut search = self.peers[user].begin(self.rules, request);
         let Elapsed { waited_ms, ms_a_byte } = self.drive(&mut search);
         self.act(node, |stage| {
@@ -237,6 +249,11 @@ impl<'a, S: Sink> Stage<'a, S> {
             (NodeId::Controller, Notice::Digest(digest)) => {
                 self.act(to, |stage| stage.controller.hear(rules, digest, &mut stage.out));
             }
+            (NodeId::Controller, Notice::NewVideo(request)) => {
+                self.act(to, |stage| {
+                    stage.controller.place_new_video(rules, request, &mut stage.out)
+                });
+            }
             (NodeId::Controller, Notice::Answered(request, source)) => {
                 self.act(to, |stage| {
                     stage.controller.answered(rules, request, *source, &mut stage.out)
@@ -252,7 +269,6 @@ impl<'a, S: Sink> Stage<'a, S> {
                         stage.edges[edge].finish_push(rules, &search, &mut stage.out)
                     });
                 }
-                self.edges[edge].reserve(orders, &mut self.out);
             }
             _ => unreachable!("no role sends {notice:?} to {to:?}"),
         }

@@ -28,9 +28,11 @@ impl Gate<'_> {
             | (Edge(_), Tracker | Controller, Call::Notice(Notice::Digest(digest))) => {
                 digest.from == from && self.is_digest(digest)
             }
-            (Peer(user), Controller, Call::Notice(Notice::Answered(request, _))) => {
-                request.user == user && self.is_request(request)
-            }
+            (
+                Peer(user),
+                Controller,
+                Call::Notice(Notice::Answered(request, _) | Notice::NewVideo(request)),
+            ) => request.user == user && self.is_request(request),
             (Controller, Edge(_), Call::Notice(Notice::Orders(orders))) => self.are_orders(orders),
             (Peer(_) | Edge(_), Tracker, Call::Locate(question)) => {
                 question.from == from
@@ -77,6 +79,7 @@ impl Gate<'_> {
             }
             Cue::Mail(mail) => matches!(self.own, Peer(_)) && self.is_mail(mail),
             Cue::Slot(start) => self.own == Controller && self.is_time(*start),
+            Cue::Digests(time) => matches!(self.own, Peer(_)) && self.is_time(*time),
             Cue::Resume { time, .. } => self.is_time(*time),
             Cue::Connect => true,
         }
@@ -106,13 +109,17 @@ impl Gate<'_> {
     fn are_orders(&self, orders: &EdgeOrders) -> bool {
         let EdgeOrders { time, row, advice, drops, copies, weights } = orders;
         let mut advice = advice.iter().chain(copies.iter().flat_map(|copy| &copy.advice));
+        let is_weight = |weight: f64| weight.is_finite() && weight > 0.0;
         self.is_moment(*time, *row)
             && advice.all(|advice| self.has_video(advice.video))
             && drops.iter().all(|video| self.has_video(*video))
             && copies.iter().all(|copy| {
-                self.is_video(&copy.video) && copy.sources.iter().all(|from| self.has_region(*from))
+                self.is_video(&copy.video)
+                    && copy.weight.is_none_or(is_weight)
+                    && copy.before_row.is_none_or(|row| self.is_moment(*time, row))
+                    && copy.sources.iter().all(|from| self.has_region(*from))
             })
-            && weights.iter().all(|(video, weight)| self.has_video(*video) && weight.is_finite())
+            && weights.iter().all(|(video, weight)| self.has_video(*video) && is_weight(*weight))
     }
 
     fn is_fetch(&self, from: NodeId, fetch: &Fetch) -> bool {

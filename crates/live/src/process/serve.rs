@@ -82,6 +82,12 @@ impl Actor {
                 });
                 heard.1.await;
             }
+            (_, Call::Notice(Notice::NewVideo(request))) => {
+                let ordered = self.act(Vec::new(), |role, out| {
+                    role.controller().place_new_video(rules, &request, out)
+                });
+                ordered.1.await;
+            }
             (_, Call::Notice(Notice::Orders(orders))) => Box::pin(self.obey(&orders)).await,
             (_, Call::Locate(question)) => {
                 return Answer::Holders(self.role.borrow_mut().tracker().locate(rules, &question));
@@ -113,6 +119,14 @@ impl Actor {
                 sequel.await;
                 return Answer::Flag(is_waiting);
             }
+            Cue::Digests(time) => {
+                let (relayed, sequel) = self.act(Vec::new(), |role, out| {
+                    role.peer().exchange_digests(time, out);
+                    self.world.common.relays_digests.then(|| out.take_broadcast()).flatten()
+                });
+                sequel.await;
+                return relayed.map_or(Answer::Done, |digest| self.post(digest));
+            }
             Cue::Resume { time, friends } => {
                 let resumed = self.act(Vec::new(), |role, out| match role {
                     Role::Peer(peer) => peer.resume(rules, time, friends, out),
@@ -135,6 +149,7 @@ impl Actor {
     /// Logs the row as soon as the video is here, and returns when all has followed from it.
     async fn watch(self: &Rc<Self>, request: &Request) -> Answer {
         let rules = self.world.rules();
+        self.act(Vec::new(), |role, out| role.peer().publish(rules, request, out)).1.await;
         let search = self.role.borrow_mut().peer().begin(rules, request);
         let Download { search, pieces, timing, filled } = self.download(search).await;
         let edge = NodeId::Edge(rules.region(self.id));
@@ -174,7 +189,6 @@ impl Actor {
             sequels
                 .push(self.act(pieces, |role, out| role.edge().finish_push(rules, &search, out)).1);
         }
-        self.act_quietly(|role, out| role.edge().reserve(orders, out));
         join_all(sequels).await;
     }
 
@@ -251,7 +265,8 @@ impl Actor {
     async fn connect(&self) {
         let rules = self.world.rules();
         let mut others = vec![NodeId::Origin];
-        others.extend(rules.edge.controlled.then_some(NodeId::Controller));
+        let reports = rules.edge.controlled || rules.edge.first_copy.is_some();
+        others.extend(reports.then_some(NodeId::Controller));
         let asks_for_peers = rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some());
         others
             .extend((asks_for_peers || rules.geography.ids().len() > 1).then_some(NodeId::Tracker));

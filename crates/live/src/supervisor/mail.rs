@@ -6,11 +6,11 @@ use std::rc::Rc;
 
 use futures::{StreamExt, TryStreamExt};
 use testbed_delivery::Digest;
-use testbed_model::{NodeId, UserId};
+use testbed_model::{NodeId, Time, UserId};
 
 use super::{CUES_AT_ONCE, Supervisor};
 use crate::Error;
-use crate::protocol::Cue;
+use crate::protocol::{Answer, Cue};
 
 /// The digests in one message.
 const BUNDLE: usize = 200;
@@ -43,6 +43,26 @@ impl Supervisor<'_, '_> {
             self.cue(NodeId::Peer(user), Cue::Mail(bundle.to_vec())).await?;
         }
         Ok(last)
+    }
+
+    /// Ends a digest period for these users, before this row.
+    pub(super) async fn exchange_digests(
+        &self,
+        time: Time,
+        mut users: Vec<UserId>,
+        row: usize,
+    ) -> Result<(), Error> {
+        users.retain(|user| self.conditions.is_up(NodeId::Peer(*user)));
+        let serial = self.plan.live.order == testbed_scenario::ReplayOrder::Serial;
+        let cue = |user| self.cue(NodeId::Peer(user), Cue::Digests(time));
+        let mut answers =
+            futures::stream::iter(users).map(cue).buffered(if serial { 1 } else { CUES_AT_ONCE });
+        while let Some(answer) = answers.try_next().await? {
+            if let Answer::Post(digest, friends) = answer {
+                self.mail.borrow_mut().post(row, digest, &friends);
+            }
+        }
+        Ok(())
     }
 
     /// Before a fault: what was sent in time must not arrive after it.

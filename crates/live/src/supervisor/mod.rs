@@ -113,7 +113,12 @@ impl Supervisor<'_, '_> {
         self.start().await?;
         let mut clock = replay::Clock::start(plan);
         let mut dependencies = schedule::Dependencies::new(plan);
-        let mut timeline = Timeline::new(plan.workload.posts(), &plan.faults, plan.rules.slot);
+        let mut timeline = Timeline::new(
+            plan.workload.posts(),
+            &plan.faults,
+            plan.rules.slot,
+            plan.rules.digest_period(),
+        );
         while let Some(next) = timeline.next() {
             match next {
                 Next::Slot(start) => {
@@ -121,6 +126,9 @@ impl Supervisor<'_, '_> {
                         let answer = self.cue(NodeId::Controller, Cue::Slot(start)).await?;
                         timeline.set_waiting(answer == Answer::Flag(true));
                     }
+                }
+                Next::Digests(time, users) => {
+                    self.exchange_digests(time, users, timeline.next_row()).await?
                 }
                 Next::Faults(faults) => self.suffer(faults, timeline.next_row() as u32).await?,
                 Next::Rows(rows) => self.replay(dependencies.schedule(rows), &mut clock).await?,

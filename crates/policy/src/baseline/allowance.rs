@@ -5,7 +5,7 @@
 //! the same size. Neither it nor its eviction rule depends on who served a download.
 
 use testbed_model::log::SourceKind;
-use testbed_model::{InputError, Request, Settings, Video};
+use testbed_model::{InputError, RegionId, Request, Settings, Video};
 
 use crate::psar::{Advised, InfluenceAdvisor, Replication};
 use crate::replicas::grown;
@@ -17,18 +17,53 @@ pub struct Allowance {
     edges: Vec<Cache>,
     replicas: Replicas,
     videos: Vec<Option<Video>>,
+    /// Where PSAR would put the next first copy, if the choice is the policy's.
+    own_choice: Option<RegionId>,
 }
 
 impl Allowance {
     pub fn new(settings: &Settings, seed: u64) -> Result<Self, InputError> {
         let (advisor, edges, replicas, videos) = Default::default();
-        Ok(Self { psar: Replication::new(settings, seed)?, advisor, edges, replicas, videos })
+        Ok(Self {
+            psar: Replication::new(settings, seed)?,
+            advisor,
+            edges,
+            replicas,
+            videos,
+            own_choice: None,
+        })
     }
 
-    /// The copies that PSAR makes for this request: one if its video is new.
+    /// The baseline is choosing the region of a first copy, as PSAR would.
+    pub fn first_copy(&mut self, request: &Request, real: &View) {
+        let mut view = *real;
+        view.replicas = &self.replicas;
+        self.own_choice = self.psar.first_copy(request, &view);
+    }
+
+    pub fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, view: &View) {
+        let region = self.own_choice.take().or(region);
+        *grown(&mut self.videos, request.video.id.index()) = Some(request.video);
+        self.psar.on_new_video(request, region, view);
+        if let Some(region) = region {
+            self.step(view, |_, _, orders| orders.push(request.video.id, region));
+        }
+    }
+
+    /// The copies that PSAR makes for this request: one if its video is new and has none.
     pub fn on_request(&mut self, request: &Request, source: SourceKind, view: &View) -> usize {
         *grown(&mut self.videos, request.video.id.index()) = Some(request.video);
-        self.step(view, |policy, view, orders| policy.on_request(request, source, view, orders))
+        self.step(view, |policy, view, orders| {
+            policy.on_request(request, source, view, orders);
+            // As the controller does for a first copy.
+            for &region in
+                view.replicas.regions(request.video.id).iter().filter(|_| request.is_first)
+            {
+                policy
+                    .advice(request.video.id, region, view)
+                    .inspect(|advice| orders.advise(region, *advice));
+            }
+        })
     }
 
     /// The copies that PSAR makes as this slot begins.
@@ -60,6 +95,7 @@ impl Allowance {
                         seat: edge.seat(advice.video),
                     });
                 }
+                Order::Push(id) if edge.seat(id).is_some() => {}
                 Order::Push(id) => {
                     let Some(video) = self.videos[id.index()] else { continue };
                     let cause = Cause::Push(self.advisor.advice(id, region, real));

@@ -44,6 +44,12 @@ struct Popularity {
 }
 
 impl Popularity {
+    fn least_loaded(&mut self, holders: &[RegionId], view: &View) -> Option<RegionId> {
+        self.loads.resize(view.geography.regions().len(), 0.0);
+        let free = view.geography.ids().filter(|region| !holders.contains(region));
+        free.min_by(|a, b| self.loads[a.index()].total_cmp(&self.loads[b.index()]))
+    }
+
     /// Adds a copy in the least loaded region that is not among `holders`, if there is one.
     fn place(
         &mut self,
@@ -52,10 +58,7 @@ impl Popularity {
         view: &View,
         orders: &mut Orders,
     ) -> bool {
-        self.loads.resize(view.geography.regions().len(), 0.0);
-        let free = view.geography.ids().filter(|region| !holders.contains(region));
-        let least = free.min_by(|a, b| self.loads[a.index()].total_cmp(&self.loads[b.index()]));
-        let Some(region) = least else { return false };
+        let Some(region) = self.least_loaded(holders, view) else { return false };
         holders.push(region);
         self.loads[region.index()] += f64::from(self.recent.count(video)) / holders.len() as f64;
         orders.push(video, region);
@@ -64,6 +67,18 @@ impl Popularity {
 }
 
 impl Placement for Popularity {
+    fn first_copy(&mut self, request: &Request, view: &View) -> Option<RegionId> {
+        self.allowance.first_copy(request, view);
+        self.least_loaded(&[], view)
+    }
+
+    fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, view: &View) {
+        self.allowance.on_new_video(request, region, view);
+        if let Some(region) = region {
+            *crate::grown(&mut self.loads, region.index()) += 1.0;
+        }
+    }
+
     fn on_request(
         &mut self,
         request: &Request,

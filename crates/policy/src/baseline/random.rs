@@ -29,7 +29,23 @@ struct Random {
     seed: u64,
 }
 
+impl Random {
+    fn first_region(&self, video: VideoId, view: &View) -> RegionId {
+        let draw = seed::mix(self.seed, video.0.into());
+        RegionId((draw % view.geography.regions().len() as u64) as u16)
+    }
+}
+
 impl Placement for Random {
+    fn first_copy(&mut self, request: &Request, view: &View) -> Option<RegionId> {
+        self.allowance.first_copy(request, view);
+        Some(self.first_region(request.video.id, view))
+    }
+
+    fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, view: &View) {
+        self.allowance.on_new_video(request, region, view);
+    }
+
     fn on_request(
         &mut self,
         request: &Request,
@@ -39,11 +55,7 @@ impl Placement for Random {
     ) {
         self.recent.add(request);
         if self.allowance.on_request(request, source, view) > 0 {
-            let draw = seed::mix(self.seed, request.video.id.0.into());
-            orders.push(
-                request.video.id,
-                RegionId((draw % view.geography.regions().len() as u64) as u16),
-            );
+            orders.push(request.video.id, self.first_region(request.video.id, view));
         }
     }
 

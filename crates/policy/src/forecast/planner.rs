@@ -230,6 +230,12 @@ impl Planner {
 }
 
 impl Placement for Planner {
+    fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, _: &View) {
+        if let Some(purse) = self.purse.as_mut().filter(|_| region.is_some()) {
+            purse.spend(request.video.size);
+        }
+    }
+
     fn on_request(
         &mut self,
         request: &Request,

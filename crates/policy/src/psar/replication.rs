@@ -1,11 +1,11 @@
 //! PSAR's edge-cloud replication and bandwidth reservation (Algorithm 1).
 //!
-//! 1. A new video goes at once to the region with the least total distance to its importer's friends.
+//! 1. A new video goes to the region with the least total distance to its importer's friends.
 //! 2. Each slot has as many candidates as there were videos posted in the slot before: 80% drawn
 //!    from those, and the rest the largest so far.
 //! 3. A candidate with `g > 0.8 × its regions` gains one: of the regions without it, the one with
 //!    the least total distance to the friends of the users who posted it last.
-//! 4. Each edge reserves `B · e / Σe` for each video that it holds.
+//! 4. Each edge reserves `B · e / Σe` for each video that it holds, a new one included.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -30,7 +30,7 @@ pub fn policy() -> PlacementPolicy {
         .parameters(parameters())
 }
 
-fn parameters() -> [Parameter; 6] {
+fn parameters() -> [Parameter; 7] {
     [
         super::lag_exponent(),
         Parameter::new("horizon", 240, "N: the age in slots beyond which a tree has no audience."),
@@ -50,12 +50,18 @@ fn parameters() -> [Parameter; 6] {
             "A candidate gains a region when g exceeds this times its regions.",
         ),
         Parameter::new("recent", 0.8, "The share of candidates drawn from the last slot's videos."),
+        Parameter::new(
+            "replicate",
+            true,
+            "Whether videos gain regions as each slot begins; `false` leaves each its first copy.",
+        ),
     ]
 }
 
 pub(crate) struct Replication {
     threshold: f64,
     recent_share: f64,
+    replicates: bool,
     rng: seed::Rng,
     spread: Spread,
     influence: Influence,
@@ -93,6 +99,7 @@ impl Replication {
         Ok(Self {
             threshold: settings.within("threshold", 0.0..=1e6)?,
             recent_share: settings.within("recent", 0.0..=1.0)?,
+            replicates: settings.get("replicate")?,
             rng: seed::rng(seed, "psar candidates"),
             spread: Spread::default(),
             influence: Influence::new(constant("c1")?, constant("c2")?),
@@ -130,37 +137,20 @@ impl Replication {
     }
 }
 
-/// Of the regions without `video`, the one with the least total distance to the friends of
-/// `posters`, or to the posters themselves if they have none. Ties go to the first region.
-fn nearest_to_friends(video: VideoId, posters: &[UserId], view: &View) -> Option<RegionId> {
-    let friends = posters.iter().flat_map(|poster| view.friendships.friends(*poster));
-    let mut audience: Vec<UserId> = friends.copied().collect();
-    if audience.is_empty() {
-        audience.extend(posters);
-    }
-    audience.sort_unstable();
-    audience.dedup();
-    let mut homes: Vec<RegionId> = audience.iter().map(|user| view.home(*user)).collect();
-    homes.sort_unstable();
-    let mut totals = vec![0.0; view.geography.regions().len()];
-    for neighbours in homes.chunk_by(|a, b| a == b) {
-        let distances = view.geography.separations_km(neighbours[0]);
-        totals
-            .iter_mut()
-            .zip(distances)
-            .for_each(|(total, km)| *total += neighbours.len() as f64 * km);
-    }
-    view.replicas.regions(video).iter().for_each(|held| totals[held.index()] = f64::INFINITY);
-    let free = view.geography.ids().zip(totals).filter(|(_, total)| total.is_finite());
-    free.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(region, _)| region)
-}
-
 impl Placement for Replication {
+    fn first_copy(&mut self, request: &Request, view: &View) -> Option<RegionId> {
+        view.nearest_to_friends(request.video.id, &[request.user])
+    }
+
+    fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, _: &View) {
+        grown(&mut self.videos, request.video.id.index()).placed = region.is_some();
+    }
+
     fn on_request(&mut self, request: &Request, _: SourceKind, view: &View, orders: &mut Orders) {
         let video = request.video.id;
         let progress = grown(&mut self.videos, video.index());
         if !std::mem::replace(&mut progress.placed, true)
-            && let Some(region) = nearest_to_friends(video, &[request.user], view)
+            && let Some(region) = view.nearest_to_friends(video, &[request.user])
         {
             orders.push(video, region);
         }
@@ -175,18 +165,22 @@ impl Placement for Replication {
         if request.tree.joins {
             self.spread.join(video, view.home(request.user));
             self.audience.observe(request, view.slot);
+            self.audiences.remove(&video);
         }
     }
 
     fn on_slot(&mut self, view: &View, orders: &mut Orders) {
         self.audiences.clear();
         let active = self.close_slot();
+        if !self.replicates {
+            return;
+        }
         for video in self.candidates(&active) {
             let regions = view.replicas.regions(video).len();
             if self.influence.index(self.spread.size(video)) > self.threshold * regions as f64
                 && regions < view.geography.regions().len()
                 && let Some(region) =
-                    nearest_to_friends(video, &self.videos[video.index()].latest_posters, view)
+                    view.nearest_to_friends(video, &self.videos[video.index()].latest_posters)
             {
                 orders.push(video, region);
             }
