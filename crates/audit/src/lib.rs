@@ -21,6 +21,7 @@ mod metrics;
 mod requests;
 mod result;
 mod run;
+mod totals;
 mod violation;
 
 pub use facts::{Facts, Fingerprint, Links};

@@ -1,19 +1,17 @@
 //! Computes every metric a second time, from its definition in the manual.
 //!
 //! Nothing here may call the report's meter or copy its method, or one wrong formula would agree
-//! with itself. The meter keeps a running sum for each metric. This groups the log's rows by what
-//! they have in common, and each metric is then a question put to the groups.
+//! with itself. The meter keeps a running sum for each metric. Here the log's rows are first
+//! grouped into [`Totals`], and each metric is a sum over some of the groups.
 
 use std::f64::consts::FRAC_PI_2;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use testbed_model::log::{
-    NodeEvent, NodeRecord, Record, Refusal, RequestRecord, SourceKind, Timing, TransferKind,
-};
-use testbed_model::{NodeId, Region, RegionId, VideoId};
+use testbed_model::Region;
+use testbed_model::log::{NodeEvent, SourceKind, TransferKind};
 use testbed_report::Metrics;
 
-use crate::facts::Facts;
+use crate::totals::{Answer, Sum, Totals, Transfer};
 use crate::violation::{Findings, Rule};
 
 const EARTH_RADIUS_KM: f64 = 6371.0088;
@@ -31,163 +29,7 @@ const ADDED_LATER: [&str; 6] = [
 /// Metrics by their columns in `summary.csv`.
 type Figures = Vec<(String, Option<f64>)>;
 
-/// What a group of requests has in common.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Answer {
-    kind: SourceKind,
-    region: RegionId,
-    source_region: Option<RegionId>,
-    filled: bool,
-    over_budget: bool,
-    /// Whether no server had served the video before.
-    first: bool,
-}
-
-impl Answer {
-    fn is_download(&self) -> bool {
-        self.kind != SourceKind::Own
-    }
-
-    fn by_peer(&self) -> bool {
-        self.kind == SourceKind::Friend || self.kind == SourceKind::Peer
-    }
-
-    fn by_server(&self) -> bool {
-        self.kind == SourceKind::Edge || self.kind == SourceKind::Origin
-    }
-
-    fn is_served(&self) -> bool {
-        self.by_peer() || self.by_server()
-    }
-
-    fn within_region(&self) -> bool {
-        self.source_region == Some(self.region)
-    }
-
-    fn by_own_edge(&self) -> bool {
-        self.kind == SourceKind::Edge && self.within_region()
-    }
-}
-
-/// What a group of copies has in common.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Transfer {
-    kind: TransferKind,
-    /// The sending edge's region; `None` for the origin.
-    from: Option<RegionId>,
-    to: RegionId,
-}
-
-/// A group's size.
-#[derive(Clone, Copy, Default)]
-struct Sum {
-    rows: f64,
-    bytes: u128,
-}
-
-impl Sum {
-    fn add(&mut self, bytes: u64) {
-        self.rows += 1.0;
-        self.bytes += u128::from(bytes);
-    }
-
-    fn over<K>(groups: &FxHashMap<K, Self>, wanted: impl Fn(&K) -> bool) -> Self {
-        let groups = groups.iter().filter(|(key, _)| wanted(key));
-        groups.fold(Self::default(), |total, (_, sum)| Self {
-            rows: total.rows + sum.rows,
-            bytes: total.bytes + sum.bytes,
-        })
-    }
-}
-
-/// An edge's uploads in one slot.
-#[derive(Default)]
-struct Uploads {
-    count: u128,
-    bytes: u128,
-    measured: f64,
-}
-
-/// A run's log in groups. Requests, transfers and timings leave out the warm-up.
-pub struct Totals<'a> {
-    facts: &'a Facts,
-    requests: FxHashMap<Answer, Sum>,
-    transfers: FxHashMap<Transfer, Sum>,
-    timings: Vec<Timing>,
-    served_by_servers: FxHashSet<VideoId>,
-    /// By the node's kind.
-    events: FxHashMap<(&'static str, NodeEvent), Sum>,
-    /// By edge and slot, where the edge's budget is limited.
-    uploads: FxHashMap<(NodeId, i64), Uploads>,
-    control: Sum,
-}
-
-impl<'a> Totals<'a> {
-    pub fn new(facts: &'a Facts) -> Self {
-        Self {
-            facts,
-            requests: FxHashMap::default(),
-            transfers: FxHashMap::default(),
-            timings: Vec::new(),
-            served_by_servers: FxHashSet::default(),
-            events: FxHashMap::default(),
-            uploads: FxHashMap::default(),
-            control: Sum::default(),
-        }
-    }
-
-    pub fn record(&mut self, record: &Record) {
-        match record {
-            Record::Request(request) => self.request(request),
-            Record::Transfer(copy) if copy.measured => {
-                let (source, region) = copy.source;
-                let from = (source != NodeId::Origin).then_some(region);
-                let group = Transfer { kind: copy.kind, from, to: copy.to };
-                self.transfers.entry(group).or_default().add(copy.bytes);
-            }
-            Record::Transfer(_) => {}
-            Record::Node(entry) => self.journal(entry),
-            Record::Control(control) => {
-                self.control.rows += control.messages as f64;
-                self.control.bytes += u128::from(control.bytes);
-            }
-        }
-    }
-
-    fn request(&mut self, request: &RequestRecord) {
-        let mut answer = Answer {
-            kind: request.source_kind,
-            region: request.region,
-            source_region: request.source.map(|(_, region)| region),
-            filled: request.filled,
-            over_budget: request.edge_refusal == Some(Refusal::Budget),
-            first: false,
-        };
-        answer.first = answer.by_server() && self.served_by_servers.insert(request.video);
-        if request.measured {
-            self.requests.entry(answer).or_default().add(request.bytes);
-            self.timings.extend(request.timing.filter(|_| answer.is_served()));
-        }
-    }
-
-    fn journal(&mut self, entry: &NodeRecord) {
-        match (entry.node, entry.event) {
-            (node, NodeEvent::Store | NodeEvent::Evict) => {
-                self.events.entry((node.kind(), entry.event)).or_default().add(entry.bytes)
-            }
-            (edge @ NodeId::Edge(_), NodeEvent::Upload | NodeEvent::UploadReserved)
-                if self.facts.limits(edge).1.is_some() =>
-            {
-                let slot = entry.time.slot(self.facts.slot);
-                let uploads = self.uploads.entry((edge, slot)).or_default();
-                uploads.count += 1;
-                uploads.bytes += u128::from(entry.bytes);
-                uploads.measured += f64::from(entry.time >= self.facts.measured_from);
-            }
-            _ => {}
-        }
-    }
-
+impl Totals<'_> {
     /// Reports each of the `stated` metrics that the log does not give.
     pub fn check(&self, stated: &Metrics, findings: &mut Findings) {
         let figures = [self.sources(), self.distances(), self.costs(), self.load(), self.times()];

@@ -220,7 +220,8 @@ fn least_ms(links: &Links, request: &RequestRecord, source: NodeId, from: Region
         let rtt = crossing(there) + crossing(back) + 2.0 * (down.delay + up.delay).millis();
         (rtt, back.rate.map_or(up.up, |limit| limit.min(up.up)).min(down.down))
     };
-    let (peer, edge) = (NodeId::Peer(request.user), NodeId::Edge(home));
+    let peer = NodeId::Peer(request.user);
+    let edge = NodeId::Edge(home);
     let (rtt, rate) = if request.filled {
         let near = leg(peer, edge, home);
         let far = leg(edge, source, from);

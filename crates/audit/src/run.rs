@@ -8,8 +8,8 @@ use testbed_report::{Metrics, read_logs};
 
 use crate::facts::Facts;
 use crate::journal::Journals;
-use crate::metrics::Totals;
 use crate::requests::Requests;
+use crate::totals::Totals;
 use crate::violation::{Findings, Rule, Violation};
 
 /// Checks the logs in one run's folder, and that `metrics` follow from them.

@@ -39,7 +39,8 @@ impl Histogram {
     pub fn distribution(&self) -> Option<Distribution> {
         let count: u64 = self.filled().map(|(_, count)| count).sum();
         let percentile = |percent: u64| {
-            let (rank, mut seen) = ((count * percent).div_ceil(100), 0);
+            let rank = (count * percent).div_ceil(100);
+            let mut seen = 0;
             let (bucket, _) = self.filled().find(|(_, count)| {
                 seen += count;
                 seen >= rank

@@ -115,7 +115,8 @@ pub(super) struct Coordinate {
 impl Coordinate {
     pub fn linear(least: f64, most: f64) -> Self {
         // plotters finds no ticks on a range that is empty or endless.
-        let (least, most) = (least.clamp(-1e100, 1e100), most.clamp(-1e100, 1e100));
+        let least = least.clamp(-1e100, 1e100);
+        let most = most.clamp(-1e100, 1e100);
         let range = if most - least > 1e-9 * most.abs().max(1e-3) {
             least..most
         } else {
@@ -132,7 +133,8 @@ impl Ranged for Coordinate {
 
     fn map(&self, value: &f64, (first, last): (i32, i32)) -> i32 {
         let warp = |x: f64| if self.logarithmic { x.ln() } else { x };
-        let (start, end) = (warp(self.range.start), warp(self.range.end));
+        let start = warp(self.range.start);
+        let end = warp(self.range.end);
         let along = (warp(value.clamp(self.range.start, self.range.end)) - start) / (end - start);
         first + (along * f64::from(last - first)).round() as i32
     }

@@ -1,0 +1,167 @@
+//! A run's log, summed over the rows that have all in common that any metric asks about.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_model::log::{
+    NodeEvent, NodeRecord, Record, Refusal, RequestRecord, SourceKind, Timing, TransferKind,
+};
+use testbed_model::{NodeId, RegionId, VideoId};
+
+use crate::facts::Facts;
+
+/// What a group of requests has in common.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Answer {
+    pub kind: SourceKind,
+    pub region: RegionId,
+    pub source_region: Option<RegionId>,
+    pub filled: bool,
+    pub over_budget: bool,
+    /// Whether no server had served the video before.
+    pub first: bool,
+}
+
+impl Answer {
+    pub fn is_download(&self) -> bool {
+        self.kind != SourceKind::Own
+    }
+
+    pub fn by_peer(&self) -> bool {
+        self.kind == SourceKind::Friend || self.kind == SourceKind::Peer
+    }
+
+    pub fn by_server(&self) -> bool {
+        self.kind == SourceKind::Edge || self.kind == SourceKind::Origin
+    }
+
+    pub fn is_served(&self) -> bool {
+        self.by_peer() || self.by_server()
+    }
+
+    pub fn within_region(&self) -> bool {
+        self.source_region == Some(self.region)
+    }
+
+    pub fn by_own_edge(&self) -> bool {
+        self.kind == SourceKind::Edge && self.within_region()
+    }
+}
+
+/// What a group of copies has in common.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Transfer {
+    pub kind: TransferKind,
+    /// The sending edge's region; `None` for the origin.
+    pub from: Option<RegionId>,
+    pub to: RegionId,
+}
+
+/// A group's size.
+#[derive(Clone, Copy, Default)]
+pub struct Sum {
+    pub rows: f64,
+    pub bytes: u128,
+}
+
+impl Sum {
+    fn add(&mut self, bytes: u64) {
+        self.rows += 1.0;
+        self.bytes += u128::from(bytes);
+    }
+
+    pub fn over<K>(groups: &FxHashMap<K, Self>, wanted: impl Fn(&K) -> bool) -> Self {
+        let groups = groups.iter().filter(|(key, _)| wanted(key));
+        groups.fold(Self::default(), |total, (_, sum)| Self {
+            rows: total.rows + sum.rows,
+            bytes: total.bytes + sum.bytes,
+        })
+    }
+}
+
+/// An edge's uploads in one slot.
+#[derive(Default)]
+pub struct Uploads {
+    pub count: u128,
+    pub bytes: u128,
+    pub measured: f64,
+}
+
+/// A run's log in groups. Requests, transfers and timings leave out the warm-up.
+pub struct Totals<'a> {
+    pub facts: &'a Facts,
+    pub requests: FxHashMap<Answer, Sum>,
+    pub transfers: FxHashMap<Transfer, Sum>,
+    pub timings: Vec<Timing>,
+    served_by_servers: FxHashSet<VideoId>,
+    /// By the node's kind.
+    pub events: FxHashMap<(&'static str, NodeEvent), Sum>,
+    /// By edge and slot, where the edge's budget is limited.
+    pub uploads: FxHashMap<(NodeId, i64), Uploads>,
+    pub control: Sum,
+}
+
+impl<'a> Totals<'a> {
+    pub fn new(facts: &'a Facts) -> Self {
+        Self {
+            facts,
+            requests: FxHashMap::default(),
+            transfers: FxHashMap::default(),
+            timings: Vec::new(),
+            served_by_servers: FxHashSet::default(),
+            events: FxHashMap::default(),
+            uploads: FxHashMap::default(),
+            control: Sum::default(),
+        }
+    }
+
+    pub fn record(&mut self, record: &Record) {
+        match record {
+            Record::Request(request) => self.request(request),
+            Record::Transfer(copy) if copy.measured => {
+                let (source, region) = copy.source;
+                let from = (source != NodeId::Origin).then_some(region);
+                let group = Transfer { kind: copy.kind, from, to: copy.to };
+                self.transfers.entry(group).or_default().add(copy.bytes);
+            }
+            Record::Transfer(_) => {}
+            Record::Node(entry) => self.journal(entry),
+            Record::Control(control) => {
+                self.control.rows += control.messages as f64;
+                self.control.bytes += u128::from(control.bytes);
+            }
+        }
+    }
+
+    fn request(&mut self, request: &RequestRecord) {
+        let mut answer = Answer {
+            kind: request.source_kind,
+            region: request.region,
+            source_region: request.source.map(|(_, region)| region),
+            filled: request.filled,
+            over_budget: request.edge_refusal == Some(Refusal::Budget),
+            first: false,
+        };
+        answer.first = answer.by_server() && self.served_by_servers.insert(request.video);
+        if request.measured {
+            self.requests.entry(answer).or_default().add(request.bytes);
+            self.timings.extend(request.timing.filter(|_| answer.is_served()));
+        }
+    }
+
+    fn journal(&mut self, entry: &NodeRecord) {
+        match (entry.node, entry.event) {
+            (node, NodeEvent::Store | NodeEvent::Evict) => {
+                self.events.entry((node.kind(), entry.event)).or_default().add(entry.bytes)
+            }
+            (edge @ NodeId::Edge(_), NodeEvent::Upload | NodeEvent::UploadReserved)
+                if self.facts.limits(edge).1.is_some() =>
+            {
+                let slot = entry.time.slot(self.facts.slot);
+                let uploads = self.uploads.entry((edge, slot)).or_default();
+                uploads.count += 1;
+                uploads.bytes += u128::from(entry.bytes);
+                uploads.measured += f64::from(entry.time >= self.facts.measured_from);
+            }
+            _ => {}
+        }
+    }
+}
