@@ -91,6 +91,19 @@ fn a_source_that_was_down_or_cut_off() {
 }
 
 #[test]
+fn a_first_copy_that_is_not_before_the_first_download() {
+    // Each of these would let a later push serve at once.
+    for (from, to) in [(",1,3\n", ",1,4\n"), ("4,first_copy", "5,first_copy")] {
+        let Equator(sandbox) =
+            Equator::run(POSTS, "", &["edge.policy=pull", "edge.first_copy=home"]);
+        let name = sandbox.log_name("out", 0, "transfers.csv");
+        let doctored = sandbox.read(&name).replacen(from, to, 1);
+        let found = sandbox.write(&name, doctored).testbed(&["audit", "out"]).stdout;
+        assert!(found.contains("[source] edge West: video w: the first copy at"), "{found}");
+    }
+}
+
+#[test]
 fn a_store_or_a_budget_that_was_exceeded() {
     caught(
         "nodes.csv",

@@ -74,3 +74,8 @@ fn a_budget_that_is_divided_again_within_a_slot_counts_once() {
     // 80 and 100 bytes, over two slots.
     assert_eq!(details(&example)["edges"][1]["reserved"], 90.0);
 }
+
+#[test]
+fn a_first_copy_is_drawn_and_counted_as_a_push() {
+    assert_eq!(details(&Example::with_first_copies()), details(&Example::new()));
+}

@@ -97,6 +97,18 @@ impl Example {
         }
     }
 
+    /// The same run, in which both pushes are first copies.
+    pub fn with_first_copies() -> Self {
+        let mut example = Self::new();
+        for record in &mut example.records {
+            if let Record::Transfer(copy @ TransferRecord { kind: TransferKind::Push, .. }) = record
+            {
+                copy.kind = TransferKind::FirstCopy;
+            }
+        }
+        example
+    }
+
     pub fn context(&self) -> RunContext<'_> {
         RunContext {
             workload: &self.workload,

@@ -66,6 +66,15 @@ fn every_metric_of_the_worked_example() {
 }
 
 #[test]
+fn a_first_copy_counts_as_a_push() {
+    let measure = |example: Example| example.feed(Meter::new(example.context())).finish();
+    let mut expected = measure(Example::new());
+    // The other is in the warm-up.
+    expected.first_copies = Some(1);
+    assert_eq!(measure(Example::with_first_copies()), expected);
+}
+
+#[test]
 fn empty_denominators_are_null() {
     let example = Example::new();
     let metrics = serde_json::to_value(Meter::new(example.context()).finish()).unwrap();
