@@ -60,6 +60,7 @@ pub use files::write_atomically;
 pub use logs::{LogNames, LogWriter, read_logs};
 pub use meter::Meter;
 pub use metrics::{Distribution, Metrics};
+pub use notes::warnings;
 pub use page::{ReportError, write_report};
 pub use spreadsheet::{csv_line, escape_cell, unescape_cell};
 pub use statistics::Estimate;

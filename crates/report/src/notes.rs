@@ -90,9 +90,9 @@ pub(crate) fn assumptions(workload: &WorkloadSummary) -> Vec<String> {
     notes
 }
 
-/// Everything to check before trusting the numbers.
-pub(crate) fn warnings(comparison: &Comparison<'_>) -> Vec<String> {
-    let summary = comparison.summary;
+/// Everything to check before trusting an experiment's numbers, as the table and the report say it.
+pub fn warnings(summary: &Summary) -> Vec<String> {
+    let comparison = &Comparison::of(summary);
     let mut warnings = summary.warnings.clone();
     if !summary.complete {
         warnings.push("this result is incomplete; finish it with --resume".to_owned());

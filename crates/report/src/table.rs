@@ -26,7 +26,7 @@ pub fn table(summary: &Summary) -> String {
     for note in notes::assumptions(&summary.workload).into_iter().chain(empty::notes(&comparison)) {
         lines.extend(wrap(&format!("note: {note}")));
     }
-    let warnings = notes::warnings(&comparison);
+    let warnings = notes::warnings(summary);
     for warning in warnings.iter().take(MOST_WARNINGS) {
         lines.extend(wrap(&format!("warning: {warning}")));
     }

@@ -132,7 +132,7 @@ fn header(results: &Results, comparison: &Comparison<'_>) -> Markup {
 }
 
 fn warnings(comparison: &Comparison<'_>) -> Markup {
-    let all = notes::warnings(comparison);
+    let all = notes::warnings(comparison.summary);
     html! {
         @if !all.is_empty() {
             div.warnings role="alert" {
