@@ -8,7 +8,7 @@ use criterion::{
     BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
 };
 use testbed_model::{Category, Settings, Span, Time, Video, VideoId, seed};
-use testbed_policy::{Access, Cache, Cause, Foresight, Registry, Site, Tier};
+use testbed_policy::{Access, Cache, CacheConfig, Cause, Foresight, Registry, Tier};
 
 const REQUESTS: u32 = 400_000;
 /// In videos. The catalogue is ten times as large.
@@ -34,7 +34,7 @@ fn replay(mut cache: Cache, requests: &[VideoId]) -> u32 {
     for (row, &id) in (0..).zip(requests) {
         let video = Video::new(id, 1, Category(id.0 % 5));
         let access = Access::unprompted(Time::from_secs(row.into()), row, video, Cause::Own);
-        match cache.seat(id) {
+        match cache.seat(access.object.id()) {
             Some(seat) => {
                 cache.hit(seat, &access);
                 hits += 1;
@@ -60,7 +60,7 @@ fn evictions(criterion: &mut Criterion) {
         let requests = zipf_requests(10 * capacity);
         for policy in registry.evictions() {
             let tier = if policy.runs_at(Tier::Edge) { Tier::Edge } else { Tier::Peer };
-            let mut site = Site::new(tier, capacity, Span::HOUR, 1);
+            let mut site = CacheConfig::new(tier, capacity, Span::HOUR, 1);
             if policy.about().clairvoyant {
                 site.foresight = Foresight::new(requests.iter().copied().zip(0..).collect());
             }

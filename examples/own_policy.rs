@@ -9,8 +9,8 @@ use std::collections::HashMap;
 use std::process::ExitCode;
 
 use testbed::{
-    Access, Eviction, EvictionPolicy, Parameter, Ranking, Registry, Seat, Signal, Site, Tier,
-    VideoId,
+    Access, CacheConfig, Eviction, EvictionPolicy, Parameter, Ranking, Registry, Seat, Signal,
+    Tier, VideoId,
 };
 
 #[derive(Default)]
@@ -61,7 +61,7 @@ fn main() -> ExitCode {
     let rarest =
         EvictionPolicy::configured("rarest", "Drops what most friends hold.", |settings| {
             let enough = settings.within("enough", 0..=1000)?;
-            Ok(move |_: &Site| Rarest { enough, ..Rarest::default() })
+            Ok(move |_: &CacheConfig| Rarest { enough, ..Rarest::default() })
         });
     let enough = Parameter::new("enough", 2, "Friends' copies count up to this many.");
     let mut registry = Registry::builtin();

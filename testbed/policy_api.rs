@@ -2,10 +2,14 @@
 
 pub use testbed_model::log::SourceKind;
 pub use testbed_model::{
-    Action, Bytes, Category, Column, Friendships, Geography, InputError, Parameter, Place,
-    RegionId, Request, Settings, Share, Span, Time, Tree, UserId, Video, VideoId,
+    Action, Bytes, Category, Column, Friendships, Geography, InputError, Object, ObjectId,
+    Parameter, Place, RegionId, Request, Settings, Share, Span, Time, Tree, UserId, Video, VideoId,
 };
 pub use testbed_policy::{
-    Access, Advice, Cause, Eviction, EvictionPolicy, Foresight, Orders, Placement, PlacementPolicy,
-    Queue, Ranking, Registry, Replicas, Seat, SeatMap, Signal, Site, Tier, View,
+    Access, Advice, CacheConfig, Cause, Eviction, EvictionPolicy, Foresight, Orders, Placement,
+    PlacementPolicy, Queue, Ranking, Registry, Replicas, Seat, SeatMap, Signal, Tier, View,
 };
+
+/// The cache that a policy is built for.
+#[deprecated(note = "renamed to `CacheConfig`")]
+pub type Site = CacheConfig;

@@ -7,8 +7,8 @@ use std::process::Command;
 
 use common::{Row, Sandbox, topology};
 use testbed::{
-    Access, Error, Eviction, EvictionPolicy, Experiment, Handle, Registry, Results, Seat, Site,
-    Value,
+    Access, CacheConfig, Error, Eviction, EvictionPolicy, Experiment, Handle, Registry, Results,
+    Seat, Value,
 };
 
 fn tiny() -> Experiment {
@@ -50,7 +50,7 @@ fn calling(action: impl Fn() + Clone + Send + Sync + 'static) -> Experiment {
     let mut registry = Registry::builtin();
     let policy = EvictionPolicy::configured("calls", "", move |_| {
         let action = action.clone();
-        Ok(move |_: &Site| Calls(action.clone(), Vec::new()))
+        Ok(move |_: &CacheConfig| Calls(action.clone(), Vec::new()))
     });
     registry.add_eviction(policy);
     tiny().policies(&registry).jobs(1)

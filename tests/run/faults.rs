@@ -187,3 +187,38 @@ fn the_shipped_outage_fails_only_in_the_region_that_is_cut_off() {
         "{failed:?}"
     );
 }
+
+#[test]
+fn a_push_under_a_degraded_link_takes_its_true_time() {
+    // 1 MB at 100 kbit/s takes 80 s. If the fault ends at second 30, the rest takes 6 ms.
+    let sources = |fault: &str| {
+        let posts = "0,z,x,,West 10,a,v,,East 31,b,v,,East 89,c,v,,East 91,d,v,,East";
+        let fault = format!("fault=[{{kind='degrade',region='East',rate='100 kbit/s'{fault}}}]");
+        Equator::run(posts, "", &["peer.policy=off", &fault]).sources()[2..].join(", ")
+    };
+    assert_eq!(sources(""), "origin in_transit, origin in_transit, edge East");
+    assert_eq!(sources(",for='30s'"), "edge East, edge East, edge East");
+}
+
+#[test]
+fn total_loss_fails_the_downloads_that_must_cross_it() {
+    let sources = |setting| Equator::run("0,a,v,,West 1,b,w,,East", "", &[setting]).sources();
+    assert_eq!(sources("network.loss=100%"), ["failed unreachable"; 2]);
+    for setting in [
+        "link=[{from='West',to='East',loss='100%',one_way=true}]",
+        "fault=[{kind='degrade',region='East',loss='100%'}]",
+    ] {
+        assert_eq!(sources(setting), ["origin not_held", "failed not_held"]);
+    }
+}
+
+#[test]
+fn a_source_beyond_the_deadline_is_given_up_but_the_origin_is_not() {
+    let source = |link: &str| {
+        let settings = ["edge.policy=pull", "peer.policy=off", "network.deadline=500ms", link];
+        Equator::run("0,a,v,,Mid 10,b,v,,East", "", &settings).last_source()
+    };
+    assert_eq!(source("link=[{from='Mid',to='East',rtt='499ms'}]"), "edge Mid not_held");
+    assert_eq!(source("link=[{from='Mid',to='East',rtt='501ms'}]"), "origin not_held");
+    assert_eq!(source("link=[{from='West',to='East',rtt='900ms'}]"), "edge Mid not_held");
+}

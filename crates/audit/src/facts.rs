@@ -123,7 +123,8 @@ impl Facts {
     pub(crate) fn limits(&self, node: NodeId) -> (Option<u64>, Option<u64>) {
         match node {
             NodeId::Peer(_) => (self.peer_storage, self.peer_upload),
-            NodeId::Edge(region) => {
+            NodeId::Edge(server) => {
+                let region = server.region();
                 (self.edge_storage[region.index()], self.edge_upload[region.index()])
             }
             _ => (Some(0), Some(0)),

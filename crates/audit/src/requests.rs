@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::log::{RequestRecord, SourceKind, TransferKind, TransferRecord};
-use testbed_model::{NodeId, RegionId, Time, UserId, VideoId};
+use testbed_model::{Endpoint, Link, NodeId, Path, RegionId, ServerId, Time, UserId, VideoId};
 use testbed_report::LogNames;
 
 use crate::facts::{Facts, Fingerprint, Links};
@@ -102,7 +102,7 @@ impl<'a> Requests<'a> {
         }
         let delivery = |from, to| Delivery { time, row: Some(row), video, from, to };
         if request.filled {
-            let edge = NodeId::Edge(region);
+            let edge = NodeId::Edge(ServerId::of(region));
             self.fills.insert(delivery(source, edge));
             self.claim(delivery(edge, peer), true);
         } else {
@@ -112,7 +112,8 @@ impl<'a> Requests<'a> {
 
     pub fn transfer(&mut self, transfer: &TransferRecord, findings: &mut Findings) {
         let TransferRecord { time, row, video, source: (source, from), to, .. } = *transfer;
-        let delivery = Delivery { time, row, video, from: source, to: NodeId::Edge(to) };
+        let delivery =
+            Delivery { time, row, video, from: source, to: NodeId::Edge(ServerId::of(to)) };
         let sound = self.is_in(source, from)
             && self.facts.connects(from, to, time)
             && self.claims.sizes.get(&video) == Some(&transfer.bytes)
@@ -198,7 +199,7 @@ impl<'a> Requests<'a> {
         region
             == match node {
                 NodeId::Peer(user) => *self.homes.entry(user).or_insert(region),
-                NodeId::Edge(own) => own,
+                NodeId::Edge(own) => own.region(),
                 _ => self.facts.origin,
             }
     }
@@ -208,26 +209,24 @@ impl<'a> Requests<'a> {
 fn least_ms(links: &Links, request: &RequestRecord, source: NodeId, from: RegionId) -> f64 {
     let network = &links.network;
     let home = request.region;
-    let leg = |asker: NodeId, source: NodeId, far: RegionId| {
-        let there = network.route(home, far);
-        let back = network.route(far, home);
-        let down = network.access(asker);
-        let up = network.access(source);
+    let leg = |asker: Endpoint, source: Endpoint| {
+        let there = Path::new(network, asker, source);
+        let back = Path::new(network, source, asker);
         // Six standard deviations early, each way, happens less than once in a billion.
-        let crossing = |route: &testbed_model::Route| {
-            (route.delay.millis() - 6.0 * route.jitter.millis()).max(0.0)
+        let crossing = |path: &Path| {
+            let Link { delay, jitter, .. } = path.backbone();
+            path.delay().millis() - delay.millis().min(6.0 * jitter.millis())
         };
-        let rtt = crossing(there) + crossing(back) + 2.0 * (down.delay + up.delay).millis();
-        (rtt, back.rate.map_or(up.up, |limit| limit.min(up.up)).min(down.down))
+        (crossing(&there) + crossing(&back), back.rate())
     };
-    let peer = NodeId::Peer(request.user);
-    let edge = NodeId::Edge(home);
+    let peer = (NodeId::Peer(request.user), home);
     let (rtt, rate) = if request.filled {
-        let near = leg(peer, edge, home);
-        let far = leg(edge, source, from);
+        let edge = (NodeId::Edge(ServerId::of(home)), home);
+        let near = leg(peer, edge);
+        let far = leg(edge, (source, from));
         (near.0 + far.0, near.1.min(far.1))
     } else {
-        leg(peer, source, from)
+        leg(peer, (source, from))
     };
     let bytes = links.payload.map_or(request.bytes, |most| most.min(request.bytes));
     TOLERANCE * (rtt + rate.time_for(bytes.saturating_sub(BURST_BYTES)).millis())

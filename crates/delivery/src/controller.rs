@@ -2,73 +2,145 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use testbed_model::log::{SourceKind, TransferKind};
-use testbed_model::{Friendships, NodeId, Population, RegionId, Request, Time, Video, VideoId};
-use testbed_policy::{Advice, Order, Orders, Placement, Replicas, Servers, View, grown};
+use testbed_model::{
+    Friendships, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId, Time, Video,
+    VideoId,
+};
+use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View, grown};
 
-use crate::{Copy, Digest, EdgeOrders, Effect, FirstCopy, Notice, Outbox, Rules};
+use crate::message::{Digest, EdgeOrders, Effect, Notice, Outbox, Push};
+use crate::rules::{FirstCopy, Rules};
 
 /// The controller.
 pub struct Controller {
-    /// The eviction policy's advisor if it has one, then the placement policy unless it is passive.
-    policies: Vec<Box<dyn Placement>>,
-    /// Whether the last of them is the placement policy.
-    has_placement: bool,
-    known: Knowledge,
+    policies: Policies,
+    state: State,
     /// Copies that were made before the policies heard of the request behind them: first copies, and
     /// fills. They are valued once it is reported.
     unvalued: FxHashMap<VideoId, SmallVec<[(RegionId, TransferKind); 1]>>,
 }
 
-struct Knowledge {
+/// What runs in the controller.
+pub(crate) struct Policies {
+    /// The companion of the edges' eviction policy, if it has one.
+    pub advisor: Option<Box<dyn Placement>>,
+    /// `None` for a policy with nothing to do here, such as `pull`.
+    pub placement: Option<Box<dyn Placement>>,
+}
+
+impl Policies {
+    fn each(&mut self) -> impl Iterator<Item = &mut Box<dyn Placement>> {
+        self.advisor.iter_mut().chain(&mut self.placement)
+    }
+
+    fn advice(&mut self, video: VideoId, region: RegionId, view: &View) -> Option<Advice> {
+        self.each().find_map(|policy| policy.advice(video, region, view))
+    }
+
+    /// A copy's weight, if it makes a reservation.
+    fn weight(
+        &mut self,
+        rules: &Rules,
+        video: VideoId,
+        region: RegionId,
+        view: &View,
+    ) -> Option<f64> {
+        let placement = self.placement.as_mut().filter(|_| rules.edge.reserves)?;
+        Some(placement.weight(video, region, view))
+            .filter(|weight| weight.is_finite() && *weight > 0.0)
+    }
+}
+
+/// What the controller has been given and told.
+struct State {
     users: Population,
     friendships: Friendships,
     replicas: Replicas,
-    servers: Servers,
+    limits: EdgeLimits,
     videos: Vec<Option<Video>>,
     latest_row: u32,
 }
 
-impl Knowledge {
+impl State {
     fn view<'a>(&'a self, rules: &'a Rules, now: Time) -> View<'a> {
-        let Self { users, friendships, replicas, servers, .. } = self;
-        View::new(now, rules.slot, &rules.geography, users, friendships, replicas, servers)
+        let Self { users, friendships, replicas, limits, .. } = self;
+        View::new(now, rules.slot, &rules.geography, users, friendships, replicas, limits)
     }
 
-    fn learn(&mut self, video: Video) {
+    fn add_video(&mut self, video: Video) {
         *grown(&mut self.videos, video.id.index()) = Some(video);
     }
 
-    fn blank_orders(&self, time: Time) -> EdgeOrders {
-        EdgeOrders { time, row: self.latest_row, ..EdgeOrders::default() }
+    fn add_request(&mut self, request: &Request) {
+        self.add_video(request.video);
+        request.parent.inspect(|parent| self.friendships.reveal(request.user, *parent));
+    }
+
+    fn batch<'a>(&self, rules: &'a Rules, time: Time) -> Batch<'a> {
+        Batch { rules, time, row: self.latest_row, by_server: BTreeMap::new() }
     }
 }
 
-/// Brings `replicas` up to date with an edge's digest.
-pub(crate) fn apply(replicas: &mut Replicas, region: RegionId, digest: &Digest) {
-    if digest.whole {
-        replicas.clear(region);
+/// The orders of one step. Policies name regions; this finds the servers.
+struct Batch<'a> {
+    rules: &'a Rules,
+    time: Time,
+    row: u32,
+    by_server: BTreeMap<ServerId, EdgeOrders>,
+}
+
+impl Batch<'_> {
+    fn add(&mut self, region: RegionId, video: VideoId, add: impl FnOnce(&mut EdgeOrders)) {
+        if let Some(server) = server_of(self.rules, region, video) {
+            let Self { time, row, .. } = *self;
+            add(self.by_server.entry(server).or_insert_with(|| EdgeOrders {
+                time,
+                row,
+                ..EdgeOrders::default()
+            }));
+        }
     }
-    digest.removed.iter().for_each(|video| replicas.set(region, *video, false));
-    digest.added.iter().for_each(|video| replicas.set(region, video.id, true));
+
+    fn advise(&mut self, region: RegionId, advice: Option<Advice>) {
+        advice
+            .inspect(|advice| self.add(region, advice.video, |orders| orders.advice.push(*advice)));
+    }
+
+    fn reserve(&mut self, region: RegionId, video: VideoId, weight: Option<f64>) {
+        weight.inspect(|weight| {
+            self.add(region, video, |orders| orders.weights.push((video, *weight)))
+        });
+    }
+
+    fn has_advice(&self, region: RegionId, video: VideoId) -> bool {
+        let orders =
+            server_of(self.rules, region, video).and_then(|server| self.by_server.get(&server));
+        orders.is_some_and(|orders| orders.advice.iter().any(|advice| advice.video == video))
+    }
+
+    fn send(self, out: &mut impl Outbox) {
+        for (server, orders) in self.by_server {
+            out.effect(Effect::Send(NodeId::Edge(server), Notice::Orders(orders)));
+        }
+    }
+}
+
+fn server_of(rules: &Rules, region: RegionId, video: VideoId) -> Option<ServerId> {
+    rules.edge.servers.serving(region, ObjectId::whole(video))
 }
 
 impl Controller {
-    pub(crate) fn new(
-        rules: &Rules,
-        users: Population,
-        advisor: Option<Box<dyn Placement>>,
-        placement: Option<Box<dyn Placement>>,
-    ) -> Self {
+    pub(crate) fn new(rules: &Rules, users: Population, policies: Policies) -> Self {
         let bytes =
             |limits: &[Option<u64>]| limits.iter().map(|limit| limit.unwrap_or(u64::MAX)).collect();
-        let known = Knowledge {
+        let state = State {
             friendships: Friendships::new(users.graph.clone()),
             users,
             replicas: Replicas::default(),
-            servers: Servers {
+            limits: EdgeLimits {
                 capacities: bytes(&rules.edge.storage),
                 uploads: bytes(&rules.edge.upload),
                 origin: rules.origin,
@@ -76,116 +148,16 @@ impl Controller {
             videos: Vec::new(),
             latest_row: 0,
         };
-        let has_placement = placement.is_some();
-        let policies = advisor.into_iter().chain(placement).collect();
-        Self { policies, has_placement, known, unvalued: FxHashMap::default() }
+        Self { policies, state, unvalued: FxHashMap::default() }
     }
 
-    /// Reads what the report of a request for `video` will need, as [`testbed_policy::Cache::touch`] does.
-    pub fn touch(&self, video: VideoId) -> u32 {
-        let known = self.known.videos.get(video.index()).is_some_and(Option::is_some);
-        self.policies.iter().fold(known.into(), |read, policy| read ^ policy.touch(video))
-    }
-
-    /// Orders the first copy of a video that is about to be asked for.
-    pub fn place_new_video(&mut self, rules: &Rules, request: &Request, out: &mut impl Outbox) {
-        let video = request.video.id;
-        self.known.learn(request.video);
-        request.parent.inspect(|parent| self.known.friendships.reveal(request.user, *parent));
-        let view = self.known.view(rules, request.time);
-        let placement = self.policies.last_mut().filter(|_| self.has_placement);
-        let region = match (rules.edge.first_copy, placement) {
-            (None, _) => None,
-            (Some(FirstCopy::Policy), Some(placement)) => placement.first_copy(request, &view),
-            (Some(FirstCopy::Friends), _) => view.nearest_to_friends(video, &[request.user]),
-            (Some(FirstCopy::Home | FirstCopy::Policy), _) => Some(view.home(request.user)),
-        };
-        self.policies.iter_mut().for_each(|policy| policy.on_new_video(request, region, &view));
-        let Some(region) = region else { return };
-        if rules.edge.controlled {
-            self.unvalued.entry(video).or_default().push((region, TransferKind::FirstCopy));
-        }
-        let copy = Copy {
-            video: request.video,
-            advice: advice(&mut self.policies, video, region, &view),
-            weight: None,
-            before_row: Some(request.row),
-            sources: SmallVec::new(),
-        };
-        send(
-            [(region, EdgeOrders { copies: vec![copy], ..self.known.blank_orders(request.time) })],
-            out,
-        );
-    }
-
-    /// Takes a peer's report of an answered row.
-    pub fn answered(
-        &mut self,
-        rules: &Rules,
-        request: &Request,
-        source: SourceKind,
-        out: &mut impl Outbox,
-    ) {
-        self.known.learn(request.video);
-        self.known.latest_row = self.known.latest_row.max(request.row);
-        request.parent.inspect(|parent| self.known.friendships.reveal(request.user, *parent));
-        let (view, mut orders) = (self.known.view(rules, request.time), Orders::default());
-        self.policies
-            .iter_mut()
-            .for_each(|policy| policy.on_request(request, source, &view, &mut orders));
-        let mut by_edge = self.address(rules, request.time, orders);
-        if !self.unvalued.is_empty() {
-            self.value_copies(rules, request, &mut by_edge);
-        }
-        send(by_edge, out);
-    }
-
-    /// Gives each copy that was made for this request its weight, and a first copy its advice.
-    fn value_copies(
-        &mut self,
-        rules: &Rules,
-        request: &Request,
-        by_edge: &mut BTreeMap<RegionId, EdgeOrders>,
-    ) {
-        let video = request.video.id;
-        let view = self.known.view(rules, request.time);
-        let copies = self.unvalued.remove(&video).unwrap_or_default();
-        for (region, kind) in copies.into_iter().filter(|copy| view.replicas.holds(copy.0, video)) {
-            let mut said = by_edge.get(&region).into_iter().flat_map(|orders| &orders.advice);
-            let needs_advice =
-                kind == TransferKind::FirstCopy && !said.any(|advice| advice.video == video);
-            let advice =
-                needs_advice.then(|| advice(&mut self.policies, video, region, &view)).flatten();
-            let weight = weight(rules, &mut self.policies, video, region, &view);
-            if advice.is_some() || weight.is_some() {
-                let orders =
-                    by_edge.entry(region).or_insert_with(|| self.known.blank_orders(request.time));
-                orders.advice.extend(advice);
-                orders.weights.extend(weight.map(|weight| (video, weight)));
-            }
-        }
-    }
-
-    /// Takes an edge's digest.
-    pub fn hear(&mut self, rules: &Rules, digest: &Digest, out: &mut impl Outbox) {
-        let NodeId::Edge(region) = digest.from else { return };
-        apply(&mut self.known.replicas, region, digest);
-        digest.added.iter().for_each(|video| self.known.learn(*video));
-        if digest.filled && rules.edge.reserves {
-            for video in &digest.added {
-                self.unvalued.entry(video.id).or_default().push((region, TransferKind::Fill));
-            }
-        }
-        if digest.filled || digest.whole {
-            let view = self.known.view(rules, digest.time);
-            let advise = |video: &Video| advice(&mut self.policies, video.id, region, &view);
-            let advice: Vec<Advice> = digest.added.iter().filter_map(advise).collect();
-            if !advice.is_empty() {
-                send(
-                    [(region, EdgeOrders { advice, ..self.known.blank_orders(digest.time) })],
-                    out,
-                );
-            }
+    /// Takes a peer's report or an edge's digest.
+    pub fn handle_notice(&mut self, rules: &Rules, notice: &Notice, out: &mut impl Outbox) {
+        match notice {
+            Notice::NewVideo(request) => self.handle_new_video(rules, request, out),
+            Notice::Answered(request, source) => self.handle_answer(rules, request, *source, out),
+            Notice::Digest(digest) => self.handle_digest(rules, digest, out),
+            Notice::Orders(_) => {}
         }
     }
 
@@ -193,92 +165,140 @@ impl Controller {
     /// if it is idle.
     pub fn begin_slot(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) -> bool {
         self.unvalued.clear();
-        let (view, mut orders) = (self.known.view(rules, now), Orders::default());
-        self.policies.iter_mut().for_each(|policy| policy.on_slot(&view, &mut orders));
-        let mut by_edge = self.address(rules, now, orders);
-        if rules.edge.reserves {
-            rules
-                .geography
-                .ids()
-                .for_each(|region| self.add_weights(rules, now, region, &mut by_edge));
+        let view = self.state.view(rules, now);
+        let mut orders = Orders::default();
+        self.policies.each().for_each(|policy| policy.on_slot(&view, &mut orders));
+        let mut batch = self.address(rules, now, orders);
+        let view = self.state.view(rules, now);
+        for region in rules.geography.ids().filter(|_| rules.edge.reserves) {
+            for video in view.replicas.videos(region) {
+                batch.reserve(region, video, self.policies.weight(rules, video, region, &view));
+            }
         }
-        send(by_edge, out);
-        self.policies.iter().any(|policy| policy.is_waiting())
+        batch.send(out);
+        self.policies.each().any(|policy| policy.is_waiting())
     }
 
-    fn add_weights(
+    /// Orders the first copy of a video that is about to be asked for.
+    fn handle_new_video(&mut self, rules: &Rules, request: &Request, out: &mut impl Outbox) {
+        let video = request.video.id;
+        self.state.add_request(request);
+        let view = self.state.view(rules, request.time);
+        let region = match (rules.edge.first_copy, &mut self.policies.placement) {
+            (None, _) => None,
+            (Some(FirstCopy::Policy), Some(placement)) => placement.first_copy(request, &view),
+            (Some(FirstCopy::Friends), _) => view.nearest_to_friends(video, &[request.user]),
+            (Some(FirstCopy::Home | FirstCopy::Policy), _) => Some(view.home(request.user)),
+        };
+        self.policies.each().for_each(|policy| policy.on_new_video(request, region, &view));
+        let Some(region) = region else { return };
+        if rules.edge.controlled {
+            self.unvalued.entry(video).or_default().push((region, TransferKind::FirstCopy));
+        }
+        let push = Push {
+            object: Object::whole(request.video),
+            advice: self.policies.advice(video, region, &view),
+            weight: None,
+            before_row: Some(request.row),
+            sources: SmallVec::new(),
+        };
+        let mut batch = self.state.batch(rules, request.time);
+        batch.add(region, video, |orders| orders.pushes.push(push));
+        batch.send(out);
+    }
+
+    fn handle_answer(
         &mut self,
         rules: &Rules,
-        now: Time,
-        region: RegionId,
-        by_edge: &mut BTreeMap<RegionId, EdgeOrders>,
+        request: &Request,
+        source: SourceKind,
+        out: &mut impl Outbox,
     ) {
-        let view = self.known.view(rules, now);
-        let videos: Vec<VideoId> = view.replicas.videos(region).collect();
-        self.policies.iter_mut().for_each(|policy| policy.prepare_weights(&videos, &view));
-        let weigh = |video| Some((video, weight(rules, &mut self.policies, video, region, &view)?));
-        let weights: Vec<(VideoId, f64)> = videos.into_iter().filter_map(weigh).collect();
-        if !weights.is_empty() {
-            by_edge.entry(region).or_insert_with(|| self.known.blank_orders(now)).weights = weights;
+        self.state.add_request(request);
+        self.state.latest_row = self.state.latest_row.max(request.row);
+        let view = self.state.view(rules, request.time);
+        let mut orders = Orders::default();
+        self.policies
+            .each()
+            .for_each(|policy| policy.on_request(request, source, &view, &mut orders));
+        let mut batch = self.address(rules, request.time, orders);
+        if !self.unvalued.is_empty() {
+            self.value_copies(rules, request, &mut batch);
+        }
+        batch.send(out);
+    }
+
+    /// Gives each copy that was made for this request its weight, and a first copy its advice.
+    fn value_copies(&mut self, rules: &Rules, request: &Request, batch: &mut Batch) {
+        let video = request.video.id;
+        let view = self.state.view(rules, request.time);
+        let copies = self.unvalued.remove(&video).unwrap_or_default();
+        for (region, kind) in copies.into_iter().filter(|copy| view.replicas.holds(copy.0, video)) {
+            if kind == TransferKind::FirstCopy && !batch.has_advice(region, video) {
+                batch.advise(region, self.policies.advice(video, region, &view));
+            }
+            batch.reserve(region, video, self.policies.weight(rules, video, region, &view));
         }
     }
 
-    /// Groups the policies' orders by edge, and completes each push.
-    fn address(
-        &mut self,
-        rules: &Rules,
-        now: Time,
-        mut orders: Orders,
-    ) -> BTreeMap<RegionId, EdgeOrders> {
-        let view = self.known.view(rules, now);
-        let mut by_edge = BTreeMap::new();
-        let mut pushed = rustc_hash::FxHashSet::default();
+    fn handle_digest(&mut self, rules: &Rules, digest: &Digest, out: &mut impl Outbox) {
+        let NodeId::Edge(server) = digest.from else { return };
+        let region = server.region();
+        let replicas = &mut self.state.replicas;
+        if digest.whole {
+            let its_own = |video: &VideoId| server_of(rules, region, *video) == Some(server);
+            let known: Vec<VideoId> = replicas.videos(region).filter(its_own).collect();
+            known.into_iter().for_each(|video| replicas.set(region, video, false));
+        }
+        digest.removed.iter().for_each(|object| replicas.set(region, object.video(), false));
+        let added = || digest.added.iter().map(Object::video);
+        for video in added() {
+            self.state.replicas.set(region, video.id, true);
+            self.state.add_video(video);
+            if digest.filled && rules.edge.reserves {
+                self.unvalued.entry(video.id).or_default().push((region, TransferKind::Fill));
+            }
+        }
+        if digest.filled || digest.whole {
+            let view = self.state.view(rules, digest.time);
+            let mut batch = self.state.batch(rules, digest.time);
+            added().for_each(|video| {
+                batch.advise(region, self.policies.advice(video.id, region, &view))
+            });
+            batch.send(out);
+        }
+    }
+
+    /// Groups the policies' orders by server, and completes each push.
+    fn address<'a>(&mut self, rules: &'a Rules, now: Time, mut orders: Orders) -> Batch<'a> {
+        let view = self.state.view(rules, now);
+        let mut batch = self.state.batch(rules, now);
+        let mut pushed = FxHashSet::default();
         for (region, order) in orders.take() {
-            let entry = by_edge.entry(region);
-            let blank = || self.known.blank_orders(now);
             match order {
-                Order::Advise(advice) => entry.or_insert_with(blank).advice.push(advice),
-                Order::Drop(video) => entry.or_insert_with(blank).drops.push(video),
+                Order::Advise(advice) => batch.advise(region, Some(advice)),
+                Order::Drop(id) => {
+                    batch.add(region, id, |orders| orders.drops.push(ObjectId::whole(id)))
+                }
                 Order::Push(id)
                     if view.replicas.holds(region, id) || !pushed.insert((region, id)) => {}
                 Order::Push(id) => {
                     // A policy cannot push a video that nobody has asked for yet.
-                    let Some(&Some(video)) = self.known.videos.get(id.index()) else { continue };
-                    let advice = advice(&mut self.policies, id, region, &view);
-                    let weight = weight(rules, &mut self.policies, id, region, &view);
-                    let sources = view.replicas.regions(id).into();
-                    let copy = Copy { video, advice, weight, before_row: None, sources };
-                    entry.or_insert_with(blank).copies.push(copy);
+                    let Some(&Some(video)) = self.state.videos.get(id.index()) else { continue };
+                    let holders = view.replicas.regions(id).iter();
+                    let push = Push {
+                        object: Object::whole(video),
+                        advice: self.policies.advice(id, region, &view),
+                        weight: self.policies.weight(rules, id, region, &view),
+                        before_row: None,
+                        sources: holders
+                            .filter_map(|holder| server_of(rules, *holder, id))
+                            .collect(),
+                    };
+                    batch.add(region, id, |orders| orders.pushes.push(push));
                 }
             }
         }
-        by_edge
-    }
-}
-
-fn advice(
-    policies: &mut [Box<dyn Placement>],
-    video: VideoId,
-    region: RegionId,
-    view: &View,
-) -> Option<Advice> {
-    policies.iter_mut().find_map(|policy| policy.advice(video, region, view))
-}
-
-/// The placement policy's weight for a copy, if it makes a reservation.
-fn weight(
-    rules: &Rules,
-    policies: &mut [Box<dyn Placement>],
-    video: VideoId,
-    region: RegionId,
-    view: &View,
-) -> Option<f64> {
-    let placement = policies.last_mut().filter(|_| rules.edge.reserves)?;
-    Some(placement.weight(video, region, view)).filter(|weight| weight.is_finite() && *weight > 0.0)
-}
-
-fn send(by_edge: impl IntoIterator<Item = (RegionId, EdgeOrders)>, out: &mut impl Outbox) {
-    for (region, orders) in by_edge {
-        out.effect(Effect::Send(NodeId::Edge(region), Notice::Orders(orders)));
+        batch
     }
 }

@@ -1,64 +1,52 @@
-//! A region's edge server: it stores what is pushed or missed, and serves within its budget.
+//! An edge server: it stores what is pushed or missed, and serves within its budget.
+//!
+//! A copy, pushed or missed, is always made the same way. The edge hands its engine a [`Search`],
+//! the engine drives it, and the edge finishes it.
 
-use rustc_hash::FxHashMap;
 use testbed_model::log::{
     NodeEvent, NodeRecord, Record, Refusal, Sink, TransferKind, TransferRecord,
 };
-use testbed_model::{NodeId, RegionId, Time, Video, VideoId};
+use testbed_model::{NodeId, Object, ObjectId, ServerId, Time, VideoId};
 use testbed_policy::{Cache, Cause, Signal};
 
 use crate::admission::{Admission, Admitted};
-use crate::search::Push;
-use crate::{
-    Digest, EdgeOrders, Effect, Fetch, Notice, Outbox, Reply, Rules, Search, Verdict, shelf,
-};
+use crate::message::{Digest, EdgeOrders, Effect, Fetch, Notice, Outbox, Push, Reply};
+use crate::object_set::ObjectSet;
+use crate::push_queue::PushQueue;
+use crate::rules::Rules;
+use crate::search::{Decision, Search};
+use crate::storage;
 
-/// One region's edge.
+/// One edge server.
 pub struct Edge {
-    region: RegionId,
+    id: ServerId,
     cache: Cache,
     admission: Admission,
-    /// One bit a video: whether it was ever stored here.
-    once_held: Vec<u64>,
-    /// When each pushed copy arrives. A copy takes its seat at once, and serves only from then.
-    arrivals: FxHashMap<VideoId, Time>,
-    /// When the last pushed copy arrives: pushes share the edge's downlink, one after another.
-    last_arrival: Option<Time>,
+    once_held: ObjectSet,
+    pushes: PushQueue,
 }
 
 impl Edge {
-    pub(crate) fn new(rules: &Rules, region: RegionId, cache: Cache) -> Self {
-        let admission = Admission::new(rules.edge.upload[region.index()], rules.slot);
-        Self {
-            region,
-            cache,
-            admission,
-            once_held: Vec::new(),
-            arrivals: FxHashMap::default(),
-            last_arrival: None,
-        }
+    pub(crate) fn new(rules: &Rules, id: ServerId, cache: Cache) -> Self {
+        let admission = Admission::new(rules.edge.upload[id.region().index()], rules.slot);
+        Self { id, cache, admission, once_held: ObjectSet::default(), pushes: PushQueue::default() }
     }
 
     #[inline]
     fn node(&self) -> NodeId {
-        NodeId::Edge(self.region)
+        NodeId::Edge(self.id)
     }
 
     /// What it holds.
-    pub fn videos(&self) -> Vec<Video> {
-        self.cache.videos().collect()
+    #[inline]
+    pub fn cache(&self) -> &Cache {
+        &self.cache
     }
 
     /// The answer to a [`crate::Step::Poll`].
     #[inline]
-    pub fn holds(&self, video: VideoId) -> bool {
-        self.cache.seat(video).is_some()
-    }
-
-    /// Reads what a request for `video` will need, as [`Cache::touch`] does.
-    #[inline]
-    pub fn touch(&self, video: VideoId) -> u32 {
-        self.cache.touch(video)
+    pub fn holds(&self, object: ObjectId) -> bool {
+        self.cache.seat(object).is_some()
     }
 
     /// A video's part of this slot's reservations, from 0 to 1: its weight on a saturated uplink.
@@ -68,50 +56,47 @@ impl Edge {
 
     /// Decides whether to serve a peer or another edge.
     #[inline]
-    pub fn admit(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Verdict {
-        let (video, now) = (fetch.video, fetch.time);
-        let refusal = match self.cache.seat(video.id) {
-            Some(_) if self.in_transit(video.id, now) => Refusal::InTransit,
+    pub fn handle_fetch(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Decision {
+        let object = fetch.object.id();
+        let refusal = match self.cache.seat(object) {
+            Some(_) if self.pushes.is_in_transit(object, fetch.time) => Refusal::InTransit,
             Some(seat) => match self.charge(fetch) {
                 Some(admitted) => {
-                    shelf::access(fetch).inspect(|access| self.cache.hit(seat, access));
-                    let event = if admitted == Admitted::Reserved {
-                        NodeEvent::UploadReserved
-                    } else {
-                        NodeEvent::Upload
+                    storage::access(fetch).inspect(|access| self.cache.hit(seat, access));
+                    let event = match admitted {
+                        Admitted::Reserved => NodeEvent::UploadReserved,
+                        Admitted::Spare => NodeEvent::Upload,
                     };
-                    shelf::journal_upload(self.node(), event, fetch, log);
-                    return Verdict::Serve;
+                    storage::journal_upload(self.node(), event, fetch, log);
+                    return Decision::Serve;
                 }
                 None => Refusal::Budget,
             },
-            None if rules.edge.fills
-                && matches!(fetch.from, NodeId::Peer(user) if rules.homes[user.index()] == self.region)
-                && self.charge(fetch).is_some() =>
-            {
-                return Verdict::Fill;
+            None if rules.may_fill(self.node(), fetch) && self.charge(fetch).is_some() => {
+                return Decision::Fill;
             }
-            None => self.absence(video.id),
+            None => self.absence(object),
         };
-        shelf::note_refusal(&mut self.cache, fetch);
-        Verdict::Refuse(refusal)
+        storage::note_refusal(&mut self.cache, fetch);
+        Decision::Refuse(refusal)
     }
 
     #[inline]
-    fn charge(&mut self, &Fetch { video, time, user, .. }: &Fetch) -> Option<Admitted> {
+    fn charge(&mut self, &Fetch { object, time, user, .. }: &Fetch) -> Option<Admitted> {
+        let video = object.video().id;
         match user {
-            Some(_) => self.admission.admit(video.id, video.size, time),
-            None => self.admission.admit_push(video.id, video.size, time),
+            Some(_) => self.admission.admit(video, object.size(), time),
+            None => self.admission.admit_push(video, object.size(), time),
         }
     }
 
-    /// Starts to look for a video that a user's `fetch` missed.
+    /// Starts to look for what a user's `fetch` missed.
     #[inline]
     pub fn begin_fill(&self, fetch: &Fetch) -> Search {
-        Search::for_copy(Fetch { from: self.node(), ..*fetch }, self.region)
+        Search::of_edge(Fetch { from: self.node(), ..*fetch }, self.id)
     }
 
-    /// Ends a fill whose search is done. The user gets the video even if the policy does not keep it.
+    /// Ends a fill whose search is done. The user gets the object even if the policy does not keep it.
     #[inline]
     pub fn finish_fill(
         &mut self,
@@ -120,16 +105,16 @@ impl Edge {
         search: &Search,
         out: &mut impl Outbox,
     ) -> Reply {
-        let reason = self.absence(fetch.video.id);
-        let Some(source) = search.source else { return Reply::Refused(reason) };
+        let reason = self.absence(fetch.object.id());
+        let Some(source) = search.source() else { return Reply::Refused(reason) };
         self.take_copy(rules, search, source, out);
-        shelf::journal_upload(self.node(), NodeEvent::Upload, fetch, out);
+        storage::journal_upload(self.node(), NodeEvent::Upload, fetch, out);
         Reply::Filled { source, reason }
     }
 
     /// Takes the controller's advice, drops what it says, and reserves upload for the rest. Returns
-    /// a search for each copy that the edge lacks: drive each, and pass it to [`Self::finish_push`].
-    pub fn obey(
+    /// a search for each copy that the edge lacks, for [`Self::finish_push`].
+    pub fn handle_orders(
         &mut self,
         rules: &Rules,
         orders: &EdgeOrders,
@@ -137,90 +122,65 @@ impl Edge {
     ) -> Vec<Search> {
         let EdgeOrders { time, row, .. } = *orders;
         for &advice in &orders.advice {
-            self.cache.observe(&Signal::Advice {
-                time,
-                advice,
-                seat: self.cache.seat(advice.video),
-            });
+            let seat = self.cache.seat(ObjectId::whole(advice.video));
+            self.cache.observe(&Signal::Advice { time, advice, seat });
         }
-        let mut change = shelf::no_change(self.node(), time);
-        for &video in &orders.drops {
-            if let Some(seat) = self.cache.seat(video) {
-                shelf::journal(change.from, NodeEvent::Evict, self.cache.remove(seat), time, out);
-                change.removed.push(video);
+        let mut change = Digest::empty(self.node(), time);
+        for &object in &orders.drops {
+            if let Some(seat) = self.cache.seat(object) {
+                storage::journal(change.from, NodeEvent::Evict, self.cache.remove(seat), time, out);
+                change.removed.push(object);
             }
         }
         if !change.removed.is_empty() {
-            self.publish(rules, &change, out);
+            self.announce(rules, &change, out);
         }
         for &(video, weight) in &orders.weights {
-            if self.holds(video) {
+            if self.holds(ObjectId::whole(video)) {
                 self.reserve(video, weight, time, out);
             }
         }
-        let storage = rules.edge.storage[self.region.index()].unwrap_or(u64::MAX);
-        let wanted = orders
-            .copies
-            .iter()
-            .filter(|copy| copy.video.size <= storage && !self.holds(copy.video.id));
-        wanted
-            .map(|copy| {
-                let (from, video) = (self.node(), copy.video);
-                let fetch = Fetch {
-                    from,
-                    time,
-                    video,
-                    row,
-                    user: None,
-                    tree_born: video.born,
-                    friend: false,
-                };
-                let mut search = Search::for_copy(fetch, self.region);
-                let crate::Copy { advice, weight, before_row, .. } = *copy;
-                search.push = Some(Box::new(Push { advice, weight, before_row }));
-                search.polled(rules, &copy.sources);
-                search
-            })
-            .collect()
+        let storage = rules.edge.storage[self.id.region().index()].unwrap_or(u64::MAX);
+        let is_wanted =
+            |push: &&Push| push.object.size() <= storage && !self.holds(push.object.id());
+        let search = |push: &Push| {
+            let object = push.object;
+            let tree_born = object.video().born;
+            let fetch = Fetch {
+                from: self.node(),
+                time,
+                object,
+                row,
+                user: None,
+                tree_born,
+                friend: false,
+            };
+            Search::of_push(rules, fetch, self.id, push)
+        };
+        orders.pushes.iter().filter(is_wanted).map(search).collect()
     }
 
     /// Ends a push whose search is done.
     pub fn finish_push(&mut self, rules: &Rules, search: &Search, out: &mut impl Outbox) {
-        let Some((source, push)) = search.source.zip(search.push.as_deref()) else { return };
-        let Fetch { time, video, .. } = search.fetch;
+        let Some((source, push)) = search.source().zip(search.push()) else { return };
+        let fetch = search.fetch();
         // A first copy was made before its row, and has arrived by then.
-        let arrival =
-            push.before_row.is_none().then(|| self.queue_push(rules, source, &search.fetch));
+        let arrival = push.before_row.is_none().then(|| self.pushes.enqueue(rules, source, fetch));
         if self.take_copy(rules, search, source, out) {
-            self.arrivals.extend(arrival.map(|arrival| (video.id, arrival)));
-            if let Some(weight) = push.weight {
-                self.reserve(video.id, weight, time, out);
-            }
+            arrival.inspect(|arrival| self.pushes.expect(fetch.object.id(), *arrival));
+            push.weight
+                .inspect(|weight| self.reserve(fetch.object.video().id, *weight, fetch.time, out));
         }
-    }
-
-    /// When a push that is ordered now will have arrived.
-    fn queue_push(&mut self, rules: &Rules, source: NodeId, fetch: &Fetch) -> Time {
-        let (network, from) = (&rules.network, rules.region(source));
-        let rate = network.access(source).up.min(network.access(self.node()).down);
-        let rate = network.route(from, self.region).rate.map_or(rate, |limit| limit.min(rate));
-        let first_byte = fetch.time + network.rtt(from, self.region);
-        if self.last_arrival.is_some_and(|last| last <= fetch.time) {
-            self.arrivals.clear();
-        }
-        let arrival = self.last_arrival.map_or(first_byte, |last| last.max(first_byte))
-            + rate.time_for(fetch.video.size);
-        self.last_arrival = Some(arrival);
-        arrival
     }
 
     fn reserve(&mut self, video: VideoId, weight: f64, time: Time, log: &mut impl Sink) {
         let bytes = self.admission.reserve(video, weight, time);
         if bytes > 0 {
+            let (node, event) = (self.node(), NodeEvent::Reserve);
             log.record(&Record::Node(NodeRecord {
                 time,
-                node: self.node(),
-                event: NodeEvent::Reserve,
+                node,
+                event,
                 row: None,
                 video: None,
                 to: None,
@@ -229,23 +189,23 @@ impl Edge {
         }
     }
 
-    /// Takes back what its store held at a crash. [`Self::resume`] follows.
+    /// Takes back what its store held at a crash. [`Self::resync`] follows.
     pub fn restore(
         &mut self,
-        held: Vec<Video>,
+        held: Vec<Object>,
         crashed: Time,
         now: Time,
         row: u32,
         log: &mut impl Sink,
     ) {
         self.admission.forfeit(crashed);
-        held.iter().for_each(|video| self.remember(video.id));
-        shelf::restore(self.node(), &mut self.cache, held, now, row, log);
+        held.iter().for_each(|object| self.once_held.insert(object.id()));
+        storage::restore(self.node(), &mut self.cache, held, now, row, log);
     }
 
     /// Tells the tracker and the controller all that it holds, after messages may have been lost.
-    pub fn resume(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) {
-        self.publish(rules, &shelf::whole_digest(self.node(), &self.cache, now), out);
+    pub fn resync(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) {
+        self.announce(rules, &Digest::whole(self.node(), now, self.cache.objects()), out);
     }
 
     /// Logs a copy that has arrived, and offers it to the cache. Returns whether it was stored.
@@ -257,8 +217,8 @@ impl Edge {
         source: NodeId,
         out: &mut impl Outbox,
     ) -> bool {
-        let Fetch { time, video, row, user, .. } = search.fetch;
-        let (kind, row, cause) = match search.push.as_deref() {
+        let Fetch { time, object, row, user, .. } = *search.fetch();
+        let (kind, row, cause) = match search.push() {
             None => (TransferKind::Fill, Some(row), user.map_or(Cause::Own, Cause::User)),
             Some(&Push { advice, before_row: None, .. }) => {
                 (TransferKind::Push, None, Cause::Push(advice))
@@ -271,38 +231,38 @@ impl Edge {
             time,
             kind,
             row,
-            video: video.id,
-            source: (source, rules.region(source)),
-            to: self.region,
-            bytes: video.size,
+            video: object.video().id,
+            source: rules.endpoint(source),
+            to: self.id.region(),
+            bytes: object.size(),
             measured: time >= rules.measured_from,
         }));
         let mut change =
-            Digest { filled: kind == TransferKind::Fill, ..shelf::no_change(self.node(), time) };
+            Digest { filled: kind == TransferKind::Fill, ..Digest::empty(self.node(), time) };
         // In a live run, another copy may have arrived in the meantime.
-        let stored = !self.holds(video.id)
-            && shelf::store(
+        let stored = !self.holds(object.id())
+            && storage::store(
                 &mut self.cache,
-                &shelf::access_for(&search.fetch, cause),
+                &storage::access_for(search.fetch(), cause),
                 &mut change,
                 out,
             );
         if stored {
-            self.remember(video.id);
-            self.publish(rules, &change, out);
+            self.once_held.insert(object.id());
+            self.announce(rules, &change, out);
         }
         stored
     }
 
     #[inline]
-    fn publish(&mut self, rules: &Rules, change: &Digest, out: &mut impl Outbox) {
-        for gone in &change.removed {
-            self.admission.release(*gone);
-            if !self.arrivals.is_empty() {
-                self.arrivals.remove(gone);
+    fn announce(&mut self, rules: &Rules, change: &Digest, out: &mut impl Outbox) {
+        for &gone in &change.removed {
+            self.pushes.forget(gone);
+            if gone.is_whole() {
+                self.admission.release(gone.video());
             }
         }
-        if rules.has_other_edges() {
+        if rules.has_several_edges() {
             out.effect(Effect::Send(NodeId::Tracker, Notice::Digest(change.clone())));
         }
         if rules.edge.controlled {
@@ -310,28 +270,9 @@ impl Edge {
         }
     }
 
+    /// Why an object is not here.
     #[inline]
-    fn in_transit(&self, video: VideoId, now: Time) -> bool {
-        self.last_arrival.is_some_and(|last| now < last)
-            && self.arrivals.get(&video).is_some_and(|arrival| now < *arrival)
-    }
-
-    #[inline]
-    fn remember(&mut self, video: VideoId) {
-        let word = video.index() / 64;
-        if self.once_held.len() <= word {
-            self.once_held.resize(word + 1, 0);
-        }
-        self.once_held[word] |= 1 << (video.0 % 64);
-    }
-
-    /// Why a video is not here.
-    #[inline]
-    fn absence(&self, video: VideoId) -> Refusal {
-        let once_held = self
-            .once_held
-            .get(video.index() / 64)
-            .is_some_and(|word| word >> (video.0 % 64) & 1 == 1);
-        if once_held { Refusal::Evicted } else { Refusal::NotHeld }
+    fn absence(&self, object: ObjectId) -> Refusal {
+        if self.once_held.contains(object) { Refusal::Evicted } else { Refusal::NotHeld }
     }
 }

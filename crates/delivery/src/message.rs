@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use testbed_model::log::{ControlKind, ControlRecord, Refusal, Sink, SourceKind};
-use testbed_model::{NodeId, RegionId, Request, Time, UserId, Video, VideoId};
+use testbed_model::log::{Refusal, Sink, SourceKind};
+use testbed_model::{NodeId, Object, ObjectId, Request, ServerId, Time, UserId, VideoId};
 use testbed_policy::Advice;
 
-pub(crate) type Regions = SmallVec<[RegionId; 8]>;
+pub(crate) type ServerList = SmallVec<[ServerId; 4]>;
 
 /// Takes a role's effects, and its log records as a [`Sink`].
 pub trait Outbox: Sink {
@@ -17,9 +17,10 @@ pub trait Outbox: Sink {
 /// Something that a role wants sent.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Effect {
+    /// A notice for one node.
     Send(NodeId, Notice),
     /// A [`Notice::Digest`] for each of the peer's friends. The order among them does not matter.
-    TellFriends(Digest),
+    Broadcast(Digest),
 }
 
 /// A message that needs no answer.
@@ -38,51 +39,86 @@ pub enum Notice {
 /// A change in what a node holds, or all of it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Digest {
+    /// Whose cache it is.
     pub from: NodeId,
+    /// When it was sent.
     pub time: Time,
-    pub added: SmallVec<[Video; 1]>,
-    pub removed: SmallVec<[VideoId; 2]>,
+    /// What the node has gained.
+    pub added: SmallVec<[Object; 1]>,
+    /// What it has dropped.
+    pub removed: SmallVec<[ObjectId; 2]>,
     /// Whether `added` is everything, and replaces what was known.
     pub whole: bool,
     /// Whether the receiver should answer with its own whole digest.
-    pub greeting: bool,
+    pub wants_reply: bool,
     /// Whether an edge added the video on a miss, and so has no advice for it.
     pub filled: bool,
+}
+
+impl Digest {
+    /// A digest that says nothing yet.
+    #[inline]
+    pub fn empty(from: NodeId, time: Time) -> Self {
+        Self {
+            from,
+            time,
+            added: SmallVec::new(),
+            removed: SmallVec::new(),
+            whole: false,
+            wants_reply: false,
+            filled: false,
+        }
+    }
+
+    /// A digest of all that a node holds.
+    pub fn whole(from: NodeId, time: Time, held: impl IntoIterator<Item = Object>) -> Self {
+        Self { added: held.into_iter().collect(), whole: true, ..Self::empty(from, time) }
+    }
 }
 
 /// The controller's instructions to one edge.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct EdgeOrders {
+    /// When they were given.
     pub time: Time,
     /// The latest row that the controller has heard of.
     pub row: u32,
+    /// For its eviction policy.
     pub advice: Vec<Advice>,
-    pub drops: Vec<VideoId>,
-    pub copies: Vec<Copy>,
+    /// What to drop.
+    pub drops: Vec<ObjectId>,
+    /// What to fetch, in order.
+    pub pushes: Vec<Push>,
     /// Claims of the videos that it holds on the slot's upload, each above 0.
     pub weights: Vec<(VideoId, f64)>,
 }
 
-/// A replica for an edge to fetch.
+/// A copy for an edge to fetch.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Copy {
-    pub video: Video,
+pub struct Push {
+    /// What to fetch.
+    pub object: Object,
+    /// For its eviction policy.
     pub advice: Option<Advice>,
     /// Its claim on the slot's upload.
     pub weight: Option<f64>,
     /// For a new video's first copy, the row that waits for it.
     pub before_row: Option<u32>,
     /// The edges that hold it.
-    pub sources: Regions,
+    pub sources: ServerList,
 }
 
 /// A question to the tracker.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Locate {
+    /// Who asks.
     pub from: NodeId,
+    /// When.
     pub time: Time,
+    /// The row that the search serves.
     pub row: u32,
-    pub video: VideoId,
+    /// What is sought.
+    pub object: ObjectId,
     /// Whether to name peers as well as edges.
     pub peers: bool,
 }
@@ -92,15 +128,19 @@ pub struct Locate {
 pub struct Holders {
     /// In the order in which to try them.
     pub peers: SmallVec<[UserId; 6]>,
-    pub edges: Regions,
+    /// In no order.
+    pub edges: ServerList,
 }
 
-/// A request for a video's bytes.
+/// A request for an object's bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fetch {
+    /// Who asks.
     pub from: NodeId,
+    /// When.
     pub time: Time,
-    pub video: Video,
+    /// What is wanted.
+    pub object: Object,
     /// The row that it serves, or for a push the latest one.
     pub row: u32,
     /// Who will watch; `None` for a push.
@@ -114,84 +154,15 @@ pub struct Fetch {
 /// The answer to a [`Fetch`], beside the bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Reply {
+    /// From the node's own store.
     Served,
-    /// The edge did not have the video, for this reason, and passed it on from `source`.
+    /// The edge did not have the object, and passed it on.
     Filled {
+        /// Who had it.
         source: NodeId,
+        /// Why the edge did not.
         reason: Refusal,
     },
+    /// No bytes follow.
     Refused(Refusal),
-}
-
-/// Control messages and their sizes, which engines count as they send.
-///
-/// Sizes are those of the fields at fixed widths, so that both engines give the same figure.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Traffic([(u64, u64); 4]);
-
-const HEADER_BYTES: usize = 16;
-const ID_BYTES: usize = 4;
-const VIDEO_BYTES: usize = 24;
-const REQUEST_BYTES: usize = 64;
-const SCORE_BYTES: usize = 12;
-
-impl Traffic {
-    /// Counts a notice.
-    pub fn notice(&mut self, to: NodeId, notice: &Notice) {
-        match notice {
-            Notice::Digest(digest) => self.digests(to, digest, 1),
-            Notice::NewVideo(_) | Notice::Answered(..) => {
-                self.add(ControlKind::Report, 1, REQUEST_BYTES)
-            }
-            Notice::Orders(EdgeOrders { advice, drops, copies, weights, .. }) => {
-                let copy = |copy: &Copy| {
-                    let scores = 1 + usize::from(copy.weight.is_some());
-                    VIDEO_BYTES + SCORE_BYTES * scores + ID_BYTES * copy.sources.len()
-                };
-                let bytes = SCORE_BYTES * (advice.len() + weights.len()) + ID_BYTES * drops.len();
-                self.add(ControlKind::Order, 1, bytes + copies.iter().map(copy).sum::<usize>());
-            }
-        }
-    }
-
-    /// Counts a digest that goes to each of a peer's `friends`.
-    pub fn broadcast(&mut self, digest: &Digest, friends: usize) {
-        self.digests(digest.from, digest, friends);
-    }
-
-    /// Counts a question to the tracker, or to one edge in its place, and the answer if one came.
-    pub fn lookup(&mut self, answer: Option<&Holders>) {
-        self.add(ControlKind::Tracker, 1, 2 * ID_BYTES);
-        if let Some(Holders { peers, edges }) = answer {
-            self.add(ControlKind::Tracker, 1, ID_BYTES * (peers.len() + edges.len()));
-        }
-    }
-
-    /// Adds another node's counts.
-    pub fn merge(&mut self, other: &Self) {
-        for (total, part) in self.0.iter_mut().zip(other.0) {
-            *total = (total.0 + part.0, total.1 + part.1);
-        }
-    }
-
-    /// The totals, for the log.
-    pub fn records(&self) -> impl Iterator<Item = ControlRecord> {
-        let record = |(&kind, (messages, bytes))| ControlRecord { kind, messages, bytes };
-        ControlKind::ALL.iter().zip(self.0).map(record)
-    }
-
-    fn digests(&mut self, to: NodeId, digest: &Digest, copies: usize) {
-        let kind = match to {
-            NodeId::Tracker => ControlKind::Tracker,
-            NodeId::Controller => ControlKind::Report,
-            _ => ControlKind::Digest,
-        };
-        self.add(kind, copies, VIDEO_BYTES * digest.added.len() + ID_BYTES * digest.removed.len());
-    }
-
-    fn add(&mut self, kind: ControlKind, messages: usize, bytes_each: usize) {
-        let total = &mut self.0[kind as usize];
-        total.0 += messages as u64;
-        total.1 += (messages * (HEADER_BYTES + bytes_each)) as u64;
-    }
 }

@@ -2,13 +2,15 @@
 
 use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, Refusal, RequestRecord, Sink, SourceKind};
-use testbed_model::{NodeId, Request, Time, UserId, Video, VideoId, seed};
+use testbed_model::{NodeId, Object, ObjectId, Request, Time, UserId, seed};
 use testbed_policy::{Access, Cache, Cause, Signal};
 
 use crate::budget::Budget;
 use crate::digests::{Changes, Digests};
-use crate::search::Stage;
-use crate::{Digest, Effect, Fetch, Notice, Outbox, Rules, Search, Verdict, shelf};
+use crate::message::{Digest, Effect, Fetch, Notice, Outbox};
+use crate::rules::Rules;
+use crate::search::{Decision, Phase, Search};
+use crate::storage;
 
 const LONG_AGO: Time = Time::from_micros(i64::MIN / 2);
 
@@ -48,29 +50,10 @@ impl Peer {
         &self.friends
     }
 
-    /// What it holds.
-    pub fn videos(&self) -> Vec<Video> {
-        self.cache.iter().flat_map(Cache::videos).collect()
-    }
-
-    /// Reads its own fields and follows no pointer, as [`Cache::touch`] does.
+    /// What it holds; `None` where peers have no caches.
     #[inline]
-    pub fn touch_itself(&self) -> u32 {
-        let used = self.cache.as_ref().map_or(0, |cache| cache.used_bytes() as u32);
-        self.user.0 ^ self.friends.len() as u32 ^ used
-    }
-
-    /// Likewise for all that a friend's digest will need.
-    #[inline]
-    pub fn touch(&self) -> u32 {
-        self.touch_itself() ^ self.digests.touch()
-    }
-
-    /// Likewise for a request of its own user.
-    #[inline]
-    pub fn touch_for(&self, video: VideoId) -> u32 {
-        let friend = self.friends.first().map_or(0, |friend| friend.0);
-        self.touch() ^ friend ^ self.cache.as_ref().map_or(0, |cache| cache.touch(video))
+    pub fn cache(&self) -> Option<&Cache> {
+        self.cache.as_ref()
     }
 
     /// Tells the controller of a video that is new, where first copies are made. The request must
@@ -86,26 +69,41 @@ impl Peer {
     #[inline(always)]
     pub fn begin(&mut self, rules: &Rules, request: &Request) -> Search {
         let Request { row, time, user, video, tree, .. } = *request;
-        let (from, region) = (NodeId::Peer(user), rules.homes[user.index()]);
-        let fetch =
-            Fetch { from, time, video, row, user: Some(user), tree_born: tree.born, friend: false };
-        let (mut stage, mut friends) = (Stage::OwnEdge, SmallVec::new());
+        let from = NodeId::Peer(user);
+        let object = Object::whole(video);
+        let fetch = Fetch {
+            from,
+            time,
+            object,
+            row,
+            user: Some(user),
+            tree_born: tree.born,
+            friend: false,
+        };
+        let mut phase = Phase::OwnEdge;
+        let mut friends = SmallVec::new();
         if let Some(cache) = &mut self.cache {
             self.active = time;
-            if let Some(seat) = cache.seat(video.id) {
+            if let Some(seat) = cache.seat(object.id()) {
                 cache.hit(seat, &Access::of(request, Cause::Own));
-                stage = Stage::Done;
+                phase = Phase::Done;
             } else {
-                (stage, friends) = (Stage::Friends, self.friends_to_ask(rules, request));
+                phase = Phase::Friends;
+                friends = self.friends_to_ask(rules, request, object.id());
             }
         }
-        Search::of_peer(fetch, region, stage, friends)
+        Search::of_peer(rules, fetch, phase, friends)
     }
 
     /// The friends whose digest has the video, and a parent who is new to the peer, nearest first.
     /// Of equals the parent goes first, and a draw spreads the load over the rest.
-    fn friends_to_ask(&self, rules: &Rules, request: &Request) -> SmallVec<[UserId; 6]> {
-        let mut friends = self.digests.holders(request.video.id);
+    fn friends_to_ask(
+        &self,
+        rules: &Rules,
+        request: &Request,
+        object: ObjectId,
+    ) -> SmallVec<[UserId; 6]> {
+        let mut friends = self.digests.holders(object);
         let parent = request.parent.filter(|parent| !rules.graph_given || self.is_friend(*parent));
         friends.extend(parent.filter(|parent| !friends.contains(parent)));
         let home = rules.homes[self.user.index()];
@@ -132,7 +130,7 @@ impl Peer {
         if self.cache.is_some() {
             self.keep(rules, request, search, out);
         }
-        let source_kind = match search.source {
+        let source_kind = match search.source() {
             None => SourceKind::Failed,
             Some(NodeId::Peer(user)) if user == self.user => SourceKind::Own,
             Some(NodeId::Peer(user)) if self.is_friend(user) => SourceKind::Friend,
@@ -150,7 +148,7 @@ impl Peer {
             video: request.video.id,
             region: rules.homes[self.user.index()],
             source_kind,
-            source: search.source.map(|node| (node, rules.region(node))),
+            source: search.source().map(|node| rules.endpoint(node)),
             filled: search.filled,
             bytes: request.video.size,
             measured: request.time >= rules.measured_from,
@@ -165,22 +163,22 @@ impl Peer {
         let new_friend =
             request.parent.filter(|parent| !rules.graph_given && self.befriend(*parent));
         if let Some(parent) = new_friend {
-            let greeting = Digest { greeting: true, ..self.announced(request.time) };
-            out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(greeting)));
+            let introduction = Digest { wants_reply: true, ..self.announced(request.time) };
+            out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(introduction)));
         }
         let Some(cache) = &mut self.cache else { return };
-        let before: Option<Vec<Video>> = (rules.digest_period().is_some()
+        let before: Option<Vec<Object>> = (rules.digest_period().is_some()
             && self.unannounced.is_none())
-        .then(|| cache.videos().collect());
-        let mut change = shelf::no_change(node, request.time);
-        if search.source.is_some_and(|source| source != node)
-            && shelf::store(cache, &Access::of(request, Cause::Own), &mut change, out)
+        .then(|| cache.objects().collect());
+        let mut change = Digest::empty(node, request.time);
+        if search.source().is_some_and(|source| source != node)
+            && storage::store(cache, &Access::of(request, Cause::Own), &mut change, out)
         {
             tell_tracker(rules, change.clone(), out);
             match before {
                 Some(before) => self.unannounced = Some(Box::new(Changes::since(before))),
                 None if self.unannounced.is_some() => {}
-                None => out.effect(Effect::TellFriends(change)),
+                None => out.effect(Effect::Broadcast(change)),
             }
         }
     }
@@ -192,71 +190,82 @@ impl Peer {
         };
         let digest = changes.digest(NodeId::Peer(self.user), cache, now);
         if !(digest.added.is_empty() && digest.removed.is_empty()) {
-            out.effect(Effect::TellFriends(digest));
+            out.effect(Effect::Broadcast(digest));
         }
     }
 
     /// All that its friends have been told it holds, so that the next change fits what a new one knows.
     fn announced(&self, now: Time) -> Digest {
-        let added = match &self.unannounced {
-            Some(changes) => changes.before().into(),
-            None => self.cache.iter().flat_map(Cache::videos).collect(),
-        };
-        Digest { added, whole: true, ..shelf::no_change(NodeId::Peer(self.user), now) }
+        let node = NodeId::Peer(self.user);
+        match &self.unannounced {
+            Some(changes) => Digest::whole(node, now, changes.before().iter().copied()),
+            None => Digest::whole(node, now, self.cache.iter().flat_map(Cache::objects)),
+        }
     }
 
     /// Decides whether to serve another peer.
-    pub fn admit(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Verdict {
+    pub fn handle_fetch(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Decision {
         let (Some(cache), Some(limits)) = (&mut self.cache, &rules.peer) else {
-            return Verdict::Refuse(Refusal::NotHeld);
+            return Decision::Refuse(Refusal::NotHeld);
         };
         if !rules.is_online(self.user, self.active, fetch.time) {
-            return Verdict::Refuse(Refusal::Offline);
+            return Decision::Refuse(Refusal::Offline);
         }
         let slot = fetch.time.slot(rules.slot);
-        let mut affordable =
-            || limits.upload.is_none_or(|most| self.budget.try_spend(fetch.video.size, most, slot));
-        let refusal = match cache.seat(fetch.video.id).zip(shelf::access(fetch)) {
+        let mut affordable = || {
+            limits.upload.is_none_or(|most| self.budget.try_spend(fetch.object.size(), most, slot))
+        };
+        let refusal = match cache.seat(fetch.object.id()).zip(storage::access(fetch)) {
             Some((seat, access)) if affordable() => {
                 cache.hit(seat, &access);
-                shelf::journal_upload(NodeId::Peer(self.user), NodeEvent::Upload, fetch, log);
-                return Verdict::Serve;
+                storage::journal_upload(NodeId::Peer(self.user), NodeEvent::Upload, fetch, log);
+                return Decision::Serve;
             }
             Some(_) => Refusal::Budget,
             None => Refusal::NotHeld,
         };
-        shelf::note_refusal(cache, fetch);
-        Verdict::Refuse(refusal)
+        storage::note_refusal(cache, fetch);
+        Decision::Refuse(refusal)
     }
 
     /// Takes a friend's digest.
-    pub fn hear(&mut self, rules: &Rules, digest: &Digest, out: &mut impl Outbox) {
+    pub fn handle_digest(&mut self, rules: &Rules, digest: &Digest, out: &mut impl Outbox) {
         let NodeId::Peer(friend) = digest.from else { return };
         let is_new = !rules.graph_given && self.befriend(friend);
         let Some(cache) = &mut self.cache else { return };
         let time = digest.time;
         let known = if digest.whole && !is_new { self.digests.held_by(friend) } else { Vec::new() };
-        let still_held = |video: &&VideoId| digest.added.iter().any(|held| held.id == **video);
-        for &video in known.iter().filter(|video| !still_held(video)).chain(&digest.removed) {
-            if self.digests.remove(video, friend) {
-                cache.observe(&Signal::FriendLost { time, friend, video, seat: cache.seat(video) });
+        let still_held = |object: &&ObjectId| digest.added.iter().any(|held| held.id() == **object);
+        for &object in known.iter().filter(|object| !still_held(object)).chain(&digest.removed) {
+            if self.digests.remove(object, friend) {
+                let seat = cache.seat(object);
+                cache.observe(&Signal::FriendLost { time, friend, video: object.video(), seat });
             }
         }
-        for &video in digest.added.iter().filter(|video| known.binary_search(&video.id).is_err()) {
-            self.digests.add(video.id, friend, self.friends.len());
-            let (seat, fresh) = (cache.seat(video.id), !digest.whole);
-            cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh });
+        for object in
+            digest.added.iter().filter(|object| known.binary_search(&object.id()).is_err())
+        {
+            self.digests.add(object.id(), friend, self.friends.len());
+            let seat = cache.seat(object.id());
+            let fresh = !digest.whole;
+            cache.observe(&Signal::FriendGained {
+                time,
+                friend,
+                video: object.video(),
+                seat,
+                fresh,
+            });
         }
-        if digest.greeting {
+        if digest.wants_reply {
             out.effect(Effect::Send(digest.from, Notice::Digest(self.announced(time))));
         }
     }
 
-    /// Takes back what its store held at a crash. [`Self::resume`] follows.
+    /// Takes back what its store held at a crash. [`Self::resync`] follows.
     pub fn restore(
         &mut self,
         rules: &Rules,
-        held: Vec<Video>,
+        held: Vec<Object>,
         crashed: Time,
         now: Time,
         row: u32,
@@ -265,16 +274,16 @@ impl Peer {
         self.budget.forfeit(crashed.slot(rules.slot));
         self.active = now;
         if let Some(cache) = &mut self.cache {
-            shelf::restore(NodeId::Peer(self.user), cache, held, now, row, log);
+            storage::restore(NodeId::Peer(self.user), cache, held, now, row, log);
         }
     }
 
     /// Catches up after messages may have been lost: with the tracker, and with `friends` if set.
-    pub fn resume(&self, rules: &Rules, now: Time, friends: bool, out: &mut impl Outbox) {
+    pub fn resync(&self, rules: &Rules, now: Time, friends: bool, out: &mut impl Outbox) {
         let Some(cache) = &self.cache else { return };
-        let whole = shelf::whole_digest(NodeId::Peer(self.user), cache, now);
+        let whole = Digest::whole(NodeId::Peer(self.user), now, cache.objects());
         if friends {
-            out.effect(Effect::TellFriends(Digest { greeting: true, ..self.announced(now) }));
+            out.effect(Effect::Broadcast(Digest { wants_reply: true, ..self.announced(now) }));
         }
         if !whole.added.is_empty() {
             // The tracker takes an announcement's time as the peer's last activity.

@@ -3,17 +3,28 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use testbed_model::{Geography, Network, NodeId, RegionId, Settings, Span, Time, UserId, seed};
+use testbed_model::{
+    Conditions, Endpoint, Geography, LinkSchedule, Network, NodeId, RegionId, Servers, Settings,
+    Span, Time, UserId, seed,
+};
+
+use crate::message::Fetch;
 
 /// The scenario as the roles need it. It says nothing of what users will do.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Rules {
+    /// Behind every draw.
     pub seed: u64,
+    /// The period of the controller and of upload budgets.
     pub slot: Span,
     /// The end of the warm-up.
     pub measured_from: Time,
+    /// The regions.
     pub geography: Arc<Geography>,
+    /// The links, without faults.
     pub network: Arc<Network>,
+    /// What faults do to them. No role decides by it; it only times pushes.
+    pub link_schedule: LinkSchedule,
     /// Each user's region.
     pub homes: Vec<RegionId>,
     /// The region of the origin, the tracker and the controller.
@@ -22,6 +33,7 @@ pub struct Rules {
     pub graph_given: bool,
     /// `None` where peers have no caches.
     pub peer: Option<PeerRules>,
+    /// How edges cache and serve.
     pub edge: EdgeRules,
     /// Every `[policy.NAME]` that the run reads.
     pub policies: Settings,
@@ -30,6 +42,7 @@ pub struct Rules {
 /// How peers cache and serve.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PeerRules {
+    /// The name of the eviction policy.
     pub policy: String,
     /// In bytes; `None` if unlimited.
     pub storage: Option<u64>,
@@ -37,11 +50,13 @@ pub struct PeerRules {
     pub upload: Option<u64>,
     /// The chance that a peer is online in a session in which its user does nothing.
     pub online: f64,
+    /// How long a peer stays online or offline.
     pub session: Span,
     /// How far away the tracker looks for peers; `None` for friends only.
     pub reach_km: Option<f64>,
     /// The most peers that the tracker names.
     pub candidates: usize,
+    /// Which peers it names.
     pub choice: PeerChoice,
     /// How often a peer tells its friends what has changed; `None` for at once.
     pub digest_period: Option<Span>,
@@ -70,11 +85,15 @@ pub enum FirstCopy {
 /// How edges cache and serve.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct EdgeRules {
+    /// How many each region has.
+    pub servers: Servers,
+    /// The name of the placement policy.
     pub placement: String,
+    /// The name of the eviction policy.
     pub eviction: String,
-    /// In bytes, by region; `None` if unlimited.
+    /// Each server's, in bytes, by region; `None` if unlimited.
     pub storage: Vec<Option<u64>>,
-    /// In bytes a slot, by region; `None` if unlimited.
+    /// Each server's, in bytes a slot, by region; `None` if unlimited.
     pub upload: Vec<Option<u64>>,
     /// Whether an edge caches on a miss.
     pub fills: bool,
@@ -92,9 +111,28 @@ impl Rules {
     pub fn region(&self, node: NodeId) -> RegionId {
         match node {
             NodeId::Peer(user) => self.homes[user.index()],
-            NodeId::Edge(region) => region,
+            NodeId::Edge(server) => server.region(),
             NodeId::Controller | NodeId::Tracker | NodeId::Origin => self.origin,
         }
+    }
+
+    /// A node with its region, as paths are asked for.
+    #[inline]
+    pub fn endpoint(&self, node: NodeId) -> Endpoint {
+        (node, self.region(node))
+    }
+
+    /// Whether a message from one node gets to another.
+    pub fn reaches(&self, conditions: &Conditions, from: NodeId, to: NodeId) -> bool {
+        conditions.reaches(&self.network, self.endpoint(from), self.endpoint(to))
+    }
+
+    /// Whether `asked` is the asker's own edge, and would fetch the object if it missed.
+    #[inline]
+    pub fn may_fill(&self, asked: NodeId, fetch: &Fetch) -> bool {
+        let NodeId::Peer(user) = fetch.from else { return false };
+        let own_edge = || self.edge.servers.serving(self.homes[user.index()], fetch.object.id());
+        self.edge.fills && own_edge().map(NodeId::Edge) == Some(asked)
     }
 
     /// How often peers tell their friends what has changed, unless they do so at once.
@@ -104,8 +142,8 @@ impl Rules {
     }
 
     #[inline]
-    pub(crate) fn has_other_edges(&self) -> bool {
-        self.geography.regions().len() > 1
+    pub(crate) fn has_several_edges(&self) -> bool {
+        self.edge.servers.count() > 1
     }
 
     /// Whether a peer serves others now. It stays online for a session after its user was `active`.

@@ -1,96 +1,92 @@
-//! The download rule: whom to ask for a video, in which order.
+//! The download rule: whom to ask for an object, in which order.
 //!
 //! A peer tries its friends, other peers that the tracker names, its own edge, other edges from the
 //! nearest, and the origin. An edge that needs a copy starts at other edges.
 
 use smallvec::SmallVec;
 use testbed_model::log::Refusal;
-use testbed_model::{NodeId, RegionId, UserId, VideoId};
-use testbed_policy::Advice;
+use testbed_model::{NodeId, ObjectId, RegionId, ServerId, UserId};
 
-use crate::message::Regions;
-use crate::{Fetch, Holders, Locate, Reply, Rules};
+use crate::message::{Fetch, Holders, Locate, Push, Reply, ServerList};
+use crate::rules::Rules;
 
 /// What an engine must do next for a [`Search`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
-    /// Ask the tracker, then call [`Search::located`].
+    /// Ask the tracker, then call [`Search::handle_holders`].
     Locate(Locate),
-    /// The tracker is out of reach. Ask all edges but the searcher's own, at once, whether they
-    /// hold the video, then call [`Search::polled`].
-    Poll(VideoId),
-    /// Send this node [`Search::fetch`], then call [`Search::replied`].
+    /// The tracker is out of reach. Ask [`Search::other_edges`], all at once, whether they hold the
+    /// object, then call [`Search::handle_poll`].
+    Poll(ObjectId),
+    /// Send this node [`Search::fetch`], then call [`Search::handle_reply`].
     Fetch(NodeId),
-    /// It has the video, or there is nobody left to ask.
+    /// It has the object, or there is nobody left to ask.
     Done,
 }
 
 /// A node's decision on a fetch. An upload that it allows is charged to its budget already.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Verdict {
+pub enum Decision {
     /// Send the bytes.
     Serve,
     /// The edge missed. Drive [`crate::Edge::begin_fill`], then send what
     /// [`crate::Edge::finish_fill`] says.
     Fill,
+    /// Say why not.
     Refuse(Refusal),
 }
 
+/// Whom a search asks next.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Stage {
+pub(crate) enum Phase {
     Friends,
-    Strangers,
+    OtherPeers,
     OwnEdge,
     OtherEdges,
     Origin,
     Done,
 }
 
+/// What is known of the edges that hold the object.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Directory {
+enum Lookup {
     NotAsked,
-    Unreachable,
-    Known,
+    Failed,
+    Answered,
 }
 
-/// One node's search for one video.
+/// One node's search for one object.
 #[derive(Clone, Debug)]
 pub struct Search {
-    pub(crate) fetch: Fetch,
+    fetch: Fetch,
     region: RegionId,
-    stage: Stage,
-    directory: Directory,
+    /// A peer's edge for this object, or the edge that searches.
+    own_edge: Option<ServerId>,
+    phase: Phase,
+    lookup: Lookup,
     /// Friends who should have it, then the peers that the tracker named.
     peers: SmallVec<[UserId; 6]>,
     friends: usize,
     peers_asked: usize,
     /// Other edges that should have it, the nearest last.
-    edges: Regions,
+    edges: ServerList,
     asked: NodeId,
-    pub(crate) source: Option<NodeId>,
+    source: Option<NodeId>,
     pub(crate) filled: bool,
     pub(crate) friend_refusal: Option<Refusal>,
     pub(crate) edge_refusal: Option<Refusal>,
-    /// Set if the controller ordered the copy.
-    pub(crate) push: Option<Box<Push>>,
-}
-
-/// What the controller said of a copy that it ordered.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Push {
-    pub advice: Option<Advice>,
-    pub weight: Option<f64>,
-    pub before_row: Option<u32>,
+    push: Option<Box<Push>>,
 }
 
 impl Search {
     #[inline]
-    fn new(fetch: Fetch, region: RegionId, stage: Stage) -> Self {
+    fn new(fetch: Fetch, region: RegionId, own_edge: Option<ServerId>, phase: Phase) -> Self {
         Self {
             fetch,
             region,
-            stage,
-            directory: Directory::NotAsked,
+            own_edge,
+            phase,
+            lookup: Lookup::NotAsked,
             peers: SmallVec::new(),
             friends: 0,
             peers_asked: 0,
@@ -104,27 +100,36 @@ impl Search {
         }
     }
 
-    /// A peer's search from `stage` on, with `friends` in the order to ask them. It is done from the
-    /// start if the peer's own cache had the video.
+    /// A peer's search from `phase` on, with `friends` in the order to ask them. It is done from the
+    /// start if the peer's own cache had the object.
     #[inline(always)]
     pub(crate) fn of_peer(
+        rules: &Rules,
         fetch: Fetch,
-        region: RegionId,
-        stage: Stage,
+        phase: Phase,
         friends: SmallVec<[UserId; 6]>,
     ) -> Self {
+        let region = rules.region(fetch.from);
+        let own_edge = rules.edge.servers.serving(region, fetch.object.id());
         Self {
-            source: (stage == Stage::Done).then_some(fetch.from),
+            source: (phase == Phase::Done).then_some(fetch.from),
             friends: friends.len(),
             peers: friends,
-            ..Self::new(fetch, region, stage)
+            ..Self::new(fetch, region, own_edge, phase)
         }
     }
 
-    /// An edge's search.
+    /// An edge's search on a miss.
     #[inline]
-    pub(crate) fn for_copy(fetch: Fetch, region: RegionId) -> Self {
-        Self::new(fetch, region, Stage::OtherEdges)
+    pub(crate) fn of_edge(fetch: Fetch, edge: ServerId) -> Self {
+        Self::new(fetch, edge.region(), Some(edge), Phase::OtherEdges)
+    }
+
+    /// An edge's search on the controller's order, which names the holders.
+    pub(crate) fn of_push(rules: &Rules, fetch: Fetch, edge: ServerId, push: &Push) -> Self {
+        let mut search = Self { push: Some(Box::new(push.clone())), ..Self::of_edge(fetch, edge) };
+        search.handle_poll(rules, &push.sources);
+        search
     }
 
     /// What to send in a [`Step::Fetch`].
@@ -133,91 +138,110 @@ impl Search {
         &self.fetch
     }
 
-    /// The node that had the video, once one is found: the peer itself on a hit in its own cache.
+    /// The node that had the object, once one is found: the peer itself on a hit in its own cache.
     #[inline]
     pub fn source(&self) -> Option<NodeId> {
         self.source
+    }
+
+    #[inline]
+    pub(crate) fn push(&self) -> Option<&Push> {
+        self.push.as_deref()
+    }
+
+    /// Whom to ask in a [`Step::Poll`].
+    pub fn other_edges<'a>(&self, rules: &'a Rules) -> impl Iterator<Item = ServerId> + use<'a> {
+        let own_edge = self.own_edge;
+        rules.edge.servers.all().filter(move |edge| Some(*edge) != own_edge)
     }
 
     /// The next thing to do.
     #[inline(always)]
     pub fn next(&mut self, rules: &Rules) -> Step {
         loop {
-            match (self.stage, self.directory) {
-                (Stage::Friends | Stage::Strangers, _) if self.peers_asked < self.peers.len() => {
+            match (self.phase, self.lookup) {
+                (Phase::Friends | Phase::OtherPeers, _) if self.peers_asked < self.peers.len() => {
                     self.fetch.friend = self.peers_asked < self.friends;
                     self.peers_asked += 1;
                     return self.ask(NodeId::Peer(self.peers[self.peers_asked - 1]));
                 }
-                (Stage::Friends, _) => {
-                    self.stage = Stage::Strangers;
+                (Phase::Friends, _) => {
+                    self.phase = Phase::OtherPeers;
                     if rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some()) {
                         return self.locate(true);
                     }
                 }
-                (Stage::Strangers | Stage::OwnEdge, _) => {
-                    (self.stage, self.fetch.friend) = (Stage::OtherEdges, false);
-                    return self.ask(NodeId::Edge(self.region));
+                (Phase::OtherPeers | Phase::OwnEdge, _) => {
+                    self.phase = Phase::OtherEdges;
+                    self.fetch.friend = false;
+                    if let Some(edge) = self.own_edge {
+                        return self.ask(NodeId::Edge(edge));
+                    }
                 }
-                (Stage::OtherEdges, _) if !rules.has_other_edges() => self.stage = Stage::Origin,
-                (Stage::OtherEdges, Directory::NotAsked) => return self.locate(false),
-                (Stage::OtherEdges, Directory::Unreachable) => {
-                    return Step::Poll(self.fetch.video.id);
-                }
-                (Stage::OtherEdges, Directory::Known) => match self.edges.pop() {
-                    Some(region) => return self.ask(NodeId::Edge(region)),
-                    None => self.stage = Stage::Origin,
+                // Nobody tells the tracker of a lone edge's contents.
+                (Phase::OtherEdges, _) if !rules.has_several_edges() => self.phase = Phase::Origin,
+                (Phase::OtherEdges, Lookup::NotAsked) => return self.locate(false),
+                (Phase::OtherEdges, Lookup::Failed) => return Step::Poll(self.fetch.object.id()),
+                (Phase::OtherEdges, Lookup::Answered) => match self.edges.pop() {
+                    Some(edge) => return self.ask(NodeId::Edge(edge)),
+                    None => self.phase = Phase::Origin,
                 },
-                (Stage::Origin, _) => {
-                    self.stage = Stage::Done;
+                (Phase::Origin, _) => {
+                    self.phase = Phase::Done;
                     return self.ask(NodeId::Origin);
                 }
-                (Stage::Done, _) => return Step::Done,
+                (Phase::Done, _) => return Step::Done,
             }
         }
     }
 
     /// Takes the tracker's answer, or `None` if none came.
-    pub fn located(&mut self, rules: &Rules, holders: Option<&Holders>) {
+    pub fn handle_holders(&mut self, rules: &Rules, holders: Option<&Holders>) {
         let Some(holders) = holders else {
-            self.directory = Directory::Unreachable;
+            self.lookup = Lookup::Failed;
             return;
         };
         for &peer in &holders.peers {
-            if self.stage == Stage::Strangers && !self.peers.contains(&peer) {
+            if self.phase == Phase::OtherPeers && !self.peers.contains(&peer) {
                 self.peers.push(peer);
             }
         }
-        self.polled(rules, &holders.edges);
+        self.handle_poll(rules, &holders.edges);
     }
 
-    /// Takes the edges that hold the video, in any order.
-    pub fn polled(&mut self, rules: &Rules, holders: &[RegionId]) {
+    /// Takes the edges that hold the object, in any order.
+    pub fn handle_poll(&mut self, rules: &Rules, holders: &[ServerId]) {
         let distances = rules.geography.separations_km(self.region);
-        self.directory = Directory::Known;
-        self.edges = holders.iter().copied().filter(|region| *region != self.region).collect();
-        self.edges.sort_unstable_by(|a, b| {
-            distances[b.index()].total_cmp(&distances[a.index()]).then(b.cmp(a))
-        });
+        let km = |edge: &ServerId| distances[edge.region().index()];
+        self.lookup = Lookup::Answered;
+        self.edges = holders.iter().copied().filter(|edge| Some(*edge) != self.own_edge).collect();
+        self.edges.sort_unstable_by(|a, b| km(b).total_cmp(&km(a)).then(b.cmp(a)));
     }
 
     /// Takes the answer to a fetch. No answer in time is `Unreachable`; wrong bytes are `Corrupt`.
     #[inline]
-    pub fn replied(&mut self, reply: Reply) {
+    pub fn handle_reply(&mut self, reply: Reply) {
         match reply {
-            Reply::Served => (self.source, self.stage) = (Some(self.asked), Stage::Done),
+            Reply::Served => self.finish(self.asked),
             Reply::Filled { source, reason } => {
-                (self.source, self.stage) = (Some(source), Stage::Done);
-                (self.filled, self.edge_refusal) = (true, Some(reason));
+                self.finish(source);
+                self.filled = true;
+                self.edge_refusal = Some(reason);
             }
             Reply::Refused(reason) if self.fetch.friend => {
                 _ = self.friend_refusal.get_or_insert(reason)
             }
-            Reply::Refused(reason) if self.asked == NodeId::Edge(self.region) => {
+            Reply::Refused(reason) if Some(self.asked) == self.own_edge.map(NodeId::Edge) => {
                 self.edge_refusal = Some(reason)
             }
             Reply::Refused(_) => {}
         }
+    }
+
+    #[inline]
+    fn finish(&mut self, source: NodeId) {
+        self.source = Some(source);
+        self.phase = Phase::Done;
     }
 
     #[inline]
@@ -227,7 +251,7 @@ impl Search {
     }
 
     fn locate(&self, peers: bool) -> Step {
-        let Fetch { from, time, row, video, .. } = self.fetch;
-        Step::Locate(Locate { from, time, row, video: video.id, peers })
+        let Fetch { from, time, row, object, .. } = self.fetch;
+        Step::Locate(Locate { from, time, row, object: object.id(), peers })
     }
 }

@@ -4,22 +4,22 @@ use std::ops::Range;
 
 use testbed_model::{Post, Span, Time, UserId};
 
-use crate::Fault;
+use crate::fault::Fault;
 
-/// What happens next. Each cue, with all that follows from it, ends before the next begins.
+/// What happens next. Each event, with all that follows from it, ends before the next begins.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Cue<'a> {
+pub enum Event<'a> {
     /// A slot begins. Pass on what [`crate::Controller::begin_slot`] says to [`Timeline::set_waiting`].
     Slot(Time),
     /// Changes at one instant, in order.
     Faults(&'a [Fault]),
     /// A digest period ends, in which these users' caches may have changed.
     Digests(Time, Vec<UserId>),
-    /// Rows with no other cue between them.
+    /// Rows with no other event between them.
     Rows(Range<usize>),
 }
 
-/// The cues of a run. Idle time costs nothing: of a stretch of slots without rows, only the first
+/// The events of a run. Idle time costs nothing: of a stretch of slots without rows, only the first
 /// begins, unless a policy is waiting. The run ends with its last row.
 pub struct Timeline<'a> {
     posts: &'a [Post],
@@ -61,7 +61,7 @@ impl<'a> Timeline<'a> {
         self.waiting = waiting;
     }
 
-    /// The first row that has not been cued.
+    /// The first row that has not been given out.
     pub fn next_row(&self) -> usize {
         self.row
     }
@@ -74,9 +74,9 @@ impl<'a> Timeline<'a> {
 }
 
 impl<'a> Iterator for Timeline<'a> {
-    type Item = Cue<'a>;
+    type Item = Event<'a>;
 
-    fn next(&mut self) -> Option<Cue<'a>> {
+    fn next(&mut self) -> Option<Event<'a>> {
         let next_post = self.posts.get(self.row)?.time;
         let its_slot = next_post.slot_start(self.slot);
         let next_slot = match self.begun {
@@ -91,18 +91,18 @@ impl<'a> Iterator for Timeline<'a> {
             let (now, later) =
                 self.faults.split_at(self.faults.partition_point(|fault| fault.time <= time));
             self.faults = later;
-            return Some(Cue::Faults(now));
+            return Some(Event::Faults(now));
         }
         if let Some(time) = exchange {
             let rows = std::mem::replace(&mut self.unannounced, self.row)..self.row;
             let mut users: Vec<UserId> = self.posts[rows].iter().map(|post| post.user).collect();
             users.sort_unstable();
             users.dedup();
-            return Some(Cue::Digests(time, users));
+            return Some(Event::Digests(time, users));
         }
         if let Some(start) = next_slot {
             (self.begun, self.had_rows, self.waiting) = (next_slot, false, false);
-            return Some(Cue::Slot(start));
+            return Some(Event::Slot(start));
         }
         let end = next_fault
             .into_iter()
@@ -111,7 +111,7 @@ impl<'a> Iterator for Timeline<'a> {
         let first = self.row;
         self.row += self.posts[first..].partition_point(|post| post.time < end);
         self.had_rows = true;
-        Some(Cue::Rows(first..self.row))
+        Some(Event::Rows(first..self.row))
     }
 }
 
@@ -120,7 +120,7 @@ mod tests {
     use testbed_model::{Action, NodeId, UserId, VideoId};
 
     use super::*;
-    use crate::Change;
+    use crate::fault::Change;
 
     fn posts(seconds: &[i64]) -> Vec<Post> {
         let post = |second: &i64| {
@@ -129,8 +129,8 @@ mod tests {
         seconds.iter().map(post).collect()
     }
 
-    fn slot(second: i64) -> Cue<'static> {
-        Cue::Slot(Time::from_secs(second))
+    fn slot(second: i64) -> Event<'static> {
+        Event::Slot(Time::from_secs(second))
     }
 
     #[test]
@@ -140,18 +140,18 @@ mod tests {
             time: Time::from_secs(second),
             change: Change::Crash(NodeId::Tracker),
         });
-        let cues: Vec<_> = Timeline::new(&posts, &faults, Span::from_secs(10), None).collect();
-        let crash = Cue::Faults(&faults[..1]);
+        let events: Vec<_> = Timeline::new(&posts, &faults, Span::from_secs(10), None).collect();
+        let crash = Event::Faults(&faults[..1]);
         assert_eq!(
-            cues,
+            events,
             [
                 slot(10),
-                Cue::Rows(0..1),
+                Event::Rows(0..1),
                 crash,
-                Cue::Rows(1..3),
+                Event::Rows(1..3),
                 slot(20),
                 slot(70),
-                Cue::Rows(3..4)
+                Event::Rows(3..4)
             ]
         );
     }
@@ -160,8 +160,8 @@ mod tests {
     fn digests_are_exchanged_at_the_end_of_each_period_that_had_rows() {
         let posts = posts(&[1, 3, 4, 9, 31]);
         let timeline = Timeline::new(&posts, &[], Span::from_secs(100), Some(Span::from_secs(4)));
-        let digests = |second| Cue::Digests(Time::from_secs(second), vec![UserId(0)]);
-        let rows = Cue::Rows;
+        let digests = |second| Event::Digests(Time::from_secs(second), vec![UserId(0)]);
+        let rows = Event::Rows;
         assert_eq!(
             timeline.collect::<Vec<_>>(),
             [
@@ -183,6 +183,6 @@ mod tests {
         let mut timeline = Timeline::new(&posts, &[], Span::from_secs(10), None);
         assert_eq!(timeline.nth(2), Some(slot(10)));
         timeline.set_waiting(true);
-        assert_eq!(timeline.collect::<Vec<_>>(), [slot(20), slot(70), Cue::Rows(1..2)]);
+        assert_eq!(timeline.collect::<Vec<_>>(), [slot(20), slot(70), Event::Rows(1..2)]);
     }
 }

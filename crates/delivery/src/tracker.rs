@@ -2,89 +2,133 @@
 
 use std::collections::BTreeMap;
 
-use testbed_model::{NodeId, RegionId, Time, UserId, VideoId, seed};
-use testbed_policy::{Replicas, grown};
+use rustc_hash::FxHashMap;
+use testbed_model::{NodeId, ObjectId, RegionId, ServerId, Time, UserId, seed};
+use testbed_policy::grown;
 
-use crate::{Digest, Holders, Locate, PeerChoice, Rules};
+use crate::message::{Digest, Holders, Locate, ServerList};
+use crate::rules::{PeerChoice, PeerRules, Rules};
 
 /// Odd, so that multiplying by it shuffles ids without collisions; and its inverse modulo 2³².
 const SHUFFLE: u32 = 0x9e37_79b1;
 const UNSHUFFLE: u32 = 0x0e8b_2f51;
+const _: () = assert!(SHUFFLE.wrapping_mul(UNSHUFFLE) == 1);
 
+/// The group of all peers, where their regions do not decide whom the tracker names.
 const ONE_GROUP: RegionId = RegionId(0);
 
 /// The directory of peers' and edges' contents.
 #[derive(Default)]
 pub struct Tracker {
-    /// By video, when each peer announced it. Peers are in shuffled order, so that starting at a
+    /// By video.
+    whole: Vec<Listing>,
+    parts: FxHashMap<ObjectId, Listing>,
+}
+
+/// Who holds one object.
+#[derive(Default)]
+struct Listing {
+    /// When each peer announced it, by group. Peers are in shuffled order, so that starting at a
     /// random point spreads the load whatever their ids and whenever they announced.
-    peers: Vec<BTreeMap<(RegionId, u32), Time>>,
-    edges: Replicas,
+    peers: BTreeMap<(RegionId, u32), Time>,
+    /// Sorted.
+    edges: ServerList,
+}
+
+impl Listing {
+    fn set_edge(&mut self, edge: ServerId, holds: bool) {
+        match (self.edges.binary_search(&edge), holds) {
+            (Err(position), true) => self.edges.insert(position, edge),
+            (Ok(position), false) => _ = self.edges.remove(position),
+            _ => {}
+        }
+    }
+
+    /// A group's peers with the times of their announcements, from a point in their order, and round.
+    fn peers_from(&self, group: RegionId, start: u32) -> impl Iterator<Item = (UserId, Time)> {
+        let key = move |position| (group, position);
+        let wrapped = std::iter::once_with(move || self.peers.range(key(0)..key(start)));
+        let entries = self.peers.range(key(start)..=key(u32::MAX)).chain(wrapped.flatten());
+        entries.map(|(&(_, position), &time)| (UserId(position.wrapping_mul(UNSHUFFLE)), time))
+    }
 }
 
 impl Tracker {
     /// Takes an announcement.
-    pub fn hear(&mut self, rules: &Rules, digest: &Digest) {
+    pub fn handle_digest(&mut self, rules: &Rules, digest: &Digest) {
         match digest.from {
-            NodeId::Edge(region) => crate::controller::apply(&mut self.edges, region, digest),
-            NodeId::Peer(user) => {
-                let key = (group(rules, user), user.0.wrapping_mul(SHUFFLE));
-                for video in &digest.removed {
-                    grown(&mut self.peers, video.index()).remove(&key);
+            NodeId::Edge(edge) => {
+                if digest.whole {
+                    let listings = self.whole.iter_mut().chain(self.parts.values_mut());
+                    listings.for_each(|listing| listing.set_edge(edge, false));
                 }
-                for video in &digest.added {
-                    grown(&mut self.peers, video.id.index()).insert(key, digest.time);
+                digest
+                    .removed
+                    .iter()
+                    .for_each(|object| self.listing(*object).set_edge(edge, false));
+                digest
+                    .added
+                    .iter()
+                    .for_each(|object| self.listing(object.id()).set_edge(edge, true));
+            }
+            NodeId::Peer(user) => {
+                let is_one_group = rules.peer.as_ref().is_some_and(draws_from_all);
+                let group = if is_one_group { ONE_GROUP } else { rules.homes[user.index()] };
+                let key = (group, user.0.wrapping_mul(SHUFFLE));
+                for object in &digest.removed {
+                    self.listing(*object).peers.remove(&key);
+                }
+                for object in &digest.added {
+                    self.listing(object.id()).peers.insert(key, digest.time);
                 }
             }
             _ => {}
         }
     }
 
-    /// Reads what a question about `video` will need, as [`testbed_policy::Cache::touch`] does.
-    pub fn touch(&self, video: VideoId) -> u32 {
-        let first = self.peers.get(video.index()).and_then(BTreeMap::first_key_value);
-        first.map_or(0, |((_, position), _)| *position) ^ self.edges.regions(video).len() as u32
-    }
-
-    /// Names every edge that holds the video, and if asked some online peers within reach.
+    /// Names every edge that holds the object, and if asked some online peers within reach.
     pub fn locate(&self, rules: &Rules, question: &Locate) -> Holders {
-        let Locate { from, time, row, video, peers } = *question;
-        let mut holders = Holders { edges: self.edges.regions(video).into(), ..Holders::default() };
+        let Locate { from, time, row, object, peers } = *question;
+        let listing = if object.is_whole() {
+            self.whole.get(object.video().index())
+        } else {
+            self.parts.get(&object)
+        };
+        let Some(listing) = listing else { return Holders::default() };
+        let mut holders = Holders { edges: listing.edges.clone(), ..Holders::default() };
         let Some(limits) = rules.peer.as_ref().filter(|_| peers) else { return holders };
-        let Some(announcers) = self.peers.get(video.index()) else { return holders };
-        let (home, start) = (rules.region(from), seed::mix(rules.seed, row.into()) as u32);
+
+        let home = rules.region(from);
+        let start = seed::mix(rules.seed, row.into()) as u32;
         let in_reach =
             |region| limits.reach_km >= Some(rules.geography.separation_km(home, region));
-        let in_group = |&region: &RegionId| {
-            let key = move |position| (region, position);
-            let wrapped = std::iter::once_with(move || announcers.range(key(0)..key(start)));
-            announcers.range(key(start)..=key(u32::MAX)).chain(wrapped.flatten())
+        let can_serve = |(user, announced)| {
+            (NodeId::Peer(user) != from && rules.is_online(user, announced, time)).then_some(user)
         };
-        let groups =
-            if draws_from_all(rules) { &[ONE_GROUP] } else { rules.geography.nearest_first(home) };
-        let groups = groups.iter().take_while(|group| draws_from_all(rules) || in_reach(**group));
-        let online = groups.flat_map(in_group).filter_map(|(&(_, position), &announced)| {
-            let user = UserId(position.wrapping_mul(UNSHUFFLE));
-            let is_eligible = NodeId::Peer(user) != from
-                && (!draws_from_all(rules) || in_reach(rules.homes[user.index()]))
-                && rules.is_online(user, announced, time);
-            is_eligible.then_some(user)
-        });
-        holders.peers.extend(online.take(limits.candidates));
+        if draws_from_all(limits) {
+            let near = listing
+                .peers_from(ONE_GROUP, start)
+                .filter(|(user, _)| in_reach(rules.homes[user.index()]));
+            holders.peers.extend(near.filter_map(can_serve).take(limits.candidates));
+        } else {
+            let regions =
+                rules.geography.nearest_first(home).iter().take_while(|region| in_reach(**region));
+            let near = regions.flat_map(|region| listing.peers_from(*region, start));
+            holders.peers.extend(near.filter_map(can_serve).take(limits.candidates));
+        }
         holders
+    }
+
+    fn listing(&mut self, object: ObjectId) -> &mut Listing {
+        if object.is_whole() {
+            grown(&mut self.whole, object.video().index())
+        } else {
+            self.parts.entry(object).or_default()
+        }
     }
 }
 
-/// Whether the tracker keeps each video's holders in one group, and not by region.
-fn draws_from_all(rules: &Rules) -> bool {
-    rules
-        .peer
-        .as_ref()
-        .is_some_and(|peer| peer.choice == PeerChoice::Any && peer.reach_km > Some(0.0))
+/// Within one region all are equally near, and looking there alone is quicker.
+fn draws_from_all(peer: &PeerRules) -> bool {
+    peer.choice == PeerChoice::Any && peer.reach_km > Some(0.0)
 }
-
-fn group(rules: &Rules, user: UserId) -> RegionId {
-    if draws_from_all(rules) { ONE_GROUP } else { rules.homes[user.index()] }
-}
-
-const _: () = assert!(SHUFFLE.wrapping_mul(UNSHUFFLE) == 1);

@@ -232,7 +232,7 @@ impl Log {
     fn node(&self, node: NodeId) -> Cow<'_, str> {
         match node {
             NodeId::Peer(user) => self.user(user),
-            NodeId::Edge(region) => self.geography.name(region).into(),
+            NodeId::Edge(server) => self.geography.name(server.region()).into(),
             _ => node.kind().into(),
         }
     }

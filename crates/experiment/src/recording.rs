@@ -93,7 +93,7 @@ fn facts(plan: &Plan) -> Facts {
     }
     let links = || {
         let degraded = plan.faults.iter().any(|fault| matches!(fault.change, Change::Degrade(_)));
-        let risky = |route: &testbed_model::Route| {
+        let risky = |route: &testbed_model::Link| {
             route.loss.0 > 0.0 || 4 * route.delay.micros() > plan.deadline.micros()
         };
         let unreliable = degraded || rules.network.routes.iter().any(risky);

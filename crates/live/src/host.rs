@@ -76,7 +76,7 @@ pub fn serve() -> io::Result<()> {
             report = tokio::select! {
                 order = orders.recv() => match order {
                     // Once the supervisor has gone, thousands of orders may still wait.
-                    Some(order) if !orders.is_closed() => host.obey(order)?,
+                    Some(order) if !orders.is_closed() => host.handle_orders(order)?,
                     _ => return Ok(()),
                 },
                 event = queue.recv() => match event {
@@ -108,7 +108,7 @@ fn listen(events: &mpsc::Sender<Event>) -> io::Result<mpsc::UnboundedReceiver<Or
 }
 
 impl Host {
-    fn obey(&mut self, order: Order) -> io::Result<Option<Report>> {
+    fn handle_orders(&mut self, order: Order) -> io::Result<Option<Report>> {
         match order {
             Order::Prepare(common, catalogue) => self.folder.prepare(&common, &catalogue)?,
             Order::Spawn(process, setup) => self.spawn(process, &setup).map_err(|error| {

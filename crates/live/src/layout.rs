@@ -36,8 +36,8 @@ pub struct Layout {
 }
 
 /// Servers first.
-pub fn nodes(plan: &Plan) -> impl Iterator<Item = NodeId> + use<> {
-    let edges = plan.rules.geography.ids().map(NodeId::Edge);
+pub fn nodes(plan: &Plan) -> impl Iterator<Item = NodeId> {
+    let edges = plan.rules.edge.servers.all().map(NodeId::Edge);
     let peers = (0..plan.rules.homes.len() as u32).map(UserId).map(NodeId::Peer);
     [NodeId::Controller, NodeId::Tracker, NodeId::Origin].into_iter().chain(edges).chain(peers)
 }

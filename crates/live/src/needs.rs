@@ -126,7 +126,9 @@ fn wall_time(plan: &Plan, nodes: u64, moved_bytes: f64) -> Duration {
     let a_row = if connects_ahead(plan) { ROW_SECONDS } else { COLD_ROW_SECONDS };
     let work = (rows * a_row + moved_bytes / BYTES_A_SECOND) / cores;
 
-    let to_origin = regions.clone().map(|region| rules.network.rtt(region, rules.origin).secs());
+    let to_origin = regions
+        .clone()
+        .map(|region| 2.0 * rules.network.backbone(region, rules.origin).delay.secs());
     let round_trip =
         to_origin.sum::<f64>() / regions.len() as f64 + 2.0 * rules.network.peer.delay.secs();
     let one_row = 4.0 * round_trip + 8.0 * moved_bytes / rows / rules.network.peer.up.0 as f64;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply};
-use testbed_model::{NodeId, Request, Time, UserId, VideoId};
+use testbed_model::{NodeId, ObjectId, Request, Time, UserId, VideoId};
 
 /// The longest wait for a call that sets off work: a row, or a notice with all that follows from it.
 pub const SETTLING: Duration = Duration::from_secs(30 * 60);
@@ -35,7 +35,7 @@ pub enum Call {
     Notice(Notice),
     Locate(Locate),
     /// To an edge, while the tracker is out of reach.
-    Holds(VideoId),
+    Holds(ObjectId),
     /// From a peer to its edge: answered once the edge has announced the copy that it made for it.
     Settle,
     /// From a replayer to the first node of a process, for this node of that process.

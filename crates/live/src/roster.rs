@@ -84,7 +84,7 @@ impl Folder {
     pub fn store(&self, member: Member) -> PathBuf {
         self.0.join(match member {
             Member::Node(NodeId::Peer(user)) => format!("peer-{}", user.0),
-            Member::Node(NodeId::Edge(region)) => format!("edge-{}", region.0),
+            Member::Node(NodeId::Edge(server)) => format!("edge-{}", server.region().0),
             _ => "unused".to_owned(),
         })
     }

@@ -29,7 +29,7 @@ id!(
     VideoId(u32)
 );
 id!(
-    /// A region, and its edge server.
+    /// A region.
     RegionId(u16)
 );
 id!(
@@ -37,13 +37,34 @@ id!(
     Category(u32)
 );
 
+/// One server of a region. [`NodeId`] says of which tier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ServerId {
+    pub(crate) region: RegionId,
+    pub(crate) number: u16,
+}
+
+impl ServerId {
+    /// The first server of a region.
+    #[inline]
+    pub const fn of(region: RegionId) -> Self {
+        Self { region, number: 0 }
+    }
+
+    /// Where it stands.
+    #[inline]
+    pub fn region(self) -> RegionId {
+        self.region
+    }
+}
+
 /// A participant in delivery.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum NodeId {
     Controller,
     Tracker,
     Origin,
-    Edge(RegionId),
+    Edge(ServerId),
     Peer(UserId),
 }
 

@@ -1,4 +1,13 @@
-//! Ids, units, geography, the social graph, posts and log records: what every other crate shares.
+//! What every other crate shares: ids, units, geography, the network, workloads and log records.
+//!
+//! Start with [`Workload`], which is everything that users do, and [`log`], which is everything that
+//! a run records. Three pairs are kept apart throughout:
+//!
+//! | This | Is not | Because |
+//! |---|---|---|
+//! | a [`Video`], which people share | an [`Object`], which caches hold | a video may have many parts |
+//! | a [`Region`] | a server, with its [`ServerId`] | a region may have several, or none |
+//! | a [`Link`] | a [`Path`] | a path crosses several, and faults change them |
 
 mod error;
 mod geography;
@@ -8,7 +17,10 @@ mod lineage;
 pub mod log;
 mod names;
 mod network;
+mod object;
+mod path;
 pub mod seed;
+mod server;
 mod settings;
 mod time;
 mod units;
@@ -17,10 +29,13 @@ mod workload;
 pub use error::{InputError, closest, one_of};
 pub use geography::{EARTH_RADIUS_KM, Geography, Place, Region};
 pub use graph::{Friendships, Graph};
-pub use ids::{Category, NodeId, RegionId, UserId, VideoId};
+pub use ids::{Category, NodeId, RegionId, ServerId, UserId, VideoId};
 pub use lineage::Tree;
 pub use names::Names;
-pub use network::{AccessLink, Network, Route};
+pub use network::{AccessLink, Endpoint, Link, Network};
+pub use object::{Object, ObjectId};
+pub use path::{Conditions, Degradation, LinkSchedule, Path};
+pub use server::Servers;
 pub use settings::{Parameter, Settings};
 pub use time::{Span, Time};
 pub use units::{Bytes, Kilometres, Rate, Share, Storage, Upload};

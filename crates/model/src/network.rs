@@ -1,64 +1,67 @@
-//! The network as numbers: a route between each two regions, and an access link for each node.
+//! The network's links as numbers: one between each two regions, and an access link for each node.
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Rate, RegionId, Share, Span};
+use crate::{NodeId, Rate, RegionId, Share, Span};
 
-/// One direction of the path between two regions, or within one.
+/// A node with its region.
+pub type Endpoint = (NodeId, RegionId);
+
+/// One direction of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Route {
+pub struct Link {
     /// One way.
     pub delay: Span,
     /// The standard deviation of a datagram's delay.
     pub jitter: Span,
+    /// The share of datagrams that it loses.
     pub loss: Share,
-    /// A limit for each sender on this route, beside its access link's.
+    /// A limit for each sender.
     pub rate: Option<Rate>,
 }
 
-/// The link between a node and its region's backbone.
+/// Both directions of the link between a node and its region's backbone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AccessLink {
     /// One way.
     pub delay: Span,
+    /// From the node.
     pub up: Rate,
+    /// To the node.
     pub down: Rate,
     /// The queue holds this much sending time; a datagram beyond it is dropped.
     pub queue: Span,
 }
 
-/// All links of a scenario.
+/// All links of a scenario, without faults. Results store it, so its fields keep their names.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Network {
-    /// Row by row: `routes[from * regions + to]`.
-    pub routes: Vec<Route>,
-    /// Every peer's link.
+    /// The backbone, row by row: `routes[from * regions + to]`.
+    pub routes: Vec<Link>,
+    /// Every peer's link, unless `peers` has one for its region.
     pub peer: AccessLink,
-    /// Each edge's link, by region.
+    /// Peers' links by region; empty if they are all alike.
+    #[serde(default)]
+    pub peers: Vec<AccessLink>,
+    /// The link of each edge server, by region.
     pub edges: Vec<AccessLink>,
     /// The link of the origin, and likewise of the tracker and of the controller.
     pub origin: AccessLink,
 }
 
 impl Network {
-    /// The path from one region to another.
+    /// The link from one region to another, or within one.
     #[inline]
-    pub fn route(&self, from: RegionId, to: RegionId) -> &Route {
+    pub fn backbone(&self, from: RegionId, to: RegionId) -> &Link {
         &self.routes[from.index() * self.edges.len() + to.index()]
-    }
-
-    /// The round trip between two regions, without access links.
-    #[inline]
-    pub fn rtt(&self, a: RegionId, b: RegionId) -> Span {
-        self.route(a, b).delay + self.route(b, a).delay
     }
 
     /// A node's access link.
     #[inline]
-    pub fn access(&self, node: crate::NodeId) -> &AccessLink {
+    pub fn access(&self, (node, region): Endpoint) -> &AccessLink {
         match node {
-            crate::NodeId::Peer(_) => &self.peer,
-            crate::NodeId::Edge(region) => &self.edges[region.index()],
+            NodeId::Peer(_) => self.peers.get(region.index()).unwrap_or(&self.peer),
+            NodeId::Edge(_) => &self.edges[region.index()],
             _ => &self.origin,
         }
     }

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use prefetch_index::prefetch_index;
 use serde::{Deserialize, Serialize};
 
 use crate::lineage::{self, Lineage};
@@ -239,14 +238,6 @@ impl Workload {
             parent,
             tree,
             is_first: self.first_rows[row / 64] >> (row % 64) & 1 == 1,
-        }
-    }
-
-    /// Starts to bring a row's video into the processor's cache, if there is such a row.
-    #[inline]
-    pub fn prefetch(&self, row: usize) {
-        if let Some(post) = self.posts.get(row) {
-            prefetch_index(&self.videos, post.video.index());
         }
     }
 

@@ -1,24 +1,24 @@
 //! A cache's contents and byte count. Its policy only chooses.
 
-use prefetch_index::prefetch_index;
-use testbed_model::{Video, VideoId};
+use testbed_model::{Category, Object, ObjectId, Video, VideoId};
 
+use crate::eviction::{Access, Eviction, Seat, Signal};
 use crate::index::SeatIndex;
-use crate::{Access, Eviction, Seat, Signal};
 
 /// Up to this many seats, a scan beats a hash table and costs no memory.
 const SCANNED_SEATS: usize = 16;
+
+/// The video of an empty seat. An `Option` would make each seat a quarter larger.
 const VACANT: VideoId = VideoId(u32::MAX);
 
-/// The videos that one node holds.
+/// The objects that one node holds.
 pub struct Cache {
     policy: Box<dyn Eviction>,
     free_bytes: u64,
     capacity: u64,
-    /// By seat; an empty seat has the id `VACANT`.
-    seats: Vec<Video>,
+    seats: Vec<Object>,
     index: Option<Box<Index>>,
-    /// Until there is an index, the [`bit`]s of the videos held: most misses need no scan.
+    /// Until there is an index, the [`bit`]s of the objects held: most misses need no scan.
     bits: u64,
 }
 
@@ -33,30 +33,25 @@ impl Cache {
         Self { policy, free_bytes: capacity, capacity, seats: Vec::new(), index: None, bits: 0 }
     }
 
-    /// Where the video is, if it is held. This is not a use.
+    /// Where the object is, if it is held. This is not a use.
     #[inline]
-    pub fn seat(&self, video: VideoId) -> Option<Seat> {
+    pub fn seat(&self, object: ObjectId) -> Option<Seat> {
         match &self.index {
-            Some(index) => index.seat_of.get(video),
-            None if self.bits & bit(video) == 0 => None,
-            None => self.scan_for(video),
+            Some(index) => index.seat_of.get(object),
+            None if self.bits & bit(object) == 0 => None,
+            None => self.scan_for(object),
         }
     }
 
-    /// Reads what a look-up of `video` would, and returns a number that depends on it. Doing this
-    /// for many look-ups in a row lets the processor wait for all their memory at once.
+    /// Tells the processor that `object` will soon be looked up. It changes nothing.
     #[inline]
-    pub fn touch(&self, video: VideoId) -> u32 {
-        match &self.index {
-            Some(index) => {
-                index.seat_of.prefetch(video);
-                0
-            }
-            None => self.seats.first().map_or(0, |held| held.id.0),
+    pub fn read_ahead(&self, object: ObjectId) {
+        if let Some(index) = &self.index {
+            index.seat_of.read_ahead(object);
         }
     }
 
-    /// Counts a use of the video in `seat`.
+    /// Counts a use of the object in `seat`.
     #[inline]
     pub fn hit(&mut self, seat: Seat, access: &Access) {
         self.policy.hit(seat, access);
@@ -68,26 +63,21 @@ impl Cache {
         self.policy.observe(signal);
     }
 
-    /// Stores a video that is not held, and passes each video that made room to `evicted`.
+    /// Stores an object that is not held, and passes each that made room to `evicted`.
     /// Returns false, with nothing evicted, if it is too large or the policy declines it.
     #[inline]
-    pub fn insert(&mut self, access: &Access, mut evicted: impl FnMut(Video)) -> bool {
-        let video = access.video;
-        if video.size > self.capacity || !self.policy.admits(access, video.size > self.free_bytes) {
+    pub fn insert(&mut self, access: &Access, mut evicted: impl FnMut(Object)) -> bool {
+        let size = access.object.size();
+        if size > self.capacity || !self.policy.admits(access, size > self.free_bytes) {
             return false;
         }
-        while video.size > self.free_bytes {
+        while size > self.free_bytes {
             let victim = self.policy.victim(access);
             evicted(self.remove(victim));
         }
-        let seat = self.occupy(video);
-        self.free_bytes -= video.size;
+        let seat = self.occupy(access.object);
+        self.free_bytes -= size;
         self.policy.insert(seat, access);
-        if self.index.is_some()
-            && let Some(next) = self.policy.likely_victim()
-        {
-            prefetch_index(&self.seats, next.index());
-        }
         true
     }
 
@@ -96,24 +86,24 @@ impl Cache {
     /// # Panics
     /// If the seat is empty, which is a fault in the policy that chose it.
     #[inline]
-    pub fn remove(&mut self, seat: Seat) -> Video {
-        let video = self.seats[seat.index()];
-        assert!(video.id != VACANT, "the eviction policy chose a seat that is empty");
-        self.seats[seat.index()].id = VACANT;
+    pub fn remove(&mut self, seat: Seat) -> Object {
+        let vacant = Object::whole(Video::new(VACANT, 0, Category(0)));
+        let object = std::mem::replace(&mut self.seats[seat.index()], vacant);
+        assert!(object.id().video() != VACANT, "the eviction policy chose a seat that is empty");
         if let Some(index) = &mut self.index {
-            index.seat_of.remove(video.id);
+            index.seat_of.remove(object.id());
             index.vacant.push(seat);
         } else {
-            self.bits = self.videos().fold(0, |bits, held| bits | bit(held.id));
+            self.bits = self.objects().fold(0, |bits, held| bits | bit(held.id()));
         }
-        self.free_bytes += video.size;
+        self.free_bytes += object.size();
         self.policy.remove(seat);
-        video
+        object
     }
 
-    /// The videos held, by seat.
-    pub fn videos(&self) -> impl Iterator<Item = Video> + '_ {
-        self.seats.iter().copied().filter(|video| video.id != VACANT)
+    /// The objects held, by seat.
+    pub fn objects(&self) -> impl Iterator<Item = Object> + '_ {
+        self.seats.iter().copied().filter(|object| object.id().video() != VACANT)
     }
 
     /// The bytes held.
@@ -123,44 +113,62 @@ impl Cache {
     }
 
     #[inline]
-    fn scan_for(&self, video: VideoId) -> Option<Seat> {
-        self.seats.iter().position(|held| held.id == video).map(|seat| Seat(seat as u32))
+    fn scan_for(&self, object: ObjectId) -> Option<Seat> {
+        self.seats.iter().position(|held| held.id() == object).map(|seat| Seat(seat as u32))
     }
 
     #[inline]
-    fn occupy(&mut self, video: Video) -> Seat {
+    fn occupy(&mut self, object: Object) -> Seat {
         let vacant = match &mut self.index {
             Some(index) => index.vacant.pop(),
-            None => self.scan_for(VACANT),
+            None => self.scan_for(ObjectId::whole(VACANT)),
         };
-        let seat = vacant.unwrap_or_else(|| self.add_seat(video));
-        self.seats[seat.index()] = video;
-        self.bits |= bit(video.id);
+        let seat = vacant.unwrap_or_else(|| self.add_seat(object));
+        self.seats[seat.index()] = object;
+        self.bits |= bit(object.id());
         if let Some(index) = &mut self.index {
-            index.seat_of.insert(video.id, seat);
+            index.seat_of.insert(object.id(), seat);
         }
         seat
     }
 
     /// Only when no seat is vacant.
-    fn add_seat(&mut self, video: Video) -> Seat {
+    fn add_seat(&mut self, object: Object) -> Seat {
         if self.seats.len() >= SCANNED_SEATS && self.seats.len().is_power_of_two() {
-            let seat_of = SeatIndex::of(self.seats.iter().map(|held| held.id));
+            let seat_of = SeatIndex::of(self.seats.iter().map(Object::id));
             self.index = Some(Box::new(Index { seat_of, vacant: Vec::new() }));
         }
-        crate::order::push_sparingly(&mut self.seats, video);
+        crate::order::push_sparingly(&mut self.seats, object);
         Seat(self.seats.len() as u32 - 1)
     }
 }
 
 #[inline]
-fn bit(video: VideoId) -> u64 {
-    1 << (video.0 % 64)
+fn bit(object: ObjectId) -> u64 {
+    1 << (object.video().0 % 64)
 }
 
 #[cfg(test)]
 mod tests {
+    use super::*;
     use crate::testing::{Bench, access};
+
+    #[test]
+    fn the_parts_of_a_video_are_held_and_counted_apart() {
+        let whole = access(0, 7, 1000);
+        for (policy, capacity) in [("lru", 8), ("arc", 8), ("s3-fifo", 100), ("w-tinylfu", 100)] {
+            let mut bench = Bench::edge(policy, capacity);
+            let part = |number| Object::part(whole.video, number, 2);
+            for number in 0..200 {
+                bench.request(&Access { object: part(number), ..whole });
+            }
+            assert_eq!(bench.cache.used_bytes(), capacity, "{policy}");
+            assert!(
+                bench.cache.seat(part(199).id()).is_some()
+                    && bench.cache.seat(whole.object.id()).is_none()
+            );
+        }
+    }
 
     #[test]
     fn a_large_video_evicts_as_many_as_it_needs() {

@@ -1,9 +1,9 @@
 //! What an eviction policy is told, and what it answers.
 
 use serde::{Deserialize, Serialize};
-use testbed_model::{Request, Span, Time, UserId, Video, VideoId};
+use testbed_model::{Object, Request, Span, Time, UserId, Video, VideoId};
 
-/// Where a cache keeps a video. Seats are numbered from 0 and reused, so a policy can keep its
+/// Where a cache keeps an object. Seats are numbered from 0 and reused, so a policy can keep its
 /// state in plain vectors and needs no hash table of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Seat(pub(crate) u32);
@@ -38,12 +38,6 @@ pub trait Eviction: Send {
 
     /// Something else that this node has learnt.
     fn observe(&mut self, _signal: &Signal) {}
-
-    /// A cheap guess at the next victim, which a large cache fetches from memory in good time.
-    #[doc(hidden)]
-    fn likely_victim(&self) -> Option<Seat> {
-        None
-    }
 }
 
 /// A use of a video at one cache.
@@ -56,6 +50,8 @@ pub struct Access {
     pub row: u32,
     /// The video.
     pub video: Video,
+    /// What the cache holds of it, with the key and the size that count there.
+    pub object: Object,
     /// When the propagation tree of the request began.
     pub tree_born: Time,
     /// Why the cache is involved.
@@ -67,13 +63,20 @@ impl Access {
     #[inline]
     pub fn of(request: &Request, cause: Cause) -> Self {
         let Request { time, row, video, tree, .. } = *request;
-        Self { time, row, video, tree_born: tree.born, cause }
+        Self { time, row, video, object: Object::whole(video), tree_born: tree.born, cause }
     }
 
     /// A use that no request stands behind.
     #[inline]
     pub fn unprompted(time: Time, row: u32, video: Video, cause: Cause) -> Self {
-        Self { time, row, video, tree_born: video.born, cause }
+        Self::of_object(time, row, Object::whole(video), cause)
+    }
+
+    /// A use of one object, whose propagation tree is as old as its video.
+    #[inline]
+    pub fn of_object(time: Time, row: u32, object: Object, cause: Cause) -> Self {
+        let video = object.video();
+        Self { time, row, video, object, tree_born: video.born, cause }
     }
 }
 
@@ -147,7 +150,7 @@ pub enum Tier {
 /// The cache that a policy is built for.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Site {
+pub struct CacheConfig {
     /// Peer or edge.
     pub tier: Tier,
     /// In bytes; `u64::MAX` if unlimited.
@@ -160,8 +163,8 @@ pub struct Site {
     pub foresight: Foresight,
 }
 
-impl Site {
-    /// A site with no knowledge of the future.
+impl CacheConfig {
+    /// A cache with no knowledge of the future.
     pub fn new(tier: Tier, capacity: u64, slot: Span, seed: u64) -> Self {
         Self { tier, capacity, slot, seed, foresight: Foresight::default() }
     }

@@ -1,8 +1,8 @@
-//! Finds a video's seat in a large cache.
+//! Finds an object's seat in a large cache.
 
 use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
-use testbed_model::VideoId;
+use testbed_model::ObjectId;
 
 use crate::Seat;
 
@@ -12,51 +12,57 @@ const TABLE_A_SEAT: usize = 32;
 /// A smaller cache's hash table stays in the processor's cache anyway.
 const FEWEST_TABLED: usize = 1024;
 
-/// Seats by video: a plain table for the low ids, and a hash table for the rest.
+/// Seats by object: a plain table for whole videos with low ids, and a hash table for the rest.
 #[derive(Default)]
 pub(crate) struct SeatIndex {
     table: Vec<u32>,
-    hashed: FxHashMap<VideoId, Seat>,
+    hashed: FxHashMap<ObjectId, Seat>,
 }
 
 impl SeatIndex {
-    /// An index of the videos in every seat, from seat 0.
-    pub fn of(videos: impl ExactSizeIterator<Item = VideoId>) -> Self {
-        let tabled = if videos.len() < FEWEST_TABLED { 0 } else { videos.len() * TABLE_A_SEAT };
+    /// An index of the objects in every seat, from seat 0.
+    pub fn of(objects: impl ExactSizeIterator<Item = ObjectId>) -> Self {
+        let tabled = if objects.len() < FEWEST_TABLED { 0 } else { objects.len() * TABLE_A_SEAT };
         let mut index = Self { table: vec![NONE; tabled], ..Self::default() };
-        (0..).zip(videos).for_each(|(seat, video)| index.insert(video, Seat(seat)));
+        (0..).zip(objects).for_each(|(seat, object)| index.insert(object, Seat(seat)));
         index
     }
 
     #[inline]
-    pub fn get(&self, video: VideoId) -> Option<Seat> {
-        match self.table.get(video.index()) {
+    pub fn get(&self, object: ObjectId) -> Option<Seat> {
+        match self.table.get(position(object)) {
             Some(&seat) => (seat != NONE).then_some(Seat(seat)),
-            None => self.hashed.get(&video).copied(),
+            None => self.hashed.get(&object).copied(),
         }
     }
 
-    /// Starts to bring a video's entry in the table into the processor's cache.
+    /// Starts to bring an object's entry in the table into the processor's cache.
     #[inline]
-    pub fn prefetch(&self, video: VideoId) {
-        if video.index() < self.table.len() {
-            prefetch_index(&self.table, video.index());
+    pub fn read_ahead(&self, object: ObjectId) {
+        if position(object) < self.table.len() {
+            prefetch_index(&self.table, position(object));
         }
     }
 
     #[inline]
-    pub fn insert(&mut self, video: VideoId, seat: Seat) {
-        match self.table.get_mut(video.index()) {
+    pub fn insert(&mut self, object: ObjectId, seat: Seat) {
+        match self.table.get_mut(position(object)) {
             Some(entry) => *entry = seat.0,
-            None => _ = self.hashed.insert(video, seat),
+            None => _ = self.hashed.insert(object, seat),
         }
     }
 
     #[inline]
-    pub fn remove(&mut self, video: VideoId) {
-        match self.table.get_mut(video.index()) {
+    pub fn remove(&mut self, object: ObjectId) {
+        match self.table.get_mut(position(object)) {
             Some(entry) => *entry = NONE,
-            None => _ = self.hashed.remove(&video),
+            None => _ = self.hashed.remove(&object),
         }
     }
+}
+
+/// Beyond any table for a part of a video.
+#[inline]
+fn position(object: ObjectId) -> usize {
+    if object.is_whole() { object.video().index() } else { usize::MAX }
 }

@@ -20,8 +20,8 @@ mod replicas;
 mod testing;
 
 pub use cache::Cache;
-pub use eviction::{Access, Advice, Cause, Eviction, Foresight, Seat, Signal, Site, Tier};
+pub use eviction::{Access, Advice, CacheConfig, Cause, Eviction, Foresight, Seat, Signal, Tier};
 pub use order::{Queue, Ranking, SeatMap};
-pub use placement::{Order, Orders, Placement, Servers, View};
+pub use placement::{EdgeLimits, Order, Orders, Placement, View};
 pub use registry::{About, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry};
 pub use replicas::{Replicas, grown};

@@ -50,16 +50,6 @@ pub trait Placement: Send {
     fn weight(&mut self, _video: VideoId, _region: RegionId, _view: &View) -> f64 {
         0.0
     }
-
-    /// Says that the weights of these videos will be asked for next.
-    #[doc(hidden)]
-    fn prepare_weights(&mut self, _videos: &[VideoId], _view: &View) {}
-
-    /// Reads what a request for `video` will need, as [`crate::Cache::touch`] does.
-    #[doc(hidden)]
-    fn touch(&self, _video: VideoId) -> u32 {
-        0
-    }
 }
 
 /// What the controller knows now.
@@ -87,7 +77,7 @@ pub struct View<'a> {
 
 /// The fixed part of a [`View`].
 #[derive(Clone, Debug, Default)]
-pub struct Servers {
+pub struct EdgeLimits {
     pub capacities: Vec<u64>,
     pub uploads: Vec<u64>,
     pub origin: RegionId,
@@ -102,9 +92,9 @@ impl<'a> View<'a> {
         users: &'a Population,
         friendships: &'a Friendships,
         replicas: &'a Replicas,
-        servers: &'a Servers,
+        limits: &'a EdgeLimits,
     ) -> Self {
-        let Servers { capacities, uploads, origin } = servers;
+        let EdgeLimits { capacities, uploads, origin } = limits;
         Self {
             now,
             slot,

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use testbed_model::{Column, InputError, Parameter, Settings, one_of};
 
-use crate::{Eviction, Placement, Site, Tier};
+use crate::{CacheConfig, Eviction, Placement, Tier};
 
 /// Builds a policy's state for one cache.
-pub type EvictionFactory = Box<dyn Fn(&Site) -> Box<dyn Eviction> + Send + Sync>;
+pub type EvictionFactory = Box<dyn Fn(&CacheConfig) -> Box<dyn Eviction> + Send + Sync>;
 
 type Prepare = Arc<dyn Fn(&Settings) -> Result<EvictionFactory, InputError> + Send + Sync>;
 type Build = Arc<dyn Fn(&Settings, u64) -> Result<Box<dyn Placement>, InputError> + Send + Sync>;
@@ -85,7 +85,7 @@ impl EvictionPolicy {
     pub fn new<E: Eviction + 'static>(
         name: &'static str,
         summary: &'static str,
-        build: fn(&Site) -> E,
+        build: fn(&CacheConfig) -> E,
     ) -> Self {
         Self::configured(name, summary, move |_| Ok(build))
     }
@@ -99,7 +99,7 @@ impl EvictionPolicy {
     ) -> Self
     where
         E: Eviction + 'static,
-        F: Fn(&Site) -> E + Send + Sync + 'static,
+        F: Fn(&CacheConfig) -> E + Send + Sync + 'static,
     {
         let prepare: Prepare = Arc::new(move |settings| {
             let build = prepare(settings)?;

@@ -2,7 +2,7 @@
 
 use testbed_model::{Category, Settings, Span, Time, Video, VideoId};
 
-use crate::{Access, Cache, Cause, Registry, Site, Tier};
+use crate::{Access, Cache, CacheConfig, Cause, Registry, Tier};
 
 /// The cache's own user asks for `video`, of `size` bytes, `seconds` into the trace.
 pub fn access(seconds: i64, video: u32, size: u64) -> Access {
@@ -17,21 +17,29 @@ pub struct Bench {
 
 impl Bench {
     pub fn edge(policy: &str, capacity: u64) -> Self {
-        Self::at(policy, &Site::new(Tier::Edge, capacity, Span::HOUR, 1), &Settings::default())
+        Self::at(
+            policy,
+            &CacheConfig::new(Tier::Edge, capacity, Span::HOUR, 1),
+            &Settings::default(),
+        )
     }
 
-    pub fn at(policy: &str, site: &Site, settings: &Settings) -> Self {
+    pub fn at(policy: &str, site: &CacheConfig, settings: &Settings) -> Self {
         let factory =
             Registry::builtin().eviction(policy, site.tier).unwrap().prepare(settings).unwrap();
         Self { cache: Cache::new(site.capacity, factory(site)) }
     }
 
+    pub fn seat(&self, video: VideoId) -> Option<crate::Seat> {
+        self.cache.seat(testbed_model::ObjectId::whole(video))
+    }
+
     /// A hit or an insertion; returns the videos evicted.
     pub fn request(&mut self, access: &Access) -> Vec<u32> {
         let mut evicted = Vec::new();
-        match self.cache.seat(access.video.id) {
+        match self.cache.seat(access.object.id()) {
             Some(seat) => self.cache.hit(seat, access),
-            None => _ = self.cache.insert(access, |video| evicted.push(video.id.0)),
+            None => _ = self.cache.insert(access, |gone| evicted.push(gone.video().id.0)),
         }
         evicted
     }
@@ -43,7 +51,7 @@ impl Bench {
 
     /// The videos held, sorted.
     pub fn held(&self) -> Vec<u32> {
-        let mut held: Vec<u32> = self.cache.videos().map(|video| video.id.0).collect();
+        let mut held: Vec<u32> = self.cache.objects().map(|held| held.video().id.0).collect();
         held.sort_unstable();
         held
     }

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use testbed_model::{Category, Settings, Span, Time, UserId, Video, VideoId};
+use testbed_model::{Category, Object, ObjectId, Settings, Span, Time, UserId, Video, VideoId};
 use testbed_policy::{
-    Access, Advice, Cache, Cause, EvictionPolicy, Foresight, Registry, Signal, Site, Tier,
+    Access, Advice, Cache, CacheConfig, Cause, EvictionPolicy, Foresight, Registry, Signal, Tier,
 };
 
 const VIDEOS: u32 = 40;
@@ -47,7 +47,7 @@ fn cache(
         settings.section(&format!("policy.{}", about.name)).with_defaults(&about.parameters)
     });
     let tier = if policy.runs_at(Tier::Edge) { Tier::Edge } else { Tier::Peer };
-    let mut site = Site::new(tier, capacity, Span::HOUR, 1);
+    let mut site = CacheConfig::new(tier, capacity, Span::HOUR, 1);
     if policy.about().clairvoyant {
         site.foresight = Foresight::new(videos.map(VideoId).zip(0..).collect());
     }
@@ -73,12 +73,13 @@ fn play(
     for (row, &(video, step)) in (0..).zip(steps) {
         let access = |cause| access(row, video, sizes[video as usize], cause);
         let Access { time, video: Video { id, size, .. }, .. } = access(Cause::Own);
-        let seat = cache.seat(id);
+        let seat = cache.seat(ObjectId::whole(id));
         assert_eq!(seat.is_some(), held.contains_key(&id), "{name}");
         match (step, seat) {
             (Step::Use(cause), Some(seat)) => cache.hit(seat, &access(cause)),
             (Step::Use(cause), None) => {
-                let evicted = |victim: Video| {
+                let evicted = |victim: Object| {
+                    let victim = victim.video();
                     assert_eq!(held.remove(&victim.id), Some(victim.size), "{name}");
                     victims.push(victim.id);
                 };
@@ -86,7 +87,7 @@ fn play(
                     held.insert(id, size);
                 }
             }
-            (Step::Drop, Some(seat)) => _ = held.remove(&cache.remove(seat).id),
+            (Step::Drop, Some(seat)) => _ = held.remove(&cache.remove(seat).video().id),
             (Step::Drop, None) => {}
             (Step::Refuse, _) => {
                 cache.observe(&Signal::Refused { access: access(Cause::User(UserId(3))), seat })
@@ -107,7 +108,8 @@ fn play(
 fn misses(policy: &EvictionPolicy, capacity: u64, videos: &[u32], settings: Settings) -> usize {
     let mut cache = cache(policy, capacity, videos.iter().copied(), settings);
     let misses = |&(row, &video): &(u32, &u32)| {
-        let (access, seat) = (access(row, video, 1, Cause::Own), cache.seat(VideoId(video)));
+        let (access, seat) =
+            (access(row, video, 1, Cause::Own), cache.seat(ObjectId::whole(VideoId(video))));
         match seat {
             Some(seat) => cache.hit(seat, &access),
             None => _ = cache.insert(&access, |_| {}),

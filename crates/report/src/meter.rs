@@ -167,7 +167,7 @@ impl<'a> Meter<'a> {
             self.backbone_bytes += bytes;
         }
         if let NodeId::Edge(edge) = source {
-            self.edges[edge.index()].send(bytes, !request.filled);
+            self.edges[edge.region().index()].send(bytes, !request.filled);
         }
         if let Some(timing) = &request.timing {
             self.timings.add(timing);
@@ -189,7 +189,7 @@ impl<'a> Meter<'a> {
         self.edges[transfer.to.index()].fetched += bytes;
         // What an edge sent for a fill is counted with the request.
         if !is_fill && let NodeId::Edge(edge) = source {
-            self.edges[edge.index()].send(bytes, false);
+            self.edges[edge.region().index()].send(bytes, false);
         }
     }
 
@@ -202,7 +202,7 @@ impl<'a> Meter<'a> {
             (NodeId::Edge(_), NodeEvent::Store) => self.edge_caches.stores += 1,
             (NodeId::Edge(_), NodeEvent::Evict) => self.edge_caches.evictions += 1,
             (NodeId::Edge(edge), NodeEvent::Upload | NodeEvent::UploadReserved) => {
-                self.saturation.upload(edge.index(), entry.time, entry.bytes)
+                self.saturation.upload(edge.region().index(), entry.time, entry.bytes)
             }
             _ => {}
         }

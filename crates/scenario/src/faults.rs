@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use testbed_delivery::{Change, Degradation, Fault};
+use testbed_delivery::{Change, Fault};
 use testbed_model::{
-    Friendships, InputError, NodeId, Parameter, RegionId, Settings, Share, Span, Time, UserId, seed,
+    Degradation, Friendships, InputError, NodeId, Parameter, RegionId, ServerId, Settings, Share,
+    Span, Time, UserId, seed,
 };
 
 use crate::{World, regions};
@@ -231,7 +232,7 @@ fn merged(mut periods: Vec<Period>) -> impl Iterator<Item = Period> {
 }
 
 fn crashing(table: &Settings, world: &World, seed: u64) -> Result<Vec<NodeId>, InputError> {
-    let (peer, edge) = (NodeId::Peer(UserId(0)), NodeId::Edge(RegionId(0)));
+    let (peer, edge) = (NodeId::Peer(UserId(0)), NodeId::Edge(ServerId::of(RegionId(0))));
     let roles = [peer, edge, NodeId::Tracker, NodeId::Controller].map(|node| (node.kind(), node));
     match table.choice("node", &roles)? {
         NodeId::Peer(_) if table.value("user").is_some() => {
@@ -254,7 +255,7 @@ fn crashing(table: &Settings, world: &World, seed: u64) -> Result<Vec<NodeId>, I
         }
         NodeId::Edge(_) => {
             only(table, "an edge's crash", &["node", "region"])?;
-            Ok(vec![NodeId::Edge(regions::named(table, "region", &world.geography)?)])
+            Ok(vec![NodeId::Edge(ServerId::of(regions::named(table, "region", &world.geography)?))])
         }
         node => {
             only(table, &format!("the {}'s crash", node.kind()), &["node"]).map(|()| vec![node])

@@ -1,7 +1,7 @@
 //! `[network]` and `[[link]]`: every route and access link as numbers.
 
 use testbed_model::{
-    AccessLink, Geography, InputError, Network, Parameter, Rate, RegionId, Route, Settings, Span,
+    AccessLink, Geography, InputError, Link, Network, Parameter, Rate, RegionId, Settings, Span,
 };
 use testbed_workload::read::NetworkFile;
 
@@ -35,14 +35,14 @@ pub fn network(
         let rtt = base.secs() + per_1000km.secs() * geography.separation_km(from, to) / 1000.0;
         let delay =
             file.and_then(|file| file.delays[position]).unwrap_or(Span::from_secs_f64(rtt / 2.0));
-        Route {
+        Link {
             delay,
             jitter,
             loss: file.and_then(|file| file.losses[position]).unwrap_or(loss),
             rate: None,
         }
     };
-    let mut routes: Vec<Route> =
+    let mut routes: Vec<Link> =
         geography.ids().flat_map(|from| geography.ids().map(move |to| route(from, to))).collect();
     for link in links {
         let (from, to) =
@@ -68,12 +68,13 @@ pub fn network(
     Ok(Network {
         routes,
         peer,
+        peers: Vec::new(),
         edges: (0..count).map(edge).collect(),
         origin: server((origin_rate, origin_rate)),
     })
 }
 
-fn amend(route: &mut Route, link: &Settings) -> Result<(), InputError> {
+fn amend(route: &mut Link, link: &Settings) -> Result<(), InputError> {
     let half = |rtt: Span| Span::from_micros(rtt.micros() / 2);
     route.delay = link.optional("rtt")?.map_or(route.delay, half);
     route.jitter = link.optional("jitter")?.unwrap_or(route.jitter);

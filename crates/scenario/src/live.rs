@@ -1,7 +1,9 @@
 //! The keys that only the live engine reads.
 
 use serde::{Deserialize, Serialize};
-use testbed_model::{InputError, NodeId, Parameter, Rate, Settings, Span, UserId, one_of};
+use testbed_model::{
+    InputError, NodeId, Parameter, Rate, ServerId, Settings, Span, UserId, one_of,
+};
 use toml::Value;
 
 use crate::World;
@@ -119,10 +121,12 @@ fn captured(settings: &Settings, world: &World) -> Result<Vec<NodeId>, InputErro
         Err("origin") => Ok(NodeId::Origin),
         Err("tracker") => Ok(NodeId::Tracker),
         Err("controller") => Ok(NodeId::Controller),
-        Ok(("edge", region)) => world.geography.find(region).map(NodeId::Edge).ok_or_else(|| {
-            let regions = world.geography.regions().iter().map(|region| region.name.as_str());
-            unknown(name, one_of(region, regions))
-        }),
+        Ok(("edge", region)) => {
+            world.geography.find(region).map(ServerId::of).map(NodeId::Edge).ok_or_else(|| {
+                let regions = world.geography.regions().iter().map(|region| region.name.as_str());
+                unknown(name, one_of(region, regions))
+            })
+        }
         Ok(("peer", user)) => {
             let position = world.workload.users.names.iter().position(|other| other == user);
             position

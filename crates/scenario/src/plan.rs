@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use serde::{Deserialize, Serialize};
 use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules};
 use testbed_model::{
-    Bytes, Column, InputError, Kilometres, RegionId, Settings, Share, Span, Storage, Upload,
-    Workload,
+    Bytes, Column, InputError, Kilometres, RegionId, Servers, Settings, Share, Span, Storage,
+    Upload, Workload,
 };
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
 
@@ -86,7 +86,10 @@ impl Plan {
         let catalogue =
             Catalogue { videos: workload.videos().len(), bytes: workload.catalogue_bytes(), slot };
         let of_policy = settings.iter().filter(|(key, _)| key.starts_with("policy."));
+        let mut warnings = Vec::new();
+        let faults = faults::schedule(&tables.faults, world, &mut warnings)?;
         let rules = Rules {
+            link_schedule: testbed_delivery::link_schedule(&faults),
             seed: *seed,
             slot,
             measured_from: first + settings.get::<Span>("warmup")?,
@@ -106,7 +109,6 @@ impl Plan {
                 of_policy.map(|(key, value)| (key.to_owned(), value.clone())).collect(),
             ),
         };
-        let mut warnings = Vec::new();
         if rules.measured_from > last {
             warnings.push(
                 "The warm-up is longer than the workload, so nothing is measured.".to_owned(),
@@ -121,7 +123,7 @@ impl Plan {
         };
         Ok(Self {
             engine: settings.choice("engine", &[("live", Engine::Live), ("sim", Engine::Sim)])?,
-            faults: faults::schedule(&tables.faults, world, &mut warnings)?,
+            faults,
             rules,
             workload: workload.clone(),
             payload,
@@ -286,6 +288,7 @@ fn edge_rules(
     ];
     let is_contended = upload.is_some() || live.order == ReplayOrder::Paced;
     Ok(EdgeRules {
+        servers: Servers::new(regions.iter().map(|_| 1)),
         placement: placement.about().name.to_owned(),
         eviction: eviction.about().name.to_owned(),
         storage: by_region(storage),

@@ -1,17 +1,19 @@
 //! The in-memory engine: the roles of `testbed_delivery`, with every message delivered at once.
 //!
-//! A run is deterministic. Its timings are a model, and no decision depends on them.
+//! It is for sweeps, many seeds and millions of users. A run is deterministic, and its download
+//! times are a model. Start at [`run`], which walks the timeline; `simulation.rs` passes the messages.
 
-mod stage;
-mod timing;
+mod paths;
+mod read_ahead;
+mod simulation;
 
-use testbed_delivery::{Cast, Cue, Timeline};
+use testbed_delivery::{Event, RoleFactory, Timeline};
 use testbed_model::InputError;
 use testbed_model::log::Sink;
 use testbed_policy::Registry;
 use testbed_scenario::{Monitor, Plan};
 
-use crate::stage::Stage;
+use crate::simulation::Simulation;
 
 /// Rows whose memory is read ahead together.
 const BATCH: usize = 64;
@@ -23,39 +25,30 @@ pub fn run(
     sink: &mut impl Sink,
     monitor: &Monitor,
 ) -> Result<(), InputError> {
-    let mut stage = Stage::new(plan, Cast::new(registry, &plan.rules)?, sink)?;
-    let mut timeline = Timeline::new(
-        plan.workload.posts(),
-        &plan.faults,
-        plan.rules.slot,
-        plan.rules.digest_period(),
-    );
+    let Plan { rules, workload, faults, .. } = plan;
+    let mut simulation = Simulation::new(plan, RoleFactory::new(registry, rules)?, sink)?;
+    let mut timeline = Timeline::new(workload.posts(), faults, rules.slot, rules.digest_period());
     let mut batch = Vec::with_capacity(BATCH);
-    while let Some(cue) = timeline.next().filter(|_| !monitor.is_stopped()) {
-        match cue {
-            Cue::Slot(start) => timeline.set_waiting(stage.begin_slot(start)),
-            Cue::Digests(time, users) => stage.exchange_digests(time, &users),
-            Cue::Faults(faults) => {
-                faults
-                    .iter()
-                    .try_for_each(|fault| stage.suffer(fault, timeline.next_row() as u32))?;
+    while let Some(event) = timeline.next().filter(|_| !monitor.is_stopped()) {
+        match event {
+            Event::Slot(start) => timeline.set_waiting(simulation.begin_slot(start)),
+            Event::Digests(time, users) => simulation.exchange_digests(time, &users),
+            Event::Faults(faults) => {
+                let row = timeline.next_row() as u32;
+                faults.iter().try_for_each(|fault| simulation.apply_fault(fault, row))?;
             }
-            Cue::Rows(rows) => {
+            Event::Rows(rows) => {
                 for first in rows.clone().step_by(BATCH).take_while(|_| !monitor.is_stopped()) {
                     batch.clear();
                     batch.extend(
-                        (first..rows.end.min(first + BATCH)).map(|row| plan.workload.request(row)),
+                        (first..rows.end.min(first + BATCH)).map(|row| workload.request(row)),
                     );
-                    stage.warm(&batch);
-                    for request in &batch {
-                        plan.workload.prefetch(request.row as usize + BATCH);
-                        stage.answer(request);
-                    }
+                    simulation.answer(&batch);
                     monitor.advance(batch.len() as u64);
                 }
             }
         }
     }
-    stage.finish();
+    simulation.finish();
     Ok(())
 }

@@ -8,9 +8,11 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::future::{LocalBoxFuture, join_all};
 use rustc_hash::FxHashMap;
-use testbed_delivery::{Cast, Controller, Digest, Edge, Effect, Notice, Outbox, Peer, Tracker};
+use testbed_delivery::{
+    Controller, Digest, Edge, Effect, Notice, Outbox, Peer, RoleFactory, Tracker,
+};
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Sink};
-use testbed_model::{NodeId, Video};
+use testbed_model::{NodeId, Object};
 use testbed_scenario::ReplayOrder;
 use tokio::task::JoinHandle;
 
@@ -52,10 +54,12 @@ impl Role {
         controller
     }
 
-    pub fn videos(&self) -> Vec<Video> {
+    pub fn objects(&self) -> Vec<Object> {
         match self {
-            Self::Peer(peer) => peer.videos(),
-            Self::Edge(edge) => edge.videos(),
+            Self::Peer(peer) => {
+                peer.cache().into_iter().flat_map(|cache| cache.objects()).collect()
+            }
+            Self::Edge(edge) => edge.cache().objects().collect(),
             _ => Vec::new(),
         }
     }
@@ -71,9 +75,9 @@ pub struct Out {
 impl Out {
     /// Takes out the digest that was to go to every friend.
     pub fn take_broadcast(&mut self) -> Option<Digest> {
-        let is_broadcast = |effect: &mut Effect| matches!(effect, Effect::TellFriends(_));
+        let is_broadcast = |effect: &mut Effect| matches!(effect, Effect::Broadcast(_));
         let effect = self.effects.extract_if(.., is_broadcast).next()?;
-        if let Effect::TellFriends(digest) = effect { Some(digest) } else { None }
+        if let Effect::Broadcast(digest) = effect { Some(digest) } else { None }
     }
 }
 
@@ -109,7 +113,7 @@ impl Actor {
     pub fn new(
         id: NodeId,
         part: Part,
-        cast: &Cast,
+        factory: &RoleFactory,
         world: Arc<Surroundings>,
         net: Net,
         store: Rc<Store>,
@@ -117,13 +121,13 @@ impl Actor {
     ) -> io::Result<Rc<Self>> {
         let role = match (id, part.knowledge) {
             (NodeId::Peer(user), Knowledge::Friends(friends)) => {
-                Role::Peer(cast.peer(user, &friends))
+                Role::Peer(factory.peer(user, &friends))
             }
-            (NodeId::Edge(region), Knowledge::Foresight(foresight)) => {
-                Role::Edge(Box::new(cast.edge(region, foresight)))
+            (NodeId::Edge(server), Knowledge::Foresight(foresight)) => {
+                Role::Edge(Box::new(factory.edge(server, foresight)))
             }
             (NodeId::Controller, Knowledge::Users(users)) => {
-                Role::Controller(Box::new(cast.controller(users).map_err(io::Error::other)?))
+                Role::Controller(Box::new(factory.controller(users).map_err(io::Error::other)?))
             }
             (NodeId::Tracker, _) => Role::Tracker(Tracker::default()),
             (NodeId::Origin, _) => Role::Origin,
@@ -138,7 +142,7 @@ impl Actor {
 
     fn restore(self: &Rc<Self>, Restart { crashed, now, row }: Restart) {
         let listed = self.store.videos().into_iter().map(|id| self.world.catalogue.get(id.index()));
-        let held: Vec<Video> = listed.flatten().map(|(video, _)| video).collect();
+        let held: Vec<Object> = listed.flatten().map(|(video, _)| Object::whole(video)).collect();
         tracing::info!(videos = held.len(), "restarted");
         self.act_quietly(|role, out| match role {
             Role::Peer(peer) => peer.restore(self.world.rules(), held, crashed, now, row, out),
@@ -198,7 +202,7 @@ impl Actor {
                     traffic.notice(to, &notice);
                     notices.push((to, notice));
                 }
-                Effect::TellFriends(digest) => {
+                Effect::Broadcast(digest) => {
                     let mut role = self.role.borrow_mut();
                     let friends = role.peer().friends();
                     traffic.broadcast(&digest, friends.len());

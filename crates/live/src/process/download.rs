@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use futures::future::join_all;
 use testbed_delivery::{Fetch, Holders, Locate, Reply, Search, Step};
 use testbed_model::log::{Refusal, Timing};
-use testbed_model::{NodeId, RegionId, VideoId};
+use testbed_model::{NodeId, ObjectId, ServerId};
 use testbed_net::Error;
 use testbed_scenario::{Payload, ReplayOrder};
 
@@ -34,12 +34,15 @@ impl Actor {
         loop {
             match download.search.next(rules) {
                 Step::Locate(question) => {
-                    download.search.located(rules, self.locate(question).await.as_ref());
+                    download.search.handle_holders(rules, self.locate(question).await.as_ref());
                 }
-                Step::Poll(video) => download.search.polled(rules, &self.poll(video).await),
+                Step::Poll(object) => {
+                    let holders = self.poll(&download.search, object).await;
+                    download.search.handle_poll(rules, &holders);
+                }
                 Step::Fetch(source) => {
                     let reply = self.fetch(source, &mut download, asked).await;
-                    download.search.replied(reply.unwrap_or_else(Reply::Refused));
+                    download.search.handle_reply(reply.unwrap_or_else(Reply::Refused));
                 }
                 Step::Done => return download,
             }
@@ -55,16 +58,15 @@ impl Actor {
         holders
     }
 
-    async fn poll(&self, video: VideoId) -> Vec<RegionId> {
+    async fn poll(&self, search: &Search, object: ObjectId) -> Vec<ServerId> {
         let rules = self.world.rules();
-        let ask = async |region| {
-            let answer = self.ask(NodeId::Edge(region), Call::Holds(video)).await;
+        let ask = async |edge| {
+            let answer = self.ask(NodeId::Edge(edge), Call::Holds(object)).await;
             let counted = answer.as_ref().map(|_| Holders::default());
             self.tally.borrow_mut().traffic.lookup(counted.as_ref());
-            (answer == Some(Answer::Flag(true))).then_some(region)
+            (answer == Some(Answer::Flag(true))).then_some(edge)
         };
-        let others = rules.geography.ids().filter(|region| *region != rules.region(self.id));
-        join_all(others.map(ask)).await.into_iter().flatten().collect()
+        join_all(search.other_edges(rules).map(ask)).await.into_iter().flatten().collect()
     }
 
     async fn ask(&self, to: NodeId, call: Call) -> Option<Answer> {
@@ -80,7 +82,7 @@ impl Actor {
     ) -> Result<Reply, Refusal> {
         let (fetch, common) = (*download.search.fetch(), &self.world.common);
         let (contact, want) = (self.world.contact(Member::Node(source)), Want::Video(fetch));
-        let (reply, mut body) = if self.may_be_filled(source) {
+        let (reply, mut body) = if self.may_be_filled(source, &fetch) {
             // The edge has deadlines of its own to sit out.
             let answer = self.net.fetch(contact, &want, SETTLING).await;
             answer
@@ -89,10 +91,10 @@ impl Actor {
         } else {
             self.wait(source, |patience| self.net.fetch(contact, &want, patience)).await?
         };
-        let size = common.payload.bytes(fetch.video.size);
+        let size = common.payload.bytes(fetch.object.size());
         match reply {
             Reply::Refused(reason) => return Err(reason),
-            _ if body.size() != size || !self.gate().passes_reply(source, &reply) => {
+            _ if body.size() != size || !self.gate().passes_reply(source, &fetch, &reply) => {
                 return Err(self.corrupt(source, &fetch));
             }
             _ => download.filled |= reply != Reply::Served,
@@ -106,7 +108,7 @@ impl Actor {
             player.receive(chunk.len() as u64, elapsed);
             assembly.push(chunk);
         }
-        let listed = self.world.catalogue.get(fetch.video.id.index());
+        let listed = self.world.catalogue.get(fetch.object.video().id.index());
         let verified = listed.and_then(|(_, hash)| assembly.verify(&hash));
         download.pieces = verified.ok_or_else(|| self.corrupt(source, &fetch))?;
         let (whole, millis) = (asked.elapsed(), |time: Duration| time.as_secs_f32() * 1e3);
@@ -118,15 +120,12 @@ impl Actor {
         Ok(reply)
     }
 
-    fn may_be_filled(&self, source: NodeId) -> bool {
-        let rules = self.world.rules();
-        rules.edge.fills
-            && source == NodeId::Edge(rules.region(self.id))
-            && self.world.way(self.id, source) != Way::Closed
+    fn may_be_filled(&self, source: NodeId, fetch: &Fetch) -> bool {
+        self.world.rules().may_fill(source, fetch) && self.world.way(self.id, source) != Way::Closed
     }
 
     fn corrupt(&self, source: NodeId, fetch: &Fetch) -> Refusal {
-        tracing::warn!(?source, video = fetch.video.id.0, "the bytes are not the video's");
+        tracing::warn!(?source, video = fetch.object.video().id.0, "the bytes are not the video's");
         Refusal::Corrupt
     }
 

@@ -1,7 +1,7 @@
 //! Who may say what to whom. Roles trust their input, so nothing reaches one that has not passed here.
 
 use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
-use testbed_model::{NodeId, RegionId, Request, Time, UserId, Video, VideoId};
+use testbed_model::{NodeId, Object, ObjectId, Request, ServerId, Time, UserId, Video, VideoId};
 
 use super::surroundings::Surroundings;
 use crate::protocol::{Call, Cue, Member, Want};
@@ -37,9 +37,9 @@ impl Gate<'_> {
             (Peer(_) | Edge(_), Tracker, Call::Locate(question)) => {
                 question.from == from
                     && self.is_moment(question.time, question.row)
-                    && self.has_video(question.video)
+                    && self.has_object(question.object)
             }
-            (Peer(_) | Edge(_), Edge(_), Call::Holds(video)) => self.has_video(*video),
+            (Peer(_) | Edge(_), Edge(_), Call::Holds(object)) => self.has_object(*object),
             (Peer(_), Edge(_), Call::Settle) => true,
             _ => false,
         }
@@ -62,14 +62,14 @@ impl Gate<'_> {
 
     pub fn passes_holders(&self, holders: &Holders) -> bool {
         holders.peers.iter().all(|user| self.has_user(*user) && Peer(*user) != self.own)
-            && holders.edges.iter().all(|region| self.has_region(*region))
+            && holders.edges.iter().all(|edge| self.has_edge(*edge))
     }
 
     /// Only a peer's own edge passes on a video, and only from a server.
-    pub fn passes_reply(&self, asked: NodeId, reply: &Reply) -> bool {
+    pub fn passes_reply(&self, asked: NodeId, fetch: &Fetch, reply: &Reply) -> bool {
         let Reply::Filled { source, .. } = *reply else { return true };
-        asked == Edge(self.world.rules().region(self.own))
-            && (source == Origin || matches!(source, Edge(region) if self.has_region(region)))
+        self.world.rules().may_fill(asked, fetch)
+            && (source == Origin || matches!(source, Edge(edge) if self.has_edge(edge)))
     }
 
     fn passes_cue(&self, cue: &Cue) -> bool {
@@ -93,8 +93,8 @@ impl Gate<'_> {
 
     fn is_digest(&self, digest: &Digest) -> bool {
         self.is_time(digest.time)
-            && digest.added.iter().all(|video| self.is_video(video))
-            && digest.removed.iter().all(|video| self.has_video(*video))
+            && digest.added.iter().all(|object| self.is_object(object))
+            && digest.removed.iter().all(|object| self.has_object(*object))
     }
 
     fn is_request(&self, request: &Request) -> bool {
@@ -107,17 +107,17 @@ impl Gate<'_> {
     }
 
     fn are_orders(&self, orders: &EdgeOrders) -> bool {
-        let EdgeOrders { time, row, advice, drops, copies, weights } = orders;
-        let mut advice = advice.iter().chain(copies.iter().flat_map(|copy| &copy.advice));
+        let EdgeOrders { time, row, advice, drops, pushes, weights } = orders;
+        let mut advice = advice.iter().chain(pushes.iter().flat_map(|push| &push.advice));
         let is_weight = |weight: f64| weight.is_finite() && weight > 0.0;
         self.is_moment(*time, *row)
             && advice.all(|advice| self.has_video(advice.video))
-            && drops.iter().all(|video| self.has_video(*video))
-            && copies.iter().all(|copy| {
-                self.is_video(&copy.video)
-                    && copy.weight.is_none_or(is_weight)
-                    && copy.before_row.is_none_or(|row| self.is_moment(*time, row))
-                    && copy.sources.iter().all(|from| self.has_region(*from))
+            && drops.iter().all(|object| self.has_object(*object))
+            && pushes.iter().all(|push| {
+                self.is_object(&push.object)
+                    && push.weight.is_none_or(is_weight)
+                    && push.before_row.is_none_or(|row| self.is_moment(*time, row))
+                    && push.sources.iter().all(|from| self.has_edge(*from))
             })
             && weights.iter().all(|(video, weight)| self.has_video(*video) && is_weight(*weight))
     }
@@ -126,7 +126,7 @@ impl Gate<'_> {
         fetch.from == from
             && self.is_moment(fetch.time, fetch.row)
             && self.is_time(fetch.tree_born)
-            && self.is_video(&fetch.video)
+            && self.is_object(&fetch.object)
             && !self.world.is_stale(fetch.time)
     }
 
@@ -151,7 +151,15 @@ impl Gate<'_> {
         user.index() < self.world.rules().homes.len()
     }
 
-    fn has_region(&self, region: RegionId) -> bool {
-        region.index() < self.world.rules().geography.regions().len()
+    fn is_object(&self, object: &Object) -> bool {
+        self.is_video(&object.video()) && *object == Object::whole(object.video())
+    }
+
+    fn has_object(&self, object: ObjectId) -> bool {
+        object.is_whole() && self.has_video(object.video())
+    }
+
+    fn has_edge(&self, edge: ServerId) -> bool {
+        self.world.rules().edge.servers.contains(edge)
     }
 }

@@ -19,7 +19,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use testbed_delivery::Cast;
+use testbed_delivery::RoleFactory;
 use testbed_model::NodeId;
 use testbed_net::{Inbox, Node};
 use testbed_policy::Registry;
@@ -128,14 +128,15 @@ impl Bound {
 
     fn start(self, registry: &Registry, notes: &Notes) -> io::Result<Actors> {
         let Self { world, members } = self;
-        let cast = Cast::new(registry, &world.common.rules).map_err(io::Error::other)?;
+        let factory = RoleFactory::new(registry, &world.common.rules).map_err(io::Error::other)?;
         let database = Database::new(world.folder.store(members[0].0.member), world.common.payload);
         let (mut actors, mut inboxes) = (BTreeMap::new(), Vec::new());
         for (part, net, inbox) in members {
             tracing::info!(member = ?part.member, address = %net.address(), "listening");
             if let Member::Node(id) = part.member {
                 let store = Store::open(database.clone(), format!("{id:?}"));
-                let actor = Actor::new(id, part, &cast, world.clone(), net, store, notes.clone())?;
+                let actor =
+                    Actor::new(id, part, &factory, world.clone(), net, store, notes.clone())?;
                 actors.insert(id, actor.clone());
                 inboxes.push((actor, inbox));
             } else {

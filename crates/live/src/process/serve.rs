@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::future::{join, join_all};
-use testbed_delivery::{Digest, EdgeOrders, Fetch, Notice, Reply, Verdict};
+use testbed_delivery::{Decision, Digest, EdgeOrders, Fetch, Notice, Reply};
 use testbed_model::log::{Record, Refusal, RequestRecord, Sink};
 use testbed_model::{NodeId, Request, Video, VideoId};
 use testbed_net::{Class, Error, FetchReply, Inbox, Incoming};
@@ -68,32 +68,26 @@ impl Actor {
     async fn answer(self: &Rc<Self>, sender: Member, call: Call) -> Answer {
         let rules = self.world.rules();
         match (sender, call) {
-            (_, Call::Notice(Notice::Digest(digest))) => {
-                let heard = self.act(Vec::new(), |role, out| match role {
-                    Role::Peer(peer) => peer.hear(rules, &digest, out),
-                    Role::Tracker(tracker) => tracker.hear(rules, &digest),
-                    other => other.controller().hear(rules, &digest, out),
-                });
-                heard.1.await;
+            (_, Call::Notice(Notice::Orders(orders))) => {
+                Box::pin(self.handle_orders(&orders)).await
             }
-            (_, Call::Notice(Notice::Answered(request, source))) => {
-                let heard = self.act(Vec::new(), |role, out| {
-                    role.controller().answered(rules, &request, source, out);
+            (_, Call::Notice(notice)) => {
+                let handled = self.act(Vec::new(), |role, out| match (role, &notice) {
+                    (Role::Peer(peer), Notice::Digest(digest)) => {
+                        peer.handle_digest(rules, digest, out)
+                    }
+                    (Role::Tracker(tracker), Notice::Digest(digest)) => {
+                        tracker.handle_digest(rules, digest)
+                    }
+                    (other, _) => other.controller().handle_notice(rules, &notice, out),
                 });
-                heard.1.await;
+                handled.1.await;
             }
-            (_, Call::Notice(Notice::NewVideo(request))) => {
-                let ordered = self.act(Vec::new(), |role, out| {
-                    role.controller().place_new_video(rules, &request, out)
-                });
-                ordered.1.await;
-            }
-            (_, Call::Notice(Notice::Orders(orders))) => Box::pin(self.obey(&orders)).await,
             (_, Call::Locate(question)) => {
                 return Answer::Holders(self.role.borrow_mut().tracker().locate(rules, &question));
             }
-            (_, Call::Holds(video)) => {
-                return Answer::Flag(self.role.borrow_mut().edge().holds(video));
+            (_, Call::Holds(object)) => {
+                return Answer::Flag(self.role.borrow_mut().edge().holds(object));
             }
             (Member::Node(peer), Call::Settle) => {
                 let announcing = self.fills.borrow_mut().remove(&peer);
@@ -129,8 +123,8 @@ impl Actor {
             }
             Cue::Resume { time, friends } => {
                 let resumed = self.act(Vec::new(), |role, out| match role {
-                    Role::Peer(peer) => peer.resume(rules, time, friends, out),
-                    Role::Edge(edge) => edge.resume(rules, time, out),
+                    Role::Peer(peer) => peer.resync(rules, time, friends, out),
+                    Role::Edge(edge) => edge.resync(rules, time, out),
                     _ => {}
                 });
                 resumed.1.await;
@@ -142,7 +136,8 @@ impl Actor {
 
     fn read_mail(self: &Rc<Self>, mail: &[Digest]) {
         self.act_quietly(|role, out| {
-            mail.iter().for_each(|digest| role.peer().hear(self.world.rules(), digest, out));
+            mail.iter()
+                .for_each(|digest| role.peer().handle_digest(self.world.rules(), digest, out));
         });
     }
 
@@ -152,8 +147,9 @@ impl Actor {
         self.act(Vec::new(), |role, out| role.peer().publish(rules, request, out)).1.await;
         let search = self.role.borrow_mut().peer().begin(rules, request);
         let Download { search, pieces, timing, filled } = self.download(search).await;
-        let edge = NodeId::Edge(rules.region(self.id));
-        let mut announced = filled.then(|| self.tell(edge, &Call::Settle));
+        let edge = rules.edge.servers.serving(rules.region(self.id), search.fetch().object.id());
+        let mut announced =
+            edge.filter(|_| filled).map(|edge| self.tell(NodeId::Edge(edge), &Call::Settle));
         join_all(announced.take_if(|_| self.is_serial())).await;
         let (relayed, sequel) = self.act(pieces, |role, out| {
             let record = role.peer().finish(rules, request, &search, out);
@@ -173,10 +169,10 @@ impl Actor {
         Answer::Post(digest, friends)
     }
 
-    async fn obey(self: &Rc<Self>, orders: &EdgeOrders) {
+    async fn handle_orders(self: &Rc<Self>, orders: &EdgeOrders) {
         let rules = self.world.rules();
         let (searches, sequel) =
-            self.act(Vec::new(), |role, out| role.edge().obey(rules, orders, out));
+            self.act(Vec::new(), |role, out| role.edge().handle_orders(rules, orders, out));
         let at_once = if self.is_serial() { 1 } else { PARALLEL_COPIES };
         let mut copies =
             futures::stream::iter(searches).map(|search| self.download(search)).buffered(at_once);
@@ -203,7 +199,7 @@ impl Actor {
             }
             Want::Video(fetch) => {
                 let (reply, pieces) = self.admit(&fetch).await;
-                (reply, fetch.video, pieces, self.class(&fetch))
+                (reply, fetch.object.video(), pieces, self.class(&fetch))
             }
         };
         let Some(pieces) = pieces else { return to.send(&reply, &[], None).await };
@@ -219,18 +215,18 @@ impl Actor {
 
     async fn admit(self: &Rc<Self>, fetch: &Fetch) -> (Reply, Option<Pieces>) {
         let rules = self.world.rules();
-        let verdict = self.act_quietly(|role, out| match role {
-            Role::Peer(peer) => peer.admit(rules, fetch, out),
-            Role::Edge(edge) => edge.admit(rules, fetch, out),
-            _ => Verdict::Serve,
+        let decision = self.act_quietly(|role, out| match role {
+            Role::Peer(peer) => peer.handle_fetch(rules, fetch, out),
+            Role::Edge(edge) => edge.handle_fetch(rules, fetch, out),
+            _ => Decision::Serve,
         });
-        match verdict {
-            Verdict::Serve => (
+        match decision {
+            Decision::Serve => (
                 Reply::Served,
-                Some(self.read(fetch.video).expect("the store has what the cache has")),
+                Some(self.read(fetch.object.video()).expect("the store has what the cache has")),
             ),
-            Verdict::Refuse(reason) => (Reply::Refused(reason), None),
-            Verdict::Fill => Box::pin(self.fill(fetch)).await,
+            Decision::Refuse(reason) => (Reply::Refused(reason), None),
+            Decision::Fill => Box::pin(self.fill(fetch)).await,
         }
     }
 
@@ -257,7 +253,8 @@ impl Actor {
     /// Where transfers contend, an edge shares its uplink by its reservations.
     fn class(&self, fetch: &Fetch) -> Option<Class> {
         let Role::Edge(edge) = &*self.role.borrow() else { return None };
-        let (id, weight) = (fetch.video.id.0.into(), edge.share(fetch.video.id, fetch.time));
+        let (id, weight) =
+            (fetch.object.video().id.0.into(), edge.share(fetch.object.video().id, fetch.time));
         (self.world.common.live.order == ReplayOrder::Paced).then_some(Class { id, weight })
     }
 
@@ -269,10 +266,11 @@ impl Actor {
         others.extend(reports.then_some(NodeId::Controller));
         let asks_for_peers = rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some());
         others
-            .extend((asks_for_peers || rules.geography.ids().len() > 1).then_some(NodeId::Tracker));
+            .extend((asks_for_peers || rules.edge.servers.count() > 1).then_some(NodeId::Tracker));
         match &*self.role.borrow() {
             Role::Peer(peer) => {
-                others.push(NodeId::Edge(rules.region(self.id)));
+                others
+                    .extend(rules.edge.servers.in_region(rules.region(self.id)).map(NodeId::Edge));
                 others.extend(peer.friends().iter().copied().map(NodeId::Peer));
             }
             Role::Edge(_) => {}
@@ -289,7 +287,7 @@ impl Actor {
         join_all(self.fills.take().into_values()).await;
         self.store.settle().await;
         let mut cached: Vec<VideoId> =
-            self.role.borrow().videos().iter().map(|video| video.id).collect();
+            self.role.borrow().objects().iter().map(|object| object.video().id).collect();
         cached.sort_unstable();
         assert_eq!(self.store.videos(), cached, "the store and the cache differ");
         if flush {

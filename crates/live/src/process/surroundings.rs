@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-use testbed_delivery::{Conditions, Rules};
-use testbed_model::{NodeId, RegionId, Time, Video, seed};
+use testbed_delivery::Rules;
+use testbed_model::{Conditions, NodeId, Time, Video, seed};
 use testbed_net::{Access, Config, Contact, Directory, Keypair, Path, PeerId, Route, RouteLimit};
 
 use crate::content::Hash;
@@ -69,7 +69,7 @@ impl Surroundings {
         config.largest_message = self.common.largest_message;
         config.capture = part.capture.clone();
         if let Member::Node(node) = part.member {
-            let link = self.rules().network.access(node);
+            let link = self.rules().network.access(self.rules().endpoint(node));
             config.access =
                 Some(Access { up: link.up.0, down: link.down.0, queue: link.queue.duration() });
             config.seed = seed::derive(self.rules().seed, &format!("link of {node:?}"));
@@ -105,7 +105,7 @@ impl Surroundings {
         for news in weather.bulletin.unread().expect("the bulletin stays readable") {
             match news {
                 News::Fault(fault) => {
-                    weather.conditions.apply(&fault.change);
+                    fault.change.apply(&mut weather.conditions);
                     weather.last_fault = Some(fault.time);
                 }
                 News::Delays(mut delays) => weather.delays = delays.swap_remove(self.host as usize),
@@ -120,15 +120,14 @@ impl Surroundings {
 
     pub fn way(&self, from: NodeId, to: NodeId) -> Way {
         let (rules, conditions) = (self.rules(), &self.weather().conditions);
-        let (near, far) = (rules.region(from), rules.region(to));
-        let route = |from: RegionId, to: RegionId| {
-            let planned = *rules.network.route(from, to);
-            (planned, conditions.route(from, to, planned))
+        let is_degraded = |from, to| {
+            let (from, to) = (rules.endpoint(from), rules.endpoint(to));
+            conditions.path(&rules.network, from, to)
+                != testbed_model::Path::new(&rules.network, from, to)
         };
-        let routes = [route(near, far), route(far, near)];
-        if !conditions.reaches(rules, from, to) || routes.iter().any(|(_, now)| now.loss.0 >= 1.0) {
+        if !rules.reaches(conditions, from, to) {
             Way::Closed
-        } else if routes.iter().any(|(planned, now)| planned != now) {
+        } else if is_degraded(from, to) || is_degraded(to, from) {
             Way::Degraded
         } else {
             Way::Clear
@@ -137,12 +136,12 @@ impl Surroundings {
 
     fn path(&self, from: NodeId, to: NodeId, host: u32) -> Path {
         let (rules, weather) = (self.rules(), self.weather());
-        let (network, near, far) = (&rules.network, rules.region(from), rules.region(to));
-        if !weather.conditions.connects(near, far) {
+        let far = rules.region(to);
+        let path = weather.conditions.path(&rules.network, rules.endpoint(from), (to, far));
+        if path.is_cut() {
             return Path::Cut;
         }
-        let route = weather.conditions.route(near, far, *network.route(near, far));
-        let delay = route.delay + network.access(from).delay + network.access(to).delay;
+        let (route, delay) = (path.backbone(), path.delay());
         let real = weather.delays.get(host as usize).copied().unwrap_or_default();
         Path::Shaped(Route {
             delay: delay.duration().saturating_sub(real),

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
 use testbed_model::log::{Record, Refusal, RequestRecord, SourceKind};
-use testbed_model::{RegionId, Time, UserId, VideoId};
+use testbed_model::{Object, ObjectId, RegionId, ServerId, Time, UserId, VideoId};
 use testbed_net::{Error, Keypair};
 use testbed_scenario::{Overrides, Plan, Scenario};
 
@@ -17,7 +17,7 @@ use crate::supervisor::{common, listing};
 
 const ANN: NodeId = NodeId::Peer(UserId(0));
 const BOB: NodeId = NodeId::Peer(UserId(1));
-const EDGE: NodeId = NodeId::Edge(RegionId(0));
+const EDGE: NodeId = NodeId::Edge(ServerId::of(RegionId(0)));
 const REPLAYER: Member = Member::Replayer(0);
 
 const SCENARIO: &str = r#"
@@ -150,7 +150,7 @@ fn a_false_sender_or_an_id_that_does_not_exist_reaches_no_role() {
         let true_fetch = Fetch {
             from: BOB,
             time,
-            video,
+            object: Object::whole(video),
             row: 1,
             user: Some(UserId(1)),
             tree_born: time,
@@ -165,15 +165,23 @@ fn a_false_sender_or_an_id_that_does_not_exist_reaches_no_role() {
             Fetch { time: late, ..true_fetch },
             Fetch { tree_born: Time::from_micros(i64::MIN), ..true_fetch },
             Fetch { row: 2, ..true_fetch },
-            Fetch { video: larger, ..true_fetch },
+            Fetch { object: Object::whole(larger), ..true_fetch },
         ] {
             assert!(!gate.passes_want(bob, &Want::Video(forged)), "{forged:?}");
         }
 
         let digest = |from, added, removed| {
-            let (added, removed) = ([added].into(), [VideoId(removed)][..].into());
-            let digest =
-                Digest { from, time, added, removed, whole: false, greeting: false, filled: false };
+            let (added, removed) =
+                ([Object::whole(added)].into(), [ObjectId::whole(VideoId(removed))][..].into());
+            let digest = Digest {
+                from,
+                time,
+                added,
+                removed,
+                whole: false,
+                wants_reply: false,
+                filled: false,
+            };
             gate.passes_call(bob, &Call::Notice(Notice::Digest(digest)))
         };
         assert!(digest(BOB, video, 0));
@@ -182,14 +190,20 @@ fn a_false_sender_or_an_id_that_does_not_exist_reaches_no_role() {
         let named = |user, region| {
             gate.passes_holders(&Holders {
                 peers: [UserId(user)][..].into(),
-                edges: [RegionId(region)][..].into(),
+                edges: [ServerId::of(RegionId(region))][..].into(),
             })
         };
         assert!(named(1, 0) && !named(2, 0) && !named(1, 1));
         let filled = |asked, source| {
-            gate.passes_reply(asked, &Reply::Filled { source, reason: Refusal::NotHeld })
+            gate.passes_reply(
+                asked,
+                &true_fetch,
+                &Reply::Filled { source, reason: Refusal::NotHeld },
+            )
         };
         assert!(filled(EDGE, NodeId::Origin));
-        assert!(!filled(BOB, NodeId::Origin) && !filled(EDGE, NodeId::Edge(RegionId(1))));
+        assert!(
+            !filled(BOB, NodeId::Origin) && !filled(EDGE, NodeId::Edge(ServerId::of(RegionId(1))))
+        );
     });
 }

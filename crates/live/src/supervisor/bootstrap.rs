@@ -150,7 +150,8 @@ impl Supervisor<'_, '_> {
                     let friends = again.map(|(_, friends)| friends).or(given);
                     Knowledge::Friends(friends.unwrap_or_default().to_vec())
                 }
-                Member::Node(NodeId::Edge(region)) => {
+                Member::Node(NodeId::Edge(server)) => {
+                    let region = server.region();
                     Knowledge::Foresight(plan.foresight().swap_remove(region.index()))
                 }
                 Member::Node(NodeId::Controller) => Knowledge::Users(users.clone()),

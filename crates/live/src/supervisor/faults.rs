@@ -15,21 +15,21 @@ use crate::protocol::{Cue, Member};
 
 impl Supervisor<'_, '_> {
     /// The faults of one instant. `row` is the next row of the trace.
-    pub(super) async fn suffer(&mut self, faults: &[Fault], row: u32) -> Result<(), Error> {
+    pub(super) async fn apply_faults(&mut self, faults: &[Fault], row: u32) -> Result<(), Error> {
         if self.memory.is_none() {
             self.measure_memory().await?;
         }
         self.deliver_all_mail().await?;
         if self.plan.live.order != ReplayOrder::Serial {
-            return self.suffer_together(faults, row, CUES_AT_ONCE).await;
+            return self.apply_together(faults, row, CUES_AT_ONCE).await;
         }
         for fault in faults {
-            self.suffer_together(std::slice::from_ref(fault), row, 1).await?;
+            self.apply_together(std::slice::from_ref(fault), row, 1).await?;
         }
         Ok(())
     }
 
-    async fn suffer_together(
+    async fn apply_together(
         &mut self,
         faults: &[Fault],
         row: u32,
@@ -37,7 +37,7 @@ impl Supervisor<'_, '_> {
     ) -> Result<(), Error> {
         self.kill(faults).await?;
         for fault in faults {
-            self.conditions.apply(&fault.change);
+            fault.change.apply(&mut self.conditions);
             fault.record().inspect(|record| self.log.record(&Record::Node(*record)));
         }
         self.announce(faults.iter().cloned().map(News::Fault).collect()).await?;
@@ -48,7 +48,9 @@ impl Supervisor<'_, '_> {
         }
 
         let mut resumers = BTreeMap::<NodeId, bool>::new();
-        for (node, friends) in faults.iter().flat_map(|fault| fault.resumers(&self.plan.rules)) {
+        for (node, friends) in
+            faults.iter().flat_map(|fault| fault.nodes_to_resync(&self.plan.rules))
+        {
             *resumers.entry(node).or_default() |= friends;
         }
         resumers.retain(|node, _| self.conditions.is_up(*node));

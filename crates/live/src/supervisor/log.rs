@@ -152,7 +152,8 @@ fn label(plan: &Plan, member: Member) -> Option<(usize, String)> {
         Member::Node(NodeId::Peer(user)) => {
             (user.index(), plan.workload.users.names.get(user.index()).into_owned())
         }
-        Member::Node(NodeId::Edge(region)) => {
+        Member::Node(NodeId::Edge(server)) => {
+            let region = server.region();
             (region.index(), plan.rules.geography.name(region).to_owned())
         }
         Member::Replayer(number) => (number as usize, number.to_string()),

@@ -16,9 +16,9 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt};
 use rustc_hash::FxHashMap;
-use testbed_delivery::{Conditions, Cue as Next, Timeline};
-use testbed_model::NodeId;
+use testbed_delivery::{Event as Next, Timeline};
 use testbed_model::log::{Fidelity, Record, Sink};
+use testbed_model::{Conditions, NodeId};
 use testbed_net::Contact;
 use testbed_scenario::{Monitor, Plan};
 use tokio::sync::mpsc;
@@ -130,7 +130,9 @@ impl Supervisor<'_, '_> {
                 Next::Digests(time, users) => {
                     self.exchange_digests(time, users, timeline.next_row()).await?
                 }
-                Next::Faults(faults) => self.suffer(faults, timeline.next_row() as u32).await?,
+                Next::Faults(faults) => {
+                    self.apply_faults(faults, timeline.next_row() as u32).await?
+                }
                 Next::Rows(rows) => self.replay(dependencies.schedule(rows), &mut clock).await?,
             }
         }

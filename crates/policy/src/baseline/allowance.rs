@@ -5,7 +5,7 @@
 //! the same size. Neither it nor its eviction rule depends on who served a download.
 
 use testbed_model::log::SourceKind;
-use testbed_model::{InputError, RegionId, Request, Settings, Video};
+use testbed_model::{InputError, ObjectId, RegionId, Request, Settings, Video};
 
 use crate::psar::{Advised, InfluenceAdvisor, Replication};
 use crate::replicas::grown;
@@ -92,16 +92,16 @@ impl Allowance {
                     edge.observe(&Signal::Advice {
                         time: real.now,
                         advice,
-                        seat: edge.seat(advice.video),
+                        seat: edge.seat(ObjectId::whole(advice.video)),
                     });
                 }
-                Order::Push(id) if edge.seat(id).is_some() => {}
+                Order::Push(id) if edge.seat(ObjectId::whole(id)).is_some() => {}
                 Order::Push(id) => {
                     let Some(video) = self.videos[id.index()] else { continue };
                     let cause = Cause::Push(self.advisor.advice(id, region, real));
                     let access = Access::unprompted(real.now, 0, video, cause);
-                    let stored =
-                        edge.insert(&access, |gone| self.replicas.set(region, gone.id, false));
+                    let stored = edge
+                        .insert(&access, |gone| self.replicas.set(region, gone.video().id, false));
                     self.replicas.set(region, id, stored);
                     copies += 1;
                 }

@@ -23,10 +23,6 @@ impl Eviction for Lru {
         self.0.oldest().expect("the cache is not empty")
     }
 
-    fn likely_victim(&self) -> Option<Seat> {
-        self.0.oldest()
-    }
-
     fn remove(&mut self, seat: Seat) {
         self.0.remove(seat);
     }

@@ -144,7 +144,7 @@ mod tests {
     /// Misses `video`, and then hears its rank. Returns the videos evicted.
     fn miss(bench: &mut Bench, video: u32, rank: f64) -> Vec<u32> {
         let evicted = bench.request(&access(0, video, 1));
-        let (advice, seat) = (Advice::new(VideoId(video), rank), bench.cache.seat(VideoId(video)));
+        let (advice, seat) = (Advice::new(VideoId(video), rank), bench.seat(VideoId(video)));
         bench.cache.observe(&Signal::Advice { time: Time::default(), advice, seat });
         evicted
     }

@@ -27,7 +27,7 @@ use self::demand::Demand;
 use self::planner::Planner;
 use self::purse::Purse;
 use self::tiers::ByTier;
-use crate::{EvictionPolicy, PlacementPolicy, Registry, Site};
+use crate::{CacheConfig, EvictionPolicy, PlacementPolicy, Registry};
 
 const SOURCE: &str = "this testbed";
 
@@ -65,7 +65,7 @@ fn eviction() -> EvictionPolicy {
     let summary = "Drops what is least likely to be asked for here, byte for byte.";
     EvictionPolicy::configured("forecast", summary, |settings| {
         let declines = settings.get("admission")?;
-        Ok(move |site: &Site| ByTier::new(site.tier, declines))
+        Ok(move |site: &CacheConfig| ByTier::new(site.tier, declines))
     })
     .source(SOURCE)
     .advisor(planner)

@@ -156,7 +156,7 @@ mod tests {
 
     fn friend_gains(bench: &mut Bench, friend: u32, video: u32) {
         let Access { time, video, .. } = access(0, video, 1);
-        let (friend, seat) = (UserId(friend), bench.cache.seat(video.id));
+        let (friend, seat) = (UserId(friend), bench.seat(video.id));
         bench.cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh: true });
     }
 

@@ -6,7 +6,7 @@ use testbed_model::{
     Span, Time, UserId, Video, VideoId, Workload, seed,
 };
 
-use crate::{Order, Orders, Placement, Registry, Replicas, Servers, View};
+use crate::{EdgeLimits, Order, Orders, Placement, Registry, Replicas, View};
 
 const REGIONS: u16 = 4;
 
@@ -38,7 +38,7 @@ fn play(backbone: f64, requests: &[Request]) -> Tally {
     let users = Population { homes: (0..REGIONS).map(RegionId).collect(), ..Default::default() };
     let unlimited = vec![u64::MAX; REGIONS.into()];
     let servers =
-        Servers { capacities: unlimited.clone(), uploads: unlimited, origin: RegionId(0) };
+        EdgeLimits { capacities: unlimited.clone(), uploads: unlimited, origin: RegionId(0) };
     let (friendships, mut replicas) = (Friendships::new(None), Replicas::default());
     let mut tally = Tally::default();
     for request in requests {

@@ -46,23 +46,23 @@ impl Arc {
 
 impl Eviction for Arc {
     fn admits(&mut self, incoming: &Access, _: bool) -> bool {
-        let video = incoming.video;
+        let object = incoming.object;
         if self.unit == 0 {
-            self.unit = video.size.max(1);
+            self.unit = object.size().max(1);
         }
         let [b1, b2] = self.b.each_ref().map(|ghosts| ghosts.bytes().max(1) as f64);
-        self.returning = self.b.iter_mut().position(|ghosts| ghosts.take(video));
+        self.returning = self.b.iter_mut().position(|ghosts| ghosts.take(object));
         let step = match self.returning {
             Some(ONCE) => (b2 / b1).max(1.0),
             Some(_) => -(b1 / b2).max(1.0),
             None => return true,
         };
-        self.p = (self.p + step * self.units(video.size)).clamp(0.0, self.units(self.capacity));
+        self.p = (self.p + step * self.units(object.size())).clamp(0.0, self.units(self.capacity));
         true
     }
 
     fn insert(&mut self, seat: Seat, access: &Access) {
-        self.t.insert(seat, access.video, if self.returning.is_some() { AGAIN } else { ONCE });
+        self.t.insert(seat, access.object, if self.returning.is_some() { AGAIN } else { ONCE });
         // |T1| + |B1| ≤ c, and all four lists together ≤ 2c.
         self.b[ONCE].trim(self.capacity - self.t.bytes(ONCE));
         let others = self.t.bytes(ONCE) + self.b[ONCE].bytes();
@@ -80,7 +80,7 @@ impl Eviction for Arc {
         let (first, second) = if too_long { (ONCE, AGAIN) } else { (AGAIN, ONCE) };
         let seat = self.t.oldest(first).or(self.t.oldest(second)).expect("the cache is not empty");
         let tenant = *self.t.tenant(seat);
-        self.b[self.t.segment(seat)].push(tenant.video, tenant.size);
+        self.b[self.t.segment(seat)].push(tenant.object, tenant.size);
         seat
     }
 

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 
 use testbed_model::{Parameter, VideoId};
 
-use crate::{Access, Eviction, EvictionPolicy, Foresight, Ranking, Seat, SeatMap, Site};
+use crate::{Access, CacheConfig, Eviction, EvictionPolicy, Foresight, Ranking, Seat, SeatMap};
 
 const NEVER: u32 = u32::MAX;
 
@@ -16,7 +16,7 @@ pub fn policy() -> EvictionPolicy {
     let summary = "Drops the video that its region will next ask for latest.";
     EvictionPolicy::configured("belady", summary, |settings| {
         let bypass = settings.get("bypass")?;
-        Ok(move |site: &Site| Belady {
+        Ok(move |site: &CacheConfig| Belady {
             foresight: site.foresight.clone(),
             bypass,
             ..Belady::default()
@@ -104,7 +104,8 @@ mod tests {
     fn victims(capacity: u64, bypass: bool, videos: &[u32], elsewhere: &[u32]) -> Vec<u32> {
         let rows = || videos.iter().copied().zip(0..);
         let foresight = Foresight::new(rows().map(|(video, row)| (VideoId(video), row)).collect());
-        let site = Site { foresight, ..Site::new(Tier::Edge, capacity, Span::HOUR, 1) };
+        let site =
+            CacheConfig { foresight, ..CacheConfig::new(Tier::Edge, capacity, Span::HOUR, 1) };
         let settings = Settings::default().with("policy.belady.bypass", bypass);
         let mut bench = Bench::at("belady", &site, &settings);
         rows()

@@ -28,7 +28,7 @@ impl Eviction for Gdsf {
 
     fn hit(&mut self, seat: Seat, access: &Access) {
         self.uses[seat] = self.uses[seat].saturating_add(1);
-        let bytes = access.video.size.max(1) as f64;
+        let bytes = access.object.size().max(1) as f64;
         let size = bytes / *self.unit.get_or_insert(bytes);
         self.priorities.set(seat, self.clock + f64::from(self.uses[seat]) / size);
     }

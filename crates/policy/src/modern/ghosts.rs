@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
-use testbed_model::{Video, VideoId};
+use testbed_model::{Object, ObjectId};
 
 /// One word until the first ghost: most peers never evict.
 #[derive(Default)]
@@ -13,13 +13,13 @@ pub struct Ghosts(Option<Box<List>>);
 struct List {
     /// A ghost that was taken stays here, and is told by its ticket.
     order: VecDeque<Ghost>,
-    tickets: FxHashMap<VideoId, u32>,
+    tickets: FxHashMap<ObjectId, u32>,
     next_ticket: u32,
     bytes: u64,
 }
 
 struct Ghost {
-    video: VideoId,
+    object: ObjectId,
     ticket: u32,
     size: u64,
 }
@@ -33,24 +33,24 @@ impl Ghosts {
 
     /// Remembers a video that is not among the ghosts.
     #[inline]
-    pub fn push(&mut self, video: VideoId, size: u64) {
+    pub fn push(&mut self, object: ObjectId, size: u64) {
         let List { order, tickets, next_ticket, bytes } = &mut **self.0.get_or_insert_default();
         if order.len() > 2 * tickets.len() {
-            order.retain(|ghost| tickets.get(&ghost.video) == Some(&ghost.ticket));
+            order.retain(|ghost| tickets.get(&ghost.object) == Some(&ghost.ticket));
         }
         *next_ticket = next_ticket.wrapping_add(1);
-        tickets.insert(video, *next_ticket);
-        order.push_back(Ghost { video, ticket: *next_ticket, size });
+        tickets.insert(object, *next_ticket);
+        order.push_back(Ghost { object, ticket: *next_ticket, size });
         *bytes += size;
     }
 
     /// Forgets a video, and says whether it was a ghost.
     #[inline]
-    pub fn take(&mut self, video: Video) -> bool {
+    pub fn take(&mut self, object: Object) -> bool {
         let Some(list) = &mut self.0 else { return false };
-        let found = list.tickets.remove(&video.id).is_some();
+        let found = list.tickets.remove(&object.id()).is_some();
         if found {
-            list.bytes -= video.size;
+            list.bytes -= object.size();
         }
         found
     }
@@ -62,9 +62,9 @@ impl Ghosts {
         while list.bytes > limit
             && let Some(ghost) = list.order.pop_front()
         {
-            match list.tickets.remove(&ghost.video) {
+            match list.tickets.remove(&ghost.object) {
                 Some(ticket) if ticket == ghost.ticket => list.bytes -= ghost.size,
-                Some(later) => _ = list.tickets.insert(ghost.video, later),
+                Some(later) => _ = list.tickets.insert(ghost.object, later),
                 None => {}
             }
         }
@@ -73,15 +73,17 @@ impl Ghosts {
 
 #[cfg(test)]
 mod tests {
+    use testbed_model::VideoId;
+
     use super::*;
     use crate::testing::access;
 
     #[test]
     fn a_ghost_that_returns_is_the_newest() {
-        let (mut ghosts, video) = (Ghosts::default(), |id| access(0, id, 2).video);
-        (1..=3).for_each(|id| ghosts.push(VideoId(id), 2));
+        let (mut ghosts, video) = (Ghosts::default(), |id| access(0, id, 2).object);
+        (1..=3).for_each(|id| ghosts.push(ObjectId::whole(VideoId(id)), 2));
         assert!(ghosts.take(video(1)));
-        ghosts.push(VideoId(1), 2);
+        ghosts.push(ObjectId::whole(VideoId(1)), 2);
         ghosts.trim(5);
         assert_eq!([1, 2, 3].map(|id| ghosts.take(video(id))), [true, false, true]);
         assert_eq!(ghosts.bytes(), 0);
@@ -91,8 +93,8 @@ mod tests {
     fn taken_ghosts_do_not_pile_up() {
         let mut ghosts = Ghosts::default();
         for _ in 0..100 {
-            ghosts.push(VideoId(1), 2);
-            ghosts.take(access(0, 1, 2).video);
+            ghosts.push(ObjectId::whole(VideoId(1)), 2);
+            ghosts.take(access(0, 1, 2).object);
         }
         assert_eq!(ghosts.0.unwrap().order.len(), 1);
     }

@@ -41,7 +41,7 @@ fn tuned(
     let settings = Settings::default().with(&format!("policy.{policy}.{key}"), value);
     crate::testing::Bench::at(
         policy,
-        &crate::Site::new(crate::Tier::Edge, capacity, Span::HOUR, 1),
+        &crate::CacheConfig::new(crate::Tier::Edge, capacity, Span::HOUR, 1),
         &settings,
     )
 }

@@ -13,7 +13,7 @@ use testbed_model::Parameter;
 use super::ghosts::Ghosts;
 use super::part;
 use super::segments::Segments;
-use crate::{Access, Eviction, EvictionPolicy, Seat, Site};
+use crate::{Access, CacheConfig, Eviction, EvictionPolicy, Seat};
 
 const SMALL: usize = 0;
 const MAIN: usize = 1;
@@ -25,7 +25,7 @@ pub fn policy() -> EvictionPolicy {
         let small = settings.within("small", 0.0..=1.0)?;
         let promote_after = settings.within("promote_after", 1..=MOST_USES)?;
         let filling = settings.get("fill_main")?;
-        Ok(move |site: &Site| {
+        Ok(move |site: &CacheConfig| {
             let small_bytes = part(site.capacity, small);
             S3Fifo {
                 segments: Segments::new(),
@@ -70,7 +70,7 @@ impl S3Fifo {
             let seat = self.segments.oldest(SMALL)?;
             let tenant = self.segments.tenant(seat);
             if tenant.uses < self.promote_after {
-                self.ghosts.push(tenant.video, tenant.size);
+                self.ghosts.push(tenant.object, tenant.size);
                 self.ghosts.trim(self.main_bytes);
                 return Some(seat);
             }
@@ -94,14 +94,14 @@ impl S3Fifo {
 
 impl Eviction for S3Fifo {
     fn admits(&mut self, incoming: &Access, _: bool) -> bool {
-        self.returning = self.ghosts.take(incoming.video);
+        self.returning = self.ghosts.take(incoming.object);
         true
     }
 
     fn insert(&mut self, seat: Seat, access: &Access) {
         let overflows = self.filling && self.segments.bytes(SMALL) >= self.small_bytes;
         let segment = if self.returning || overflows { MAIN } else { SMALL };
-        self.segments.insert(seat, access.video, segment);
+        self.segments.insert(seat, access.object, segment);
     }
 
     fn hit(&mut self, seat: Seat, _: &Access) {
@@ -115,10 +115,6 @@ impl Eviction for S3Fifo {
             return self.victim_in_main();
         }
         self.victim_in_small().unwrap_or_else(|| self.victim_in_main())
-    }
-
-    fn likely_victim(&self) -> Option<Seat> {
-        self.segments.oldest(SMALL)
     }
 
     fn remove(&mut self, seat: Seat) {

@@ -1,6 +1,6 @@
 //! A cache split into a few queues, each of which knows its bytes.
 
-use testbed_model::{Video, VideoId};
+use testbed_model::{Object, ObjectId};
 
 use crate::{Queue, Seat, SeatMap};
 
@@ -14,7 +14,7 @@ pub struct Segments<const N: usize> {
 /// The video in a seat.
 #[derive(Clone, Copy)]
 pub struct Tenant {
-    pub video: VideoId,
+    pub object: ObjectId,
     pub size: u64,
     /// For the policy to count in; 0 on arrival.
     pub uses: u8,
@@ -29,9 +29,10 @@ impl<const N: usize> Segments<N> {
 
     /// Adds a video as the newest of a segment.
     #[inline]
-    pub fn insert(&mut self, seat: Seat, video: Video, segment: usize) {
-        let Video { id, size, .. } = video;
-        self.tenants.set(seat, Tenant { video: id, size, uses: 0, segment: segment as u8 });
+    pub fn insert(&mut self, seat: Seat, object: Object, segment: usize) {
+        let size = object.size();
+        self.tenants
+            .set(seat, Tenant { object: object.id(), size, uses: 0, segment: segment as u8 });
         self.queues[segment].push(seat);
         self.bytes[segment] += size;
     }

@@ -40,10 +40,6 @@ impl Eviction for Sieve {
         }
     }
 
-    fn likely_victim(&self) -> Option<Seat> {
-        self.hand
-    }
-
     fn remove(&mut self, seat: Seat) {
         if self.hand == Some(seat) {
             self.hand = self.queue.newer(seat);

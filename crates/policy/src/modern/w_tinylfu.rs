@@ -10,11 +10,11 @@
 //! fixed size, but always holds the newest video.
 
 use rustc_hash::FxHashMap;
-use testbed_model::{Parameter, Video, VideoId};
+use testbed_model::{Object, ObjectId, Parameter};
 
 use super::part;
 use super::segments::Segments;
-use crate::{Access, Eviction, EvictionPolicy, Seat, Site};
+use crate::{Access, CacheConfig, Eviction, EvictionPolicy, Seat};
 
 const WINDOW: usize = 0;
 const PROBATION: usize = 1;
@@ -28,7 +28,7 @@ pub fn policy() -> EvictionPolicy {
     EvictionPolicy::configured("w-tinylfu", summary, |settings| {
         let window = settings.within("window", 0.0..=1.0)?;
         let sample = settings.within("sample", 1..=1000)?;
-        Ok(move |site: &Site| WTinyLfu {
+        Ok(move |site: &CacheConfig| WTinyLfu {
             segments: Segments::new(),
             capacity: site.capacity,
             window_bytes: part(site.capacity, window),
@@ -55,20 +55,20 @@ struct WTinyLfu {
 
 #[derive(Default)]
 struct History {
-    uses: FxHashMap<VideoId, u8>,
+    uses: FxHashMap<ObjectId, u8>,
     /// The bytes of the uses counted.
     counted: u64,
     period: u64,
 }
 
 impl History {
-    fn count(&mut self, video: Video) {
-        let uses = self.uses.entry(video.id).or_default();
+    fn count(&mut self, object: Object) {
+        let uses = self.uses.entry(object.id()).or_default();
         if *uses == MOST_USES {
             return;
         }
         *uses += 1;
-        self.counted = self.counted.saturating_add(video.size);
+        self.counted = self.counted.saturating_add(object.size());
         if self.counted >= self.period {
             self.counted /= 2;
             self.uses.retain(|_, uses| {
@@ -81,7 +81,7 @@ impl History {
 
 impl WTinyLfu {
     fn uses(&mut self, seat: Seat) -> u8 {
-        self.history.uses.get(&self.segments.tenant(seat).video).copied().unwrap_or(0)
+        self.history.uses.get(&self.segments.tenant(seat).object).copied().unwrap_or(0)
     }
 
     /// Moves a segment's oldest videos to probation until it has `limit` bytes, or only `keep`.
@@ -96,17 +96,17 @@ impl WTinyLfu {
 
 impl Eviction for WTinyLfu {
     fn admits(&mut self, incoming: &Access, _: bool) -> bool {
-        self.history.count(incoming.video);
+        self.history.count(incoming.object);
         true
     }
 
     fn insert(&mut self, seat: Seat, access: &Access) {
-        self.segments.insert(seat, access.video, WINDOW);
+        self.segments.insert(seat, access.object, WINDOW);
         self.demote(WINDOW, self.window_bytes, Some(seat));
     }
 
     fn hit(&mut self, seat: Seat, access: &Access) {
-        self.history.count(access.video);
+        self.history.count(access.object);
         if self.segments.segment(seat) == WINDOW {
             return self.segments.move_to(seat, WINDOW);
         }
@@ -121,7 +121,7 @@ impl Eviction for WTinyLfu {
         let (Some(candidate), Some(resident)) = (candidate, resident) else {
             return candidate.or(resident).expect("the cache is not empty");
         };
-        let pushed_out = self.segments.bytes(WINDOW) + incoming.video.size > self.window_bytes;
+        let pushed_out = self.segments.bytes(WINDOW) + incoming.object.size() > self.window_bytes;
         if pushed_out && self.uses(candidate) <= self.uses(resident) { candidate } else { resident }
     }
 

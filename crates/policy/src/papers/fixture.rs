@@ -8,7 +8,7 @@ use testbed_model::{
     Span, Time, UserId, Video, VideoId, Workload,
 };
 
-use crate::{Advice, Order, Orders, Placement, Registry, Replicas, Servers, Tier, View};
+use crate::{Advice, EdgeLimits, Order, Orders, Placement, Registry, Replicas, Tier, View};
 
 /// Regions lie on the equator at these longitudes.
 const LONGITUDES: [f64; 5] = [0.0, 15.0, 45.0, 90.0, 180.0];
@@ -103,7 +103,7 @@ impl Desk {
         event: impl FnOnce(&mut dyn Placement, &View, &mut Orders),
     ) -> Said {
         let Self { geography, users, friendships, replicas, .. } = self;
-        let servers = Servers::default();
+        let servers = EdgeLimits::default();
         let view = View::new(now, Span::HOUR, geography, users, friendships, replicas, &servers);
         let (mut orders, mut said) = (Orders::default(), Vec::new());
         event(&mut *self.policy, &view, &mut orders);

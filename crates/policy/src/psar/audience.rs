@@ -9,9 +9,6 @@ use testbed_model::{Request, Span, VideoId};
 
 use crate::replicas::grown;
 
-/// How many fit in a line of the processor's cache.
-const COHORTS_A_LINE: usize = 4;
-
 /// `z(τ)`, which is 0 beyond the horizon `N`.
 #[derive(Clone, Debug)]
 pub struct TemporalWeight(Vec<f64>);
@@ -77,21 +74,6 @@ impl GlobalAudience {
 
     fn cohorts(&self, video: VideoId) -> &[(i64, f64)] {
         self.cohorts.get(video.index()).map_or(&[], |cohorts| cohorts)
-    }
-
-    /// Reads a video's entry, as [`crate::Cache::touch`] does.
-    pub(crate) fn touch(&self, video: VideoId) -> u32 {
-        self.cohorts(video).len() as u32
-    }
-
-    /// Brings into the processor's cache what the indices of these videos will need.
-    pub(crate) fn warm(&self, videos: &[VideoId]) {
-        let mut read = videos.iter().fold(0, |read, video| read ^ self.touch(*video));
-        for video in videos {
-            let young = self.cohorts(*video).iter().rev().take(self.weight.0.len());
-            young.step_by(COHORTS_A_LINE).for_each(|(born, _)| read ^= *born as u32);
-        }
-        std::hint::black_box(read);
     }
 
     /// `e` for the slot with this number.

@@ -15,7 +15,7 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::{Category, Parameter, Span, UserId};
 
-use crate::{Access, Cause, Eviction, EvictionPolicy, Seat, SeatMap, Signal, Site, Tier};
+use crate::{Access, CacheConfig, Cause, Eviction, EvictionPolicy, Seat, SeatMap, Signal, Tier};
 
 /// Beyond this many seats, victims come from an index and not from a scan.
 const SCANNED_SEATS: usize = 32;
@@ -23,7 +23,7 @@ const SCANNED_SEATS: usize = 32;
 pub fn policy() -> EvictionPolicy {
     EvictionPolicy::configured("psar", "Drops the lowest local audience index.", |settings| {
         let (s, literal) = (settings.within("s", 0.0..=20.0)?, settings.get("literal")?);
-        Ok(move |site: &Site| LocalAudience::new(s, literal, site.slot))
+        Ok(move |site: &CacheConfig| LocalAudience::new(s, literal, site.slot))
     })
     .source(super::SOURCE)
     .only_at(Tier::Peer)

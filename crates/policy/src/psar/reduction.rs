@@ -87,10 +87,6 @@ impl Placement for InfluenceAdvisor {
     fn advice(&mut self, video: VideoId, region: RegionId, _: &View) -> Option<Advice> {
         Some(self.opinion(video, region))
     }
-
-    fn touch(&self, video: VideoId) -> u32 {
-        self.spread.size(video)
-    }
 }
 
 #[cfg(test)]

@@ -193,14 +193,4 @@ impl Placement for Replication {
             .entry(video)
             .or_insert_with(|| self.audience.index(video, view.slot_number()))
     }
-
-    fn prepare_weights(&mut self, videos: &[VideoId], _: &View) {
-        let unknown = videos.iter().filter(|video| !self.audiences.contains_key(video));
-        self.audience.warm(&unknown.copied().collect::<Vec<_>>());
-    }
-
-    fn touch(&self, video: VideoId) -> u32 {
-        let posters = self.videos.get(video.index()).map_or(0, |progress| progress.counted.0);
-        posters ^ self.spread.size(video) ^ self.audience.touch(video)
-    }
 }

@@ -125,7 +125,8 @@ impl<'a> DetailCollector<'a> {
     }
 
     fn journal(&mut self, entry: &NodeRecord) {
-        let NodeId::Edge(region) = entry.node else { return };
+        let NodeId::Edge(server) = entry.node else { return };
+        let region = server.region();
         self.map.journal(region, entry);
         let edge = &mut self.edges[region.index()];
         // Whole slots, since a reservation holds for its slot.

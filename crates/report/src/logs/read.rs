@@ -9,7 +9,7 @@ use testbed_model::log::{
     Sink, SourceKind, Timing, TransferKind, TransferRecord,
 };
 use testbed_model::{
-    Geography, InputError, Names, NodeId, RegionId, Time, UserId, VideoId, Workload,
+    Geography, InputError, Names, NodeId, RegionId, ServerId, Time, UserId, VideoId, Workload,
 };
 
 use super::layout::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
@@ -179,7 +179,7 @@ impl Reader<'_> {
         let node = match source_kind {
             SourceKind::Failed => None,
             SourceKind::Origin => Some(NodeId::Origin),
-            SourceKind::Edge => Some(NodeId::Edge(self.region(source)?)),
+            SourceKind::Edge => Some(NodeId::Edge(ServerId::of(self.region(source)?))),
             _ => Some(NodeId::Peer(UserId(self.users.id(source)))),
         };
         let playback = startup.optional(|startup| {
@@ -245,7 +245,7 @@ impl Reader<'_> {
         let singletons = [NodeId::Origin, NodeId::Tracker, NodeId::Controller];
         match kind.text {
             "peer" => Ok(NodeId::Peer(UserId(self.users.id(name)))),
-            "edge" => self.region(name).map(NodeId::Edge),
+            "edge" => self.region(name).map(ServerId::of).map(NodeId::Edge),
             _ => kind.read(|word| singletons.into_iter().find(|node| node.kind() == word)),
         }
     }

@@ -122,7 +122,7 @@ impl LineWriter<'_> {
     fn node<'t>(&self, node: NodeId, line: &'t mut CsvFile) -> &'t mut CsvFile {
         match node {
             NodeId::Peer(user) => self.user(user, line),
-            NodeId::Edge(region) => line.word(self.region(region)),
+            NodeId::Edge(server) => line.word(self.region(server.region())),
             _ => line.word(node.kind()),
         }
     }

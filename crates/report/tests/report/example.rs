@@ -8,8 +8,8 @@ use testbed_model::log::{
     Sink, SourceKind, Timing, TransferKind, TransferRecord,
 };
 use testbed_model::{
-    Action, Category, Geography, Population, Post, RegionId, Span, Time, UserId, Video, VideoId,
-    Workload,
+    Action, Category, Geography, Population, Post, RegionId, ServerId, Span, Time, UserId, Video,
+    VideoId, Workload,
 };
 use testbed_report::{RunContext, RunSummary, Summary, WorkloadSummary};
 
@@ -41,12 +41,12 @@ impl Example {
             (1, 1, 0, Some(0), SourceKind::Friend, first_user, None),
             (1, 2, 0, Some(1), SourceKind::Peer, first_user, None),
             (1, 3, 1, None, SourceKind::Origin, Some((Origin, A)), Some(NotHeld)),
-            (2, 4, 1, None, SourceKind::Edge, Some((Edge(C), C)), None),
-            (2, 2, 1, None, SourceKind::Edge, Some((Edge(C), C)), Some(Budget)),
+            (2, 4, 1, None, SourceKind::Edge, Some((Edge(ServerId::of(C)), C)), None),
+            (2, 2, 1, None, SourceKind::Edge, Some((Edge(ServerId::of(C)), C)), Some(Budget)),
             (2, 0, 0, None, SourceKind::Own, first_user, None),
             (2, 0, 1, None, SourceKind::Origin, Some((Origin, A)), Some(Evicted)),
             (2, 3, 0, None, SourceKind::Failed, None, Some(Unreachable)),
-            (2, 4, 0, None, SourceKind::Edge, Some((Edge(B), B)), Some(NotHeld)),
+            (2, 4, 0, None, SourceKind::Edge, Some((Edge(ServerId::of(B)), B)), Some(NotHeld)),
         ];
         let (mut posts, mut records) = (Vec::new(), Vec::new());
         for (row, (at, user, video, parent, source_kind, source, edge_refusal)) in (0..).zip(rows) {
@@ -138,7 +138,7 @@ fn transfers() -> impl Iterator<Item = Record> {
         (0, TransferKind::Push, None, 1, (Origin, A), A),
         (1, TransferKind::Push, None, 0, (Origin, A), B),
         (1, TransferKind::Fill, Some(3), 1, (Origin, A), C),
-        (2, TransferKind::Fill, Some(9), 0, (Edge(B), B), C),
+        (2, TransferKind::Fill, Some(9), 0, (Edge(ServerId::of(B)), B), C),
     ];
     copies.into_iter().map(|(at, kind, row, video, source, to)| {
         let (time, video, bytes) = (hour(at), VideoId(video), SIZES[video as usize]);
@@ -157,15 +157,22 @@ fn transfers() -> impl Iterator<Item = Record> {
 
 fn journals() -> impl Iterator<Item = Record> {
     let entries = [
-        (0, Edge(A), NodeEvent::Store, Some(1), None, 10),
-        (0, Edge(B), NodeEvent::Reserve, None, None, 99),
-        (1, Edge(A), NodeEvent::Evict, Some(1), None, 10),
-        (1, Edge(B), NodeEvent::Store, Some(0), None, 100),
-        (1, Edge(B), NodeEvent::Reserve, None, None, 80),
+        (0, Edge(ServerId::of(A)), NodeEvent::Store, Some(1), None, 10),
+        (0, Edge(ServerId::of(B)), NodeEvent::Reserve, None, None, 99),
+        (1, Edge(ServerId::of(A)), NodeEvent::Evict, Some(1), None, 10),
+        (1, Edge(ServerId::of(B)), NodeEvent::Store, Some(0), None, 100),
+        (1, Edge(ServerId::of(B)), NodeEvent::Reserve, None, None, 80),
         (1, Peer(UserId(0)), NodeEvent::Upload, Some(0), Some(Peer(UserId(2))), 100),
-        (2, Edge(B), NodeEvent::Reserve, None, None, 100),
-        (2, Edge(B), NodeEvent::UploadReserved, Some(0), Some(Edge(C)), 100),
-        (2, Edge(C), NodeEvent::Upload, Some(1), Some(Peer(UserId(4))), 10),
+        (2, Edge(ServerId::of(B)), NodeEvent::Reserve, None, None, 100),
+        (
+            2,
+            Edge(ServerId::of(B)),
+            NodeEvent::UploadReserved,
+            Some(0),
+            Some(Edge(ServerId::of(C))),
+            100,
+        ),
+        (2, Edge(ServerId::of(C)), NodeEvent::Upload, Some(1), Some(Peer(UserId(4))), 10),
         (2, testbed_model::NodeId::Tracker, NodeEvent::Down, None, None, 0),
     ];
     entries.into_iter().map(|(at, node, event, video, to, bytes)| {

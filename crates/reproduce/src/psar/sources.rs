@@ -95,7 +95,7 @@ mod tests {
             (SourceKind::Peer, peer),
             (SourceKind::Peer, peer),
             (SourceKind::Origin, NodeId::Origin),
-            (SourceKind::Edge, NodeId::Edge(RegionId(0))),
+            (SourceKind::Edge, NodeId::Edge(testbed_model::ServerId::of(RegionId(0)))),
         ];
         let mut sources = Sources::new(&workload);
         for (request, (source_kind, source)) in workload.requests().zip(served) {

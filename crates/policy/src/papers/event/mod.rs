@@ -87,7 +87,7 @@ mod tests {
     use testbed_model::{Span, Time, VideoId};
 
     use super::*;
-    use crate::Site;
+    use crate::CacheConfig;
     use crate::papers::fixture::settings;
     use crate::testing::{Bench, access};
 
@@ -128,7 +128,8 @@ mod tests {
     #[test]
     fn it_can_admit_everything() {
         let settings = settings("event", &[("admit", "all".into())]);
-        let mut bench = Bench::at("event", &Site::new(Tier::Edge, 2, Span::HOUR, 1), &settings);
+        let mut bench =
+            Bench::at("event", &CacheConfig::new(Tier::Edge, 2, Span::HOUR, 1), &settings);
         list(&mut bench, 1, true);
         assert_eq!(play(&mut bench, &[10, 20, 30, 40]), [20, 30]);
     }

@@ -9,7 +9,7 @@
 use testbed_model::seed;
 
 use super::lottery::Lottery;
-use crate::{Access, Cause, Eviction, Seat, SeatMap, Signal, Site};
+use crate::{Access, CacheConfig, Cause, Eviction, Seat, SeatMap, Signal};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Base {
@@ -44,11 +44,11 @@ impl Held {
 }
 
 impl Priority {
-    pub fn plain(base: Base, site: &Site) -> Self {
+    pub fn plain(base: Base, site: &CacheConfig) -> Self {
         Self { first_weight: Some(1.0), ..Self::weighted(base, site) }
     }
 
-    pub fn weighted(base: Base, site: &Site) -> Self {
+    pub fn weighted(base: Base, site: &CacheConfig) -> Self {
         let (held, order) = Default::default();
         Self { base, first_weight: None, random: site.seed, clock: 0, held, order }
     }
@@ -113,7 +113,7 @@ mod tests {
 
     fn weigh(bench: &mut Bench, video: u32, weight: f64) {
         let advice = Advice::new(VideoId(video), weight);
-        let seat = bench.cache.seat(advice.video);
+        let seat = bench.seat(advice.video);
         bench.cache.observe(&Signal::Advice { time: Time::default(), advice, seat });
     }
 

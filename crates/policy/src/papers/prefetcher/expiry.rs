@@ -182,7 +182,7 @@ impl Placement for Starts {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Site;
+    use crate::CacheConfig;
     use crate::papers::fixture::{Desk, settings};
     use crate::testing::{Bench, access};
 
@@ -192,7 +192,8 @@ mod tests {
     /// and thrice, and 4 at hour 10 and once.
     fn bench(policy: &str, threshold: &str) -> Bench {
         let settings = settings("prefetcher", &[("threshold", threshold.into())]);
-        let mut bench = Bench::at(policy, &Site::new(Tier::Edge, 5, Span::HOUR, 1), &settings);
+        let mut bench =
+            Bench::at(policy, &CacheConfig::new(Tier::Edge, 5, Span::HOUR, 1), &settings);
         for (hour, video, size, uses) in [(0, 1, 1, 3), (1, 2, 1, 2), (2, 3, 2, 3), (10, 4, 1, 1)] {
             (0..uses).for_each(|_| _ = bench.request(&access(hour * HOUR, video, size)));
         }
@@ -230,7 +231,7 @@ mod tests {
         assert_eq!(desk.view(26 * HOUR, 0, 2), [(3, advice)]);
 
         let mut bench = bench("cascade-lfu", "24h");
-        let (time, seat) = (Time::from_secs(26 * HOUR), bench.cache.seat(advice.video));
+        let (time, seat) = (Time::from_secs(26 * HOUR), bench.seat(advice.video));
         bench.cache.observe(&Signal::Advice { time, advice, seat });
         assert_eq!(bench.request(&access(26 * HOUR, 9, 1)), [1]);
     }

@@ -49,10 +49,10 @@ impl Eviction for Size {
 
     fn hit(&mut self, seat: Seat, access: &Access) {
         match self {
-            Self::Largest(sizes) => sizes.set(seat, Reverse(access.video.size)),
+            Self::Largest(sizes) => sizes.set(seat, Reverse(access.object.size())),
             Self::Aged { products, requests } => {
                 *requests += 1;
-                products.set(seat, access.video.size, *requests);
+                products.set(seat, access.object.size(), *requests);
             }
         }
     }
@@ -79,13 +79,13 @@ mod tests {
 
     use crate::papers::fixture::settings;
     use crate::testing::{Bench, access};
-    use crate::{Site, Tier};
+    use crate::{CacheConfig, Tier};
 
     #[test]
     fn the_two_definitions_differ() {
         // Sizes 3, 4 and 4, last used 3, 2 and 1 requests ago: the products are 9, 8 and 4.
         for (rule, victim) in [("largest", 2), ("size-age", 1)] {
-            let site = Site::new(Tier::Peer, 11, Span::HOUR, 1);
+            let site = CacheConfig::new(Tier::Peer, 11, Span::HOUR, 1);
             let mut bench = Bench::at("size", &site, &settings("size", &[("rule", rule.into())]));
             for (video, size) in [(1, 3), (2, 4), (3, 4)] {
                 bench.request(&access(0, video, size));

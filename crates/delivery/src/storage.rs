@@ -1,17 +1,16 @@
-//! What peers and edges both do with their cache: journal it, and describe it.
+//! What peers and edges both do with their cache: fill it, and journal its changes.
 
-use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Sink};
-use testbed_model::{NodeId, Time, Video};
+use testbed_model::{NodeId, Object, Time};
 use testbed_policy::{Access, Cache, Cause, Signal};
 
-use crate::{Digest, Fetch};
+use crate::message::{Digest, Fetch};
 
 #[inline]
 pub(crate) fn journal(
     node: NodeId,
     event: NodeEvent,
-    video: Video,
+    object: Object,
     time: Time,
     log: &mut impl Sink,
 ) {
@@ -20,40 +19,29 @@ pub(crate) fn journal(
         node,
         event,
         row: None,
-        video: Some(video.id),
+        video: Some(object.video().id),
         to: None,
-        bytes: video.size,
+        bytes: object.size(),
     };
     log.record(&Record::Node(record));
 }
 
 #[inline]
 pub(crate) fn journal_upload(node: NodeId, event: NodeEvent, fetch: &Fetch, log: &mut impl Sink) {
-    let Fetch { from, time, video, row, user, .. } = *fetch;
+    let Fetch { from, time, object, row, user, .. } = *fetch;
     let (row, to) = (user.map(|_| row), Some(from));
     log.record(&Record::Node(NodeRecord {
         time,
         node,
         event,
         row,
-        video: Some(video.id),
+        video: Some(object.video().id),
         to,
-        bytes: video.size,
+        bytes: object.size(),
     }));
 }
 
-/// A digest that says nothing yet.
-#[inline]
-pub(crate) fn no_change(from: NodeId, time: Time) -> Digest {
-    let (added, removed) = (SmallVec::new(), SmallVec::new());
-    Digest { from, time, added, removed, whole: false, greeting: false, filled: false }
-}
-
-pub(crate) fn whole_digest(node: NodeId, cache: &Cache, time: Time) -> Digest {
-    Digest { added: cache.videos().collect(), whole: true, ..no_change(node, time) }
-}
-
-/// Offers a video to the cache, and notes in `change` what came and went. Returns whether it came.
+/// Offers an object to the cache, and notes in `change` what came and went. Returns whether it came.
 #[inline]
 pub(crate) fn store(
     cache: &mut Cache,
@@ -64,11 +52,11 @@ pub(crate) fn store(
     let node = change.from;
     let stored = cache.insert(access, |gone| {
         journal(node, NodeEvent::Evict, gone, access.time, log);
-        change.removed.push(gone.id);
+        change.removed.push(gone.id());
     });
     if stored {
-        journal(node, NodeEvent::Store, access.video, access.time, log);
-        change.added.push(access.video);
+        journal(node, NodeEvent::Store, access.object, access.time, log);
+        change.added.push(access.object);
     }
     stored
 }
@@ -77,16 +65,16 @@ pub(crate) fn store(
 pub(crate) fn restore(
     node: NodeId,
     cache: &mut Cache,
-    mut held: Vec<Video>,
+    mut held: Vec<Object>,
     time: Time,
     row: u32,
     log: &mut impl Sink,
 ) {
-    held.sort_unstable_by_key(|video| video.id);
-    for video in held {
+    held.sort_unstable_by_key(Object::id);
+    for object in held {
         let mut evict = |gone| journal(node, NodeEvent::Evict, gone, time, log);
-        if !cache.insert(&Access::unprompted(time, row, video, Cause::Restart), &mut evict) {
-            evict(video);
+        if !cache.insert(&Access::of_object(time, row, object, Cause::Restart), &mut evict) {
+            evict(object);
         }
     }
 }
@@ -100,7 +88,7 @@ pub(crate) fn access(fetch: &Fetch) -> Option<Access> {
 
 #[inline]
 pub(crate) fn access_for(fetch: &Fetch, cause: Cause) -> Access {
-    let mut access = Access::unprompted(fetch.time, fetch.row, fetch.video, cause);
+    let mut access = Access::of_object(fetch.time, fetch.row, fetch.object, cause);
     access.tree_born = fetch.tree_born;
     access
 }
@@ -108,6 +96,6 @@ pub(crate) fn access_for(fetch: &Fetch, cause: Cause) -> Access {
 /// Tells the policy of a request that was turned away.
 pub(crate) fn note_refusal(cache: &mut Cache, fetch: &Fetch) {
     if let Some(access) = access(fetch) {
-        cache.observe(&Signal::Refused { access, seat: cache.seat(fetch.video.id) });
+        cache.observe(&Signal::Refused { access, seat: cache.seat(fetch.object.id()) });
     }
 }
