@@ -202,7 +202,7 @@ impl CsvFile {
             self.buffer.push(b'-');
         }
         self.integer(size / unit);
-        if size % unit != 0 {
+        if !size.is_multiple_of(unit) {
             self.end_cell_with(b'.');
             // The leading 1 keeps the fraction's leading zeros.
             self.word(itoa::Buffer::new().format(unit + size % unit)[1..].trim_end_matches('0'));
