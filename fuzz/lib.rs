@@ -19,8 +19,15 @@ fn with_file(bytes: &[u8], run: impl FnOnce(PathBuf, &Recipe)) {
 
 /// A trace that is accepted has rows, and each can be replayed.
 pub fn trace(bytes: &[u8]) {
+    trace_with(bytes, &[]);
+}
+
+/// The same, with these keys of `[workload]`.
+pub fn trace_with(bytes: &[u8], keys: &[(&str, &str)]) {
     with_file(bytes, |path, recipe| {
-        if let Ok(workload) = read::trace(&path, None, None, recipe) {
+        let set = |settings: Settings, (key, value): &(&str, &str)| settings.with(key, *value);
+        let settings = &keys.iter().fold(recipe.settings.clone(), set);
+        if let Ok(workload) = read::trace(&path, None, None, &Recipe { settings, ..*recipe }) {
             assert!(!workload.posts().is_empty());
             for request in workload.requests() {
                 assert!(

@@ -107,3 +107,39 @@ fn an_import_without_regions_runs_in_any_scenario() {
     }
     sandbox.refuse(&["import", "cascade-lines", "lines.txt"], &["trace.csv", "not overwritten"]);
 }
+
+#[test]
+fn memory_follows_the_rows_that_are_kept() {
+    // 120 MB of log, of which one line is kept, in 64 MiB of memory.
+    let line = |day| {
+        let agent = "x".repeat(20_000);
+        format!(
+            "a - - [0{day}/Jan/2020:00:00:00 +0000] \"GET /v HTTP/1.1\" 200 9 \"-\" \"{agent}\"\n"
+        )
+    };
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", SCENARIO).write("friends", FRIENDS);
+    sandbox.write("posts", line(1).repeat(6000) + &line(2));
+    let outcome = std::process::Command::new("sh")
+        .args(["-c", "ulimit -d 65536 && exec \"$@\"", "sh", env!("CARGO_BIN_EXE_testbed")])
+        .args(["check", "s.toml", "--set", "workload.from=2020-01-02"])
+        .current_dir(sandbox.path(""))
+        .output()
+        .unwrap();
+    let text =
+        [outcome.stdout, outcome.stderr].map(|bytes| String::from_utf8(bytes).unwrap()).concat();
+    assert!(text.contains("outside `from` and `until`, skipped: 6000"), "{text}");
+}
+
+#[test]
+fn a_run_says_how_it_read_the_times_and_warns_of_what_it_skipped() {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", SCENARIO).write("friends", FRIENDS);
+    sandbox.write("posts/part-0", POSTS).write("posts/part-1", ",d,v,北京\n");
+    let skip = "workload.incomplete_rows=skip";
+    let outcome = sandbox.testbed(&["run", "s.toml", "--engine", "sim", "--set", skip]);
+    let text = outcome.stdout + &outcome.stderr;
+    let words = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(words.contains("they span 1.5 s"), "{text}");
+    assert!(words.to_lowercase().contains("warning: posts: 25.0% of 4 records"), "{text}");
+}

@@ -3,11 +3,13 @@
 use encoding_rs::{DecoderResult, Encoding, GB18030, UTF_8, UTF_16BE, UTF_16LE};
 use testbed_model::{InputError, Settings};
 
+use super::foreign;
 use super::notes::Notes;
 
 /// The encoding that the user named, and how they would name one.
 #[derive(Clone, Copy)]
 pub struct Charset {
+    /// `None` where it is to be detected.
     pub named: Option<&'static Encoding>,
     /// The scenario key or the flag, for messages.
     pub option: Option<&'static str>,
@@ -23,6 +25,7 @@ impl Charset {
         Self::labelled(label.as_deref(), option).map_err(|error| error.for_key(option))
     }
 
+    /// The encoding of this name, if one is given.
     pub fn labelled(label: Option<&str>, option: &'static str) -> Result<Self, InputError> {
         let find = |label: &str| {
             Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
@@ -41,33 +44,120 @@ impl Charset {
 
 /// The text, with no byte-order mark, and `\n` for every line end.
 pub fn decode(bytes: Vec<u8>, charset: Charset, notes: &mut Notes) -> Result<String, InputError> {
-    let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
-    let text = match marked.or(charset.named).or_else(|| unmarked_utf16(&bytes)) {
-        Some(encoding) => strictly(&bytes, encoding),
-        None => String::from_utf8(bytes).or_else(|error| {
-            let bytes = error.as_bytes();
-            let text = strictly(bytes, GB18030).ok().filter(|_| looks_chinese(bytes));
-            text.inspect(|_| {
-                notes.add(format!("read as GB18030; if it is not, {}", charset.cure()))
-            })
-            .ok_or_else(|| undecodable(&bytes[..error.utf8_error().valid_up_to()], UTF_8))
-        }),
-    };
-    let mut text = text.map_err(|error| error.cure(charset.cure()))?;
-    if text.contains('\0') {
-        return Err(InputError::new("this is not a text file: it holds zero bytes")
-            .cure("check the path; if it is text, save it as UTF-8"));
-    }
-    // Files that were joined with `cat` have marks in the middle too.
-    if !text.is_ascii() && text.contains('\u{feff}') {
-        text = text.replace('\u{feff}', "");
-    }
-    if text.contains('\r') {
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-    }
-    // DOS tools end a file with Ctrl-Z.
-    text.truncate(text.trim_end_matches('\x1a').len());
+    let mut decoder = Decoder::new(charset, &bytes);
+    let mut text = String::new();
+    decoder.push(&bytes, true, &mut text)?;
+    decoder.finish(notes);
     Ok(text)
+}
+
+/// Does what [`decode`] does, a piece at a time.
+pub struct Decoder {
+    charset: Charset,
+    /// `None` while the file has no mark and every byte has been ASCII.
+    chosen: Option<encoding_rs::Decoder>,
+    is_guessed: bool,
+    /// What to say if decoding fails, where the file's start does not look like text.
+    binary: Option<InputError>,
+    /// The end of the last piece, whose meaning depends on what follows.
+    held: String,
+    lines: u64,
+}
+
+impl Decoder {
+    /// For a file that starts with `head`.
+    pub fn new(charset: Charset, head: &[u8]) -> Self {
+        let marked = Encoding::for_bom(head).map(|(encoding, _)| encoding);
+        let encoding = marked.or(charset.named).or_else(|| unmarked_utf16(head));
+        let is_utf16 = encoding.is_some_and(|known| known == UTF_16LE || known == UTF_16BE);
+        // The mark of UTF-32 starts with that of UTF-16.
+        let is_text = is_utf16 && !head.starts_with(b"\xff\xfe\0\0");
+        Self {
+            charset,
+            chosen: encoding.map(Encoding::new_decoder_with_bom_removal),
+            is_guessed: false,
+            binary: if is_text { None } else { foreign::binary(head) },
+            held: String::new(),
+            lines: 0,
+        }
+    }
+
+    /// Whether this piece would settle the encoding.
+    pub fn would_choose(&self, piece: &[u8]) -> bool {
+        self.chosen.is_none() && !piece.is_ascii()
+    }
+
+    /// Appends the next piece's text.
+    pub fn push(
+        &mut self,
+        piece: &[u8],
+        is_last: bool,
+        text: &mut String,
+    ) -> Result<(), InputError> {
+        if self.would_choose(piece) {
+            let decodes = |encoding: &'static Encoding| {
+                strictly(&mut encoding.new_decoder(), piece, is_last, &mut String::new())
+            };
+            self.is_guessed = !decodes(UTF_8) && decodes(GB18030) && looks_chinese(piece);
+            let encoding = if self.is_guessed { GB18030 } else { UTF_8 };
+            self.chosen = Some(encoding.new_decoder_without_bom_handling());
+        }
+        let start = text.len();
+        text.push_str(&std::mem::take(&mut self.held));
+        let is_valid = match &mut self.chosen {
+            Some(decoder) => strictly(decoder, piece, is_last, text),
+            None => str::from_utf8(piece).map(|ascii| text.push_str(ascii)).is_ok(),
+        };
+        // DOS tools end a file with Ctrl-Z, and a CR may be the first half of a line end.
+        if is_last {
+            text.truncate(start + text[start..].trim_end_matches('\x1a').len());
+        } else if is_valid {
+            let open = text[start..].bytes().rev().take(8).take_while(|b| b"\r\x1a".contains(b));
+            self.held = text.split_off(text.len() - open.count());
+        }
+        normalise(text, start);
+        let new = &text[start..];
+        let zero = memchr::memchr(0, new.as_bytes());
+        self.lines += count_lines(&new[..zero.unwrap_or(new.len())]);
+        let error = match &self.chosen {
+            _ if zero.is_some() => {
+                InputError::new("this line holds zero bytes, which text does not")
+                    .cure("the file seems damaged: copy it again, or delete the line")
+            }
+            Some(decoder) if !is_valid => InputError::new(format!(
+                "this line is not valid {} text",
+                decoder.encoding().name()
+            ))
+            .cure(self.charset.cure()),
+            _ => return Ok(()),
+        };
+        Err(self.binary.take().unwrap_or_else(|| error.at_line(self.lines + 1)))
+    }
+
+    /// Notes an encoding that was guessed.
+    pub fn finish(self, notes: &mut Notes) {
+        if self.is_guessed {
+            notes.add(format!("read as GB18030; if it is not, {}", self.charset.cure()));
+        }
+    }
+}
+
+/// The line ends in a decoded text.
+pub fn count_lines(text: &str) -> u64 {
+    memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64
+}
+
+/// From `start` on, drops byte-order marks and makes every line end `\n`.
+fn normalise(text: &mut String, start: usize) {
+    // Files that were joined with `cat` have marks in the middle too.
+    if !text[start..].is_ascii() && text[start..].contains('\u{feff}') {
+        let new = text.split_off(start);
+        text.extend(new.split('\u{feff}'));
+    }
+    if memchr::memchr(b'\r', text[start..].as_bytes()).is_some() {
+        let new = text.split_off(start);
+        text.push_str(&new.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"));
+    }
 }
 
 /// UTF-16 that is mostly ASCII has a zero in every other byte.
@@ -103,17 +193,14 @@ fn looks_chinese(bytes: &[u8]) -> bool {
     }
 }
 
-fn strictly(bytes: &[u8], encoding: &'static Encoding) -> Result<String, InputError> {
-    let mut decoder = encoding.new_decoder_with_bom_removal();
-    let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
-    let mut text = String::with_capacity(room.unwrap_or_default());
-    match decoder.decode_to_string_without_replacement(bytes, &mut text, true).0 {
-        DecoderResult::InputEmpty => Ok(text),
-        _ => Err(undecodable(text.as_bytes(), encoding)),
-    }
-}
-
-fn undecodable(before: &[u8], encoding: &'static Encoding) -> InputError {
-    let line = before.iter().filter(|byte| **byte == b'\n').count() + 1;
-    InputError::new(format!("this line is not valid {} text", encoding.name())).at_line(line as u64)
+/// Appends the text up to the first bytes that are not valid. Returns whether all were.
+fn strictly(
+    decoder: &mut encoding_rs::Decoder,
+    bytes: &[u8],
+    is_last: bool,
+    text: &mut String,
+) -> bool {
+    text.reserve(decoder.max_utf8_buffer_length_without_replacement(bytes.len()).unwrap_or(0));
+    decoder.decode_to_string_without_replacement(bytes, text, is_last).0
+        == DecoderResult::InputEmpty
 }

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 use testbed_model::{InputError, Names};
 
-use super::limits;
-use super::notes::excerpt;
+use super::notes::{Notes, excerpt};
 use super::number::is_missing;
+use super::{limits, list};
 
 /// Numbers each id in the order in which it is first seen.
 #[derive(Default)]
@@ -15,36 +15,80 @@ pub struct Ids {
 }
 
 impl Ids {
+    /// An id's number. A new id must pass [`check`].
+    #[inline]
     pub fn number(&mut self, id: &str) -> Result<u32, InputError> {
-        if let Some(number) = self.find(id) {
-            return Ok(number);
-        }
-        check(id)?;
+        self.find(id).map_or_else(|| check(id).and_then(|()| self.add(id)), Ok)
+    }
+
+    /// The number of a label, which unlike an id may be a list.
+    pub fn number_label(&mut self, label: &str) -> Result<u32, InputError> {
+        self.find(label).map_or_else(|| check_spelling(label).and_then(|()| self.add(label)), Ok)
+    }
+
+    fn add(&mut self, id: &str) -> Result<u32, InputError> {
         if self.names.len() >= limits::ROWS {
-            return Err(InputError::new(format!("more than {} different ids", limits::ROWS))
-                .cure("use a part of the file"));
+            return Err(InputError::new(format!(
+                "more than {} different ids, the limit",
+                limits::ROWS
+            ))
+            .cure("use a part of the file"));
         }
+        self.numbers.try_reserve(1).map_err(|_| out_of_memory(self.names.len(), "ids"))?;
         let number = self.names.len() as u32;
         self.numbers.insert(id.into(), number);
         self.names.push(id);
         Ok(number)
     }
 
+    /// Warns of ids from the number `first` on that may be lists without brackets.
+    pub fn warn_of_lists(&self, first: usize, notes: &mut Notes) {
+        let names = (first..self.count()).map(|number| self.names.get(number));
+        let mut lists = names.filter(|id| list::may_be_list(id, |part| self.find(part).is_some()));
+        if let Some(example) = lists.next() {
+            notes.warn(format!(
+                "ids that look like lists, each kept as one id: {} (such as `{}`); give each id a row of its own",
+                lists.count() + 1,
+                excerpt(&example)
+            ));
+        }
+    }
+
+    /// An id's number, if it has one.
+    #[inline]
     pub fn find(&self, id: &str) -> Option<u32> {
         self.numbers.get(id).copied()
     }
 
+    /// The ids, by number.
     pub fn names(&self) -> &Names {
         &self.names
     }
 
+    /// How many there are.
     pub fn count(&self) -> usize {
         self.names.len()
     }
 }
 
+/// The error for a table of which `count` rows or ids fill the memory.
+pub fn out_of_memory(count: usize, what: &str) -> InputError {
+    InputError::new(format!("there is not enough memory for more than {count} {what}")).cure(
+        "keep a part with `workload.from` and `workload.until`, or use a host with more memory",
+    )
+}
+
 /// Refuses what cannot be an id, or no longer tells two ids apart.
 pub fn check(id: &str) -> Result<(), InputError> {
+    if list::items(id, false).is_some() {
+        return Err(InputError::new(format!("`{}` is a list, not one id", excerpt(id))).cure(
+            "give each id a row of its own; only a graph's column of friends may hold lists",
+        ));
+    }
+    check_spelling(id)
+}
+
+fn check_spelling(id: &str) -> Result<(), InputError> {
     if id.contains('\n') {
         return refuse(id, "runs over several lines", "look for a stray quotation mark");
     }
@@ -55,11 +99,12 @@ pub fn check(id: &str) -> Result<(), InputError> {
     check_length(id)
 }
 
+/// Refuses an id beyond [`limits::ID_BYTES`].
 pub fn check_length(id: &str) -> Result<(), InputError> {
     if id.len() > limits::ID_BYTES {
         return refuse(
             id,
-            &format!("is longer than {} bytes", limits::ID_BYTES),
+            &format!("is longer than {} bytes, the limit for an id", limits::ID_BYTES),
             "use shorter ids",
         );
     }
@@ -86,10 +131,11 @@ fn was_rounded(id: &str) -> bool {
     scientific || id.strip_suffix(".0").is_some_and(|whole| whole.len() > 15 && digits(whole))
 }
 
-/// `17.0`, `1,001` or `NaN`: valid, but unlikely to be how another file spells the same user.
+/// `17.0`, `1,001`, `NaN` or `[deleted]`: valid, but unlikely to be how another file spells the same user.
 pub fn is_suspect(id: &str) -> bool {
     let is_mark = |c| matches!(c, '.' | ',' | ' ' | '\u{a0}');
     is_missing(id)
+        || id.starts_with('[') && id.ends_with(']')
         || id.chars().all(|c| c.is_ascii_digit() || is_mark(c)) && id.matches(is_mark).count() == 1
 }
 
@@ -102,10 +148,12 @@ pub struct Renumbering {
 impl Renumbering {
     const UNUSED: u32 = u32::MAX;
 
+    /// For old numbers below `count`.
     pub fn new(count: usize) -> Self {
         Self { new: vec![Self::UNUSED; count], old: Vec::new() }
     }
 
+    /// The new number for an old one.
     pub fn number(&mut self, old: u32) -> u32 {
         let new = &mut self.new[old as usize];
         if *new == Self::UNUSED {
@@ -125,6 +173,7 @@ impl Renumbering {
         self.old.iter().zip(0..).for_each(|(&old, new)| self.new[old as usize] = new);
     }
 
+    /// Whether an old number has a new one.
     pub fn is_used(&self, old: u32) -> bool {
         self.new[old as usize] != Self::UNUSED
     }
@@ -134,6 +183,7 @@ impl Renumbering {
         self.old.iter().map(|&old| old as usize)
     }
 
+    /// The names in the new order.
     pub fn names(&self, old: &Names) -> Names {
         self.order().map(|number| old.get(number)).collect()
     }

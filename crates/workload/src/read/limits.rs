@@ -1,6 +1,6 @@
 //! The bounds on every file, far above real use. `docs/guides/data.md` lists them.
 
-/// The bytes of one file, after decompression.
+/// The bytes of one file on disk, and of one that is held in memory whole.
 pub const FILE_BYTES: u64 = 16 << 30;
 /// The bytes of a file that is parsed as a whole: a scenario or a network.
 pub const DOCUMENT_BYTES: u64 = 256 << 20;
@@ -12,11 +12,11 @@ pub const FREE_EXPANSION_BYTES: u64 = 64 << 20;
 pub const LINE_BYTES: usize = 1 << 20;
 /// The columns of a table.
 pub const COLUMNS: usize = 10_000;
-/// The rows of a trace, and the ids of any one kind.
+/// The rows kept of a trace, and the ids of any one kind.
 pub const ROWS: usize = 2_000_000_000;
 /// The bytes of one id.
 pub const ID_BYTES: usize = 1024;
-/// The lines that are searched for a header.
+/// The lines that are searched for a header, comments aside.
 pub const PREAMBLE_LINES: usize = 100;
 /// The depth of brackets in GML and of elements in GraphML.
 pub const NESTING: usize = 64;

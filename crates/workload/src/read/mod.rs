@@ -1,15 +1,25 @@
 //! Readers for traces, graphs, places and networks.
+//!
+//! A table passes through `source` (bytes), `text` and `table` (rows of cells) to `trace`, `graph`
+//! or `places`, which give the cells their meaning. `notes` collects what was assumed on the way.
 
+mod compression;
 pub(crate) mod decode;
+mod folder;
+mod foreign;
+pub(crate) mod graph;
 pub(crate) mod ids;
 pub(crate) mod limits;
+mod list;
 mod network;
 pub(crate) mod notes;
 pub(crate) mod number;
+mod options;
 pub(crate) mod oracle;
 mod places;
 pub(crate) mod source;
 pub(crate) mod table;
+pub(crate) mod text;
 pub(crate) mod time;
 mod trace;
 pub(crate) mod users;
@@ -19,11 +29,12 @@ use std::path::Path;
 use testbed_model::{InputError, Parameter, Population, Provenance, Settings, Workload};
 
 use self::decode::Charset;
+use self::folder::Parts;
 use self::ids::{Ids, Renumbering};
 pub use self::network::{NetworkFile, network, network_parameters};
 use self::notes::Notes;
 use self::source::Source;
-use self::table::Table;
+use self::table::Leeway;
 use self::users::{Unplaced, Users};
 use crate::Recipe;
 
@@ -31,16 +42,16 @@ use crate::Recipe;
 pub fn parameters() -> Vec<Parameter> {
     let mut all = vec![
         Parameter::new("directed", false, "Whether a row of the graph means that `user` follows `friend`."),
-        Parameter::new("encoding", "auto", "The encoding of files without a byte-order mark, such as \"windows-1252\"."),
         Parameter::new("unplaced", "draw", "What becomes of users without a place: a region drawn on the weights, their rows skipped, or an error.")
             .choices(&["draw", "skip", "refuse"]),
         Parameter::new("unknown_regions", "refuse", "Whether a region that the scenario lacks is an error, or counts as no place.")
             .choices(&["refuse", "unplaced"]),
-Parameter::new("numbering", "appearance", "The order of a trace's users, videos and categories, which settles ties and seeded draws.").choices(&["appearance", "id"]),
+        Parameter::new("numbering", "appearance", "The order of a trace's users, videos and categories, which settles ties and seeded draws.").choices(&["appearance", "id"]),
     ];
+    all.extend(options::parameters());
     all.extend(time::parameters());
     all.extend(
-        [&trace::LAYOUT, &users::GRAPH, &places::LAYOUT]
+        [&trace::LAYOUT, &graph::GRAPH, &places::LAYOUT]
             .into_iter()
             .flat_map(|layout| layout.parameters()),
     );
@@ -59,23 +70,39 @@ pub fn trace(
     // Bad options are reported before a large file is read, and without that file's name.
     time::window(settings)?;
     Unplaced::of(recipe)?;
-    let source = Source::open(trace, limits::FILE_BYTES)?;
+    let parts = Parts::open(trace)?;
     let mut provenance = Provenance::default();
     let users = Users::read(graph, places, recipe, &mut provenance)?;
-    let is_binary = oracle::recognises(&source);
-    provenance.notes.extend(notes::idle_keys(
+    let is_binary = oracle::recognises(&parts.first);
+    if is_binary && !parts.later.is_empty() {
+        return Err(InputError::new("a trace in the oracleGeneral format must be one file")
+            .in_file(trace)
+            .cure("join the parts with `cat`"));
+    }
+    let has_text =
+        graph.or(places).is_some() || !(is_binary || table::is_parquet(parts.first.head()));
+    let (mut workload, idle) = if is_binary {
+        let idle = vec!["columns", "time_format", "date_order", "numbering"];
+        (oracle::read(parts.first, users, recipe, provenance)?, idle)
+    } else {
+        trace::read(parts, users, recipe, provenance)?
+    };
+    let has_window = settings.value("from").or(settings.value("until")).is_some();
+    let is_idle = |key: &str| match key {
+        "directed" | "graph_columns" => graph.is_none(),
+        "places_columns" => places.is_none(),
+        "encoding" | "separator" => !has_text,
+        "incomplete_rows" => is_binary && !has_text,
+        "time_zone" if is_binary => !has_window,
+        _ => idle.contains(&key),
+    };
+    workload.provenance.notes.extend(notes::idle_keys(
         "workload",
         &parameters(),
         settings,
-        |key| match key {
-            "directed" | "graph_columns" => graph.is_none(),
-            "places_columns" => places.is_none(),
-            "columns" | "time_format" | "date_order" | "numbering" => is_binary,
-            _ => false,
-        },
+        is_idle,
     ));
-    let read = if is_binary { oracle::read } else { trace::read };
-    read(source, users, recipe, provenance)
+    Ok(workload)
 }
 
 /// Reads the users that a generator is to act on.
@@ -94,7 +121,7 @@ pub fn population(
         settings,
         |key| match key {
             "places_columns" | "unknown_regions" => places.is_none(),
-            "columns" | "time_format" | "date_order" | "from" | "until" => true,
+            "columns" | "time_format" | "time_zone" | "date_order" | "from" | "until" => true,
             _ => false,
         },
     ));
@@ -116,22 +143,16 @@ pub fn region_names(
     settings: &Settings,
 ) -> Result<Vec<String>, InputError> {
     let mut names = Ids::default();
-    let places = places.map(|path| (path, &places::LAYOUT, places::REGION_COLUMN));
-    for (path, layout, region) in
-        std::iter::once((trace, &trace::LAYOUT, trace::REGION)).chain(places)
-    {
-        let source = Source::open(path, limits::FILE_BYTES)?;
-        if oracle::recognises(&source) {
+    let trace = (trace, &trace::LAYOUT, &trace::LEEWAY, trace::REGION);
+    let places = places.map(|path| (path, &places::LAYOUT, &Leeway::NONE, places::REGION_COLUMN));
+    for (path, layout, leeway, region) in std::iter::once(trace).chain(places) {
+        let parts = Parts::open(path)?;
+        if oracle::recognises(&parts.first) {
             continue;
         }
-        Table::read(
-            source,
-            Some(&layout.mapped(settings)?),
-            Charset::of(settings, "workload.encoding")?,
-        )?
-        .rows(|row, _| match row.get(region) {
+        options::table(parts, layout, leeway, settings)?.rows(|row, _| match row.get(region) {
             name if number::is_missing(name) => Ok(()),
-            name => names.number(name).map(drop),
+            name => names.number_label(name).map(drop),
         })?;
     }
     Ok(names.names().iter().map(String::from).collect())

@@ -14,6 +14,8 @@ struct Count {
     reason: &'static str,
     total: usize,
     first_line: Option<u64>,
+    /// Which file of a folder has that line.
+    part: Option<String>,
     /// Whether data was lost or changed, and the user did not choose which.
     is_fault: bool,
 }
@@ -40,22 +42,22 @@ impl Notes {
 
     /// Counts one line for a reason that is never a warning.
     pub fn count_line(&mut self, reason: &'static str, line: u64) {
-        self.tally(Count { reason, total: 1, first_line: Some(line), is_fault: false });
+        self.tally(Count { reason, total: 1, first_line: Some(line), part: None, is_fault: false });
     }
 
     /// Counts for a reason that is never a warning.
     pub fn count(&mut self, reason: &'static str, total: usize) {
-        self.tally(Count { reason, total, first_line: None, is_fault: false });
+        self.tally(Count { reason, total, first_line: None, part: None, is_fault: false });
     }
 
     /// Counts one record that was skipped or repaired.
     pub fn fault_line(&mut self, reason: &'static str, line: u64) {
-        self.tally(Count { reason, total: 1, first_line: Some(line), is_fault: true });
+        self.tally(Count { reason, total: 1, first_line: Some(line), part: None, is_fault: true });
     }
 
     /// Counts records that were skipped or repaired.
     pub fn fault(&mut self, reason: &'static str, total: usize) {
-        self.tally(Count { reason, total, first_line: None, is_fault: true });
+        self.tally(Count { reason, total, first_line: None, part: None, is_fault: true });
     }
 
     /// Adds to the records that faults are a share of. A `Table` counts its own rows.
@@ -76,10 +78,31 @@ impl Notes {
 
     /// Adds what was noted elsewhere about the same file.
     pub fn extend(&mut self, other: Self) {
-        self.sentences.extend(other.sentences);
+        for sentence in other.sentences {
+            // The parts of a folder repeat each other.
+            if !self.sentences.contains(&sentence) {
+                self.sentences.push(sentence);
+            }
+        }
         self.warnings.extend(other.warnings);
         self.records += other.records;
         other.counts.into_iter().for_each(|count| self.tally(count));
+    }
+
+    /// For records that the notes which these are to join have counted already.
+    pub fn without_records(self) -> Self {
+        Self { records: 0, ..self }
+    }
+
+    /// What was skipped or repaired, in one sentence; empty if nothing was.
+    pub fn faults(&self) -> String {
+        let faults = self.counts.iter().filter(|count| count.is_fault);
+        faults.map(Count::sentence).collect::<Vec<_>>().join("; ")
+    }
+
+    /// Says which file of a folder the lines so far are in.
+    pub fn name_part(&mut self, path: &Path) {
+        self.counts.iter_mut().for_each(|count| count.part = Some(file_name(path)));
     }
 
     /// Hands over the notes and warnings, each starting with the file's name. Faults are notes
@@ -87,17 +110,16 @@ impl Notes {
     pub fn record(mut self, path: &Path, provenance: &mut Provenance) {
         let faulty = self.counts.iter().filter(|count| count.is_fault).map(|c| c.total).sum();
         if self.records > 0 && exceeds_tolerance(faulty, self.records) {
-            let faults = self.counts.extract_if(.., |count| count.is_fault);
-            let reasons: Vec<String> = faults.map(|count| count.sentence()).collect();
             // One record may have several faults.
             let share = 100.0 * faulty.min(self.records) as f64 / self.records as f64;
             self.warnings.push(format!(
                 "{share:.1}% of {} records were skipped or repaired: {}",
                 self.records,
-                reasons.join("; ")
+                self.faults()
             ));
+            self.counts.retain(|count| !count.is_fault);
         }
-        let name = Path::new(path.file_name().unwrap_or(path.as_os_str())).display();
+        let name = file_name(path);
         let named = |sentence| format!("{name}: {sentence}");
         let counts = self.counts.iter().map(Count::sentence);
         provenance.notes.extend(self.sentences.into_iter().chain(counts).map(named));
@@ -116,11 +138,16 @@ impl Notes {
 impl Count {
     fn sentence(&self) -> String {
         let Self { reason, total, .. } = self;
-        match self.first_line {
-            Some(line) => format!("{reason}: {total} (the first at line {line})"),
-            None => format!("{reason}: {total}"),
+        match (self.first_line, &self.part) {
+            (Some(line), Some(part)) => format!("{reason}: {total} (the first at {part}:{line})"),
+            (Some(line), None) => format!("{reason}: {total} (the first at line {line})"),
+            (None, _) => format!("{reason}: {total}"),
         }
     }
+}
+
+fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 
 /// A user's text, short and printable enough for a message.

@@ -13,7 +13,7 @@ pub enum Comma {
 /// Whether a cell is empty, or holds what R, pandas, databases or spreadsheets write for "none".
 pub fn is_missing(text: &str) -> bool {
     const WORDS: [&str; 10] = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"];
-    WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
+    text.len() <= 4 && WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
 /// The number without grouping and with a decimal point; `None` if its marks make no sense.
@@ -71,6 +71,7 @@ impl Decimal {
     /// Any more digits would overflow once they are multiplied by a unit.
     const MOST_DIGITS: i128 = 10i128.pow(24);
 
+    /// Reads a number in any usual spelling.
     pub fn parse(text: &str, comma: Comma) -> Option<Self> {
         if let Ok(whole) = text.parse::<i64>() {
             return Some(Self { digits: whole.into(), exponent: 0 });

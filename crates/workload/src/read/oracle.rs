@@ -25,7 +25,7 @@ const BATCH: usize = 4096;
 /// A record's object is fetched from memory this many records before its turn.
 const AHEAD: usize = 32;
 /// The one user who makes every request.
-pub const USER: &str = "client";
+pub const USER: &str = trace::CLIENT;
 
 /// Whether a file is in this format: it has no mark, but every next access is small or "never".
 pub fn recognises(source: &Source) -> bool {
@@ -52,9 +52,13 @@ pub struct Requests {
 }
 
 impl Requests {
+    /// Keeps the requests within `window`, of which there must be one.
     pub fn read(source: Source, window: Range<Time>) -> Result<(Self, InputFile), InputError> {
         let mut requests = Self::default();
-        requests.posts.reserve(source.stored_bytes() as usize / RECORD_BYTES);
+        // Memory follows the requests that are kept.
+        if window == (Time::from_micros(i64::MIN)..Time::from_micros(i64::MAX)) {
+            _ = requests.posts.try_reserve(source.stored_bytes() as usize / RECORD_BYTES);
+        }
         let (span, file) = source.stream(|reader| requests.fill(reader, window))?;
         match span {
             None => Err(trace::no_rows().in_file(&file.path)),
@@ -84,6 +88,7 @@ impl Requests {
                 break;
             }
             self.records += records.len();
+            self.posts.try_reserve(records.len())?;
             objects.make_room(self.ids.len());
             for (position, (seconds, id, size)) in records.iter().map(fields).enumerate() {
                 if let Some(later) = records.get(position + AHEAD) {
@@ -122,7 +127,7 @@ impl Requests {
         self.notes.fault("requests dated before the one above, given its time", early);
         self.notes.add_records(self.records);
         self.notes.count(trace::OUTSIDE_WINDOW, outside);
-        self.notes.count(trace::OTHER_SIZE, resized);
+        self.notes.fault(trace::OTHER_SIZE, resized);
         Ok(first.map(|first| (first, Time::from_secs(latest.into()))))
     }
 }
@@ -193,12 +198,15 @@ pub fn read(
     recipe: &Recipe,
     mut provenance: Provenance,
 ) -> Result<Workload, InputError> {
-    let (Requests { posts, ids, sizes, notes, .. }, file) =
+    let (Requests { posts, ids, sizes, mut notes, .. }, file) =
         Requests::read(source, time::window(recipe.settings)?)?;
     let user = users.ids.number(USER)?;
     if Unplaced::of(recipe)? == Unplaced::Skip && users.homes.of(user as usize).is_none() {
         return Err(trace::nobody_placed().in_file(&file.path));
     }
+    let span = (posts[0].time, posts[posts.len() - 1].time);
+    time::check_bounds(recipe.settings, span)?;
+    notes.add(time::describe("seconds, as the format has them", span));
     notes.record(&file.path, &mut provenance);
     provenance.files.insert(0, file);
     let mut order = Renumbering::new(users.ids.count());

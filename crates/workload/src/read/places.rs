@@ -5,11 +5,12 @@ use std::path::Path;
 use rustc_hash::FxHashMap;
 use testbed_model::{Geography, InputError, Place, Provenance, RegionId, UserId, one_of, seed};
 
-use super::decode::Charset;
+use super::folder::Parts;
 use super::ids::Ids;
 use super::notes::{Notes, excerpt};
 use super::number::{self, Comma, is_missing};
-use super::table::{Heading, Layout, Row, Table};
+use super::options::{self, Incomplete};
+use super::table::{Heading, Layout, Leeway, Row};
 use crate::Recipe;
 
 pub const USER_ALIASES: &[&str] = &["userid", "uid", "username"];
@@ -44,27 +45,40 @@ pub static LAYOUT: Layout = Layout {
 
 pub const REGION_COLUMN: usize = 1;
 
+/// A user is far from a region beyond this.
+pub const FAR_KM: f64 = 1000.0;
+
 /// A place that a row gives.
 #[derive(Clone, Copy)]
 pub struct Spot {
     pub region: RegionId,
     pub place: Option<Place>,
+    /// Whether the region is only the nearest to the place, and beyond [`FAR_KM`].
+    pub is_far: bool,
 }
 
 /// Finds the region of a row whose `region`, `lat` and `lon` headings follow each other.
 pub struct Locator<'a> {
     geography: &'a Geography,
     refuses_unknown: bool,
+    /// Whether a region lies at 0,0, as in a made-up geography.
+    has_region_at_zero: bool,
     by_name: FxHashMap<String, Option<RegionId>>,
-    by_place: FxHashMap<(u64, u64), RegionId>,
+    by_place: FxHashMap<(u64, u64), (RegionId, bool)>,
 }
 
 impl<'a> Locator<'a> {
+    /// For the scenario's regions.
     pub fn new(recipe: &Recipe<'a>) -> Result<Self, InputError> {
         let choices = [("refuse", true), ("unplaced", false)];
         Ok(Self {
             geography: recipe.geography,
             refuses_unknown: recipe.settings.choice("unknown_regions", &choices)?,
+            has_region_at_zero: recipe
+                .geography
+                .regions()
+                .iter()
+                .any(|region| region.place.is_some_and(is_zero)),
             by_name: FxHashMap::default(),
             by_place: FxHashMap::default(),
         })
@@ -77,15 +91,17 @@ impl<'a> Locator<'a> {
         region: usize,
         notes: &mut Notes,
     ) -> Result<Option<Spot>, InputError> {
-        let (name, place) = (row.get(region), coordinates(row, region + 1)?);
+        let name = row.get(region);
+        let place = self.place(row, region + 1, notes)?;
         if let Some(region) = self.named(name) {
-            return Ok(Some(Spot { region, place }));
+            return Ok(Some(Spot { region, place, is_far: false }));
         }
         if let Some(place) = place {
             if !is_missing(name) {
-                notes.count_line("rows of an unknown region, placed by coordinates", row.line);
+                notes.fault_line("rows of an unknown region, placed by coordinates", row.line);
             }
-            return Ok(Some(Spot { region: self.nearest(place)?, place: Some(place) }));
+            let (region, is_far) = self.nearest(place)?;
+            return Ok(Some(Spot { region, place: Some(place), is_far }));
         }
         if is_missing(name) {
             return Ok(None);
@@ -97,8 +113,29 @@ impl<'a> Locator<'a> {
                 one_of(name, names)
             )));
         }
-        notes.count_line("rows of an unknown region, taken to give no place", row.line);
+        notes.fault_line("rows of an unknown region, taken to give no place", row.line);
         Ok(None)
+    }
+
+    /// The row's coordinates, unless they only stand for none.
+    fn place(&self, row: &Row, lat: usize, notes: &mut Notes) -> Result<Option<Place>, InputError> {
+        if row.has(lat)
+            && row.has(lat + 1)
+            && is_missing(row.get(lat)) != is_missing(row.get(lat + 1))
+        {
+            notes.fault_line(
+                "rows with only one of `lat` and `lon`, taken to have neither",
+                row.line,
+            );
+            return Ok(None);
+        }
+        let place = coordinates(row, lat)?;
+        // Phones and databases write 0,0, which is open sea, where they have no position.
+        if place.is_some_and(is_zero) && !self.has_region_at_zero {
+            notes.fault_line("rows at 0,0, taken to have no coordinates", row.line);
+            return Ok(None);
+        }
+        Ok(place)
     }
 
     fn named(&mut self, name: &str) -> Option<RegionId> {
@@ -114,7 +151,8 @@ impl<'a> Locator<'a> {
         *self.by_name.entry(name.to_owned()).or_insert(found)
     }
 
-    fn nearest(&mut self, place: Place) -> Result<RegionId, InputError> {
+    /// The nearest region, and whether it is far.
+    fn nearest(&mut self, place: Place) -> Result<(RegionId, bool), InputError> {
         let key = (place.lat.to_bits(), place.lon.to_bits());
         if let Some(known) = self.by_place.get(&key) {
             return Ok(*known);
@@ -123,8 +161,14 @@ impl<'a> Locator<'a> {
             InputError::new("this row gives coordinates, but no region has any")
                 .cure("give the regions coordinates, or name the row's region")
         })?;
-        Ok(*self.by_place.entry(key).or_insert(region))
+        let centre = self.geography.regions()[region.index()].place;
+        let is_far = centre.is_some_and(|centre| centre.distance_km(place) > FAR_KM);
+        Ok(*self.by_place.entry(key).or_insert((region, is_far)))
     }
+}
+
+fn is_zero(place: Place) -> bool {
+    place.lat == 0.0 && place.lon == 0.0
 }
 
 /// The coordinates under the heading `lat` and the one after it.
@@ -160,30 +204,38 @@ impl Homes {
         users: &mut Ids,
         provenance: &mut Provenance,
     ) -> Result<Self, InputError> {
-        let charset = Charset::of(recipe.settings, "workload.encoding")?;
-        let mut table = Table::open(path, Some(&LAYOUT.mapped(recipe.settings)?), charset)?;
-        if !(table.has(REGION_COLUMN) || table.has(REGION_COLUMN + 1)) {
-            return Err(InputError::new("this table has no `region`, nor `lat` and `lon`")
-                .in_file(path)
-                .cure("add them, or name them in `workload.places_columns`"));
-        }
-        let (mut homes, mut locator) = (Self::default(), Locator::new(recipe)?);
+        let mut table =
+            options::table(Parts::open(path)?, &LAYOUT, &Leeway::NONE, recipe.settings)?;
+        let incomplete = Incomplete::of(recipe.settings)?;
+        let mut homes = Self::default();
+        let mut locator = Locator::new(recipe)?;
+        let known = users.count();
         table.rows(|row, notes| {
-            let user = users.number(row.required(0)?)?;
+            if row.get(0).is_empty() {
+                return incomplete.handle(row, 0, "rows without a user, skipped", notes);
+            }
+            let user = users.number(row.get(0))?;
             match locator.spot(row, REGION_COLUMN, notes)? {
                 Some(spot) => homes.add(user, spot),
                 None => notes.count_line("rows without a place", row.line),
             }
             Ok(())
         })?;
-        if homes.first.is_empty() {
-            table.notes.add("no row gives a place");
+        if homes.first.is_empty() && !(table.has(REGION_COLUMN) || table.has(REGION_COLUMN + 1)) {
+            return Err(InputError::new("this table has no `region`, nor `lat` and `lon`")
+                .in_file(path)
+                .cure("add them, or name them in `workload.places_columns`"));
         }
+        if homes.first.is_empty() {
+            table.notes.warn("no row gives a place");
+        }
+        users.warn_of_lists(known, &mut table.notes);
         homes.listed = homes.first.iter().map(Option::is_some).collect();
         table.close(provenance);
         Ok(homes)
     }
 
+    /// Takes a user's first place as their home, and any other region as a further one.
     pub fn add(&mut self, user: u32, spot: Spot) {
         let index = user as usize;
         if self.first.len() <= index {
@@ -196,6 +248,7 @@ impl Homes {
         }
     }
 
+    /// A user's home, if they have one.
     pub fn of(&self, user: usize) -> Option<Spot> {
         self.first.get(user).copied().flatten()
     }
@@ -208,6 +261,7 @@ pub struct Draw {
 }
 
 impl Draw {
+    /// On the weights of the scenario's regions.
     pub fn new(recipe: &Recipe) -> Self {
         let weights = recipe.geography.regions().iter().map(|region| region.weight);
         let cumulative = weights.scan(0.0, |sum, weight| {
@@ -217,6 +271,7 @@ impl Draw {
         Self { seed: seed::derive(recipe.seed, "homes"), cumulative: cumulative.collect() }
     }
 
+    /// The region for the user with this id.
     pub fn region(&self, user: &str) -> RegionId {
         let Some((total, before)) = self.cumulative.split_last() else { return RegionId(0) };
         let point = seed::unit(seed::derive(self.seed, user)) * total;

@@ -1,169 +1,185 @@
 //! A file's bytes: decompressed, bounded and hashed.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::rc::Rc;
 use std::thread::{self, JoinHandle};
 
 use sha2::{Digest, Sha256};
 use testbed_model::{InputError, InputFile};
 
-use super::limits;
+use super::compression::{self, Bounded};
+use super::foreign;
 
 const HEAD_BYTES: u64 = 24 * 256;
-
-/// Marks of what people mistake for a readable file, and the cure for each.
-const FOREIGN: &[(&[u8], &str, &str)] = &[
-    (b"PK\x03\x04", "a zip archive or an .xlsx workbook", "unzip it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an .xls workbook", "save the sheet as CSV"),
-    (b"\xfd7zXZ\0", "compressed with xz", "decompress it, or use gzip or zstd"),
-    (b"BZh91AY", "compressed with bzip2", "decompress it, or use gzip or zstd"),
-    (b"7z\xbc\xaf", "a 7z archive", "unpack it"),
-    (b"version https://git-lfs", "a Git LFS pointer", "fetch the data with `git lfs pull`"),
-];
+const TOO_LARGE: &str = "the limit for such a file; use a part of it";
 
 /// An open file.
 pub struct Source {
     path: PathBuf,
-    /// The bytes on disk.
+    /// The bytes on disk; 0 for a pipe.
     stored: u64,
+    most_bytes: u64,
+    /// Whether the contents can be read in any order, straight from the disk.
+    is_seekable: bool,
     /// The first decompressed bytes, which tell the format.
     head: Vec<u8>,
-    rest: Box<dyn Read>,
-    sha256: JoinHandle<io::Result<String>>,
+    contents: Box<dyn Read>,
+    hash: Hash,
+}
+
+enum Hash {
+    OnThread(JoinHandle<io::Result<String>>),
+    /// A pipe can be read only once.
+    WhileRead(Rc<RefCell<Sha256>>),
+    Known(String),
 }
 
 impl Source {
-    /// Opens a plain, gzip or zstd file, and starts to hash it on another thread.
+    /// Opens a plain or compressed file, and starts to hash it. `most_bytes` bounds its size on
+    /// disk, and what [`Self::bytes`] holds in memory.
     pub fn open(path: &Path, most_bytes: u64) -> Result<Self, InputError> {
         let source = Self::start(path, most_bytes).map_err(|cause| failure(path, &cause))?;
-        let is_tar = source.head.get(257..263).is_some_and(|m| m == b"ustar\0" || m == b"ustar ");
-        let tar = is_tar.then_some(("a tar archive", "unpack it"));
-        let foreign = FOREIGN.iter().find(|(mark, ..)| source.head.starts_with(mark));
-        match foreign.map(|&(_, what, cure)| (what, cure)).or(tar) {
-            Some((what, cure)) => {
-                Err(InputError::new(format!("this file is {what}")).in_file(path).cure(cure))
-            }
-            None => Ok(source),
-        }
+        foreign::check(&source.head).map_err(|error| error.in_file(path))?;
+        Ok(source)
     }
 
     fn start(path: &Path, most_bytes: u64) -> io::Result<Self> {
         let file = File::open(path)?;
         let metadata = file.metadata()?;
-        let (stored, raw, again): (_, Box<dyn Read>, Box<dyn Read + Send>) = if metadata.is_file() {
-            (metadata.len(), Box::new(file), Box::new(File::open(path)?))
-        } else {
-            // A pipe can be read only once.
-            let mut bytes = Vec::new();
-            Bounded::new(file, most_bytes, TOO_LARGE).read_to_end(&mut bytes)?;
-            let bytes = Cursor::new(Arc::<[u8]>::from(bytes));
-            (bytes.get_ref().len() as u64, Box::new(bytes.clone()), Box::new(bytes))
-        };
+        let is_file = metadata.is_file();
+        let stored = if is_file { metadata.len() } else { 0 };
         if stored > most_bytes {
-            return Err(exceeded(most_bytes, TOO_LARGE));
+            return Err(compression::exceeded(most_bytes, TOO_LARGE));
         }
-        let mut rest = Bounded::new(decompress(raw, stored)?, most_bytes, TOO_LARGE);
+        let hasher = Rc::default();
+        let (mut rest, is_compressed) = if is_file {
+            compression::decompress(Box::new(file), stored)?
+        } else {
+            let pipe = Bounded::new(Hashed(file, Rc::clone(&hasher)), most_bytes, TOO_LARGE);
+            compression::decompress(Box::new(pipe), most_bytes)?
+        };
+        if is_file && is_compressed {
+            compression::check_start(File::open(path)?)?;
+        }
         let mut head = Vec::new();
         rest.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
-        let sha256 = thread::Builder::new().spawn(move || sha256(again))?;
-        Ok(Self { path: path.to_owned(), stored, head, rest: Box::new(rest), sha256 })
+        let hash = if is_file {
+            let again = File::open(path)?;
+            Hash::OnThread(thread::Builder::new().spawn(move || sha256(again))?)
+        } else {
+            Hash::WhileRead(hasher)
+        };
+        let contents = Box::new(Cursor::new(head.clone()).chain(rest));
+        let is_seekable = is_file && !is_compressed;
+        Ok(Self { path: path.to_owned(), stored, most_bytes, is_seekable, head, contents, hash })
     }
 
+    /// What [`Self::bytes`] returned, to be read again.
+    pub fn of_bytes(bytes: Vec<u8>, InputFile { path, sha256 }: InputFile) -> Self {
+        Self {
+            path,
+            stored: bytes.len() as u64,
+            most_bytes: u64::MAX,
+            is_seekable: false,
+            head: bytes[..bytes.len().min(HEAD_BYTES as usize)].to_vec(),
+            contents: Box::new(Cursor::new(bytes)),
+            hash: Hash::Known(sha256),
+        }
+    }
+
+    /// The path that was opened.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
+    /// The first few thousand bytes of the contents.
     pub fn head(&self) -> &[u8] {
         &self.head
     }
 
+    /// The size on disk; 0 for a pipe.
     pub fn stored_bytes(&self) -> u64 {
         self.stored
     }
 
+    /// Whether the file at [`Self::path`] is the contents, and can be read in any order.
+    pub fn is_seekable(&self) -> bool {
+        self.is_seekable
+    }
+
+    /// Appends the next `count` bytes. Returns false if the contents ended sooner.
+    pub fn append(&mut self, bytes: &mut Vec<u8>, count: usize) -> Result<bool, InputError> {
+        let read = self.contents.by_ref().take(count as u64).read_to_end(bytes);
+        Ok(read.map_err(|cause| failure(&self.path, &cause))? == count)
+    }
+
+    /// The file's record, once its contents have been read.
+    pub fn finish(self) -> Result<InputFile, InputError> {
+        let sha256 = match self.hash {
+            Hash::OnThread(thread) => {
+                let hash = thread.join().expect("hashing does not panic");
+                hash.map_err(|cause| failure(&self.path, &cause))?
+            }
+            Hash::WhileRead(hasher) => hexadecimal(&hasher.take().finalize()),
+            Hash::Known(hash) => hash,
+        };
+        Ok(InputFile { path: self.path, sha256 })
+    }
+
     /// Lets `consume` read the contents, and returns the file's record too.
     pub fn stream<T>(
-        self,
+        mut self,
         consume: impl FnOnce(&mut dyn Read) -> io::Result<T>,
     ) -> Result<(T, InputFile), InputError> {
-        let Self { path, head, rest, sha256, .. } = self;
-        let fail = |cause| failure(&path, &cause);
-        let value = consume(&mut Cursor::new(head).chain(rest)).map_err(fail)?;
-        let sha256 = sha256.join().expect("hashing does not panic").map_err(fail)?;
-        Ok((value, InputFile { path, sha256 }))
+        let value = consume(&mut self.contents).map_err(|cause| failure(&self.path, &cause))?;
+        Ok((value, self.finish()?))
     }
 
     /// All the contents.
     pub fn bytes(self) -> Result<(Vec<u8>, InputFile), InputError> {
-        let mut bytes = Vec::with_capacity(self.stored.min(1 << 30) as usize + 1);
-        let (_, file) = self.stream(|reader| reader.read_to_end(&mut bytes))?;
-        Ok((bytes, file))
+        let Self { stored, most_bytes, .. } = self;
+        self.stream(|reader| {
+            let mut bytes = Vec::new();
+            bytes.try_reserve_exact(stored as usize + 1)?;
+            Bounded::new(reader, most_bytes, TOO_LARGE).read_to_end(&mut bytes)?;
+            Ok(bytes)
+        })
     }
 }
 
-/// The most that a compressed file of this size may hold.
-pub fn most_expanded(stored: u64) -> u64 {
-    stored.saturating_mul(limits::EXPANSION).max(limits::FREE_EXPANSION_BYTES)
-}
+/// Hashes what is read through it.
+struct Hashed(File, Rc<RefCell<Sha256>>);
 
-fn decompress(mut raw: Box<dyn Read>, stored: u64) -> io::Result<Box<dyn Read>> {
-    let mut mark = Vec::new();
-    raw.by_ref().take(4).read_to_end(&mut mark)?;
-    let whole = Cursor::new(mark.clone()).chain(raw);
-    let inflated: Box<dyn Read> = match mark[..] {
-        [0x1f, 0x8b, 8, ..] => Box::new(flate2::read::MultiGzDecoder::new(whole)),
-        // The second mark is the skippable frame with which `pzstd` starts.
-        [0x28, 0xb5, 0x2f, 0xfd] | [0x50, 0x2a, 0x4d, 0x18] => Box::new(zstd::Decoder::new(whole)?),
-        _ => return Ok(Box::new(whole)),
-    };
-    Ok(Box::new(Bounded::new(inflated, most_expanded(stored), TOO_COMPRESSED)))
-}
-
-fn sha256(mut reader: impl Read) -> io::Result<String> {
-    let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 1 << 17]);
-    loop {
-        match reader.read(&mut buffer)? {
-            0 => return Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()),
-            count => hasher.update(&buffer[..count]),
-        }
-    }
-}
-
-const TOO_LARGE: &str = "the limit for such a file; use a part of it";
-const TOO_COMPRESSED: &str = "the limit for a compressed file of its size; decompress it first";
-
-/// Fails, where `Take` would end in silence.
-struct Bounded<R> {
-    reader: R,
-    read: u64,
-    most: u64,
-    why: &'static str,
-}
-
-impl<R> Bounded<R> {
-    fn new(reader: R, most: u64, why: &'static str) -> Self {
-        Self { reader, read: 0, most, why }
-    }
-}
-
-impl<R: Read> Read for Bounded<R> {
+impl Read for Hashed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.reader.read(buffer)?;
-        self.read += count as u64;
-        if self.read > self.most { Err(exceeded(self.most, self.why)) } else { Ok(count) }
+        let count = self.0.read(buffer)?;
+        self.1.borrow_mut().update(&buffer[..count]);
+        Ok(count)
     }
 }
 
-fn exceeded(most: u64, why: &str) -> io::Error {
-    let problem = format!("this file holds more than {} MiB, {why}", most >> 20);
-    io::Error::new(io::ErrorKind::FileTooLarge, problem)
+fn sha256(file: File) -> io::Result<String> {
+    let mut hashed = Hashed(file, Rc::default());
+    let mut buffer = vec![0; 1 << 17];
+    while hashed.read(&mut buffer)? > 0 {}
+    Ok(hexadecimal(&hashed.1.take().finalize()))
+}
+
+/// Two lower-case digits a byte.
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]);
+    digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect()
 }
 
 fn failure(path: &Path, cause: &io::Error) -> InputError {
     match cause.kind() {
         io::ErrorKind::FileTooLarge => InputError::new(cause.to_string()).in_file(path),
+        io::ErrorKind::OutOfMemory => InputError::new("there is not enough memory for this file")
+            .in_file(path)
+            .cure("use a part of it, or a host with more memory"),
         // Only a decompressor fails without an error from the system.
         _ if cause.raw_os_error().is_none() => {
             InputError::new(format!("this compressed file is damaged or cut short: {cause}"))

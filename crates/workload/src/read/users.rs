@@ -5,30 +5,13 @@ use std::sync::Arc;
 
 use testbed_model::{Graph, InputError, Population, Provenance, UserId};
 
-use super::decode::Charset;
+// SWEEP: use `graph::GRAPH`.
+pub use super::graph::GRAPH;
+use super::graph::links;
 use super::ids::{Ids, Renumbering};
 use super::notes::excerpt;
-use super::places::{Draw, Homes};
-use super::table::{Heading, Layout, Table};
+use super::places::{Draw, FAR_KM, Homes};
 use crate::Recipe;
-
-pub static GRAPH: Layout = Layout {
-    option: "workload.graph_columns",
-    headings: &[
-        Heading {
-            name: "user",
-            aliases: &["userid", "uid", "source", "src", "from", "fromnodeid", "follower"],
-            help: "The graph's column of users; in a directed graph, of followers.",
-        },
-        Heading {
-            name: "friend",
-            aliases: &["friendid", "target", "dst", "to", "tonodeid", "followee", "followed"],
-            help: "The graph's column of friends; in a directed graph, of those followed.",
-        },
-    ],
-    required: 2,
-    header_is_optional: true,
-};
 
 /// What becomes of users who have no place.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,6 +22,7 @@ pub enum Unplaced {
 }
 
 impl Unplaced {
+    /// As `workload.unplaced` says.
     pub fn of(recipe: &Recipe) -> Result<Self, InputError> {
         let choices = [("draw", Self::Draw), ("skip", Self::Skip), ("refuse", Self::Refuse)];
         recipe.settings.choice("unplaced", &choices)
@@ -57,6 +41,7 @@ pub struct Users {
 }
 
 impl Users {
+    /// Reads the graph and the places table, where they are given.
     pub fn read(
         graph: Option<&Path>,
         places: Option<&Path>,
@@ -64,7 +49,8 @@ impl Users {
         provenance: &mut Provenance,
     ) -> Result<Self, InputError> {
         let mut ids = Ids::default();
-        let links = graph.map(|path| links(path, recipe, &mut ids, provenance)).transpose()?;
+        let links =
+            graph.map(|path| links(path, recipe.settings, &mut ids, provenance)).transpose()?;
         let linked = ids.count();
         let homes =
             places.map(|path| Homes::read(path, recipe, &mut ids, provenance)).transpose()?;
@@ -100,7 +86,7 @@ impl Users {
         }
     }
 
-    /// The users in `order`. `is_active` tells whose lack of a place counts.
+    /// The users in `order`. `is_active` tells who has rows.
     pub fn settle(
         self,
         mut order: Renumbering,
@@ -117,7 +103,9 @@ impl Users {
             let cure = "give every user a place, or use \"draw\" or \"skip\"";
             return Err(recipe.settings.error("unplaced", problem).cure(cure));
         }
-        provenance.unplaced_users = homeless.count();
+        provenance.unplaced_users = order.order().filter(|&user| homes.of(user).is_none()).count();
+        provenance.unplaced_without_rows = provenance.unplaced_users - homeless.count();
+        provenance.notes.extend(far_users(&order, &ids, &homes));
 
         let draw = Draw::new(recipe);
         let home = |user| {
@@ -151,32 +139,12 @@ impl Users {
     }
 }
 
-fn links(
-    path: &Path,
-    recipe: &Recipe,
-    ids: &mut Ids,
-    provenance: &mut Provenance,
-) -> Result<Vec<(UserId, UserId)>, InputError> {
-    let charset = Charset::of(recipe.settings, "workload.encoding")?;
-    let mut table = Table::open(path, Some(&GRAPH.mapped(recipe.settings)?), charset)?;
-    let directed: bool = recipe.settings.get("directed")?;
-    let mut links = Vec::new();
-    table.rows(|row, notes| {
-        let (a, b) = (UserId(ids.number(row.required(0)?)?), UserId(ids.number(row.required(1)?)?));
-        if a == b {
-            notes.count_line("links from a user to themself, skipped", row.line);
-        } else {
-            links.push(if directed { (a, b) } else { (a.min(b), a.max(b)) });
-        }
-        Ok(())
-    })?;
-    let given = links.len();
-    links.sort_unstable();
-    links.dedup();
-    if links.is_empty() {
-        table.notes.add("no links, so nobody has a friend");
-    }
-    table.notes.count("links that repeat another, merged", given - links.len());
-    table.close(provenance);
-    Ok(links)
+/// The note on users whose nearest region is hardly theirs.
+fn far_users(order: &Renumbering, ids: &Ids, homes: &Homes) -> Option<String> {
+    let mut far = order.order().filter(|&user| homes.of(user).is_some_and(|spot| spot.is_far));
+    let example = excerpt(&ids.names().get(far.next()?));
+    Some(format!(
+        "users far from every region (over {FAR_KM} km), put in the nearest: {} (such as `{example}`)",
+        far.count() + 1
+    ))
 }

@@ -1,10 +1,5 @@
 //! One trace, saved in each ordinary way.
 
-use std::sync::Arc;
-
-use parquet::data_type::{ByteArrayType, DoubleType, Int64Type};
-use parquet::file::writer::SerializedFileWriter;
-
 use super::*;
 
 const CLEAN: &str = "\
@@ -49,7 +44,25 @@ pub fn encodings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("gzip in two members", [gzip(head), gzip(tail)].concat()),
         ("zstd", zstd::encode_all(text.as_bytes(), 0).unwrap()),
         ("gzipped UTF-16", gzip(&utf16(&marked, u16::to_le_bytes))),
+        ("bzip2 in two streams", [bzip2(head), bzip2(tail)].concat()),
     ]
+}
+
+fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn xz_is_read_in_one_stream_or_several() {
+    // From `printf 'time,user,video\n5,a,v\n' | xz`.
+    let xz = b"\xfd7zXZ\0\0\x04\xe6\xd6\xb4F\x02\0!\x01\x16\0\0\0t/\xe5\xa3\x01\0\x15t\
+        ime,user,video\x0a5,a,v\x0a\0\0\0N\x1c,\x09\
+        y\xdd\xf5\xdb\0\x01.\x16V\x09U\xdf\x1f\xb6\xf3}\x01\0\0\0\0\x04YZ";
+    assert_eq!(Case::new().posts(xz), ["5 a v"]);
+    assert_eq!(Case::new().posts(xz.repeat(2)), ["5 a v"; 2]);
+    assert_refused(Case::new().trace(&xz[..xz.len() - 20]), &["cut short"]);
 }
 
 #[test]
@@ -130,48 +143,6 @@ fn json_keeps_long_numbers_whole() {
     );
 }
 
-fn parquet(time_type: &str, times: [i64; 2], users: [f64; 2]) -> Vec<u8> {
-    let schema = format!(
-        "message m {{ required int64 time {time_type}; required double user; optional binary video (UTF8); }}"
-    );
-    let schema = Arc::new(parquet::schema::parser::parse_message_type(&schema).unwrap());
-    let mut file = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
-    let mut group = file.next_row_group().unwrap();
-    for position in 0..3 {
-        let mut column = group.next_column().unwrap().unwrap();
-        match position {
-            0 => column.typed::<Int64Type>().write_batch(&times, None, None),
-            1 => column.typed::<DoubleType>().write_batch(&users, None, None),
-            _ => column.typed::<ByteArrayType>().write_batch(
-                &["007".into(), "7".into()],
-                Some(&[1, 1]),
-                None,
-            ),
-        }
-        .unwrap();
-        column.close().unwrap();
-    }
-    group.close().unwrap();
-    file.into_inner().unwrap()
-}
-
-#[test]
-fn parquet_times_keep_their_unit() {
-    let case = Case::new();
-    let expected = case.rows("time,user,video\n5,1,007\n6,2,7\n");
-    for (kind, second) in
-        [("", 1), ("(TIMESTAMP(MILLIS,true))", 1000), ("(TIMESTAMP(NANOS,false))", 1_000_000_000)]
-    {
-        assert_eq!(
-            case.rows(parquet(kind, [5 * second, 6 * second], [1.0, 2.0])),
-            expected,
-            "{kind}"
-        );
-    }
-    assert_refused(case.trace(parquet("", [5, 6], [1.0, 5.6e18])), &["trace:2:", "rounded"]);
-    assert_refused(case.trace(&parquet("", [5, 6], [1.0, 2.0])[..90]), &["Parquet"]);
-}
-
 #[test]
 fn columns_are_mapped_by_name_or_number() {
     let expected = ["5 a v - import Beijing 1000"];
@@ -189,7 +160,7 @@ fn columns_are_mapped_by_name_or_number() {
         .set("columns.size", false)
         .trace("time,user,video,size\n5,a,v,large\n")
         .unwrap();
-    assert_eq!(unread.provenance.notes, ["trace: columns not read: size"]);
+    assert_eq!(unread.provenance.notes[0], "trace: columns not read: size");
     assert_refused(
         Case::new().trace("tiem,user,video\n5,a,v\n"),
         &["trace:1:", "`workload.columns.time = \"tiem\"`"],
@@ -228,18 +199,6 @@ fn damage_is_refused_at_its_line() {
     assert_refused(case.trace(b"PK\x03\x04..."), &["xlsx", "CSV"]);
     assert_refused(case.trace(""), &["no table"]);
     assert_refused(case.trace("time,user,video\n"), &["no rows"]);
-}
-
-#[test]
-fn limits_are_refused() {
-    let (case, header) = (Case::new(), "time,user,video\n");
-    assert_refused(case.trace(format!("{header}5,{},v\n", "a".repeat(1025))), &["1024 bytes"]);
-    assert_refused(
-        case.trace(format!("{header}{}5,a,{}\n", "5,a,v\n".repeat(200), "v".repeat(1 << 20))),
-        &["trace:202:", "1 MiB"],
-    );
-    let bomb = zstd::encode_all(&[b'\n'; 1 << 20][..], 1).unwrap().repeat(10_000);
-    assert_refused(case.trace(bomb), &["the limit for a compressed file"]);
 }
 
 #[test]

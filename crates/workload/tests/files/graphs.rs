@@ -60,3 +60,40 @@ fn the_places_table_wins_and_listed_users_come_last() {
     assert!(workload.provenance.files.iter().map(|file| &file.path).eq([&trace, &graph, &places]));
     assert_says(&workload.provenance.notes.join("\n"), &["not in the graph: 1"]);
 }
+
+#[test]
+fn a_list_of_friends_is_a_link_to_each() {
+    let case = Case::new();
+    let clean = population(&case, CLEAN).unwrap();
+    for text in [
+        "user,friend\n1,\"[01,10]\"\n01,[1]\n",
+        "user_id,friend_list\n1,\"['01', '10']\"\n10,[]\n",
+        "user\tfriends\n1\t01, 10\n10\tNone\n",
+        "user,friends\n1,01;10\n01,\n",
+        "user,friend_ids\n1,01 10\n",
+        "user;friend\n1;{01,10}\n",
+        "user,friend\n[01 10],1\n",
+        "1\t[01, 10]\n",
+        r#"{"user": 1, "friends": ["01", "10"]}"#,
+    ] {
+        assert_eq!(population(&case, text).as_ref(), Ok(&clean), "{text}");
+    }
+    let directed = Case::new().set("directed", true);
+    let followers = "user,friend\n\"[01,10]\",1\n";
+    assert_eq!(
+        population(&directed, followers),
+        population(&directed, "user,friend\n01,1\n10,1\n")
+    );
+    assert_eq!(population(&case, "user,friends\na,[b]\nc,[]\n").unwrap().names.len(), 3);
+    let nested = r#"{"user": 1, "friends": [{"id": 2}]}"#;
+    assert_refused(population(&case, nested), &["graph:1:", "is not one id"]);
+}
+
+#[test]
+fn every_user_whose_region_is_drawn_is_counted() {
+    let case = Case::new();
+    let trace = case.file("t", "time,user,video,region\n1,a,v,\n2,b,v,Beijing\n");
+    let graph = case.file("g", "user,friend\na,b\nb,c\nc,d\n");
+    let provenance = read::trace(&trace, Some(&graph), None, &case.recipe()).unwrap().provenance;
+    assert_eq!((provenance.unplaced_users, provenance.unplaced_without_rows), (3, 2));
+}

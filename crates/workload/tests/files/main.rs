@@ -3,8 +3,12 @@
 mod forms;
 mod graphs;
 mod imports;
+mod layouts;
+mod logs;
 mod networks;
+mod parquet;
 mod properties;
+mod streams;
 mod times;
 mod traces;
 
@@ -48,6 +52,7 @@ impl Case {
 
     fn file(&self, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
         let path = self.folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(&path, contents).unwrap();
         path
     }
@@ -71,6 +76,19 @@ impl Case {
         self.describe(&self.trace(contents).unwrap_or_else(|error| panic!("{error}")))
     }
 
+    /// Each post as `time user video`.
+    #[track_caller]
+    fn posts(&self, contents: impl AsRef<[u8]>) -> Vec<String> {
+        let start = |row: String| row.rsplitn(5, ' ').last().unwrap().to_owned();
+        self.rows(contents).into_iter().map(start).collect()
+    }
+
+    /// The notes, then the warnings, which start with `warning: `.
+    #[track_caller]
+    fn remarks(&self, contents: impl AsRef<[u8]>) -> String {
+        remarks(&self.trace(contents).unwrap_or_else(|error| panic!("{error}")))
+    }
+
     fn describe(&self, workload: &Workload) -> Vec<String> {
         let names = &workload.users.names;
         let row = |post: &testbed_model::Post| {
@@ -87,6 +105,11 @@ impl Case {
         };
         workload.posts().iter().map(row).collect()
     }
+}
+
+fn remarks(Workload { provenance, .. }: &Workload) -> String {
+    let warnings = provenance.warnings.iter().map(|warning| format!("warning: {warning}"));
+    provenance.notes.iter().cloned().chain(warnings).collect::<Vec<_>>().join("\n")
 }
 
 #[track_caller]

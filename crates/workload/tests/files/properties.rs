@@ -1,5 +1,7 @@
 //! Each parser reads back what an independent writer wrote, and survives what nobody would write.
 
+use std::collections::BTreeSet;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -23,8 +25,8 @@ proptest! {
     #[test]
     fn tables_give_back_their_cells(
         rows in vec((ID, ID), 1..8),
-        delimiter in prop::sample::select(&b",;\t|"[..]),
-        form in 0..12usize,
+        delimiter in prop::sample::select(&b",;\t|~^\x01"[..]),
+        form in 0..13usize,
     ) {
         let mut table = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
         table.write_record(["time", "user", "video"]).unwrap();
@@ -54,6 +56,33 @@ proptest! {
     }
 
     #[test]
+    fn lists_give_back_their_ids(friends in vec("[a-c][a-c ,;北]{0,4}[0-9]", 0..5), form in 0..3usize) {
+        let python = friends.iter().map(|id| format!("'{id}'")).collect::<Vec<_>>().join(", ");
+        let json = serde_json::to_string(&friends).unwrap();
+        let cell = [format!("[{python}]"), format!("{{{python}}}"), json][form].replace('"', "\"\"");
+        let case = Case::new();
+        let graph = case.file("g", format!("user,friend\nu,\"{cell}\"\n"));
+        let names = read::population(&graph, None, &case.recipe()).unwrap().0.names;
+        let expected: BTreeSet<String> = friends.into_iter().chain(["u".into()]).collect();
+        prop_assert_eq!(names.iter().map(String::from).collect::<BTreeSet<_>>(), expected);
+    }
+
+    #[test]
+    fn local_times_are_read_as_the_rules_of_their_zone_say(day in 0..365i64, form in 0..3usize) {
+        // In 2021 New York's summer time ran from 14 March, day 72, to 7 November, day 310.
+        let noon = 1_609_502_400 + day * 86_400;
+        let hours_behind = if (72..310).contains(&day) { 4 } else { 5 };
+        let shown = jiff::Timestamp::from_second(noon).unwrap().strftime("%F %R").to_string();
+        let (case, cell) = match form {
+            0 => (Case::new().set("time_zone", "America/New_York"), shown),
+            1 => (Case::new().set("time_format", "%F %R %Q"), shown + " America/New_York"),
+            _ => (Case::new(), shown + " America/New_York"),
+        };
+        let workload = case.trace(format!("time,user,video\n{cell},a,v\n")).unwrap();
+        prop_assert_eq!(workload.posts()[0].time, Time::from_secs(noon + hours_behind * 3600));
+    }
+
+    #[test]
     fn grouped_sizes_keep_their_value(size in 1..1u64 << 40, mark in "[.' \u{a0}]") {
         let digits = size.to_string();
         let groups: Vec<&str> = digits.as_bytes().rchunks(3).rev().map(|group| str::from_utf8(group).unwrap()).collect();
@@ -67,7 +96,7 @@ proptest! {
         let workload = Case::new().trace(oracle(&ids.iter().map(|&id| (1, id, 1)).collect::<Vec<_>>())).unwrap();
         let read = workload.posts().iter().map(|post| workload.video_names.get(post.video.index()).parse::<u64>().unwrap());
         prop_assert!(read.eq(ids.iter().copied()));
-        prop_assert_eq!(workload.videos().len(), ids.iter().collect::<std::collections::BTreeSet<_>>().len());
+        prop_assert_eq!(workload.videos().len(), ids.iter().collect::<BTreeSet<_>>().len());
     }
 
     #[test]

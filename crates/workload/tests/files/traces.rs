@@ -8,7 +8,7 @@ fn ids_are_numbered_in_time_order_and_odd_rows_are_kept() {
     let workload = Case::new().trace(text).unwrap();
     assert!(workload.users.names.iter().eq(["c", "ghost", "b", "a"]));
     assert!(workload.video_names.iter().eq(["v", "w"]));
-    assert_eq!((workload.posts().len(), workload.provenance.unplaced_users), (4, 3));
+    assert_eq!((workload.posts().len(), workload.provenance.unplaced_users), (4, 4));
     assert_says(
         &workload.provenance.notes.join("\n"),
         &["never post, kept as users: 1", "own parent, kept: 1", "sorted"],
@@ -44,10 +44,7 @@ fn the_first_place_size_and_category_hold() {
     );
     assert_eq!(workload.users.other_homes, [(UserId(0), RegionId(0))]);
     assert!(workload.category_names.iter().eq(["music", ""]));
-    assert_says(
-        &workload.provenance.notes.join("\n"),
-        &["another size", "another category", "without a size"],
-    );
+    assert_says(&remarks(&workload), &["another size", "another category", "without a size"]);
 }
 
 #[test]
@@ -114,11 +111,11 @@ fn oracle_general_is_views_by_one_user() {
         "7 client 18446744073709551615 - view here 512",
     ];
     assert_eq!(case.rows(zstd::encode_all(&bytes[..], 0).unwrap()), expected);
-    let provenance = case.trace(&bytes).unwrap().provenance;
-    let notes = [provenance.notes, provenance.warnings].concat().join("\n");
+    let notes = case.remarks(&bytes);
     assert_says(
         &notes,
         &[
+            "they span 2 s",
             "size 0, skipped: 1",
             "given its time: 1",
             "first holds: 1",
@@ -148,4 +145,101 @@ fn odd_ids_and_idle_keys_are_pointed_out() {
         &notes.join("\n"),
         &["kept as written: 2 (such as `17.0`)", "`workload.directed` has no effect"],
     );
+}
+
+#[test]
+fn over_one_percent_skipped_or_repaired_is_a_warning() {
+    let case = Case::new().set("incomplete_rows", "skip");
+    let table = |good| format!("time,user,video\n,a,v\n{}", "5,a,v\n".repeat(good));
+    let within = case.trace(table(99)).unwrap().provenance;
+    assert_says(&within.notes.join("\n"), &["without a time, skipped: 1 (the first at line 2)"]);
+    assert_eq!(within.warnings, [""; 0]);
+    let beyond = case.trace(table(98)).unwrap().provenance;
+    assert_says(&beyond.warnings[0], &["1.0% of 99 records", "without a time, skipped: 1"]);
+    assert!(!beyond.notes.join("\n").contains("without a time"));
+}
+
+#[test]
+fn faults_in_a_part_are_a_share_of_that_part() {
+    let text = format!("time,user,video\n{}9,a,v\n9,,v\n", "5,a,v\n".repeat(500));
+    let case = Case::new().set("incomplete_rows", "skip").set("from", 9);
+    assert_says(
+        &case.remarks(text),
+        &["warning: trace: 50.0% of 2 records", "`until`, skipped: 500"],
+    );
+}
+
+#[test]
+fn rows_that_lack_a_cell_are_refused_or_skipped() {
+    let skip = Case::new().set("incomplete_rows", "skip");
+    for row in [",b,v", "NaT,b,v", "null,b,v", "0000-00-00 00:00:00,b,v", "7,,v", "7,b,"] {
+        let text = format!("time,user,video\n5,a,v\n{row}\n");
+        assert_refused(Case::new().trace(&text), &["trace:3:", "`workload.incomplete_rows"]);
+        assert_eq!(skip.posts(&text), ["5 a v"], "{row}");
+    }
+    assert_refused(skip.trace("time,user,video\n,a,v\n"), &["no rows", "without a time"]);
+}
+
+#[test]
+fn a_time_of_zero_among_dates_is_no_time() {
+    let skip = Case::new().set("incomplete_rows", "skip");
+    let text = "time,user,video\n1600000000,a,v\n0,b,v\n";
+    assert_says(&Case::new().remarks(text), &["warning: trace: rows at time 0"]);
+    assert_eq!(skip.posts(text), ["1600000000 a v"]);
+    assert_eq!(skip.posts(text.replace("00,a", "00000,a")), ["1600000000 a v"]);
+    assert_eq!(skip.posts("time,user,video\n0,a,v\n9,b,v\n"), ["0 a v", "9 b v"]);
+}
+
+#[test]
+fn a_size_of_zero_is_no_size() {
+    let text = "time,user,video,size\n1,a,v,0\n2,b,v,70\n3,c,w,0.0\n";
+    let workload = Case::new().trace(text).unwrap();
+    assert!(workload.videos().iter().map(|video| video.size).eq([70, VIDEO_SIZE]));
+    assert_eq!(workload.posts().len(), 3);
+    assert_says(
+        &workload.provenance.notes.join("\n"),
+        &["size 0, kept as if they gave no size: 2"],
+    );
+}
+
+#[test]
+fn a_list_is_not_one_id() {
+    let case = Case::new();
+    for cell in ["[4,5]", "[4]", "[]", "['x', 'y']", "{4,5}", "[4 5]", "(4, 5)"] {
+        for row in [format!("\"{cell}\",v,"), format!("a,\"{cell}\","), format!("a,v,\"{cell}\"")] {
+            let text = format!("time,user,video,parent\n1,{row}\n");
+            assert_refused(case.trace(text), &["trace:2:", "is a list, not one id"]);
+        }
+    }
+    assert_refused(case.trace(r#"{"time": 1, "user": "a", "video": [4, 5]}"#), &["is a list"]);
+    for id in ["[deleted]", "{9A-0F}", "[2001:db8::1]", "[MV] One, two [HD]", "Smith, Ann"] {
+        let text = format!("time,user,video,category\n1,\"{id}\",v,\"['x', 'y']\"\n");
+        assert_eq!(case.posts(&text), [format!("1 {id} v")]);
+        assert!(!case.remarks(&text).contains("warning"), "{id}");
+    }
+    let unbracketed = case.remarks("time,user,video\n1,a,v\n2,b,w\n3,b,v|w\n4,a,7;8\n");
+    assert_says(&unbracketed, &["warning: trace: ids that look like lists", "2 (such as `v|w`)"]);
+}
+
+#[test]
+fn zero_degrees_is_no_place_and_far_users_are_counted() {
+    // Oslo is 7,000 km from Beijing, and Hangzhou 170 km from Shanghai.
+    let text =
+        "time,user,video,lat,lon\n1,a,v,0,-0.0\n2,a,v,30.3,120.2\n3,b,v,59.9,10.8\n4,c,v,5,\n";
+    let workload = Case::new().trace(text).unwrap();
+    assert_eq!(workload.users.homes[..2], [RegionId(1), RegionId(0)]);
+    assert_eq!((workload.users.other_homes.len(), workload.provenance.unplaced_users), (0, 1));
+    let far = "far from every region (over 1000 km), put in the nearest: 1 (such as `b`)";
+    assert_says(&remarks(&workload), &["rows at 0,0", "only one of `lat` and `lon`", far]);
+
+    let mut made_up = Case::new();
+    made_up.geography = Geography::of(&[("east", 0.0, 9.0), ("centre", 0.0, 0.0)]);
+    let workload = made_up.trace("time,user,video,lat,lon\n1,a,v,0,0\n").unwrap();
+    assert_eq!((workload.users.homes[0], workload.provenance.unplaced_users), (RegionId(1), 0));
+}
+
+#[test]
+fn a_user_outside_the_window_still_makes_na_an_id() {
+    let text = "time,user,video,parent,region\n1,NA,v,,11\n9,a,v,NA,11\n";
+    assert_eq!(Case::new().set("from", 5).rows(text), ["9 a v NA reshare Beijing 1000"]);
 }

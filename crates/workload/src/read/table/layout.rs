@@ -7,9 +7,11 @@ use crate::read::notes::excerpt;
 
 /// One column that a reader knows.
 pub struct Heading {
+    /// The usual name, which is also that of its key.
     pub name: &'static str,
     /// Other common names, in lower case and without spaces or punctuation.
     pub aliases: &'static [&'static str],
+    /// The help of its key.
     pub help: &'static str,
 }
 
@@ -17,6 +19,7 @@ pub struct Heading {
 pub struct Layout {
     /// The table of keys that map columns, such as `workload.columns`; empty in a fixed format.
     pub option: &'static str,
+    /// The required ones first.
     pub headings: &'static [Heading],
     /// How many of the first headings a table must have.
     pub required: usize,
@@ -47,10 +50,36 @@ impl Layout {
                 .cure("give the column's name, its number from 1, or false to leave it unread")),
         };
         let choices = self.headings.iter().map(choice).collect::<Result<_, _>>()?;
-        Ok(Columns { layout: self, choices, any_row_may_start: false })
+        Ok(Columns {
+            layout: self,
+            choices,
+            any_row_may_start: false,
+            leeway: &Leeway::NONE,
+            separator: None,
+        })
     }
 }
 
+/// What else a table may be, where it is not laid out as its [`Layout`] says. Nothing here applies
+/// to a table that has the usual columns.
+pub struct Leeway {
+    /// Whether a heading may be the column at a position of a header; the lowest rank wins.
+    pub rank: fn(heading: usize, header: &[String], position: usize) -> Option<usize>,
+    /// A required heading that may be absent, if no column is left that could be it.
+    pub optional: Option<usize>,
+    /// The header for these first rows, if they are in a known form that has none.
+    pub header_for: fn(rows: &[&[String]]) -> Option<&'static [&'static str]>,
+    /// Whether the file may be a server's access log.
+    pub takes_logs: bool,
+}
+
+impl Leeway {
+    /// Only the layout itself.
+    pub const NONE: Self =
+        Self { rank: |_, _, _| None, optional: None, header_for: |_| None, takes_logs: false };
+}
+
+#[derive(Clone)]
 enum Choice {
     Usual,
     Unread,
@@ -62,16 +91,67 @@ enum Choice {
 pub type Positions = Vec<Option<usize>>;
 
 /// A layout as one scenario maps it.
+#[derive(Clone)]
 pub struct Columns {
     layout: &'static Layout,
     choices: Vec<Choice>,
     any_row_may_start: bool,
+    leeway: &'static Leeway,
+    separator: Option<String>,
 }
 
 impl Columns {
     /// For a format that has no header, where even a first row of words is data.
     pub fn or_headerless(self) -> Self {
         Self { any_row_may_start: true, ..self }
+    }
+
+    /// Also accepts the tables that `leeway` describes.
+    pub fn with_leeway(self, leeway: &'static Leeway) -> Self {
+        Self { leeway, ..self }
+    }
+
+    /// With the separator that the user named, if any.
+    pub fn with_separator(self, separator: Option<String>) -> Self {
+        Self { separator, ..self }
+    }
+
+    /// As if the user had said that the table lacks the heading that may be absent.
+    pub fn without_optional(&self) -> Self {
+        let mut columns = self.clone();
+        self.leeway.optional.into_iter().for_each(|index| columns.choices[index] = Choice::Unread);
+        columns
+    }
+
+    /// What else the table may be.
+    pub fn leeway(&self) -> &'static Leeway {
+        self.leeway
+    }
+
+    /// The separator that the user named.
+    pub fn separator(&self) -> Option<&str> {
+        self.separator.as_deref()
+    }
+
+    /// The key that names a separator for this table, if there is one.
+    pub fn separator_key(&self) -> Option<&'static str> {
+        self.layout.option.starts_with("workload.").then_some("workload.separator")
+    }
+
+    /// Whether the user mapped no column.
+    pub fn are_usual(&self) -> bool {
+        self.choices.iter().all(|choice| matches!(choice, Choice::Usual))
+    }
+
+    /// Whether every required column is given by number, but for one that may be absent.
+    pub fn are_numbered_or_absent(&self) -> bool {
+        let is_settled = |(index, choice): (usize, &Choice)| match choice {
+            Choice::At(_) => true,
+            Choice::Named(_) => false,
+            Choice::Usual | Choice::Unread => self.leeway.optional == Some(index),
+        };
+        self.layout.required > 0
+            && self.choices.iter().enumerate().take(self.layout.required).all(is_settled)
     }
 
     /// Whether the user gave every required column by number, so that no header is needed.
@@ -85,7 +165,7 @@ impl Columns {
         let has_digit = |cell: &String| cell.contains(|c: char| c.is_ascii_digit());
         let required = cells.get(..self.layout.required);
         self.layout.header_is_optional
-            && self.choices.iter().all(|choice| matches!(choice, Choice::Usual))
+            && self.are_usual()
             && required.is_some_and(|cells| self.any_row_may_start || cells.iter().all(has_digit))
     }
 
@@ -106,6 +186,15 @@ impl Columns {
 
     /// Where each column is under this header.
     pub fn locate(&self, header: &[String]) -> Result<Positions, InputError> {
+        self.locate_with(header, &Leeway::NONE).or_else(|_| self.locate_with(header, self.leeway))
+    }
+
+    /// Whether the header has the required columns under their usual or their mapped names.
+    pub fn fit_plainly(&self, header: &[String]) -> bool {
+        self.locate_with(header, &Leeway::NONE).is_ok()
+    }
+
+    fn locate_with(&self, header: &[String], leeway: &Leeway) -> Result<Positions, InputError> {
         let folded: Vec<String> = header.iter().map(|name| fold(name)).collect();
         let only = |heading: &Heading, wanted: &dyn Fn(usize) -> bool| {
             let mut found = (0..header.len()).filter(|position| wanted(*position));
@@ -135,11 +224,26 @@ impl Columns {
                 let free = |at| !positions.contains(&Some(at));
                 let own = only(heading, &|at| folded[at] == heading.name && free(at))?;
                 let alias = |at: usize| heading.aliases.contains(&&*folded[at]) && free(at);
-                positions[index] = if own.is_some() { own } else { only(heading, &alias)? };
+                let usual = if own.is_some() { own } else { only(heading, &alias)? };
+                let rank = |at| (leeway.rank)(index, header, at).filter(|_| free(at));
+                positions[index] = match (usual, (0..header.len()).filter_map(rank).min()) {
+                    (None, Some(best)) => only(heading, &|at| rank(at) == Some(best))?,
+                    _ => usual,
+                };
             }
-            if positions[index].is_none() && index < self.layout.required {
+            let is_required = index < self.layout.required && leeway.optional != Some(index);
+            if positions[index].is_none() && is_required {
                 return Err(self.missing(heading, heading.name, header));
             }
+        }
+        let is_left = |at: usize| !header[at].is_empty() && !positions.contains(&Some(at));
+        if let Some(index) = leeway.optional
+            && positions[index].is_none()
+            && matches!(self.choices[index], Choice::Usual)
+            && (0..header.len()).any(is_left)
+        {
+            let heading = &self.layout.headings[index];
+            return Err(self.missing(heading, heading.name, header));
         }
         Ok(positions)
     }
@@ -147,10 +251,19 @@ impl Columns {
     fn missing(&self, heading: &Heading, wanted: &str, header: &[String]) -> InputError {
         let shown: Vec<String> = header.iter().take(20).map(|name| excerpt(name)).collect();
         let example = closest(wanted, shown.iter().map(String::as_str)).unwrap_or("NAME");
+        let optional = self.leeway.optional.map(|index| self.layout.headings[index].name);
         let cure = |key| {
-            format!(
+            let mut cure = format!(
                 "name the column with `{key} = \"{example}\"`, or give its number where there is no header"
-            )
+            );
+            if optional == Some(heading.name) {
+                cure += &format!("; if there is no such column, set `{key} = false`");
+            }
+            if let Some(key) = self.separator_key().filter(|_| header.len() < self.layout.required)
+            {
+                cure += &format!("; if the cells are split wrongly, set `{key}`");
+            }
+            cure
         };
         InputError::new(format!("no column `{wanted}` among: {}", shown.join(", ")))
             .cure(self.cure(heading, cure))

@@ -1,188 +1,219 @@
-//! The one reader behind every table: delimited text, JSON Lines or Parquet.
+//! The one reader behind every table: delimited text, JSON, Parquet or an access log, in one file
+//! or a folder of them. Rows are handed over as they are read, and none is kept.
 
+mod arrow;
 mod delimited;
 mod json;
 mod layout;
+mod log;
 mod parquet;
+mod row;
+mod shape;
 mod split;
+mod top;
 
-use std::borrow::Cow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use testbed_model::{InputError, InputFile, Provenance};
 
-use self::delimited::Delimited;
-use self::json::Json;
-use self::layout::Positions;
-pub use self::layout::{Columns, Heading, Layout, fold};
+pub use self::layout::{Columns, Heading, Layout, Leeway, fold};
+use self::log::Log;
 use self::parquet::Parquet;
-use super::decode::{Charset, decode};
+use self::row::{Header, Sink};
+pub use self::row::{Reply, Row};
+use self::shape::Shape;
+use super::decode::Charset;
+use super::folder::Parts;
 use super::limits;
-use super::notes::{Notes, excerpt};
-use super::number::Comma;
+use super::notes::Notes;
 use super::source::Source;
+use super::text::Text;
 
-/// Takes a row's line and its cells.
-type Visit<'a> = &'a mut dyn FnMut(u64, &[Cow<str>]) -> Result<(), InputError>;
-
-struct Header {
-    names: Vec<String>,
-    line: Option<u64>,
-}
-
+/// An open file, at its first row. Text comes with the number of its window's first line.
 enum Body {
-    Delimited(Delimited),
-    Json(Json),
+    Delimited(Text, Shape),
+    Json(Text, u64),
+    Log(Text, u64, Log),
     Parquet(Parquet),
 }
 
 /// A table whose columns have been found.
 pub struct Table {
-    body: Body,
-    header: Vec<String>,
-    positions: Positions,
-    file: InputFile,
+    path: PathBuf,
+    columns: Option<Columns>,
+    charset: Charset,
+    header: Header,
+    /// The file whose rows come next.
+    open: Option<(PathBuf, Body)>,
+    later: std::vec::IntoIter<PathBuf>,
+    /// How the last delimited file was laid out, for a part that has no header of its own.
+    shape: Option<Shape>,
+    files: Vec<InputFile>,
+    /// About the whole table.
     pub notes: Notes,
 }
 
-/// One row, by the headings of the table's layout.
-pub struct Row<'a> {
-    pub line: u64,
-    /// What the table's delimiter says about commas in numbers.
-    pub comma: Comma,
-    cells: &'a [Cow<'a, str>],
-    header: &'a [String],
-    positions: &'a [Option<usize>],
-}
-
 impl Table {
-    /// Opens a table with these columns; without any, every column is read, by position.
+    /// Opens a file or a folder with these columns; without any, every column is read, by position.
     pub fn open(
         path: &Path,
         columns: Option<&Columns>,
         charset: Charset,
     ) -> Result<Self, InputError> {
-        Self::read(Source::open(path, limits::FILE_BYTES)?, columns, charset)
+        Self::read(Parts::open(path)?, columns, charset)
     }
 
+    /// Starts on files that are open already.
     pub fn read(
-        source: Source,
+        parts: impl Into<Parts>,
         columns: Option<&Columns>,
         charset: Charset,
     ) -> Result<Self, InputError> {
-        let (bytes, file) = source.bytes()?;
-        Self::parse(bytes, file, columns, charset)
+        let Parts { path, first, later, notes } = parts.into();
+        let mut table = Self {
+            path,
+            columns: columns.cloned(),
+            charset,
+            header: Header::default(),
+            open: None,
+            later: later.into_iter(),
+            shape: None,
+            files: Vec::new(),
+            notes,
+        };
+        table.start(first)?;
+        Ok(table)
     }
 
+    /// Starts on a file that is in memory.
     pub fn parse(
         bytes: Vec<u8>,
         file: InputFile,
         columns: Option<&Columns>,
         charset: Charset,
     ) -> Result<Self, InputError> {
-        let mut notes = Notes::default();
-        let (body, Header { names, line }) =
-            Body::open(bytes, columns, charset, &mut notes).map_err(|e| e.in_file(&file.path))?;
-        let every = || Ok((0..names.len()).map(Some).collect());
-        let positions =
-            columns.map_or_else(every, |columns| columns.locate(&names)).map_err(|error| {
-                line.into_iter().fold(error.in_file(&file.path), InputError::at_line)
-            })?;
-        let unread = names.iter().enumerate().filter(|(at, _)| !positions.contains(&Some(*at)));
-        let unread: Vec<_> =
-            unread.map(|(_, name)| excerpt(name)).filter(|n| !n.is_empty()).collect();
-        if !unread.is_empty() {
-            notes.add(format!("columns not read: {}", unread[..unread.len().min(40)].join(", ")));
-        }
-        Ok(Self { body, header: names, positions, file, notes })
+        Self::read(Source::of_bytes(bytes, file), columns, charset)
     }
 
     /// The columns' names, as the file has them.
     pub fn header(&self) -> &[String] {
-        &self.header
+        &self.header.names
     }
 
     /// Whether the table has a column for this heading.
     pub fn has(&self, heading: usize) -> bool {
-        self.positions[heading].is_some()
+        self.header.has(heading)
     }
 
-    /// Visits every row that is not empty. An error gets the file and the line.
+    /// Visits every row that is not empty, once. An error gets the file and the line.
     pub fn rows(
         &mut self,
         mut visit: impl FnMut(&Row, &mut Notes) -> Result<(), InputError>,
     ) -> Result<(), InputError> {
-        let Self { body, header, positions, file, notes } = self;
-        let is_wanted: Vec<bool> =
-            (0..header.len()).map(|at| positions.contains(&Some(at))).collect();
-        let semicolons = matches!(body, Body::Delimited(text) if text.has_semicolons());
-        let comma = if semicolons { Comma::Decimal } else { Comma::Unknown };
-        let mut on_cells = Notes::default();
-        let mut each = |line, cells: &[Cow<str>]| {
-            on_cells.add_records(1);
-            visit(&Row { line, comma, cells, header, positions }, &mut on_cells)
-                .map_err(|error| error.at_line(line))
-        };
-        let scanned = match body {
-            Body::Delimited(text) => text.scan(header, notes, &mut each),
-            Body::Json(json) => json.scan(&is_wanted, &mut each),
-            Body::Parquet(parquet) => parquet.scan(&is_wanted, &mut each),
-        };
-        notes.extend(on_cells);
-        scanned.map_err(|error| error.in_file(&file.path))
+        while let Some((path, body)) = self.open.take() {
+            let mut notes = Notes::default();
+            let file = body.scan(Sink {
+                header: &mut self.header,
+                columns: self.columns.as_ref(),
+                notes: &mut notes,
+                visit: &mut visit,
+            });
+            self.files.push(file.map_err(|error| error.in_file(&path))?);
+            if path != self.path {
+                notes.name_part(&path);
+            }
+            self.notes.extend(notes);
+            self.start_next()?;
+        }
+        Ok(())
     }
 
-    /// Records the file and its notes.
+    /// Records the files that [`Self::rows`] read, and the notes and warnings.
     pub fn close(self, provenance: &mut Provenance) {
-        self.notes.record(&self.file.path, provenance);
-        provenance.files.push(self.file);
+        self.notes.record(&self.path, provenance);
+        provenance.files.extend(self.files);
+    }
+
+    fn start_next(&mut self) -> Result<(), InputError> {
+        for path in self.later.by_ref() {
+            let source = Source::open(&path, limits::FILE_BYTES)?;
+            if !source.head().is_empty() {
+                return self.start(source);
+            }
+            self.files.push(source.finish()?);
+        }
+        Ok(())
+    }
+
+    fn start(&mut self, source: Source) -> Result<(), InputError> {
+        let path = source.path().to_owned();
+        let mut notes = Notes::default();
+        let body;
+        (body, self.header) = self.recognise(source, &mut notes).map_err(|e| e.in_file(&path))?;
+        if let Body::Delimited(_, shape) = &body {
+            self.shape = Some(shape.clone());
+        }
+        self.notes.extend(notes);
+        self.open = Some((path, body));
+        Ok(())
+    }
+
+    fn recognise(&self, source: Source, notes: &mut Notes) -> Result<(Body, Header), InputError> {
+        let columns = self.columns.as_ref();
+        if is_parquet(source.head()) {
+            let parquet = Parquet::open(source)?;
+            let header = Header::new(parquet.names(), columns)?;
+            return Ok((Body::Parquet(parquet), header));
+        }
+        let mut text = Text::open(source, self.charset)?;
+        let line = top::skip_long_comment(&mut text)?;
+        if json::recognises(text.window()) {
+            let header = Header::new(json::first_names(&text, line)?, columns)?;
+            return Ok((Body::Json(text, line), header));
+        }
+        let mut on_shape = Notes::default();
+        let found = Shape::find(&text, line, columns, self.shape.as_ref(), &mut on_shape);
+        // A log can also be read as a table, by the numbers of its columns.
+        let is_table = found.as_ref().is_ok_and(|(shape, _)| shape.is_own());
+        if !is_table
+            && columns.is_some_and(|columns| columns.leeway().takes_logs)
+            && let Some(log) = Log::recognise(text.window())
+        {
+            notes.add(log.description());
+            let header = Header::new(log.names(), columns)?;
+            return Ok((Body::Log(text, line, log), header));
+        }
+        notes.extend(on_shape);
+        found.map(|(shape, header)| (Body::Delimited(text, shape), header))
     }
 }
 
 impl Body {
-    fn open(
-        bytes: Vec<u8>,
-        columns: Option<&Columns>,
-        charset: Charset,
-        notes: &mut Notes,
-    ) -> Result<(Self, Header), InputError> {
-        if is_parquet(&bytes) {
-            return Parquet::open(bytes).map(|(body, header)| (Self::Parquet(body), header));
+    fn scan(self, mut sink: Sink) -> Result<InputFile, InputError> {
+        let is_log = matches!(self, Self::Log(..));
+        let file = match self {
+            Self::Delimited(mut text, shape) => {
+                delimited::scan(&mut text, &shape, &mut sink)?;
+                text.finish(sink.notes)
+            }
+            Self::Json(mut text, line) => {
+                json::scan(&mut text, line, &mut sink)?;
+                text.finish(sink.notes)
+            }
+            Self::Log(mut text, line, mut log) => {
+                text.lines(line, |number, line| log.read(number, line, &mut sink))?;
+                text.finish(sink.notes)
+            }
+            Self::Parquet(parquet) => parquet.scan(&mut sink),
+        };
+        if !is_log {
+            sink.header.note_unread(sink.notes);
         }
-        let text = decode(bytes, charset, notes)?;
-        if Json::recognises(&text) {
-            return Json::open(text).map(|(body, header)| (Self::Json(body), header));
-        }
-        Delimited::open(text, columns, notes).map(|(body, header)| (Self::Delimited(body), header))
+        file
     }
 }
 
+/// Whether a file that starts with these bytes is Parquet.
 pub fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(parquet::MARK)
-}
-
-impl Row<'_> {
-    /// The cell under a heading; empty where the table has no such column.
-    pub fn get(&self, heading: usize) -> &str {
-        self.positions[heading].and_then(|at| self.cells.get(at)).map_or("", |cell| cell)
-    }
-
-    /// The cell under a heading that every row must fill.
-    pub fn required(&self, heading: usize) -> Result<&str, InputError> {
-        match self.get(heading) {
-            "" => Err(InputError::new(format!("`{}` is empty", self.column(heading)))
-                .cure("fill it in, or delete the row")),
-            cell => Ok(cell),
-        }
-    }
-
-    /// An error which says that a cell is not `expected`.
-    pub fn invalid(&self, heading: usize, expected: &str) -> InputError {
-        let (cell, column) = (excerpt(self.get(heading)), self.column(heading));
-        InputError::new(format!("`{cell}` in column `{column}` is not {expected}"))
-    }
-
-    fn column(&self, heading: usize) -> String {
-        self.positions[heading].map(|at| excerpt(&self.header[at])).unwrap_or_default()
-    }
 }

@@ -5,22 +5,28 @@ use std::borrow::Cow;
 
 use testbed_model::InputError;
 
+use crate::read::decode::count_lines;
 use crate::read::limits;
+use crate::read::text::{first_line, too_long};
 
-/// The delimiter that stands for any run of spaces and tabs.
-pub const BLANKS: u8 = b' ';
+/// The separator that stands for any run of spaces and tabs.
+pub const BLANKS: &str = " ";
 
 /// The rows of a text whose lines end in `\n`.
-pub struct Splitter<'a> {
+pub struct Splitter<'a, 's> {
     rest: &'a str,
-    delimiter: u8,
+    separator: &'s str,
+    /// The separator's first byte.
+    lead: u8,
+    is_blanks: bool,
     line: u64,
 }
 
-impl<'a> Splitter<'a> {
-    /// `delimiter` is ASCII, and `line` is the number of the text's first line.
-    pub fn new(text: &'a str, delimiter: u8, line: u64) -> Self {
-        Self { rest: text, delimiter, line }
+impl<'a, 's> Splitter<'a, 's> {
+    /// `separator` is not empty, and `line` is the number of the text's first line.
+    pub fn new(text: &'a str, separator: &'s str, line: u64) -> Self {
+        let lead = separator.as_bytes()[0];
+        Self { rest: text, separator, lead, is_blanks: separator == BLANKS, line }
     }
 
     /// The number of the line on which the next row starts.
@@ -28,35 +34,41 @@ impl<'a> Splitter<'a> {
         self.line
     }
 
+    /// The text from the next row on.
     pub fn rest(&self) -> &'a str {
         self.rest
     }
 
-    pub fn skip_line(&mut self) {
-        self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest);
+    /// Passes over a line, whatever it holds.
+    pub fn skip_line(&mut self) -> Result<(), InputError> {
+        (_, self.rest) = first_line(self.rest).map_err(|error| error.at_line(self.line))?;
         self.line += 1;
+        Ok(())
     }
 
     /// Replaces `cells` with the next row's, trimmed.
     pub fn row(&mut self, cells: &mut Vec<Cow<'a, str>>) -> Result<(), InputError> {
-        let (line, start) = (self.line, self.rest.len());
+        let line = self.line;
+        let start = self.rest.len();
         cells.clear();
         loop {
-            self.skip_padding();
+            self.rest = self.unpadded(self.rest);
             let quoted = self.rest.strip_prefix('"').or_else(|| self.rest.strip_prefix("=\""));
             cells.push(match quoted {
                 Some(inside) => self.quoted(inside).map_err(|error| error.at_line(line))?,
                 None => self.bare().into(),
             });
-            if start - self.rest.len() > limits::LINE_BYTES || cells.len() > limits::COLUMNS {
+            self.rest = self.unpadded(self.rest);
+            if start - self.rest.len() > limits::LINE_BYTES {
                 return Err(too_long().at_line(line));
             }
-            self.skip_padding();
+            if cells.len() > limits::COLUMNS {
+                return Err(too_wide().at_line(line));
+            }
             match self.rest.bytes().next() {
                 None | Some(b'\n') => break,
-                Some(_) if self.delimiter == BLANKS => {}
-                Some(byte) if byte == self.delimiter => self.rest = &self.rest[1..],
-                Some(_) => return Err(stray_quote("is followed by more text").at_line(line)),
+                Some(_) if self.is_blanks => {}
+                Some(_) => self.rest = &self.rest[self.separator.len()..],
             }
         }
         self.rest = self.rest.get(1..).unwrap_or_default();
@@ -64,48 +76,105 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
-    fn skip_padding(&mut self) {
-        let is_padding = |byte: &u8| *byte == b' ' || (*byte == b'\t' && self.delimiter != b'\t');
-        self.rest = &self.rest[self.rest.bytes().take_while(is_padding).count()..];
+    #[inline]
+    fn unpadded(&self, text: &'a str) -> &'a str {
+        let is_padding = |byte: &u8| *byte == b' ' || (*byte == b'\t' && self.lead != b'\t');
+        &text[text.bytes().take_while(is_padding).count()..]
     }
 
+    #[inline]
     fn bare(&mut self) -> &'a str {
-        let also = if self.delimiter == BLANKS { b'\t' } else { b'\n' };
-        let ends = |byte| byte == self.delimiter || byte == b'\n' || byte == also;
-        let end = self.rest.bytes().position(ends).unwrap_or(self.rest.len());
-        let (cell, rest) = self.rest.split_at(end);
-        self.rest = rest;
+        let bytes = self.rest.as_bytes();
+        let also = if self.is_blanks { b'\t' } else { b'\n' };
+        let may_end = |byte: &u8| *byte == self.lead || *byte == b'\n' || *byte == also;
+        let mut end = 0;
+        loop {
+            end += bytes[end..].iter().position(may_end).unwrap_or(bytes.len() - end);
+            if self.separator.len() == 1 || self.ends_cell(&bytes[end..]) {
+                break;
+            }
+            end += 1;
+        }
+        let cell;
+        (cell, self.rest) = self.rest.split_at(end);
         trim(cell)
     }
 
+    fn ends_cell(&self, rest: &[u8]) -> bool {
+        matches!(rest, [] | [b'\n', ..])
+            || self.is_blanks
+            || rest.starts_with(self.separator.as_bytes())
+    }
+
+    /// A mark inside the cell is doubled or, as Spark and MySQL write it, follows a backslash.
     fn quoted(&mut self, inside: &'a str) -> Result<Cow<'a, str>, InputError> {
-        let mut end = 0;
-        loop {
-            end += inside[end..].find('"').ok_or_else(|| stray_quote("is never closed"))?;
-            if !inside[end + 1..].starts_with('"') {
-                break;
-            }
-            end += 2;
-        }
-        self.line += inside[..end].matches('\n').count() as u64;
+        let closes = |end: &usize| self.ends_cell(self.unpadded(&inside[end + 1..]).as_bytes());
+        let doubled = end_with_doubling(inside);
+        let (end, mark) = match doubled.filter(closes) {
+            Some(end) => (end, "\"\""),
+            None => match end_with_backslashes(inside).filter(closes) {
+                Some(end) => (end, "\\\""),
+                None => return Err(stray_quote(doubled, inside)),
+            },
+        };
+        let cell = &inside[..end];
         self.rest = &inside[end + 1..];
-        let cell = trim(&inside[..end]);
-        Ok(if cell.contains('"') { cell.replace("\"\"", "\"").into() } else { cell.into() })
+        if !cell.bytes().any(|byte| byte == b'"' || byte == b'\n') {
+            return Ok(trim(cell).into());
+        }
+        self.line += count_lines(cell);
+        Ok(trim(cell).replace(mark, "\"").into())
+    }
+}
+
+fn end_with_doubling(inside: &str) -> Option<usize> {
+    let mut end = 0;
+    loop {
+        end += inside[end..].find('"')?;
+        if !inside[end + 1..].starts_with('"') {
+            return Some(end);
+        }
+        end += 2;
+    }
+}
+
+/// Where the first mark is that no backslash escapes.
+pub fn end_with_backslashes(inside: &str) -> Option<usize> {
+    let mut end = 0;
+    loop {
+        end += memchr::memchr2(b'"', b'\\', inside.as_bytes().get(end..)?)?;
+        if inside.as_bytes()[end] == b'"' {
+            return Some(end);
+        }
+        end += 2;
     }
 }
 
 /// Drops the spaces around a cell, the invisible ones that come with pasted text too.
+#[inline]
 pub fn trim(cell: &str) -> &str {
-    cell.trim_matches(|c: char| c.is_whitespace() || ('\u{200b}'..='\u{200f}').contains(&c))
+    match cell.as_bytes() {
+        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => cell,
+        _ => {
+            cell.trim_matches(|c: char| c.is_whitespace() || ('\u{200b}'..='\u{200f}').contains(&c))
+        }
+    }
 }
 
-pub fn too_long() -> InputError {
-    let (mebibytes, columns) = (limits::LINE_BYTES >> 20, limits::COLUMNS);
-    InputError::new(format!("this row is longer than {mebibytes} MiB or {columns} columns"))
+/// The error for a row beyond [`limits::COLUMNS`].
+pub fn too_wide() -> InputError {
+    InputError::new(format!("this row has more than {} columns, the limit", limits::COLUMNS))
         .cure("check that the file is a table, with one row a line")
 }
 
-fn stray_quote(fault: &str) -> InputError {
+fn stray_quote(end: Option<usize>, inside: &str) -> InputError {
+    let fault = match end {
+        _ if end.unwrap_or(inside.len()) >= limits::LINE_BYTES => {
+            format!("is not closed within {} MiB, the limit for a row", limits::LINE_BYTES >> 20)
+        }
+        Some(_) => "is followed by more text".to_owned(),
+        None => "is never closed".to_owned(),
+    };
     InputError::new(format!("a cell in quotation marks {fault}"))
         .cure("put the whole cell in quotation marks, and double each one inside it")
 }

@@ -4,6 +4,8 @@ use jiff::civil::{Date, DateTime, Time as Clock};
 use jiff::tz::Offset;
 use testbed_model::Time;
 
+use super::zone::{self, Zone, Zones, rounded};
+
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -24,12 +26,10 @@ const WEEKDAYS: [&str; 7] =
 /// What a date may mean.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reading {
+    /// Of a date with one meaning.
     Certain(Time),
     /// Of `5/8/2012`. At least one of the two is a date.
-    ByOrder {
-        day_first: Option<Time>,
-        month_first: Option<Time>,
-    },
+    ByOrder { day_first: Option<Time>, month_first: Option<Time> },
 }
 
 #[derive(Default)]
@@ -39,26 +39,35 @@ struct Parts<'a> {
     month: Option<i8>,
     clock: Option<Clock>,
     afternoon: Option<bool>,
-    offset_seconds: Option<i32>,
+    offset: Option<Offset>,
+    zone: Option<&'a str>,
     /// `5.8.2012` has the day first wherever it is used.
     dotted: bool,
 }
 
-/// Reads a date. Without an offset it is in UTC.
-pub fn parse(text: &str) -> Option<Reading> {
-    if let Ok(instant) = text.parse::<jiff::Timestamp>() {
+/// Reads a date, with or without a time of day.
+pub fn parse(text: &str, zones: &mut Zones) -> Option<Reading> {
+    let instant = match text.as_bytes() {
+        // Access logs: `01/Mar/2024:10:05:03 +0000`.
+        [_, _, b'/', _, _, _, b'/', _, _, _, _, b':', ..] => {
+            jiff::Timestamp::strptime("%d/%b/%Y:%H:%M:%S %z", text)
+        }
+        _ => text.parse(),
+    };
+    if let Ok(instant) = instant {
+        zones.any_own = true;
         return Some(Reading::Certain(rounded(instant)));
     }
     let parts = Parts::of(text)?;
-    let at = |year: &str, month: i8, day: &str| parts.instant(year, month, day);
-    let numeric = |year, month: &str, day| at(year, month.parse().ok()?, day);
+    let mut numeric = |year, month: &str, day| parts.instant(year, month.parse().ok()?, day, zones);
     match (parts.month, &parts.numbers[..]) {
-        (Some(month), &[year, day]) if year.len() == 4 => at(year, month, day),
-        (Some(month), &[day, year]) => at(year, month, day),
+        (Some(month), &[year, day]) if year.len() == 4 => parts.instant(year, month, day, zones),
+        (Some(month), &[day, year]) => parts.instant(year, month, day, zones),
         (None, &[year, month, day]) if year.len() == 4 => numeric(year, month, day),
         (None, &[day, month, year]) if parts.dotted => numeric(year, month, day),
         (None, &[a, b, year]) => {
-            let (day_first, month_first) = (numeric(year, b, a), numeric(year, a, b));
+            let day_first = numeric(year, b, a);
+            let month_first = numeric(year, a, b);
             return day_first.or(month_first).map(|_| Reading::ByOrder { day_first, month_first });
         }
         _ => None,
@@ -66,32 +75,24 @@ pub fn parse(text: &str) -> Option<Reading> {
     .map(Reading::Certain)
 }
 
-/// Reads `20120805`, `201208050016` or `20120805001623`, from 1990 to 2099.
-pub fn compact(text: &str) -> Option<Time> {
-    let in_range = matches!(text.len(), 8 | 12 | 14) && ("199".."21").contains(&text);
-    if !in_range || !text.bytes().all(|byte| byte.is_ascii_digit()) {
-        return None;
-    }
-    with_pattern(&format!("{text:0<14}"), "%Y%m%d%H%M%S")
-}
-
-/// Reads a time by a `strptime` pattern.
-pub fn with_pattern(text: &str, pattern: &str) -> Option<Time> {
-    let parsed = jiff::fmt::strtime::parse(pattern, text).ok()?;
-    let in_utc = || Offset::UTC.to_timestamp(parsed.to_datetime().ok()?).ok();
-    parsed.to_timestamp().ok().or_else(in_utc).map(rounded)
-}
-
-fn rounded(instant: jiff::Timestamp) -> Time {
-    Time::from_micros((instant.as_nanosecond() + 500).div_euclid(1000) as i64)
+/// Whether a text is a time without a date, such as `9:30` or `21:16:20.5 +0800`.
+pub fn is_time_of_day(text: &str) -> bool {
+    let is_bare = |parts: Parts| parts.numbers.is_empty() && parts.month.is_none();
+    text.bytes().take(3).any(|byte| byte == b':') && Parts::of(text).is_some_and(is_bare)
 }
 
 impl<'a> Parts<'a> {
     fn of(text: &'a str) -> Option<Self> {
-        let (mut parts, mut rest) = (Self::default(), text);
+        let mut parts = Self::default();
+        let mut rest = text;
         while let Some(next) = rest.chars().next() {
             rest = match next {
                 '0'..='9' => match leading(rest, |c| c.is_ascii_digit()) {
+                    // Access logs put a colon between the year and the hour.
+                    (year, after) if year.len() == 4 && after.starts_with(':') => {
+                        parts.numbers.push(year);
+                        &after[1..]
+                    }
                     (_, after) if after.starts_with(':') => parts.clock(rest)?,
                     (number, after) => {
                         parts.dotted |= parts.numbers.is_empty() && after.starts_with('.');
@@ -103,11 +104,19 @@ impl<'a> Parts<'a> {
                 ' ' | '\u{a0}' | '\u{202f}' | ',' | '/' | '-' | '.' | '_' | '年' | '月' | '日' => {
                     &rest[next.len_utf8()..]
                 }
-                _ => {
-                    let (word, after) = leading(rest, char::is_alphabetic);
-                    parts.word(&word.to_lowercase())?;
-                    after
-                }
+                '[' | ']' | '(' | ')' => &rest[1..],
+                _ => match leading(rest, char::is_alphabetic) {
+                    (_, after) if parts.clock.is_some() && after.starts_with('/') => {
+                        let (name, after) = leading(rest, |c| !" ])".contains(c));
+                        once(&mut parts.zone, name)?;
+                        after
+                    }
+                    (word, after) if zone::is_abbreviation(word) => {
+                        parts.zone.get_or_insert(word);
+                        after
+                    }
+                    (word, after) => parts.word(&word.to_lowercase()).map(|()| after)?,
+                },
             };
         }
         Some(parts)
@@ -116,7 +125,7 @@ impl<'a> Parts<'a> {
     fn word(&mut self, word: &str) -> Option<()> {
         let starts = |name: &&str| word.len() >= 3 && name.starts_with(word);
         match word {
-            "t" | "at" | "z" | "utc" | "gmt" | "st" | "nd" | "rd" | "th" => Some(()),
+            "t" | "at" | "st" | "nd" | "rd" | "th" => Some(()),
             "am" | "上午" => once(&mut self.afternoon, false),
             "pm" | "下午" => once(&mut self.afternoon, true),
             _ if WEEKDAYS.iter().any(starts) => Some(()),
@@ -143,18 +152,10 @@ impl<'a> Parts<'a> {
 
     fn offset(&mut self, text: &'a str) -> Option<&'a str> {
         let (digits, rest) = leading(&text[1..], |c| c.is_ascii_digit() || c == ':');
-        let (hours, minutes) = match digits.split_once(':') {
-            Some(both) => both,
-            None if digits.len() == 4 => digits.split_at(2),
-            None => (digits, "0"),
-        };
-        let (hours, minutes) = (hours.parse::<u8>().ok()?, minutes.parse::<u8>().ok()?);
-        let seconds = (minutes < 60).then(|| i32::from(hours) * 3600 + i32::from(minutes) * 60)?;
-        let signed = if text.starts_with('-') { -seconds } else { seconds };
-        once(&mut self.offset_seconds, signed).map(|()| rest)
+        once(&mut self.offset, zone::offset(&text[..=digits.len()])?).map(|()| rest)
     }
 
-    fn instant(&self, year: &str, month: i8, day: &str) -> Option<Time> {
+    fn instant(&self, year: &str, month: i8, day: &str, zones: &mut Zones) -> Option<Time> {
         let year = match (year.len(), year.parse::<i16>().ok()?) {
             (4, year) => year,
             // The pivot of POSIX.
@@ -168,8 +169,8 @@ impl<'a> Parts<'a> {
             clock = clock.with().hour(hour).build().ok()?;
         }
         let civil = DateTime::from_parts(Date::new(year, month, day.parse().ok()?).ok()?, clock);
-        let offset = Offset::from_seconds(self.offset_seconds.unwrap_or(0)).ok()?;
-        offset.to_timestamp(civil).ok().map(rounded)
+        let zone = self.offset.map(Zone::Offset).or(self.zone.map(Zone::Name));
+        zones.instant(civil, zone.unwrap_or(Zone::Unsaid))
     }
 }
 

@@ -1,0 +1,157 @@
+//! What every format hands over: a header, then rows of cells.
+
+use std::borrow::Cow;
+
+use testbed_model::InputError;
+
+use super::layout::{Columns, Positions};
+use super::split::too_wide;
+use crate::read::limits;
+use crate::read::notes::{Notes, excerpt};
+use crate::read::number::Comma;
+
+/// The columns of one file.
+#[derive(Default)]
+pub struct Header {
+    /// As the file has them.
+    pub names: Vec<String>,
+    positions: Positions,
+}
+
+impl Header {
+    /// Without `columns`, every column is read, by position.
+    pub fn new(names: Vec<String>, columns: Option<&Columns>) -> Result<Self, InputError> {
+        if names.len() > limits::COLUMNS {
+            return Err(too_wide());
+        }
+        let every = || Ok((0..names.len()).map(Some).collect());
+        let positions = columns.map_or_else(every, |columns| columns.locate(&names))?;
+        Ok(Self { names, positions })
+    }
+
+    /// Whether there is a column for this heading.
+    pub fn has(&self, heading: usize) -> bool {
+        self.positions[heading].is_some()
+    }
+
+    /// Whether the column at this position is under any heading.
+    pub fn is_read(&self, position: usize) -> bool {
+        self.positions.contains(&Some(position))
+    }
+
+    /// Names the columns that are under no heading.
+    pub fn note_unread(&self, notes: &mut Notes) {
+        let unread = (0..self.names.len()).filter(|at| !self.is_read(*at));
+        let names = unread.map(|at| excerpt(&self.names[at])).filter(|name| !name.is_empty());
+        let names: Vec<String> = names.take(40).collect();
+        if !names.is_empty() {
+            notes.add(format!("columns not read: {}", names.join(", ")));
+        }
+    }
+}
+
+/// What the size in a line of an access log is the size of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reply {
+    /// The whole object, unless the client left early.
+    Whole,
+    /// One range of the object.
+    Range,
+    /// The object up to the end of the range that was sent.
+    RangeEnd,
+}
+
+/// Takes a row, and may note something about it.
+pub type Visit<'a> = &'a mut dyn FnMut(&Row, &mut Notes) -> Result<(), InputError>;
+
+/// Where a format sends one file's rows.
+pub struct Sink<'a> {
+    /// The file's columns.
+    pub header: &'a mut Header,
+    /// The headings that are looked for.
+    pub columns: Option<&'a Columns>,
+    /// About this file.
+    pub notes: &'a mut Notes,
+    /// The table's reader.
+    pub visit: Visit<'a>,
+}
+
+impl Sink<'_> {
+    /// Hands over a row, and counts it. An error gets the line.
+    #[inline]
+    pub fn row(
+        &mut self,
+        line: u64,
+        cells: &[Cow<str>],
+        comma: Comma,
+        reply: Option<Reply>,
+    ) -> Result<(), InputError> {
+        self.notes.add_records(1);
+        let row = Row { line, comma, reply, cells, header: self.header };
+        (self.visit)(&row, self.notes).map_err(|error| error.at_line(line))
+    }
+
+    /// Adds columns that the rows so far did not have.
+    pub fn widen(&mut self, names: Vec<String>) -> Result<(), InputError> {
+        let wider = Header::new([&self.header.names[..], &names].concat(), self.columns)?;
+        for (before, after) in self.header.positions.iter().zip(&wider.positions) {
+            if let (Some(before), Some(after)) = (*before, *after)
+                && before != after
+            {
+                let [before, after] = [before, after].map(|at| excerpt(&wider.names[at]));
+                return Err(InputError::new(format!("`{after}` is called `{before}` further up"))
+                    .cure("use one name in every row, or map the column by its name"));
+            }
+        }
+        *self.header = wider;
+        Ok(())
+    }
+}
+
+/// One row, by the headings of the table's layout.
+pub struct Row<'a> {
+    /// Where it starts; in Parquet, its number.
+    pub line: u64,
+    /// What the table's separator says about commas in numbers.
+    pub comma: Comma,
+    /// `None` unless the table is an access log.
+    pub reply: Option<Reply>,
+    cells: &'a [Cow<'a, str>],
+    header: &'a Header,
+}
+
+impl Row<'_> {
+    /// Whether the row's file has a column for this heading.
+    #[inline]
+    pub fn has(&self, heading: usize) -> bool {
+        self.header.has(heading)
+    }
+
+    /// The cell under a heading; empty where the table has no such column.
+    #[inline]
+    pub fn get(&self, heading: usize) -> &str {
+        self.header.positions[heading].and_then(|at| self.cells.get(at)).map_or("", |cell| cell)
+    }
+
+    /// The cell under a heading that every row must fill.
+    pub fn required(&self, heading: usize) -> Result<&str, InputError> {
+        match self.get(heading) {
+            "" => Err(InputError::new(format!("`{}` is empty", excerpt(self.column(heading))))
+                .cure("fill it in, or delete the row")),
+            cell => Ok(cell),
+        }
+    }
+
+    /// An error which says that a cell is not `expected`.
+    pub fn invalid(&self, heading: usize, expected: &str) -> InputError {
+        let cell = excerpt(self.get(heading));
+        let column = excerpt(self.column(heading));
+        InputError::new(format!("`{cell}` in column `{column}` is not {expected}"))
+    }
+
+    /// The file's name for a heading's column.
+    #[inline]
+    pub fn column(&self, heading: usize) -> &str {
+        self.header.positions[heading].map_or("", |at| &self.header.names[at])
+    }
+}

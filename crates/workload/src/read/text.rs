@@ -1,0 +1,104 @@
+//! A file's text through a window of a few MiB, so that memory does not follow the file's size.
+
+use testbed_model::{InputError, InputFile};
+
+use super::decode::{Charset, Decoder};
+use super::limits;
+use super::notes::Notes;
+use super::source::Source;
+
+const PIECE_BYTES: usize = 1 << 18;
+const WINDOW_BYTES: usize = 4 * limits::LINE_BYTES;
+
+/// Decoded text, with `\n` for every line end.
+pub struct Text {
+    source: Source,
+    decoder: Decoder,
+    window: String,
+    has_ended: bool,
+}
+
+impl Text {
+    /// Fills the first window.
+    pub fn open(source: Source, charset: Charset) -> Result<Self, InputError> {
+        let decoder = Decoder::new(charset, source.head());
+        let mut text = Self { source, decoder, window: String::new(), has_ended: false };
+        text.advance(0)?;
+        Ok(text)
+    }
+
+    /// The text at hand. It may end in the middle of a line.
+    pub fn window(&self) -> &str {
+        &self.window
+    }
+
+    /// Whether the window reaches the end of the file.
+    pub fn has_ended(&self) -> bool {
+        self.has_ended
+    }
+
+    /// Whether a row may be read from `rest`, the end of the window: it holds the whole row, or
+    /// enough of it to show that it is too long.
+    #[inline]
+    pub fn holds_row(&self, rest: &str) -> bool {
+        rest.len() > if self.has_ended { 0 } else { limits::LINE_BYTES + 1 }
+    }
+
+    /// Drops the window's first bytes, and fills it again.
+    pub fn advance(&mut self, bytes: usize) -> Result<(), InputError> {
+        self.window.drain(..bytes);
+        let mut piece = Vec::new();
+        while !self.has_ended && self.window.len() < WINDOW_BYTES {
+            piece.clear();
+            self.has_ended = !self.source.append(&mut piece, PIECE_BYTES)?;
+            // The encoding is chosen at the first byte beyond ASCII, which may be the piece's last.
+            if !self.has_ended && self.decoder.would_choose(&piece) {
+                self.has_ended = !self.source.append(&mut piece, WINDOW_BYTES)?;
+            }
+            self.decoder.push(&piece, self.has_ended, &mut self.window)?;
+        }
+        Ok(())
+    }
+
+    /// Visits each line, without its end, and with its number. The window starts at line `first`.
+    pub fn lines(
+        &mut self,
+        first: u64,
+        mut visit: impl FnMut(u64, &str) -> Result<(), InputError>,
+    ) -> Result<(), InputError> {
+        let mut number = first;
+        while !self.window.is_empty() {
+            let mut rest = self.window();
+            while self.holds_row(rest) {
+                let line;
+                (line, rest) = first_line(rest).map_err(|error| error.at_line(number))?;
+                visit(number, line).map_err(|error| error.at_line(number))?;
+                number += 1;
+            }
+            self.advance(self.window.len() - rest.len())?;
+        }
+        Ok(())
+    }
+
+    /// The file's record, once all the text has been read.
+    pub fn finish(self, notes: &mut Notes) -> Result<InputFile, InputError> {
+        self.decoder.finish(notes);
+        self.source.finish()
+    }
+}
+
+/// A text's first line, without its end, and what follows it.
+pub fn first_line(text: &str) -> Result<(&str, &str), InputError> {
+    let end = memchr::memchr(b'\n', text.as_bytes()).unwrap_or(text.len());
+    if end > limits::LINE_BYTES {
+        return Err(too_long());
+    }
+    Ok((&text[..end], text.get(end + 1..).unwrap_or_default()))
+}
+
+/// The error for a row beyond [`limits::LINE_BYTES`].
+pub fn too_long() -> InputError {
+    let mebibytes = limits::LINE_BYTES >> 20;
+    InputError::new(format!("this row is longer than {mebibytes} MiB, the limit for a row"))
+        .cure("check that the file is a table, with one row a line")
+}

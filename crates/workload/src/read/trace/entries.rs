@@ -1,0 +1,182 @@
+//! The rows that are kept of a trace, until they become a workload.
+
+use rustc_hash::FxHashSet;
+use testbed_model::{Action, Category, InputError, Names, Post, Time, UserId, Video, VideoId};
+
+use super::columns::{self, CATEGORY, PARENT, USER, VIDEO};
+use crate::read::ids::{Ids, Renumbering, out_of_memory};
+use crate::read::limits;
+use crate::read::notes::Notes;
+use crate::read::number::is_missing;
+use crate::read::places::Spot;
+use crate::read::table::{Reply, Row};
+
+/// The one user of a trace that names none.
+pub const CLIENT: &str = "client";
+/// Why a row's size was not taken.
+pub const OTHER_SIZE: &str = "rows that give a video another size; the first holds";
+
+/// A row, with ids numbered in the file's order.
+pub struct Entry {
+    pub time: Time,
+    pub user: u32,
+    pub video: u32,
+    pub parent: Option<u32>,
+    /// A position in [`Entries::spots`].
+    pub spot: Option<u32>,
+    /// Zero where the row gives none.
+    pub size: u64,
+    /// `None` unless the trace is an access log.
+    pub reply: Option<Reply>,
+    category: Option<u32>,
+    action: Option<Action>,
+}
+
+/// The rows, and what they refer to.
+#[derive(Default)]
+pub struct Entries {
+    pub rows: Vec<Entry>,
+    pub spots: Vec<Spot>,
+    pub videos: Ids,
+    categories: Ids,
+    /// Users like `NA` or `17.0` in rows that were not kept.
+    odd_users: FxHashSet<String>,
+}
+
+impl Entry {
+    /// The row with its final numbers.
+    pub fn post(&self, users: &mut Renumbering, videos: &mut Renumbering) -> Post {
+        let user = UserId(users.number(self.user));
+        let parent = self.parent.map(|parent| UserId(users.number(parent)));
+        let usual = if parent.is_some() { Action::Reshare } else { Action::Import };
+        let video = VideoId(videos.number(self.video));
+        Post::new(self.time, user, video, self.action.unwrap_or(usual), parent)
+    }
+}
+
+impl Entries {
+    /// Keeps a row. `user` is its user's id.
+    #[inline]
+    pub fn push(
+        &mut self,
+        row: &Row,
+        (time, user, spot): (Time, &str, Option<Spot>),
+        users: &mut Ids,
+        notes: &mut Notes,
+    ) -> Result<(), InputError> {
+        if self.rows.len() == limits::ROWS {
+            return Err(InputError::new(format!("more than {} rows, the limit", limits::ROWS))
+                .cure("keep a part with `workload.from` and `workload.until`"));
+        }
+        self.rows.try_reserve(1).map_err(|_| out_of_memory(self.rows.len(), "rows"))?;
+        let filled = |heading| Some(row.get(heading)).filter(|cell| !cell.is_empty());
+        // Nobody posts in a server's log.
+        let is_request = row.reply.is_some() || !row.has(USER);
+        self.spots.extend(spot);
+        self.rows.push(Entry {
+            time,
+            user: users.number(user)?,
+            video: self.videos.number(row.get(VIDEO))?,
+            parent: filled(PARENT).map(|parent| users.number(parent)).transpose()?,
+            spot: spot.map(|_| self.spots.len() as u32 - 1),
+            size: columns::size(row, notes)?,
+            reply: row.reply,
+            category: filled(CATEGORY)
+                .map(|name| self.categories.number_label(name))
+                .transpose()?,
+            action: columns::action(row)?.or(is_request.then_some(Action::View)),
+        });
+        Ok(())
+    }
+
+    /// Learns what [`Self::mend_parents`] needs from a row that is not kept.
+    #[inline]
+    pub fn pass(&mut self, row: &Row) {
+        let user = row.get(USER);
+        if row.has(PARENT) && (is_missing(user) || user.ends_with(".0")) {
+            self.odd_users.insert(user.to_owned());
+        }
+    }
+
+    /// By user, whether they have a row.
+    pub fn active(&self, users: usize) -> Vec<bool> {
+        let mut is_active = vec![false; users];
+        self.rows.iter().for_each(|row| is_active[row.user as usize] = true);
+        is_active
+    }
+
+    /// A column with gaps comes out of R with `NA` in them, and out of pandas with `17` as `17.0`.
+    /// Either is taken as an id only if some row's user has it.
+    pub fn mend_parents(&mut self, users: &mut Ids, notes: &mut Notes) -> Result<(), InputError> {
+        let is_active = self.active(users.count());
+        for row in &mut self.rows {
+            let is_stranger = |parent: &u32| !is_active[*parent as usize];
+            let Some(parent) = row.parent.filter(is_stranger) else { continue };
+            let name = users.names().get(parent as usize);
+            if self.odd_users.contains(&*name) {
+                continue;
+            }
+            if is_missing(&name) {
+                notes.count("parents such as `NA` or `null`, taken as none", 1);
+                row.parent = None;
+            } else if let Some(whole) = name.strip_suffix(".0").filter(|n| n.parse::<u64>().is_ok())
+            {
+                notes.fault("parents written like `17.0`, taken as `17`", 1);
+                let whole = whole.to_owned();
+                row.parent = Some(users.number(&whole)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Users and videos, by first appearance.
+    pub fn appearances(&self, users: usize) -> (Renumbering, Renumbering) {
+        let mut orders = (Renumbering::new(users), Renumbering::new(self.videos.count()));
+        self.rows.iter().for_each(|row| _ = row.post(&mut orders.0, &mut orders.1));
+        orders
+    }
+
+    /// The videos in this order, and the names of their categories.
+    pub fn catalogue(
+        &self,
+        order: &Renumbering,
+        by_id: bool,
+        usual_size: u64,
+        notes: &mut Notes,
+    ) -> (Vec<Video>, Names) {
+        let mut facts = vec![(0, None); self.videos.count()];
+        for row in &self.rows {
+            let (size, category) = &mut facts[row.video as usize];
+            if *size == 0 {
+                *size = row.size;
+            }
+            notes.fault(OTHER_SIZE, usize::from(row.size != 0 && row.size != *size));
+            let differs = row.category.is_some_and(|given| *category.get_or_insert(given) != given);
+            notes.fault("rows that give a video another category; the first holds", differs.into());
+        }
+        let without_size = order.order().filter(|&video| facts[video].0 == 0).count();
+        if without_size < order.order().len() {
+            notes.count("videos without a size, given `workload.video_size`", without_size);
+        }
+        // Videos without a category share one that has no name.
+        let unnamed = self.categories.count();
+        let mut categories = Renumbering::new(unnamed + 1);
+        let mut names = self.categories.names().clone();
+        names.push("");
+        if by_id {
+            order
+                .order()
+                .for_each(|video| _ = categories.number(facts[video].1.unwrap_or(unnamed as u32)));
+            categories.sort(0, &names);
+        }
+        let video = |(id, old): (usize, usize)| {
+            let (size, category) = facts[old];
+            let category = Category(categories.number(category.unwrap_or(unnamed as u32)));
+            Video::new(VideoId(id as u32), if size == 0 { usual_size } else { size }, category)
+        };
+        let videos = order.order().enumerate().map(video).collect();
+
+        let any_named = categories.order().any(|category| category != unnamed);
+        (videos, if any_named { categories.names(&names) } else { Default::default() })
+    }
+}
