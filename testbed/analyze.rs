@@ -65,7 +65,9 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
             scenario.name(),
             world.seed
         );
-        let remarks: String = notes.iter().map(|note| format!("note: {note}\n")).collect();
+        let warnings = provenance.warnings.iter().map(|warning| format!("warning: {warning}\n"));
+        let remarks: String =
+            notes.iter().map(|note| format!("note: {note}\n")).chain(warnings).collect();
         tables.push(format!("{title}\n\n{}{remarks}", analysis::table(&measurements)));
         documents.push(json!({
             "generator": provenance.generator,
@@ -75,6 +77,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
             "settings": varied.map(|(key, value)| (key.clone(), json!(value))).collect::<Value>(),
             "measurements": measurements,
             "notes": notes,
+            "warnings": provenance.warnings,
         }));
     }
     if args.json {

@@ -30,6 +30,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     let world = scenario.world(variant, seed)?;
     let workload = &world.workload;
     workload.provenance.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    workload.provenance.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     if !write::replay(&args.out, workload, &world.geography, &scenario.resolved(), seed)? {
         eprintln!(
             "warning: the files do not hold this workload exactly (a trace cannot list a video that \

@@ -1,5 +1,8 @@
 //! Regions and the distances between them.
 
+use std::sync::LazyLock;
+
+use geographiclib_rs::{Geodesic, InverseGeodesic};
 use serde::{Deserialize, Serialize};
 
 use crate::RegionId;
@@ -10,7 +13,9 @@ pub const EARTH_RADIUS_KM: f64 = 6371.0088;
 /// A point on the Earth, in degrees.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Place {
+    /// North of the equator.
     pub lat: f64,
+    /// East of Greenwich.
     pub lon: f64,
 }
 
@@ -20,7 +25,16 @@ impl Place {
         (lat.abs() <= 90.0 && lon.abs() <= 180.0).then_some(Self { lat, lon })
     }
 
+    /// The length of the shortest path on the WGS 84 ellipsoid.
+    pub fn geodesic_km(self, other: Self) -> f64 {
+        static WGS_84: LazyLock<Geodesic> = LazyLock::new(Geodesic::wgs84);
+        let metres: f64 = WGS_84.inverse(self.lat, self.lon, other.lat, other.lon);
+        metres / 1000.0
+    }
+
     /// The great-circle distance, by the haversine formula.
+    // Policies call this for each friendship, and GeographicLib's general solution takes over five
+    // times as long.
     pub fn distance_km(self, other: Self) -> f64 {
         let half_sine_squared = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
         let haversine = half_sine_squared(other.lat - self.lat)
@@ -34,7 +48,9 @@ impl Place {
 /// An area with one edge server.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Region {
+    /// What logs and reports call it.
     pub name: String,
+    /// Other names by which files may give it.
     pub aliases: Vec<String>,
     /// `None` where a network file gives no coordinates.
     pub place: Option<Place>,
@@ -172,6 +188,27 @@ mod tests {
         assert!((at(60.0, 0.0).distance_km(at(60.0, 180.0)) - 60.0 * KM_A_DEGREE).abs() < 1e-9);
         // cos d = cos 45° · cos 45°, so d = 60°.
         assert!((at(0.0, 0.0).distance_km(at(45.0, 45.0)) - 60.0 * KM_A_DEGREE).abs() < 1e-9);
+    }
+
+    #[test]
+    fn great_circles_are_geographiclib_s_geodesics_on_a_sphere() {
+        let sphere = Geodesic::new(EARTH_RADIUS_KM, 0.0);
+        let place = |step: i32| Place {
+            lat: f64::from(step * 37 % 181 - 90),
+            lon: f64::from(step * 101 % 361 - 180),
+        };
+        for (a, b) in (0..500).map(|step| (place(step), place(step * 7 + 3))) {
+            let expected: f64 = sphere.inverse(a.lat, a.lon, b.lat, b.lon);
+            assert!((a.distance_km(b) - expected).abs() < 1e-3, "{a:?} {b:?}");
+        }
+    }
+
+    #[test]
+    fn geodesics_follow_the_ellipsoid() {
+        // A quarter of the equator, of radius 6,378.137 km, and WGS 84's meridian quadrant.
+        let from_origin = |lat, lon| Place { lat: 0.0, lon: 0.0 }.geodesic_km(Place { lat, lon });
+        assert!((from_origin(0.0, 90.0) - 6378.137 * std::f64::consts::FRAC_PI_2).abs() < 1e-6);
+        assert!((from_origin(90.0, 0.0) - 10_001.965_729).abs() < 1e-5);
     }
 
     #[test]

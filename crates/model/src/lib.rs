@@ -19,6 +19,7 @@ mod names;
 mod network;
 mod object;
 mod path;
+pub mod propagation;
 pub mod seed;
 mod server;
 mod settings;

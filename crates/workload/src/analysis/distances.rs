@@ -4,8 +4,8 @@
 //! A tree's geodiversity is the geometric mean of the distances between all pairs of its users, and
 //! its georange that of their distances from its root. As there, a tree needs three users.
 
+use testbed_model::propagation::{BETA_KM, node_locality};
 use testbed_model::{Friendships, Geography, Place, UserId, Workload};
-use testbed_policy::papers::{BETA_KM, node_locality};
 
 use super::popularity::active_users;
 use super::statistics::{mean, median, share};

@@ -59,7 +59,7 @@ pub fn analyze(workload: &Workload, geography: &Geography, slot: Span) -> Vec<Me
 
 /// A warning where some homes are known and others were drawn, which scatters videos.
 pub fn caveat(workload: &Workload) -> Option<String> {
-    let drawn = workload.provenance.unplaced_users;
+    let drawn = unplaced_active_users(workload);
     (drawn > 0 && has_places(workload, popularity::active_users(workload))).then(|| {
         format!(
             "{drawn} users have no place and were given a region at random, which inflates regions \
@@ -88,7 +88,12 @@ fn basics(
 
 /// Whether any home comes from the data or from a generator's model, and not all from a draw.
 fn has_places(workload: &Workload, active_users: usize) -> bool {
-    workload.provenance.unplaced_users < active_users
+    unplaced_active_users(workload) < active_users
+}
+
+/// The users who have a row, and whose home was drawn.
+fn unplaced_active_users(workload: &Workload) -> usize {
+    workload.provenance.unplaced_users - workload.provenance.unplaced_without_rows
 }
 
 #[cfg(test)]

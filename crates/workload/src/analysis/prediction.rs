@@ -2,8 +2,8 @@
 //! in this one or its global audience index `e`? Each sample is a video and a slot in which it has
 //! a row.
 
+use testbed_model::propagation::{GlobalAudience, LAG_EXPONENT, TemporalWeight};
 use testbed_model::{Span, VideoId, Workload};
-use testbed_policy::psar::{GlobalAudience, LAG_EXPONENT, TemporalWeight};
 
 use super::Measurement;
 use super::statistics::Scatter;

@@ -1,16 +1,18 @@
 //! How posts divide among regions, and how many regions a video reaches.
 
+use rustc_hash::FxHashSet;
 use testbed_model::{Action, Geography, Workload};
-use testbed_policy::psar::Spread;
 
 use super::statistics::{Scatter, mean, ratio, share};
-use super::{Measurement, has_places};
+use super::{Measurement, has_places, unplaced_active_users};
 
 /// The paper ranks this many regions.
 const RANKED_REGIONS: usize = 41;
 
 pub fn measure(workload: &Workload, geography: &Geography, users: usize) -> Vec<Measurement> {
-    let mut spread = Spread::default();
+    // By video: its users, and the regions that they live in.
+    let mut counts = vec![(0u32, 0u32); workload.videos().len()];
+    let mut reached = FxHashSet::default();
     let mut imports = vec![0u32; geography.regions().len()];
     if imports.len() > 1 && has_places(workload, users) {
         let posted =
@@ -19,16 +21,18 @@ pub fn measure(workload: &Workload, geography: &Geography, users: usize) -> Vec<
             let home = workload.users.homes[post.user.index()];
             imports[home.index()] += u32::from(post.action == Action::Import);
             if workload.request(row).tree.joins {
-                spread.join(post.video, home);
+                let (size, regions) = &mut counts[post.video.index()];
+                *size += 1;
+                *regions += u32::from(reached.insert((post.video, home)));
             }
         }
     }
     let reach = || {
-        let videos = workload.videos().iter().filter(|video| spread.size(video.id) > 0);
-        videos.map(|video| (f64::from(spread.size(video.id)), f64::from(spread.regions(video.id))))
+        let posted = counts.iter().filter(|(size, _)| *size > 0);
+        posted.map(|&(size, regions)| (f64::from(size), f64::from(regions)))
     };
     let influence = reach().map(|(size, regions)| (size.ln(), regions)).collect::<Scatter>().line();
-    let placed = ratio(users.saturating_sub(workload.provenance.unplaced_users), users);
+    let placed = ratio(users.saturating_sub(unplaced_active_users(workload)), users);
     vec![
         Measurement::new("users_placed", "Share of users whose place is known", placed),
         Measurement::new(

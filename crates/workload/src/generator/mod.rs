@@ -15,7 +15,9 @@ use crate::Recipe;
 /// A value of `workload.generator`.
 #[derive(Clone, Copy)]
 pub struct Generator {
+    /// The value that chooses it.
     pub name: &'static str,
+    /// One sentence for the reference.
     pub summary: &'static str,
     /// The keys of `[workload]` that it reads.
     pub parameters: fn() -> Vec<Parameter>,
@@ -26,10 +28,13 @@ pub struct Generator {
 /// A value of `workload.transform`: a step applied to a generated workload or a trace.
 #[derive(Clone, Copy)]
 pub struct Transform {
+    /// The value that chooses it.
     pub name: &'static str,
+    /// One sentence for the reference.
     pub summary: &'static str,
     /// The keys of `[workload]` that it reads.
     pub parameters: fn() -> Vec<Parameter>,
+    /// Derives the final workload.
     pub apply: fn(&Recipe, Workload) -> Result<Workload, InputError>,
 }
 

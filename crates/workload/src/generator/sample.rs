@@ -58,17 +58,30 @@ fn apply(recipe: &Recipe, mut workload: Workload) -> Result<Workload, InputError
 
     let rows_before = workload.posts().len();
     let users_before = workload.users.homes.len();
+    let active_before = active_users(workload.posts(), users_before);
     workload.users = keep_users(&workload.users, &mut posts, keeps_friends);
     let users = workload.users.homes.len();
+    let active = active_users(&posts, users);
     let provenance = &mut workload.provenance;
     // Which homes were drawn is not recorded, so the sample inherits their share.
-    provenance.unplaced_users = (provenance.unplaced_users * users).div_ceil(users_before);
+    let scaled = |count: usize, kept: usize, all: usize| (count * kept).div_ceil(all.max(1));
+    let idle = provenance.unplaced_without_rows;
+    let with_rows = scaled(provenance.unplaced_users - idle, active, active_before);
+    provenance.unplaced_without_rows = scaled(idle, users - active, users_before - active_before);
+    provenance.unplaced_users = with_rows + provenance.unplaced_without_rows;
     provenance.notes.push(format!(
         "The sample has {count} of {available} videos, with {} of {rows_before} rows and {users} of \
          {users_before} users.",
         posts.len(),
     ));
     Ok(catalogue::with_own_videos(workload, posts))
+}
+
+/// How many of the `users` have a row.
+fn active_users(posts: &[Post], users: usize) -> usize {
+    let mut is_active = vec![false; users];
+    posts.iter().for_each(|post| is_active[post.user.index()] = true);
+    is_active.into_iter().filter(|is_active| *is_active).count()
 }
 
 /// The rows of the trees that begin within `sample_last`, and its rows that are in no tree.

@@ -2,8 +2,8 @@
 //! heavy-tailed and geographically local.
 //!
 //! Each user belongs to one clique of neighbours who are all friends. The other friendships join a
-//! user to someone drawn by fame, a Pareto variable: at home, or in a region drawn by its total
-//! fame over its distance.
+//! user to someone drawn by weight, a Pareto variable: at home, or in a region drawn by its total
+//! weight over its distance.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,8 +20,8 @@ const MOST_USERS: u32 = 100_000_000;
 const MOST_FRIENDSHIPS: f64 = 1e9;
 /// Of the friendships within a region, the share that cliques make.
 const IN_CLIQUES: f64 = 0.75;
-/// The tail index of fame, which makes degrees a power law of exponent 2.5.
-const FAME_TAIL: f64 = 1.5;
+/// The tail index of weight, which makes degrees a power law of exponent 2.5.
+const WEIGHT_TAIL: f64 = 1.5;
 /// Regions nearer than about this attract alike.
 const NEARBY_KM: f64 = 100.0;
 /// How often friendships that were drawn twice are drawn again.
@@ -148,8 +148,8 @@ fn form_cliques(
 struct FriendSampler<'a> {
     residents: &'a [Range<u32>],
     homes: &'a [RegionId],
-    /// By region: one of its users, by fame. `None` where nobody lives.
-    famous: Vec<Option<WeightedAliasIndex<f64>>>,
+    /// By region: one of its users, by weight. `None` where nobody lives.
+    by_weight: Vec<Option<WeightedAliasIndex<f64>>>,
     /// By region: another one. `None` where nobody lives anywhere else.
     elsewhere: Vec<Option<WeightedAliasIndex<f64>>>,
 }
@@ -161,11 +161,11 @@ impl<'a> FriendSampler<'a> {
         homes: &'a [RegionId],
         rng: &mut Rng,
     ) -> Self {
-        let (mut famous, mut totals) = (Vec::new(), Vec::new());
+        let (mut by_weight, mut totals) = (Vec::new(), Vec::new());
         for users in residents {
-            let fame: Vec<f64> = users.clone().map(|_| pareto(FAME_TAIL, rng)).collect();
-            totals.push(fame.iter().sum::<f64>());
-            famous.push(WeightedAliasIndex::new(fame).ok());
+            let weight: Vec<f64> = users.clone().map(|_| pareto(WEIGHT_TAIL, rng)).collect();
+            totals.push(weight.iter().sum::<f64>());
+            by_weight.push(WeightedAliasIndex::new(weight).ok());
         }
         let elsewhere = |from: RegionId| {
             let pull =
@@ -173,7 +173,7 @@ impl<'a> FriendSampler<'a> {
             let pulls = geography.ids().map(|to| if to == from { 0.0 } else { pull(to) });
             WeightedAliasIndex::new(pulls.collect()).ok()
         };
-        Self { residents, homes, famous, elsewhere: geography.ids().map(elsewhere).collect() }
+        Self { residents, homes, by_weight, elsewhere: geography.ids().map(elsewhere).collect() }
     }
 
     /// Someone other than `user`, from the same region with probability `local`.
@@ -185,7 +185,8 @@ impl<'a> FriendSampler<'a> {
             _ => home,
         };
         let users = &self.residents[region];
-        let nth = self.famous[region].as_ref().map_or(0, |famous| famous.sample(rng)) as u32;
+        let nth =
+            self.by_weight[region].as_ref().map_or(0, |by_weight| by_weight.sample(rng)) as u32;
         let skip = u32::from(users.start + nth == user);
         users.start + (nth + skip) % users.len() as u32
     }

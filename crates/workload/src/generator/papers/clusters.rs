@@ -6,8 +6,6 @@ use rand::seq::IndexedRandom;
 use testbed_model::seed::{self, Rng};
 use testbed_model::{Geography, InputError, Place, Population, Region, RegionId};
 
-use super::geodesic;
-
 const STARTS: usize = 8;
 const MOST_ROUNDS: usize = 100;
 /// Geodesics and great circles differ in proportion by under 1.1%, and the chord's square by at
@@ -38,13 +36,13 @@ impl Point {
         let least =
             centres.iter().map(|centre| self.chord_squared(centre)).fold(f64::MAX, f64::min);
         let contends = |centre: &usize| self.chord_squared(&centres[*centre]) <= least * CONTENDING;
-        let km = |centre: &usize| geodesic::distance_km(self.place, centres[*centre].place);
+        let km = |centre: &usize| self.place.geodesic_km(centres[*centre].place);
         (0..centres.len()).filter(contends).min_by(|a, b| km(a).total_cmp(&km(b))).unwrap_or(0)
     }
 }
 
 /// A distinct place, and how many users declare it.
-type Town = (Point, f64);
+type WeightedPoint = (Point, f64);
 
 /// Replaces the regions with `count` k-means clusters of the users' places, and moves each user to
 /// their cluster. A cluster takes the name of its most populous old region, and the others' as aliases.
@@ -63,18 +61,18 @@ pub fn cluster_regions(
     let homes =
         users.homes.iter().enumerate().map(|(user, home)| own(user).unwrap_or(old[home.index()]));
     let homes: Vec<Place> = homes.collect();
-    let towns = towns(
+    let points = points(
         homes
             .iter()
             .copied()
             .chain(users.other_homes.iter().map(|(_, region)| old[region.index()])),
     );
-    if towns.len() < count {
-        let problem = format!("the users have only {} distinct places", towns.len());
+    if points.len() < count {
+        let problem = format!("the users have only {} distinct places", points.len());
         return Err(InputError::new(problem).cure("ask for at most that many clusters"));
     }
     let rng = &mut seed::rng(seed, "clusters");
-    let attempts = (0..STARTS).map(|_| settle(&towns, spread_out(&towns, count, rng)));
+    let attempts = (0..STARTS).map(|_| converge(&points, initial_centres(&points, count, rng)));
     let (_, centres) = attempts.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
 
     let cluster = |place: &Place| RegionId(Point::new(*place).nearest(&centres) as u16);
@@ -89,20 +87,20 @@ pub fn cluster_regions(
     Ok(Geography::new(regions, |_, _| 0.0))
 }
 
-fn towns(places: impl Iterator<Item = Place>) -> Vec<Town> {
+fn points(places: impl Iterator<Item = Place>) -> Vec<WeightedPoint> {
     let mut places: Vec<Place> = places.collect();
     places.sort_by(|a, b| a.lat.total_cmp(&b.lat).then(a.lon.total_cmp(&b.lon)));
     places.chunk_by(Place::eq).map(|same| (Point::new(same[0]), same.len() as f64)).collect()
 }
 
 /// k-means++: each centre is a user's place, drawn by its squared distance from those so far.
-fn spread_out(towns: &[Town], count: usize, rng: &mut Rng) -> Vec<Point> {
-    let mut gaps: Vec<(&Town, f64)> =
-        towns.iter().map(|town| (town, f64::from(f32::MAX))).collect();
+fn initial_centres(points: &[WeightedPoint], count: usize, rng: &mut Rng) -> Vec<Point> {
+    let mut gaps: Vec<(&WeightedPoint, f64)> =
+        points.iter().map(|point| (point, f64::from(f32::MAX))).collect();
     let mut next = |_| {
         let centre = gaps
             .choose_weighted(rng, |((_, users), gap)| users * gap)
-            .map_or(towns[0].0, |(town, _)| town.0);
+            .map_or(points[0].0, |(point, _)| point.0);
         gaps.iter_mut().for_each(|((point, _), gap)| *gap = gap.min(point.chord_squared(&centre)));
         centre
     };
@@ -110,16 +108,16 @@ fn spread_out(towns: &[Town], count: usize, rng: &mut Rng) -> Vec<Point> {
 }
 
 /// Lloyd's rounds. Returns the sum of squares, and the centres.
-fn settle(towns: &[Town], mut centres: Vec<Point>) -> (f64, Vec<Point>) {
+fn converge(points: &[WeightedPoint], mut centres: Vec<Point>) -> (f64, Vec<Point>) {
     let mut members = Vec::new();
     for _ in 0..MOST_ROUNDS {
-        let nearest: Vec<usize> = towns.iter().map(|(point, _)| point.nearest(&centres)).collect();
+        let nearest: Vec<usize> = points.iter().map(|(point, _)| point.nearest(&centres)).collect();
         if nearest == members {
             break;
         }
         members = nearest;
         let mut sums = vec![[0.0; 3]; centres.len()];
-        for ((point, users), centre) in towns.iter().zip(&members) {
+        for ((point, users), centre) in points.iter().zip(&members) {
             sums[*centre]
                 .iter_mut()
                 .zip(point.direction)
@@ -129,9 +127,10 @@ fn settle(towns: &[Town], mut centres: Vec<Point>) -> (f64, Vec<Point>) {
             *centre = Point::towards(sum);
         }
     }
-    let square =
-        |((point, users), centre): (&Town, &usize)| users * point.chord_squared(&centres[*centre]);
-    (towns.iter().zip(&members).map(square).sum(), centres)
+    let square = |((point, users), centre): (&WeightedPoint, &usize)| {
+        users * point.chord_squared(&centres[*centre])
+    };
+    (points.iter().zip(&members).map(square).sum(), centres)
 }
 
 /// Regions of weight 0 that answer to the old regions' names, so that a scenario can still use those.

@@ -3,7 +3,6 @@
 mod buzztraq;
 mod clusters;
 mod follower_views;
-mod geodesic;
 mod remove_top;
 mod sizes;
 mod topic_views;

@@ -26,9 +26,11 @@ enum Delay {
     Uniform { longest: f64 },
 }
 
-const DELAYS: [(&str, Delay); 4] = [
+const DELAYS: [(&str, Delay); 6] = [
     ("exponential-2d", Delay::Exponential { mean: 9.05 }),
     ("exponential-7d", Delay::Exponential { mean: 25.28 }),
+    ("exponential-9min", Delay::Exponential { mean: 9.05 / 60.0 }),
+    ("exponential-25min", Delay::Exponential { mean: 25.28 / 60.0 }),
     ("uniform-2d", Delay::Uniform { longest: 48.0 }),
     ("uniform-7d", Delay::Uniform { longest: 168.0 }),
 ];
@@ -132,6 +134,8 @@ mod tests {
         for (delay, hours) in [
             ("exponential-2d", 9.05),
             ("exponential-7d", 25.28),
+            ("exponential-9min", 9.05 / 60.0),
+            ("exponential-25min", 25.28 / 60.0),
             ("uniform-2d", 24.0),
             ("uniform-7d", 84.0),
         ] {

@@ -9,9 +9,9 @@ use super::Model;
 /// Every user in the paper's trace has a post, so one who has none yet is this much more willing.
 const FIRST_POST: f64 = 8.0;
 /// Users drawn in search of one who has no post yet, and in search of any who is free.
-const SECOND_LOOKS: usize = 3;
+const DRAWS_FOR_NEW_USER: usize = 3;
 const MOST_DRAWS: usize = 32;
-const APPETITE_SAMPLE: usize = 32;
+const PREFERENCE_SAMPLE: usize = 32;
 
 // A user's state is one byte, so that millions fit the processor's cache.
 const FAVOURITE: u8 = MOST_CATEGORIES - 1;
@@ -22,34 +22,40 @@ pub const MOST_CATEGORIES: u8 = 0x40;
 pub struct Audience {
     category: u8,
     /// The willingness to post from a category other than the favourite.
-    indifference: f64,
+    other_category_weight: f64,
     states: Vec<u8>,
     /// Those who have posted the video.
     posters: Vec<UserId>,
-    everyone: Crowd,
-    regions: Vec<Crowd>,
+    everyone: UserPool,
+    regions: Vec<UserPool>,
 }
 
 /// Users in the order of their favourite category.
-struct Crowd {
+struct UserPool {
     users: Vec<UserId>,
     /// Where each category's fans start, and then the end.
     starts: Vec<usize>,
 }
 
-impl Crowd {
+impl UserPool {
     fn new(mut users: Vec<UserId>, favourites: &[u8], categories: u8) -> Self {
         users.sort_by_key(|user| favourites[user.index()]);
         let start = |category| users.partition_point(|user| favourites[user.index()] < category);
         Self { starts: (0..=categories).map(start).collect(), users }
     }
 
-    /// A user, where the category's fans weigh 1 and the others `indifference`.
-    fn draw(&self, category: usize, indifference: f64, rng: &mut Rng) -> UserId {
+    /// A user, where the category's fans weigh 1 and the others `other_category_weight`.
+    fn draw(&self, category: usize, other_category_weight: f64, rng: &mut Rng) -> UserId {
         let fans = &self.users[self.starts[category]..self.starts[category + 1]];
-        let (keen, any) =
-            ((1.0 - indifference) * fans.len() as f64, indifference * self.users.len() as f64);
-        let among = if rng.random::<f64>() * (keen + any) < keen { fans } else { &self.users };
+        let (fans_weight, any) = (
+            (1.0 - other_category_weight) * fans.len() as f64,
+            other_category_weight * self.users.len() as f64,
+        );
+        let among = if rng.random::<f64>() * (fans_weight + any) < fans_weight {
+            fans
+        } else {
+            &self.users
+        };
         among[rng.random_range(0..among.len())]
     }
 }
@@ -62,25 +68,25 @@ impl Audience {
         let users = || (0..homes.len() as u32).map(UserId);
         let mut residents = vec![Vec::new(); homes.iter().max().map_or(0, |last| last.index() + 1)];
         users().for_each(|user| residents[homes[user.index()].index()].push(user));
-        let crowd = |users| Crowd::new(users, &favourites, model.categories);
+        let pool = |users| UserPool::new(users, &favourites, model.categories);
         Self {
             category: 0,
-            indifference: 1.0 / model.preference,
+            other_category_weight: 1.0 / model.preference,
             posters: Vec::new(),
-            everyone: crowd(users().collect()),
-            regions: residents.into_iter().map(crowd).collect(),
+            everyone: pool(users().collect()),
+            regions: residents.into_iter().map(pool).collect(),
             states: favourites,
         }
     }
 
     /// Starts on another video.
-    pub fn turn_to(&mut self, category: Category) {
+    pub fn start_video(&mut self, category: Category) {
         self.category = category.0 as u8;
         self.posters.drain(..).for_each(|user| self.states[user.index()] &= !POSTED_THIS);
     }
 
     /// Notes that `user` posts the video.
-    pub fn enrol(&mut self, user: UserId) {
+    pub fn record_post(&mut self, user: UserId) {
         self.states[user.index()] |= POSTED_ANY | POSTED_THIS;
         self.posters.push(user);
     }
@@ -88,14 +94,15 @@ impl Audience {
     /// A weight, which is 0 for a user who has posted the video.
     pub fn willingness(&self, user: UserId) -> f64 {
         // Indexed by the two flags: a branch here would be mispredicted half the time.
-        [FIRST_POST, 1.0, 0.0, 0.0][usize::from(self.states[user.index()] >> 6)] * self.taste(user)
+        [FIRST_POST, 1.0, 0.0, 0.0][usize::from(self.states[user.index()] >> 6)]
+            * self.preference(user)
     }
 
-    /// The total taste of `users` for the video, judged by the first few.
-    pub fn appetite(&self, users: &[UserId]) -> f64 {
-        let sample = &users[..users.len().min(APPETITE_SAMPLE)];
-        let taste: f64 = sample.iter().map(|user| self.taste(*user)).sum();
-        taste * users.len() as f64 / sample.len().max(1) as f64
+    /// The total preference of `users` for the video, judged by the first few.
+    pub fn total_preference(&self, users: &[UserId]) -> f64 {
+        let sample = &users[..users.len().min(PREFERENCE_SAMPLE)];
+        let preference: f64 = sample.iter().map(|user| self.preference(*user)).sum();
+        preference * users.len() as f64 / sample.len().max(1) as f64
     }
 
     /// A user who has not posted the video: from `region`, if one is given and has any to be found.
@@ -114,24 +121,24 @@ impl Audience {
             .expect("no quota exceeds the number of users")
     }
 
-    fn search(&self, crowd: &Crowd, rng: &mut Rng) -> Option<UserId> {
+    fn search(&self, pool: &UserPool, rng: &mut Rng) -> Option<UserId> {
         let mut found = None;
         for draws in 1..=MOST_DRAWS {
-            let user = crowd.draw(self.category.into(), self.indifference, rng);
+            let user = pool.draw(self.category.into(), self.other_category_weight, rng);
             match self.states[user.index()] & !FAVOURITE {
                 0 => return Some(user),
                 POSTED_ANY => found = found.or(Some(user)),
                 _ => {}
             }
-            if found.is_some() && draws >= SECOND_LOOKS {
+            if found.is_some() && draws >= DRAWS_FOR_NEW_USER {
                 break;
             }
         }
         found
     }
 
-    fn taste(&self, user: UserId) -> f64 {
+    fn preference(&self, user: UserId) -> f64 {
         let is_fan = self.states[user.index()] & FAVOURITE == self.category;
-        [self.indifference, 1.0][usize::from(is_fan)]
+        [self.other_category_weight, 1.0][usize::from(is_fan)]
     }
 }

@@ -13,14 +13,14 @@ use super::lag::Lag;
 use super::popularity::Quota;
 use crate::generator::users::pareto;
 
-/// The tail index of a tree's luck, which with its root's willing followers decides its size.
-const LUCK_TAIL: f64 = 1.5;
+/// The tail index of a tree's random factor, which with its root's willing followers decides its size.
+const TREE_SIZE_TAIL: f64 = 1.5;
 /// A tree with more links to followers offers each re-share along this many, drawn at random.
 const MOST_OFFERS: usize = 16;
 /// The paper's small trees are the more clustered. In one with fewer re-shares than this, a user who
-/// has a second friend in it is `CLOSE_KNIT` times as willing.
+/// has a second friend in it is `TRIANGLE_WEIGHT` times as willing.
 const SMALL_TREE: u32 = 9;
-const CLOSE_KNIT: f64 = 30.0;
+const TRIANGLE_WEIGHT: f64 = 30.0;
 
 pub struct Cascades<'a> {
     model: &'a Model,
@@ -66,7 +66,7 @@ impl<'a> Cascades<'a> {
     /// passes to the next tree, and from the last becomes an import.
     pub fn spread(&mut self, video: VideoId, category: Category, quota: Quota) {
         self.video = video;
-        self.audience.turn_to(category);
+        self.audience.start_video(category);
         let first = self.posts.len();
         let release = self.rng.random_range(0..self.model.duration);
         let lifetime = self.model.lifetime.secs() * f64::from(quota.imports + quota.reshares);
@@ -103,11 +103,11 @@ impl<'a> Cascades<'a> {
         let roots = &self.posts[first..];
         let followers: Vec<_> = roots.iter().map(|root| self.graph.followers(root.user)).collect();
         let mut cumulative: Vec<f64> =
-            followers.iter().map(|users| self.audience.appetite(users)).collect();
+            followers.iter().map(|users| self.audience.total_preference(users)).collect();
         let mut total = 0.0;
         for (weight, root) in cumulative.iter_mut().zip(roots) {
             let time = self.lag.weight_within(self.seconds_left(root));
-            total += *weight * time * pareto(LUCK_TAIL, &mut self.rng);
+            total += *weight * time * pareto(TREE_SIZE_TAIL, &mut self.rng);
             *weight = total;
         }
         let mut shares = vec![0; cumulative.len()];
@@ -131,7 +131,9 @@ impl<'a> Cascades<'a> {
             let followers = self.graph.followers(newest);
             let links = self.tree.last().map_or(0, |last| last.links) + followers.len();
             self.tree.push(Member { user: newest, followers, links });
-            let Some((user, parent)) = self.recruit(links, reshares < SMALL_TREE) else { break };
+            let Some((user, parent)) = self.draw_resharer(links, reshares < SMALL_TREE) else {
+                break;
+            };
             self.post(root.time, user, Some(parent));
             newest = user;
         }
@@ -147,7 +149,7 @@ impl<'a> Cascades<'a> {
     }
 
     /// A follower of the tree, drawn by willingness, and the member whom they follow.
-    fn recruit(&mut self, links: usize, is_small: bool) -> Option<(UserId, UserId)> {
+    fn draw_resharer(&mut self, links: usize, is_small: bool) -> Option<(UserId, UserId)> {
         let Self { tree, audience, rng, .. } = self;
         let mut offers = [(0.0, UserId(0), UserId(0)); MOST_OFFERS];
         let offers = &mut offers[..links.min(MOST_OFFERS)];
@@ -159,7 +161,7 @@ impl<'a> Cascades<'a> {
             let knows = |other: &Member| {
                 other.user != parent.user && other.followers.binary_search(&user).is_ok()
             };
-            let closeness = if is_small && tree.iter().any(knows) { CLOSE_KNIT } else { 1.0 };
+            let closeness = if is_small && tree.iter().any(knows) { TRIANGLE_WEIGHT } else { 1.0 };
             total += closeness * audience.willingness(user);
             *offer = (total, user, parent.user);
         }
@@ -169,7 +171,7 @@ impl<'a> Cascades<'a> {
 
     fn post(&mut self, time: Time, user: UserId, parent: Option<UserId>) {
         let action = if parent.is_some() { Action::Reshare } else { Action::Import };
-        self.audience.enrol(user);
+        self.audience.record_post(user);
         self.posts.push(Post::new(time, user, self.video, action, parent));
     }
 

@@ -9,11 +9,11 @@ mod popularity;
 mod tests;
 
 use rand::RngExt;
+use testbed_model::propagation::LAG_EXPONENT;
 use testbed_model::{
     Category, InputError, Names, Parameter, Population, Post, Settings, Span, Video, VideoId,
     Workload, seed,
 };
-use testbed_policy::psar::LAG_EXPONENT;
 
 use self::cascade::Cascades;
 use super::Generator;
