@@ -76,6 +76,20 @@ fn a_grid_gives_the_local_results_even_in_an_awkward_folder() {
 
 #[test]
 #[ignore = "needs Slurm"]
+fn a_grid_beyond_the_submit_limit_runs_whole_on_another_cluster() {
+    let (_turn, sandbox) = cluster();
+    sandbox.succeed(&run("local", &[&GRID]));
+    let mut command = sandbox.command(&run("remote", &[&GRID, &SLURM]));
+    // This account may have three jobs in the queue.
+    command.env("SBATCH_ACCOUNT", "small").env("SBATCH_CLUSTERS", "other");
+    let outcome = command.output().unwrap();
+    let said = String::from_utf8(outcome.stderr).unwrap();
+    assert!(outcome.status.success() && said.contains("submit limit holds back"), "{said}");
+    assert_same_results(&sandbox, "local", "remote");
+}
+
+#[test]
+#[ignore = "needs Slurm"]
 fn an_interrupted_grid_is_cancelled_and_only_failed_tasks_run_again() {
     let (_turn, sandbox) = cluster();
     // With both hosts taken, the tasks stay in the queue.

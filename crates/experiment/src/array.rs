@@ -9,15 +9,15 @@ use testbed_scenario::{Monitor, Scenario};
 use testbed_slurm::{Array, FailedTask};
 
 use crate::Error;
-use crate::agenda::Run;
 use crate::folder::Folder;
+use crate::grid::PlannedRun;
 use crate::recording::Recorder;
 
 /// How much of a failed task's output goes into the summary.
 const LAST_LINES: usize = 12;
 
 /// Submits `runs`, waits for them, and returns those that did not finish.
-pub fn submit(recorder: &Recorder, runs: &[&Run]) -> Result<Vec<FailedRun>, Error> {
+pub fn submit(recorder: &Recorder, runs: &[&PlannedRun]) -> Result<Vec<FailedRun>, Error> {
     let Recorder { scenario, folder, monitor, .. } = recorder;
     if runs.is_empty() {
         return Ok(Vec::new());
@@ -30,7 +30,16 @@ pub fn submit(recorder: &Recorder, runs: &[&Run]) -> Result<Vec<FailedRun>, Erro
         logs: path.join("tasks"),
     };
     let mut ended = 0;
+    let mut has_told = false;
     let outcome = array.run(&monitor.stop, |progress| {
+        if progress.unsubmitted > 0 && !std::mem::replace(&mut has_told, true) {
+            eprintln!(
+                "note: Slurm's submit limit holds back {} of the {} runs. They are submitted as room \
+                 appears, so keep this command running.",
+                progress.unsubmitted,
+                runs.len()
+            );
+        }
         let now = ended.max(progress.succeeded + progress.failed);
         monitor.advance(runs[ended..now].iter().map(|run| run.rows).sum());
         ended = now;
@@ -39,7 +48,7 @@ pub fn submit(recorder: &Recorder, runs: &[&Run]) -> Result<Vec<FailedRun>, Erro
         Err(testbed_slurm::Error::Interrupted) => return Ok(Vec::new()),
         other => other.map_err(|error| Error::Failed(error.to_string()))?,
     };
-    let why = |run: &Run| match failures.iter().find(|failure| failure.task == run.number) {
+    let why = |run: &PlannedRun| match failures.iter().find(|failure| failure.task == run.number) {
         Some(failure) => explain(failure),
         None => {
             "its task left no result; is the result folder on a file system that the hosts share?"
@@ -72,7 +81,7 @@ pub fn run_task(scenario: &Scenario, folder: &Path, number: usize) -> Result<(),
     let world = scenario.world(variant, seeds[position % seeds.len()])?;
     let folder = Folder::join(folder, scenario, &world.files())?;
     let plan = scenario.plan(variant, &world)?;
-    let run = Run::new(number, variant, world.seed, &plan, 0);
+    let run = PlannedRun::new(number, variant, world.seed, &plan, 0);
     let recorder = Recorder {
         scenario,
         folder: &folder,

@@ -34,11 +34,6 @@ mod shared;
 mod source;
 mod value;
 
-// SWEEP: array.rs should say `crate::grid::PlannedRun`.
-mod agenda {
-    pub use crate::grid::PlannedRun as Run;
-}
-
 pub use array::run_task;
 pub use engine::declare_node_program;
 pub use error::Error;

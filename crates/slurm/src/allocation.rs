@@ -10,11 +10,37 @@ use std::time::Duration;
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::Error;
-use crate::command::{failed, output, pause, setting, slurm, spawn_piped};
+use crate::command::{failed, on_cluster, output, pause, setting, slurm, spawn_piped};
 
 /// Runs under `salloc`, and holds the allocation until its input closes. So the hosts are released
 /// even if this process is killed.
-const HOLD: &str = "echo \"$SLURM_JOB_ID\"; read -r _; exit 0";
+const HOLD: &str = "echo \"$SLURM_JOB_ID $SLURM_CLUSTER_NAME\"; read -r _; exit 0";
+
+/// What `srun` would inherit from the job or the shell around it, and must not. A count of processors
+/// for each task makes it ignore `--whole`, so that all of a host's nodes share those few.
+const TASK_VARIABLES: [&str; 19] = [
+    "SLURM_CPUS_PER_TASK",
+    "SRUN_CPUS_PER_TASK",
+    "SLURM_TRES_PER_TASK",
+    "SRUN_TRES_PER_TASK",
+    "SLURM_CPUS_PER_GPU",
+    "SLURM_THREADS_PER_CORE",
+    "SLURM_HINT",
+    "SLURM_CPU_BIND",
+    // These contradict the options of `command_on`.
+    "SLURM_EXACT",
+    "SLURM_EXCLUSIVE",
+    "SLURM_NTASKS_PER_NODE",
+    "SLURM_NTASKS_PER_SOCKET",
+    "SLURM_NTASKS_PER_CORE",
+    "SLURM_NTASKS_PER_GPU",
+    // These would alter or divert the process's input and output.
+    "SLURM_LABELIO",
+    "SLURM_UNBUFFEREDIO",
+    "SLURM_STDINMODE",
+    "SLURM_STDOUTMODE",
+    "SLURM_STDERRMODE",
+];
 
 /// One host of an allocation.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +55,8 @@ pub struct Host {
 /// this is dropped; one that was joined is left as it is.
 pub struct Allocation {
     job: String,
+    /// `None` for the local cluster.
+    cluster: Option<String>,
     hosts: Vec<Host>,
     _request: Option<Request>,
 }
@@ -42,14 +70,20 @@ impl Allocation {
         interrupted: &AtomicBool,
         on_message: impl FnMut(&str),
     ) -> Result<Self, Error> {
-        let (job, request) = match std::env::var("SLURM_JOB_ID") {
-            Ok(job) => (job, None),
+        let (granted, request) = match std::env::var("SLURM_JOB_ID") {
+            Ok(job) => {
+                let cluster = std::env::var("SLURM_CLUSTER_NAME").unwrap_or_default();
+                (format!("{job} {cluster}"), None)
+            }
             Err(_) => {
                 let mut request = Request::send(name, hosts)?;
                 (request.wait(interrupted, on_message)?, Some(request))
             }
         };
-        Ok(Self { hosts: hosts_of(&job)?, job, _request: request })
+        let (job, cluster) = granted.split_once(' ').unwrap_or((&granted, ""));
+        let cluster = unless_local(cluster)?;
+        let hosts = hosts_of(job, cluster.as_deref())?;
+        Ok(Self { job: job.to_owned(), cluster, hosts, _request: request })
     }
 
     /// Slurm's number for it.
@@ -66,7 +100,8 @@ impl Allocation {
     /// and its arguments. Its input and output pass through, the output a line at a time. Ctrl-C does
     /// not reach it: close its input, or send it SIGTERM.
     pub fn command_on(&self, host: &Host) -> Command {
-        let mut srun = slurm("srun");
+        let mut srun = on_cluster("srun", self.cluster.as_deref());
+        TASK_VARIABLES.iter().for_each(|name| _ = srun.env_remove(name));
         srun.arg(format!("--jobid={}", self.job)).arg(format!("--nodelist={}", host.name));
         srun.args([
             "--nodes=1",
@@ -81,17 +116,29 @@ impl Allocation {
     }
 }
 
-fn hosts_of(job: &str) -> Result<Vec<Host>, Error> {
+/// Naming a cluster needs the accounting database, which a lone cluster may lack.
+fn unless_local(cluster: &str) -> Result<Option<String>, Error> {
+    let config = output(on_cluster("scontrol", None).args(["show", "config"]), b"")?;
+    let is_local =
+        setting(&config, "ClusterName").is_none_or(|local| local.eq_ignore_ascii_case(cluster));
+    Ok((!is_local && !cluster.is_empty()).then(|| cluster.to_owned()))
+}
+
+fn hosts_of(job: &str, cluster: Option<&str>) -> Result<Vec<Host>, Error> {
     let jobs = format!("--jobs={job}");
-    let listing = output(slurm("squeue").args(["--noheader", "--format=%A %N", &jobs]), b"")?;
+    let listing =
+        output(on_cluster("squeue", cluster).args(["--noheader", "--format=%A %N", &jobs]), b"")?;
     // The number of an array's last task also selects its other tasks.
     let list =
         listing.lines().find_map(|line| line.strip_prefix(job)?.strip_prefix(' ')).unwrap_or("");
     if list.trim().is_empty() {
         return Err(failed("squeue", format!("job {job} has no hosts; has it ended?")));
     }
-    let nodes = output(slurm("scontrol").args(["--oneliner", "show", "node", list.trim()]), b"")?;
-    nodes.lines().filter(|line| !line.is_empty()).map(host).collect()
+    let nodes = output(
+        on_cluster("scontrol", cluster).args(["--oneliner", "show", "node", list.trim()]),
+        b"",
+    )?;
+    nodes.lines().filter(|line| line.starts_with("NodeName=")).map(host).collect()
 }
 
 fn host(description: &str) -> Result<Host, Error> {
@@ -110,6 +157,7 @@ struct Request {
 }
 
 enum Line {
+    /// The job's number, a space and its cluster.
     Job(String),
     Message(String),
 }

@@ -21,6 +21,13 @@ pub fn slurm(program: &str) -> Command {
     command
 }
 
+/// A command about the jobs of this cluster, or of the local one, whichever the user submits to.
+pub fn on_cluster(program: &str, cluster: Option<&str>) -> Command {
+    let mut command = slurm(program);
+    command.env_remove("SLURM_CLUSTERS").args(cluster.map(|name| format!("--clusters={name}")));
+    command
+}
+
 fn name(command: &Command) -> String {
     command.get_program().to_string_lossy().into_owned()
 }
