@@ -29,7 +29,14 @@ enum Format {
     Twitter15,
     /// One cascade a line, as `user time,user time,...`
     CascadeLines,
-    /// A SNAP edge list, two ids a line; gives a graph
+    /// One cascade a line, as `id author start count a/b:delay ...` (DeepHawkes, CasFlow)
+    #[value(aliases = ["deephawkes", "casflow", "paths"])]
+    CascadePaths,
+    /// CED's Weibo reposts, a JSON file for each post (Song et al., 2021)
+    Ced,
+    /// CHECKED's Weibo posts as JSON, with their reposts inside (Yang et al., 2021)
+    Checked,
+    /// An edge list, as SNAP and CAIDA have them: two ids first on each line; gives a graph
     Snap,
     /// libCacheSim's binary request trace
     #[value(alias = "oracleGeneral")]
@@ -41,6 +48,9 @@ pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
         Format::Rumdect => (import::Format::Rumdect, "trace.csv"),
         Format::Twitter15 => (import::Format::TwitterTrees, "trace.csv"),
         Format::CascadeLines => (import::Format::CascadeLines, "trace.csv"),
+        Format::CascadePaths => (import::Format::CascadePaths, "trace.csv"),
+        Format::Ced => (import::Format::Ced, "trace.csv"),
+        Format::Checked => (import::Format::Checked, "trace.csv"),
         Format::Snap => (import::Format::Snap, "graph.csv"),
         Format::OracleGeneral => (import::Format::OracleGeneral, "trace.csv"),
     };
@@ -51,5 +61,7 @@ pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
         out => out.unwrap_or_else(|| name.into()),
     };
     let report = import::convert(format, &args.path, args.encoding.as_deref(), &out)?;
-    print(&format!("{report}\n"))
+    print(&format!("{report}\n"))?;
+    report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    Ok(())
 }

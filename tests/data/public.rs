@@ -48,6 +48,47 @@ fn three_commands_lead_from_rumdect_to_a_comparison() {
     assert_eq!((rows.len(), distinct(&rows, "video"), sandbox.runs("out").len()), (1216, 8, 3));
 }
 
+/// Runs the manual's `awk` command on `all.csv`, and returns the rows that it makes.
+fn follow_the_recipe(sandbox: &Sandbox) -> Vec<Row> {
+    let manual = include_str!("../../docs/guides/datasets.md");
+    let recipe = &manual[manual.find("awk -F,").unwrap()..];
+    let script = format!("{} > cut.csv", &recipe[..recipe.find(" | gzip").unwrap()]);
+    let mut shell = std::process::Command::new("sh");
+    assert!(shell.args(["-c", &script]).current_dir(sandbox.path("")).status().unwrap().success());
+    sandbox.csv("cut.csv")
+}
+
+/// A cascade's rows, with each user as the position of their first row.
+fn without_ids(rows: &[Row], video: &str) -> Vec<(String, String, [Option<usize>; 2])> {
+    let rows: Vec<&Row> = rows.iter().filter(|row| row["video"] == video).collect();
+    let position = |user: &String| rows.iter().position(|row| row["user"] == *user);
+    let describe = |row: &&Row| {
+        (row["time"].clone(), row["region"].clone(), [&row["user"], &row["parent"]].map(position))
+    };
+    rows.iter().map(describe).collect()
+}
+
+#[test]
+#[ignore = "needs TESTBED_DATA"]
+fn the_manual_s_recipe_gives_the_rows_of_weibo_2012() {
+    let whole = Sandbox::new();
+    let mut gunzip = std::process::Command::new("gzip");
+    whole.write(
+        "all.csv",
+        gunzip.args(["-dc", &data("weibo/weibo-2012.csv.gz")]).output().unwrap().stdout,
+    );
+    let trace = follow_the_recipe(&whole);
+    assert!(whole.read("cut.csv") == whole.read("all.csv"));
+
+    let sample = Sandbox::new();
+    sample.succeed(&["import", "rumdect", &data("weibo/rumdect"), "--out", "all.csv"]);
+    let rows = follow_the_recipe(&sample);
+    assert_eq!(rows.len(), 222 + 67);
+    for (ours, theirs) in [("v1", "v235"), ("v2", "v322")] {
+        assert_eq!(without_ids(&rows, ours), without_ids(&trace, theirs));
+    }
+}
+
 #[test]
 #[ignore = "needs TESTBED_DATA"]
 fn the_other_formats_import_and_run() {

@@ -2,21 +2,46 @@
 
 use std::path::Path;
 
-use rustc_hash::FxHashSet;
-use testbed_model::{Action, InputError, Time};
+use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_model::{Action, InputError, Span, Time};
 
-use super::Tally;
+use super::tally::Tally;
 use crate::read::ids::Ids;
 use crate::write;
+
+/// The longest that a post may follow the start of its cascade.
+pub const LONGEST_DELAY: Span = Span::from_secs(100 * 365 * 86_400);
 
 /// One post of a cascade.
 pub struct Share {
     pub time: Time,
     pub user: String,
-    /// The position of the post that it passes on.
-    pub parent: Option<usize>,
+    pub parent: Parent,
     pub action: Action,
     pub region: &'static str,
+}
+
+/// What a post passes on.
+pub enum Parent {
+    None,
+    /// The post at this position in the cascade.
+    Post(usize),
+    /// A post of this user, which the cascade does not have.
+    User(String),
+}
+
+impl Share {
+    /// A post with no parent and no region.
+    pub fn new(time: Time, user: &str, action: Action) -> Self {
+        Self { time, user: user.to_owned(), parent: Parent::None, action, region: "" }
+    }
+
+    fn parent_position(&self) -> Option<usize> {
+        match self.parent {
+            Parent::Post(position) => Some(position),
+            _ => None,
+        }
+    }
 }
 
 struct Line {
@@ -34,6 +59,10 @@ pub struct Trace {
     lines: Vec<Line>,
     users: Ids,
     videos: Ids,
+    /// By video: where its lines start. Those of its first part follow each other.
+    starts: Vec<usize>,
+    /// The users and times of each cascade that has come in more than one part.
+    merged: FxHashMap<u32, FxHashSet<(u32, Time)>>,
 }
 
 impl Trace {
@@ -41,35 +70,66 @@ impl Trace {
         self.videos.count()
     }
 
-    /// Adds a cascade. A post keeps its time: a link that contradicts the times is what goes.
+    /// Whether a cascade has this name, and its first post is not among `shares`.
+    pub fn began_otherwise(&self, name: &str, shares: &[Share]) -> bool {
+        self.videos.find(name).is_some_and(|video| {
+            let first = &self.lines[self.starts[video as usize]];
+            let user = self.users.names().get(first.user as usize);
+            !shares.iter().any(|share| share.time == first.time && share.user == user)
+        })
+    }
+
+    /// Adds a cascade, or to the cascade of this name the posts that it lacks. A post keeps its
+    /// time: a link that contradicts the times is what goes.
     pub fn add(
         &mut self,
         name: &str,
         mut shares: Vec<Share>,
         tally: &mut Tally,
     ) -> Result<(), InputError> {
-        if self.videos.find(name).is_some() {
-            tally.skip("in a second copy of a cascade", shares.len());
-            return Ok(());
-        }
         if shares.is_empty() {
             return Ok(());
         }
         for child in 0..shares.len() {
-            if shares[child].parent.is_some_and(|parent| shares[parent].time > shares[child].time) {
+            let parent = shares[child].parent_position();
+            if parent.is_some_and(|parent| shares[parent].time > shares[child].time) {
                 tally.repair("dated before their parent: kept at their own time, without it", 1);
-                shares[child].parent = None;
+                shares[child].parent = Parent::None;
             }
         }
         let video = self.videos.number(name)?;
+        let mut lines = Vec::new();
         for position in parents_first(&mut shares, tally) {
-            let Share { time, ref user, parent, action, region } = shares[position];
-            let parent =
-                parent.map(|parent| self.users.number(&shares[parent].user)).transpose()?;
+            let Share { time, ref user, ref parent, action, region } = shares[position];
+            let parent = match parent {
+                Parent::None => None,
+                Parent::Post(position) => Some(self.users.number(&shares[*position].user)?),
+                Parent::User(user) => Some(self.users.number(user)?),
+            };
             let user = self.users.number(user)?;
-            self.lines.push(Line { time, user, video, parent, action, region });
+            lines.push(Line { time, user, video, parent, action, region });
         }
+        match self.starts.get(video as usize) {
+            Some(&start) => self.drop_copies(video, start, &mut lines, tally),
+            None => self.starts.push(self.lines.len()),
+        }
+        self.lines.append(&mut lines);
         Ok(())
+    }
+
+    /// Leaves of a cascade's further part the posts that its earlier parts do not have.
+    fn drop_copies(&mut self, video: u32, start: usize, lines: &mut Vec<Line>, tally: &mut Tally) {
+        let key = |line: &Line| (line.user, line.time);
+        let first_part = self.lines[start..].iter().take_while(|line| line.video == video);
+        let known = self.merged.entry(video).or_insert_with(|| first_part.map(key).collect());
+        let count = lines.len();
+        lines.retain(|line| !known.contains(&key(line)));
+        known.extend(lines.iter().map(key));
+        tally.skip(
+            "in a second copy of a cascade, with the same user and time",
+            count - lines.len(),
+        );
+        tally.remark("in a further part of a cascade, and joined to it", lines.len());
     }
 
     /// Writes the trace in time order, and says what it holds.
@@ -121,10 +181,10 @@ fn parents_first(shares: &mut [Share], tally: &mut Tally) -> Vec<usize> {
         while let Some(share) = next.filter(|&share| states[share] == State::Waiting) {
             states[share] = State::Climbing;
             order.push(share);
-            next = shares[share].parent;
+            next = shares[share].parent_position();
             if next.is_some_and(|parent| states[parent] == State::Climbing) {
                 tally.repair("their own ancestor: kept without a parent", 1);
-                shares[share].parent = None;
+                shares[share].parent = Parent::None;
             }
         }
         order[bottom..].reverse();

@@ -1,13 +1,13 @@
 //! The Weibo cascades of Ma et al. (IJCAI 2016): a JSON array of posts in each file.
 
-use std::collections::hash_map::Entry;
 use std::path::Path;
 
-use rustc_hash::FxHashMap;
 use testbed_model::{Action, InputError, Settings};
 
 use super::cascade::{Share, Trace};
-use super::{Tally, stem};
+use super::files::stem;
+use super::linked::LinkedPosts;
+use super::tally::Tally;
 use crate::read::decode::Charset;
 use crate::read::number::is_missing;
 use crate::read::table::{Heading, Layout, Table};
@@ -55,41 +55,26 @@ pub fn read(
     tally: &mut Tally,
 ) -> Result<(), InputError> {
     let mut table = Table::open(path, Some(&LAYOUT.mapped(&Settings::default())?), charset)?;
-    let (mut shares, mut parents, mut root) = (Vec::<Share>::new(), Vec::new(), None);
-    let mut by_mid = FxHashMap::<String, usize>::default();
+    let mut posts = LinkedPosts::default();
+    let mut root = None;
     table.rows(|row, _| {
         tally.read += 1;
-        let (mid, user, parent) = (row.get(MID), row.get(UID), row.get(PARENT));
+        let [mid, user, parent] = [MID, UID, PARENT].map(|heading| row.get(heading));
         [mid, user, parent].into_iter().try_for_each(ids::check)?;
-        let Some(time) =
-            time::instant(row.get(TIME)).filter(|_| !mid.is_empty() && !user.is_empty())
-        else {
-            tally.skip("without an id, a user or a readable time", 1);
+        let Some(time) = time::instant(row.get(TIME)).filter(|_| !user.is_empty()) else {
+            tally.skip("without a user or a readable time", 1);
             return Ok(());
         };
-        let Entry::Vacant(free) = by_mid.entry(mid.to_owned()) else {
-            tally.skip("duplicates: an earlier post has the same `mid`", 1);
-            return Ok(());
-        };
-        free.insert(shares.len());
-        let parent = (!is_missing(parent)).then(|| parent.to_owned());
-        if parent.is_none() {
+        let parent = (!is_missing(parent)).then_some(parent);
+        if parent.is_none() && !mid.is_empty() {
             root.get_or_insert_with(|| mid.to_owned());
         }
         let action = if parent.is_some() { Action::Reshare } else { Action::Import };
         let region = region(row.get(PROVINCE), tally);
-        shares.push(Share { time, user: user.to_owned(), parent: None, action, region });
-        parents.push(parent);
+        posts.push(mid, parent, Share { region, ..Share::new(time, user, action) }, tally);
         Ok(())
     })?;
-    for (share, mid) in shares.iter_mut().zip(parents) {
-        share.parent = mid.as_ref().and_then(|mid| by_mid.get(mid)).copied();
-        tally.repair(
-            "their parent is missing: kept without it",
-            (mid.is_some() && share.parent.is_none()).into(),
-        );
-    }
-    trace.add(&root.unwrap_or_else(|| stem(path)), shares, tally)
+    trace.add(&root.unwrap_or_else(|| stem(path)), posts.into_shares(tally), tally)
 }
 
 fn region(code: &str, tally: &mut Tally) -> &'static str {

@@ -1,20 +1,21 @@
 //! The Twitter15 and Twitter16 trees of Ma, Gao and Wong (ACL 2017). Each line is a link,
-//! `['user', 'tweet', 'minutes']->['user', 'tweet', 'minutes']`, timed from the root.
+//! `['user', 'tweet', 'minutes']->['user', 'tweet', 'minutes']`, timed from the file's tweet. That
+//! is the root, or a retweet of it: several files may then be parts of one root's cascade.
 
 use std::path::Path;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::{Action, InputError, Span, Time};
 
-use super::cascade::{Share, Trace};
-use super::{Tally, stem, text_lines};
+use super::cascade::{LONGEST_DELAY, Parent, Share, Trace};
+use super::files::{stem, text_lines};
+use super::tally::Tally;
 use crate::read::number::{Comma, Decimal};
 
 /// Twitter's ids count milliseconds from this Unix time, above 22 lower bits.
 const SNOWFLAKE_EPOCH_MILLIS: i64 = 1_288_834_974_657;
 /// Ids were plain counters, below this, until November 2010.
 const FIRST_SNOWFLAKE: u64 = 30_000_000_000;
-const LONGEST_DELAY: Span = Span::from_secs(100 * 365 * 86_400);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Tweet<'a> {
@@ -61,14 +62,13 @@ pub fn read(
         root.is_some_and(|line| line > 0).into(),
     );
     let name = root.map_or_else(|| stem(path), |line| links[line].1.id.to_owned());
-    let start = born(&name, tally)?;
+    let start = born(&name, tally)? - root.map_or(Span::ZERO, |line| links[line].1.delay);
 
     let (mut shares, mut positions) = (Vec::<Share>::new(), FxHashMap::<Tweet, usize>::default());
     let mut position = |tweet, shares: &mut Vec<Share>| {
         *positions.entry(tweet).or_insert_with(|| {
             let Tweet { user, delay, .. } = tweet;
-            let (time, user) = (start + delay, user.to_owned());
-            shares.push(Share { time, user, parent: None, action: Action::Import, region: "" });
+            shares.push(Share::new(start + delay, user, Action::Import));
             shares.len() - 1
         })
     };
@@ -87,11 +87,11 @@ pub fn read(
     tally.skip("a second parent for a tweet that has one", links.len() - best.len());
     for (child, (parent, tweet)) in best.iter().enumerate() {
         tally.remark(
-            "with a negative delay, so dated before the root",
+            "with a negative delay, so dated before the file's tweet",
             (tweet.delay < Span::ZERO).into(),
         );
         if !parent.is_root_mark() {
-            shares[child].parent = Some(position(*parent, &mut shares));
+            shares[child].parent = Parent::Post(position(*parent, &mut shares));
             shares[child].action = Action::Reshare;
         }
     }
