@@ -1,3 +1,6 @@
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
 use testbed_model::{EARTH_RADIUS_KM, Rate, Span};
 use testbed_workload::read::NetworkFile;
 
@@ -165,5 +168,119 @@ fn a_faulty_network_is_refused_at_its_line() {
         ("<a b='/>'>".repeat(100_000), ["net:", "deeper than 64"]),
     ] {
         assert_refused(network(text, None, &[]), &phrases);
+    }
+}
+
+#[test]
+fn the_places_table_wins_over_a_drawing() {
+    let drawn = r#"graph [ node [ id 0 label "P" lon 10 lat 310 ] node [ id 1 label "Q" lon 420 lat 95 ]
+        node [ id 2 label "R" lon 30 lat 40 ] edge [ source 0 target 1 dist 463 ] ]"#;
+    let located = network(drawn, Some("name,lat,lon\nP,0,5\nQ,0,7\n"), &[]).unwrap();
+    // R's point is the drawing's too, though it could be degrees.
+    assert_eq!(micros(&located, 0), [None, Some(fibre(2.0))]);
+    assert_says(&located.notes.join("\n"), &["own coordinates are not used", "1 (R)"]);
+    assert_refused(network(drawn, None, &[]), &["net:1:", "`network.places`"]);
+
+    // One slip leaves the other nodes where they are.
+    let mended =
+        network(ZOO.replace("20.0", "200"), Some("name,lat,lon\nB & C,0,20\n"), &[]).unwrap();
+    assert_eq!(mended.delays, network(ZOO, None, &[]).unwrap().delays);
+}
+
+#[test]
+fn shadow_s_units_are_those_of_its_specification() {
+    let with = |latency: &str, rate: &str| {
+        let text = SHADOW.replace("1500000 ns", latency).replace("2 Kibit", rate);
+        let network = network(text, None, &[]).unwrap();
+        (network.delays[0].unwrap().micros(), network.rates[0].unwrap().0)
+    };
+    for (latency, rate, micros, bits) in [
+        ("2", "8000", 2_000_000, 8000),
+        ("7 milliseconds", "10 kilobits", 7000, 10_000),
+        ("30\u{3bc}s", "5Mbits", 30, 5_000_000),
+        ("1 microsecond", "3 mebibit", 1, 3 << 20),
+        ("9000 nanoseconds", "2 G", 9, 2_000_000_000),
+        ("2 mins", "128 bits", 120_000_000, 128),
+        ("1 hr", "1 Tibit", 3_600_000_000, 1 << 40),
+    ] {
+        assert_eq!(with(latency, rate), (micros, Rate(bits)), "{latency}, {rate}");
+    }
+    let jittery = network(SHADOW.replace("packet_loss 0.5", "jitter \"3 ms\""), None, &[]).unwrap();
+    assert_says(&jittery.notes.join("\n"), &["jitter is not used", "line 4"]);
+}
+
+#[test]
+fn another_tool_s_bare_latency_needs_its_unit() {
+    let text = "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 latency \"12\" ] ]";
+    assert_refused(network(text, None, &[]), &["`network.latency_unit`"]);
+    assert_eq!(
+        micros(&network(text, None, &[("latency_unit", "ms")]).unwrap(), 0)[1],
+        Some(12_000)
+    );
+    let needless = network(SHADOW, None, &[("latency_unit", "ms")]).unwrap();
+    assert_says(&needless.notes.join("\n"), &["`network.latency_unit` has no effect"]);
+}
+
+#[test]
+fn a_file_tells_which_keys_it_replaces() {
+    let replaced = |text: &str, key: &str| {
+        let overrides = network(text, None, &[]).unwrap().overrides();
+        overrides.iter().find(|found| found.key == key).map(|found| (found.replaced, found.of))
+    };
+    // Shadow's three nodes have a loop and three routes; the Zoo's have all six routes and no loop.
+    assert_eq!(replaced(SHADOW, "network.loss"), Some((4, 9)));
+    assert_eq!(replaced(SHADOW, "network.rtt_per_1000km"), Some((3, 6)));
+    assert_eq!(replaced(SHADOW, "network.edge_rate"), Some((1, 3)));
+    assert_eq!(replaced(ZOO, "network.rtt_per_1000km"), Some((6, 6)));
+    assert_eq!(replaced(ZOO, "network.base_rtt"), Some((6, 9)));
+    assert_eq!(replaced(ZOO, "network.loss"), None);
+}
+
+#[test]
+fn an_edge_list_gives_one_way_latencies() {
+    for text in [
+        "Lund,+Sweden1 Kiel,+Germany2 3\nKiel,+Germany2 Lund,+Sweden1 3\nKiel,+Germany2 Gent3 1.5\n",
+        "# links\n1 2 3\n2 3 1500 us\n3 1 9\n",
+        "a, b, 3\nb, c, 1.5\n",
+        "New York\tSan Jose\t3\nSan Jose\tOslo\t1,5\n",
+        "Backbone\nRTT (ms);From;To;Owner\n6;\"a;1\";b;x\n3;b;c;\n",
+        "source,target,delay_s\na,b,0.003\nb,c,0.0015\n",
+    ] {
+        let network = network(text, None, &[]).unwrap_or_else(|error| panic!("{text}: {error}"));
+        assert_eq!(micros(&network, 0), [None, Some(3000), Some(4500)], "{text}");
+        assert_eq!(micros(&network, 2), [Some(4500), Some(1500), None], "{text}");
+    }
+    let uneven = network("a b 2\nb a 7\n", None, &[]).unwrap();
+    assert_eq!((micros(&uneven, 0)[1], micros(&uneven, 1)[0]), (Some(2000), Some(7000)));
+    assert_refused(network("a b 2\nb c 1\nc d\n", None, &[]), &["net:3:", "`c d` is not a link"]);
+    assert_refused(network("a b 2\nb c 1\nc d -1\n", None, &[]), &["net:3:", "latency"]);
+}
+
+#[test]
+fn a_matrix_of_two_regions_is_no_edge_list() {
+    for text in [
+        "0,1,2\n1,0,8\n2,8,0\n",
+        "rtt,A,B\nA,0,8\nB,8,0\n",
+        "Measured in 2020\n,A,B\nA,0,8\nB,8,0\n",
+    ] {
+        assert_eq!(micros(&network(text, None, &[]).unwrap(), 0), [None, Some(4000)], "{text}");
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(18), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn along_a_listed_chain_latencies_add_up(
+        millis in vec(1..500i64, 1..10),
+        separator in prop::sample::select(&[" ", "   ", "\t", ";", "|", ","][..]),
+        name in "[A-Z][a-z+北]{0,6}",
+        has_header: bool,
+    ) {
+        let header = has_header.then(|| ["from", "to", "latency"].map(String::from));
+        let links = (0..).zip(&millis).map(|(n, millis)| [format!("{name}{n}"), format!("{name}{}", n + 1), millis.to_string()]);
+        let text: String = header.into_iter().chain(links).map(|cells| cells.join(separator) + "\n").collect();
+        let expected = (0..=millis.len()).map(|hops| (hops > 0).then(|| 1000 * millis[..hops].iter().sum::<i64>()));
+        prop_assert_eq!(micros(&network(text, None, &[]).unwrap(), 0), expected.collect::<Vec<_>>());
     }
 }

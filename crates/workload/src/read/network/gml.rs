@@ -2,7 +2,8 @@
 
 use testbed_model::InputError;
 
-use super::topology::{Element, Topology};
+use super::element::Element;
+use super::topology::Topology;
 use crate::read::limits;
 use crate::read::notes::excerpt;
 
@@ -80,6 +81,7 @@ pub fn parse(text: &str) -> Result<Topology, InputError> {
     let mut tokens = Tokens { rest: text, line: 1 };
     let (mut topology, mut open, mut graphs) = (Topology::default(), Vec::<String>::new(), 0);
     let mut element = Element::default();
+    let mut has_unquoted_latency = false;
     while let Some(token) = tokens.next()? {
         let key = match token {
             Token::Word(key) if key.starts_with(|c: char| c.is_alphabetic() || c == '_') => key,
@@ -115,13 +117,20 @@ pub fn parse(text: &str) -> Result<Topology, InputError> {
             (Some(Token::Word(value)), 1) if key.eq_ignore_ascii_case("directed") => {
                 topology.directed = value != "0";
             }
-            (Some(Token::Word(value) | Token::Quoted(value)), 2) => {
+            (Some(token @ (Token::Word(value) | Token::Quoted(value))), 2) => {
+                let is_shadow_s = key == "latency" && matches!(token, Token::Quoted(_));
+                has_unquoted_latency |= !is_shadow_s
+                    && ["latency", "delay"].iter().any(|name| key.eq_ignore_ascii_case(name));
                 element.set(key, &unescape(value))
             }
             (Some(Token::Word(_) | Token::Quoted(_)), _) => {}
             _ => return Err(tokens.error(&format!("`{}` has no value", excerpt(key)))),
         }
     }
+    // Shadow's specification makes `latency "2"` two seconds. Other tools mean other units.
+    let is_shadow = topology.links.iter().any(|link| link.get(&["packetloss"]).is_some())
+        || topology.nodes.iter().any(|node| node.get(&["hostbandwidthup"]).is_some());
+    topology.bare_unit = (is_shadow && !has_unquoted_latency).then_some(1.0);
     match open.last() {
         Some(key) => Err(tokens.error(&format!("the file ends inside `{}`", excerpt(key)))),
         None => Ok(topology),

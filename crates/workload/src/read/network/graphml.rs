@@ -5,7 +5,8 @@ use roxmltree::{Document, Node};
 use rustc_hash::FxHashMap;
 use testbed_model::InputError;
 
-use super::topology::{Element, Topology};
+use super::element::Element;
+use super::topology::Topology;
 use crate::read::limits;
 
 pub fn recognises(text: &str) -> bool {
@@ -71,7 +72,7 @@ pub fn parse(text: &str) -> Result<Topology, InputError> {
     if graph.children().any(against_default) {
         return Err(malformed("it mixes directed and undirected edges"));
     }
-    Ok(Topology { directed, nodes: elements("node"), links: elements("edge") })
+    Ok(Topology { directed, bare_unit: None, nodes: elements("node"), links: elements("edge") })
 }
 
 fn is(node: &Node, name: &str) -> bool {

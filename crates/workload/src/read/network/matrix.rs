@@ -3,7 +3,9 @@
 use rustc_hash::FxHashMap;
 use testbed_model::{Geography, InputError, Region, Span, one_of};
 
-use super::{NetworkFile, Options, Sites};
+use super::NetworkFile;
+use super::options::{Options, too_many_regions};
+use super::places::Places;
 use crate::read::notes::{Notes, excerpt};
 use crate::read::number::{self, is_missing};
 use crate::read::table::{Row, Table};
@@ -21,10 +23,12 @@ impl Matrix {
         let width = header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         let names = header.get(1..width).unwrap_or_default().to_vec();
         if names.is_empty() {
-            return Err(misshapen("this is not GraphML, GML or a matrix of round-trip times"));
+            return Err(misshapen(
+                "this is not GraphML, GML, an edge list or a matrix of round-trip times",
+            ));
         }
         if names.len() > Geography::MOST_REGIONS {
-            return Err(super::too_many_regions());
+            return Err(too_many_regions());
         }
         let mut columns = FxHashMap::default();
         for (column, name) in names.iter().enumerate() {
@@ -59,10 +63,10 @@ impl Matrix {
     pub fn network(
         mut self,
         options: &Options,
-        sites: &Sites,
+        places: &Places,
         notes: &mut Notes,
     ) -> Result<NetworkFile, InputError> {
-        sites.apply(&mut self.nodes, notes);
+        places.apply(&mut self.nodes, notes);
         let kept = options.select(&self.nodes, notes)?;
         let mut delays = vec![None; kept.len() * kept.len()];
         for (a, &from) in kept.iter().enumerate() {
@@ -123,5 +127,5 @@ fn round_trip(row: &Row, column: usize) -> Result<Option<Span>, InputError> {
 
 fn misshapen(problem: &str) -> InputError {
     InputError::new(problem)
-        .cure("a matrix has the same names in its first row, after one corner cell, and in its first column")
+        .cure("a matrix has the same names in its first row, after one corner cell, and in its first column; an edge list has two nodes and a latency on each line")
 }

@@ -1,93 +1,91 @@
-//! Regions and latencies from GraphML, GML or a matrix of round-trip times.
+//! Regions and latencies from GraphML, GML, an edge list or a matrix of round-trip times.
 
+mod edges;
+mod element;
 mod gml;
 mod graphml;
 mod matrix;
+mod options;
+mod places;
 mod topology;
+mod units;
 
 use std::path::Path;
 
-use rustc_hash::FxHashMap;
-use testbed_model::{
-    Geography, InputError, InputFile, Parameter, Place, Provenance, Rate, Region, Settings, Share,
-    Span,
-};
+use testbed_model::{InputError, InputFile, Provenance, Rate, Region, Settings, Share, Span};
 
 use self::matrix::Matrix;
+use self::options::Options;
+pub use self::options::network_parameters;
+use self::places::Places;
 use super::decode::{Charset, decode};
-use super::notes::{Notes, excerpt, idle_keys};
-use super::number::{self, is_missing};
+use super::limits;
+use super::notes::{Notes, idle_keys};
 use super::source::Source;
-use super::table::{Heading, Layout, Table, is_parquet};
-use super::{limits, places};
+use super::table::{Table, is_parquet};
+
+/// The scenario's keys that a region's rates replace.
+const RATE_KEYS: [&str; 1] = ["network.edge_rate"];
 
 /// Regions and the paths between them, from another tool's file.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct NetworkFile {
+    /// The nodes that became regions.
     pub regions: Vec<Region>,
     /// One-way delays, `[from * regions + to]`. `None` leaves a pair to the scenario's model.
     pub delays: Vec<Option<Span>>,
     /// Likewise.
     pub losses: Vec<Option<Share>>,
-    /// Each region's `(up, down)` rates for its edge, where the file gives them.
+    /// By region: the `(up, down)` rates of each host there, where the file gives them.
     pub rates: Vec<Option<(Rate, Rate)>>,
+    /// The network's file, and then the places table's.
     pub files: Vec<InputFile>,
     /// Sentences on anything that was repaired, skipped or assumed.
     pub notes: Vec<String>,
+    /// What to check before trusting the results.
+    pub warnings: Vec<String>,
 }
 
-static PLACES: Layout = Layout {
-    option: "network.places_columns",
-    headings: &[
-        Heading {
-            name: "name",
-            aliases: &["region", "label", "city", "node"],
-            help: "The column with the name of a node of `network.file`.",
-        },
-        places::LAT,
-        places::LON,
-        Heading {
-            name: "weight",
-            aliases: &["population"],
-            help: "The column of regions' weights.",
-        },
-    ],
-    required: 3,
-    header_is_optional: false,
-};
+/// A scenario's key whose value a [`NetworkFile`] replaces. It has no effect at all if `replaced`
+/// is `of`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Override {
+    /// In full, such as `network.loss`.
+    pub key: &'static str,
+    /// The routes, or for a rate the regions, that take the file's value.
+    pub replaced: usize,
+    /// Those to which the key would apply.
+    pub of: usize,
+}
 
-/// The keys of `[network]` that say how `network.file` is read.
-pub fn network_parameters() -> Vec<Parameter> {
-    let own = [
-        Parameter::new(
-            "encoding",
-            "auto",
-            "The encoding of files without a byte-order mark, such as \"windows-1252\".",
-        ),
-        Parameter::new(
-            "unlocated",
-            "skip",
-            "Whether a node without coordinates is a region, in a file where others have them.",
-        )
-        .choices(&["skip", "keep"]),
-        Parameter::new(
-            "fibre_per_1000km",
-            "5 ms",
-            "The one-way delay of a link that has no latency, for each 1,000 km between its ends.",
-        ),
-        Parameter::new(
-            "unknown_link",
-            "auto",
-            "The delay of a link with neither a latency nor a length; \"auto\" is the other links' median.",
-        ),
-        Parameter::new(
-            "faster_than_fibre",
-            "keep",
-            "Whether a matrix's times that fibre could not reach stay, or are raised to fibre's.",
-        )
-        .choices(&["keep", "raise"]),
-    ];
-    own.into_iter().chain(PLACES.parameters()).collect()
+impl NetworkFile {
+    /// The keys that this file replaces anywhere.
+    pub fn overrides(&self) -> Vec<Override> {
+        fn over<'a, T: 'a>(
+            key: &'static str,
+            values: impl Iterator<Item = &'a Option<T>> + Clone,
+        ) -> Override {
+            Override { key, replaced: values.clone().flatten().count(), of: values.count() }
+        }
+        // Distance adds nothing within a region.
+        let is_between = |(route, _): &(usize, _)| route % (self.regions.len() + 1) != 0;
+        let between = self.delays.iter().enumerate().filter(is_between).map(|(_, delay)| delay);
+        let routes = [
+            over("network.base_rtt", self.delays.iter()),
+            over("network.rtt_per_1000km", between),
+            over("network.loss", self.losses.iter()),
+        ];
+        let rates = RATE_KEYS.map(|key| over(key, self.rates.iter()));
+        routes.into_iter().chain(rates).filter(|key| key.replaced > 0).collect()
+    }
+}
+
+/// Which of the reading keys a file gives work to.
+#[derive(Default)]
+struct Needs {
+    is_matrix: bool,
+    latency_unit: bool,
+    link_delays: bool,
 }
 
 /// Reads a network. `places` is a table of its regions' coordinates; `settings` is `[network]`.
@@ -97,35 +95,43 @@ pub fn network(
     settings: &Settings,
 ) -> Result<NetworkFile, InputError> {
     let settings = &settings.clone().with_defaults(&network_parameters());
-    let (options, charset) = (Options::of(settings)?, Charset::of(settings, "network.encoding")?);
+    let options = Options::of(settings)?;
+    let charset = Charset::of(settings, "network.encoding")?;
     let mut provenance = Provenance::default();
-    let sites =
-        places.map(|path| Sites::read(path, settings, charset, &mut provenance)).transpose()?;
-    let network = read(file, charset, &options, &sites.unwrap_or_default(), &mut provenance);
-    let (network, is_matrix) = network.map_err(|error| error.in_file(file))?;
+    let table =
+        places.map(|path| Places::read(path, settings, charset, &mut provenance)).transpose()?;
+    let network = read(file, charset, &options, &table.unwrap_or_default(), &mut provenance);
+    let (network, needs) = network.map_err(|error| error.in_file(file))?;
+    let located = network.regions.iter().filter(|region| region.place.is_some()).count();
     provenance.notes.extend(idle_keys(
         "network",
         &network_parameters(),
         settings,
         |key| match key {
             "places_columns" => places.is_none(),
-            "unknown_link" => is_matrix,
-            "faster_than_fibre" => !is_matrix,
+            "unknown_link" => !needs.link_delays,
+            "latency_unit" => !needs.latency_unit,
+            "fibre_per_1000km" => located == 0 || !(needs.link_delays || needs.is_matrix),
+            "faster_than_fibre" => located == 0 || !needs.is_matrix,
+            "unlocated" => {
+                located == 0 || (options.keeps_unlocated && located == network.regions.len())
+            }
             _ => false,
         },
     ));
     provenance.files.rotate_right(1);
-    Ok(NetworkFile { files: provenance.files, notes: provenance.notes, ..network })
+    let Provenance { files, mut notes, warnings, .. } = provenance;
+    notes.extend(warnings.clone()); // SWEEP: until the scenario passes on `NetworkFile::warnings`
+    Ok(NetworkFile { files, notes, warnings, ..network })
 }
 
-/// The network, and whether it came from a matrix.
 fn read(
     path: &Path,
     charset: Charset,
     options: &Options,
-    sites: &Sites,
+    places: &Places,
     provenance: &mut Provenance,
-) -> Result<(NetworkFile, bool), InputError> {
+) -> Result<(NetworkFile, Needs), InputError> {
     let (bytes, file) = Source::open(path, limits::DOCUMENT_BYTES)?.bytes()?;
     let charset =
         Charset { named: charset.named.or(graphml::declared_encoding(&bytes)), ..charset };
@@ -139,128 +145,25 @@ fn read(
         graphml::parse(&text)?
     } else if gml::recognises(&text) {
         gml::parse(&text)?
+    } else if let Some(layout) = edges::Layout::of(&text) {
+        layout.parse(path, &text, &mut notes)?
     } else {
         let mut table = Table::parse(bytes, file, None, charset)?;
-        let network = Matrix::read(&mut table)?.network(options, sites, &mut table.notes)?;
+        let network = Matrix::read(&mut table)?.network(options, places, &mut table.notes)?;
         table.close(provenance);
-        return Ok((network, true));
+        return Ok((network, Needs { is_matrix: true, ..Needs::default() }));
     };
-    let network = topology.network(options, sites, &mut notes)?;
-    provenance.notes.extend(notes.about(path));
+    let network = topology.network(options, places, &mut notes)?;
+    let latency_unit = topology.has_bare_latency();
+    if let Some(unit) =
+        topology.bare_unit.filter(|_| latency_unit && options.latency_unit.is_none())
+    {
+        let unit = if unit == 1.0 { "seconds" } else { "milliseconds" };
+        notes.add(format!(
+            "latencies without a unit were read as {unit}; see `network.latency_unit`"
+        ));
+    }
+    notes.record(path, provenance);
     provenance.files.push(file);
-    Ok((network, false))
-}
-
-struct Options {
-    keeps_unlocated: bool,
-    fibre_per_1000km: Span,
-    unknown_link: Option<Span>,
-    raises_to_light: bool,
-}
-
-impl Options {
-    fn of(settings: &Settings) -> Result<Self, InputError> {
-        let delay = |key| settings.within(key, Span::ZERO..=limits::DELAY);
-        let unknown_link: Option<Span> = settings.unless("unknown_link", "auto")?;
-        Ok(Self {
-            keeps_unlocated: settings.choice("unlocated", &[("skip", false), ("keep", true)])?,
-            fibre_per_1000km: delay("fibre_per_1000km")?,
-            unknown_link: unknown_link.map(|_| delay("unknown_link")).transpose()?,
-            raises_to_light: settings
-                .choice("faster_than_fibre", &[("keep", false), ("raise", true)])?,
-        })
-    }
-
-    /// The delay of a fibre along the great circle.
-    fn direct(&self, a: &Region, b: &Region) -> Option<Span> {
-        let kilometres = a.place?.distance_km(b.place?);
-        Some(Span::from_secs_f64(self.fibre_per_1000km.secs() * kilometres / 1000.0))
-    }
-
-    /// The nodes that become regions.
-    fn select(&self, nodes: &[Region], notes: &mut Notes) -> Result<Vec<usize>, InputError> {
-        let unlocated: Vec<&Region> = nodes.iter().filter(|node| node.place.is_none()).collect();
-        let keeps = self.keeps_unlocated || unlocated.len() == nodes.len();
-        if unlocated.len() == nodes.len() {
-            notes.add("no node has coordinates, so distances are unavailable");
-        } else if !unlocated.is_empty() {
-            let fate = if keeps {
-                "kept without distances"
-            } else {
-                "not made regions (see `network.unlocated`)"
-            };
-            let names: Vec<String> =
-                unlocated.iter().take(8).map(|node| excerpt(&node.name)).collect();
-            let more = if unlocated.len() > names.len() { ", ..." } else { "" };
-            notes.add(format!(
-                "nodes without coordinates, {fate}: {} ({}{more})",
-                unlocated.len(),
-                names.join(", ")
-            ));
-        }
-        let kept: Vec<usize> =
-            (0..nodes.len()).filter(|&node| keeps || nodes[node].place.is_some()).collect();
-        match kept.len() {
-            0 => Err(InputError::new("this network has no nodes").cure("give it at least one")),
-            1..=Geography::MOST_REGIONS => Ok(kept),
-            _ => Err(too_many_regions()),
-        }
-    }
-}
-
-fn too_many_regions() -> InputError {
-    InputError::new(format!("this network has more than {} regions", Geography::MOST_REGIONS))
-        .cure("use a part of it")
-}
-
-/// The rows of `network.places`, by name in lower case.
-#[derive(Default)]
-struct Sites(FxHashMap<String, (Option<Place>, Option<f64>)>);
-
-impl Sites {
-    fn read(
-        path: &Path,
-        settings: &Settings,
-        charset: Charset,
-        provenance: &mut Provenance,
-    ) -> Result<Self, InputError> {
-        let mut table = Table::open(path, Some(&PLACES.mapped(settings)?), charset)?;
-        let mut sites = Self::default();
-        table.rows(|row, _| {
-            let weight = || {
-                let weight =
-                    number::real(row.get(3), row.comma).filter(|w| (0.0..=1e15).contains(w));
-                weight.ok_or_else(|| {
-                    row.invalid(3, "a weight").cure("write a plain number, 0 or more")
-                })
-            };
-            let site =
-                (places::coordinates(row, 1)?, (!is_missing(row.get(3))).then(weight).transpose()?);
-            match sites.0.insert(row.required(0)?.to_lowercase(), site) {
-                Some(earlier) if earlier != site => {
-                    Err(InputError::new(format!("`{}` has another row above", excerpt(row.get(0))))
-                        .cure("keep one of the two"))
-                }
-                _ => Ok(()),
-            }
-        })?;
-        table.close(provenance);
-        Ok(sites)
-    }
-
-    /// Gives nodes the table's coordinates and weights, over any of their own.
-    fn apply(&self, nodes: &mut [Region], notes: &mut Notes) {
-        let (mut matched, mut weighted) = (0, 0);
-        for node in nodes.iter_mut() {
-            let Some(&(place, weight)) = self.0.get(&node.name.to_lowercase()) else { continue };
-            node.place = place.or(node.place);
-            node.weight = weight.unwrap_or(node.weight);
-            matched += 1;
-            weighted += usize::from(weight.is_some());
-        }
-        notes.count("rows of `network.places` that name no node", self.0.len() - matched);
-        if weighted > 0 {
-            notes.count("nodes without a weight, given 1", nodes.len() - weighted);
-        }
-    }
+    Ok((network, Needs { is_matrix: false, latency_unit, link_delays: topology.lacks_a_latency() }))
 }

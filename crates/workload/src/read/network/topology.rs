@@ -1,129 +1,29 @@
-//! Nodes and links as GML and GraphML give them, and the shortest paths between them.
+//! Nodes and links as GML, GraphML and edge lists give them, and the shortest paths between them.
 
 use std::ops::Add;
 
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
-use testbed_model::{InputError, Place, Rate, Region, Share, Span};
+use testbed_model::{InputError, Place, Region, Share, Span};
 
-use super::{NetworkFile, Options, Sites};
+use super::element::Element;
+use super::options::Options;
+use super::places::Places;
+use super::{NetworkFile, units};
 use crate::read::limits;
 use crate::read::notes::{Notes, excerpt};
-use crate::read::number::{self, Comma};
-use crate::read::table::fold;
 
 /// For links of unknown length, where no link has a known one.
 const USUAL_LINK: Span = Span::from_micros(5000);
 
-/// A node or a link.
-#[derive(Debug, Default, PartialEq)]
-pub struct Element {
-    pub line: u64,
-    /// Each name, folded, with its value. The first of a name holds.
-    attributes: Vec<(String, String)>,
-}
-
+/// A graph as its file has it.
 #[derive(Debug, Default, PartialEq)]
 pub struct Topology {
     pub directed: bool,
+    /// The seconds in the unit of a latency that has none, where the format settles that.
+    pub bare_unit: Option<f64>,
     pub nodes: Vec<Element>,
     pub links: Vec<Element>,
-}
-
-impl Element {
-    pub fn at_line(line: u64) -> Self {
-        Self { line, attributes: Vec::new() }
-    }
-
-    pub fn set(&mut self, name: &str, value: &str) {
-        self.attributes.push((fold(name), value.trim().to_owned()));
-    }
-
-    fn get(&self, names: &[&str]) -> Option<&str> {
-        let value = |name: &&str| self.attributes.iter().find(|(key, _)| key == name);
-        names.iter().filter_map(value).map(|(_, value)| &**value).find(|value| !value.is_empty())
-    }
-
-    fn required(&self, name: &str) -> Result<&str, InputError> {
-        self.get(&[name]).ok_or_else(|| {
-            InputError::new(format!("this has no `{name}`"))
-                .at_line(self.line)
-                .cure("give each node an id, and each edge a source and a target")
-        })
-    }
-
-    fn parsed<T>(
-        &self,
-        names: &[&str],
-        example: &str,
-        parse: impl FnOnce(&str) -> Option<T>,
-    ) -> Result<Option<T>, InputError> {
-        let invalid = |text| {
-            InputError::new(format!("`{}` is not a valid {}", excerpt(text), names[0]))
-                .at_line(self.line)
-                .cure(format!("write it like {example}"))
-        };
-        self.get(names).map(|text| parse(text).ok_or_else(|| invalid(text))).transpose()
-    }
-
-    fn place(&self) -> Result<Option<Place>, InputError> {
-        let degrees = |most: f64| {
-            move |text: &str| number::real(text, Comma::Decimal).filter(|d| d.abs() <= most)
-        };
-        let lat = self.parsed(&["latitude", "lat"], "40.71", degrees(90.0))?;
-        let lon = self.parsed(&["longitude", "lon", "lng"], "-74.01", degrees(180.0))?;
-        Ok(lat.zip(lon).and_then(|(lat, lon)| Place::new(lat, lon)))
-    }
-
-    fn rates(&self) -> Result<Option<(Rate, Rate)>, InputError> {
-        let up = self.parsed(&["hostbandwidthup"], "\"100 Mbit\"", shadow_rate)?;
-        let down = self.parsed(&["hostbandwidthdown"], "\"100 Mbit\"", shadow_rate)?;
-        if up.is_some() != down.is_some() {
-            return Err(InputError::new("this node has a bandwidth for one direction only")
-                .at_line(self.line)
-                .cure("give both `host_bandwidth_up` and `host_bandwidth_down`"));
-        }
-        Ok(up.zip(down))
-    }
-
-    fn latency(&self) -> Result<Option<Span>, InputError> {
-        self.parsed(&["latency", "delay"], "\"10 ms\", with its unit", |text| {
-            let nanoseconds = || number::real(text.strip_suffix("ns")?.trim(), Comma::Unknown);
-            let span =
-                text.parse().ok().or_else(|| Some(Span::from_secs_f64(nanoseconds()? / 1e9)));
-            span.filter(|span| (Span::ZERO..=limits::DELAY).contains(span))
-        })
-    }
-
-    fn loss(&self) -> Result<Option<f64>, InputError> {
-        self.parsed(&["packetloss"], "0.01", |text| {
-            number::real(text, Comma::Decimal).filter(|share| (0.0..=1.0).contains(share))
-        })
-    }
-}
-
-/// Shadow writes bits a second as `100 Mbit` or `76200 Kibit`.
-fn shadow_rate(text: &str) -> Option<Rate> {
-    const PREFIXES: [(&str, &str, &str, &str); 4] = [
-        ("K", "kilo", "Ki", "kibi"),
-        ("M", "mega", "Mi", "mebi"),
-        ("G", "giga", "Gi", "gibi"),
-        ("T", "tera", "Ti", "tebi"),
-    ];
-    let Some(rest) = text.strip_suffix("bit").or(text.strip_suffix("bits")) else {
-        return text.parse().ok();
-    };
-    let number = rest.trim_end_matches(char::is_alphabetic);
-    let prefix = &rest[number.len()..];
-    let size = PREFIXES.iter().zip(1..).find_map(|(&(short, long, binary, long_binary), power)| {
-        let is = |a: &str, b| prefix.eq_ignore_ascii_case(a) || prefix == b;
-        let base =
-            if is(short, long) { 1000.0 } else { is(binary, long_binary).then_some(1024.0)? };
-        Some(f64::powi(base, power))
-    });
-    let bits =
-        number::real(number.trim(), Comma::Unknown)? * size.or(prefix.is_empty().then_some(1.0))?;
-    format!("{bits} bit/s").parse().ok()
 }
 
 /// The cost of a link or a path. The shortest is the quickest, and then the least lossy.
@@ -157,16 +57,17 @@ impl Topology {
     pub fn network(
         &self,
         options: &Options,
-        sites: &Sites,
+        places: &Places,
         notes: &mut Notes,
     ) -> Result<NetworkFile, InputError> {
         if self.nodes.len() > limits::NODES {
             return Err(InputError::new(format!("more than {} nodes", limits::NODES))
                 .cure("use a part of the network"));
         }
-        let mut nodes = self.regions(notes)?;
-        sites.apply(&mut nodes, notes);
+        let mut nodes = self.regions(places, notes)?;
+        places.apply(&mut nodes, notes);
         let links = self.links(&nodes, options, notes)?;
+        notes.add_records(self.links.len());
         let kept = options.select(&nodes, notes)?;
         let graph = self.graph(&links, options, notes);
         let has_losses = links.iter().any(|link| link.loss.is_some());
@@ -201,7 +102,7 @@ impl Topology {
     }
 
     /// A region for each node, named by its label, and by its id too where the label repeats.
-    fn regions(&self, notes: &mut Notes) -> Result<Vec<Region>, InputError> {
+    fn regions(&self, places: &Places, notes: &mut Notes) -> Result<Vec<Region>, InputError> {
         let mut taken = rustc_hash::FxHashSet::default();
         let mut regions = Vec::new();
         for node in &self.nodes {
@@ -216,9 +117,55 @@ impl Topology {
             }
             crate::read::ids::check_length(&name).map_err(|error| error.at_line(node.line))?;
             notes.count("nodes whose label repeats, named `label (id)`", (name != label).into());
-            regions.push(Region::new(&name, node.place()?));
+            regions.push(Region::new(&name, None));
         }
+        let own = self.own_places(&regions, places, notes)?;
+        regions.iter_mut().zip(own).for_each(|(region, place)| region.place = place);
         Ok(regions)
+    }
+
+    /// The coordinates in the file itself. Those that are no degrees are an error only where the
+    /// places table cannot stand in.
+    fn own_places(
+        &self,
+        regions: &[Region],
+        places: &Places,
+        notes: &mut Notes,
+    ) -> Result<Vec<Option<Place>>, InputError> {
+        let own: Vec<_> = self.nodes.iter().map(Element::place).collect();
+        // One is a slip. More are a drawing, whose other points only look like degrees.
+        let invalid = own.iter().filter(|place| place.is_err()).count();
+        if invalid > 1 && regions.iter().any(|region| places.locates(region)) {
+            notes.add(format!(
+                "the nodes' own coordinates are not used, since those of {invalid} are not degrees"
+            ));
+            return Ok(vec![None; own.len()]);
+        }
+        let unless_located = |(place, region): (Result<Option<Place>, _>, _)| {
+            if places.locates(region) {
+                return Ok(None);
+            }
+            let is_origin = place.as_ref().is_ok_and(|place| *place == Place::new(0.0, 0.0));
+            notes.count(
+                "nodes at 0,0, which often stands for no place, kept there",
+                is_origin.into(),
+            );
+            place
+        };
+        own.into_iter().zip(regions).map(unless_located).collect()
+    }
+
+    /// Whether any latency is a number without a unit.
+    pub fn has_bare_latency(&self) -> bool {
+        self.links
+            .iter()
+            .filter_map(Element::latency_text)
+            .any(|text| units::split(text).1.is_empty())
+    }
+
+    /// Whether any link's delay must come from its length or from a guess.
+    pub fn lacks_a_latency(&self) -> bool {
+        self.links.iter().any(|link| link.latency_text().is_none())
     }
 
     fn links(
@@ -247,9 +194,17 @@ impl Topology {
                         .cure("add the node, or delete the edge")
                 })
             };
-            let ((a, b), given) = ((end("source")?, end("target")?), link.latency()?);
+            let (a, b) = (end("source")?, end("target")?);
+            let given = link.latency(options.latency_unit.or(self.bare_unit))?;
+            let jitter = link.get(&["jitter"]).map(|text| units::latency(text, Some(1.0)));
+            if jitter.is_some_and(|jitter| jitter != Some(Span::ZERO)) {
+                notes.count_line(
+                    "links whose jitter is not used, as in Shadow; `network.jitter` applies",
+                    link.line,
+                );
+            }
             if a == b && given.is_none() {
-                notes.count_line("loops without a latency, skipped", link.line);
+                notes.fault_line("loops without a latency, skipped", link.line);
                 continue;
             }
             if !joined.insert(if self.directed { (a, b) } else { (a.min(b), a.max(b)) }) {
@@ -272,9 +227,14 @@ impl Topology {
         let guess = options.unknown_link.unwrap_or(median);
         if known.len() < links.len() {
             let (count, millis) = (links.len() - known.len(), guess.millis());
-            notes.add(format!(
-                "links with neither a latency nor a length, given {millis} ms: {count}"
-            ));
+            let sentence =
+                format!("links with neither a latency nor a length, given {millis} ms: {count}");
+            // A link to a node that is no region may lie on no path at all.
+            if known.is_empty() && options.unknown_link.is_none() {
+                notes.warn(sentence);
+            } else {
+                notes.add(sentence);
+            }
         }
         let mut graph = DiGraph::new();
         self.nodes.iter().for_each(|_| _ = graph.add_node(()));
