@@ -24,7 +24,7 @@ use crate::read::decode::Charset;
 use crate::read::ids::Ids;
 use crate::read::source::Source;
 use crate::read::table::Table;
-use crate::read::{limits, oracle, users};
+use crate::read::{graph, limits, oracle};
 use crate::write;
 
 /// A public dataset's format.
@@ -121,7 +121,7 @@ fn edge_list(
     out: &Path,
     tally: &mut Tally,
 ) -> Result<(usize, String), InputError> {
-    let columns = users::GRAPH.mapped(&Settings::default())?.or_headerless();
+    let columns = graph::GRAPH.mapped(&Settings::default())?.or_headerless();
     let mut table = Table::open(path, Some(&columns), charset)?;
     let (mut ids, mut links, mut seen) = (Ids::default(), Vec::new(), FxHashSet::default());
     table.rows(|row, _| {

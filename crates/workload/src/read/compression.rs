@@ -38,8 +38,9 @@ pub fn decompress(mut raw: Box<dyn Read>, stored: u64) -> io::Result<(Box<dyn Re
     Ok((Box::new(Bounded::new(inflated, most_expanded(stored), TOO_COMPRESSED)), true))
 }
 
-/// Refuses a file whose start already expands too much, before any of it is kept as rows.
-pub fn check_start(raw: impl Read + 'static) -> io::Result<()> {
+/// Refuses a file whose start already expands too much, before any of it is kept.
+/// `has_rows` leaves a file that starts with a very long line to the limit on a row.
+pub fn check_start(raw: impl Read + 'static, has_rows: bool) -> io::Result<()> {
     let stored = limits::FREE_EXPANSION_BYTES / limits::EXPANSION;
     let (mut contents, _) = decompress(Box::new(raw.take(stored)), stored)?;
     let mut piece = Vec::new();
@@ -47,8 +48,7 @@ pub fn check_start(raw: impl Read + 'static) -> io::Result<()> {
         piece.clear();
         match contents.by_ref().take(limits::LINE_BYTES as u64).read_to_end(&mut piece) {
             Err(cause) if cause.kind() == io::ErrorKind::FileTooLarge => return Err(cause),
-            Ok(_) if piece.contains(&b'\n') => {}
-            // The start has ended, or the limit on a row is the first that the file meets.
+            Ok(1..) if !has_rows || piece.contains(&b'\n') => {}
             _ => return Ok(()),
         }
     }

@@ -154,7 +154,7 @@ fn normalise(text: &mut String, start: usize) {
         let new = text.split_off(start);
         text.extend(new.split('\u{feff}'));
     }
-    if memchr::memchr(b'\r', text[start..].as_bytes()).is_some() {
+    if memchr::memchr(b'\r', &text.as_bytes()[start..]).is_some() {
         let new = text.split_off(start);
         text.push_str(&new.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"));
     }

@@ -59,7 +59,7 @@ pub fn binary(head: &[u8]) -> Option<InputError> {
     // Hive separates cells with 1, and terminals and DOS use some codes from 26 on.
     let controls = head.iter().filter(|byte| matches!(byte, 0 | 2..=8 | 14..=25)).count();
     named(LIKELY, head).or_else(|| {
-        (controls * 100 > head.len()).then(|| {
+        (controls > 3 && controls * 100 > head.len()).then(|| {
             InputError::new("this is a binary file, not text")
                 .cure("check the path; of binary formats, only Parquet and oracleGeneral are read")
         })

@@ -125,14 +125,6 @@ impl Notes {
         provenance.notes.extend(self.sentences.into_iter().chain(counts).map(named));
         provenance.warnings.extend(self.warnings.into_iter().map(named));
     }
-
-    /// Every note and warning, each starting with the file's name.
-    // SWEEP: use `record`, which keeps warnings apart.
-    pub fn about(self, path: &Path) -> Vec<String> {
-        let mut provenance = Provenance::default();
-        self.record(path, &mut provenance);
-        [provenance.notes, provenance.warnings].concat()
-    }
 }
 
 impl Count {

@@ -62,7 +62,7 @@ impl Source {
             compression::decompress(Box::new(pipe), most_bytes)?
         };
         if is_file && is_compressed {
-            compression::check_start(File::open(path)?)?;
+            compression::check_start(File::open(path)?, true)?;
         }
         let mut head = Vec::new();
         rest.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
@@ -141,7 +141,12 @@ impl Source {
     /// All the contents.
     pub fn bytes(self) -> Result<(Vec<u8>, InputFile), InputError> {
         let Self { stored, most_bytes, .. } = self;
+        let is_compressed_file = !self.is_seekable && matches!(self.hash, Hash::OnThread(_));
+        let path = self.path.clone();
         self.stream(|reader| {
+            if is_compressed_file {
+                compression::check_start(File::open(path)?, false)?;
+            }
             let mut bytes = Vec::new();
             bytes.try_reserve_exact(stored as usize + 1)?;
             Bounded::new(reader, most_bytes, TOO_LARGE).read_to_end(&mut bytes)?;

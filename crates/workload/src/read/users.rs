@@ -5,8 +5,6 @@ use std::sync::Arc;
 
 use testbed_model::{Graph, InputError, Population, Provenance, UserId};
 
-// SWEEP: use `graph::GRAPH`.
-pub use super::graph::GRAPH;
 use super::graph::links;
 use super::ids::{Ids, Renumbering};
 use super::notes::excerpt;

@@ -134,6 +134,7 @@ fn json_keeps_long_numbers_whole() {
     ];
     assert_eq!(Case::new().rows(objects.join("\n\n")), ROWS);
     assert_eq!(Case::new().rows(format!("[\n{}\n]", objects.join(",\n"))), ROWS);
+    assert_eq!(Case::new().rows(format!("```json\n{}\n```\n", objects.join("\n"))), ROWS);
     let python = r#"{"time": 1, "user": "a\"NaN\\", "video": "NaN", "parent": NaN, "region": 11}"#;
     assert_eq!(Case::new().rows(python), [r#"1 a"NaN\ NaN - import Beijing 1000"#]);
     assert_refused(Case::new().trace(JSON_LINES), &["could both be `video`"]);

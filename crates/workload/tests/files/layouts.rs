@@ -122,5 +122,6 @@ fn a_file_that_is_not_text_is_named_for_what_it_is() {
     assert_refused(case.trace(gzip(&gzip(table(",").as_bytes()))), &["compressed twice"]);
     assert_refused(case.trace("<!DOCTYPE html>\n<p>Sign in</p>"), &["a web page"]);
     let holed = format!("time,user,video\n{}\0\0\0\n", "5,a,v\n".repeat(1000));
+    assert_refused(case.trace("time,user,video\n5,a\0,v\n"), &["trace:2:", "zero bytes"]);
     assert_refused(case.trace(holed), &["trace:1002:", "zero bytes"]);
 }

@@ -15,6 +15,8 @@ fn unending(start: &str, repeated: &str) -> Vec<u8> {
 
 #[test]
 fn a_limit_is_met_before_the_rest_is_read() {
+    let whole = read::text(&Case::new().file("a.toml", unending("", "x")));
+    assert_refused(whole, &["limit for a compressed file"]);
     let log = "h - - [01/Jan/2020:00:00:00 +0000] \"GET /v HTTP/1.1\" 200 1\n";
     for (start, line) in [("", 1), ("# ", 1), (HEADER, 2), (r#"{"time": ""#, 1), (log, 2)] {
         let error = Case::new().trace(unending(start, "x"));
@@ -69,6 +71,9 @@ fn rows_are_whole_wherever_the_window_ends() {
 
     let late = json.replace("{\"time\": 1499,", "{\"time\": 1499, \"parent\": \"u1\",");
     assert_says(&Case::new().rows(late)[1499], &["v u1 reshare"]);
+    let keys: String = (0..10_000).map(|key| format!("\"k{key}\": 0, ")).collect();
+    let wide = json.replace("{\"time\": 1499,", &format!("{{{keys}\"time\": 1499,"));
+    assert_refused(Case::new().trace(wide), &["more than 10000 columns"]);
 }
 
 #[test]

@@ -140,10 +140,14 @@ fn region_names_are_listed_once() {
 fn odd_ids_and_idle_keys_are_pointed_out() {
     let case = Case::new().set("directed", true);
     let notes =
-        case.trace("time,user,video\n1,17.0,v\n2,NaN,v\n3,17,v\n").unwrap().provenance.notes;
+        case.trace("time,user,video\n1,17.0,v\n2,NaN,v\n3,17,n/a\n").unwrap().provenance.notes;
     assert_says(
         &notes.join("\n"),
-        &["kept as written: 2 (such as `17.0`)", "`workload.directed` has no effect"],
+        &[
+            "kept as written: 2 (such as `17.0`)",
+            "kept as written: 1 (such as `n/a`)",
+            "`workload.directed` has no effect",
+        ],
     );
 }
 

@@ -52,8 +52,11 @@ pub fn scan(text: &mut Text, line: u64, sink: &mut Sink) -> Result<(), InputErro
                 let column = match columns.get(&**key) {
                     Some(column) => *column,
                     None => {
-                        sink.widen(vec![key.to_string()])?;
-                        columns = columns_by_key(sink.header);
+                        if sink.widen(key)? {
+                            columns = columns_by_key(sink.header);
+                        } else {
+                            columns.insert(key.to_string(), None);
+                        }
                         cells.push("".into());
                         columns[&**key]
                     }
@@ -96,7 +99,7 @@ fn spell(value: &RawValue) -> Option<Cow<'_, str>> {
 }
 
 fn is_comment(text: &str) -> bool {
-    text.starts_with('#') || text.starts_with("//")
+    text.starts_with('#') || text.starts_with("//") || text.starts_with("```")
 }
 
 /// Where the window starts.

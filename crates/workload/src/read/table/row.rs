@@ -91,9 +91,15 @@ impl Sink<'_> {
         (self.visit)(&row, self.notes).map_err(|error| error.at_line(line))
     }
 
-    /// Adds columns that the rows so far did not have.
-    pub fn widen(&mut self, names: Vec<String>) -> Result<(), InputError> {
-        let wider = Header::new([&self.header.names[..], &names].concat(), self.columns)?;
+    /// Adds a column that the rows so far did not have. Returns whether it may be read.
+    pub fn widen(&mut self, name: &str) -> Result<bool, InputError> {
+        let new = [name.to_owned()];
+        let is_unknown = self.columns.is_some_and(|columns| columns.recognised(&new) == 0);
+        if is_unknown && self.header.names.len() < limits::COLUMNS {
+            self.header.names.extend(new);
+            return Ok(false);
+        }
+        let wider = Header::new([&self.header.names[..], &new].concat(), self.columns)?;
         for (before, after) in self.header.positions.iter().zip(&wider.positions) {
             if let (Some(before), Some(after)) = (*before, *after)
                 && before != after
@@ -104,7 +110,7 @@ impl Sink<'_> {
             }
         }
         *self.header = wider;
-        Ok(())
+        Ok(true)
     }
 }
 

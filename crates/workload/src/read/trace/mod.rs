@@ -4,6 +4,8 @@ mod columns;
 mod entries;
 mod replies;
 
+use std::borrow::Cow;
+
 use testbed_model::{InputError, Provenance, Time, Workload};
 
 use self::columns::{DATE, TIME, USER, VIDEO};
@@ -53,6 +55,7 @@ pub fn read(
     remark(&entries.rows, &is_active, &user_order, &users, &mut notes);
     users.ids.warn_of_lists(listed, &mut notes);
     entries.videos.warn_of_lists(0, &mut notes);
+    note_suspects("videos", entries.videos.names().iter(), &mut notes);
     users.complete(&mut user_order, Unplaced::of(recipe)?, &mut provenance);
     let by_id = recipe.settings.choice("numbering", &[("appearance", false), ("id", true)])?;
     if by_id {
@@ -217,16 +220,22 @@ fn remark(
         notes.add(format!("parents who never post, kept as users: {count} (such as `{example}`)"));
     }
     let active = || order.order().filter(|&user| is_active[user]);
-    let mut odd = active().map(|user| users.ids.names().get(user)).filter(|id| ids::is_suspect(id));
-    if let Some(first) = odd.next() {
-        let count = odd.count() + 1;
-        let example = excerpt(&first);
-        notes.add(format!("users whose id looks reformatted or missing, kept as written: {count} (such as `{example}`)"));
-    }
+    note_suspects("users", active().map(|user| users.ids.names().get(user)), notes);
     notes.count(
         "users who are not in the graph",
         active().filter(|&user| users.graph_lacks(user)).count(),
     );
+}
+
+fn note_suspects<'a>(whose: &str, ids: impl Iterator<Item = Cow<'a, str>>, notes: &mut Notes) {
+    let mut odd = ids.filter(|id| ids::is_suspect(id));
+    if let Some(first) = odd.next() {
+        notes.add(format!(
+            "{whose} whose id looks reformatted or missing, kept as written: {} (such as `{}`)",
+            odd.count() + 1,
+            excerpt(&first)
+        ));
+    }
 }
 
 /// The error for a trace with no rows, which says so if every one was skipped.

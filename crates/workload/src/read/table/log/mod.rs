@@ -21,7 +21,7 @@ pub enum Log {
     /// `1709287503.250 12 192.0.2.1 TCP_MISS/200 900 GET http://host/a.mp4 - DIRECT/- video/mp4`
     Squid,
     /// The fields that a `#Fields:` line names.
-    W3c(Fields),
+    W3c(Box<Fields>),
 }
 
 impl Log {
@@ -30,7 +30,7 @@ impl Log {
         let top = || text.lines().filter(|line| !line.trim().is_empty());
         let mut directives = top().take_while(|line| line.starts_with('#'));
         if let Some(fields) = directives.find_map(Fields::of) {
-            return Some(Self::W3c(fields));
+            return Some(Self::W3c(Box::new(fields)));
         }
         let lines = || top().filter(|line| !line.starts_with('#')).take(limits::PREAMBLE_LINES);
         let fits = |parse: fn(&str) -> Option<Request>| {
