@@ -91,7 +91,7 @@ fn cascades(
             .map_err(|error| error.in_file(path))?;
     }
     if trace.is_empty() {
-        return Err(nothing_read());
+        return Err(nothing_read(tally));
     }
     trace.write(out)
 }
@@ -141,7 +141,7 @@ fn edge_list(
     })?;
     table.close(&mut tally.provenance);
     if links.is_empty() {
-        return Err(nothing_read());
+        return Err(nothing_read(tally));
     }
     write::table(out, &["user", "friend"], |rows| {
         let name = |user: u32| ids.names().get(user as usize);
@@ -153,7 +153,7 @@ fn edge_list(
 fn requests(path: &Path, out: &Path, tally: &mut Tally) -> Result<(usize, String), InputError> {
     let source = Source::open(path, limits::FILE_BYTES)?;
     if !oracle::recognises(&source) {
-        return Err(nothing_read());
+        return Err(nothing_read(tally));
     }
     let always = Time::from_micros(i64::MIN)..Time::from_micros(i64::MAX);
     let (oracle::Requests { posts, ids, sizes, records, notes }, _) =
@@ -176,7 +176,8 @@ fn requests(path: &Path, out: &Path, tally: &mut Tally) -> Result<(usize, String
     Ok((posts.len(), format!("views of {} objects by one user", ids.len())))
 }
 
-fn nothing_read() -> InputError {
-    InputError::new("nothing here is in this format")
+fn nothing_read(tally: &Tally) -> InputError {
+    let why = tally.commonest_skip().map(|(reason, count)| format!("; skipped {count}: {reason}"));
+    InputError::new(format!("nothing here is in this format{}", why.unwrap_or_default()))
         .cure("check the path; `testbed import --help` describes the formats")
 }

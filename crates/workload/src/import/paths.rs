@@ -48,23 +48,22 @@ pub fn read(text: &str, trace: &mut Trace, tally: &mut Tally) -> Result<(), Inpu
 
 /// A line's head, and the rest of it.
 fn head(line: &str) -> Option<(Head<'_>, &str)> {
-    // Only between tabs can the start be a date and a time with a space between them.
-    let has_tabs = line.matches('\t').count() >= 3;
-    let is_gap = |c: char| if has_tabs { c == '\t' } else { c.is_whitespace() };
+    // Only where a mark separates the fields can the start be a date and a time with a space.
+    let mark = ['\t', ';', ','].into_iter().find(|mark| line.matches(*mark).count() >= 3);
+    let is_gap = |c: char| mark.map_or(c.is_whitespace(), |mark| c == mark);
     let mut rest = line;
     let [id, author, start, count] = [(); 4].map(|()| {
         let field;
         (field, rest) = rest.split_once(is_gap).unwrap_or((rest, ""));
         rest = rest.trim_start();
-        field.trim()
+        field.trim().trim_matches('"')
     });
     // CasFlow's citation cascades start on a date, and count days.
     let is_date = Decimal::parse(start, Comma::Unknown).is_none() && !start.contains(':');
     let unit = if is_date { 86_400 } else { 1 };
-    Some((
-        Head { id, author, start: time::instant(start)?, count: count.parse().ok()?, unit },
-        rest,
-    ))
+    let count = Decimal::parse(count, Comma::Thousands)?.whole()?.try_into().ok()?;
+    let head = Head { id, author, start: time::instant(start)?, count, unit };
+    (!id.is_empty() && !author.is_empty()).then_some((head, rest.trim_matches(['"', ',', ';'])))
 }
 
 fn item(text: &str, unit: i64) -> Option<Item<'_>> {

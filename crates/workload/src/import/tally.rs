@@ -64,6 +64,12 @@ impl Tally {
         }
     }
 
+    /// The reason for which the most records were skipped, and their number.
+    pub fn commonest_skip(&self) -> Option<(&'static str, usize)> {
+        let skips = self.reasons.iter().filter(|((outcome, _), _)| *outcome == Outcome::Skipped);
+        skips.map(|((_, reason), count)| (*reason, *count)).max_by_key(|(_, count)| *count)
+    }
+
     fn total(&self, wanted: Outcome) -> usize {
         self.reasons.iter().filter(|((outcome, _), _)| *outcome == wanted).map(|(_, n)| n).sum()
     }

@@ -262,6 +262,28 @@ fn paths_give_parents_in_any_order() {
     assert!(!report.contains("skipped") && !report.contains("repaired"), "{report}");
 }
 
+#[test]
+fn paths_may_have_passed_through_a_spreadsheet() {
+    for text in ["4,a,500,2.0,a:0 a/b:7\n", "\"4\";\"a\";\"500\";\"2\";\"a:0 a/b:7\"\n"] {
+        let (rows, _) = import(Format::CascadePaths, text).unwrap();
+        assert_eq!(rows, ["500,a,4,,,import", "507,b,4,a,,reshare"], "{text}");
+    }
+}
+
+#[test]
+fn a_file_of_which_nothing_is_kept_is_told_why() {
+    let post = r#"{"id": "p", "date": "02/04/2020 08:52", "user_id": "a"}"#;
+    assert_refused(import(Format::Checked, post), &["skipped 1: without a readable time"]);
+}
+
+#[test]
+fn caida_s_relationships_are_links() {
+    let text = "# source: topology|BGP\n".repeat(300) + "7|9|-1\n9|12|0|bgp\n";
+    for text in [text.replace("|bgp", ""), text.replace("-1", "-1|bgp")] {
+        assert_eq!(import(Format::Snap, text).unwrap().0, ["7,9", "9,12"]);
+    }
+}
+
 /// 08:00 on 1 January 2013 in Beijing.
 const NEW_YEAR: i64 = 1_356_998_400;
 

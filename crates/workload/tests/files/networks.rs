@@ -241,6 +241,7 @@ fn an_edge_list_gives_one_way_latencies() {
     for text in [
         "Lund,+Sweden1 Kiel,+Germany2 3\nKiel,+Germany2 Lund,+Sweden1 3\nKiel,+Germany2 Gent3 1.5\n",
         "# links\n1 2 3\n2 3 1500 us\n3 1 9\n",
+        "# src dst latency_us\na b 3000\nb c 1500\n",
         "a, b, 3\nb, c, 1.5\n",
         "New York\tSan Jose\t3\nSan Jose\tOslo\t1,5\n",
         "Backbone\nRTT (ms);From;To;Owner\n6;\"a;1\";b;x\n3;b;c;\n",
@@ -260,6 +261,7 @@ fn an_edge_list_gives_one_way_latencies() {
 fn a_matrix_of_two_regions_is_no_edge_list() {
     for text in [
         "0,1,2\n1,0,8\n2,8,0\n",
+        "Latency from A to B\n,A,B\nA,0,8\nB,8,0\n",
         "rtt,A,B\nA,0,8\nB,8,0\n",
         "Measured in 2020\n,A,B\nA,0,8\nB,8,0\n",
     ] {

@@ -15,9 +15,10 @@ use crate::read::table::fold;
 
 /// A space stands for any run of white space. It is last, since names and units may hold spaces.
 const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
+const COMMENT_MARKS: [char; 2] = ['#', '%'];
 const MILLISECOND: f64 = 1e-3;
-/// The lines that are searched for a header.
-const TITLE_LINES: usize = 10;
+/// The lines by which a layout is judged.
+const SAMPLE_LINES: usize = 10;
 const END_NAMES: [(&str, &str); 8] = [
     ("source", "target"),
     ("source", "destination"),
@@ -39,6 +40,7 @@ pub struct Layout {
 
 struct Header {
     line: u64,
+    cells: Vec<String>,
     /// The unit in the latency's heading, or nothing.
     unit: String,
     is_round_trip: bool,
@@ -47,35 +49,49 @@ struct Header {
 impl Layout {
     /// `None` if the text is no edge list.
     pub fn of(text: &str) -> Option<Self> {
-        let with_header = |(number, line)| {
-            SEPARATORS.into_iter().find_map(|separator| Self::from_header(number, line, separator))
+        // A header may be a comment. A title may have a header's words, but no link fits it.
+        let with_header = |(number, line): (u64, &str)| {
+            SEPARATORS.into_iter().find_map(|separator| {
+                let names = cells(line.trim_start_matches(COMMENT_MARKS), separator);
+                let layout = Self::from_header(number, &names, separator)?;
+                let fits = |(_, line)| {
+                    let link = layout.link(&cells(line, separator));
+                    link.is_ok_and(|[.., latency]| is_latency(&latency))
+                };
+                let below = lines(text).filter(|(later, _)| *later > number);
+                below.take(SAMPLE_LINES).any(fits).then_some(layout)
+            })
         };
         let headerless = |separator| {
             let rows: Vec<_> = lines(text)
                 .map(|(_, line)| cells(line, separator))
-                .take(TITLE_LINES)
+                .take(SAMPLE_LINES)
                 .filter(|row| !row.is_empty())
                 .collect();
             let is_link = |row: &Vec<String>| {
                 matches!(&row[..], [from, to, latency]
-                    if !from.is_empty() && !to.is_empty() && units::latency(latency, Some(1e-9)).is_some())
+                    if !from.is_empty() && !to.is_empty() && is_latency(latency))
             };
             let is_list = !rows.is_empty() && rows.iter().take(2).all(is_link) && !is_matrix(&rows);
             is_list.then_some(Self { separator, columns: [0, 1, 2], header: None })
         };
-        let header = lines(text).take(TITLE_LINES).find_map(with_header);
+        let header = (1..).zip(text.lines()).take(limits::PREAMBLE_LINES).find_map(with_header);
         header.or_else(|| SEPARATORS.into_iter().find_map(headerless))
     }
 
-    fn from_header(line: u64, text: &str, separator: char) -> Option<Self> {
-        let names: Vec<String> = cells(text, separator).iter().map(|name| fold(name)).collect();
+    fn from_header(line: u64, cells: &[String], separator: char) -> Option<Self> {
+        let names: Vec<String> = cells.iter().map(|name| fold(name)).collect();
         let column = |wanted: &str| names.iter().position(|name| name == wanted);
         let (from, to) = END_NAMES.iter().find_map(|(from, to)| column(from).zip(column(to)))?;
         names.iter().enumerate().find_map(|(latency, name)| {
             let unit =
                 ["latency", "delay", "rtt"].iter().find_map(|word| name.strip_prefix(word))?;
-            let header =
-                Header { line, unit: unit.to_owned(), is_round_trip: name.starts_with("rtt") };
+            let header = Header {
+                line,
+                cells: cells.to_vec(),
+                unit: unit.to_owned(),
+                is_round_trip: name.starts_with("rtt"),
+            };
             let layout = Self { separator, columns: [from, to, latency], header: Some(header) };
             // `rtt,A,B` starts a matrix.
             let is_corner = latency == 0 && names[from].len() == 1;
@@ -98,18 +114,13 @@ impl Layout {
             Topology { directed: true, bare_unit: Some(MILLISECOND), ..Topology::default() };
         let mut names = FxHashSet::default();
         let mut links = Vec::new();
-        let mut header_cells = Vec::new();
         for (number, line) in lines(text) {
             let cells = cells(line, self.separator);
-            if self.header.as_ref().is_some_and(|header| number <= header.line) {
-                header_cells = cells;
+            let is_heading = |header: &Header| number <= header.line || cells == header.cells;
+            if cells.is_empty() || self.header.as_ref().is_some_and(is_heading) {
                 continue;
             }
-            if cells.is_empty() || cells == header_cells {
-                continue;
-            }
-            let link =
-                self.link(&cells, header_cells.len()).map_err(|error| error.at_line(number))?;
+            let link = self.link(&cells).map_err(|error| error.at_line(number))?;
             for name in link[..2].iter().filter(|name| names.insert((*name).clone())) {
                 let mut node = Element::at_line(number);
                 node.set("id", name);
@@ -133,14 +144,11 @@ impl Layout {
     }
 
     /// A row's two nodes, and its one-way latency with the header's unit.
-    fn link(&self, cells: &[String], header_width: usize) -> Result<[String; 3], InputError> {
+    fn link(&self, cells: &[String]) -> Result<[String; 3], InputError> {
+        let width = self.header.as_ref().map_or(3, |header| header.cells.len());
         let [from, to, latency] =
             self.columns.map(|column| cells.get(column).map_or("", |cell| cell));
-        if from.is_empty()
-            || to.is_empty()
-            || latency.is_empty()
-            || cells.len() > header_width.max(3)
-        {
+        if from.is_empty() || to.is_empty() || latency.is_empty() || cells.len() > width {
             return Err(InputError::new(format!("`{}` is not a link", excerpt(&cells.join(" "))))
                 .cure("write two nodes and a latency, with the separator of the first line"));
         }
@@ -159,9 +167,14 @@ impl Layout {
     }
 }
 
+/// Whether a cell could be a latency, in whatever unit.
+fn is_latency(cell: &str) -> bool {
+    units::latency(cell, Some(1e-9)).is_some()
+}
+
 /// The lines that are neither blank nor comments, with their numbers.
 fn lines(text: &str) -> impl Iterator<Item = (u64, &str)> {
-    let has_data = |line: &str| !line.is_empty() && !line.starts_with(['#', '%']);
+    let has_data = |line: &str| !line.is_empty() && !line.starts_with(COMMENT_MARKS);
     (1..).zip(text.lines()).filter(move |(_, line)| has_data(line.trim()))
 }
 
