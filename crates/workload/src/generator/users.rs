@@ -20,8 +20,6 @@ const MOST_USERS: u32 = 100_000_000;
 const MOST_FRIENDSHIPS: f64 = 1e9;
 /// Of the friendships within a region, the share that cliques make.
 const IN_CLIQUES: f64 = 0.75;
-/// The tail index of weight, which makes degrees a power law of exponent 2.5.
-const WEIGHT_TAIL: f64 = 1.5;
 /// Regions nearer than about this attract alike.
 const NEARBY_KM: f64 = 100.0;
 /// How often friendships that were drawn twice are drawn again.
@@ -35,6 +33,8 @@ pub(super) struct UserModel {
     pub friends: f64,
     /// The share of friendships within one region, where regions have enough users.
     pub locality: f64,
+    /// The tail index of users' weights. Degrees are a power law of exponent 1 more.
+    pub degree_tail: f64,
 }
 
 impl UserModel {
@@ -44,6 +44,11 @@ impl UserModel {
             Parameter::new("users", 1000, "The number of users, unless a graph is given."),
             Parameter::new("friends", 8.0, "The mean number of friends in a generated graph."),
             Parameter::new("locality", 0.7, "The share of generated friendships within a region."),
+            Parameter::new(
+                "degree_tail",
+                1.5,
+                "The Pareto tail index of a generated graph's degrees; a higher one gives the best-connected users fewer friends.",
+            ),
         ]
     }
 
@@ -54,7 +59,13 @@ impl UserModel {
             let error = settings.error("friends", "the graph would have over a billion links");
             return Err(error.cure("lower `friends` or `users`"));
         }
-        Ok(Self { users, friends, locality: settings.within("locality", 0.0..=1.0)? })
+        let locality = settings.within("locality", 0.0..=1.0)?;
+        Ok(Self {
+            users,
+            friends,
+            locality,
+            degree_tail: settings.within("degree_tail", 1.1..=10.0)?,
+        })
     }
 
     /// Users `u0`, `u1` and so on, in the order of their regions. Each has at least one friend.
@@ -65,7 +76,8 @@ impl UserModel {
         let homes: Vec<RegionId> = (geography.ids().zip(&residents))
             .flat_map(|(region, users)| users.clone().map(move |_| region))
             .collect();
-        let graph = self.graph(&FriendSampler::new(geography, &residents, &homes, rng), rng);
+        let graph = self
+            .graph(&FriendSampler::new(geography, &residents, &homes, self.degree_tail, rng), rng);
         let names = Names::numbered("u", homes.len());
         Ok(Population { names, homes, graph: Some(Arc::new(graph)), ..Population::default() })
     }
@@ -159,11 +171,12 @@ impl<'a> FriendSampler<'a> {
         geography: &Geography,
         residents: &'a [Range<u32>],
         homes: &'a [RegionId],
+        tail: f64,
         rng: &mut Rng,
     ) -> Self {
         let (mut by_weight, mut totals) = (Vec::new(), Vec::new());
         for users in residents {
-            let weight: Vec<f64> = users.clone().map(|_| pareto(WEIGHT_TAIL, rng)).collect();
+            let weight: Vec<f64> = users.clone().map(|_| pareto(tail, rng)).collect();
             totals.push(weight.iter().sum::<f64>());
             by_weight.push(WeightedAliasIndex::new(weight).ok());
         }
@@ -207,7 +220,7 @@ mod tests {
             .regions()
             .to_vec();
         regions[0].weight = 2.0;
-        let user_model = UserModel { users: 20_000, friends: 8.0, locality: 0.7 };
+        let user_model = UserModel { users: 20_000, friends: 8.0, locality: 0.7, degree_tail: 1.5 };
         let users = user_model.generate(&Geography::new(regions, |_, _| 0.0), 1).unwrap();
         let graph = users.graph.unwrap();
         let everyone = || (0..20_000).map(UserId);
@@ -230,5 +243,17 @@ mod tests {
         };
         assert!(links().filter(in_triangle).count() > graph.friendships() / 2);
         assert!(everyone().any(|user| graph.friends(user).len() > 200));
+    }
+
+    #[test]
+    fn a_thinner_tail_gives_smaller_hubs() {
+        // The largest of n weights is about n^(1/tail): 740 or 3 here, against means of 3 and 1.1.
+        let largest_degree = |degree_tail| {
+            let model = UserModel { users: 20_000, friends: 8.0, locality: 0.0, degree_tail };
+            let graph =
+                model.generate(&Geography::of(&[("a", 0.0, 0.0)]), 1).unwrap().graph.unwrap();
+            (0..20_000).map(|user| graph.friends(UserId(user)).len()).max().unwrap()
+        };
+        assert!(largest_degree(1.5) > 200 && largest_degree(10.0) < 40);
     }
 }

@@ -42,7 +42,7 @@ fn population(
         return Err(error.cure("give a graph with `user,friend` rows, or leave it out"));
     }
     notes.push(format!(
-        "The given graph and its {count} users replace `users`, `friends` and `locality`."
+        "The given graph and its {count} users replace `users`, `friends`, `locality` and `degree_tail`."
     ));
     Ok(users)
 }

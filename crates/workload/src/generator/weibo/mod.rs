@@ -146,7 +146,7 @@ fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, Inpu
     let users = match given {
         Some(users) => {
             notes.push(format!(
-                "The given graph and its {count} users replace `users`, `friends` and `locality`."
+                "The given graph and its {count} users replace `users`, `friends`, `locality` and `degree_tail`."
             ));
             users
         }
