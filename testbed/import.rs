@@ -32,7 +32,7 @@ enum Format {
     /// One cascade a line, as `id author start count a/b:delay ...` (DeepHawkes, CasFlow)
     #[value(aliases = ["deephawkes", "casflow", "paths"])]
     CascadePaths,
-    /// CED's Weibo reposts, a JSON file for each post (Song et al., 2021)
+    /// CED's Weibo reposts, a JSON file for each post (Song et al., 2018)
     Ced,
     /// CHECKED's Weibo posts as JSON, with their reposts inside (Yang et al., 2021)
     Checked,

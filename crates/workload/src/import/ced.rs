@@ -1,4 +1,4 @@
-//! The Weibo cascades of CED (Song et al., TKDE 2021). `rumor-repost/N_POST_AUTHOR.json` is an array
+//! The Weibo cascades of CED (Song et al., 2018). `rumor-repost/N_POST_AUTHOR.json` is an array
 //! of a post's reposts, and the file of that name in `original-microblog` has the post's own time.
 
 use std::path::Path;

@@ -85,7 +85,7 @@ impl Element {
 
     /// `bare_unit` is the seconds in the unit of a number that has none.
     pub fn latency(&self, bare_unit: Option<f64>) -> Result<Option<Span>, InputError> {
-        let example = "\"10 ms\", with its unit and at most 1 h, or set `network.latency_unit`";
+        let example = "\"10 ms\", with its unit, or set `network.latency_unit`; a link's delay is at most 1 hour";
         self.parsed(&LATENCY, example, |text| units::latency(text, bare_unit))
     }
 

@@ -119,9 +119,9 @@ fn round_trip(row: &Row, column: usize) -> Result<Option<Span>, InputError> {
     match millis.or_else(|| cell.parse().ok()) {
         Some(Span::ZERO) => Ok(None),
         Some(span) if (Span::ZERO..=limits::DELAY).contains(&span) => Ok(Some(span)),
-        _ => Err(row
-            .invalid(column, "a round-trip time")
-            .cure("write milliseconds with a decimal point, or leave the cell empty")),
+        _ => Err(row.invalid(column, "a round-trip time").cure(
+            "write milliseconds with a decimal point, at most 1 hour, or leave the cell empty",
+        )),
     }
 }
 
