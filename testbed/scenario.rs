@@ -12,8 +12,8 @@ use crate::Registry;
 pub struct Args {
     /// A scenario file; `testbed init` writes one
     scenario: PathBuf,
-    /// Real processes, or the same roles in memory [default: the scenario's, else live]
-    #[arg(long, value_parser = ["live", "sim"])]
+    /// Real processes, the same nodes in virtual time, or only their roles in memory [default: the scenario's, else live]
+    #[arg(long, value_parser = ["live", "virtual", "sim"])]
     engine: Option<String>,
     /// Change a key. The value is TOML or a bare string; a list compares its values
     #[arg(long, value_name = "KEY=VALUE")]

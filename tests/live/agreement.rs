@@ -1,59 +1,20 @@
-//! The live engine against the sim, which runs the same roles.
+//! The live engine against the sim, which runs the same roles. `tests/virtual_time` puts the same nodes
+//! through many more faults, where waiting for a dead one takes no time.
 
-use crate::common::{Row, Sandbox, topology};
+use crate::common::Sandbox;
+use crate::scenarios::{assert_serial_replay_gives_the_sims_logs, decisions, run_beside_sim, tiny};
 use crate::{Running, arguments, pair, wait_for};
 
-/// Short links keep a serial replay quick. Only nodes that are down or cut off are given up.
+/// Short links keep a replay quick, and a busy host does not reach this deadline.
 const QUICK: [&str; 4] = [
     "network.base_rtt=0.2 ms",
     "network.rtt_per_1000km=1 ms",
     "network.peer_delay=0 ms",
-    "network.deadline=30 ms",
+    "network.deadline=20s",
 ];
 
-const FAULTS: &str = r#"fault = [
-    { kind = "crash", node = "peer", share = "25%", at = "30 min", for = "1h" },
-    { kind = "crash", node = "edge", region = "Zhejiang", at = "70 min", for = "30 min" },
-    { kind = "crash", node = "controller", at = "110 min", for = "20 min" },
-    { kind = "crash", node = "tracker", at = "140 min", for = "20 min" },
-    { kind = "partition", region = "Jiangsu", at = "170 min", for = "30 min" },
-]
-"#;
-
-fn tiny(faults: &str) -> Sandbox {
-    let (sandbox, tiny) = (Sandbox::new(), std::fs::read_to_string(topology("tiny")).unwrap());
-    sandbox.write("s.toml", format!("{faults}{tiny}"));
-    sandbox
-}
-
-/// Runs both engines, into `live` and `sim`. Returns the number of runs.
-fn run_both(sandbox: &Sandbox, settings: &[&str]) -> usize {
-    for (out, engine) in [("live", "engine=live"), ("sim", "engine=sim")] {
-        sandbox.succeed(&arguments(out, &[&QUICK, settings, &[engine]].concat()));
-    }
-    sandbox.runs("live").len()
-}
-
-/// Each node's lines keep their order; those of different nodes have none.
-fn decisions(sandbox: &Sandbox, out: &str, run: usize, log: &str) -> Vec<Row> {
-    let mut rows = sandbox.log(out, run, log);
-    rows.iter_mut().for_each(|row| row.retain(|column, _| !column.ends_with("_ms")));
-    match log {
-        "nodes.csv" => rows.sort_by_key(|row| (row["node_kind"].clone(), row["node"].clone())),
-        "transfers.csv" => rows.sort_by_key(|row| row["region"].clone()),
-        _ => {}
-    }
-    rows
-}
-
 fn assert_same_logs(sandbox: &Sandbox, settings: &[&str]) {
-    for run in 0..run_both(sandbox, &[settings, &["replay.order=serial"]].concat()) {
-        for log in ["requests.csv", "transfers.csv", "nodes.csv", "control.csv"] {
-            let [live, sim] = ["live", "sim"].map(|out| decisions(sandbox, out, run, log));
-            live.iter().zip(&sim).for_each(|(live, sim)| assert_eq!(live, sim, "run {run}, {log}"));
-            assert!(live.len() == sim.len() && !live.is_empty(), "run {run}, {log}");
-        }
-    }
+    assert_serial_replay_gives_the_sims_logs(sandbox, "live", &[&QUICK, settings].concat());
 }
 
 #[test]
@@ -62,61 +23,57 @@ fn a_serial_replay_gives_the_sims_logs() {
 }
 
 #[test]
-fn it_does_so_with_first_copies_tight_budgets_and_periodic_digests() {
-    let settings = [
-        "peer.policy=psar",
-        "edge.first_copy=friends",
-        "edge.upload=3 videos",
-        "peer.digest_period=20 min",
-        "peer.choice=any",
-        "peer.reach=unlimited",
-    ];
-    assert_same_logs(&tiny(""), &[&settings[..], &["edge.policy=[psar, pull]"]].concat());
-    assert_same_logs(&tiny(FAULTS), &[&settings[..], &["replay.digests=relayed"]].concat());
+fn it_does_so_with_packed_peers_and_relayed_digests() {
+    assert_same_logs(
+        &tiny(""),
+        &["peer.policy=lru", "peer.per_process=5", "replay.digests=relayed"],
+    );
 }
 
 #[test]
 fn it_does_so_through_crashes_and_a_partition() {
-    let sandbox = tiny(FAULTS);
-    assert_same_logs(&sandbox, &["peer.policy=psar", "edge.policy=[psar, pull]"]);
+    let faults = r#"fault = [
+        { kind = "crash", node = "peer", user = "ann", at = "5s", for = "10s" },
+        { kind = "crash", node = "tracker", at = "25s", for = "10s" },
+        { kind = "partition", region = "East", at = "45s", for = "10s" },
+    ]"#;
+    let sandbox = pair("", faults);
+    let posts = "time,user,video,parent,region\n0,ann,v,,East\n10,bob,v,ann,East\n20,cat,v,ann,West\n\
+                 30,dan,v,,West\n40,eve,v,,East\n50,fay,v,cat,East\n60,gus,v,cat,East\n";
+    sandbox.write("posts.csv", posts);
+    let settings = ["peer.policy=lru", "network.deadline=2s"];
+    assert_serial_replay_gives_the_sims_logs(&sandbox, "live", &settings);
     let requests = sandbox.log("live", 0, "requests.csv");
-    assert!(requests.iter().any(|row| row.values().any(|cell| cell == "unreachable")));
+    let refusals = Vec::from_iter(requests.iter().map(|row| row["friend_refusal"].as_str()));
+    assert_eq!(refusals, ["", "unreachable", "", "", "", "unreachable", ""]);
 }
 
+/// Rows that do not wait for each other may pass each other, but not those that decide a source.
 #[test]
-fn it_does_so_with_packed_peers_and_relayed_digests_where_reshares_reveal_the_graph() {
+fn a_causal_replay_runs_rows_at_once_and_finds_nearly_the_sims_sources() {
+    const ROWS: usize = 400;
     let sandbox = tiny("");
-    // Each video gets five rows in a row, and each but the first re-shares the one before.
-    let user = |row: u32| format!("u{}", (row * row + row / 3) % 23);
-    let post = |row: u32| {
-        let parent = if row.is_multiple_of(5) { String::new() } else { user(row - 1) };
-        format!("{},{},v{},{parent}\n", row * 130, user(row), row / 5 % 7)
-    };
-    sandbox.write(
-        "posts.csv",
-        format!("time,user,video,parent\n{}", (0..100).map(post).collect::<String>()),
-    );
-    let regions = sandbox.read("s.toml");
-    let regions = &regions[regions.find("[[region]]").unwrap()..];
-    sandbox.write("s.toml", format!("{FAULTS}workload.trace = \"posts.csv\"\n{regions}"));
-    assert_same_logs(
-        &sandbox,
-        &["peer.storage=2 videos", "peer.per_process=5", "replay.digests=relayed"],
-    );
-}
+    let posts = format!("workload.posts={ROWS}");
+    let larger = ["workload.users=60", "workload.videos=80", &posts, "peer.per_process=10"];
+    // In a cache of two videos, or for a budget of two, any two rows would race.
+    let roomy = [
+        "peer.policy=psar",
+        "peer.storage=20 videos",
+        "edge.storage=40 videos",
+        "peer.upload=unlimited",
+    ];
+    run_beside_sim(&sandbox, "live", &[&larger[..], &roomy, &[QUICK[3]]].concat());
+    let [live, sim] = ["live", "sim"].map(|out| decisions(&sandbox, out, 0, "requests.csv"));
+    let same = live.iter().zip(&sim).filter(|(a, b)| a["source_kind"] == b["source_kind"]).count();
+    assert!(live.len() == ROWS && same * 100 >= ROWS * 95, "{same} of {ROWS} rows agree");
+    let [live, sim] = ["live", "sim"]
+        .map(|out| sandbox.runs(out)[0]["metrics"]["local_hit_ratio"].as_f64().unwrap());
+    assert!(sim > 0.1 && (live - sim).abs() <= 0.02, "{live} live, and {sim} in the sim");
 
-/// The audit, which every run must pass, checks that each source was up and had the video.
-#[test]
-fn a_causal_replay_fails_only_requests_that_are_cut_off() {
-    let sandbox = tiny(FAULTS);
-    run_both(&sandbox, &["peer.policy=lru", "replay.window=4"]);
-    let requests = sandbox.log("live", 0, "requests.csv");
-    let seconds = |row: &Row| row["time"].parse::<f64>().unwrap();
-    assert_eq!(requests.len(), 120);
-    for failed in requests.iter().filter(|row| row["source_kind"] == "failed") {
-        let minute = (seconds(failed) - seconds(&requests[0])) / 60.0;
-        assert!(failed["region"] == "Jiangsu" && (170.0..200.0).contains(&minute), "{failed:?}");
-    }
+    let stores =
+        sandbox.log("live", 0, "nodes.csv").into_iter().filter(|row| row["node_kind"] == "peer");
+    let times: Vec<f64> = stores.map(|row| row["time"].parse().unwrap()).collect();
+    assert!(!times.is_sorted(), "no row overtook another");
 }
 
 #[test]
@@ -131,6 +88,7 @@ fn a_near_child_does_not_overtake_a_far_one_at_their_parents_budget() {
         "peer.upload=1 videos",
         "edge.fill=false",
         "network.rtt_per_1000km=900 ms",
+        QUICK[3],
     ];
     sandbox.succeed(&arguments("out", &settings));
     let requests = sandbox.log("out", 0, "requests.csv");
@@ -140,7 +98,8 @@ fn a_near_child_does_not_overtake_a_far_one_at_their_parents_budget() {
 #[test]
 fn a_window_of_one_leaves_no_room_to_differ() {
     let sandbox = tiny("");
-    run_both(&sandbox, &["peer.policy=lru", "edge.policy=pull", "replay.window=1"]);
+    let settings = ["peer.policy=lru", "edge.policy=pull", "replay.window=1"];
+    run_beside_sim(&sandbox, "live", &[&QUICK[..], &settings].concat());
     let [live, sim] = ["live", "sim"].map(|out| decisions(&sandbox, out, 0, "requests.csv"));
     assert_eq!(live, sim);
 }
@@ -166,13 +125,13 @@ fn a_crashed_edge_is_another_process_that_serves_what_the_first_stored() {
     let fault =
         r#"fault = [{ kind = "crash", node = "edge", region = "East", at = "1s", for = "2s" }]"#;
     let sandbox = pair("0,ann,v,East 2,bob,v,East 4,cat,v,East", fault);
-    sandbox.succeed(&arguments("out", &["network.deadline=400 ms", "peer.per_process=3"]));
+    sandbox.succeed(&arguments("out", &["network.deadline=2s", "peer.per_process=3"]));
     let requests = sandbox.log("out", 0, "requests.csv");
     let outcomes: Vec<_> =
         requests.iter().map(|row| [&row["source_kind"], &row["edge_refusal"]]).collect();
     assert_eq!(outcomes, [["origin", "not_held"], ["origin", "unreachable"], ["edge", ""]]);
     // The tracker still names the dead edge, but nobody asks their own edge twice.
-    assert!(requests[1]["first_byte_ms"].parse::<f64>().unwrap() >= 400.0);
+    assert!(requests[1]["first_byte_ms"].parse::<f64>().unwrap() >= 2000.0);
 }
 
 #[test]

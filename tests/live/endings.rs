@@ -48,6 +48,28 @@ fn killing_the_command_or_its_host_leaves_nothing() {
 }
 
 #[test]
+fn the_next_run_removes_what_a_command_and_host_killed_together_left_and_nothing_else() {
+    let (going, _) = lingering();
+    let (mut killed, processes) = lingering();
+    // Stopped, neither can clean up after the other.
+    let both = [killed.child.id(), killed.process("host")];
+    for what in [Signal::STOP, Signal::KILL] {
+        both.into_iter().for_each(|process| signal(process, what));
+    }
+    killed.finish();
+    wait_for("the nodes to end", || (!processes.iter().copied().any(is_alive)).then_some(()));
+    for (earlier, is_removed) in [(&killed, true), (&going, false)] {
+        assert!(!earlier.has_cleaned_up());
+        let next = pair("0,ann,v,East", "");
+        let mut command = next.command(&arguments("out", &[]));
+        assert!(
+            command.env("TMPDIR", earlier.sandbox.path("tmp")).output().unwrap().status.success()
+        );
+        assert_eq!(earlier.has_cleaned_up(), is_removed);
+    }
+}
+
+#[test]
 fn an_unplanned_death_ends_the_run_with_that_nodes_log() {
     let (mut running, processes) = lingering();
     signal(running.process("tracker"), Signal::KILL);

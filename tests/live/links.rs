@@ -4,12 +4,8 @@ use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
 
-use crate::common::Row;
+use crate::scenarios::millis;
 use crate::{Running, arguments, pair, signal};
-
-fn millis(row: &Row, column: &str) -> f64 {
-    row[column].parse().unwrap()
-}
 
 #[test]
 fn a_degraded_link_delays_datagrams_until_it_is_repaired() {
@@ -65,10 +61,12 @@ fn a_saturated_edge_shares_by_reservation_and_lends_what_is_unused() {
     assert_eq!(large["stalls"], "0");
 }
 
-/// The second row is due after a second, and the first one's 8 Mbit take four.
+/// Ann's 8 Mbit take four seconds. Bob's row is due after one, in the next slot, and so finds her without it.
 #[test]
-fn a_pace_that_waits_for_a_slot_boundary_is_reported() {
-    let sandbox = pair("0,ann,a,West 3600,ann,a,West", "");
+fn a_pace_does_not_wait_for_a_download_at_a_slot_boundary() {
+    let sandbox = pair("", "");
+    sandbox
+        .write("posts.csv", "time,user,video,parent,region\n0,ann,a,,West\n3600,bob,a,ann,West\n");
     let settings = [
         "replay.order=paced",
         "replay.speed=3600",
@@ -77,10 +75,8 @@ fn a_pace_that_waits_for_a_slot_boundary_is_reported() {
         "network.deadline=30s",
         "peer.policy=lru",
     ];
-    let printed = sandbox.succeed(&arguments("out", &settings));
-    let paused_ms = sandbox.runs("out")[0]["fidelity"]["paused_ms"].as_f64().unwrap();
-    assert!(paused_ms >= 3000.0, "{paused_ms}");
-    assert!(printed.contains("the pace stood still"), "{printed}");
+    sandbox.succeed(&arguments("out", &settings));
+    assert_eq!(sandbox.log("out", 0, "requests.csv")[1]["friend_refusal"], "not_held");
 }
 
 #[test]
@@ -105,7 +101,7 @@ fn an_overloaded_run_is_marked_and_loses_no_request() {
     let posts: String = (0..10).map(|row| format!("{row},ann,v{row},East ")).collect();
     let mut running = Running::start(
         pair(&posts, ""),
-        &["network.capture=origin", "network.deadline=20 ms", "network.base_rtt=40 ms"],
+        &["network.capture=origin", "network.deadline=100 ms", "network.base_rtt=40 ms"],
     );
     running.nodes();
     let nodes: Vec<u32> = running
@@ -115,7 +111,7 @@ fn an_overloaded_run_is_marked_and_loses_no_request() {
         .map(|(id, _)| id)
         .collect();
     for _ in 0..10 {
-        for (what, pause) in [(Signal::STOP, 60), (Signal::CONT, 10)] {
+        for (what, pause) in [(Signal::STOP, 300), (Signal::CONT, 10)] {
             if running.is_running() {
                 nodes.iter().for_each(|node| signal(*node, what));
                 std::thread::sleep(Duration::from_millis(pause));
@@ -126,7 +122,7 @@ fn an_overloaded_run_is_marked_and_loses_no_request() {
     assert_eq!(outcome.status, Some(0), "{}", outcome.stderr);
     let run = &running.sandbox.runs("out")[0];
     let verdict = run["fidelity"]["distorted"].as_str().unwrap();
-    for phrase in ["ms late", "after `network.deadline`", "Lower `replay.window`"] {
+    for phrase in ["ms late", "missed `network.deadline`", "Lower `replay.window`"] {
         assert!(verdict.contains(phrase), "no `{phrase}` in: {verdict}");
     }
     assert!(outcome.stdout.contains("distorted"));

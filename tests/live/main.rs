@@ -9,33 +9,14 @@ mod agreement;
 mod endings;
 mod guest;
 mod links;
+mod scenarios;
 
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
 use common::{Outcome, Sandbox};
 use rustix::process::{Pid, Signal, kill_process};
-
-/// Two regions without peer caches, whose edges cache on a miss.
-const PAIR: &str = r#"
-workload = { trace = "posts.csv", video_size = "1 MB" }
-edge = { policy = "pull" }
-peer = { policy = "off" }
-region = [{ name = "West", lat = 0, lon = 0 }, { name = "East", lat = 0, lon = 1 }]
-"#;
-
-/// A sandbox with `s.toml`, which is [`PAIR`] and `more`. `posts` are lines of `time,user,video,region`.
-fn pair(posts: &str, more: &str) -> Sandbox {
-    let (sandbox, rows) = (Sandbox::new(), posts.split_whitespace().collect::<Vec<_>>().join("\n"));
-    sandbox.write("s.toml", format!("{PAIR}{more}"));
-    sandbox.write("posts.csv", format!("time,user,video,region\n{rows}\n"));
-    sandbox
-}
-
-fn arguments<'a>(out: &'a str, settings: &[&'a str]) -> Vec<&'a str> {
-    let settings = settings.iter().flat_map(|setting| ["--set", setting]);
-    ["run", "s.toml", "--out", out].into_iter().chain(settings).collect()
-}
+use scenarios::{arguments, pair};
 
 #[track_caller]
 fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {

@@ -34,7 +34,7 @@ pub struct Facts {
     pub edge_upload: Vec<Option<u64>>,
     /// When each region was cut off, and when it healed if it did.
     pub partitions: Vec<(RegionId, Time, Option<Time>)>,
-    /// Only for live runs.
+    /// Only for live and virtual runs.
     pub links: Option<Links>,
 }
 
@@ -47,6 +47,9 @@ pub struct Links {
     pub payload: Option<u64>,
     /// Whether any link loses or delays so much on purpose that a source may miss its deadline.
     pub unreliable: bool,
+    /// Whether the trace's time went on during a download, so that a partition could begin or end in it.
+    #[serde(default)]
+    pub paced: bool,
 }
 
 /// A trace's length, and a checksum of its times, users, videos and sizes in order.
@@ -131,10 +134,32 @@ impl Facts {
         }
     }
 
-    pub(crate) fn connects(&self, a: RegionId, b: RegionId, time: Time) -> bool {
-        let cuts = |&(region, from, until): &(RegionId, Time, Option<Time>)| {
-            (region == a || region == b) && from <= time && until.is_none_or(|until| time < until)
-        };
-        a == b || !self.partitions.iter().any(cuts)
+    /// Whether a download that began at `time` can have passed between two regions.
+    pub(crate) fn may_connect(&self, a: RegionId, b: RegionId, time: Time) -> bool {
+        !self.partitions_between(a, b).any(|(from, until)| match self.is_paced() {
+            true => from < time && until.is_none(),
+            false => from <= time && until.is_none_or(|until| time < until),
+        })
+    }
+
+    /// Whether such a download can have met a partition.
+    pub(crate) fn may_be_cut(&self, a: RegionId, b: RegionId, time: Time) -> bool {
+        self.partitions_between(a, b).any(|(from, until)| {
+            (from <= time || self.is_paced()) && until.is_none_or(|until| time < until)
+        })
+    }
+
+    fn is_paced(&self) -> bool {
+        self.links.as_ref().is_some_and(|links| links.paced)
+    }
+
+    fn partitions_between(
+        &self,
+        a: RegionId,
+        b: RegionId,
+    ) -> impl Iterator<Item = (Time, Option<Time>)> {
+        let between =
+            self.partitions.iter().filter(move |(region, ..)| a != b && [a, b].contains(region));
+        between.map(|&(_, from, until)| (from, until))
     }
 }

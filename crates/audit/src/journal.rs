@@ -12,8 +12,6 @@ use crate::violation::{Findings, Rule};
 struct Node {
     down: bool,
     stored: u64,
-    /// The slot of its latest upload, and the bytes sent in it.
-    sent: (i64, u64),
 }
 
 pub struct Journals<'a> {
@@ -21,11 +19,18 @@ pub struct Journals<'a> {
     nodes: FxHashMap<NodeId, Node>,
     /// Since when each node has held each video.
     held: FxHashMap<(NodeId, VideoId), Time>,
+    /// The bytes that each node has sent for each slot. A paced run may serve a request after its slot.
+    sent: FxHashMap<(NodeId, i64), u64>,
 }
 
 impl<'a> Journals<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        Self { facts, nodes: FxHashMap::default(), held: FxHashMap::default() }
+        Self {
+            facts,
+            nodes: FxHashMap::default(),
+            held: FxHashMap::default(),
+            sent: FxHashMap::default(),
+        }
     }
 
     pub fn entry(&mut self, entry: &NodeRecord, claims: &mut Claims, findings: &mut Findings) {
@@ -86,15 +91,13 @@ impl<'a> Journals<'a> {
                     report(Rule::Source, "sends a video that it does not hold".to_owned());
                 }
                 let slot = time.slot(self.facts.slot);
-                let before = if slot == state.sent.0 { state.sent.1 } else { 0 };
-                state.sent = (slot, before.saturating_add(bytes));
-                if let Some(most) = upload.filter(|most| state.sent.1 > *most) {
+                let Some(most) = upload else { return };
+                let sent = self.sent.entry((node, slot)).or_default();
+                *sent = sent.saturating_add(bytes);
+                if *sent > most {
                     report(
                         Rule::Budget,
-                        format!(
-                            "has sent {} bytes in the slot, of a budget of {most}",
-                            state.sent.1
-                        ),
+                        format!("has sent {sent} bytes in the slot, of a budget of {most}"),
                     );
                 }
             }

@@ -79,7 +79,7 @@ impl<'a> Requests<'a> {
         }
         let Some((source, from)) = request.source else {
             let excused = self.facts.links.as_ref().is_some_and(|links| links.unreliable);
-            if !excused && self.facts.connects(region, self.facts.origin, time) {
+            if !excused && !self.facts.may_be_cut(region, self.facts.origin, time) {
                 report(Rule::Answered, "failed, though the origin could be reached".to_owned());
             }
             return;
@@ -90,7 +90,7 @@ impl<'a> Requests<'a> {
             self.claims.own_hits.entry((peer, video)).or_default().push(time);
             return;
         }
-        if !self.facts.connects(region, from, time) {
+        if !self.facts.may_connect(region, from, time) {
             report(Rule::Source, "was served across a partition".to_owned());
         }
         if let Some(links) = &self.facts.links {
@@ -115,7 +115,7 @@ impl<'a> Requests<'a> {
         let delivery =
             Delivery { time, row, video, from: source, to: NodeId::Edge(ServerId::of(to)) };
         let sound = self.is_in(source, from)
-            && self.facts.connects(from, to, time)
+            && self.facts.may_connect(from, to, time)
             && self.claims.sizes.get(&video) == Some(&transfer.bytes)
             && transfer.measured == (time >= self.facts.measured_from);
         if !sound {

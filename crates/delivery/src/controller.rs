@@ -157,7 +157,7 @@ impl Controller {
             Notice::NewVideo(request) => self.handle_new_video(rules, request, out),
             Notice::Answered(request, source) => self.handle_answer(rules, request, *source, out),
             Notice::Digest(digest) => self.handle_digest(rules, digest, out),
-            Notice::Orders(_) => {}
+            Notice::Orders(_) | Notice::Heartbeat(..) => {}
         }
     }
 

@@ -41,7 +41,7 @@ pub use message::{
     Digest, EdgeOrders, Effect, Fetch, Holders, Locate, Notice, Outbox, Push, Reply,
 };
 pub use peer::Peer;
-pub use rules::{EdgeRules, FirstCopy, PeerChoice, PeerRules, Rules};
+pub use rules::{EdgeRules, FirstCopy, PeerChoice, PeerRules, Periods, Rules};
 pub use search::{Decision, Search, Step};
 pub use timeline::{Event, Timeline};
 pub use tracker::Tracker;

@@ -34,6 +34,8 @@ pub enum Notice {
     Answered(Request, SourceKind),
     /// From the controller to an edge.
     Orders(EdgeOrders),
+    /// From a peer to the tracker: it is online at this time.
+    Heartbeat(UserId, Time),
 }
 
 /// A change in what a node holds, or all of it.

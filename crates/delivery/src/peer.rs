@@ -194,6 +194,14 @@ impl Peer {
         }
     }
 
+    /// Tells the tracker that it is online, if it is and has anything to serve.
+    pub fn heartbeat(&self, rules: &Rules, now: Time, out: &mut impl Outbox) {
+        let holds_something = self.cache.iter().flat_map(Cache::objects).next().is_some();
+        if holds_something && rules.is_online(self.user, self.active, now) {
+            out.effect(Effect::Send(NodeId::Tracker, Notice::Heartbeat(self.user, now)));
+        }
+    }
+
     /// All that its friends have been told it holds, so that the next change fits what a new one knows.
     fn announced(&self, now: Time) -> Digest {
         let node = NodeId::Peer(self.user);

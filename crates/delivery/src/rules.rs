@@ -60,6 +60,19 @@ pub struct PeerRules {
     pub choice: PeerChoice,
     /// How often a peer tells its friends what has changed; `None` for at once.
     pub digest_period: Option<Span>,
+    /// How often a peer tells the tracker that it is online; `None` where the tracker simply knows.
+    pub heartbeat: Option<Span>,
+}
+
+/// The periods of what recurs in a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Periods {
+    /// The controller acts, and budgets renew.
+    pub slot: Span,
+    /// Friends exchange digests, unless they do so at once.
+    pub digests: Option<Span>,
+    /// Peers tell the tracker that they are online, if they do.
+    pub heartbeat: Option<Span>,
 }
 
 /// Which of the holders within reach the tracker names.
@@ -133,6 +146,16 @@ impl Rules {
         let NodeId::Peer(user) = fetch.from else { return false };
         let own_edge = || self.edge.servers.serving(self.homes[user.index()], fetch.object.id());
         self.edge.fills && own_edge().map(NodeId::Edge) == Some(asked)
+    }
+
+    /// What recurs in a run.
+    pub fn periods(&self) -> Periods {
+        let tracked = self.peer.as_ref().filter(|peer| peer.reach_km.is_some());
+        Periods {
+            slot: self.slot,
+            digests: self.digest_period(),
+            heartbeat: tracked.and_then(|peer| peer.heartbeat),
+        }
     }
 
     /// How often peers tell their friends what has changed, unless they do so at once.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use testbed_model::{Post, Span, Time, UserId};
 
 use crate::fault::Fault;
+use crate::rules::Periods;
 
 /// What happens next. Each event, with all that follows from it, ends before the next begins.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,17 +16,21 @@ pub enum Event<'a> {
     Faults(&'a [Fault]),
     /// A digest period ends, in which these users' caches may have changed.
     Digests(Time, Vec<UserId>),
+    /// Each peer that is up gets a [`crate::Peer::heartbeat`].
+    Heartbeats(Time),
     /// Rows with no other event between them.
     Rows(Range<usize>),
 }
 
-/// The events of a run. Idle time costs nothing: of a stretch of slots without rows, only the first
+/// The events of a run. Idle time costs nothing but heartbeats: of a stretch of slots without rows, only the first
 /// begins, unless a policy is waiting. The run ends with its last row.
 pub struct Timeline<'a> {
     posts: &'a [Post],
     faults: &'a [Fault],
     slot: Span,
     digest_period: Option<Span>,
+    /// When the next is due, and their period.
+    heartbeat: Option<(Time, Span)>,
     row: usize,
     /// The first row since digests were last exchanged.
     unannounced: usize,
@@ -37,17 +42,16 @@ pub struct Timeline<'a> {
 
 impl<'a> Timeline<'a> {
     /// Both lists are in time order.
-    pub fn new(
-        posts: &'a [Post],
-        faults: &'a [Fault],
-        slot: Span,
-        digest_period: Option<Span>,
-    ) -> Self {
+    pub fn new(posts: &'a [Post], faults: &'a [Fault], periods: Periods) -> Self {
+        let Periods { slot, digests: digest_period, heartbeat } = periods;
+        let first_heartbeat =
+            |(first, period): (&Post, Span)| (first.time.slot_start(period) + period, period);
         Self {
             posts,
             faults,
             slot,
             digest_period,
+            heartbeat: posts.first().zip(heartbeat).map(first_heartbeat),
             row: 0,
             unannounced: 0,
             begun: None,
@@ -86,6 +90,8 @@ impl<'a> Iterator for Timeline<'a> {
         };
         let next_fault = self.faults.first().map(|fault| fault.time);
         let due = next_slot.unwrap_or(next_post);
+        let heartbeat = self.heartbeat.filter(|(time, _)| *time <= due);
+        let due = heartbeat.map_or(due, |(time, _)| time);
         let exchange = self.next_exchange().filter(|time| *time <= due);
         if let Some(time) = next_fault.filter(|time| *time <= exchange.unwrap_or(due)) {
             let (now, later) =
@@ -100,6 +106,10 @@ impl<'a> Iterator for Timeline<'a> {
             users.dedup();
             return Some(Event::Digests(time, users));
         }
+        if let Some((time, period)) = heartbeat {
+            self.heartbeat = Some((time + period, period));
+            return Some(Event::Heartbeats(time));
+        }
         if let Some(start) = next_slot {
             (self.begun, self.had_rows, self.waiting) = (next_slot, false, false);
             return Some(Event::Slot(start));
@@ -107,6 +117,7 @@ impl<'a> Iterator for Timeline<'a> {
         let end = next_fault
             .into_iter()
             .chain(self.next_exchange())
+            .chain(self.heartbeat.map(|(time, _)| time))
             .fold(its_slot + self.slot, Time::min);
         let first = self.row;
         self.row += self.posts[first..].partition_point(|post| post.time < end);
@@ -129,6 +140,10 @@ mod tests {
         seconds.iter().map(post).collect()
     }
 
+    fn slots(seconds: i64) -> Periods {
+        Periods { slot: Span::from_secs(seconds), digests: None, heartbeat: None }
+    }
+
     fn slot(second: i64) -> Event<'static> {
         Event::Slot(Time::from_secs(second))
     }
@@ -140,7 +155,7 @@ mod tests {
             time: Time::from_secs(second),
             change: Change::Crash(NodeId::Tracker),
         });
-        let events: Vec<_> = Timeline::new(&posts, &faults, Span::from_secs(10), None).collect();
+        let events: Vec<_> = Timeline::new(&posts, &faults, slots(10)).collect();
         let crash = Event::Faults(&faults[..1]);
         assert_eq!(
             events,
@@ -159,7 +174,8 @@ mod tests {
     #[test]
     fn digests_are_exchanged_at_the_end_of_each_period_that_had_rows() {
         let posts = posts(&[1, 3, 4, 9, 31]);
-        let timeline = Timeline::new(&posts, &[], Span::from_secs(100), Some(Span::from_secs(4)));
+        let timeline =
+            Timeline::new(&posts, &[], Periods { digests: Some(Span::from_secs(4)), ..slots(100) });
         let digests = |second| Event::Digests(Time::from_secs(second), vec![UserId(0)]);
         let rows = Event::Rows;
         assert_eq!(
@@ -178,9 +194,21 @@ mod tests {
     }
 
     #[test]
+    fn heartbeats_go_on_through_idle_time_and_come_before_the_rows_of_their_instant() {
+        let posts = posts(&[1, 4, 13]);
+        let periods = Periods { heartbeat: Some(Span::from_secs(4)), ..slots(10) };
+        let beat = |second| Event::Heartbeats(Time::from_secs(second));
+        let rows = Event::Rows;
+        assert_eq!(
+            Vec::from_iter(Timeline::new(&posts, &[], periods)),
+            [slot(0), rows(0..1), beat(4), rows(1..2), beat(8), slot(10), beat(12), rows(2..3)]
+        );
+    }
+
+    #[test]
     fn a_waiting_policy_gets_the_next_slot() {
         let posts = posts(&[0, 72]);
-        let mut timeline = Timeline::new(&posts, &[], Span::from_secs(10), None);
+        let mut timeline = Timeline::new(&posts, &[], slots(10));
         assert_eq!(timeline.nth(2), Some(slot(10)));
         timeline.set_waiting(true);
         assert_eq!(timeline.collect::<Vec<_>>(), [slot(20), slot(70), Event::Rows(1..2)]);

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use testbed_model::{NodeId, ObjectId, RegionId, ServerId, Time, UserId, seed};
 use testbed_policy::grown;
 
-use crate::message::{Digest, Holders, Locate, ServerList};
+use crate::message::{Digest, Holders, Locate, Notice, ServerList};
 use crate::rules::{PeerChoice, PeerRules, Rules};
 
 /// Odd, so that multiplying by it shuffles ids without collisions; and its inverse modulo 2³².
@@ -23,6 +23,8 @@ pub struct Tracker {
     /// By video.
     whole: Vec<Listing>,
     parts: FxHashMap<ObjectId, Listing>,
+    /// By user, where peers send heartbeats: the latest heartbeat or announcement.
+    last_heard: Vec<Option<Time>>,
 }
 
 /// Who holds one object.
@@ -54,8 +56,31 @@ impl Listing {
 }
 
 impl Tracker {
-    /// Takes an announcement.
-    pub fn handle_digest(&mut self, rules: &Rules, digest: &Digest) {
+    /// Takes an announcement or a heartbeat.
+    pub fn handle_notice(&mut self, rules: &Rules, notice: &Notice) {
+        match notice {
+            Notice::Digest(digest) => self.handle_digest(rules, digest),
+            Notice::Heartbeat(user, time) => self.note_presence(*user, *time),
+            _ => {}
+        }
+    }
+
+    fn note_presence(&mut self, user: UserId, time: Time) {
+        let last = grown(&mut self.last_heard, user.index());
+        *last = Some(time).max(*last);
+    }
+
+    /// With heartbeats, a peer counts as online until it has missed two. Without them, the tracker
+    /// works out the same draw as the peer, though it does not know of a crash.
+    fn takes_for_online(&self, rules: &Rules, user: UserId, announced: Time, now: Time) -> bool {
+        let Some(period) = rules.peer.as_ref().and_then(|peer| peer.heartbeat) else {
+            return rules.is_online(user, announced, now);
+        };
+        let last_heard = self.last_heard.get(user.index()).copied().flatten();
+        last_heard.is_some_and(|last| now - last < period + period)
+    }
+
+    fn handle_digest(&mut self, rules: &Rules, digest: &Digest) {
         match digest.from {
             NodeId::Edge(edge) => {
                 if digest.whole {
@@ -72,6 +97,9 @@ impl Tracker {
                     .for_each(|object| self.listing(object.id()).set_edge(edge, true));
             }
             NodeId::Peer(user) => {
+                if rules.peer.as_ref().is_some_and(|peer| peer.heartbeat.is_some()) {
+                    self.note_presence(user, digest.time);
+                }
                 let is_one_group = rules.peer.as_ref().is_some_and(draws_from_all);
                 let group = if is_one_group { ONE_GROUP } else { rules.homes[user.index()] };
                 let key = (group, user.0.wrapping_mul(SHUFFLE));
@@ -103,7 +131,8 @@ impl Tracker {
         let in_reach =
             |region| limits.reach_km >= Some(rules.geography.separation_km(home, region));
         let can_serve = |(user, announced)| {
-            (NodeId::Peer(user) != from && rules.is_online(user, announced, time)).then_some(user)
+            (NodeId::Peer(user) != from && self.takes_for_online(rules, user, announced, time))
+                .then_some(user)
         };
         if draws_from_all(limits) {
             let near = listing

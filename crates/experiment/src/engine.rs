@@ -22,31 +22,31 @@ pub fn declare_node_program() {
 pub fn starts_processes(engine: Engine) -> bool {
     match engine {
         Engine::Live => true,
-        Engine::Sim => false,
+        Engine::Virtual | Engine::Sim => false,
     }
 }
 
 /// Whether a run's timings are those of packets on emulated links, which the audit can bound.
 pub fn emulates_links(engine: Engine) -> bool {
     match engine {
-        Engine::Live => true,
+        Engine::Live | Engine::Virtual => true,
         Engine::Sim => false,
     }
 }
 
 /// Finds what this program or this machine lacks for a plan.
 pub fn preflight(plan: &Plan, has_folder: bool) -> Result<(), InputError> {
-    if !starts_processes(plan.engine) {
+    if !emulates_links(plan.engine) {
         return Ok(());
     }
-    if !IS_NODE_PROGRAM.load(Ordering::Relaxed) {
+    if starts_processes(plan.engine) && !IS_NODE_PROGRAM.load(Ordering::Relaxed) {
         return Err(InputError::new("the live engine starts this program again for each node")
             .for_key("engine")
             .cure("call `testbed::serve_if_node` first in `main`, or set `engine` to \"sim\""));
     }
     let writers = [
         ("network.capture", !plan.live.capture.is_empty()),
-        ("network.guest", plan.live.guest.is_some()),
+        ("network.guest", plan.live.guest.is_some() && starts_processes(plan.engine)),
     ];
     if let Some((key, _)) = writers.into_iter().find(|(_, is_set)| *is_set && !has_folder) {
         return Err(InputError::new("writes files, and there is no result folder")
@@ -144,13 +144,20 @@ fn run(
         testbed_live::Error::Input(error) => scenario.place(error).into(),
         testbed_live::Error::Failed(error) => Unfinished::Failed(error),
     };
+    let dir = dir.map(Path::to_owned).unwrap_or_default();
     match plan.engine {
+        Engine::Virtual => {
+            let options = testbed_live::Options { dir, ..Default::default() };
+            let registry = scenario.registry();
+            testbed_live::run_virtual(plan, registry, &options, sink, monitor)
+                .map(Some)
+                .map_err(failure)
+        }
         Engine::Sim => {
             testbed_sim::run(plan, scenario.registry(), sink, monitor)?;
             if monitor.is_stopped() { Err(Unfinished::Stopped) } else { Ok(None) }
         }
         Engine::Live => {
-            let dir = dir.map(Path::to_owned).unwrap_or_default();
             let options = testbed_live::Options { dir, side_by_side, slurm };
             testbed_live::run(plan, &options, sink, monitor).map(Some).map_err(failure)
         }

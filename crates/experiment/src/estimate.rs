@@ -7,6 +7,7 @@ use indicatif::{HumanBytes, HumanCount, HumanDuration};
 use testbed_model::InputError;
 use testbed_scenario::{Engine, Plan, Scenario};
 
+use crate::engine::starts_processes;
 use crate::grid::Grid;
 use crate::runner::cores;
 
@@ -47,7 +48,12 @@ pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputEr
             scenario.seeds().len()
         ),
     );
-    for estimate in [live(&grid), sim(&grid, &plan)].into_iter().flatten() {
+    let estimates = [
+        over_quic(&grid, &grid.live_plans, grid.side_by_side()),
+        over_quic(&grid, &grid.virtual_plans, cores()),
+        sim(&grid, &plan),
+    ];
+    for estimate in estimates.into_iter().flatten() {
         line(estimate.0, estimate.1);
     }
     if has_folder && plan.log {
@@ -81,19 +87,18 @@ fn cost(processes: usize, memory: u64, time: Duration) -> String {
     )
 }
 
-fn live(grid: &Grid) -> Option<(&'static str, String)> {
-    let needs: Vec<_> = grid.live_plans.iter().map(testbed_live::needs).collect();
+/// The cost of these plans with every seed, if there are any.
+fn over_quic(grid: &Grid, plans: &[Plan], at_once: usize) -> Option<(&'static str, String)> {
+    let needs: Vec<_> = plans.iter().map(testbed_live::needs).collect();
     let largest = needs.iter().max_by_key(|needs| needs.memory_bytes)?;
-    let at_once = grid.side_by_side();
-    let time = needs.iter().map(|needs| needs.wall_time).sum::<Duration>()
-        * grid.scenario.seeds().len() as u32;
+    let seeds = grid.scenario.seeds().len();
+    let at_once = at_once.min(plans.len() * seeds);
+    let time = needs.iter().map(|needs| needs.wall_time).sum::<Duration>() * seeds as u32;
+    let engine = plans[0].engine;
+    let processes = if starts_processes(engine) { largest.processes * at_once } else { 1 };
     Some((
-        "live",
-        cost(
-            largest.processes * at_once,
-            largest.memory_bytes * at_once as u64,
-            time / at_once as u32,
-        ),
+        engine.name(),
+        cost(processes, largest.memory_bytes * at_once as u64, time / at_once as u32),
     ))
 }
 

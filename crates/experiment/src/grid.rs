@@ -82,6 +82,8 @@ pub struct Grid<'a> {
     pub inputs: Vec<InputFile>,
     /// The first seed's plan of each live variant.
     pub live_plans: Vec<Plan>,
+    /// Likewise for the virtual engine.
+    pub virtual_plans: Vec<Plan>,
     has_folder: bool,
     empty_summary: Summary,
     worlds: Vec<Mutex<Option<World>>>,
@@ -105,6 +107,7 @@ impl<'a> Grid<'a> {
         let mut runs = BTreeMap::new();
         let mut inputs = Vec::new();
         let mut live_plans = Vec::new();
+        let mut virtual_plans = Vec::new();
         for (group, members) in groups.iter().enumerate() {
             let world = if group == 0 {
                 first.clone()
@@ -128,7 +131,11 @@ impl<'a> Grid<'a> {
                     );
                     runs.insert(position, run);
                 }
-                live_plans.extend(engine::starts_processes(plan.engine).then_some(plan));
+                if engine::starts_processes(plan.engine) {
+                    live_plans.push(plan);
+                } else if engine::emulates_links(plan.engine) {
+                    virtual_plans.push(plan);
+                }
             }
         }
         let later = (1..groups.len() * seeds.len()).map(|_| None);
@@ -138,15 +145,17 @@ impl<'a> Grid<'a> {
             runs: runs.into_values().collect(),
             inputs,
             live_plans,
+            virtual_plans,
             has_folder,
             empty_summary,
             worlds,
         })
     }
 
-    /// Finds what this program or this machine lacks for the live runs.
+    /// Finds what this program or this machine lacks for the live and virtual runs.
     pub fn preflight(&self) -> Result<(), InputError> {
-        self.live_plans.iter().try_for_each(|plan| engine::preflight(plan, self.has_folder))
+        let mut plans = self.live_plans.iter().chain(&self.virtual_plans);
+        plans.try_for_each(|plan| engine::preflight(plan, self.has_folder))
     }
 
     /// How many live runs this machine can hold at once.

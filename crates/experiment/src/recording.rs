@@ -97,7 +97,12 @@ fn facts(plan: &Plan) -> Facts {
             route.loss.0 > 0.0 || 4 * route.delay.micros() > plan.deadline.micros()
         };
         let unreliable = degraded || rules.network.routes.iter().any(risky);
-        Links { network: (*rules.network).clone(), payload: payload_bytes(plan), unreliable }
+        Links {
+            network: (*rules.network).clone(),
+            payload: payload_bytes(plan),
+            unreliable,
+            paced: plan.live.order == testbed_scenario::ReplayOrder::Paced,
+        }
     };
     Facts {
         trace: Fingerprint::of(&plan.workload),

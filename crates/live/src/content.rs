@@ -1,5 +1,8 @@
 //! A video's bytes: noise that its id and the run's seed determine, in pieces.
 
+use std::rc::Rc;
+
+use bytes::Bytes;
 use rand::{Rng as _, SeedableRng};
 use sha2::{Digest, Sha256};
 use testbed_model::{VideoId, seed};
@@ -9,8 +12,10 @@ pub const PIECE: usize = 64 << 10;
 
 pub type Hash = [u8; 32];
 
-/// Cheap to clone, and what the store reads and writes without a copy.
-pub type Piece = sled::IVec;
+pub type Piece = Bytes;
+
+/// All of an object, cheap to clone.
+pub type Pieces = Rc<[Piece]>;
 
 /// The first `size` bytes of a video, as the origin has them.
 pub fn pieces(run_seed: u64, video: VideoId, size: u64) -> impl Iterator<Item = Piece> + use<> {
@@ -28,33 +33,42 @@ pub fn hash(pieces: impl Iterator<Item = Piece>) -> Hash {
 }
 
 /// A video as it arrives.
-#[derive(Default)]
 pub struct Assembly {
+    /// The bytes that are not in a whole piece yet.
+    left: u64,
     pieces: Vec<Piece>,
     unfinished: Vec<u8>,
     hasher: Sha256,
 }
 
 impl Assembly {
+    /// For `size` bytes, which only decides how memory is taken.
+    pub fn new(size: u64) -> Self {
+        Self { left: size, pieces: Vec::new(), unfinished: Vec::new(), hasher: Sha256::new() }
+    }
+
     pub fn push(&mut self, mut bytes: &[u8]) {
         self.hasher.update(bytes);
         while !bytes.is_empty() {
             let (now, later) = bytes.split_at(bytes.len().min(PIECE - self.unfinished.len()));
+            if self.unfinished.is_empty() {
+                self.unfinished.reserve_exact(self.left.min(PIECE as u64) as usize);
+            }
             self.unfinished.extend_from_slice(now);
             if self.unfinished.len() == PIECE {
-                self.pieces.push(self.unfinished[..].into());
-                self.unfinished.clear();
+                self.pieces.push(std::mem::take(&mut self.unfinished).into());
+                self.left = self.left.saturating_sub(PIECE as u64);
             }
             bytes = later;
         }
     }
 
     /// The pieces, if they have this hash.
-    pub fn verify(mut self, expected: &Hash) -> Option<Vec<Piece>> {
+    pub fn verify(mut self, expected: &Hash) -> Option<Pieces> {
         if !self.unfinished.is_empty() {
-            self.pieces.push(self.unfinished[..].into());
+            self.pieces.push(self.unfinished.into());
         }
-        (self.hasher.finalize()[..] == expected[..]).then_some(self.pieces)
+        (self.hasher.finalize()[..] == expected[..]).then(|| self.pieces.into())
     }
 }
 
@@ -64,15 +78,15 @@ mod tests {
 
     const SIZE: u64 = 2 * PIECE as u64 + 5;
 
-    fn assemble(bytes: &[u8]) -> Option<Vec<Piece>> {
-        let mut assembly = Assembly::default();
+    fn assemble(bytes: &[u8]) -> Option<Pieces> {
+        let mut assembly = Assembly::new(SIZE);
         bytes.chunks(1400).for_each(|chunk| assembly.push(chunk));
         assembly.verify(&hash(pieces(1, VideoId(7), SIZE)))
     }
 
     #[test]
     fn only_the_true_bytes_pass_however_they_are_cut() {
-        let original: Vec<Piece> = pieces(1, VideoId(7), SIZE).collect();
+        let original: Pieces = pieces(1, VideoId(7), SIZE).collect();
         let mut bytes = original.concat();
         assert_eq!(bytes.len() as u64, SIZE);
         assert_eq!(assemble(&bytes), Some(original));

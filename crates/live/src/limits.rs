@@ -3,56 +3,44 @@
 use std::path::{Path, PathBuf};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use serde::{Deserialize, Serialize};
 use testbed_model::InputError;
-use testbed_scenario::{Plan, ReplayOrder};
-
-use crate::needs::{Needs, needs};
-
-/// Runs share the machine only while they take no more than this for each of its cores.
-const MEMORY_A_CORE: u64 = 2 << 30;
 
 const PACK: &str = "pack peers into fewer processes with `peer.per_process`";
 
-/// Refuses a plan that this machine cannot run live, and says what would make it fit.
-pub fn preflight(plan: &Plan) -> Result<(), InputError> {
-    crate::supervisor::guest(plan)?;
-    Room::find().check(&needs(plan), 1)
+/// What a run takes of one machine.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Demand {
+    pub threads: u64,
+    pub sockets: u64,
+    /// In the process that has most.
+    pub descriptors: u64,
+    pub memory_bytes: u64,
+    /// In the temporary folder.
+    pub disk_bytes: u64,
 }
 
-/// How many of these runs should go at once: `replay.parallel`, or as many as the cores and the memory
-/// bear. A paced run has the machine to itself, as its timing is its result.
-pub fn side_by_side(plans: &[&Plan]) -> usize {
-    if let Some(set) = plans.iter().filter_map(|plan| plan.live.parallel).min() {
-        return set.min(plans.len());
-    }
-    let largest = plans.iter().map(|plan| needs(plan)).max_by_key(|needs| needs.memory_bytes);
-    let is_paced = plans.iter().any(|plan| plan.live.order == ReplayOrder::Paced);
-    let Some(largest) = largest.filter(|_| !is_paced) else { return 1 };
-    let (room, cores) = (Room::find(), std::thread::available_parallelism().map_or(1, usize::from));
-    let fits = |runs: &usize| {
-        largest.memory_bytes.saturating_mul(*runs as u64) <= MEMORY_A_CORE * cores as u64
-            && room.check(&largest, *runs as u64).is_ok()
-    };
-    // A run that had the machine to itself at the end would seem to download faster than the rest.
-    let even = |runs: &usize| plans.len().is_multiple_of(*runs);
-    (2..=plans.len().min(cores + 1)).take_while(fits).filter(even).last().unwrap_or(1)
+pub fn machine_name() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into_owned()
 }
 
 /// Lifts this process's soft limits, which its children inherit, to the hard ones.
-pub(crate) fn raise() {
+pub fn raise() {
     for resource in [Resource::Nofile, Resource::Nproc] {
         let maximum = getrlimit(resource).maximum;
         let _ = setrlimit(resource, Rlimit { current: maximum, maximum });
     }
 }
 
-pub(crate) fn proportional_size(process: u32) -> Option<u64> {
+pub fn proportional_size(process: u32) -> Option<u64> {
     Some(field(format!("/proc/{process}/smaps_rollup"), "Pss:")? << 10)
 }
 
 /// What is left for a run.
-#[derive(Default)]
-struct Room {
+#[derive(Default, Serialize, Deserialize)]
+pub struct Limits {
+    machine: String,
+    temporary_folder: String,
     descriptors: Option<u64>,
     threads: Option<u64>,
     ports: Option<u64>,
@@ -60,11 +48,13 @@ struct Room {
     disk_bytes: Option<u64>,
 }
 
-impl Room {
-    fn find() -> Self {
+impl Limits {
+    pub fn find() -> Self {
         let disk = rustix::fs::statvfs(std::env::temp_dir()).ok();
         let ports = numbers("/proc/sys/net/ipv4/ip_local_port_range");
         Self {
+            machine: machine_name(),
+            temporary_folder: std::env::temp_dir().display().to_string(),
             descriptors: getrlimit(Resource::Nofile).maximum,
             threads: free_threads(),
             ports: ports.first().zip(ports.last()).map(|(low, high)| high.saturating_sub(*low)),
@@ -73,13 +63,42 @@ impl Room {
         }
     }
 
-    fn check(&self, needs: &Needs, runs: u64) -> Result<(), InputError> {
+    /// Whether this many live runs fit this machine.
+    pub fn check(&self, needs: &Demand, runs: u64) -> Result<(), InputError> {
+        self.check_live(needs, runs, "this machine", "use `--engine virtual` or `--engine sim`")
+    }
+
+    /// Whether its part of a live run fits one of Slurm's hosts.
+    pub fn check_host(&self, needs: &Demand) -> Result<(), InputError> {
+        let host = format!("the host {}", self.machine);
+        self.check_live(needs, 1, &host, "spread the run over more hosts with `replay.hosts`")
+    }
+
+    pub fn check_virtual(&self, needs: &Demand) -> Result<(), InputError> {
+        let Some(left) = self.memory_bytes.filter(|left| needs.memory_bytes > *left) else {
+            return Ok(());
+        };
+        let problem = format!(
+            "a virtual run needs about {} MiB of memory, and this machine allows {}",
+            needs.memory_bytes >> 20,
+            left >> 20
+        );
+        Err(InputError::new(problem)
+            .cure("lower `peer.connections` or `network.payload`; or use `--engine sim`"))
+    }
+
+    fn check_live(
+        &self,
+        needs: &Demand,
+        runs: u64,
+        machine: &str,
+        other_cure: &str,
+    ) -> Result<(), InputError> {
         let check = |what: &str, needed: u64, left: Option<u64>, cure: String| match left {
             Some(left) if needed > left => {
-                let problem = format!(
-                    "a live run needs about {needed} {what}, and this machine allows {left}"
-                );
-                Err(InputError::new(problem).cure(format!("{cure}; or use `--engine sim`")))
+                let problem =
+                    format!("a live run needs about {needed} {what}, and {machine} allows {left}");
+                Err(InputError::new(problem).cure(format!("{cure}; or {other_cure}")))
             }
             _ => Ok(()),
         };
@@ -112,9 +131,8 @@ impl Room {
             self.memory_bytes.map(mib),
             format!("lower `peer.connections` or `network.payload`, or {PACK}"),
         )?;
-        let folder = std::env::temp_dir();
         check(
-            &format!("MiB in {}", folder.display()),
+            &format!("MiB in {}", self.temporary_folder),
             mib(needs.disk_bytes) * runs,
             self.disk_bytes.map(mib),
             "lower `network.payload`, or set TMPDIR to a larger disk".into(),
@@ -189,25 +207,32 @@ mod tests {
     #[test]
     fn each_shortage_is_named_with_its_cure_and_all_but_descriptors_add_up() {
         let (threads, sockets, descriptors, bytes) = (100, 100, 100, 100 << 20);
-        let needs = Needs {
-            threads,
-            sockets,
-            descriptors,
-            memory_bytes: bytes,
-            disk_bytes: bytes,
-            ..Needs::default()
-        };
-        let rooms = [
-            (Room { threads: Some(100), ..Room::default() }, "pid_max"),
-            (Room { ports: Some(100), ..Room::default() }, "ip_local_port_range"),
-            (Room { memory_bytes: Some(bytes), ..Room::default() }, "200 MiB of memory"),
-            (Room { disk_bytes: Some(bytes), ..Room::default() }, "TMPDIR"),
+        let needs =
+            Demand { threads, sockets, descriptors, memory_bytes: bytes, disk_bytes: bytes };
+        let cases = [
+            (Limits { threads: Some(100), ..Limits::default() }, "pid_max"),
+            (Limits { ports: Some(100), ..Limits::default() }, "ip_local_port_range"),
+            (Limits { memory_bytes: Some(bytes), ..Limits::default() }, "200 MiB of memory"),
+            (Limits { disk_bytes: Some(bytes), ..Limits::default() }, "TMPDIR"),
         ];
-        for (room, phrase) in rooms {
-            assert_eq!(room.check(&needs, 1), Ok(()));
-            assert!(room.check(&needs, 2).unwrap_err().to_string().contains(phrase), "{phrase}");
+        for (limits, phrase) in cases {
+            assert_eq!(limits.check(&needs, 1), Ok(()));
+            assert!(limits.check(&needs, 2).unwrap_err().to_string().contains(phrase), "{phrase}");
         }
-        assert_eq!(Room { descriptors: Some(100), ..Room::default() }.check(&needs, 2), Ok(()));
+        assert_eq!(Limits { descriptors: Some(100), ..Limits::default() }.check(&needs, 2), Ok(()));
+    }
+
+    #[test]
+    fn a_shortage_on_a_host_names_the_host() {
+        let limits =
+            Limits { machine: "n7".into(), memory_bytes: Some(5 << 20), ..Limits::default() };
+        let needs = |mib: u64| Demand { memory_bytes: mib << 20, ..Demand::default() };
+        assert_eq!(limits.check_host(&needs(5)), Ok(()));
+        let error = limits.check_host(&needs(6)).unwrap_err().to_string();
+        assert!(error.contains("6 MiB of memory, and the host n7 allows 5"), "{error}");
+        assert!(
+            limits.check_virtual(&needs(5)).is_ok() && limits.check_virtual(&needs(6)).is_err()
+        );
     }
 
     #[test]

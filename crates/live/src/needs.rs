@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use testbed_model::{NodeId, UserId};
-use testbed_scenario::{Plan, ReplayOrder};
+use testbed_model::{NodeId, Post, UserId};
+use testbed_scenario::{Engine, Plan, ReplayOrder};
 
 use crate::layout::{self, Layout};
-use crate::process::log_sizes;
+use crate::limits::Demand;
 use crate::protocol::Member;
+use crate::store::log_sizes;
 
 /// Measured on Linux, as proportional set size. A connection counts both its ends.
 const PROCESS_BYTES: u64 = 1150 << 10;
@@ -26,12 +27,21 @@ const ROW_SECONDS: f64 = 0.008;
 const COLD_ROW_SECONDS: f64 = 0.014;
 const BYTES_A_SECOND: f64 = 40e6;
 
+/// Likewise in a virtual run, on its one core.
+const VIRTUAL_START_SECONDS: f64 = 0.004;
+const VIRTUAL_ROW_SECONDS: f64 = 0.001;
+const VIRTUAL_COLD_ROW_SECONDS: f64 = 0.004;
+const VIRTUAL_BYTES_A_SECOND: f64 = 150e6;
+
 /// Up to this many peers, each keeps a connection to every friend.
 const SMALL_POPULATION: usize = 2000;
 
 /// The peers of a larger run share about 10 GiB, which is this many connections, less their processes.
 const AFFORDABLE_CONNECTIONS: usize = 85_000;
 const CONNECTIONS_A_PROCESS: usize = 10;
+
+/// Those of a virtual run share about 4 GiB.
+const AFFORDABLE_VIRTUAL_CONNECTIONS: usize = 40_000;
 
 /// A peer's connections to its replayer and the four servers.
 const SERVER_CONNECTIONS: usize = 5;
@@ -44,46 +54,70 @@ const REVEALED_FRIENDS: usize = 16;
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Needs {
-    /// Node and replayer processes.
+    /// The processes that the operating system sees.
     pub processes: usize,
+    /// All of them together.
     pub memory_bytes: u64,
-    /// In the temporary folder.
-    pub disk_bytes: u64,
     /// Alone on this machine.
     pub wall_time: Duration,
-    pub(crate) threads: u64,
-    pub(crate) sockets: u64,
-    /// In the process that has most.
-    pub(crate) descriptors: u64,
+    pub(crate) demand: Demand,
 }
 
-/// Estimates what a plan takes when it is run live on one machine.
+/// Estimates what a live or virtual plan takes on one machine.
 pub fn needs(plan: &Plan) -> Needs {
-    let (layout, rules, posts) = (Layout::new(plan, 1), &plan.rules, plan.workload.posts());
-    let (processes, regions) = (layout.processes.len() as u64, rules.geography.ids().len() as u64);
-    let sizes = || layout.processes.iter().map(|process| process.members.len() as u64);
-    let sockets: u64 = sizes().sum();
-    let mut rows_of = vec![0; rules.homes.len()];
-    posts.iter().for_each(|post| rows_of[post.user.index()] += 1);
-    let users = || (0..).map(UserId).zip(rows_of.iter().copied());
-
-    let sent = |row: &testbed_model::Post| {
-        plan.payload.bytes(plan.workload.videos()[row.video.index()].size)
+    let layout = Layout::new(plan, 1);
+    let demand = on_host(plan, &layout, 0);
+    let moved = plan.workload.posts().iter().map(|post| payload(plan, post) as f64).sum();
+    let seconds = match plan.engine {
+        Engine::Virtual => virtual_seconds(plan, demand.sockets, moved),
+        _ => live_seconds(plan, demand.sockets, moved),
     };
-    let moved = posts.iter().map(|post| sent(post) as f64).sum::<f64>();
-    let mean_payload = moved / posts.len() as f64;
-    let mean_size = plan.workload.catalogue_bytes() as f64 / plan.workload.videos().len() as f64;
-    let seats = |storage: Option<u64>, most: usize| {
+    Needs {
+        processes: layout.real_processes(plan),
+        memory_bytes: demand.memory_bytes,
+        wall_time: Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX),
+        demand,
+    }
+}
+
+fn payload(plan: &Plan, post: &Post) -> u64 {
+    plan.payload.bytes(plan.workload.videos()[post.video.index()].size)
+}
+
+/// Estimates what the processes of one host take.
+pub(crate) fn on_host(plan: &Plan, layout: &Layout, host: usize) -> Demand {
+    let rules = &plan.rules;
+    let is_here = |node| layout.processes[layout.location(node).process].host == host;
+    let sizes = || {
+        let here = layout.processes.iter().filter(|process| process.host == host);
+        here.map(|process| process.members.len() as u64)
+    };
+    let processes = sizes().count() as u64;
+    let sockets: u64 = sizes().sum();
+    let edges = || rules.edge.servers.all().filter(|edge| is_here(NodeId::Edge(*edge)));
+    let edge_count = edges().count() as u64;
+
+    let mut rows_of = vec![0; rules.homes.len()];
+    let mut moved = 0.0;
+    for post in plan.workload.posts().iter().filter(|post| is_here(NodeId::Peer(post.user))) {
+        rows_of[post.user.index()] += 1;
+        moved += payload(plan, post) as f64;
+    }
+    let users = || {
+        let all = (0..).map(UserId).zip(rows_of.iter().copied());
+        all.take(rows_of.len()).filter(|(user, _)| is_here(NodeId::Peer(*user)))
+    };
+
+    let videos = plan.workload.videos().len();
+    let mean_payload = moved / rows_of.iter().sum::<usize>().max(1) as f64;
+    let mean_size = plan.workload.catalogue_bytes() as f64 / videos as f64;
+    let fitting = |storage: Option<u64>, most: usize| {
         (storage.unwrap_or(u64::MAX) as f64 / mean_size).min(most as f64)
     };
-    let at_peers = |storage| users().map(|(_, rows)| seats(storage, rows)).sum::<f64>();
-    let held = rules.peer.as_ref().map_or(0.0, |peer| at_peers(peer.storage))
-        + rules
-            .edge
-            .storage
-            .iter()
-            .map(|bytes| seats(*bytes, plan.workload.videos().len()))
-            .sum::<f64>();
+    let at_peers = |storage| users().map(|(_, rows)| fitting(storage, rows)).sum::<f64>();
+    let at_edges = edges().map(|edge| fitting(rules.edge.storage[edge.region().index()], videos));
+    let held =
+        rules.peer.as_ref().map_or(0.0, |peer| at_peers(peer.storage)) + at_edges.sum::<f64>();
 
     // Half of a connection between two peers is counted at each.
     let kept = |(user, rows): (UserId, usize)| {
@@ -94,35 +128,50 @@ pub fn needs(plan: &Plan) -> Needs {
         });
         open.min(SERVER_CONNECTIONS).midpoint(open) as u64
     };
-    let tables = regions * regions * PAIR_BYTES + 2 * rules.homes.len() as u64;
-    let memory = processes * (PROCESS_BYTES + tables)
-        + sockets * NODE_BYTES
-        + (users().map(kept).sum::<u64>() + 10 * regions) * CONNECTION_BYTES;
+    let of_nodes = sockets * NODE_BYTES
+        + (users().map(kept).sum::<u64>() + 10 * edge_count) * CONNECTION_BYTES;
+    if plan.engine == Engine::Virtual {
+        let stored = held.min(videos as f64) * mean_payload;
+        return Demand {
+            sockets,
+            memory_bytes: of_nodes.saturating_add(stored as u64),
+            ..Demand::default()
+        };
+    }
 
+    let regions = rules.geography.ids().len() as u64;
+    let tables = regions * regions * PAIR_BYTES + 2 * rules.homes.len() as u64;
+    let memory = processes * (PROCESS_BYTES + tables) + of_nodes;
     let mut logged = vec![0; layout.processes.len()];
     let (segment, a_row) = log_sizes(plan.payload);
-    users().for_each(|(user, rows)| {
-        logged[layout.seat(NodeId::Peer(user)).process] += rows as u64 * a_row
-    });
-    let busy_stores =
-        logged.iter().filter(|bytes| **bytes > segment as u64).count() + layout::doomed(plan).len();
-
-    Needs {
-        processes: layout.processes.len(),
+    for (user, rows) in users() {
+        logged[layout.location(NodeId::Peer(user)).process] += rows as u64 * a_row;
+    }
+    let busy_stores = logged.iter().filter(|bytes| **bytes > segment as u64).count()
+        + layout::crashing(plan).into_iter().filter(|node| is_here(*node)).count();
+    Demand {
         memory_bytes: memory.saturating_add((3.0 * held * mean_payload) as u64),
         disk_bytes: (processes * DATABASE_BYTES).saturating_add((4.0 * moved) as u64),
-        wall_time: wall_time(plan, sockets, moved),
-        threads: 2 * processes + 7 * (regions + busy_stores as u64).min(processes),
+        threads: 2 * processes + 7 * (edge_count + busy_stores as u64).min(processes),
         sockets,
         descriptors: 64 + processes.max(2 * sizes().max().unwrap_or(0)),
     }
 }
 
+fn virtual_seconds(plan: &Plan, nodes: u64, moved_bytes: f64) -> f64 {
+    let a_row = if connects_ahead(plan) { VIRTUAL_ROW_SECONDS } else { VIRTUAL_COLD_ROW_SECONDS };
+    nodes as f64 * VIRTUAL_START_SECONDS
+        + plan.workload.posts().len() as f64 * a_row
+        + moved_bytes / VIRTUAL_BYTES_A_SECOND
+}
+
 /// The longer of the time for the work, and the time that the order of the rows imposes.
-fn wall_time(plan: &Plan, nodes: u64, moved_bytes: f64) -> Duration {
-    let (rules, posts) = (&plan.rules, plan.workload.posts());
+fn live_seconds(plan: &Plan, nodes: u64, moved_bytes: f64) -> f64 {
+    let rules = &plan.rules;
+    let posts = plan.workload.posts();
     let cores = std::thread::available_parallelism().map_or(1, usize::from) as f64;
-    let (rows, regions) = (posts.len() as f64, rules.geography.ids());
+    let rows = posts.len() as f64;
+    let regions = rules.geography.ids();
     let a_row = if connects_ahead(plan) { ROW_SECONDS } else { COLD_ROW_SECONDS };
     let work = (rows * a_row + moved_bytes / BYTES_A_SECOND) / cores;
 
@@ -141,8 +190,7 @@ fn wall_time(plan: &Plan, nodes: u64, moved_bytes: f64) -> Duration {
             (posts[posts.len() - 1].time - posts[0].time).secs() / plan.live.speed + one_row
         }
     };
-    let seconds = 1.0 + nodes as f64 * START_SECONDS / cores + work.max(waiting);
-    Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)
+    1.0 + nodes as f64 * START_SECONDS / cores + work.max(waiting)
 }
 
 pub(crate) fn relays_digests(plan: &Plan) -> bool {
@@ -156,18 +204,21 @@ pub(crate) fn connects_ahead(plan: &Plan) -> bool {
 
 /// The idle connections that a member keeps. Servers leave the closing to peers.
 pub(crate) fn connections(plan: &Plan, member: Member) -> usize {
-    let (peers, regions) = (plan.rules.homes.len(), plan.rules.geography.ids().len());
+    let peers = plan.rules.homes.len();
     let others = SERVER_CONNECTIONS + STRANGER_CONNECTIONS;
     match (member, plan.live.connections) {
         (Member::Node(NodeId::Peer(_)), Some(set)) => set,
         (Member::Node(NodeId::Peer(user)), None) if connects_ahead(plan) => {
             others + given_friends(plan, user).unwrap_or(REVEALED_FRIENDS)
         }
+        (Member::Node(NodeId::Peer(_)), None) if plan.engine == Engine::Virtual => {
+            (AFFORDABLE_VIRTUAL_CONNECTIONS / peers).max(2)
+        }
         (Member::Node(NodeId::Peer(_)), None) => {
             let spent = peers.div_ceil(plan.live.per_process) * CONNECTIONS_A_PROCESS;
             (AFFORDABLE_CONNECTIONS.saturating_sub(spent) / peers).max(2)
         }
-        _ => others + 2 * (peers + regions),
+        _ => others + 2 * (peers + plan.rules.edge.servers.count()),
     }
 }
 

@@ -6,19 +6,16 @@ use serde::{Deserialize, Serialize};
 use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply};
 use testbed_model::{NodeId, ObjectId, Request, Time, UserId, VideoId};
 
-/// The longest wait for a call that sets off work: a row, or a notice with all that follows from it.
-pub const SETTLING: Duration = Duration::from_secs(30 * 60);
+pub struct Messages;
 
-pub struct Delivery;
-
-impl testbed_net::Protocol for Delivery {
+impl testbed_net::Protocol for Messages {
     type Call = Call;
     type Reply = Answer;
     type Fetch = Want;
     type Header = Reply;
 }
 
-pub type Net = testbed_net::Node<Delivery>;
+pub type Net = testbed_net::Node<Messages>;
 
 /// Whoever has an identity in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -39,12 +36,12 @@ pub enum Call {
     /// From a peer to its edge: answered once the edge has announced the copy that it made for it.
     Settle,
     /// From a replayer to the first node of a process, for this node of that process.
-    Cue(NodeId, Cue),
+    Command(NodeId, Command),
     /// From the supervisor to a replayer.
-    Relay {
+    Forward {
         via: NodeId,
         to: NodeId,
-        cue: Cue,
+        command: Command,
     },
     /// From the supervisor to a replayer: measure the real round trip to this other one.
     Probe(u32),
@@ -52,19 +49,22 @@ pub enum Call {
     Echo,
 }
 
-/// What the world outside does to a node.
+/// What a user or the passing of time does to a node. In a paced replay it is answered once the node
+/// has acted, and otherwise once all that follows has been done.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Cue {
+pub enum Command {
     /// The peer's user asks for a video. The relayed digests of its friends come first.
     Row(Request, Vec<Digest>),
     /// Relayed digests alone.
-    Mail(Vec<Digest>),
-    /// The controller's clock strikes.
+    Relayed(Vec<Digest>),
+    /// A slot begins at the controller.
     Slot(Time),
     /// A digest period ends.
-    Digests(Time),
+    ExchangeDigests(Time),
+    /// It is time for a peer to tell the tracker that it is online.
+    Heartbeat(Time),
     /// Announce what is held, as messages may have been lost.
-    Resume { time: Time, friends: bool },
+    Resync { time: Time, friends: bool },
     /// Open the connections that the graph and the roles make certain.
     Connect,
 }
@@ -76,7 +76,7 @@ pub enum Answer {
     /// To `Holds`; and to a slot, whether the controller wants the next one even if it is idle.
     Flag(bool),
     /// To a row or the end of a period: a digest to be relayed, and the friends whom it is for.
-    Post(Digest, Vec<UserId>),
+    Relay(Digest, Vec<UserId>),
     RoundTrip(Duration),
     /// Why a replayer got no answer.
     Failed(String),

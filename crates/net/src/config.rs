@@ -48,7 +48,7 @@ pub enum Congestion {
 /// When a request is given up. A bare `Duration` means [`Timeout::After`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Timeout {
-    /// This long after it was made, whatever the remote is doing.
+    /// This long after it was sent, whatever the remote is doing. A handshake before it has as long again.
     After(Duration),
     /// Once the remote has sent nothing at all for this long, although it was probed. An answer may take
     /// any time while the remote is alive. The request is never delivered after it was given up.

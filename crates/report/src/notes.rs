@@ -53,7 +53,7 @@ pub(crate) fn fixed_policies(summary: &Summary) -> Vec<String> {
 pub(crate) fn timing(summary: &Summary) -> String {
     let kinds = distinct(summary.runs.iter().map(|run| (run.engine.as_str(), run.payload_bytes)));
     let kinds = kinds.into_iter().map(|(engine, payload)| {
-        let how = if engine == "live" { "measured" } else { "modelled" };
+        let how = if engine == "sim" { "modelled" } else { "measured" };
         let what = match payload {
             Some(bytes) => format!("a payload of {} a video", testbed_model::Bytes(bytes)),
             None => "whole videos".to_owned(),

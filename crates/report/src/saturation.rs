@@ -3,6 +3,8 @@
 //! A request's record shows only the refusals of the user's own edge for a video that it holds. A
 //! budget also turns away fills, pushes and other regions' users, and this sees those slots too.
 
+use std::collections::BTreeMap;
+
 use testbed_model::{Span, Time};
 
 use crate::context::RunContext;
@@ -12,11 +14,12 @@ use crate::metrics::ratio;
 pub(crate) struct Saturation {
     slot: Span,
     measured_from: Time,
-    /// Each edge's latest slot; `None` where its budget is unlimited.
+    /// The slot of each edge's latest upload; `None` where its budget is unlimited.
     edges: Vec<Option<SlotUse>>,
-    /// Measured uploads: all of them, and those of saturated slots that have ended.
+    /// The other slots, by edge and end. A paced run may come back to one.
+    others: BTreeMap<(usize, Option<Time>), SlotUse>,
+    /// Those that are measured.
     uploads: u64,
-    saturated: u64,
 }
 
 /// What one edge has sent in one slot.
@@ -53,10 +56,11 @@ impl Saturation {
     #[inline]
     pub fn upload(&mut self, edge: usize, time: Time, bytes: u64) {
         let Some(Some(used)) = self.edges.get_mut(edge) else { return };
-        if used.end.is_none_or(|end| time >= end) {
-            self.saturated += used.saturated_uploads();
+        if used.end.is_none_or(|end| time >= end || time + self.slot < end) {
+            self.others.insert((edge, used.end), *used);
             let end = Some(time.slot_start(self.slot) + self.slot);
-            *used = SlotUse { budget: used.budget, end, ..SlotUse::default() };
+            let unused = SlotUse { budget: used.budget, end, ..SlotUse::default() };
+            *used = self.others.remove(&(edge, end)).unwrap_or(unused);
         }
         let measured = u64::from(time >= self.measured_from);
         used.bytes = used.bytes.saturating_add(bytes);
@@ -66,7 +70,7 @@ impl Saturation {
     }
 
     pub fn ratio(&self) -> Option<f64> {
-        let latest: u64 = self.edges.iter().flatten().map(SlotUse::saturated_uploads).sum();
-        ratio(self.saturated + latest, self.uploads)
+        let slots = self.edges.iter().flatten().chain(self.others.values());
+        ratio(slots.map(SlotUse::saturated_uploads).sum(), self.uploads)
     }
 }

@@ -21,7 +21,7 @@ pub fn common() -> Vec<Parameter> {
     let mut keys = vec![
         P::optional("name", "Names the result folder. The default is the file's name."),
         P::optional("description", "One line on what the scenario is for."),
-        P::new("engine", "live", "Real processes, or the same roles in memory.").choices(&["live", "sim"]),
+        P::new("engine", "live", "Real processes, the same nodes in virtual time, or only their roles in memory.").choices(&["live", "virtual", "sim"]),
         P::new("seed", 1, "Fixes the generated workload and every other draw."),
         P::new("seeds", 1, "Repeats each run with this many seeds, counting up from `seed`."),
         P::new("slot", "1h", "The period of the controller and of upload budgets. Slots count from time 0."),
@@ -54,6 +54,7 @@ pub fn common() -> Vec<Parameter> {
         P::new("peer.candidates", 5, "The most peers that the tracker names for a download."),
         P::new("peer.choice", "nearest", "Which holders within `peer.reach` the tracker names.").choices(&["nearest", "any"]),
         P::new("peer.digest_period", "0s", "How often peers tell their friends what they hold; \"0s\" is at once."),
+        P::optional("peer.heartbeat", "How often an online peer tells the tracker so. Without it, the tracker knows at once who is online."),
         P::optional("network.file", "A network from another tool, which gives the regions and their latencies."),
         P::optional("network.places", "A file of coordinates for the regions of `network.file`."),
         P::optional("network.clusters", "Replaces the regions with this many k-means clusters of the users' places."),

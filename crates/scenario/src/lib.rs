@@ -19,7 +19,7 @@ mod world;
 
 pub use document::Overrides;
 pub use grid::Variant;
-pub use live::{LiveSettings, ReplayOrder};
+pub use live::{CongestionControl, LiveSettings, ReplayOrder};
 pub use plan::{Engine, Monitor, Payload, Plan};
 pub use scenario::Scenario;
 pub use schema::{json_schema, key_reference};

@@ -1,4 +1,4 @@
-//! The keys that only the live engine reads.
+//! The keys that only the live and virtual engines read.
 
 use serde::{Deserialize, Serialize};
 use testbed_model::{
@@ -11,7 +11,7 @@ use crate::World;
 pub fn parameters() -> Vec<Parameter> {
     use Parameter as P;
     vec![
-        P::new("replay.order", "causal", "How a live run issues requests.")
+        P::new("replay.order", "causal", "How a live or virtual run issues requests.")
             .choices(&["causal", "serial", "paced"]),
         P::new("replay.window", 24, "The most requests under way at once in a causal replay."),
         P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs."),
@@ -40,9 +40,11 @@ pub fn parameters() -> Vec<Parameter> {
             "2s",
             "The playing time that must arrive before playing begins or resumes.",
         ),
+        P::new("network.congestion", "cubic", "QUIC's congestion controller, at every node.")
+            .choices(&["cubic", "newreno", "bbr"]),
         P::optional(
             "network.capture",
-            "Live nodes whose datagrams go to pcap files: \"origin\", \"tracker\", \"controller\", \"edge:REGION\" or \"peer:USER\".",
+            "Nodes whose datagrams go to pcap files: \"origin\", \"tracker\", \"controller\", \"edge:REGION\" or \"peer:USER\".",
         ),
         P::optional(
             "network.guest",
@@ -62,7 +64,18 @@ pub enum ReplayOrder {
     Paced,
 }
 
-/// How to run a plan with real processes. Each field is the scenario key of its name.
+/// How a node paces what it sends.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum CongestionControl {
+    /// RFC 9438.
+    Cubic,
+    /// RFC 9002.
+    NewReno,
+    /// Version 1.
+    Bbr,
+}
+
+/// How to run a plan over QUIC. Each field is the scenario key of its name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LiveSettings {
@@ -77,6 +90,7 @@ pub struct LiveSettings {
     pub connections: Option<usize>,
     pub bit_rate: Rate,
     pub buffer: Span,
+    pub congestion: CongestionControl,
     pub capture: Vec<NodeId>,
     pub guest: Option<String>,
 }
@@ -87,6 +101,11 @@ impl LiveSettings {
             ("causal", ReplayOrder::Causal),
             ("serial", ReplayOrder::Serial),
             ("paced", ReplayOrder::Paced),
+        ];
+        let controllers = [
+            ("cubic", CongestionControl::Cubic),
+            ("newreno", CongestionControl::NewReno),
+            ("bbr", CongestionControl::Bbr),
         ];
         let digests = [("auto", None), ("direct", Some(false)), ("relayed", Some(true))];
         let if_set =
@@ -102,6 +121,7 @@ impl LiveSettings {
             connections: if_set("peer.connections", 100_000)?,
             bit_rate: settings.get("player.bit_rate")?,
             buffer: settings.span("player.buffer")?,
+            congestion: settings.choice("network.congestion", &controllers)?,
             capture: captured(settings, world)?,
             guest: settings.optional("network.guest")?,
         })

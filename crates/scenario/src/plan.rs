@@ -18,6 +18,8 @@ use crate::{LiveSettings, ReplayOrder, World, faults, links, regions};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
     Live,
+    /// The nodes of a live run, in one process and in virtual time.
+    Virtual,
     Sim,
 }
 
@@ -26,6 +28,7 @@ impl Engine {
     pub fn name(self) -> &'static str {
         match self {
             Self::Live => "live",
+            Self::Virtual => "virtual",
             Self::Sim => "sim",
         }
     }
@@ -122,7 +125,10 @@ impl Plan {
             None => Payload::Full,
         };
         Ok(Self {
-            engine: settings.choice("engine", &[("live", Engine::Live), ("sim", Engine::Sim)])?,
+            engine: settings.choice(
+                "engine",
+                &[("live", Engine::Live), ("virtual", Engine::Virtual), ("sim", Engine::Sim)],
+            )?,
             faults,
             rules,
             workload: workload.clone(),
@@ -247,6 +253,10 @@ fn peer_rules(
     let choice =
         settings.choice("choice", &[("nearest", PeerChoice::Nearest), ("any", PeerChoice::Any)])?;
     let digest_period = Some(settings.get("digest_period")?).filter(|period| *period > Span::ZERO);
+    let heartbeat: Option<Span> = settings.optional("heartbeat")?;
+    if heartbeat.is_some_and(|period| period < Span::from_secs(1)) {
+        return Err(settings.error("heartbeat", "is too short").cure("give at least \"1s\""));
+    }
     let rules = |policy: &EvictionPolicy| PeerRules {
         policy: policy.about().name.to_owned(),
         storage,
@@ -257,6 +267,7 @@ fn peer_rules(
         candidates,
         choice,
         digest_period,
+        heartbeat,
     };
     Ok(policies.peer.map(rules))
 }

@@ -27,12 +27,13 @@ pub fn run(
 ) -> Result<(), InputError> {
     let Plan { rules, workload, faults, .. } = plan;
     let mut simulation = Simulation::new(plan, RoleFactory::new(registry, rules)?, sink)?;
-    let mut timeline = Timeline::new(workload.posts(), faults, rules.slot, rules.digest_period());
+    let mut timeline = Timeline::new(workload.posts(), faults, rules.periods());
     let mut batch = Vec::with_capacity(BATCH);
     while let Some(event) = timeline.next().filter(|_| !monitor.is_stopped()) {
         match event {
             Event::Slot(start) => timeline.set_waiting(simulation.begin_slot(start)),
             Event::Digests(time, users) => simulation.exchange_digests(time, &users),
+            Event::Heartbeats(time) => simulation.send_heartbeats(time),
             Event::Faults(faults) => {
                 let row = timeline.next_row() as u32;
                 faults.iter().try_for_each(|fault| simulation.apply_fault(fault, row))?;

@@ -93,6 +93,15 @@ impl<'a, S: Sink> Simulation<'a, S> {
         }
     }
 
+    pub fn send_heartbeats(&mut self, now: Time) {
+        let rules = self.rules;
+        for user in (0..rules.homes.len() as u32).map(UserId) {
+            if self.paths.is_up(NodeId::Peer(user)) {
+                self.act_as_peer(user, |peer, out| peer.heartbeat(rules, now, out));
+            }
+        }
+    }
+
     /// Answers requests of one slot, in order.
     #[inline]
     pub fn answer(&mut self, requests: &[Request]) {
@@ -240,7 +249,7 @@ impl<'a, S: Sink> Simulation<'a, S> {
     fn deliver(&mut self, to: NodeId, notice: &Notice) {
         let rules = self.rules;
         match (to, notice) {
-            (NodeId::Tracker, Notice::Digest(digest)) => self.tracker.handle_digest(rules, digest),
+            (NodeId::Tracker, _) => self.tracker.handle_notice(rules, notice),
             (NodeId::Peer(user), Notice::Digest(digest)) => {
                 self.act_as_peer(user, |peer, out| peer.handle_digest(rules, digest, out))
             }

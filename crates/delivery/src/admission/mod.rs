@@ -73,6 +73,9 @@ impl Admission {
     /// Gives a video a weight above 0 for the rest of the slot. Returns the bytes that this puts
     /// under reservation: the whole budget for the slot's first weight, and none for a later one.
     pub fn reserve(&mut self, video: VideoId, weight: f64, now: Time) -> u64 {
+        if self.has_ended(now) {
+            return 0;
+        }
         self.advance(now);
         let newly_reserved = self.capacity.filter(|_| self.weights.is_empty());
         self.total_weight += weight - self.weights.insert(video, weight).unwrap_or(0.0);
@@ -100,6 +103,7 @@ impl Admission {
     pub fn admit(&mut self, video: VideoId, bytes: u64, now: Time) -> Option<Admitted> {
         match self.capacity {
             None => Some(Admitted::Spare),
+            Some(capacity) if self.has_ended(now) => self.admit_late(capacity, bytes, now),
             Some(capacity) => self.admit_within(capacity, video, bytes, now),
         }
     }
@@ -107,6 +111,9 @@ impl Admission {
     /// Charges a push to another edge, if the budget allows it.
     pub fn admit_push(&mut self, video: VideoId, bytes: u64, now: Time) -> Option<Admitted> {
         let Some(capacity) = self.capacity else { return Some(Admitted::Spare) };
+        if self.has_ended(now) {
+            return self.admit_late(capacity, bytes, now);
+        }
         self.advance(now);
         let admitted = self.decide(capacity, video, bytes, now)?;
         self.overload.lower_capacity(bytes);
@@ -115,6 +122,18 @@ impl Admission {
 
     pub fn forfeit(&mut self, now: Time) {
         self.budget.forfeit(now.slot(self.slot_length));
+    }
+
+    /// Whether the slot of this time is over, which only a paced run can see.
+    fn has_ended(&self, time: Time) -> bool {
+        time.slot(self.slot_length) < self.slot
+    }
+
+    /// That slot's reservations have lapsed, and only its budget is left.
+    fn admit_late(&mut self, capacity: u64, bytes: u64, time: Time) -> Option<Admitted> {
+        self.budget
+            .try_spend(bytes, capacity, time.slot(self.slot_length))
+            .then_some(Admitted::Spare)
     }
 
     fn admit_within(

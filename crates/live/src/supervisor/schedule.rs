@@ -1,4 +1,4 @@
-//! Which row waits for which, between two barriers.
+//! Which row waits for which, between two other events of a serial or causal replay.
 //!
 //! A row always waits for its user's previous one. In a causal replay it also waits for the earlier
 //! rows that decide where its video is, so that it finds what it would find in the sim.
@@ -65,14 +65,9 @@ impl Schedule {
         }
     }
 
-    /// The earliest row that waits for nothing.
-    pub fn ready(&self) -> Option<usize> {
-        self.ready.peek().map(|Reverse(row)| *row)
-    }
-
-    /// Takes the row that is [`Self::ready`].
-    pub fn begin(&mut self) {
-        self.ready.pop();
+    /// Takes the earliest row that waits for nothing.
+    pub fn take_ready(&mut self) -> Option<usize> {
+        self.ready.pop().map(|Reverse(row)| row)
     }
 
     pub fn reach(&mut self, row: usize, phase: Phase) {
@@ -123,8 +118,7 @@ impl<'a> Dependencies<'a> {
                 ReplayOrder::Serial => {
                     row.checked_sub(1).map(|row| (row, Phase::Settled)).into_iter().collect()
                 }
-                ReplayOrder::Causal => self.causes(row, &mut latest),
-                ReplayOrder::Paced => Vec::new(),
+                _ => self.causes(row, &mut latest),
             };
             schedule.add(row, needs.into_iter().chain(previous.map(|row| (row, Phase::Answered))));
         }

@@ -149,6 +149,11 @@ impl<P: Protocol> Node<P> {
         connected.ok_or(Error::Timeout)?.map(drop)
     }
 
+    /// Closes every connection with `peer` at once. What waits on them fails, and is never delivered later.
+    pub fn disconnect(&self, peer: PeerId) {
+        self.running.pool.disconnect(peer);
+    }
+
     /// How many datagrams have come on the open connections with `peer`. A rise is a sign of life.
     pub fn received_from(&self, peer: PeerId) -> u64 {
         self.running.pool.received_from(peer)

@@ -106,6 +106,8 @@ impl Pool {
         quic: Connection,
     ) -> Arc<Session> {
         let state = &mut *lock(&self.state);
+        // A dial may succeed after its requests have given it up.
+        let dialled = dialled.filter(|session| session.failure().is_none());
         let session =
             dialled.unwrap_or_else(|| state.insert(self.new_session(peer)).session.clone());
         session.establish(quic);
@@ -125,6 +127,13 @@ impl Pool {
 
     pub fn end(&self, session: &Session, error: Error) {
         lock(&self.state).end(session.id, error);
+    }
+
+    pub fn disconnect(&self, peer: PeerId) {
+        let state = &mut *lock(&self.state);
+        for id in state.by_peer.get(&peer).cloned().unwrap_or_default() {
+            state.end(id, Error::Closed);
+        }
     }
 
     pub fn on_goodbye(&self, session: &Session) {
@@ -257,13 +266,14 @@ fn linger(session: &Arc<Session>) {
 pub struct Deadline {
     timeout: Timeout,
     /// When it passes, if the remote sends nothing before.
-    pub at: Instant,
+    at: Instant,
+    is_renewed: bool,
 }
 
 impl Deadline {
     pub fn start(timeout: Timeout) -> Self {
         let (Timeout::After(wait) | Timeout::Silence(wait)) = timeout;
-        Self { timeout, at: runtime::deadline_after(wait) }
+        Self { timeout, at: runtime::deadline_after(wait), is_renewed: false }
     }
 }
 
@@ -284,11 +294,17 @@ impl Lease {
     /// dead: QUIC's back-off would keep it silent long after a partition has healed.
     pub async fn until<T>(
         &self,
-        Deadline { timeout, mut at }: Deadline,
+        Deadline { timeout, mut at, .. }: Deadline,
         work: impl Future<Output = Result<T, Error>>,
     ) -> Result<T, Error> {
         let mut work = pin!(work);
         let mut received = self.received;
+        if let Timeout::After(wait) = timeout
+            && self.session.quic().is_none()
+        {
+            runtime::timeout_at(at, self.session.connected()).await.ok_or(Error::Timeout)??;
+            at = runtime::deadline_after(wait);
+        }
         loop {
             if let Some(result) = runtime::timeout_at(at, &mut work).await {
                 return result;
@@ -311,15 +327,19 @@ impl Lease {
         }
     }
 
-    /// Whether a request that failed so should go again on a new connection: the remote was restarted,
-    /// or an earlier request has given the connection up while this one still has time.
-    pub fn may_retry(&self, error: &Error, deadline: Deadline) -> bool {
-        runtime::now() < deadline.at
-            && match error {
-                Error::Restarted => true,
-                Error::Timeout => self.session.received() == self.received,
-                _ => false,
+    /// The deadline with which a request that failed so goes again on a new connection: if the remote was
+    /// restarted, or an earlier request has given the connection up while this one still has time.
+    pub fn retry(&self, error: &Error, deadline: Deadline) -> Option<Deadline> {
+        let has_time = runtime::now() < deadline.at;
+        match error {
+            Error::Restarted if has_time && !deadline.is_renewed => {
+                Some(Deadline { is_renewed: true, ..Deadline::start(deadline.timeout) })
             }
+            Error::Timeout if has_time && self.session.received() == self.received => {
+                Some(deadline)
+            }
+            _ => None,
+        }
     }
 }
 

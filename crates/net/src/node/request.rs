@@ -37,15 +37,16 @@ impl Call {
     /// The reply. `again` starts the same call anew.
     pub async fn reply(
         mut self,
-        deadline: Deadline,
+        mut deadline: Deadline,
         again: impl Fn() -> Result<Self, Error>,
     ) -> Outcome {
         loop {
             let reply = async { (&mut self.reply).await.unwrap_or(Err(Error::Closed)) };
             match self.lease.until(deadline, reply).await {
-                Err(error) if self.lease.may_retry(&error, deadline) => self = again()?,
-                outcome => return outcome,
+                Ok(reply) => return Ok(reply),
+                Err(error) => deadline = self.lease.retry(&error, deadline).ok_or(error)?,
             }
+            self = again()?;
         }
     }
 }
@@ -61,7 +62,7 @@ pub async fn fetch(
     pool: &Arc<Pool>,
     from: Contact,
     request: &[u8],
-    deadline: Deadline,
+    mut deadline: Deadline,
 ) -> Result<(Vec<u8>, Body), Error> {
     loop {
         let lease = pool.lease(from)?;
@@ -75,8 +76,7 @@ pub async fn fetch(
             Ok(((header, size), stream)) => {
                 return Ok((header, Body { stream, size, received: 0, chunk: Vec::new(), lease }));
             }
-            Err(error) if lease.may_retry(&error, deadline) => {}
-            Err(error) => return Err(error),
+            Err(error) => deadline = lease.retry(&error, deadline).ok_or(error)?,
         }
     }
 }

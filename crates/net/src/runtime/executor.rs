@@ -16,6 +16,7 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
+use futures::FutureExt;
 use futures::channel::oneshot;
 use futures::future::LocalBoxFuture;
 use rand::{RngExt, SeedableRng};
@@ -160,6 +161,12 @@ impl Executor {
 /// It fails if `main` waits for something that can never happen. A panic outside any [`TaskGroup`]
 /// is passed on.
 pub fn run_virtual<T>(seed: u64, main: impl Future<Output = T>) -> io::Result<T> {
+    // Within a tokio task, its channels would count on tokio to wake them once their budget is spent.
+    let run = tokio::task::unconstrained(async { run_to_end(seed, main) });
+    run.now_or_never().expect("it awaits nothing")
+}
+
+fn run_to_end<T>(seed: u64, main: impl Future<Output = T>) -> io::Result<T> {
     let start = Instant::now();
     let ready = ReadyQueue::default();
     let signal = Signal::queued(MAIN, &ready);

@@ -178,6 +178,20 @@ fn a_fetch_that_timed_out_is_not_delivered_when_the_link_heals() {
 }
 
 #[test]
+fn a_timeout_is_missed_only_by_a_longer_round_trip_whether_or_not_a_handshake_is_needed() {
+    for (one_way, is_in_time) in [(499, true), (501, false)] {
+        virtually(async {
+            let world = World::delayed(one_way);
+            let [client, server] = [(); 2].map(|()| start(world.config()));
+            for _ in 0..3 {
+                let reply = client.call(server.contact(), &Call::WhoAmI, SECOND).await;
+                assert_eq!(reply.is_ok(), is_in_time);
+            }
+        });
+    }
+}
+
+#[test]
 fn a_panic_ends_its_group_and_no_other() {
     virtually(async {
         let message = Rc::new(RefCell::new(String::new()));

@@ -100,7 +100,7 @@ fn fidelity(summary: &Summary) -> Markup {
         }
     };
     let header = [
-        "live run",
+        "run",
         "processes",
         "memory",
         "datagrams",

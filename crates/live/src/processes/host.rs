@@ -13,16 +13,18 @@ use std::process::{Child, Command};
 
 use rustc_hash::FxHashMap;
 use serde::Serialize;
+use testbed_net::runtime;
 use tokio::io::{AsyncWriteExt, BufReader};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 
-use crate::limits;
-use crate::pipe::{self, Note, Order, ProcessId, Report, Setup};
-use crate::roster::Folder;
+use super::folder::{Folder, OwnedFolder, remove_abandoned_folders};
+use crate::control::{FromHost, FromProcess, ProcessConfig, ProcessId, ToHost};
+use crate::limits::{self, Limits};
+use crate::pipe;
 
 /// The argument of `node` that means a host.
-pub const ROLE: &str = "host";
+pub const HOST_ROLE: &str = "host";
 
 /// How much of a dead process's log is passed on.
 const LOG_TAIL: u64 = 64 << 10;
@@ -31,7 +33,7 @@ const LOG_TAIL: u64 = 64 << 10;
 const QUEUED_EVENTS: usize = 1024;
 
 enum Event {
-    Note(ProcessId, Note),
+    Message(ProcessId, FromProcess),
     Ended(ProcessId),
     Stop,
 }
@@ -41,107 +43,99 @@ struct Host {
     folder: Folder,
     children: FxHashMap<ProcessId, Child>,
     inputs: FxHashMap<ProcessId, mpsc::UnboundedSender<Vec<u8>>>,
-    /// The addresses of processes that were killed on order, and the sockets that keep them taken.
+    /// The addresses of processes that were killed on request, and the sockets that keep them taken.
     dying: FxHashMap<ProcessId, SocketAddr>,
     placeholders: FxHashMap<ProcessId, UdpSocket>,
-
     events: mpsc::Sender<Event>,
 }
 
-pub fn serve() -> io::Result<()> {
+pub fn serve_as_host() -> io::Result<()> {
     limits::raise();
-    let temporary = tempfile::Builder::new()
-        .prefix("testbed-")
-        .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
-        .tempdir()?;
+    remove_abandoned_folders(&std::env::temp_dir());
+    let temporary = OwnedFolder::create(&std::env::temp_dir())?;
     let (events, mut queue) = mpsc::channel(QUEUED_EVENTS);
     let mut host = Host {
         program: std::env::current_exe()?,
-        folder: Folder(temporary.path().into()),
+        folder: temporary.folder(),
         children: FxHashMap::default(),
         dying: FxHashMap::default(),
         placeholders: FxHashMap::default(),
         inputs: FxHashMap::default(),
         events: events.clone(),
     };
-    crate::runtime()?.block_on(async {
-        let mut orders = listen(&events)?;
+    runtime::run_live(async {
+        let mut messages = listen(&events)?;
         let mut out = BufWriter::new(io::stdout().lock());
-        let mut report = Some(Report::Opened(host.folder.0.clone()));
+        // Its first words are where its folder is.
+        out.write_all(&pipe::frame(&host.folder)?)?;
         loop {
-            report.iter().try_for_each(|report| out.write_all(&pipe::frame(report)?))?;
             if queue.is_empty() {
                 out.flush()?;
             }
-            report = tokio::select! {
-                order = orders.recv() => match order {
-                    // Once the supervisor has gone, thousands of orders may still wait.
-                    Some(order) if !orders.is_closed() => host.handle_orders(order)?,
+            let answer = tokio::select! {
+                message = messages.recv() => match message {
+                    // Once the supervisor has gone, thousands of messages may still wait.
+                    Some(message) if !messages.is_closed() => host.handle(message)?,
                     _ => return Ok(()),
                 },
                 event = queue.recv() => match event {
-                    Some(Event::Note(process, note)) => Some(Report::Note(process, note)),
-                    Some(Event::Ended(process)) => host.bury(process)?,
+                    Some(Event::Message(process, said)) => Some(FromHost::Process(process, said)),
+                    Some(Event::Ended(process)) => host.reap(process)?,
                     Some(Event::Stop) | None => return Ok(()),
                 },
             };
+            answer.iter().try_for_each(|answer| out.write_all(&pipe::frame(answer)?))?;
         }
-    })
+    })?
 }
 
-/// Turns signals into events, and standard input into orders.
-fn listen(events: &mpsc::Sender<Event>) -> io::Result<mpsc::UnboundedReceiver<Order>> {
+/// Turns signals into events, and standard input into messages.
+fn listen(events: &mpsc::Sender<Event>) -> io::Result<mpsc::UnboundedReceiver<ToHost>> {
     for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
-        let (mut signals, events) = (signal(kind)?, events.clone());
+        let mut signals = signal(kind)?;
+        let events = events.clone();
         tokio::spawn(async move {
             signals.recv().await;
             let _ = events.send(Event::Stop).await;
         });
     }
-    let (orders, received) = mpsc::unbounded_channel();
+    let (messages, received) = mpsc::unbounded_channel();
     std::thread::Builder::new().spawn(move || {
-        while let Ok(order) = pipe::read(&mut io::stdin().lock()) {
-            let _ = orders.send(order);
+        while let Ok(message) = pipe::read(&mut io::stdin().lock()) {
+            let _ = messages.send(message);
         }
     })?;
     Ok(received)
 }
 
 impl Host {
-    fn handle_orders(&mut self, order: Order) -> io::Result<Option<Report>> {
-        match order {
-            Order::Prepare(common, catalogue) => self.folder.prepare(&common, &catalogue)?,
-            Order::Spawn(process, setup) => self.spawn(process, &setup).map_err(|error| {
-                io::Error::new(error.kind(), format!("cannot start a {}: {error}", setup.role))
+    fn handle(&mut self, message: ToHost) -> io::Result<Option<FromHost>> {
+        match message {
+            ToHost::FindLimits => return Ok(Some(FromHost::Limits(Limits::find()))),
+            ToHost::Prepare(config, catalogue) => self.folder.prepare(&config, &catalogue)?,
+            ToHost::Spawn(process, config) => self.spawn(process, &config).map_err(|error| {
+                io::Error::new(error.kind(), format!("cannot start a {}: {error}", config.role))
             })?,
-            Order::Publish(entries) => self.folder.publish(entries)?,
-            Order::Prompt(process, prompt) => self.write(process, &prompt)?,
-            Order::Kill(process, address) => {
+            ToHost::Publish(entries) => self.folder.publish(entries)?,
+            ToHost::Forward(process, message) => self.write(process, &message)?,
+            ToHost::Kill(process, address) => {
                 self.dying.insert(process, address);
                 self.children.get_mut(&process).map(Child::kill).transpose()?;
             }
-            Order::Announce(news) => {
-                self.folder.announce(&news)?;
-                return Ok(Some(Report::Announced));
-            }
-            Order::MeasureMemory => {
+            ToHost::MeasureMemory => {
                 let ids = self.children.values().map(Child::id).chain([std::process::id()]);
-                return Ok(Some(Report::Memory(ids.map(limits::proportional_size).sum())));
+                return Ok(Some(FromHost::Memory(ids.map(limits::proportional_size).sum())));
             }
         }
         Ok(None)
     }
 
-    fn log(&self, process: ProcessId) -> PathBuf {
-        self.folder.0.join(format!("{process}.log"))
-    }
-
-    fn spawn(&mut self, process: ProcessId, setup: &Setup) -> io::Result<()> {
+    fn spawn(&mut self, process: ProcessId, config: &ProcessConfig) -> io::Result<()> {
         self.placeholders.remove(&process);
         let (ours, theirs) = UnixStream::pair()?;
-        let log = File::options().create(true).append(true).open(self.log(process))?;
+        let log = File::options().create(true).append(true).open(self.folder.log(process))?;
         let child = Command::new(&self.program)
-            .args(["node", &setup.role])
+            .args(["node", &config.role])
             // Each of sled's threads would otherwise get a heap of its own.
             .env("MALLOC_ARENA_MAX", "1")
             .stdin(OwnedFd::from(theirs))
@@ -162,12 +156,12 @@ impl Host {
         let events = self.events.clone();
         tokio::spawn(async move {
             let mut from = BufReader::with_capacity(512, from);
-            while let Ok(note) = pipe::receive(&mut from).await {
-                let _ = events.send(Event::Note(process, note)).await;
+            while let Ok(message) = pipe::receive(&mut from).await {
+                let _ = events.send(Event::Message(process, message)).await;
             }
             let _ = events.send(Event::Ended(process)).await;
         });
-        self.write(process, &(&self.folder, setup))
+        self.write(process, &(&self.folder, process, config))
     }
 
     fn write(&self, process: ProcessId, message: &impl Serialize) -> io::Result<()> {
@@ -177,19 +171,24 @@ impl Host {
     }
 
     /// Reaps a process whose pipe has been read to its end.
-    fn bury(&mut self, process: ProcessId) -> io::Result<Option<Report>> {
+    fn reap(&mut self, process: ProcessId) -> io::Result<Option<FromHost>> {
         let Some(mut child) = self.children.remove(&process) else { return Ok(None) };
         self.inputs.remove(&process);
         child.kill()?;
         let status = child.wait()?.to_string();
         if let Some(address) = self.dying.remove(&process) {
             self.placeholders.extend(UdpSocket::bind(address).map(|socket| (process, socket)));
-            return Ok(Some(Report::Killed));
+            return Ok(Some(FromHost::Killed(process)));
         }
-        let (mut file, mut tail) = (File::open(self.log(process))?, Vec::new());
+        let mut file = File::open(self.folder.log(process))?;
+        let mut tail = Vec::new();
         file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(LOG_TAIL)))?;
         file.read_to_end(&mut tail)?;
-        Ok(Some(Report::Died { process, status, log: String::from_utf8_lossy(&tail).into_owned() }))
+        Ok(Some(FromHost::Died {
+            process,
+            status,
+            log: String::from_utf8_lossy(&tail).into_owned(),
+        }))
     }
 }
 

@@ -3,22 +3,22 @@
 use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
 use testbed_model::{NodeId, Object, ObjectId, Request, ServerId, Time, UserId, Video, VideoId};
 
-use super::surroundings::Surroundings;
-use crate::protocol::{Call, Cue, Member, Want};
+use crate::protocol::{Call, Command, Member, Want};
+use crate::shared::Shared;
 
 use NodeId::{Controller, Edge, Origin, Peer, Tracker};
 
 /// The checks of the node `own`.
-pub struct Gate<'a> {
+pub struct Validator<'a> {
     pub own: NodeId,
-    pub world: &'a Surroundings,
+    pub shared: &'a Shared,
 }
 
-impl Gate<'_> {
+impl Validator<'_> {
     pub fn passes_call(&self, sender: Member, call: &Call) -> bool {
         let from = match (sender, call) {
-            (Member::Replayer(_), Call::Cue(to, cue)) => {
-                return *to == self.own && self.passes_cue(cue);
+            (Member::Replayer(_), Call::Command(to, command)) => {
+                return *to == self.own && self.passes_command(command);
             }
             (Member::Node(from), _) => from,
             _ => return false,
@@ -33,6 +33,9 @@ impl Gate<'_> {
                 Controller,
                 Call::Notice(Notice::Answered(request, _) | Notice::NewVideo(request)),
             ) => request.user == user && self.is_request(request),
+            (Peer(user), Tracker, Call::Notice(Notice::Heartbeat(sender, time))) => {
+                *sender == user && self.is_time(*time)
+            }
             (Controller, Edge(_), Call::Notice(Notice::Orders(orders))) => self.are_orders(orders),
             (Peer(_) | Edge(_), Tracker, Call::Locate(question)) => {
                 question.from == from
@@ -68,27 +71,31 @@ impl Gate<'_> {
     /// Only a peer's own edge passes on a video, and only from a server.
     pub fn passes_reply(&self, asked: NodeId, fetch: &Fetch, reply: &Reply) -> bool {
         let Reply::Filled { source, .. } = *reply else { return true };
-        self.world.rules().may_fill(asked, fetch)
+        self.shared.rules().may_fill(asked, fetch)
             && (source == Origin || matches!(source, Edge(edge) if self.has_edge(edge)))
     }
 
-    fn passes_cue(&self, cue: &Cue) -> bool {
-        match cue {
-            Cue::Row(request, mail) => {
-                self.own == Peer(request.user) && self.is_request(request) && self.is_mail(mail)
+    fn passes_command(&self, command: &Command) -> bool {
+        match command {
+            Command::Row(request, digests) => {
+                self.own == Peer(request.user)
+                    && self.is_request(request)
+                    && self.are_relayed(digests)
             }
-            Cue::Mail(mail) => matches!(self.own, Peer(_)) && self.is_mail(mail),
-            Cue::Slot(start) => self.own == Controller && self.is_time(*start),
-            Cue::Digests(time) => matches!(self.own, Peer(_)) && self.is_time(*time),
-            Cue::Resume { time, .. } => self.is_time(*time),
-            Cue::Connect => true,
+            Command::Relayed(digests) => matches!(self.own, Peer(_)) && self.are_relayed(digests),
+            Command::Slot(start) => self.own == Controller && self.is_time(*start),
+            Command::ExchangeDigests(time) | Command::Heartbeat(time) => {
+                matches!(self.own, Peer(_)) && self.is_time(*time)
+            }
+            Command::Resync { time, .. } => self.is_time(*time),
+            Command::Connect => true,
         }
     }
 
-    fn is_mail(&self, mail: &[Digest]) -> bool {
+    fn are_relayed(&self, digests: &[Digest]) -> bool {
         let is_from_peer =
             |digest: &Digest| matches!(digest.from, Peer(user) if self.has_user(user));
-        mail.iter().all(|digest| is_from_peer(digest) && self.is_digest(digest))
+        digests.iter().all(|digest| is_from_peer(digest) && self.is_digest(digest))
     }
 
     fn is_digest(&self, digest: &Digest) -> bool {
@@ -103,7 +110,7 @@ impl Gate<'_> {
             && self.is_video(&video)
             && parent.is_none_or(|parent| parent != user && self.has_user(parent))
             && self.is_moment(tree.born, tree.root.unwrap_or(0))
-            && tree.hops <= self.world.common.rows
+            && tree.hops <= self.shared.config.rows
     }
 
     fn are_orders(&self, orders: &EdgeOrders) -> bool {
@@ -127,28 +134,27 @@ impl Gate<'_> {
             && self.is_moment(fetch.time, fetch.row)
             && self.is_time(fetch.tree_born)
             && self.is_object(&fetch.object)
-            && !self.world.is_stale(fetch.time)
     }
 
     fn is_moment(&self, time: Time, row: u32) -> bool {
-        self.is_time(time) && row < self.world.common.rows
+        self.is_time(time) && row < self.shared.config.rows
     }
 
     fn is_time(&self, time: Time) -> bool {
-        let (first, last) = self.world.common.period;
+        let (first, last) = self.shared.config.period;
         (first..=last).contains(&time)
     }
 
     fn is_video(&self, video: &Video) -> bool {
-        self.world.catalogue.get(video.id.index()).is_some_and(|(listed, _)| listed == *video)
+        self.shared.catalogue.get(video.id.index()).is_some_and(|(listed, _)| listed == *video)
     }
 
     fn has_video(&self, video: VideoId) -> bool {
-        self.world.catalogue.has(video.index())
+        video.index() < self.shared.catalogue.count()
     }
 
     fn has_user(&self, user: UserId) -> bool {
-        user.index() < self.world.rules().homes.len()
+        user.index() < self.shared.rules().homes.len()
     }
 
     fn is_object(&self, object: &Object) -> bool {
@@ -160,6 +166,6 @@ impl Gate<'_> {
     }
 
     fn has_edge(&self, edge: ServerId) -> bool {
-        self.world.rules().edge.servers.contains(edge)
+        self.shared.rules().edge.servers.contains(edge)
     }
 }

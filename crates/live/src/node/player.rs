@@ -45,7 +45,8 @@ impl Player {
 
     /// Takes bytes that arrived this long after the request.
     pub fn receive(&mut self, bytes: u64, elapsed: Duration) {
-        let (now, had) = (elapsed.as_secs_f64(), self.received as f64 / self.bytes_a_second);
+        let now = elapsed.as_secs_f64();
+        let had = self.received as f64 / self.bytes_a_second;
         if let State::Playing { lag } = self.state
             && now - lag > had
         {

@@ -1,0 +1,106 @@
+//! Sends a role's notices. A node cannot know who is down or cut off, so it sends them all.
+
+use std::collections::btree_map::Entry;
+use std::rc::Rc;
+
+use futures::FutureExt;
+use futures::future::{LocalBoxFuture, join_all};
+use testbed_delivery::{Effect, Notice};
+use testbed_model::NodeId;
+use testbed_net::{Timeout, runtime};
+use testbed_scenario::ReplayOrder;
+
+use super::role::{Output, Role};
+use super::state::Node;
+use crate::content::Pieces;
+use crate::protocol::Call;
+
+/// Ends when a step's notices have been taken, with all that follows from them, or their receivers
+/// have stayed silent. In a serial replay it sends them one by one; otherwise they have left already.
+pub type Settled = LocalBoxFuture<'static, ()>;
+
+impl Node {
+    /// Lets the role take a step, in which it may store the object that `arrived`, and sends its
+    /// notices.
+    pub fn step<T>(
+        self: &Rc<Self>,
+        arrived: Option<Pieces>,
+        step: impl FnOnce(&mut Role, &mut Output) -> T,
+    ) -> (T, Settled) {
+        let (result, effects) = self.step_and_journal(arrived, step);
+        let node = self.clone();
+        let notices = self.address(effects).into_iter();
+        let calls = notices.map(move |(to, notice)| node.notify(to, &Call::Notice(notice)));
+        if self.order() != ReplayOrder::Serial {
+            return (result, join_all(calls).map(drop).boxed_local());
+        }
+        let in_turn = async {
+            for call in calls {
+                call.await;
+            }
+        };
+        (result, in_turn.boxed_local())
+    }
+
+    /// Counts the effects, and gives each notice its receiver.
+    fn address(&self, effects: Vec<Effect>) -> Vec<(NodeId, Notice)> {
+        let mut notices = Vec::new();
+        let traffic = &mut self.counters.borrow_mut().traffic;
+        for effect in effects {
+            match effect {
+                Effect::Send(to, notice) => {
+                    traffic.notice(to, &notice);
+                    notices.push((to, notice));
+                }
+                Effect::Broadcast(digest) => {
+                    let mut role = self.role.borrow_mut();
+                    let friends = role.peer().friends();
+                    traffic.broadcast(&digest, friends.len());
+                    let copy = |friend: &_| (NodeId::Peer(*friend), Notice::Digest(digest.clone()));
+                    notices.extend(friends.iter().map(copy));
+                }
+            }
+        }
+        notices
+    }
+
+    /// Sends a call now. The future waits for its answer, which says nothing.
+    ///
+    /// If the receiver shows no sign of life for a while, the future ends, so that a dead node does not
+    /// hold up a replay. The call stays on its way for longer, in case the link is only slow.
+    pub fn notify(self: &Rc<Self>, to: NodeId, call: &Call) -> impl Future<Output = ()> + use<> {
+        let timeouts = self.shared.config.timeouts;
+        let contact = self.contact(to);
+        let received = self.net.received_from(contact.id);
+        let node = self.clone();
+        let answer = self.net.call(contact, call, Timeout::Silence(timeouts.silence));
+        let mut answer =
+            Box::pin(answer.map(move |answer| _ = answer.map_err(|e| node.count_failure(to, &e))));
+        let node = self.clone();
+        async move {
+            if runtime::timeout(timeouts.notice, &mut answer).await.is_some() {
+                return;
+            }
+            if node.net.received_from(contact.id) != received {
+                return answer.await;
+            }
+            node.counters.borrow_mut().timeouts += 1;
+            *node.overdue.borrow_mut().entry(to).or_default() += 1;
+            runtime::spawn_local(async move {
+                answer.await;
+                if let Entry::Occupied(mut count) = node.overdue.borrow_mut().entry(to) {
+                    *count.get_mut() -= 1;
+                    if *count.get() == 0 {
+                        count.remove();
+                    }
+                }
+            });
+        }
+    }
+
+    /// Gives up the notices that nobody waits for. The trace's time is about to jump to a fault, long
+    /// before which they would have timed out.
+    pub fn abandon_overdue_notices(&self) {
+        self.overdue.borrow().keys().for_each(|to| self.net.disconnect(self.contact(*to).id));
+    }
+}

@@ -1,0 +1,231 @@
+//! What a node does with each request that it is allowed to take.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use futures::future::{join, join_all};
+use futures::{FutureExt, StreamExt};
+use testbed_delivery::{Digest, EdgeOrders, Notice};
+use testbed_model::log::{Record, RequestRecord, Sink};
+use testbed_model::{NodeId, Request};
+use testbed_net::{Inbox, Incoming, runtime};
+use testbed_scenario::ReplayOrder;
+
+use super::download::Download;
+use super::notify::Settled;
+use super::role::{Output, Role};
+use super::state::Node;
+use crate::protocol::{Answer, Call, Command, Member, Messages};
+
+/// Pushes that an edge fetches at once.
+const PARALLEL_PUSHES: usize = 8;
+
+/// Handshakes that a node has under way during start-up.
+const PARALLEL_DIALS: usize = 8;
+
+/// The nodes of a process.
+pub type Nodes = Rc<BTreeMap<NodeId, Rc<Node>>>;
+
+impl Node {
+    /// Tasks start in the order in which they are spawned, so a sender's notices keep theirs.
+    pub async fn serve(self: Rc<Self>, mut inbox: Inbox<Messages>, process: Nodes) {
+        while let Some(incoming) = inbox.next().await {
+            let (Incoming::Call { from, .. } | Incoming::Fetch { from, .. }) = &incoming;
+            let Some(sender) = self.shared.identify(*from) else { continue };
+            let node = match &incoming {
+                Incoming::Call { request: Call::Command(to, _), .. } => {
+                    process.get(to).unwrap_or(&self).clone()
+                }
+                _ => self.clone(),
+            };
+            match incoming {
+                Incoming::Call { request, reply, .. }
+                    if node.validator().passes_call(sender, &request) =>
+                {
+                    let busy = node.activity.begin();
+                    runtime::spawn_local(async move {
+                        reply.send(&node.answer(sender, request).await);
+                        drop(busy);
+                    });
+                }
+                Incoming::Fetch { request, reply, .. }
+                    if node.validator().passes_want(sender, &request) =>
+                {
+                    runtime::spawn_local(async move {
+                        if let Err(error) = node.upload(request, reply).await {
+                            tracing::debug!(to = ?sender, "an upload broke off: {error}");
+                        }
+                    });
+                }
+                _ => tracing::debug!(?sender, "a request is turned away"),
+            }
+        }
+    }
+
+    /// The long paths are boxed, so that the task of a digest stays small.
+    async fn answer(self: &Rc<Self>, sender: Member, call: Call) -> Answer {
+        match (sender, call) {
+            (_, Call::Notice(Notice::Orders(orders))) => {
+                Box::pin(self.handle_orders(&orders)).await
+            }
+            (_, Call::Notice(notice)) => self.handle_notice(notice).await,
+            (_, Call::Locate(question)) => {
+                let holders = self.role.borrow_mut().tracker().locate(self.rules(), &question);
+                return Answer::Holders(holders);
+            }
+            (_, Call::Holds(object)) => {
+                return Answer::Flag(self.role.borrow_mut().edge().holds(object));
+            }
+            (Member::Node(peer), Call::Settle) => {
+                let announced = self.fills.borrow_mut().remove(&peer);
+                join_all(announced).await;
+            }
+            (_, Call::Command(_, command)) => return Box::pin(self.handle_command(command)).await,
+            (_, call) => unreachable!("the validator passed {call:?}"),
+        }
+        Answer::Done
+    }
+
+    async fn handle_notice(self: &Rc<Self>, mut notice: Notice) {
+        let rules = self.rules();
+        // A report that arrives after its slot has ended counts in the present one: no placement policy
+        // sees time go back over a boundary.
+        if let Notice::Answered(Request { time, .. }, _) | Notice::Digest(Digest { time, .. }) =
+            &mut notice
+            && let Some(slot_start) = self.slot_start.get()
+        {
+            *time = slot_start.max(*time);
+        }
+        let ((), settled) = self.step(None, |role, out| match (role, &notice) {
+            (Role::Peer(peer), Notice::Digest(digest)) => peer.handle_digest(rules, digest, out),
+            (Role::Tracker(tracker), _) => tracker.handle_notice(rules, &notice),
+            (other, _) => other.controller().handle_notice(rules, &notice, out),
+        });
+        settled.await;
+    }
+
+    async fn handle_orders(self: &Rc<Self>, orders: &EdgeOrders) {
+        let rules = self.rules();
+        let is_serial = self.order() == ReplayOrder::Serial;
+        let (searches, settled) =
+            self.step(None, |role, out| role.edge().handle_orders(rules, orders, out));
+        let downloads = futures::stream::iter(searches).map(|search| self.download(search));
+        let mut downloads = downloads.buffered(if is_serial { 1 } else { PARALLEL_PUSHES });
+        let mut unsettled = vec![settled];
+        loop {
+            if is_serial {
+                join_all(unsettled.drain(..)).await;
+            }
+            let Some(Download { search, pieces, .. }) = downloads.next().await else { break };
+            unsettled.push(
+                self.step(pieces, |role, out| role.edge().finish_push(rules, &search, out)).1,
+            );
+        }
+        join_all(unsettled).await;
+    }
+
+    async fn handle_command(self: &Rc<Self>, command: Command) -> Answer {
+        let rules = self.rules();
+        let (answer, settled) = match command {
+            Command::Row(request, relayed) => {
+                self.take_relayed(&relayed);
+                self.watch(&request).await
+            }
+            Command::Relayed(relayed) => {
+                self.take_relayed(&relayed);
+                return Answer::Done;
+            }
+            Command::Slot(start) => {
+                self.slot_start.set(Some(start));
+                self.step(None, |role, out| {
+                    Answer::Flag(role.controller().begin_slot(rules, start, out))
+                })
+            }
+            Command::ExchangeDigests(time) => self.step(None, |role, out| {
+                role.peer().exchange_digests(time, out);
+                self.relay_broadcast(role, out)
+            }),
+            Command::Heartbeat(time) => self.step(None, |role, out| {
+                role.peer().heartbeat(rules, time, out);
+                Answer::Done
+            }),
+            Command::Resync { time, friends } => self.step(None, |role, out| {
+                match role {
+                    Role::Peer(peer) => peer.resync(rules, time, friends, out),
+                    Role::Edge(edge) => edge.resync(rules, time, out),
+                    _ => {}
+                }
+                Answer::Done
+            }),
+            Command::Connect => {
+                self.connect().await;
+                return Answer::Done;
+            }
+        };
+        match self.order() {
+            ReplayOrder::Paced => self.in_background(settled),
+            ReplayOrder::Serial | ReplayOrder::Causal => settled.await,
+        }
+        answer
+    }
+
+    fn take_relayed(&self, digests: &[Digest]) {
+        self.step_quietly(|role, out| {
+            digests.iter().for_each(|digest| role.peer().handle_digest(self.rules(), digest, out));
+        });
+    }
+
+    /// Gets the video for the peer's user, and logs the row as soon as it is here.
+    async fn watch(self: &Rc<Self>, request: &Request) -> (Answer, Settled) {
+        let rules = self.rules();
+        self.step(None, |role, out| role.peer().publish(rules, request, out)).1.await;
+        let search = self.role.borrow_mut().peer().begin(rules, request);
+        let Download { search, pieces, timing, filled } = self.download(search).await;
+        let edge = rules.edge.servers.serving(rules.region(self.id), search.fetch().object.id());
+        // Only a replay that orders its rows needs to know when the edge has announced its copy.
+        let edge = edge.filter(|_| filled && self.order() != ReplayOrder::Paced);
+        let mut announced = edge.map(|edge| self.notify(NodeId::Edge(edge), &Call::Settle));
+        join_all(announced.take_if(|_| self.order() == ReplayOrder::Serial)).await;
+        let (answer, settled) = self.step(pieces, |role, out| {
+            let record = role.peer().finish(rules, request, &search, out);
+            out.record(&Record::Request(RequestRecord { timing, ..record }));
+            self.relay_broadcast(role, out)
+        });
+        (answer, join(settled, join_all(announced)).map(drop).boxed_local())
+    }
+
+    /// Where digests are relayed, takes the step's own out for the replayer. It is counted as if it
+    /// went to each friend directly.
+    fn relay_broadcast(&self, role: &mut Role, out: &mut Output) -> Answer {
+        let relayed = self.shared.config.relays_digests.then(|| out.take_broadcast());
+        let Some(digest) = relayed.flatten() else { return Answer::Done };
+        let friends = role.peer().friends().to_vec();
+        self.counters.borrow_mut().traffic.broadcast(&digest, friends.len());
+        Answer::Relay(digest, friends)
+    }
+
+    /// Of two friends or two edges, the later dials.
+    async fn connect(&self) {
+        let rules = self.rules();
+        let mut others = vec![NodeId::Origin];
+        let reports = rules.edge.controlled || rules.edge.first_copy.is_some();
+        others.extend(reports.then_some(NodeId::Controller));
+        let asks_for_peers = rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some());
+        others
+            .extend((asks_for_peers || rules.edge.servers.count() > 1).then_some(NodeId::Tracker));
+        match &*self.role.borrow() {
+            Role::Peer(peer) => {
+                others
+                    .extend(rules.edge.servers.in_region(rules.region(self.id)).map(NodeId::Edge));
+                others.extend(peer.friends().iter().copied().map(NodeId::Peer));
+            }
+            Role::Edge(_) => {}
+            _ => return,
+        }
+        let dial =
+            |other| self.net.connect(self.contact(other), self.shared.config.timeouts.silence);
+        let dials = futures::stream::iter(others.into_iter().filter(|other| *other < self.id));
+        // A connection that fails now is dialled again when it is needed.
+        dials.map(dial).buffer_unordered(PARALLEL_DIALS).count().await;
+    }
+}

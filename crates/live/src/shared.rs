@@ -1,0 +1,73 @@
+//! What every node of a run is given in advance. `docs/reference/live.md` lists it for users.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use testbed_delivery::Rules;
+use testbed_model::{Time, Video};
+use testbed_net::{Contact, PeerId};
+use testbed_scenario::{LiveSettings, Payload};
+
+use crate::content::Hash;
+use crate::protocol::Member;
+use crate::roster::Roster;
+use crate::table::Table;
+
+/// A video with the hash that its site publishes.
+pub type Listing = (Video, Hash);
+
+/// The settings of a run. They say nothing of its faults, or of what users will do.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct RunConfig {
+    pub rules: Rules,
+    pub live: LiveSettings,
+    pub payload: Payload,
+    pub timeouts: Timeouts,
+    /// The bounds of what a message may claim. Roles never see them.
+    pub rows: u32,
+    pub period: (Time, Time),
+    /// Whether the replayers carry digests between friends.
+    pub relays_digests: bool,
+    pub largest_message: usize,
+}
+
+/// How long a node waits. None of them depends on what has happened to the other end.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Timeouts {
+    /// For the next word from a source that has another behind it: `network.deadline`.
+    pub deadline: Duration,
+    /// The silence after which the origin, or the receiver of a notice, is taken for unreachable.
+    pub silence: Duration,
+    /// The silence after which a replay goes on without a notice, which stays on its way.
+    pub notice: Duration,
+    /// For a row or a slot, with all that follows from it. Beyond this, the run hangs.
+    pub command: Duration,
+}
+
+pub struct Shared {
+    pub config: RunConfig,
+    /// By id.
+    pub catalogue: Table<Listing>,
+    /// Set once every member has its address.
+    pub roster: OnceLock<Roster>,
+}
+
+impl Shared {
+    pub fn new(config: RunConfig, catalogue: Table<Listing>) -> Self {
+        Self { config, catalogue, roster: OnceLock::new() }
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.config.rules
+    }
+
+    pub fn contact(&self, member: Member) -> Contact {
+        let contact = self.roster.get().and_then(|roster| roster.contact(member));
+        contact.unwrap_or_else(|| panic!("{member:?} is not in the roster"))
+    }
+
+    pub fn identify(&self, id: PeerId) -> Option<Member> {
+        self.roster.get()?.identify(id)
+    }
+}

@@ -1,0 +1,65 @@
+//! A run from start to end.
+
+use testbed_model::log::{Fidelity, Record, Sink};
+use testbed_net::runtime;
+use testbed_scenario::{Monitor, Plan, ReplayOrder};
+
+use super::cluster::Cluster;
+use super::deployment::Deployment;
+use super::log::Log;
+use super::{bootstrap, fidelity, ordered, paced};
+use crate::control::{HostEvents, Hosts};
+use crate::error::Error;
+use crate::layout::Layout;
+use crate::options::Options;
+
+pub struct Run<'a> {
+    pub plan: &'a Plan,
+    pub options: &'a Options,
+    pub monitor: &'a Monitor,
+}
+
+impl Run<'_> {
+    pub async fn supervise(
+        self,
+        hosts: &dyn Hosts,
+        events: HostEvents,
+        sink: &mut dyn Sink,
+    ) -> Result<Fidelity, Error> {
+        let Self { plan, options, monitor } = self;
+        let layout = Layout::new(plan, hosts.addresses().len());
+        let cluster = Cluster::new(plan, options, &layout, hosts, Log::new(sink, monitor));
+        let stopped = async {
+            while !monitor.is_stopped() {
+                runtime::wake_periodically().await;
+            }
+        };
+        let result = tokio::select! {
+            biased;
+            () = stopped => Err(Error::Interrupted),
+            error = cluster.dispatch(events) => Err(error),
+            result = replay(&cluster) => result,
+        };
+        // Whatever stops the supervisor may have reached a node first.
+        result.map_err(|error| if monitor.is_stopped() { Error::Interrupted } else { error })
+    }
+}
+
+async fn replay(cluster: &Cluster<'_>) -> Result<Fidelity, Error> {
+    let Cluster { plan, options, layout, log, .. } = cluster;
+    let deployment = Deployment::new(cluster)?;
+    bootstrap::start(&deployment).await?;
+    match plan.live.order {
+        ReplayOrder::Serial | ReplayOrder::Causal => ordered::replay(&deployment).await?,
+        ReplayOrder::Paced => paced::replay(&deployment).await?,
+    }
+    cluster.drain().await?;
+    cluster.measure_memory().await?;
+    let counters = cluster.stop_all().await?;
+    counters.traffic.records().for_each(|record| log.record(&Record::Control(record)));
+    Ok(Fidelity {
+        processes: layout.real_processes(plan),
+        memory_bytes: cluster.most_memory(),
+        ..fidelity::judge(plan, options, &counters)
+    })
+}
