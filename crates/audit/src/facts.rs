@@ -34,6 +34,9 @@ pub struct Facts {
     pub edge_upload: Vec<Option<u64>>,
     /// When each region was cut off, and when it healed if it did.
     pub partitions: Vec<(RegionId, Time, Option<Time>)>,
+    /// Whether some link loses everything at some time, so that a request may fail in any engine.
+    #[serde(default)]
+    pub total_loss: bool,
     /// Only for live and virtual runs.
     pub links: Option<Links>,
 }

@@ -78,7 +78,8 @@ impl<'a> Requests<'a> {
             report(Rule::Source, "puts a node in a region that is not its own".to_owned());
         }
         let Some((source, from)) = request.source else {
-            let excused = self.facts.links.as_ref().is_some_and(|links| links.unreliable);
+            let excused = self.facts.total_loss
+                || self.facts.links.as_ref().is_some_and(|links| links.unreliable);
             if !excused && !self.facts.may_be_cut(region, self.facts.origin, time) {
                 report(Rule::Answered, "failed, though the origin could be reached".to_owned());
             }

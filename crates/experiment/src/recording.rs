@@ -5,7 +5,7 @@ use testbed_delivery::Change;
 use testbed_model::InputError;
 use testbed_model::log::Sink;
 use testbed_report::{DetailCollector, LogWriter, RunSummary, Watch};
-use testbed_scenario::{Monitor, Plan, Scenario};
+use testbed_scenario::{Monitor, Plan, ReplayOrder, Scenario};
 
 use crate::engine::{self, Context, Unfinished, payload_bytes};
 use crate::folder::Folder;
@@ -101,9 +101,14 @@ fn facts(plan: &Plan) -> Facts {
             network: (*rules.network).clone(),
             payload: payload_bytes(plan),
             unreliable,
-            paced: plan.live.order == testbed_scenario::ReplayOrder::Paced,
+            paced: plan.live.order == ReplayOrder::Paced,
         }
     };
+    let losses = rules.network.routes.iter().map(|route| route.loss);
+    let added_losses = plan.faults.iter().filter_map(|fault| match fault.change {
+        Change::Degrade(worse) => Some(worse.loss),
+        _ => None,
+    });
     Facts {
         trace: Fingerprint::of(&plan.workload),
         regions: rules.geography.regions().to_vec(),
@@ -115,6 +120,7 @@ fn facts(plan: &Plan) -> Facts {
         edge_storage: rules.edge.storage.clone(),
         edge_upload: rules.edge.upload.clone(),
         partitions,
+        total_loss: losses.chain(added_losses).any(|loss| loss.0 >= 1.0),
         links: engine::emulates_links(plan.engine).then(links),
     }
 }
