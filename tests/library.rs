@@ -197,9 +197,11 @@ fn bad_input_names_its_place_and_its_cure() {
 
 #[test]
 fn a_runs_warning_is_returned_once() {
-    assert_eq!(tiny().run().unwrap().warnings(), [""; 0]);
-    let warnings = tiny().set("warmup", "30d").run().unwrap().warnings();
-    assert!(matches!(&warnings[..], [only] if only.contains("warm-up")), "{warnings:?}");
+    for (warmup, expected) in [("0s", 0), ("30d", 1)] {
+        let warnings = tiny().set("warmup", warmup).run().unwrap().warnings();
+        let found = warnings.iter().filter(|warning| warning.contains("nothing is measured"));
+        assert_eq!(found.count(), expected, "{warnings:?}");
+    }
 }
 
 #[test]

@@ -70,7 +70,9 @@ pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputEr
         );
     }
     workload.provenance.notes.iter().for_each(|note| line("note", note.clone()));
-    plan.warnings.iter().for_each(|warning| line("warning", warning.clone()));
+    for warning in workload.provenance.warnings.iter().chain(&plan.warnings) {
+        line("warning", warning.clone());
+    }
     Ok(text)
 }
 

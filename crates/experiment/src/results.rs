@@ -43,21 +43,9 @@ impl Results {
         self.stopped
     }
 
-    /// What to check before trusting the figures: the warnings of the input, then those of the
-    /// runs, each once.
+    /// What to check before trusting the figures: the warnings under the table, all of them.
     pub fn warnings(&self) -> Vec<String> {
-        let of_runs = self.summary.runs.iter().flat_map(|run| {
-            let distorted = run.fidelity.as_ref().and_then(|fidelity| fidelity.distorted.as_ref());
-            let distorted = distorted.map(|why| format!("timings are distorted: {why}"));
-            run.warnings.iter().cloned().chain(distorted)
-        });
-        let mut warnings = self.summary.warnings.clone();
-        for warning in of_runs {
-            if !warnings.contains(&warning) {
-                warnings.push(warning);
-            }
-        }
-        warnings
+        testbed_report::warnings(&self.summary)
     }
 }
 
