@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
-use testbed_reproduce::{Study, Trace, paper_names, reproduce};
+use testbed_reproduce::{Options, Trace, paper_names, reproduce};
 
 use crate::{Failure, Registry, print};
 
@@ -38,15 +38,14 @@ pub struct Args {
 
 pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     let Args { paper, trace, graph, places, regions, seeds, assignments, json } = args;
-    let study = Study {
+    let options = Options {
         registry,
-        bundled: |name| testbed_experiment::bundled::text(name).ok(),
         paper: paper.as_deref(),
         trace: trace.map(|file| Trace { file, graph, places, regions }),
         assignments: &assignments,
         seeds,
     };
-    let findings = reproduce(&study, |paper| {
+    let findings = reproduce(&options, |paper| {
         if std::io::stderr().is_terminal() {
             eprintln!("finished {paper}");
         }

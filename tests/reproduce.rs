@@ -27,35 +27,128 @@ fn sets<'a>(settings: &[&'a str]) -> Vec<&'a str> {
     settings.iter().flat_map(|setting| ["--set", setting]).collect()
 }
 
-#[test]
-fn every_paper_judges_its_claims_on_a_small_workload() {
-    let small = [
-        "workload.users=200",
-        "workload.videos=300",
-        "workload.posts=1500",
-        "workload.duration=2d",
-    ];
-    for (paper, settings, claims) in [
-        ("psar", &small[..], 17),
-        ("geocascade", &small, 8),
-        ("buzztraq", &["workload.users=300", "workload.videos=10"], 5),
-        ("prefetcher", &small, 6),
-        ("events", &["workload.users=2000", "workload.posts=1500"], 5),
-    ] {
-        let found = findings(&Sandbox::new(), &[vec![paper], sets(settings)].concat());
-        let section = &found["papers"][0];
-        assert_eq!(
-            section["workload"]["users"].as_u64(),
-            settings[0][15..].parse().ok(),
-            "{paper}"
-        );
-        let found = section["claims"].as_array().unwrap();
-        assert_eq!(found.len(), claims, "{paper}");
-        assert!(found[0]["verdict"].is_string(), "{paper}: {}", found[0]);
-        for claim in found {
-            assert_ne!(claim["verdict"].is_string(), claim["untested"].is_string(), "{claim}");
+fn row<'a>(rows: &'a Value, id: &str) -> &'a Value {
+    let found = rows.as_array().unwrap().iter().find(|row| row["id"] == id);
+    found.unwrap_or_else(|| panic!("no `{id}` in {rows}"))
+}
+
+const SMALL: [&str; 4] =
+    ["workload.users=200", "workload.videos=300", "workload.posts=1500", "workload.duration=2d"];
+
+/// One paper's section, whose claims start with the first release's, in its order.
+fn section(paper: &str, settings: &[&str], released_ids: &str) -> Value {
+    let section =
+        findings(&Sandbox::new(), &[vec![paper], sets(settings)].concat())["papers"][0].take();
+    let claims = section["claims"].as_array().unwrap();
+    let ids: Vec<&str> = claims.iter().map(|claim| claim["id"].as_str().unwrap()).collect();
+    assert!(ids.starts_with(&released_ids.split_whitespace().collect::<Vec<_>>()), "{ids:?}");
+    assert!(claims[0]["verdict"].is_string(), "{}", claims[0]);
+    for claim in claims {
+        assert_ne!(claim["verdict"].is_string(), claim["untested"].is_string(), "{claim}");
+        let fails = |id: &Value| {
+            let verdict = &row(&section["checks"], id.as_str().unwrap())["verdict"];
+            verdict != "matches" && verdict != "has work"
+        };
+        if claim["verdict"].is_string() && claim["scale"] != "level" {
+            let unsound = claim["rests_on"].as_array().unwrap().iter().any(fails);
+            assert_eq!(claim["verdict"] == "not comparable", unsound, "{claim}");
         }
     }
+    section
+}
+
+const PSAR_CLAIMS: &str = "local_download_relative local_download_points local_download_random \
+    local_download_pull capacity server_distance unpopular two_hops local_hit_lru_relative \
+    local_hit_lru_points local_hit_lfu_relative local_hit_lfu_points lru_like_lfu peer_distance \
+    local_edges local_peers audience_index";
+
+#[test]
+fn psar_is_not_comparable_where_every_peers_download_is_local() {
+    let settings = [&SMALL[..], &["peer.reach=region", "workload.locality=1"]].concat();
+    let regions = "region=[{name='Beijing',lat=40,lon=116}]";
+    let section = section("psar", &[&settings[..], &[regions]].concat(), PSAR_CLAIMS);
+    assert_eq!(
+        (&section["workload"]["users"], &section["workload"]["unsampled"]),
+        (&200.into(), &true.into())
+    );
+    // With one region it is 100%, which is above the paper's 28.5% and no match for it.
+    let level = row(&section["checks"], "local_peers");
+    assert_eq!((&level["ours"], &level["verdict"]), (&100.0.into(), &"far off".into()));
+    for id in ["local_peers", "local_download_points", "local_hit_lru_points"] {
+        assert_eq!(row(&section["claims"], id)["verdict"], "not comparable", "{id}");
+    }
+}
+
+#[test]
+fn psars_gain_is_all_the_first_copys_where_each_video_has_one_row() {
+    // Every download is then a first one by the importer: never local without a first copy, and
+    // always with one at home. Nothing is left for a slot's step to gain.
+    let one_row = ["workload.users=200", "workload.videos=400", "workload.posts=400"];
+    let sample = ["workload.reshares=0", "workload.sample_videos=100", "regions=china-provinces"];
+    let section = section("psar", &[one_row, sample].concat(), PSAR_CLAIMS);
+    assert_eq!(section["workload"]["rows"], 100);
+    let ours = |id| row(&section["comparisons"], id)["ours"].as_f64().unwrap();
+    let level = row(&section["checks"], "local_edges")["ours"].as_f64().unwrap();
+    assert!(level > 10.0 && (ours("gain_first_copy") - level).abs() < 1e-9, "{level}");
+    assert!((ours("popularity_home") - (level - 100.0)).abs() < 1e-9);
+    assert_eq!([ours("gain_step"), ours("popularity_friends")], [0.0; 2]);
+    assert_eq!(row(&section["checks"], "repeats")["verdict"], "nothing to decide");
+    assert_eq!(row(&section["claims"], "lru_like_lfu")["reasons"][0], "peers hardly evict");
+}
+
+#[test]
+fn geocascade_checks_the_posts_a_video() {
+    let claims = "geosocial_lru geosocial_lfu geosocial_mixed geosocial_small_caches \
+        geocascade_lru geocascade_lfu geocascade_mixed geocascade_small_caches";
+    let section = section("geocascade", &[&SMALL[..3], &["workload.videos=250"]].concat(), claims);
+    let level = row(&section["checks"], "posts_a_video");
+    assert_eq!((&level["ours"], &level["verdict"]), (&6.0.into(), &"far off".into()));
+}
+
+#[test]
+fn buzztraq_checks_the_mean_degree() {
+    let claims = "cost last_cost_0.1 last_cost_0.5 last_cost_0.9 falls";
+    let section = section("buzztraq", &["workload.users=300", "workload.videos=10"], claims);
+    assert_eq!(row(&section["checks"], "mean_degree")["verdict"], "matches");
+}
+
+#[test]
+fn the_prefetchers_evictions_are_not_comparable_in_caches_that_never_fill() {
+    let claims =
+        "lfu_over_lru lru_over_size threshold_48h threshold_unlimited middling_y over_pull";
+    let section =
+        section("prefetcher", &[&SMALL[..], &["edge.storage=unlimited"]].concat(), claims);
+    assert_eq!(row(&section["claims"], "lfu_over_lru")["reasons"][0], "edges hardly evict");
+}
+
+#[test]
+fn the_event_paper_is_tested_under_both_delays_unless_one_is_set() {
+    let claims = "lru_wins event_wins_small five_servers fifteen_servers top_removed";
+    let small = ["workload.users=500", "workload.posts=600"];
+    let both = section("events", &small, claims);
+    let minutes = [&small[..], &["workload.delay=exponential-9min"]].concat();
+    let minutes = section("events", &minutes, claims);
+    assert_eq!(minutes["claims"].as_array().unwrap().len(), 5);
+    let hits = |section: &Value, id| row(&section["claims"], id)["compared"].clone();
+    assert_eq!(hits(&both, "lru_wins_minutes"), hits(&minutes, "lru_wins"));
+    assert_ne!(hits(&both, "lru_wins_minutes"), hits(&both, "lru_wins"));
+}
+
+#[test]
+fn the_event_paper_measures_neither_the_first_two_days_nor_the_last_two() {
+    // On days 1, 3, 4 and 6 someone views a video, and only that of day 3 was posted before.
+    let sandbox = Sandbox::new();
+    let region = |n| format!("[[region]]\nname = 'r{n}'\nlat = 0\nlon = {}\n", 10 * n);
+    sandbox.write("regions.toml", (0..15).map(region).collect::<String>());
+    let mut rows: Vec<_> = (0..15).map(|n| format!("0,u{n},a,import,,r{n}")).collect();
+    for (day, video) in [(1, "b"), (3, "a"), (4, "c"), (6, "d")] {
+        rows.push(format!("{},u0,{video},view,u1,r0", day * 86_400));
+    }
+    rows.push(format!("{},u1,e,import,,r1", 7 * 86_400));
+    sandbox.write("t.csv", format!("time,user,video,action,parent,region\n{}\n", rows.join("\n")));
+    let args = ["events", "--trace", "t.csv", "--regions", "regions.toml"];
+    let found = findings(&sandbox, &[&args[..], &sets(&["workload.view_probability=0"])].concat());
+    assert_eq!(row(&found["papers"][0]["claims"], "lru_wins")["compared"][0], 0.5);
 }
 
 /// A westerner whose three friends live in the east posts a video, and two of them re-share it.
@@ -82,13 +175,22 @@ fn buzztraqs_cost_on_a_trace_is_that_worked_out_by_hand() {
     let sandbox = trace();
     let claims = &findings(&sandbox, &args)["papers"][0]["claims"];
     assert!((claims[0]["ours"].as_f64().unwrap() - 22.0 / 60.0).abs() < 1e-12, "{claims}");
-    assert_eq!((&claims[0]["verdict"], &claims[1]["verdict"]), (&"holds".into(), &Value::Null));
+    // Four users are no stand-in for the paper's graph.
+    let verdicts = (&claims[0]["verdict"], &claims[1]["verdict"]);
+    assert_eq!(verdicts, (&"not comparable".into(), &Value::Null));
 
     let table = sandbox.succeed(&[&["reproduce"], &args[..]].concat());
-    for phrase in
-        ["the trace `posts.csv`", "0.367× [0.367, 0.367]", "The trace is the same for every seed"]
-    {
-        assert!(table.contains(phrase), "no `{phrase}` in: {table}");
+    let mut rest = table.as_str();
+    for phrase in [
+        "the trace `posts.csv`",
+        "1.50 [1.50, 1.50]",
+        "far off",
+        "0.367× [0.367, 0.367]",
+        "not comparable: the graph's mean degree is far off",
+        "The trace is the same for every seed",
+    ] {
+        rest =
+            rest.split_once(phrase).unwrap_or_else(|| panic!("no `{phrase}` next in: {table}")).1;
     }
 }
 

@@ -18,10 +18,10 @@ pub struct SharedWorkload {
 }
 
 impl SharedWorkload {
-    /// Reads or generates the workload of an experiment that has no list.
+    /// Reads or generates the workload of an experiment; if it has lists, of their first values.
     pub fn new(experiment: &Experiment, seed: u64) -> Result<Self, InputError> {
         let scenario = experiment.scenario()?;
-        Ok(Self { world: scenario.world(only_variant(&scenario)?, seed)? })
+        Ok(Self { world: scenario.world(&scenario.variants()[0], seed)? })
     }
 
     /// The workload and its regions.
@@ -35,7 +35,8 @@ impl SharedWorkload {
         scenario.plan(only_variant(&scenario)?, &self.world)
     }
 
-    /// Runs `experiment` on this workload in place of its own, and gives its log to `sink`.
+    /// Runs `experiment`, which must have no list, on this workload in place of its own. Its log
+    /// goes to `sink`.
     pub fn run(&self, experiment: &Experiment, sink: &mut dyn Sink) -> Result<Metrics, Error> {
         let scenario = experiment.scenario()?;
         let plan = scenario.plan(only_variant(&scenario)?, &self.world)?;

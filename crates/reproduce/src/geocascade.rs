@@ -1,13 +1,18 @@
 //! Geocascade's claims (Scellato et al., 2011, Figs. 10 to 13). Its metric is a cache's hits over
-//! those of an unbounded one.
+//! those of an unbounded one. Its text gives no level of that, so the stand-in is checked by the
+//! measurements of sections 3 and 4, from which the weights take their information.
 
-use testbed_model::InputError;
+use testbed_experiment::Error;
+use testbed_model::propagation::{BETA_KM, node_locality};
+use testbed_model::{Action, Span, UserId};
+use testbed_scenario::World;
+use testbed_workload::analysis;
 
-use crate::Paper;
-use crate::claim::Expect::{AtLeast, Higher};
-use crate::claim::Scale::{Percent, Points};
-use crate::claim::{Claim, Reading};
-use crate::lab::{Lab, each};
+use crate::claim::Expect::{AtLeast, Higher, Near};
+use crate::claim::Scale::{Level, Number, Percent, Points};
+use crate::claim::{Claim, Sample};
+use crate::runner::{friendships, in_parallel, metric};
+use crate::setup::{Paper, Setup};
 
 pub const PAPER: Paper = Paper {
     name: "geocascade",
@@ -31,45 +36,92 @@ const BASES: [(&str, &str); 3] = [("lru", "Fig. 11"), ("lfu", "Fig. 12"), ("mixe
 /// Each weight with its largest gain over each base, in percent.
 const WEIGHTS: [(&str, [f64; 3]); 2] =
     [("geosocial", [55.0, 50.0, 50.0]), ("geocascade", [70.0, 70.0, 65.0])];
+const CHECKS: [&str; 5] =
+    ["edge_evictions", "posts_a_video", "local_users", "geodiversity", "georange"];
 
-fn measure(lab: &Lab) -> Result<Vec<Reading>, InputError> {
-    let ground = lab.ground(&[])?;
-    let unbounded = ground.view_hit_ratio(&["edge.eviction=lru", "edge.storage=unlimited"])?;
-    let by_size = |eviction: &str| {
-        each(VIDEOS, |videos| {
-            let settings =
-                [&*format!("edge.eviction={eviction}"), &format!("edge.storage={videos} videos")];
-            Ok(ground.view_hit_ratio(&settings)? / unbounded)
-        })
+fn measure(setup: &Setup) -> Result<Vec<Sample>, Error> {
+    let runner = setup.runner(&[])?;
+    let run = |eviction: &str, storage: &str| {
+        let settings = [&*format!("edge.eviction={eviction}"), &format!("edge.storage={storage}")];
+        runner.view_hit_ratio(&settings, |_| true)
     };
-    let plain = each(BASES, |(base, _)| by_size(base))?;
-    let mut readings = Vec::new();
+    let (unbounded, _) = run("lru", "unlimited")?;
+    let by_size =
+        |eviction: &str| in_parallel(VIDEOS, |videos| run(eviction, &format!("{videos} videos")));
+    let plain = in_parallel(BASES, |(base, _)| by_size(base))?;
+
+    let mut samples = levels(runner.world());
+    let evictions = Claim::edge_evictions(&format!("with LRU and {} videos", VIDEOS[2]));
+    samples.push(evictions.at(metric(&plain[0][2].1, "edge_eviction_ratio")));
     for (weight, figures) in WEIGHTS {
-        let weighted = each(BASES, |(base, _)| by_size(&format!("{weight}-{base}")))?;
-        let gain = |base: usize, size: usize| weighted[base][size] / plain[base][size] - 1.0;
+        let weighted = in_parallel(BASES, |(base, _)| by_size(&format!("{weight}-{base}")))?;
+        let gain = |base: usize, size: usize| weighted[base][size].0 / plain[base][size].0 - 1.0;
         for (base, (name, source)) in BASES.into_iter().enumerate() {
             let best = (0..VIDEOS.len())
                 .max_by(|a, b| gain(base, *a).total_cmp(&gain(base, *b)))
                 .unwrap_or(0);
+            let id = format!("{weight}_{name}");
             let text = format!("Hits of `{weight}-{name}` over `{name}`, at its best size");
-            let claim = Claim::new(
-                &format!("{weight}_{name}"),
-                &text,
-                source,
-                Percent,
-                AtLeast(figures[base]),
-            );
-            readings.push(claim.read(weighted[base][best], plain[base][best]));
+            let claim = Claim::new(&id, &text, source, Percent, AtLeast(figures[base]));
+            let [weighted, plain] = [&weighted, &plain].map(|runs| runs[base][best].0 / unbounded);
+            samples.push(claim.resting_on(&CHECKS).of(weighted, plain));
         }
-        let mean_gain =
-            |size| (0..BASES.len()).map(|base| gain(base, size)).sum::<f64>() / BASES.len() as f64;
+        // A smaller loss is not a larger gain.
+        let mean_gain = |size| {
+            let sum: f64 = (0..BASES.len()).map(|base| gain(base, size)).sum();
+            (sum / BASES.len() as f64).clamp(0.0, f64::MAX)
+        };
+        let id = format!("{weight}_small_caches");
         let text =
             format!("Gain of `{weight}-*` at {} videos over that at {}", VIDEOS[0], VIDEOS[2]);
-        let claim =
-            Claim::new(&format!("{weight}_small_caches"), &text, "Figs. 11-13", Points, Higher);
-        // A smaller loss is not a larger gain.
-        readings
-            .push(claim.read(mean_gain(0).clamp(0.0, f64::MAX), mean_gain(2).clamp(0.0, f64::MAX)));
+        let claim = Claim::new(&id, &text, "Figs. 11-13", Points, Higher);
+        samples.push(claim.resting_on(&CHECKS).of(mean_gain(0), mean_gain(2)));
     }
-    Ok(readings)
+    Ok(samples)
+}
+
+fn levels(world: &World) -> Vec<Sample> {
+    let workload = &world.workload;
+    let measured = analysis::analyze(workload, &world.geography, Span::HOUR);
+    let of_cascades = |id, measure: &str, share| {
+        let text = format!("Cascades whose {measure} is under 1,000 km");
+        let key = format!("{measure}_under_1000_km");
+        let found = measured.iter().find(|found| found.key == key).and_then(|found| found.value);
+        Claim::new(id, &text, "Fig. 6", Level, Near(share))
+            .or_else("the spread of cascades is far off")
+            .at(found.unwrap_or(f64::NAN))
+    };
+    let posts = workload.posts().iter().filter(|post| post.action != Action::View).count();
+    vec![
+        Claim::new("posts_a_video", "Posts a video", "Sec. 4.2", Number, Near(2.61))
+            .or_else("the posts a video are far off")
+            .at(posts as f64 / workload.videos().len() as f64),
+        Claim::new(
+            "local_users",
+            "Users whose node locality is over 0.5",
+            "Fig. 1",
+            Level,
+            Near(20.0),
+        )
+        .or_else("the users' locality is far off")
+        .at(local_users(world)),
+        of_cascades("geodiversity", "geodiversity", 40.0),
+        of_cascades("georange", "georange", 90.0),
+    ]
+}
+
+/// Of the users who have a follower, the share whose node in-locality is over 0.5.
+fn local_users(World { workload, geography, .. }: &World) -> f64 {
+    let links = friendships(workload);
+    let users = &workload.users;
+    let place = |user: &UserId| {
+        let own = users.places.get(user.index()).copied().flatten();
+        own.or(geography.regions()[users.homes[user.index()].index()].place)
+    };
+    let locality = |user: UserId| {
+        node_locality(place(&user)?, links.followers(user).iter().filter_map(place), BETA_KM)
+    };
+    let localities: Vec<f64> =
+        (0..users.homes.len() as u32).map(UserId).filter_map(locality).collect();
+    localities.iter().filter(|locality| **locality > 0.5).count() as f64 / localities.len() as f64
 }

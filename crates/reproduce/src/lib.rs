@@ -1,72 +1,52 @@
-//! The experiments behind each paper's claims.
+//! The experiments behind each paper's claims, and the verdicts on them.
 //!
-//! Each paper starts from its bundled scenario, runs it in the sim once a seed under the settings
-//! that its claims compare, and reads two figures for each claim. A verdict follows from their
-//! 95% interval over the seeds.
+//! A paper's own data is private, so a generated workload or a trace stands in for it. Each paper's
+//! module runs its bundled scenario in the sim, once a seed, and measures three kinds of row:
+//!
+//! - *checks* of the stand-in: the levels that the paper reports, and whether a mechanism had
+//!   anything to decide;
+//! - the paper's *claims*, each "not comparable" unless the checks that it names pass;
+//! - further *comparisons*, which the paper does not make.
+//!
+//! Start reading at `claim.rs`, which has the rules, and then at `buzztraq.rs`, the shortest paper.
+//!
+//! ```no_run
+//! use testbed_policy::Registry;
+//! use testbed_reproduce::{Options, reproduce};
+//!
+//! let registry = Registry::builtin();
+//! let options =
+//!     Options { registry: &registry, paper: Some("buzztraq"), trace: None, assignments: &[], seeds: 5 };
+//! println!("{}", reproduce(&options, |_| {})?);
+//! # Ok::<(), testbed_experiment::Error>(())
+//! ```
 
 mod buzztraq;
 mod claim;
 mod events;
+mod finding;
 mod findings;
 mod geocascade;
-mod lab;
+mod markdown;
+mod options;
 mod prefetcher;
 mod psar;
-
-use std::path::PathBuf;
+mod runner;
+mod setup;
 
 use rayon::prelude::*;
-use testbed_model::InputError;
-use testbed_policy::Registry;
+use testbed_experiment::Error;
 
-use crate::claim::Reading;
+use crate::claim::Sample;
 pub use crate::findings::Findings;
 use crate::findings::Section;
-use crate::lab::Lab;
-
-/// What to reproduce, and on what.
-pub struct Study<'a> {
-    pub registry: &'a Registry,
-    /// The text of the bundled scenario with this name.
-    pub bundled: fn(&str) -> Option<&'static str>,
-    /// One of [`paper_names`], or `None` for all.
-    pub paper: Option<&'a str>,
-    /// In place of the generated workloads.
-    pub trace: Option<Trace>,
-    /// `KEY=VALUE` for every run, as `--set` takes them.
-    pub assignments: &'a [String],
-    /// Each experiment runs with the seeds from 1 to this.
-    pub seeds: u64,
-}
-
-/// A real workload.
-pub struct Trace {
-    pub file: PathBuf,
-    pub graph: Option<PathBuf>,
-    pub places: Option<PathBuf>,
-    /// A scenario file, or a bundled scenario's name, whose `[[region]]` tables the trace uses.
-    pub regions: PathBuf,
-}
-
-/// One paper's experiments.
-struct Paper {
-    name: &'static str,
-    title: &'static str,
-    /// The bundled scenario that they start from.
-    scenario: &'static str,
-    /// What they change in it, and what only where its workload is generated.
-    settings: &'static [&'static str],
-    generated: &'static [&'static str],
-    /// The keys that they compare, which a user therefore cannot set.
-    varied: &'static [&'static str],
-    /// One seed's readings, of the same claims in the same order for every seed.
-    measure: fn(&Lab) -> Result<Vec<Reading>, InputError>,
-}
+pub use crate::options::{Options, Trace};
+use crate::setup::{Paper, Setup};
 
 const PAPERS: [Paper; 5] =
     [psar::PAPER, geocascade::PAPER, buzztraq::PAPER, prefetcher::PAPER, events::PAPER];
 
-/// The values of [`Study::paper`].
+/// The values of [`Options::paper`].
 pub fn paper_names() -> [&'static str; 5] {
     PAPERS.map(|paper| paper.name)
 }
@@ -75,28 +55,36 @@ pub fn paper_names() -> [&'static str; 5] {
 ///
 /// A paper that cannot run, such as on a trace without a column that it needs, is reported with its
 /// reason. It is an error only if no paper can run.
-pub fn reproduce(study: &Study, finished: impl Fn(&str) + Sync) -> Result<Findings, InputError> {
-    let chosen = |paper: &&Paper| study.paper.is_none_or(|name| name == paper.name);
-    let papers: Vec<&Paper> = PAPERS.iter().filter(chosen).collect();
-    let outcomes: Vec<_> =
-        papers.iter().map(|paper| test(study, paper).inspect(|_| finished(paper.name))).collect();
-    if let Some(Err(error)) = outcomes.first().filter(|_| outcomes.iter().all(Result::is_err)) {
-        return Err(error.clone());
+pub fn reproduce(options: &Options, finished: impl Fn(&str)) -> Result<Findings, Error> {
+    let mut sections = Vec::new();
+    let mut errors = Vec::new();
+    for paper in PAPERS.iter().filter(|paper| options.paper.is_none_or(|name| name == paper.name)) {
+        match test(options, paper) {
+            Ok(section) => {
+                finished(paper.name);
+                sections.push(section);
+            }
+            Err(error) => {
+                sections.push(Section::untested(paper, &error));
+                errors.push(error);
+            }
+        }
     }
-    let section = |(paper, outcome): (&Paper, Result<Section, InputError>)| {
-        outcome.unwrap_or_else(|error| Section::untested(paper, &error))
-    };
-    Ok(Findings::new(study, papers.into_iter().zip(outcomes).map(section).collect()))
+    if !errors.is_empty() && errors.len() == sections.len() {
+        return Err(errors.remove(0));
+    }
+    Ok(Findings::new(options, sections))
 }
 
-fn test(study: &Study, paper: &Paper) -> Result<Section, InputError> {
+fn test(options: &Options, paper: &Paper) -> Result<Section, Error> {
     let one_seed = |seed| {
-        let lab = Lab::new(study, paper, seed)?;
-        Ok(((paper.measure)(&lab)?, lab.stand_in()))
+        let setup = Setup::new(options, paper, seed)?;
+        Ok(((paper.measure)(&setup)?, setup.into_stand_in()))
     };
     // Collected whole, so that the error reported is the first seed's and not the quickest's.
-    let by_seed: Vec<Result<_, InputError>> =
-        (1..=study.seeds).into_par_iter().map(one_seed).collect();
-    let (readings, stand_ins): (Vec<_>, Vec<_>) = by_seed.into_iter().collect::<Result<_, _>>()?;
-    Ok(Section::new(paper, stand_ins.into_iter().next().flatten(), &readings))
+    let by_seed: Vec<Result<_, Error>> =
+        (1..=options.seeds).into_par_iter().map(one_seed).collect();
+    let (samples, stand_ins): (Vec<Vec<Sample>>, Vec<_>) =
+        by_seed.into_iter().collect::<Result<_, _>>()?;
+    Ok(Section::new(paper, stand_ins.into_iter().next().flatten(), &samples))
 }

@@ -1,22 +1,24 @@
 //! The Social Prefetcher's claims (Kilanioti and Papadopoulos, 2016, Table 18.5 and Figs. 18.8 to
-//! 18.11). The paper's figures here are differences between the means of that table's rows.
+//! 18.11). The paper's levels here are the means of that table's nine rows, and its effects are
+//! differences between the means of three.
 
-use testbed_model::InputError;
+use testbed_experiment::Error;
 
-use crate::Paper;
-use crate::claim::Expect::{AtLeast, Higher, Lower};
-use crate::claim::Scale::{Percent, Points};
-use crate::claim::{Claim, Reading};
-use crate::lab::{Lab, each, figure};
+use crate::claim::Expect::{AtLeast, Lower, Near};
+use crate::claim::Scale::{Level, Number, Percent, Points};
+use crate::claim::{Claim, Sample};
+use crate::runner::{in_parallel, metric};
+use crate::setup::{Paper, Setup};
 
 pub const PAPER: Paper = Paper {
     name: "prefetcher",
     title: "The Social Prefetcher (Kilanioti and Papadopoulos, 2016)",
     scenario: "prefetcher",
     settings: &["policy.prefetcher.authority=0.02"],
+    // The paper does not give its catalogue. The number of videos is chosen to match its hit ratio.
     generated: &[
         "workload.users=20000",
-        "workload.videos=20000",
+        "workload.videos=26000",
         "workload.posts=50000",
         "workload.duration=12d",
     ],
@@ -33,9 +35,11 @@ const SCHEMES: [&str; 3] = ["lfu", "lru", "size"];
 const THRESHOLDS: [&str; 3] = ["24h", "48h", "unlimited"];
 const HITS: &str = "local_download_ratio";
 const TIME: &str = "download_ms";
+/// If `Y` adds a smaller share of the copies than this, it has almost nothing to choose among.
+const FEW_MORE_COPIES: f64 = 0.05;
 
-fn measure(lab: &Lab) -> Result<Vec<Reading>, InputError> {
-    let ground = lab.ground(&[])?;
+fn measure(setup: &Setup) -> Result<Vec<Sample>, Error> {
+    let runner = setup.runner(&[])?;
     let run = |policy: &str, scheme: &str, threshold: &str, central: u32| {
         let settings = [
             &*format!("edge.policy={policy}"),
@@ -43,43 +47,57 @@ fn measure(lab: &Lab) -> Result<Vec<Reading>, InputError> {
             &format!("policy.prefetcher.threshold={threshold}"),
             &format!("policy.prefetcher.central={central}"),
         ];
-        ground.metrics(&settings, |_| {})
+        runner.run(&settings, |_| {})
     };
-    let table = each(SCHEMES, |scheme| {
-        each(THRESHOLDS, |threshold| run("prefetcher", scheme, threshold, 5))
+    let table = in_parallel(SCHEMES, |scheme| {
+        in_parallel(THRESHOLDS, |threshold| run("prefetcher", scheme, threshold, 5))
     })?;
     let others = [("prefetcher", 1), ("prefetcher", 10), ("pull", 5)];
     let [fewest, most, pull] =
-        each(others, |&(policy, central)| run(policy, "lru", "unlimited", central))?;
+        in_parallel(others, |&(policy, central)| run(policy, "lru", "unlimited", central))?;
 
     let middling = &table[1][2];
-    let hits = table.each_ref().map(|row| row.each_ref().map(|metrics| figure(metrics, HITS)));
+    let mean = |key| table.iter().flatten().map(|metrics| metric(metrics, key)).sum::<f64>() / 9.0;
+    let hits = table.each_ref().map(|row| row.each_ref().map(|metrics| metric(metrics, HITS)));
     let [lfu, lru, size] = hits.map(|row| row.iter().sum::<f64>() / 3.0);
     let [day, two_days, unlimited] =
         [0, 1, 2].map(|column| hits.iter().map(|row| row[column]).sum::<f64>() / 3.0);
-    let in_table = |id, text, figure| Claim::new(id, text, "Table 18.5", Points, AtLeast(figure));
+    let level = |id, text, scale, figure| Claim::new(id, text, "Table 18.5", scale, Near(figure));
+    let gain = |id, text, figure| {
+        Claim::new(id, text, "Table 18.5", Points, AtLeast(figure))
+            .resting_on(&["edge_evictions", "hit_ratio"])
+    };
+    let middling_y = "Response time at Y = 5 against the better of 1 and 10";
     Ok(vec![
-        in_table("lfu_over_lru", "Hit ratio of LFU over LRU", 0.63).read(lfu, lru),
-        in_table("lru_over_size", "Hit ratio of LRU over SIZE", 0.47).read(lru, size),
-        in_table("threshold_48h", "Hit ratio with a threshold of 48 h over 24 h", 0.17)
-            .read(two_days, day),
-        in_table("threshold_unlimited", "Hit ratio with no threshold over 24 h", 1.66)
-            .read(unlimited, day),
-        Claim::new(
-            "middling_y",
-            "Response time at Y = 5 against the better of 1 and 10",
-            "Fig. 18.10",
-            Percent,
-            Lower,
+        level("hit_ratio", "Hit ratio", Level, 32.95)
+            .or_else("the hit ratio is far off")
+            .at(mean(HITS)),
+        level("response_time", "Response time, ms", Number, 11.3)
+            .or_else("the response time is far off")
+            .at(mean(TIME)),
+        level("utility", "Mean utility of a server", Level, 96.0)
+            .or_else("the servers' utility is far off")
+            .at(mean("edge_utility")),
+        Claim::edge_evictions("over the table's runs").at(mean("edge_eviction_ratio")),
+        Claim::activity(
+            "copies_of_y",
+            "Copies at Y = 10 that Y = 1 does not make",
+            FEW_MORE_COPIES,
         )
-        .read(figure(middling, TIME), figure(&fewest, TIME).min(figure(&most, TIME))),
-        Claim::new(
-            "over_pull",
-            "Hit ratio over `pull`, both with LRU",
-            "not compared",
-            Points,
-            Higher,
-        )
-        .read(figure(middling, HITS), figure(&pull, HITS)),
+        .or_else("Y hardly changes the copies")
+        .at(most.pushes.saturating_sub(fewest.pushes) as f64 / most.pushes.max(1) as f64),
+        gain("lfu_over_lru", "Hit ratio of LFU over LRU", 0.63).of(lfu, lru),
+        gain("lru_over_size", "Hit ratio of LRU over SIZE", 0.47).of(lru, size),
+        gain("threshold_48h", "Hit ratio with a threshold of 48 h over 24 h", 0.17)
+            .of(two_days, day),
+        gain("threshold_unlimited", "Hit ratio with no threshold over 24 h", 1.66)
+            .of(unlimited, day),
+        // Response time and utility are where the cost of copying would show.
+        Claim::new("middling_y", middling_y, "Fig. 18.10", Percent, Lower)
+            .resting_on(&["copies_of_y", "response_time", "utility", "hit_ratio"])
+            .of(metric(middling, TIME), metric(&fewest, TIME).min(metric(&most, TIME))),
+        Claim::comparison("over_pull", "Hit ratio over `pull`, both with LRU", Points)
+            .among_claims()
+            .of(metric(middling, HITS), metric(&pull, HITS)),
     ])
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use testbed_model::propagation::{GlobalAudience, TemporalWeight};
 use testbed_model::{InputError, Post, Settings, Span, VideoId, Workload};
-use testbed_policy::psar::{GlobalAudience, TemporalWeight};
 
 /// Pearson's correlations of `e` and of the last slot's rows with a slot's rows, over each video and
 /// slot after one in which the video had a row. `policies` has `[policy.psar]`.

@@ -1,216 +1,222 @@
-//! PSAR's claims (Wang et al., 2013, Figs. 14 and 17 to 23).
+//! PSAR's claims (Wang et al., 2013, Figs. 14 and 17 to 23), and where its gain comes from.
 
 mod correlation;
+mod runs;
 mod sources;
 
-use testbed_model::InputError;
-use testbed_report::Metrics;
+use testbed_experiment::Error;
+use testbed_report::thresholds::{FEW_EVICTIONS, FEW_REFUSALS, MOSTLY_FIRST_DOWNLOADS};
 
-use self::sources::Sources;
-use crate::Paper;
-use crate::claim::Expect::{Alike, AtLeast, Higher, Lower};
-use crate::claim::Scale::{Level, Percent, Points, Times};
-use crate::claim::{Claim, Reading};
-use crate::lab::{Ground, Lab, each, figure};
+use self::runs::{HIGH_UPLOAD, LOW_UPLOAD, Run, vary};
+use crate::claim::Expect::{Alike, AtLeast, Higher, Lower, Near, Under};
+use crate::claim::Scale::{Level, Number, Percent, Points, Times};
+use crate::claim::{Claim, Sample};
+use crate::runner::Runner;
+use crate::setup::{Paper, Setup};
 
 pub const PAPER: Paper = Paper {
     name: "psar",
     title: "PSAR (Wang et al., 2013)",
-    scenario: "weibo",
+    scenario: "psar-paper",
     settings: &[],
-    // The paper's 9,318 videos and ten days, with the scenario's users and posts a video.
+    // The paper's 9,318 videos and ten days, in a population that is quick to generate.
     generated: &[
         "workload.users=2700",
         "workload.videos=9318",
         "workload.posts=51000",
         "workload.duration=10d",
     ],
-    varied: &["edge.policy", "peer.policy"],
+    varied: &[
+        "edge.policy",
+        "peer.policy",
+        "edge.first_copy",
+        "edge.reserve",
+        "policy.psar.replicate",
+    ],
     measure,
 };
 
-/// The ends of Fig. 18's axis, which has no unit: a fifth and five times the scenario's budget.
-const UPLOADS: [&str; 2] = ["edge.upload=2 videos", "edge.upload=50 videos"];
-const LOCAL: &str = "local_download_ratio";
+const POPULARITY: &str = "edge.policy=popularity";
+/// The two levels of Fig. 17, on which every claim about delivery rests.
+const LEVELS: [&str; 2] = ["local_edges", "local_peers"];
 
-struct Run {
-    metrics: Metrics,
-    unpopular_local: f64,
-    within_two_hops: f64,
-}
-
-fn run(ground: &Ground, edge: &str, peer: &str, more: Option<&str>) -> Result<Run, InputError> {
-    let (edge, peer) = (format!("edge.policy={edge}"), format!("peer.policy={peer}"));
-    let settings: Vec<&str> = [&*edge, &*peer].into_iter().chain(more).collect();
-    let mut sources = Sources::new(ground.workload());
-    let metrics = ground.metrics(&settings, |request| sources.add(request))?;
-    Ok(Run {
-        metrics,
-        unpopular_local: sources.unpopular_local(),
-        within_two_hops: sources.within_two_hops(),
-    })
-}
-
-fn measure(lab: &Lab) -> Result<Vec<Reading>, InputError> {
-    let ground = lab.ground(&[])?;
-    let cases = [
-        ("psar", "psar", None),
-        ("popularity", "psar", None),
-        ("random", "psar", None),
-        ("pull", "psar", None),
-        ("psar", "lru", None),
-        ("psar", "lfu", None),
-        ("psar", "psar", Some(UPLOADS[0])),
-        ("psar", "psar", Some(UPLOADS[1])),
-        ("popularity", "psar", Some(UPLOADS[0])),
-        ("popularity", "psar", Some(UPLOADS[1])),
+fn measure(setup: &Setup) -> Result<Vec<Sample>, Error> {
+    let runner = setup.runner(&[])?;
+    let [psar, psar_low] = vary(&runner, [&[], &[LOW_UPLOAD]])?;
+    let groups = [
+        edge_claims(&runner, &psar, &psar_low)?,
+        peer_claims(&runner, &psar)?,
+        checks(&psar, &psar_low),
+        prediction(&runner)?,
+        sources_of_the_gain(&runner, &psar, &psar_low)?,
     ];
-    let [psar, popularity, random, pull, lru, lfu, ends @ ..] =
-        each(cases, |&(edge, peer, more)| run(&ground, edge, peer, more))?;
-    let [psar_low, psar_high, popularity_low, popularity_high] =
-        ends.map(|run| figure(&run.metrics, LOCAL));
-    let against = |claim: Claim, key, other: &Run| {
-        claim.read(figure(&psar.metrics, key), figure(&other.metrics, key))
+    Ok(groups.into_iter().flatten().collect())
+}
+
+fn checks(psar: &Run, psar_low: &Run) -> Vec<Sample> {
+    let level =
+        |id, text, share| Claim::new(id, text, "Fig. 17", Level, Near(share)).among_claims();
+    let repeats = "Servers' downloads that are not their video's first";
+    let refusals = "Downloads that the own edge refuses, with 1 upload a slot";
+    // Rounded, since 1 − 0.9 is not 0.1 in binary, and the table prints it.
+    let few_repeats = (100.0 * (1.0 - MOSTLY_FIRST_DOWNLOADS)).round() / 100.0;
+    vec![
+        level("local_edges", "Servers' downloads that are local", 58.7)
+            .or_else("the servers' local share is far off")
+            .at(psar.local()),
+        level("local_peers", "Peers' downloads that are local", 28.5)
+            .or_else("the peers' local share is far off")
+            .at(psar.get("local_peer_ratio")),
+        Claim::activity("repeats", repeats, few_repeats)
+            .or_else("servers see hardly any repeats")
+            .at(1.0 - psar.get("first_download_ratio")),
+        Claim::activity("budget", "Downloads that the own edge refuses for budget", FEW_REFUSALS)
+            .or_else("the budget hardly binds")
+            .at(psar.get("budget_refusal_ratio")),
+        Claim::activity("low_budget", refusals, FEW_REFUSALS)
+            .or_else("even the lower budget hardly binds")
+            .at(psar_low.get("budget_refusal_ratio")),
+        Claim::activity("peer_evictions", "Videos stored at peers that are evicted", FEW_EVICTIONS)
+            .or_else("peers hardly evict")
+            .at(psar.get("peer_eviction_ratio")),
+    ]
+}
+
+fn edge_claims(runner: &Runner, psar: &Run, psar_low: &Run) -> Result<Vec<Sample>, Error> {
+    let [popularity, random, pull, psar_high, popularity_low, popularity_high] = vary(
+        runner,
+        [
+            &[POPULARITY],
+            &["edge.policy=random"],
+            // Caching on a miss stores nothing ahead of it.
+            &["edge.policy=pull", "edge.first_copy=after"],
+            &[HIGH_UPLOAD],
+            &[POPULARITY, LOW_UPLOAD],
+            &[POPULARITY, HIGH_UPLOAD],
+        ],
+    )?;
+    let claim = |id, text, source, scale, expect| {
+        Claim::new(id, text, source, scale, expect).resting_on(&LEVELS)
     };
-    let level = |claim: Claim, key| claim.read(figure(&psar.metrics, key), 0.0);
-    let rules = ground.plan(&["edge.policy=psar", "peer.policy=psar"])?.rules;
-    let [index, count] =
-        correlation::with_next_slot(ground.workload(), rules.slot, &rules.policies)?;
-    let (hits, claim) = ("local_hit_ratio", Claim::new);
+    let local = |id, text, scale, expect, other: &Run| {
+        claim(id, text, "Fig. 18", scale, expect).of(psar.local(), other.local())
+    };
+    let relative = "Local download ratio over `popularity`, relative";
+    let capacity = "Its rise from 1 to 100 uploads a slot, over that of `popularity`";
+    let unpopular = "Unpopular requests served locally, to `popularity`";
+    let distance = "server_distance_km";
     Ok(vec![
-        against(
-            claim(
-                "local_download_relative",
-                "Local download ratio over `popularity`, relative",
-                "Fig. 18",
-                Percent,
-                AtLeast(30.0),
-            ),
-            LOCAL,
-            &popularity,
-        ),
-        against(
-            claim("local_download_points", "The same, in points", "Fig. 18", Points, AtLeast(30.0)),
-            LOCAL,
-            &popularity,
-        ),
-        against(
-            claim(
-                "local_download_random",
-                "Local download ratio over `random`",
-                "Fig. 18",
-                Points,
-                Higher,
-            ),
-            LOCAL,
-            &random,
-        ),
-        against(
-            claim(
-                "local_download_pull",
-                "Local download ratio over `pull`",
-                "not compared",
-                Points,
-                Higher,
-            ),
-            LOCAL,
-            &pull,
-        ),
-        claim(
-            "capacity",
-            "Its rise with upload, over that of `popularity`",
-            "Fig. 18",
+        local("local_download_relative", relative, Percent, AtLeast(30.0), &popularity),
+        local("local_download_points", "The same, in points", Points, AtLeast(30.0), &popularity),
+        local(
+            "local_download_random",
+            "Local download ratio over `random`",
             Points,
             Higher,
-        )
-        .read(psar_high - psar_low, popularity_high - popularity_low),
-        against(
-            claim(
-                "server_distance",
-                "Server distance against `popularity`",
-                "Fig. 19",
-                Percent,
-                Lower,
-            ),
-            "server_distance_km",
-            &popularity,
+            &random,
         ),
-        claim(
-            "unpopular",
-            "Unpopular requests served locally, to `popularity`",
-            "Fig. 20",
-            Times,
-            AtLeast(4.0),
-        )
-        .read(psar.unpopular_local, popularity.unpopular_local),
+        Claim::comparison("local_download_pull", "Local download ratio over `pull`", Points)
+            .among_claims()
+            .of(psar.local(), pull.local()),
+        claim("capacity", capacity, "Fig. 18", Points, Higher)
+            .resting_on(&[&LEVELS[..], &["low_budget"]].concat())
+            .of(
+                psar_high.local() - psar_low.local(),
+                popularity_high.local() - popularity_low.local(),
+            ),
+        claim("server_distance", "Server distance against `popularity`", "Fig. 19", Percent, Lower)
+            .of(psar.get(distance), popularity.get(distance)),
+        claim("unpopular", unpopular, "Fig. 20", Times, AtLeast(4.0))
+            .of(psar.unpopular_local, popularity.unpopular_local),
+    ])
+}
+
+fn peer_claims(runner: &Runner, psar: &Run) -> Result<Vec<Sample>, Error> {
+    let [lru, lfu, unlimited] = vary(
+        runner,
+        [
+            &["peer.policy=lru"],
+            &["peer.policy=lfu"],
+            &["peer.policy=lru", "peer.storage=unlimited"],
+        ],
+    )?;
+    let claim = |id: &str, text: &str, source, scale, expect| {
+        let checks = [&["peer_evictions"], &LEVELS[..]].concat();
+        Claim::new(id, text, source, scale, expect).resting_on(&checks)
+    };
+    let hits = |run: &Run| run.get("local_hit_ratio");
+    let mut samples = vec![
         claim("two_hops", "Downloads from within two hops, to LRU", "Fig. 21", Times, AtLeast(2.0))
-            .read(psar.within_two_hops, lru.within_two_hops),
-        against(
-            claim(
-                "local_hit_lru_relative",
-                "Local hit ratio over LRU, relative",
-                "Fig. 22",
-                Percent,
-                AtLeast(40.0),
-            ),
-            hits,
-            &lru,
-        ),
-        against(
-            claim("local_hit_lru_points", "The same, in points", "Fig. 22", Points, AtLeast(40.0)),
-            hits,
-            &lru,
-        ),
-        against(
-            claim(
-                "local_hit_lfu_relative",
-                "Local hit ratio over LFU, relative",
-                "Fig. 22",
-                Percent,
-                AtLeast(40.0),
-            ),
-            hits,
-            &lfu,
-        ),
-        against(
-            claim("local_hit_lfu_points", "The same, in points", "Fig. 22", Points, AtLeast(40.0)),
-            hits,
-            &lfu,
-        ),
+            .of(psar.within_two_hops, lru.within_two_hops),
+    ];
+    for (name, other) in [("lru", &lru), ("lfu", &lfu)] {
+        let relative = format!("Local hit ratio over {}, relative", name.to_uppercase());
+        for (reading, text, scale) in
+            [("relative", &*relative, Percent), ("points", "The same, in points", Points)]
+        {
+            let id = format!("local_hit_{name}_{reading}");
+            samples.push(
+                claim(&id, text, "Fig. 22", scale, AtLeast(40.0)).of(hits(psar), hits(other)),
+            );
+        }
+    }
+    let ceiling = "Local hit ratio of peers that never evict, over LRU";
+    samples.extend([
         claim("lru_like_lfu", "Local hit ratio of LRU over LFU", "Fig. 22", Points, Alike)
-            .read(figure(&lru.metrics, hits), figure(&lfu.metrics, hits)),
-        against(
-            claim("peer_distance", "Peer distance against LRU", "Fig. 23", Percent, Lower),
-            "peer_distance_km",
-            &lru,
+            .of(hits(&lru), hits(&lfu)),
+        claim("peer_distance", "Peer distance against LRU", "Fig. 23", Percent, Lower)
+            .of(psar.get("peer_distance_km"), lru.get("peer_distance_km")),
+        Claim::comparison("unlimited_peers", ceiling, Percent).of(hits(&unlimited), hits(&lru)),
+    ]);
+    Ok(samples)
+}
+
+fn prediction(runner: &Runner) -> Result<Vec<Sample>, Error> {
+    let rules = runner.plan(&["edge.policy=psar", "peer.policy=psar"])?.rules;
+    let [index, count] =
+        correlation::with_next_slot(runner.workload(), rules.slot, &rules.policies)?;
+    let of_count = "Correlation of a video's count with the next slot's";
+    let of_index = "Correlation of `e` with the next slot, to the last count's";
+    Ok(vec![
+        // The paper calls it very small. Four times a correlation is one only if that is under 1/4.
+        Claim::new("count_correlation", of_count, "Fig. 14", Number, Under(0.25))
+            .or_else("the last count already predicts well")
+            .at(count),
+        Claim::new("audience_index", of_index, "Fig. 14", Times, AtLeast(4.0))
+            .resting_on(&["count_correlation"])
+            .of(index, count),
+    ])
+}
+
+/// The local download ratio with and without each of the three mechanisms at the edges, and against
+/// a baseline that is given a first copy as good.
+fn sources_of_the_gain(runner: &Runner, psar: &Run, psar_low: &Run) -> Result<Vec<Sample>, Error> {
+    let [after, no_step, no_reserve, no_reserve_low, friends, home] = vary(
+        runner,
+        [
+            &["edge.first_copy=after"],
+            &["policy.psar.replicate=false"],
+            &["edge.reserve=false"],
+            &["edge.reserve=false", LOW_UPLOAD],
+            &[POPULARITY, "edge.first_copy=friends"],
+            &[POPULARITY, "edge.first_copy=home"],
+        ],
+    )?;
+    let over = |id, other: &str, ours: &Run, theirs: &Run| {
+        let text = format!("Local download ratio over {other}");
+        Claim::comparison(id, &text, Points).of(ours.local(), theirs.local())
+    };
+    Ok(vec![
+        over("gain_first_copy", "PSAR without the first copy", psar, &after),
+        over("gain_step", "PSAR without each slot's step", psar, &no_step),
+        over("gain_reservations", "PSAR without reservations", psar, &no_reserve),
+        over(
+            "gain_reservations_low",
+            "PSAR without them, at 1 upload a slot",
+            psar_low,
+            &no_reserve_low,
         ),
-        level(
-            claim(
-                "local_edges",
-                "Servers' downloads that are local",
-                "Fig. 17",
-                Level,
-                AtLeast(58.7),
-            ),
-            LOCAL,
-        ),
-        level(
-            claim(
-                "local_peers",
-                "Peers' downloads that are local",
-                "Fig. 17",
-                Level,
-                AtLeast(28.5),
-            ),
-            "local_peer_ratio",
-        ),
-        claim(
-            "audience_index",
-            "Correlation of `e` with the next slot, to the last count's",
-            "Fig. 14",
-            Times,
-            AtLeast(4.0),
-        )
-        .read(index, count),
+        over("popularity_friends", "`popularity` with PSAR's first copy", psar, &friends),
+        over("popularity_home", "`popularity` with a first copy at home", psar, &home),
     ])
 }
