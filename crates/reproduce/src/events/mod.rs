@@ -161,12 +161,12 @@ impl Delay {
         vec![
             level("crossover_1", "Crossover with 1 server", 2.0, one),
             level("crossover_15", "Crossover with 15 servers", 24.0, fifteen),
+            // Whether a cache is large or small depends on how many objects pass through it.
             row("lru_wins", lru_wins, "Fig. 6", Points, Higher)
                 .resting_on(&["edge_evictions", "frequent_topics", "daily_objects"])
                 .of(fifteen.largest[1], fifteen.largest[0]),
-            // One object a server is the smallest cache there is, whatever the workload's size.
             row("event_wins_small", event_wins, "Fig. 6", Points, Higher)
-                .resting_on(&["frequent_topics"])
+                .resting_on(&["frequent_topics", "daily_objects"])
                 .of(fifteen.smallest[0], fifteen.smallest[1]),
             grows(
                 row("five_servers", five_servers, "Table 4", Times, AtLeast(4.5)),
