@@ -250,6 +250,8 @@ fn modelled_times_follow_the_links() {
     assert_eq!(time(&["network.origin_rate=10 Mbit/s"]), [35.0, 17.0]);
     assert_eq!(time(&["network.loss=50%"]), [28.6, 21.0]);
     assert_eq!(time(&["network.payload=full"]), [107.0, 413.0]);
+    // 704.2 packets, less 66.7 before the first loss, take 1.35 round trips for every ten.
+    assert_eq!(time(&["network.payload=full", "network.loss=1.5%"]), [801.6, 1131.9]);
     assert_eq!(time(&["link=[{from='West',to='East',rtt='25ms'}]"]), [67.8, 37.0]);
     assert_eq!(
         time(&["link=[{from='West',to='East',rate='1 Mbit/s',one_way=true}]"]),

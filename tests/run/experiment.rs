@@ -175,6 +175,24 @@ fn init_writes_every_shipped_scenario_and_each_is_valid() {
 }
 
 #[test]
+fn the_summarys_columns_begin_with_those_of_the_first_release() {
+    let (sandbox, stored) =
+        (Sandbox::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/release/result"));
+    sandbox.succeed(&[
+        "run",
+        &format!("{stored}/scenario.toml"),
+        "--engine",
+        "sim",
+        "--out",
+        "out",
+    ]);
+    let old = std::fs::read_to_string(format!("{stored}/summary.csv")).unwrap();
+    let metrics =
+        |text: &str| text[text.find(",requests,").unwrap()..].lines().next().unwrap().to_owned();
+    assert!(metrics(&sandbox.read("out/summary.csv")).starts_with(&metrics(&old)));
+}
+
+#[test]
 fn the_published_keys_and_schema_are_current() {
     let published = |name| {
         std::fs::read_to_string(format!("{}/docs/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()

@@ -10,6 +10,7 @@ mod experiment;
 mod faults;
 mod first_copy;
 mod regions;
+mod servers;
 mod worked_example;
 
 use common::{Row, Sandbox};

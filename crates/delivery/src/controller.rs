@@ -297,6 +297,7 @@ impl Controller {
                     };
                     batch.add(region, id, |orders| orders.pushes.push(push));
                 }
+                _ => unreachable!("`Orders` has no method that gives {order:?}"),
             }
         }
         batch

@@ -61,10 +61,15 @@ impl ServerId {
 /// A participant in delivery.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum NodeId {
+    /// Runs the placement policy.
     Controller,
+    /// Knows who holds what.
     Tracker,
+    /// Has every video.
     Origin,
+    /// An edge server.
     Edge(ServerId),
+    /// A user's device.
     Peer(UserId),
 }
 

@@ -9,6 +9,7 @@
 //! | a [`Region`] | a server, with its [`ServerId`] | a region may have several, or none |
 //! | a [`Link`] | a [`Path`] | a path crosses several, and faults change them |
 
+mod congestion;
 mod error;
 mod geography;
 mod graph;
@@ -27,6 +28,7 @@ mod time;
 mod units;
 mod workload;
 
+pub use congestion::round_trips_under_loss;
 pub use error::{InputError, closest, one_of};
 pub use geography::{EARTH_RADIUS_KM, Geography, Place, Region};
 pub use graph::{Friendships, Graph};

@@ -37,11 +37,15 @@ words! {
     SourceKind {
         /// The user's own cache.
         Own = "self",
+        /// A friend's peer.
         Friend = "friend",
         /// A peer who is not a friend.
         Peer = "peer",
+        /// An edge server, of any region.
         Edge = "edge",
+        /// The origin.
         Origin = "origin",
+        /// Nobody.
         Failed = "failed",
     }
 }
@@ -81,7 +85,9 @@ words! {
 words! {
     /// What a node did.
     NodeEvent {
+        /// Put a video in its cache.
         Store = "store",
+        /// Dropped one.
         Evict = "evict",
         /// Sent a video out of budget that was not reserved for it.
         Upload = "upload",
@@ -89,7 +95,9 @@ words! {
         UploadReserved = "upload_reserved",
         /// Set aside this many bytes of the slot's budget, over all its videos.
         Reserve = "reserve",
+        /// Crashed.
         Down = "down",
+        /// Started again.
         Up = "up",
     }
 }
@@ -113,6 +121,7 @@ words! {
 pub struct Timing {
     /// From the user's request, refused attempts included.
     pub first_byte_ms: f32,
+    /// From the user's request to the last byte.
     pub download_ms: f32,
     /// How it would have played; only where whole videos are sent.
     pub playback: Option<Playback>,
@@ -121,19 +130,28 @@ pub struct Timing {
 /// A download as a player at the scenario's bit rate would have seen it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Playback {
+    /// From the user's request until it began to play.
     pub startup_ms: f32,
+    /// How often it ran dry.
     pub stalls: u32,
+    /// For how long in all.
     pub stalled_ms: f32,
 }
 
 /// The answer to one trace row.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RequestRecord {
+    /// The position in the trace, from 0.
     pub row: u32,
+    /// When, in social time.
     pub time: Time,
+    /// Who asked.
     pub user: UserId,
+    /// For what.
     pub video: VideoId,
+    /// The user's region.
     pub region: RegionId,
+    /// Who answered.
     pub source_kind: SourceKind,
     /// The node that had the video, and its region; `None` if the request failed.
     pub source: Option<(NodeId, RegionId)>,
@@ -155,36 +173,49 @@ pub struct RequestRecord {
 /// A copy made to an edge.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TransferRecord {
+    /// When, in social time.
     pub time: Time,
+    /// Why it was made.
     pub kind: TransferKind,
     /// The row that a fill served, or that a first copy came before.
     pub row: Option<u32>,
+    /// What was copied.
     pub video: VideoId,
     /// An edge or the origin, and its region.
     pub source: (NodeId, RegionId),
+    /// The region of the edge that got it.
     pub to: RegionId,
+    /// Its nominal size.
     pub bytes: u64,
+    /// False in the warm-up.
     pub measured: bool,
 }
 
 /// One line of a node's journal.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct NodeRecord {
+    /// When, in social time.
     pub time: Time,
+    /// Whose journal it is.
     pub node: NodeId,
+    /// What the node did.
     pub event: NodeEvent,
     /// The row that an upload served; `None` for a push and for other events.
     pub row: Option<u32>,
+    /// The video that it stored, dropped or sent.
     pub video: Option<VideoId>,
     /// Who received an upload.
     pub to: Option<NodeId>,
+    /// That video's nominal size, or the bytes reserved.
     pub bytes: u64,
 }
 
 /// Control traffic of one class over the whole run, warm-up included.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ControlRecord {
+    /// The class.
     pub kind: ControlKind,
+    /// How many were sent.
     pub messages: u64,
     /// The fields at their fixed widths, without transport headers.
     pub bytes: u64,
@@ -193,9 +224,13 @@ pub struct ControlRecord {
 /// Any record.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Record {
+    /// A row of `requests.csv`.
     Request(RequestRecord),
+    /// A row of `transfers.csv`.
     Transfer(TransferRecord),
+    /// A row of `nodes.csv`.
     Node(NodeRecord),
+    /// A row of `control.csv`.
     Control(ControlRecord),
 }
 
@@ -221,9 +256,11 @@ pub struct Fidelity {
     pub processes: usize,
     /// Their peak memory together, as proportional set size.
     pub memory_bytes: Option<u64>,
+    /// How many the nodes sent.
     pub datagrams: u64,
     /// How long after their due time datagrams left their queues.
     pub late_p50_ms: f64,
+    /// Likewise, at the 99th percentile.
     pub late_p99_ms: f64,
     /// Datagrams that the kernel dropped at full socket buffers.
     pub kernel_drops: u64,

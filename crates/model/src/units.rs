@@ -214,9 +214,11 @@ quantity!(
 pub enum Storage {
     /// This many videos of the catalogue's mean size.
     Videos(f64),
+    /// A size.
     Bytes(Bytes),
     /// A share of the catalogue's total size.
     Catalogue(Share),
+    /// No limit.
     Unlimited,
 }
 
@@ -225,7 +227,9 @@ pub enum Storage {
 pub enum Upload {
     /// This many videos of the catalogue's mean size.
     Videos(f64),
+    /// A rate, over the whole slot.
     Rate(Rate),
+    /// No limit.
     Unlimited,
 }
 

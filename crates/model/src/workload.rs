@@ -33,9 +33,13 @@ impl Action {
 /// One row of a trace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Post {
+    /// When, in social time.
     pub time: Time,
+    /// Who downloads.
     pub user: UserId,
+    /// What they download.
     pub video: VideoId,
+    /// Whether they also post it.
     pub action: Action,
     /// `NO_PARENT` in place of an `Option`, which would make a row a third larger.
     parent: u32,
@@ -139,6 +143,7 @@ pub struct Population {
 /// A file that a run read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct InputFile {
+    /// Where it was.
     pub path: PathBuf,
     /// In hexadecimal.
     pub sha256: String,
@@ -166,10 +171,13 @@ pub struct Provenance {
 /// Everything that users do in a run.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
+    /// Who they are, and where.
     pub users: Population,
+    /// The trace's own ids, by [`VideoId`].
     pub video_names: Names,
     /// Empty where videos have no categories.
     pub category_names: Names,
+    /// Where it came from.
     pub provenance: Provenance,
     videos: Vec<Video>,
     posts: Vec<Post>,

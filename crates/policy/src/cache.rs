@@ -11,7 +11,7 @@ const SCANNED_SEATS: usize = 16;
 /// The video of an empty seat. An `Option` would make each seat a quarter larger.
 const VACANT: VideoId = VideoId(u32::MAX);
 
-/// The objects that one node holds.
+/// The objects that one node holds. A placement policy may keep one too, to follow what an edge would do.
 pub struct Cache {
     policy: Box<dyn Eviction>,
     free_bytes: u64,
@@ -44,6 +44,7 @@ impl Cache {
     }
 
     /// Tells the processor that `object` will soon be looked up. It changes nothing.
+    #[doc(hidden)]
     #[inline]
     pub fn read_ahead(&self, object: ObjectId) {
         if let Some(index) = &self.index {
@@ -151,51 +152,51 @@ fn bit(object: ObjectId) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{Bench, access};
+    use crate::testing::{access, edge};
 
     #[test]
     fn the_parts_of_a_video_are_held_and_counted_apart() {
         let whole = access(0, 7, 1000);
         for (policy, capacity) in [("lru", 8), ("arc", 8), ("s3-fifo", 100), ("w-tinylfu", 100)] {
-            let mut bench = Bench::edge(policy, capacity);
+            let mut test = edge(policy, capacity);
             let part = |number| Object::part(whole.video, number, 2);
             for number in 0..200 {
-                bench.request(&Access { object: part(number), ..whole });
+                test.request(&Access { object: part(number), ..whole });
             }
-            assert_eq!(bench.cache.used_bytes(), capacity, "{policy}");
+            assert_eq!(test.cache.used_bytes(), capacity, "{policy}");
             assert!(
-                bench.cache.seat(part(199).id()).is_some()
-                    && bench.cache.seat(whole.object.id()).is_none()
+                test.cache.seat(part(199).id()).is_some()
+                    && test.cache.seat(whole.object.id()).is_none()
             );
         }
     }
 
     #[test]
     fn a_large_video_evicts_as_many_as_it_needs() {
-        let mut bench = Bench::edge("lru", 10);
+        let mut test = edge("lru", 10);
         for video in 0..5 {
-            bench.request(&access(0, video, 2));
+            test.request(&access(0, video, 2));
         }
-        assert_eq!(bench.request(&access(0, 5, 5)), [0, 1, 2]);
-        assert_eq!(bench.cache.used_bytes(), 9);
+        assert_eq!(test.request(&access(0, 5, 5)), [0, 1, 2]);
+        assert_eq!(test.cache.used_bytes(), 9);
     }
 
     #[test]
     fn a_video_larger_than_the_cache_evicts_nothing() {
-        let mut bench = Bench::edge("lru", 10);
-        bench.request(&access(0, 0, 2));
-        assert!(bench.request(&access(0, 1, 11)).is_empty());
-        assert_eq!(bench.held(), [0]);
+        let mut test = edge("lru", 10);
+        test.request(&access(0, 0, 2));
+        assert!(test.request(&access(0, 1, 11)).is_empty());
+        assert_eq!(test.held(), [0]);
     }
 
     #[test]
     fn contents_survive_the_change_from_scanning_to_hashing() {
         // The larger cache has a table for ids below 65,536, and hashes the rest.
         for (capacity, videos) in [(40, 100), (3000, 67_000)] {
-            let mut bench = Bench::edge("lru", capacity.into());
-            assert_eq!(bench.play(0..videos), Vec::from_iter(0..videos - capacity));
-            assert!(bench.play(videos - capacity..videos).is_empty());
-            assert_eq!(bench.play([0]), [videos - capacity]);
+            let mut test = edge("lru", capacity.into());
+            assert_eq!(test.play(0..videos), Vec::from_iter(0..videos - capacity));
+            assert!(test.play(videos - capacity..videos).is_empty());
+            assert_eq!(test.play([0]), [videos - capacity]);
         }
     }
 }

@@ -1,7 +1,18 @@
 //! Eviction and placement policies, one file each, and their registry.
 //!
 //! An [`Eviction`] decides what leaves one [`Cache`], at a peer or an edge. A [`Placement`] runs in
-//! the controller, sees every request after it was answered, and gives [`Orders`] to edges.
+//! the controller, sees every request after it was answered, and gives [`Orders`] to edges. Start
+//! with those two traits, then read `classic/lru.rs` and `psar/replication.rs`, one of each.
+//!
+//! ```
+//! use testbed_model::{Settings, Span};
+//! use testbed_policy::{CacheConfig, Registry, TestCache, Tier};
+//!
+//! let config = CacheConfig::new(Tier::Edge, 2, Span::HOUR, 1);
+//! let mut lru = TestCache::named(&Registry::builtin(), "lru", &config, &Settings::default())?;
+//! assert_eq!(lru.play([1, 2, 1, 3]), [2]);
+//! # Ok::<(), testbed_model::InputError>(())
+//! ```
 
 mod baseline;
 mod cache;
@@ -16,6 +27,7 @@ mod placement;
 pub mod psar;
 mod registry;
 mod replicas;
+mod test_cache;
 #[cfg(test)]
 mod testing;
 
@@ -25,3 +37,4 @@ pub use order::{Queue, Ranking, SeatMap};
 pub use placement::{EdgeLimits, Order, Orders, Placement, View};
 pub use registry::{About, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry};
 pub use replicas::{Replicas, grown};
+pub use test_cache::TestCache;

@@ -78,8 +78,11 @@ pub struct View<'a> {
 /// The fixed part of a [`View`].
 #[derive(Clone, Debug, Default)]
 pub struct EdgeLimits {
+    /// As [`View::capacities`].
     pub capacities: Vec<u64>,
+    /// As [`View::uploads`].
     pub uploads: Vec<u64>,
+    /// As [`View::origin`].
     pub origin: RegionId,
 }
 
@@ -109,7 +112,7 @@ impl<'a> View<'a> {
     }
 
     /// Every user's id. Where no graph is given, some of them have not appeared yet.
-    pub(crate) fn users(&self) -> impl ExactSizeIterator<Item = UserId> + Clone + use<> {
+    pub fn users(&self) -> impl ExactSizeIterator<Item = UserId> + Clone + use<> {
         (0..self.users.homes.len() as u32).map(UserId)
     }
 
@@ -165,9 +168,13 @@ impl<'a> View<'a> {
 
 /// One instruction to an edge.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Order {
+    /// From [`Orders::advise`].
     Advise(Advice),
+    /// From [`Orders::drop_copy`].
     Drop(VideoId),
+    /// From [`Orders::push`].
     Push(VideoId),
 }
 
@@ -191,7 +198,7 @@ impl Orders {
         self.0.push((region, Order::Advise(advice)));
     }
 
-    #[doc(hidden)]
+    /// Takes out the orders so far, to look over those of a policy that yours runs inside itself.
     pub fn take(&mut self) -> Vec<(RegionId, Order)> {
         std::mem::take(&mut self.0)
     }

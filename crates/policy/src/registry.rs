@@ -15,7 +15,9 @@ type Build = Arc<dyn Fn(&Settings, u64) -> Result<Box<dyn Placement>, InputError
 /// A policy's entry in `testbed policies`.
 #[derive(Clone, Debug)]
 pub struct About {
+    /// As scenarios spell it.
     pub name: &'static str,
+    /// One sentence.
     pub summary: &'static str,
     /// Where it was published.
     pub source: &'static str,
@@ -23,7 +25,9 @@ pub struct About {
     pub parameters: Vec<Parameter>,
     /// Other policies whose `[policy.NAME]` it reads too.
     pub borrows: Vec<&'static str>,
+    /// What a workload must have.
     pub needs: Vec<Column>,
+    /// Whether it is given the future.
     pub clairvoyant: bool,
 }
 
@@ -103,7 +107,7 @@ impl EvictionPolicy {
     {
         let prepare: Prepare = Arc::new(move |settings| {
             let build = prepare(settings)?;
-            Ok(Box::new(move |site| Box::new(build(site))))
+            Ok(Box::new(move |config| Box::new(build(config))))
         });
         Self { about: About::new(name, summary), only: None, prepare, advisor: None }
     }
@@ -183,8 +187,8 @@ impl PlacementPolicy {
         Self { build: Some(boxed(build)), ..Self::passive(name, summary) }
     }
 
-    /// A policy with nothing to do in the controller.
-    pub(crate) fn passive(name: &'static str, summary: &'static str) -> Self {
+    /// A policy with nothing to do in the controller, such as caching on a miss.
+    pub fn passive(name: &'static str, summary: &'static str) -> Self {
         Self {
             about: About::new(name, summary),
             eviction: "lru",
@@ -276,6 +280,27 @@ impl Registry {
         self.placements.retain(|other| other.about.name != policy.about.name);
         self.placements.push(policy);
         self
+    }
+
+    /// A registered eviction policy for one cache, to test it or to build another on it. `settings`
+    /// may have keys of its `[policy.NAME]`, such as those that your own policy is given.
+    pub fn build_eviction(
+        &self,
+        name: &str,
+        config: &CacheConfig,
+        settings: &Settings,
+    ) -> Result<Box<dyn Eviction>, InputError> {
+        Ok(self.eviction(name, config.tier)?.prepare(settings)?(config))
+    }
+
+    /// A registered placement policy, likewise; `None` for a passive one.
+    pub fn build_placement(
+        &self,
+        name: &str,
+        settings: &Settings,
+        seed: u64,
+    ) -> Result<Option<Box<dyn Placement>>, InputError> {
+        self.placement(name)?.build(settings, seed)
     }
 
     #[doc(hidden)]

@@ -47,11 +47,11 @@ fn cache(
         settings.section(&format!("policy.{}", about.name)).with_defaults(&about.parameters)
     });
     let tier = if policy.runs_at(Tier::Edge) { Tier::Edge } else { Tier::Peer };
-    let mut site = CacheConfig::new(tier, capacity, Span::HOUR, 1);
+    let mut config = CacheConfig::new(tier, capacity, Span::HOUR, 1);
     if policy.about().clairvoyant {
-        site.foresight = Foresight::new(videos.map(VideoId).zip(0..).collect());
+        config.foresight = Foresight::new(videos.map(VideoId).zip(0..).collect());
     }
-    Cache::new(capacity, policy.prepare(&settings).unwrap()(&site))
+    Cache::new(capacity, policy.prepare(&settings).unwrap()(&config))
 }
 
 fn access(row: u32, video: u32, size: u64, cause: Cause) -> Access {

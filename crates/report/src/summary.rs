@@ -14,6 +14,9 @@ use crate::grouping::distinct;
 use crate::metrics::Metrics;
 use crate::spreadsheet::{csv_line, or_empty};
 
+/// The first of the metrics that the first release did not have.
+const FIRST_LATER_METRIC: &str = "first_copies";
+
 /// The format of `summary.json` and `details.json` that this version writes.
 pub(crate) const FORMAT: u32 = 1;
 
@@ -192,14 +195,21 @@ impl Summary {
         let keys = self.keys();
         let metrics = Metrics::default().flattened();
         let header = ["dir", "engine", "seed"].into_iter().chain(keys.iter().copied());
-        let header = header.chain(metrics.iter().map(|(key, _)| key.as_str()));
-        let mut text = csv_line(header.chain(["payload_bytes", "warnings"]));
+        // The columns of the first release keep their places, and later metrics follow them all.
+        let later =
+            metrics.iter().position(|(key, _)| key == FIRST_LATER_METRIC).unwrap_or(metrics.len());
+        let mut names: Vec<&str> = metrics.iter().map(|(key, _)| key.as_str()).collect();
+        names.splice(later..later, ["payload_bytes", "warnings"]);
+        let mut text = csv_line(header.chain(names));
         for run in &self.runs {
             let mut cells = vec![run.dir.clone(), run.engine.clone(), run.seed.to_string()];
             cells.extend(keys.iter().map(|key| run.setting(key).unwrap_or_default()));
+            let later = cells.len() + later;
             cells.extend(run.metrics.flattened().into_iter().map(|(_, value)| or_empty(value)));
-            cells.push(or_empty(run.payload_bytes));
-            cells.push(run.all_warnings().join(" | "));
+            cells.splice(
+                later..later,
+                [or_empty(run.payload_bytes), run.all_warnings().join(" | ")],
+            );
             text += &csv_line(cells);
         }
         text

@@ -1,7 +1,7 @@
 //! The paths between nodes under the faults in force, remembered until a link changes.
 
 use testbed_delivery::{Change, Rules};
-use testbed_model::{Conditions, NodeId};
+use testbed_model::{Conditions, NodeId, Share, round_trips_under_loss};
 
 /// Peers, edges, and the origin with the tracker and the controller.
 const KINDS_OF_NODE: usize = 3;
@@ -11,13 +11,27 @@ const KINDS_OF_NODE: usize = 3;
 pub struct Cost {
     /// Infinite where nothing gets through.
     pub rtt_ms: f32,
-    pub ms_a_byte: f32,
+    ms_a_byte: f32,
+    loss: f32,
+}
+
+impl Cost {
+    /// From the first byte to the last: at the path's rate, or the slower one that loss leaves.
+    #[inline]
+    pub fn transfer_ms(self, bytes: u64) -> f32 {
+        let at_full_rate = self.ms_a_byte * bytes as f32;
+        if self.loss == 0.0 || bytes == 0 {
+            return at_full_rate;
+        }
+        at_full_rate
+            .max(self.rtt_ms * round_trips_under_loss(bytes, Share(self.loss.into())) as f32)
+    }
 }
 
 pub struct Paths {
     conditions: Conditions,
     /// By the kinds and regions of the two ends; zero until it is asked for.
-    costs: Vec<[f32; 2]>,
+    costs: Vec<[f32; 3]>,
     /// Whether every path is open, as it is in most runs.
     all_open: bool,
 }
@@ -32,7 +46,7 @@ impl Paths {
         let mut losses = links.chain(conditions.degradations.iter().map(|worse| worse.loss));
         let all_open = conditions.cut_off.is_empty() && losses.all(|loss| loss.0 < 1.0);
         let ends = KINDS_OF_NODE * rules.geography.regions().len();
-        Self { conditions, costs: vec![[0.0; 2]; ends * ends], all_open }
+        Self { conditions, costs: vec![[0.0; 3]; ends * ends], all_open }
     }
 
     pub fn apply(&mut self, rules: &Rules, change: &Change) {
@@ -62,13 +76,13 @@ impl Paths {
             NodeId::Edge(server) => regions + server.region().index(),
             _ => 2 * regions,
         };
-        let [rtt_ms, ms_a_byte] =
+        let [rtt_ms, ms_a_byte, loss] =
             &mut self.costs[end(asker) * KINDS_OF_NODE * regions + end(source)];
         if *ms_a_byte == 0.0 {
-            Cost { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte } =
+            Cost { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte, loss: *loss } =
                 cost(rules, &self.conditions, asker, source);
         }
-        Cost { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte }
+        Cost { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte, loss: *loss }
     }
 }
 
@@ -77,9 +91,10 @@ fn cost(rules: &Rules, conditions: &Conditions, asker: NodeId, source: NodeId) -
     let asker = rules.endpoint(asker);
     let source = rules.endpoint(source);
     let rtt = conditions.round_trip(&rules.network, asker, source);
-    let goodput = conditions.path(&rules.network, source, asker).goodput();
+    let path = conditions.path(&rules.network, source, asker);
     Cost {
         rtt_ms: rtt.map_or(f32::INFINITY, |rtt| rtt.micros() as f32 / 1e3),
-        ms_a_byte: 8e3 / (goodput as f32).max(1.0),
+        ms_a_byte: 8e3 / (path.goodput() as f32).max(1.0),
+        loss: path.backbone().loss.0 as f32,
     }
 }

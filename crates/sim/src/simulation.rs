@@ -8,7 +8,7 @@ use testbed_model::log::{Record, Refusal, Sink, Timing};
 use testbed_model::{InputError, NodeId, ObjectId, Request, ServerId, Time, UserId};
 use testbed_scenario::Plan;
 
-use crate::paths::Paths;
+use crate::paths::{Cost, Paths};
 use crate::read_ahead::{self, FRIENDS_AT_ONCE, MANY_PEERS};
 
 pub struct Simulation<'a, S> {
@@ -25,11 +25,11 @@ pub struct Simulation<'a, S> {
     out: Out<'a, S>,
 }
 
-/// The time that a search has taken, and the rate of the source that it found.
+/// The time that a search has taken, and the path from the source that it found.
 #[derive(Clone, Copy, Default)]
 struct Elapsed {
     waited_ms: f32,
-    ms_a_byte: f32,
+    path: Cost,
 }
 
 struct Out<'a, S> {
@@ -118,11 +118,11 @@ impl<'a, S: Sink> Simulation<'a, S> {
         let user = request.user;
         self.act_as_peer(user, |peer, out| peer.publish(rules, request, out));
         let mut search = self.peers[user.index()].begin(rules, request);
-        let Elapsed { waited_ms, ms_a_byte } = self.drive(&mut search);
+        let Elapsed { waited_ms, path } = self.drive(&mut search);
         self.act_as_peer(user, |peer, out| {
             let mut record = peer.finish(rules, request, &search, out);
             if search.source().is_some_and(|source| source != NodeId::Peer(user)) {
-                let download_ms = waited_ms + ms_a_byte * plan.payload.bytes(record.bytes) as f32;
+                let download_ms = waited_ms + path.transfer_ms(plan.payload.bytes(record.bytes));
                 record.timing =
                     Some(Timing { first_byte_ms: waited_ms, download_ms, playback: None });
             }
@@ -304,7 +304,7 @@ impl<'a, S: Sink> Simulation<'a, S> {
             || cost.rtt_ms.is_finite() && (to == NodeId::Origin || self.rules.may_fill(to, fetch));
         let answers = self.paths.is_up(to) && (cost.rtt_ms <= deadline_ms || is_waited_for());
         elapsed.waited_ms += if answers { cost.rtt_ms } else { deadline_ms };
-        elapsed.ms_a_byte = cost.ms_a_byte;
+        elapsed.path = cost;
         answers
     }
 
@@ -336,7 +336,7 @@ impl<'a, S: Sink> Simulation<'a, S> {
         let mut search = self.edges[rules.edge.servers.position(id)].begin_fill(fetch);
         let upstream = self.drive(&mut search);
         let bytes = search.source().map_or(0, |_| self.plan.payload.bytes(fetch.object.size()));
-        elapsed.waited_ms += upstream.waited_ms + upstream.ms_a_byte * bytes as f32;
+        elapsed.waited_ms += upstream.waited_ms + upstream.path.transfer_ms(bytes);
         self.act_as_edge(id, |edge, out| edge.finish_fill(rules, fetch, &search, out))
     }
 

@@ -1,7 +1,7 @@
 //! The edge baselines: the PSAR paper's two, and caching on a miss.
 
-mod allowance;
 mod popularity;
+mod quota;
 mod random;
 mod window;
 

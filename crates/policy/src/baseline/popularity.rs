@@ -9,7 +9,7 @@ use std::ops::Add;
 use testbed_model::log::SourceKind;
 use testbed_model::{RegionId, Request, VideoId};
 
-use super::allowance::Allowance;
+use super::quota::CopyQuota;
 use super::window::{self, Window};
 use crate::psar::{Advised, SOURCE};
 use crate::{Advice, EvictionPolicy, Orders, Placement, PlacementPolicy, Tier, View};
@@ -17,8 +17,8 @@ use crate::{Advice, EvictionPolicy, Orders, Placement, PlacementPolicy, Tier, Vi
 pub fn placement() -> PlacementPolicy {
     let summary = "Gives PSAR's number of copies to the most requested videos, balancing load.";
     PlacementPolicy::new("popularity", summary, |settings, seed| {
-        let (recent, allowance) = (Window::new(settings)?, Allowance::new(settings, seed)?);
-        Ok(Popularity { recent, allowance, loads: Vec::new() })
+        let (recent, quota) = (Window::new(settings)?, CopyQuota::new(settings, seed)?);
+        Ok(Popularity { recent, quota, loads: Vec::new() })
     })
     .source(SOURCE)
     .evicts_by("popularity")
@@ -39,7 +39,7 @@ pub fn eviction() -> EvictionPolicy {
 
 struct Popularity {
     recent: Window,
-    allowance: Allowance,
+    quota: CopyQuota,
     loads: Vec<f64>,
 }
 
@@ -68,12 +68,12 @@ impl Popularity {
 
 impl Placement for Popularity {
     fn first_copy(&mut self, request: &Request, view: &View) -> Option<RegionId> {
-        self.allowance.first_copy(request, view);
+        self.quota.first_copy(request, view);
         self.least_loaded(&[], view)
     }
 
     fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, view: &View) {
-        self.allowance.on_new_video(request, region, view);
+        self.quota.on_new_video(request, region, view);
         if let Some(region) = region {
             *crate::grown(&mut self.loads, region.index()) += 1.0;
         }
@@ -87,7 +87,7 @@ impl Placement for Popularity {
         orders: &mut Orders,
     ) {
         self.recent.add(request);
-        if self.allowance.on_request(request, source, view) > 0 {
+        if self.quota.on_request(request, source, view) > 0 {
             let video = request.video.id;
             self.place(video, &mut view.replicas.regions(video).to_vec(), view, orders);
         }
@@ -103,7 +103,7 @@ impl Placement for Popularity {
             .map(|region| view.replicas.videos(region).map(share).fold(0.0, f64::add))
             .collect();
 
-        let mut copies = self.allowance.on_slot(view);
+        let mut copies = self.quota.on_slot(view);
         let mut videos = self.recent.videos();
         videos.retain(|video| view.replicas.regions(*video).len() < self.loads.len());
         videos.sort_by_cached_key(|video| Reverse(self.recent.count(*video)));

@@ -6,15 +6,15 @@ use rand::seq::IteratorRandom;
 use testbed_model::log::SourceKind;
 use testbed_model::{RegionId, Request, VideoId, seed};
 
-use super::allowance::Allowance;
+use super::quota::CopyQuota;
 use super::window::{self, Window};
 use crate::{Orders, Placement, PlacementPolicy, View};
 
 pub fn policy() -> PlacementPolicy {
     let summary = "Gives PSAR's number of copies to random recent videos, in random regions.";
     PlacementPolicy::new("random", summary, |settings, seed| {
-        let (recent, allowance) = (Window::new(settings)?, Allowance::new(settings, seed)?);
-        Ok(Random { recent, allowance, seed: seed::derive(seed, "random placement") })
+        let (recent, quota) = (Window::new(settings)?, CopyQuota::new(settings, seed)?);
+        Ok(Random { recent, quota, seed: seed::derive(seed, "random placement") })
     })
     .source(crate::psar::SOURCE)
     .evicts_by("random")
@@ -25,7 +25,7 @@ pub fn policy() -> PlacementPolicy {
 /// Every draw is keyed by its occasion, so the order in which live reports arrive changes none.
 struct Random {
     recent: Window,
-    allowance: Allowance,
+    quota: CopyQuota,
     seed: u64,
 }
 
@@ -38,12 +38,12 @@ impl Random {
 
 impl Placement for Random {
     fn first_copy(&mut self, request: &Request, view: &View) -> Option<RegionId> {
-        self.allowance.first_copy(request, view);
+        self.quota.first_copy(request, view);
         Some(self.first_region(request.video.id, view))
     }
 
     fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, view: &View) {
-        self.allowance.on_new_video(request, region, view);
+        self.quota.on_new_video(request, region, view);
     }
 
     fn on_request(
@@ -54,7 +54,7 @@ impl Placement for Random {
         orders: &mut Orders,
     ) {
         self.recent.add(request);
-        if self.allowance.on_request(request, source, view) > 0 {
+        if self.quota.on_request(request, source, view) > 0 {
             orders.push(request.video.id, self.first_region(request.video.id, view));
         }
     }
@@ -62,7 +62,7 @@ impl Placement for Random {
     fn on_slot(&mut self, view: &View, orders: &mut Orders) {
         self.recent.advance(view.now, |_| {});
         let mut rng = seed::rng(seed::mix(self.seed, view.slot_number() as u64), "slot");
-        let (copies, mut videos) = (self.allowance.on_slot(view), self.recent.videos());
+        let (copies, mut videos) = (self.quota.on_slot(view), self.recent.videos());
         let mut made = std::collections::BTreeSet::new();
         while made.len() < copies && !videos.is_empty() {
             let position = rng.random_range(0..videos.len());

@@ -76,20 +76,20 @@ impl Eviction for Lfu {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::{Bench, access};
+    use crate::testing::{access, edge};
 
     #[test]
     fn the_fewest_uses_go_first_and_ties_go_by_recency() {
-        assert_eq!(Bench::edge("lfu", 3).play([1, 1, 2, 3, 4, 5]), [2, 3]);
+        assert_eq!(edge("lfu", 3).play([1, 1, 2, 3, 4, 5]), [2, 3]);
     }
 
     #[test]
     fn uses_stop_counting_after_24_hours() {
         for (now, victim) in [(86_399, 2), (86_400, 1)] {
-            let mut bench = Bench::edge("lfu", 2);
-            bench.play([1, 1, 1]);
-            bench.request(&access(80_000, 2, 1));
-            assert_eq!(bench.request(&access(now, 3, 1)), [victim]);
+            let mut test = edge("lfu", 2);
+            test.play([1, 1, 1]);
+            test.request(&access(80_000, 2, 1));
+            assert_eq!(test.request(&access(now, 3, 1)), [victim]);
         }
     }
 }

@@ -30,10 +30,10 @@ impl Eviction for Lru {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::Bench;
+    use crate::testing::edge;
 
     #[test]
     fn a_use_saves_a_video() {
-        assert_eq!(Bench::edge("lru", 3).play([1, 2, 3, 1, 4, 5, 6]), [2, 3, 1]);
+        assert_eq!(edge("lru", 3).play([1, 2, 3, 1, 4, 5, 6]), [2, 3, 1]);
     }
 }

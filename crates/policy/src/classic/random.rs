@@ -5,8 +5,8 @@ use testbed_model::seed;
 use crate::{Access, Eviction, EvictionPolicy, Seat, SeatMap};
 
 pub fn policy() -> EvictionPolicy {
-    EvictionPolicy::new("random", "Drops a video drawn at random.", |site| Random {
-        state: site.seed,
+    EvictionPolicy::new("random", "Drops a video drawn at random.", |config| Random {
+        state: config.seed,
         ..Random::default()
     })
     .source("classic")
@@ -43,11 +43,11 @@ impl Eviction for Random {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::Bench;
+    use crate::testing::edge;
 
     #[test]
     fn the_newest_of_four_is_dropped_a_quarter_of_the_time() {
-        let evicted = Bench::edge("random", 4).play(0..4004);
+        let evicted = edge("random", 4).play(0..4004);
         let newest = evicted.iter().zip(3..).filter(|(video, newest)| *video == newest).count();
         // Binomial(4000, 1/4): mean 1000, standard deviation 27.
         assert!((900..1100).contains(&newest), "{newest}");

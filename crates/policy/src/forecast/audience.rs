@@ -9,13 +9,13 @@ use crate::View;
 const MOST_WALKED: usize = 32;
 
 /// Followers by region, in order of region.
-type Census = Vec<(RegionId, f32)>;
+type CountsByRegion = Vec<(RegionId, f32)>;
 
 #[derive(Default)]
 pub struct Audiences {
     /// With the number of followers at the time of the count.
-    counted: FxHashMap<UserId, (usize, Census)>,
-    latest: Census,
+    counted: FxHashMap<UserId, (usize, CountsByRegion)>,
+    latest: CountsByRegion,
 }
 
 impl Audiences {
@@ -26,21 +26,21 @@ impl Audiences {
             count(followers, view, &mut self.latest);
             return &self.latest;
         }
-        let (counted, census) = self.counted.entry(user).or_default();
+        let (counted, counts) = self.counted.entry(user).or_default();
         if followers.len() > *counted + *counted / 8 {
             *counted = followers.len();
-            count(followers, view, census);
-            census.shrink_to_fit();
+            count(followers, view, counts);
+            counts.shrink_to_fit();
         }
-        census
+        counts
     }
 }
 
-fn count(followers: &[UserId], view: &View, census: &mut Census) {
-    census.clear();
-    census.extend(followers.iter().map(|follower| (view.home(*follower), 1.0)));
-    census.sort_unstable_by_key(|(region, _)| *region);
-    census.dedup_by(|next, kept| {
+fn count(followers: &[UserId], view: &View, counts: &mut CountsByRegion) {
+    counts.clear();
+    counts.extend(followers.iter().map(|follower| (view.home(*follower), 1.0)));
+    counts.sort_unstable_by_key(|(region, _)| *region);
+    counts.dedup_by(|next, kept| {
         let same = next.0 == kept.0;
         if same {
             kept.1 += next.1;

@@ -72,9 +72,9 @@ mod tests {
         };
         let mut model = Calibration::default();
         assert_eq!(chance(model.log_odds(&case(2.0))), 0.5);
-        for trial in 0..10_000 {
-            model.learn(&case(0.0), trial % 5 == 0);
-            model.learn(&case(2.0), trial % 4 != 0);
+        for sample in 0..10_000 {
+            model.learn(&case(0.0), sample % 5 == 0);
+            model.learn(&case(2.0), sample % 4 != 0);
         }
         assert!((chance(model.log_odds(&case(0.0))) - 0.2).abs() < 0.01);
         assert!((chance(model.log_odds(&case(2.0))) - 0.75).abs() < 0.01);

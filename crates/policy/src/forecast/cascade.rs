@@ -2,16 +2,16 @@
 
 use testbed_model::{RegionId, Time};
 
-use super::trail::Trail;
+use super::decay::DecayedCounts;
 
-/// A video's past. All its trails are as of `latest`.
+/// A video's past. All its counts are as of `latest`.
 #[derive(Clone, Default)]
 pub struct Cascade {
     pub size: u64,
     pub born: Time,
     pub latest: Time,
     pub requests: u32,
-    pub everywhere: Trail,
+    pub everywhere: DecayedCounts,
     /// In order of region.
     locals: Vec<Local>,
 }
@@ -24,17 +24,17 @@ pub struct Local {
     /// The requests that no peer served.
     pub demand: u32,
     pub latest: Time,
-    pub here: Trail,
-    pub followers: Trail,
+    pub here: DecayedCounts,
+    pub followers: DecayedCounts,
 }
 
 impl Cascade {
-    /// Fades the trails up to `now`. A late report counts as if it were on time.
+    /// Fades the counts up to `now`. A late report counts as if it were on time.
     pub fn advance(&mut self, now: Time) {
         if now <= self.latest {
             return;
         }
-        let left = Trail::left_after(now - self.latest);
+        let left = DecayedCounts::left_after(now - self.latest);
         self.latest = now;
         self.everywhere = self.everywhere.times(&left);
         for local in &mut self.locals {

@@ -12,12 +12,12 @@ use testbed_model::{Action, RegionId, Request, Span, Time, VideoId, seed};
 use super::audience::Audiences;
 use super::calibration::{Calibration, Features};
 use super::cascade::Cascade;
+use super::decay::{DecayedCounts, rough_ln};
 use super::excitation::{Causes, Excitation};
-use super::trail::{Trail, rough_ln};
 use crate::View;
 use crate::replicas::grown;
 
-/// So many forecasts are all put on trial, and then a falling share of them, down to this one.
+/// So many forecasts are all put on sample, and then a falling share of them, down to this one.
 const ALL_TRIED: f64 = 20_000.0;
 const LEAST_TRIED: f64 = 0.1;
 const MOST_OPEN_TRIALS: usize = 1 << 17;
@@ -34,27 +34,27 @@ pub fn is_demand(source: SourceKind) -> bool {
 #[derive(Clone, Copy)]
 pub struct Horizon {
     pub span: Span,
-    spent: Trail,
+    spent: DecayedCounts,
 }
 
 impl Horizon {
     pub fn new(span: Span) -> Self {
-        Self { span, spent: Trail::spent_within(span) }
+        Self { span, spent: DecayedCounts::spent_within(span) }
     }
 }
 
 /// What a video's forecasts for all regions have in common at one time.
-pub struct Outlook {
+pub struct Snapshot {
     pub video: VideoId,
     pub size: u64,
     now: Time,
-    pub recent: Trail,
-    /// The demand still to come from each unit of the cascade's stored trails.
+    pub recent: DecayedCounts,
+    /// The demand still to come from each unit of the cascade's stored counts.
     yields: Causes,
 }
 
 /// A forecast whose outcome is not known yet.
-struct Trial {
+struct TrainingSample {
     video: VideoId,
     region: RegionId,
     demand_before: u32,
@@ -72,7 +72,7 @@ pub struct Demand {
     by_region: Vec<f64>,
     total: f64,
     /// By the end of the horizon.
-    trials: BTreeMap<(Time, u64), Trial>,
+    samples: BTreeMap<(Time, u64), TrainingSample>,
     forecasts: u64,
     seed: u64,
 }
@@ -93,8 +93,8 @@ impl Demand {
 
     /// Learns from the forecasts whose horizon ended before `now`.
     pub fn settle(&mut self, now: Time) {
-        while let Some(entry) = self.trials.first_entry().filter(|entry| entry.key().0 < now) {
-            let Trial { video, region, demand_before, features } = entry.remove();
+        while let Some(entry) = self.samples.first_entry().filter(|entry| entry.key().0 < now) {
+            let TrainingSample { video, region, demand_before, features } = entry.remove();
             let local = self.cascades[video.index()].local(region);
             let happened = local.is_some_and(|local| local.demand > demand_before);
             self.calibration.learn(&features, happened);
@@ -111,7 +111,7 @@ impl Demand {
             (cascade.size, cascade.born, cascade.latest) = (request.video.size.max(1), now, now);
         }
         cascade.advance(now);
-        let anywhere = Trail(cascade.everywhere.0.map(|count| count * share));
+        let anywhere = DecayedCounts(cascade.everywhere.0.map(|count| count * share));
         cascade.requests += 1;
         cascade.everywhere.add(1.0);
         let local = cascade.local_mut(region);
@@ -136,24 +136,31 @@ impl Demand {
     }
 
     /// `None` unless a request for the video has been reported.
-    pub fn outlook(&self, video: VideoId, now: Time) -> Option<Outlook> {
+    pub fn snapshot(&self, video: VideoId, now: Time) -> Option<Snapshot> {
         let Cascade { size, latest, everywhere, .. } = *self.cascade(video)?;
-        let left = Trail::left_after(now - latest);
+        let left = DecayedCounts::left_after(now - latest);
         let yields = self.excitation.yields().map(|yields| yields.times(&left));
-        Some(Outlook { video, size, now: now.max(latest), recent: everywhere.times(&left), yields })
+        Some(Snapshot {
+            video,
+            size,
+            now: now.max(latest),
+            recent: everywhere.times(&left),
+            yields,
+        })
     }
 
     /// The requests that the self-exciting process expects, by cause.
     pub fn expected(
         &self,
-        outlook: &Outlook,
+        snapshot: &Snapshot,
         region: RegionId,
         horizon: &Horizon,
         view: &View,
     ) -> [f32; 3] {
-        let cascade = &self.cascades[outlook.video.index()];
-        let from =
-            |cause: usize, trail: &Trail| trail.times(&outlook.yields[cause]).dot(&horizon.spent);
+        let cascade = &self.cascades[snapshot.video.index()];
+        let from = |cause: usize, decayed: &DecayedCounts| {
+            decayed.times(&snapshot.yields[cause]).dot(&horizon.spent)
+        };
         let [here, followers] = cascade
             .local(region)
             .map_or([0.0; 2], |local| [from(1, &local.here), from(2, &local.followers)]);
@@ -162,24 +169,24 @@ impl Demand {
 
     pub fn log_odds(
         &mut self,
-        outlook: &Outlook,
+        snapshot: &Snapshot,
         region: RegionId,
         horizon: &Horizon,
         view: &View,
     ) -> f32 {
-        let features = self.features(outlook, region, horizon, view);
+        let features = self.features(snapshot, region, horizon, view);
         let log_odds = self.calibration.log_odds(&features);
         self.forecasts += 1;
         let tried = LEAST_TRIED.max(ALL_TRIED / self.forecasts as f64);
         if self.calibrates
             && log_odds < CERTAIN
-            && self.trials.len() < MOST_OPEN_TRIALS
+            && self.samples.len() < MOST_OPEN_TRIALS
             && seed::unit(seed::mix(self.seed, self.forecasts)) < tried
         {
-            let local = self.cascades[outlook.video.index()].local(region);
+            let local = self.cascades[snapshot.video.index()].local(region);
             let demand_before = local.map_or(0, |local| local.demand);
-            let trial = Trial { video: outlook.video, region, demand_before, features };
-            self.trials.insert((outlook.now + horizon.span, self.forecasts), trial);
+            let sample = TrainingSample { video: snapshot.video, region, demand_before, features };
+            self.samples.insert((snapshot.now + horizon.span, self.forecasts), sample);
         }
         log_odds.clamp(-30.0, 30.0)
     }
@@ -187,18 +194,18 @@ impl Demand {
     /// Times are in horizons, so that no weight depends on the workload's time scale.
     fn features(
         &self,
-        outlook: &Outlook,
+        snapshot: &Snapshot,
         region: RegionId,
         horizon: &Horizon,
         view: &View,
     ) -> Features {
-        let cascade = &self.cascades[outlook.video.index()];
+        let cascade = &self.cascades[snapshot.video.index()];
         let local = cascade.local(region).filter(|local| local.requests > 0);
-        let [anywhere, here, followers] = self.expected(outlook, region, horizon, view);
+        let [anywhere, here, followers] = self.expected(snapshot, region, horizon, view);
         let expected = anywhere + here + followers + 1e-9;
         let (share, seconds) = (self.share(region, view), horizon.span.secs() as f32);
-        let since = |time: Time| rough_ln((outlook.now - time).secs() as f32 / seconds + 0.01);
-        let recent = |horizons: f32| rough_ln(outlook.recent.at(horizons * seconds) + 0.3);
+        let since = |time: Time| rough_ln((snapshot.now - time).secs() as f32 / seconds + 0.01);
+        let recent = |horizons: f32| rough_ln(snapshot.recent.at(horizons * seconds) + 0.3);
         let requests = cascade.requests as f32;
         let local_requests = local.map_or(0, |local| local.requests) as f32;
         [

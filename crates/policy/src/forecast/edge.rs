@@ -12,7 +12,7 @@ use testbed_model::{Time, Video, VideoId};
 use crate::{Access, Advice, Cause, Eviction, Queue, Ranking, Seat, Signal};
 
 /// The rank of a copy that the controller knows nothing of.
-pub const NO_OPINION: f64 = 0.0;
+pub const UNKNOWN_RANK: f64 = 0.0;
 
 /// After so many misses without a word, the controller is taken to be out of reach.
 const MOST_UNANSWERED: u32 = 8;
@@ -21,7 +21,7 @@ const REMEMBERED_MISSES: usize = 8;
 
 /// A missed video is kept if this multiple of its expected rank beats the lowest. A wrong refusal
 /// costs more than a wrong admission, which the next eviction mends.
-const BENEFIT_OF_DOUBT: f64 = 2.0;
+const ADMISSION_MARGIN: f64 = 2.0;
 
 /// Each class of age is four times as long as the one before, from a second.
 const AGE_CLASSES: usize = 16;
@@ -34,7 +34,7 @@ struct Miss {
 }
 
 #[derive(Default)]
-pub struct Keeper {
+pub struct EdgeEviction {
     declines: bool,
     ranking: Ranking,
     recency: Queue,
@@ -50,12 +50,12 @@ fn age_class(video: Video, now: Time) -> usize {
     (seconds.ilog2() as usize / 2).min(AGE_CLASSES - 1)
 }
 
-impl Keeper {
+impl EdgeEviction {
     pub fn new(declines: bool) -> Self {
         Self { declines, ..Self::default() }
     }
 
-    fn is_alone(&self) -> bool {
+    fn has_lost_controller(&self) -> bool {
         self.unanswered > MOST_UNANSWERED
     }
 
@@ -73,9 +73,9 @@ impl Keeper {
             .filter(|miss| miss.rank.is_none())
     }
 
-    fn hear(&mut self, Advice { video, score, .. }: Advice, seat: Option<Seat>) {
+    fn handle_advice(&mut self, Advice { video, score, .. }: Advice, seat: Option<Seat>) {
         self.unanswered = 0;
-        if let Some(miss) = self.awaited(video).filter(|_| score > NO_OPINION) {
+        if let Some(miss) = self.awaited(video).filter(|_| score > UNKNOWN_RANK) {
             miss.rank = Some(score);
             let (class, seen) = (miss.age_class, (score * miss.video.size.max(1) as f64).ln());
             let usual = self.usual[class].get_or_insert(seen);
@@ -85,7 +85,7 @@ impl Keeper {
     }
 }
 
-impl Eviction for Keeper {
+impl Eviction for EdgeEviction {
     fn admits(&mut self, incoming: &Access, needs_room: bool) -> bool {
         let Access { video, time, cause, .. } = *incoming;
         if matches!(cause, Cause::Push(_) | Cause::Restart) {
@@ -95,9 +95,9 @@ impl Eviction for Keeper {
         self.misses.truncate(REMEMBERED_MISSES);
         self.misses.push_front(Miss { video, age_class: age_class(video, time), rank: None });
         let outranks =
-            |seat| self.expected_rank(incoming) * BENEFIT_OF_DOUBT >= self.ranking.score(seat);
+            |seat| self.expected_rank(incoming) * ADMISSION_MARGIN >= self.ranking.score(seat);
         !(self.declines && needs_room)
-            || self.is_alone()
+            || self.has_lost_controller()
             || self.ranking.lowest().is_none_or(outranks)
     }
 
@@ -107,7 +107,7 @@ impl Eviction for Keeper {
                 self.unanswered = 0;
                 advice.score
             }
-            Cause::Restart => NO_OPINION,
+            Cause::Restart => UNKNOWN_RANK,
             _ => self.expected_rank(access),
         };
         self.ranking.set(seat, rank);
@@ -119,7 +119,8 @@ impl Eviction for Keeper {
     }
 
     fn victim(&mut self, _: &Access) -> Seat {
-        let victim = if self.is_alone() { self.recency.oldest() } else { self.ranking.lowest() };
+        let victim =
+            if self.has_lost_controller() { self.recency.oldest() } else { self.ranking.lowest() };
         victim.expect("the cache is not empty")
     }
 
@@ -130,7 +131,7 @@ impl Eviction for Keeper {
 
     fn observe(&mut self, signal: &Signal) {
         if let Signal::Advice { advice, seat, .. } = *signal {
-            self.hear(advice, seat);
+            self.handle_advice(advice, seat);
         }
     }
 }
@@ -138,48 +139,47 @@ impl Eviction for Keeper {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Cache;
-    use crate::testing::{Bench, access};
+    use crate::testing::{TestCache, access};
 
     /// Misses `video`, and then hears its rank. Returns the videos evicted.
-    fn miss(bench: &mut Bench, video: u32, rank: f64) -> Vec<u32> {
-        let evicted = bench.request(&access(0, video, 1));
-        let (advice, seat) = (Advice::new(VideoId(video), rank), bench.seat(VideoId(video)));
-        bench.cache.observe(&Signal::Advice { time: Time::default(), advice, seat });
+    fn miss(test: &mut TestCache, video: u32, rank: f64) -> Vec<u32> {
+        let evicted = test.request(&access(0, video, 1));
+        let (advice, seat) = (Advice::new(VideoId(video), rank), test.seat(VideoId(video)));
+        test.cache.observe(&Signal::Advice { time: Time::default(), advice, seat });
         evicted
     }
 
-    fn holding_ranks_1_and_2(declines: bool) -> Bench {
-        let mut bench = Bench { cache: Cache::new(2, Box::new(Keeper::new(declines))) };
-        miss(&mut bench, 1, 1.0);
-        miss(&mut bench, 2, 2.0);
-        bench
+    fn holding_ranks_1_and_2(declines: bool) -> TestCache {
+        let mut test = TestCache::new(2, EdgeEviction::new(declines));
+        miss(&mut test, 1, 1.0);
+        miss(&mut test, 2, 2.0);
+        test
     }
 
     #[test]
     fn a_video_that_was_worth_little_last_time_is_declined() {
         for (declines, held) in [(true, [2, 4]), (false, [3, 4])] {
-            let mut bench = holding_ranks_1_and_2(declines);
-            assert_eq!(miss(&mut bench, 3, 0.1), [1]);
-            assert_eq!(miss(&mut bench, 4, 3.0), [3]);
-            miss(&mut bench, 3, 0.1);
-            assert_eq!(bench.held(), held);
+            let mut test = holding_ranks_1_and_2(declines);
+            assert_eq!(miss(&mut test, 3, 0.1), [1]);
+            assert_eq!(miss(&mut test, 4, 3.0), [3]);
+            miss(&mut test, 3, 0.1);
+            assert_eq!(test.held(), held);
         }
     }
 
     #[test]
     fn without_the_controller_it_becomes_lru() {
-        let mut bench = holding_ranks_1_and_2(true);
+        let mut test = holding_ranks_1_and_2(true);
         // Video 2 outranks the usual newcomer, so it stays through eight misses.
-        bench.play(10..18);
-        assert_eq!(bench.held(), [2, 17]);
-        assert_eq!(bench.play([18, 17, 19]), [2, 18]);
+        test.play(10..18);
+        assert_eq!(test.held(), [2, 17]);
+        assert_eq!(test.play([18, 17, 19]), [2, 18]);
     }
 
     #[test]
     fn a_restarted_controller_can_disown_a_copy() {
-        let mut bench = holding_ranks_1_and_2(true);
-        miss(&mut bench, 2, NO_OPINION);
-        assert_eq!(miss(&mut bench, 3, 1.0), [2]);
+        let mut test = holding_ranks_1_and_2(true);
+        miss(&mut test, 2, UNKNOWN_RANK);
+        assert_eq!(miss(&mut test, 3, 1.0), [2]);
     }
 }

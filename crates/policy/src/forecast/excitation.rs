@@ -1,17 +1,17 @@
 //! How much demand a request brings after it: a self-exciting (Hawkes) process, fitted online.
 //!
 //! A video's rate of demand in a region is `Σ_c Σ_k a[c][k] · x[c][k] / τ_k`. `x[c]` is the
-//! [`Trail`] of one cause, and `a[c][k]` the demand that one event of that cause brings at scale `k`.
+//! [`DecayedCounts`] of one cause, and `a[c][k]` the demand that one event of that cause brings at scale `k`.
 //! `a` is fitted by online expectation-maximisation: each request is credited to the causes and
 //! scales in proportion to their part of the rate, and `a` is credit over exposure.
 
 use testbed_model::Time;
 
-use super::trail::{SCALES, Trail, time_constant};
+use super::decay::{DecayedCounts, SCALES, time_constant};
 
 /// The causes of demand in a region: the video's requests anywhere, times the region's share of
 /// all demand; its requests in this region; and the followers here of those who posted it.
-pub type Causes = [Trail; 3];
+pub type Causes = [DecayedCounts; 3];
 
 /// Before any evidence, each cause and scale has this `a`, with the weight of one request.
 const PRIOR: [f32; 3] = [0.04, 0.02, 0.002];
@@ -24,7 +24,7 @@ pub struct Excitation {
     yields: Causes,
     credit: Causes,
     exposure: Causes,
-    /// The trails of all videos together, as of `updated`.
+    /// The counts of all videos together, as of `updated`.
     unspent: Causes,
     updated: Option<Time>,
     requests: u32,
@@ -33,7 +33,7 @@ pub struct Excitation {
 impl Default for Excitation {
     fn default() -> Self {
         let (credit, exposure, unspent) = Default::default();
-        let yields = PRIOR.map(|prior| Trail([prior; SCALES]));
+        let yields = PRIOR.map(|prior| DecayedCounts([prior; SCALES]));
         Self { yields, credit, exposure, unspent, updated: None, requests: 0 }
     }
 }
@@ -47,11 +47,12 @@ impl Excitation {
     /// Counts a request, and the `followers` to whom it shows the video.
     pub fn excite(&mut self, now: Time, followers: f32) {
         let before = self.updated.unwrap_or(now);
-        let left = Trail::left_after(now - before);
+        let left = DecayedCounts::left_after(now - before);
         self.updated = Some(now.max(before));
         for (cause, events) in [1.0, 1.0, followers].into_iter().enumerate() {
             let (unspent, exposure) = (&mut self.unspent[cause], &mut self.exposure[cause]);
-            *exposure = Trail::from_fn(|k| exposure.0[k] + unspent.0[k] * (1.0 - left.0[k]));
+            *exposure =
+                DecayedCounts::from_fn(|k| exposure.0[k] + unspent.0[k] * (1.0 - left.0[k]));
             *unspent = unspent.times(&left);
             unspent.add(events);
         }
@@ -63,12 +64,13 @@ impl Excitation {
 
     /// Credits one unit of demand to the causes that stood before it.
     pub fn explain(&mut self, causes: &Causes) {
-        let per_second = Trail::from_fn(|scale| time_constant(scale).recip() as f32);
+        let per_second = DecayedCounts::from_fn(|scale| time_constant(scale).recip() as f32);
         let weighted: Causes = std::array::from_fn(|c| causes[c].times(&self.yields[c]));
         let rate: f32 = weighted.iter().map(|part| part.dot(&per_second)).sum();
         if rate > 0.0 {
             for (credit, part) in self.credit.iter_mut().zip(weighted) {
-                *credit = Trail::from_fn(|k| credit.0[k] + part.0[k] * per_second.0[k] / rate);
+                *credit =
+                    DecayedCounts::from_fn(|k| credit.0[k] + part.0[k] * per_second.0[k] / rate);
             }
         }
     }
@@ -76,11 +78,11 @@ impl Excitation {
     fn refit(&mut self) {
         // Early credit was shared out by a poor fit, so it is forgotten sooner.
         let memory = (self.requests as f32 / 4.0).clamp(4.0 * BATCH as f32, LONGEST_MEMORY);
-        let kept = Trail([1.0 - BATCH as f32 / memory; SCALES]);
+        let kept = DecayedCounts([1.0 - BATCH as f32 / memory; SCALES]);
         for (cause, prior) in PRIOR.into_iter().enumerate() {
             let (credit, exposure) = (&mut self.credit[cause], &mut self.exposure[cause]);
             self.yields[cause] =
-                Trail::from_fn(|k| (credit.0[k] + 1.0) / (exposure.0[k] + prior.recip()));
+                DecayedCounts::from_fn(|k| (credit.0[k] + 1.0) / (exposure.0[k] + prior.recip()));
             (*credit, *exposure) = (credit.times(&kept), exposure.times(&kept));
         }
     }
@@ -97,11 +99,11 @@ mod tests {
         // Each day a new video is asked for, and once more 256 s later, the fourth scale's time
         // constant. So a request brings half a request on average.
         let mut model = Excitation::default();
-        let (lag, none) = (Span::from_secs(256), Trail::default());
+        let (lag, none) = (Span::from_secs(256), DecayedCounts::default());
         for day in 0..3000 {
             let first = Time::from_secs(day * 86_400);
             model.excite(first, 0.0);
-            model.explain(&[Trail::left_after(lag), none, none]);
+            model.explain(&[DecayedCounts::left_after(lag), none, none]);
             model.excite(first + lag, 0.0);
         }
         let [anywhere, here, _] = model.yields();

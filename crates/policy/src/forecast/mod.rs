@@ -2,30 +2,30 @@
 //!
 //! At edges, the controller learns online the chance that each region will ask for each video
 //! before a copy there would be evicted (`demand`, from `excitation` and `calibration`). It pushes
-//! where that chance beats the price of the bytes (`planner`, `purse`), and keeps each edge informed
-//! of its least valuable copy (`ledger`, `edge`). Peers decide alone (`peer`).
+//! where that chance beats the price of the bytes (`planner`, `budget`), and keeps each edge informed
+//! of its least valuable copy (`inventory`, `edge`). Peers decide alone (`peer`).
 
 mod audience;
 mod calibration;
 mod cascade;
+mod decay;
 mod demand;
 mod edge;
 mod excitation;
-mod ledger;
+mod inventory;
 mod peer;
 mod planner;
-mod purse;
+mod push_budget;
 #[cfg(test)]
 mod tests;
 mod tiers;
-mod trail;
-mod worth;
+mod utility;
 
 use testbed_model::{InputError, Parameter, Settings};
 
 use self::demand::Demand;
 use self::planner::Planner;
-use self::purse::Purse;
+use self::push_budget::PushBudget;
 use self::tiers::ByTier;
 use crate::{CacheConfig, EvictionPolicy, PlacementPolicy, Registry};
 
@@ -38,8 +38,8 @@ pub(crate) fn register(registry: &mut Registry) {
 fn placement() -> PlacementPolicy {
     let summary = "Caches on a miss, and pushes where demand is forecast, within a byte budget.";
     let build = |settings: &Settings, seed| {
-        let purse = Purse::new(settings.within("backbone", 0.0..=1000.0)?);
-        Ok(planner(settings, seed)?.pushing(purse).reserving(settings.get("reserve")?))
+        let budget = PushBudget::new(settings.within("backbone", 0.0..=1000.0)?);
+        Ok(planner(settings, seed)?.pushing(budget).reserving(settings.get("reserve")?))
     };
     PlacementPolicy::new("forecast", summary, build)
         .source(SOURCE)
@@ -65,7 +65,7 @@ fn eviction() -> EvictionPolicy {
     let summary = "Drops what is least likely to be asked for here, byte for byte.";
     EvictionPolicy::configured("forecast", summary, |settings| {
         let declines = settings.get("admission")?;
-        Ok(move |site: &CacheConfig| ByTier::new(site.tier, declines))
+        Ok(move |config: &CacheConfig| ByTier::new(config.tier, declines))
     })
     .source(SOURCE)
     .advisor(planner)

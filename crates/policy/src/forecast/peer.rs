@@ -42,7 +42,7 @@ struct Held {
 }
 
 #[derive(Default)]
-pub struct Sharer {
+pub struct PeerEviction {
     /// `None` until the peer has been told.
     friends: Option<u32>,
     /// Whether it has made friends since it started.
@@ -53,7 +53,7 @@ pub struct Sharer {
     holders: FxHashMap<VideoId, u32>,
 }
 
-impl Sharer {
+impl PeerEviction {
     fn holders(&self, video: VideoId) -> u32 {
         self.holders.get(&video).copied().unwrap_or(0)
     }
@@ -69,13 +69,13 @@ impl Sharer {
         unreached / (held.size as f64 * age(held.tree_born) * (age(held.stirred) * rivals).sqrt())
     }
 
-    fn stir(&mut self, seat: Seat, time: Time) {
+    fn mark_used(&mut self, seat: Seat, time: Time) {
         self.held[seat].stirred = self.held[seat].stirred.max(time);
         self.quietest_first.renew(seat);
     }
 }
 
-impl Eviction for Sharer {
+impl Eviction for PeerEviction {
     fn insert(&mut self, seat: Seat, access: &Access) {
         let Access { video, time, tree_born, .. } = *access;
         let reached = self.holders(video.id);
@@ -94,7 +94,7 @@ impl Eviction for Sharer {
     }
 
     fn hit(&mut self, seat: Seat, access: &Access) {
-        self.stir(seat, access.time);
+        self.mark_used(seat, access.time);
         let held = &mut self.held[seat];
         match access.cause {
             Cause::Own => held.tree_born = held.tree_born.max(access.tree_born),
@@ -127,7 +127,7 @@ impl Eviction for Sharer {
                 let Some(seat) = seat else { return };
                 self.held[seat].reached += 1;
                 if fresh {
-                    self.stir(seat, time);
+                    self.mark_used(seat, time);
                 }
             }
             Signal::FriendLost { video, .. } => match self.holders.entry(video) {
@@ -145,63 +145,63 @@ mod tests {
 
     use super::*;
     use crate::Cache;
-    use crate::testing::{Bench, access};
+    use crate::testing::{TestCache, access};
 
     /// A peer with four friends and room for `capacity` bytes.
-    fn peer(capacity: u64) -> Bench {
-        let mut cache = Cache::new(capacity, Box::new(Sharer::default()));
+    fn peer(capacity: u64) -> TestCache {
+        let mut cache = Cache::new(capacity, Box::new(PeerEviction::default()));
         cache.observe(&Signal::Friends(4));
-        Bench { cache }
+        TestCache { cache }
     }
 
-    fn friend_gains(bench: &mut Bench, friend: u32, video: u32) {
+    fn friend_gains(test: &mut TestCache, friend: u32, video: u32) {
         let Access { time, video, .. } = access(0, video, 1);
-        let (friend, seat) = (UserId(friend), bench.seat(video.id));
-        bench.cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh: true });
+        let (friend, seat) = (UserId(friend), test.seat(video.id));
+        test.cache.observe(&Signal::FriendGained { time, friend, video, seat, fresh: true });
     }
 
     #[test]
     fn what_friends_have_already_goes_first() {
         // At equal ages, video 1 is worth 4.2, and video 2 is worth 1.2 / √4.
-        let mut bench = peer(2);
-        bench.play([1, 2]);
-        (0..3).for_each(|friend| friend_gains(&mut bench, friend, 2));
-        assert_eq!(bench.play([3]), [2]);
+        let mut test = peer(2);
+        test.play([1, 2]);
+        (0..3).for_each(|friend| friend_gains(&mut test, friend, 2));
+        assert_eq!(test.play([3]), [2]);
     }
 
     #[test]
     fn a_video_that_keeps_revealing_friends_stays() {
         // Every known friend has video 1, but four strangers have just come for it: 5 against 1.
-        let mut bench = peer(2);
-        bench.play([1]);
+        let mut test = peer(2);
+        test.play([1]);
         for friend in 4..8 {
-            bench.request(&Access { cause: Cause::Friend(UserId(friend)), ..access(0, 1, 1) });
-            bench.cache.observe(&Signal::Friends(friend as usize + 1));
+            test.request(&Access { cause: Cause::Friend(UserId(friend)), ..access(0, 1, 1) });
+            test.cache.observe(&Signal::Friends(friend as usize + 1));
         }
-        (0..8).for_each(|friend| friend_gains(&mut bench, friend, 1));
-        assert_eq!(bench.play([2, 3]), [2]);
+        (0..8).for_each(|friend| friend_gains(&mut test, friend, 1));
+        assert_eq!(test.play([2, 3]), [2]);
     }
 
     #[test]
     fn the_last_copy_among_friends_stays() {
         // One friend has had each video, and still holds video 2: 3.2 against 3.2 / √2.
-        let mut bench = peer(2);
-        friend_gains(&mut bench, 0, 1);
-        friend_gains(&mut bench, 0, 2);
-        bench.play([1, 2]);
+        let mut test = peer(2);
+        friend_gains(&mut test, 0, 1);
+        friend_gains(&mut test, 0, 2);
+        test.play([1, 2]);
         let (time, friend, video) = (Time::default(), UserId(0), VideoId(1));
-        bench.cache.observe(&Signal::FriendLost { time, friend, video, seat: None });
-        assert_eq!(bench.play([3]), [2]);
+        test.cache.observe(&Signal::FriendLost { time, friend, video, seat: None });
+        assert_eq!(test.play([3]), [2]);
     }
 
     #[test]
     fn a_young_tree_outweighs_a_later_download_unless_it_is_large() {
         // At 3,600 s, T · √Q is 1,600 · √1,600 = 64,000 for video 1, and 4,000 · √400 = 80,000 for 2.
         for (size, victim) in [(1, 2), (2, 1)] {
-            let mut bench = peer(size + 1);
-            bench.request(&Access { tree_born: Time::from_secs(2400), ..access(2400, 1, size) });
-            bench.request(&access(3600, 2, 1));
-            assert_eq!(bench.request(&access(3600, 3, 1)), [victim]);
+            let mut test = peer(size + 1);
+            test.request(&Access { tree_born: Time::from_secs(2400), ..access(2400, 1, size) });
+            test.request(&access(3600, 2, 1));
+            assert_eq!(test.request(&access(3600, 3, 1)), [victim]);
         }
     }
 }

@@ -12,31 +12,31 @@ use std::collections::BinaryHeap;
 use testbed_model::log::SourceKind;
 use testbed_model::{RegionId, Request, Span, Time, VideoId};
 
-use super::demand::{Demand, Horizon, Outlook, is_demand};
-use super::edge::NO_OPINION;
-use super::ledger::Ledger;
-use super::purse::Purse;
-use super::worth::{MissCost, Worth};
+use super::demand::{Demand, Horizon, Snapshot, is_demand};
+use super::edge::UNKNOWN_RANK;
+use super::inventory::Inventory;
+use super::push_budget::PushBudget;
+use super::utility::{MissCost, Utility};
 use crate::replicas::grown;
 use crate::{Advice, Orders, Placement, View};
 
 /// The growth in recent requests that calls for a review.
-const NEWS: f32 = 0.25;
+const REVIEW_GROWTH: f32 = 0.25;
 
 /// The first review of an idle video comes after this part of a horizon.
 const FIRST_REVIEW: f64 = 1.0 / 8.0;
 
-/// A video that no edge holds loses its regional trails after so many idle horizons.
+/// A video that no edge holds loses its regional counts after so many idle horizons.
 const FORGOTTEN_AFTER: f64 = 8.0;
 
 /// A push that its edge has not confirmed within so many reports is taken to have failed.
-const PATIENCE: u64 = 64;
+const PUSH_TIMEOUT_REPORTS: u64 = 64;
 
 #[derive(Clone, Copy, Default)]
-struct Watch {
+struct ReviewState {
     due: Option<Time>,
     /// The growth since the last review of every region.
-    news: f32,
+    growth: f32,
     /// Whether that review found a region where a push lacked only room.
     promising: bool,
     last_asked_in: RegionId,
@@ -46,11 +46,11 @@ pub struct Planner {
     demand: Demand,
     miss_cost: MissCost,
     /// `None` if it only advises.
-    purse: Option<Purse>,
+    budget: Option<PushBudget>,
     reserves: bool,
-    ledgers: Vec<Ledger>,
-    watches: Vec<Watch>,
-    agenda: BinaryHeap<Reverse<(Time, VideoId)>>,
+    inventories: Vec<Inventory>,
+    reviews: Vec<ReviewState>,
+    due_reviews: BinaryHeap<Reverse<(Time, VideoId)>>,
     /// Copies that edges have reported since the last request, and await advice on.
     arrivals: Vec<(VideoId, RegionId)>,
     /// Unconfirmed pushes, each with the number of reports at its time.
@@ -60,23 +60,23 @@ pub struct Planner {
 
 impl Planner {
     pub fn new(demand: Demand, distance_share: f64) -> Self {
-        let (ledgers, watches, agenda, arrivals, ordered) = Default::default();
+        let (inventories, reviews, due_reviews, arrivals, ordered) = Default::default();
         Self {
             demand,
             miss_cost: MissCost::new(distance_share),
-            purse: None,
+            budget: None,
             reserves: false,
-            ledgers,
-            watches,
-            agenda,
+            inventories,
+            reviews,
+            due_reviews,
             arrivals,
             ordered,
             reports: 0,
         }
     }
 
-    pub fn pushing(self, purse: Purse) -> Self {
-        Self { purse: Some(purse), ..self }
+    pub fn pushing(self, budget: PushBudget) -> Self {
+        Self { budget: Some(budget), ..self }
     }
 
     pub fn reserving(self, reserves: bool) -> Self {
@@ -84,45 +84,46 @@ impl Planner {
     }
 
     fn begin(&mut self, view: &View) {
-        if self.ledgers.is_empty() {
-            let ledger = |(region, bytes): (_, &u64)| Ledger::new(region, *bytes, view.now);
-            self.ledgers = view.geography.ids().zip(view.capacities).map(ledger).collect();
+        if self.inventories.is_empty() {
+            let inventory = |(region, bytes): (_, &u64)| Inventory::new(region, *bytes, view.now);
+            self.inventories = view.geography.ids().zip(view.capacities).map(inventory).collect();
         }
         self.demand.settle(view.now);
         self.ordered.retain(|&(video, region, at)| {
-            let awaited = !view.replicas.holds(region, video) && self.reports < at + PATIENCE;
-            self.ledgers[region.index()].set_ordered(video, awaited);
+            let awaited =
+                !view.replicas.holds(region, video) && self.reports < at + PUSH_TIMEOUT_REPORTS;
+            self.inventories[region.index()].set_ordered(video, awaited);
             awaited
         });
     }
 
     fn horizon_secs(&mut self, region: RegionId, view: &View) -> f64 {
-        self.ledgers[region.index()].horizon(view.now).span.secs()
+        self.inventories[region.index()].horizon(view.now).span.secs()
     }
 
-    fn worth(&mut self, outlook: &Outlook, region: RegionId, view: &View) -> Worth {
-        let horizon = self.ledgers[region.index()].horizon(view.now);
-        let log_odds = self.demand.log_odds(outlook, region, horizon, view);
-        Worth::new(log_odds, self.miss_cost.of(outlook.video, region, view), outlook.size)
+    fn utility(&mut self, snapshot: &Snapshot, region: RegionId, view: &View) -> Utility {
+        let horizon = self.inventories[region.index()].horizon(view.now);
+        let log_odds = self.demand.log_odds(snapshot, region, horizon, view);
+        Utility::new(log_odds, self.miss_cost.of(snapshot.video, region, view), snapshot.size)
     }
 
     /// Pays for a miss, and tells the edge what the video is worth, whether or not it kept it.
     fn missed(&mut self, video: VideoId, region: RegionId, view: &View, orders: &mut Orders) {
         // After the controller's restart, edges hold videos that it has never heard of.
-        let Some(outlook) = self.demand.outlook(video, view.now) else {
-            return orders.advise(region, Advice::new(video, NO_OPINION));
+        let Some(snapshot) = self.demand.snapshot(video, view.now) else {
+            return orders.advise(region, Advice::new(video, UNKNOWN_RANK));
         };
         self.miss_cost.count_miss(video, region, view);
-        if let Some(purse) = &mut self.purse {
-            purse.spend(outlook.size);
+        if let Some(budget) = &mut self.budget {
+            budget.spend(snapshot.size);
         }
-        let worth = self.worth(&outlook, region, view);
-        orders.advise(region, Advice::new(video, worth.rank.into()));
+        let utility = self.utility(&snapshot, region, view);
+        orders.advise(region, Advice::new(video, utility.rank.into()));
         if view.replicas.holds(region, video) {
-            let ledger = &mut self.ledgers[region.index()];
-            ledger.enter(video, outlook.size, worth, view.now);
-            ledger.strike_evicted(view);
-            ledger.correct(orders);
+            let inventory = &mut self.inventories[region.index()];
+            inventory.insert(video, snapshot.size, utility, view.now);
+            inventory.remove_evicted(view);
+            inventory.correct(orders);
             self.schedule(video, region, view);
         }
     }
@@ -130,57 +131,57 @@ impl Planner {
     /// Values a video anew in one region. Returns whether a push there lacked only room.
     fn review(
         &mut self,
-        outlook: &Outlook,
+        snapshot: &Snapshot,
         region: RegionId,
         view: &View,
         orders: &mut Orders,
     ) -> bool {
-        let (video, size) = (outlook.video, outlook.size);
-        let worth = self.worth(outlook, region, view);
-        let ledger = &mut self.ledgers[region.index()];
-        ledger.strike_evicted(view);
-        if ledger.stands(video, view) {
-            if !ledger.revalue(video, worth) {
-                ledger.enter(video, size, worth, view.now);
-                orders.advise(region, Advice::new(video, worth.rank.into()));
+        let (video, size) = (snapshot.video, snapshot.size);
+        let utility = self.utility(snapshot, region, view);
+        let inventory = &mut self.inventories[region.index()];
+        inventory.remove_evicted(view);
+        if inventory.is_held(video, view) {
+            if !inventory.revalue(video, utility) {
+                inventory.insert(video, size, utility, view.now);
+                orders.advise(region, Advice::new(video, utility.rank.into()));
             }
-            ledger.correct(orders);
+            inventory.correct(orders);
             return false;
         }
-        ledger.strike(video);
-        let Some(purse) = self.purse.as_mut().filter(|purse| purse.affords(size)) else {
+        inventory.remove(video);
+        let Some(budget) = self.budget.as_mut().filter(|budget| budget.affords(size)) else {
             return false;
         };
-        let gain = (worth.saving - purse.price()) * size as f32;
-        if !ledger.has_room_for(size, gain) {
+        let gain = (utility.saving - budget.price()) * size as f32;
+        if !inventory.has_room_for(size, gain) {
             return gain > 0.0;
         }
-        ledger.correct(orders);
-        ledger.enter(video, size, worth, view.now);
-        ledger.set_ordered(video, true);
-        purse.spend(size);
+        inventory.correct(orders);
+        inventory.insert(video, size, utility, view.now);
+        inventory.set_ordered(video, true);
+        budget.spend(size);
         orders.push(video, region);
         self.ordered.push((video, region, self.reports));
         false
     }
 
-    fn review_everywhere(&mut self, outlook: &Outlook, view: &View, orders: &mut Orders) {
+    fn review_everywhere(&mut self, snapshot: &Snapshot, view: &View, orders: &mut Orders) {
         let mut promising = false;
         for region in view.geography.ids() {
-            promising |= self.review(outlook, region, view, orders);
+            promising |= self.review(snapshot, region, view, orders);
         }
-        let watch = &mut self.watches[outlook.video.index()];
-        (watch.news, watch.promising) = (0.0, promising);
+        let review = &mut self.reviews[snapshot.video.index()];
+        (review.growth, review.promising) = (0.0, promising);
     }
 
     /// Sees that a video is reviewed soon enough for `region`.
     fn schedule(&mut self, video: VideoId, region: RegionId, view: &View) {
         let wait = self.horizon_secs(region, view) * FIRST_REVIEW;
         let due = view.now + Span::from_secs_f64(wait.max(self.idle_secs(video, view) / 2.0));
-        let watch = &mut self.watches[video.index()];
-        if watch.due.is_none_or(|planned| due < planned) {
-            watch.due = Some(due);
-            self.agenda.push(Reverse((due, video)));
+        let review = &mut self.reviews[video.index()];
+        if review.due.is_none_or(|planned| due < planned) {
+            review.due = Some(due);
+            self.due_reviews.push(Reverse((due, video)));
         }
     }
 
@@ -192,30 +193,30 @@ impl Planner {
         for (video, region) in std::mem::take(&mut self.arrivals) {
             self.missed(video, region, view, orders);
         }
-        while let Some(&Reverse((due, video))) = self.agenda.peek()
+        while let Some(&Reverse((due, video))) = self.due_reviews.peek()
             && due <= view.now
         {
-            self.agenda.pop();
-            if self.watches[video.index()].due.take_if(|planned| *planned == due).is_some() {
+            self.due_reviews.pop();
+            if self.reviews[video.index()].due.take_if(|planned| *planned == due).is_some() {
                 self.review_idle(video, view, orders);
             }
         }
     }
 
     fn review_idle(&mut self, video: VideoId, view: &View, orders: &mut Orders) {
-        let Some(outlook) = self.demand.outlook(video, view.now) else { return };
-        let Watch { news, promising, last_asked_in, .. } = self.watches[video.index()];
-        let everywhere = promising || news > 0.0;
+        let Some(snapshot) = self.demand.snapshot(video, view.now) else { return };
+        let ReviewState { growth, promising, last_asked_in, .. } = self.reviews[video.index()];
+        let everywhere = promising || growth > 0.0;
         if everywhere {
-            self.review_everywhere(&outlook, view, orders);
+            self.review_everywhere(&snapshot, view, orders);
         }
         let mut soonest = None;
         for region in view.geography.ids() {
-            if !self.ledgers[region.index()].lists(video) {
+            if !self.inventories[region.index()].lists(video) {
                 continue;
             }
             if !everywhere {
-                self.review(&outlook, region, view, orders);
+                self.review(&snapshot, region, view, orders);
             }
             let horizon = self.horizon_secs(region, view);
             soonest = soonest.filter(|(least, _)| *least <= horizon).or(Some((horizon, region)));
@@ -231,8 +232,8 @@ impl Planner {
 
 impl Placement for Planner {
     fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, _: &View) {
-        if let Some(purse) = self.purse.as_mut().filter(|_| region.is_some()) {
-            purse.spend(request.video.size);
+        if let Some(budget) = self.budget.as_mut().filter(|_| region.is_some()) {
+            budget.spend(request.video.size);
         }
     }
 
@@ -247,13 +248,13 @@ impl Placement for Planner {
         self.reports += 1;
         self.begin(view);
         self.demand.record(request, source, view);
-        let Some(outlook) = self.demand.outlook(video, view.now) else { return };
-        let recent = outlook.recent.at(self.horizon_secs(region, view) as f32 / 4.0);
-        let watch = grown(&mut self.watches, video.index());
-        (watch.news, watch.last_asked_in) = (watch.news + recent.recip(), region);
+        let Some(snapshot) = self.demand.snapshot(video, view.now) else { return };
+        let recent = snapshot.recent.at(self.horizon_secs(region, view) as f32 / 4.0);
+        let review = grown(&mut self.reviews, video.index());
+        (review.growth, review.last_asked_in) = (review.growth + recent.recip(), region);
         if is_demand(source) {
-            if let Some(purse) = &mut self.purse {
-                purse.earn(request.video, region, view.capacities);
+            if let Some(budget) = &mut self.budget {
+                budget.earn(request.video, region, view.capacities);
             }
             // A miss that filled the edge is among the arrivals already.
             if !view.replicas.holds(region, video) {
@@ -262,10 +263,10 @@ impl Placement for Planner {
         }
         let valued = self.arrivals.contains(&(video, region)) && view.replicas.holds(region, video);
         self.catch_up(view, orders);
-        if self.watches[video.index()].news > NEWS {
-            self.review_everywhere(&outlook, view, orders);
+        if self.reviews[video.index()].growth > REVIEW_GROWTH {
+            self.review_everywhere(&snapshot, view, orders);
         } else if !valued {
-            self.review(&outlook, region, view, orders);
+            self.review(&snapshot, region, view, orders);
         }
         self.schedule(video, region, view);
     }
@@ -281,19 +282,19 @@ impl Placement for Planner {
             self.arrivals.push((video, region));
             // This copy may have displaced a pushed one, which would then be awaited in vain.
             for (pushed, ..) in self.ordered.extract_if(.., |order| order.1 == region) {
-                self.ledgers[region.index()].set_ordered(pushed, false);
+                self.inventories[region.index()].set_ordered(pushed, false);
             }
             return None;
         }
-        self.ledgers.get(region.index())?.advice(video)
+        self.inventories.get(region.index())?.advice(video)
     }
 
     fn weight(&mut self, video: VideoId, region: RegionId, view: &View) -> f64 {
-        let Some(outlook) = self.demand.outlook(video, view.now).filter(|_| self.reserves) else {
+        let Some(snapshot) = self.demand.snapshot(video, view.now).filter(|_| self.reserves) else {
             return 0.0;
         };
-        let requests = self.demand.expected(&outlook, region, &Horizon::new(view.slot), view);
+        let requests = self.demand.expected(&snapshot, region, &Horizon::new(view.slot), view);
         let cost = self.miss_cost.of(video, region, view);
-        f64::from(requests.iter().sum::<f32>() * cost) * outlook.size as f64
+        f64::from(requests.iter().sum::<f32>() * cost) * snapshot.size as f64
     }
 }

@@ -25,12 +25,12 @@ fn rounds(videos: u32, regions: impl Fn(u32) -> Vec<u32>) -> Vec<Request> {
 }
 
 #[derive(Default)]
-struct Tally {
+struct Totals {
     misses: [u32; REGIONS as usize],
     pushes: [u32; REGIONS as usize],
 }
 
-fn play(backbone: f64, requests: &[Request]) -> Tally {
+fn play(backbone: f64, requests: &[Request]) -> Totals {
     let settings = Settings::default().with("policy.forecast.backbone", backbone);
     let built = Registry::builtin().placement("forecast").unwrap().build(&settings, 1);
     let mut policy: Box<dyn Placement> = built.unwrap().unwrap();
@@ -40,7 +40,7 @@ fn play(backbone: f64, requests: &[Request]) -> Tally {
     let servers =
         EdgeLimits { capacities: unlimited.clone(), uploads: unlimited, origin: RegionId(0) };
     let (friendships, mut replicas) = (Friendships::new(None), Replicas::default());
-    let mut tally = Tally::default();
+    let mut totals = Totals::default();
     for request in requests {
         let (video, region) = (request.video.id, users.homes[request.user.index()]);
         let missed = !replicas.holds(region, video);
@@ -55,7 +55,7 @@ fn play(backbone: f64, requests: &[Request]) -> Tally {
             &servers,
         );
         if missed {
-            tally.misses[region.index()] += 1;
+            totals.misses[region.index()] += 1;
             policy.advice(video, region, &view);
         }
         let mut orders = Orders::default();
@@ -63,7 +63,7 @@ fn play(backbone: f64, requests: &[Request]) -> Tally {
         for (region, order) in orders.take() {
             match order {
                 Order::Push(video) => {
-                    tally.pushes[region.index()] += 1;
+                    totals.pushes[region.index()] += 1;
                     replicas.set(region, video, true);
                 }
                 Order::Advise(advice) => assert!(advice.score.is_finite() && advice.score > 0.0),
@@ -71,13 +71,13 @@ fn play(backbone: f64, requests: &[Request]) -> Tally {
             }
         }
     }
-    tally
+    totals
 }
 
 #[test]
 fn it_learns_where_videos_go_next() {
     // Region 0 is first, which nothing can foresee. Regions 1 and 2 always follow, and 3 never.
-    let Tally { misses, pushes } = play(1.45, &rounds(400, |_| vec![0, 1, 2]));
+    let Totals { misses, pushes } = play(1.45, &rounds(400, |_| vec![0, 1, 2]));
     assert_eq!(misses[0], 400);
     assert!(misses[1] + misses[2] < 80, "{misses:?}");
     assert!(pushes[3] < 100, "{pushes:?}");
@@ -85,7 +85,7 @@ fn it_learns_where_videos_go_next() {
 
 #[test]
 fn it_does_not_push_what_never_spreads() {
-    let Tally { pushes, .. } = play(1.45, &rounds(400, |video| vec![video % 4]));
+    let Totals { pushes, .. } = play(1.45, &rounds(400, |video| vec![video % 4]));
     assert!(pushes.iter().sum::<u32>() < 20, "{pushes:?}");
 }
 
@@ -95,7 +95,7 @@ fn more_bytes_buy_fewer_misses_and_the_budget_holds() {
     // to save one miss. 1.3 times the bytes leave 360 spare, enough to save 180 misses at most.
     let requests = rounds(600, |video| vec![0, 1 + (seed::mix(1, video.into()) % 3) as u32]);
     let spent = [0.0, 1.3, 3.0].map(|backbone| {
-        let Tally { misses, pushes } = play(backbone, &requests);
+        let Totals { misses, pushes } = play(backbone, &requests);
         (misses.iter().sum::<u32>(), pushes.iter().sum::<u32>())
     });
     let [none, some, plenty] = spent;
@@ -108,6 +108,6 @@ fn more_bytes_buy_fewer_misses_and_the_budget_holds() {
 fn reports_may_come_out_of_order() {
     let mut requests = rounds(400, |_| vec![0, 1, 2]);
     requests.chunks_mut(3).for_each(|round| round.swap(1, 2));
-    let Tally { misses, .. } = play(1.45, &requests);
+    let Totals { misses, .. } = play(1.45, &requests);
     assert!(misses[1] + misses[2] < 80, "{misses:?}");
 }

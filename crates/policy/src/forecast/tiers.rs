@@ -1,20 +1,20 @@
 //! One eviction policy by name, which works differently at edges and at peers.
 
-use super::edge::Keeper;
-use super::peer::Sharer;
+use super::edge::EdgeEviction;
+use super::peer::PeerEviction;
 use crate::{Access, Eviction, Seat, Signal, Tier};
 
 pub enum ByTier {
     /// Boxed, so that a million peers do not each take an edge's room.
-    Edge(Box<Keeper>),
-    Peer(Sharer),
+    Edge(Box<EdgeEviction>),
+    Peer(PeerEviction),
 }
 
 impl ByTier {
     pub fn new(tier: Tier, declines: bool) -> Self {
         match tier {
-            Tier::Edge => Self::Edge(Box::new(Keeper::new(declines))),
-            Tier::Peer => Self::Peer(Sharer::default()),
+            Tier::Edge => Self::Edge(Box::new(EdgeEviction::new(declines))),
+            Tier::Peer => Self::Peer(PeerEviction::default()),
         }
     }
 

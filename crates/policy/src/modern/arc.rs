@@ -15,11 +15,11 @@ const AGAIN: usize = 1;
 
 pub fn policy() -> EvictionPolicy {
     let summary = "Balances recency against frequency, by which kind of evicted video comes back.";
-    EvictionPolicy::new("arc", summary, |site| Arc {
+    EvictionPolicy::new("arc", summary, |config| Arc {
         t: Segments::new(),
         b: Default::default(),
         p: 0.0,
-        capacity: site.capacity,
+        capacity: config.capacity,
         unit: 0,
         returning: None,
     })
@@ -79,8 +79,8 @@ impl Eviction for Arc {
         let too_long = t1 > self.p || (t1 == self.p && self.returning == Some(AGAIN));
         let (first, second) = if too_long { (ONCE, AGAIN) } else { (AGAIN, ONCE) };
         let seat = self.t.oldest(first).or(self.t.oldest(second)).expect("the cache is not empty");
-        let tenant = *self.t.tenant(seat);
-        self.b[self.t.segment(seat)].push(tenant.object, tenant.size);
+        let resident = *self.t.resident(seat);
+        self.b[self.t.segment(seat)].push(resident.object, resident.size);
         seat
     }
 
@@ -91,18 +91,18 @@ impl Eviction for Arc {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::Bench;
+    use crate::testing::edge;
 
     #[test]
     fn returning_ghosts_move_the_target() {
-        let mut bench = Bench::edge("arc", 3);
+        let mut test = edge("arc", 3);
         // With p = 0 a scan passes through T1, and leaves T2 = [1] alone. B1 = [3].
-        assert_eq!(bench.play([1, 1, 2, 3, 4, 5]), [2, 3]);
+        assert_eq!(test.play([1, 1, 2, 3, 4, 5]), [2, 3]);
         // 3 returns: p = 1, and T1 = [4, 5] is still too long. T2 = [1, 3].
-        assert_eq!(bench.play([3]), [4]);
+        assert_eq!(test.play([3]), [4]);
         // T1 = [5] is now on target, so T2 pays. B2 = [1].
-        assert_eq!(bench.play([6]), [1]);
+        assert_eq!(test.play([6]), [1]);
         // 1 returns: p = 0, so T1 pays until it is empty.
-        assert_eq!(bench.play([1, 7]), [5, 6]);
+        assert_eq!(test.play([1, 7]), [5, 6]);
     }
 }

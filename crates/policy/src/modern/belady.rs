@@ -16,8 +16,8 @@ pub fn policy() -> EvictionPolicy {
     let summary = "Drops the video that its region will next ask for latest.";
     EvictionPolicy::configured("belady", summary, |settings| {
         let bypass = settings.get("bypass")?;
-        Ok(move |site: &CacheConfig| Belady {
-            foresight: site.foresight.clone(),
+        Ok(move |config: &CacheConfig| Belady {
+            foresight: config.foresight.clone(),
             bypass,
             ..Belady::default()
         })
@@ -98,19 +98,19 @@ mod tests {
 
     use super::*;
     use crate::Tier;
-    use crate::testing::{Bench, access};
+    use crate::testing::{access, built_in};
 
     /// The victims when the cache sees every row but those in `elsewhere`.
     fn victims(capacity: u64, bypass: bool, videos: &[u32], elsewhere: &[u32]) -> Vec<u32> {
         let rows = || videos.iter().copied().zip(0..);
         let foresight = Foresight::new(rows().map(|(video, row)| (VideoId(video), row)).collect());
-        let site =
+        let config =
             CacheConfig { foresight, ..CacheConfig::new(Tier::Edge, capacity, Span::HOUR, 1) };
         let settings = Settings::default().with("policy.belady.bypass", bypass);
-        let mut bench = Bench::at("belady", &site, &settings);
+        let mut test = built_in("belady", &config, &settings);
         rows()
             .filter(|(_, row)| !elsewhere.contains(row))
-            .flat_map(|(video, row)| bench.request(&Access { row, ..access(0, video, 1) }))
+            .flat_map(|(video, row)| test.request(&Access { row, ..access(0, video, 1) }))
             .collect()
     }
 

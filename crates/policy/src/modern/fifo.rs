@@ -28,13 +28,13 @@ impl Eviction for Fifo {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::Bench;
+    use crate::testing::edge;
 
     #[test]
     fn a_larger_cache_can_miss_more() {
         // Belady's anomaly: 9 misses with three seats, 10 with four.
         let videos = [1, 2, 3, 4, 1, 2, 5, 1, 2, 3, 4, 5];
-        assert_eq!(Bench::edge("fifo", 3).play(videos), [1, 2, 3, 4, 1, 2]);
-        assert_eq!(Bench::edge("fifo", 4).play(videos), [1, 2, 3, 4, 5, 1]);
+        assert_eq!(edge("fifo", 3).play(videos), [1, 2, 3, 4, 1, 2]);
+        assert_eq!(edge("fifo", 4).play(videos), [1, 2, 3, 4, 5, 1]);
     }
 }

@@ -46,22 +46,22 @@ impl Eviction for Gdsf {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::{Bench, access};
+    use crate::testing::{access, edge};
 
     #[test]
     fn a_large_video_needs_more_uses() {
         // Video 1 has priority 1/1, and video 2 has 3/4 after three uses and 5/4 after five.
         for (uses, victim) in [(3, 2), (5, 1)] {
-            let mut bench = Bench::edge("gdsf", 5);
-            bench.play([1]);
-            (0..uses).for_each(|_| _ = bench.request(&access(0, 2, 4)));
-            assert_eq!(bench.play([3]), [victim]);
+            let mut test = edge("gdsf", 5);
+            test.play([1]);
+            (0..uses).for_each(|_| _ = test.request(&access(0, 2, 4)));
+            assert_eq!(test.play([3]), [victim]);
         }
     }
 
     #[test]
     fn the_clock_catches_up_with_an_old_favourite() {
         // 1 stays at 3 while the newcomers get 1, 2 and 3; it loses the tie as the older.
-        assert_eq!(Bench::edge("gdsf", 2).play([1, 1, 1, 2, 3, 4, 5]), [2, 3, 1]);
+        assert_eq!(edge("gdsf", 2).play([1, 1, 1, 2, 3, 4, 5]), [2, 3, 1]);
     }
 }

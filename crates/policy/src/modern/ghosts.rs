@@ -11,16 +11,16 @@ pub struct Ghosts(Option<Box<List>>);
 
 #[derive(Default)]
 struct List {
-    /// A ghost that was taken stays here, and is told by its ticket.
+    /// A ghost that was taken stays here, and is told by its serial.
     order: VecDeque<Ghost>,
-    tickets: FxHashMap<ObjectId, u32>,
-    next_ticket: u32,
+    serials: FxHashMap<ObjectId, u32>,
+    next_serial: u32,
     bytes: u64,
 }
 
 struct Ghost {
     object: ObjectId,
-    ticket: u32,
+    serial: u32,
     size: u64,
 }
 
@@ -34,13 +34,13 @@ impl Ghosts {
     /// Remembers a video that is not among the ghosts.
     #[inline]
     pub fn push(&mut self, object: ObjectId, size: u64) {
-        let List { order, tickets, next_ticket, bytes } = &mut **self.0.get_or_insert_default();
-        if order.len() > 2 * tickets.len() {
-            order.retain(|ghost| tickets.get(&ghost.object) == Some(&ghost.ticket));
+        let List { order, serials, next_serial, bytes } = &mut **self.0.get_or_insert_default();
+        if order.len() > 2 * serials.len() {
+            order.retain(|ghost| serials.get(&ghost.object) == Some(&ghost.serial));
         }
-        *next_ticket = next_ticket.wrapping_add(1);
-        tickets.insert(object, *next_ticket);
-        order.push_back(Ghost { object, ticket: *next_ticket, size });
+        *next_serial = next_serial.wrapping_add(1);
+        serials.insert(object, *next_serial);
+        order.push_back(Ghost { object, serial: *next_serial, size });
         *bytes += size;
     }
 
@@ -48,7 +48,7 @@ impl Ghosts {
     #[inline]
     pub fn take(&mut self, object: Object) -> bool {
         let Some(list) = &mut self.0 else { return false };
-        let found = list.tickets.remove(&object.id()).is_some();
+        let found = list.serials.remove(&object.id()).is_some();
         if found {
             list.bytes -= object.size();
         }
@@ -62,9 +62,9 @@ impl Ghosts {
         while list.bytes > limit
             && let Some(ghost) = list.order.pop_front()
         {
-            match list.tickets.remove(&ghost.object) {
-                Some(ticket) if ticket == ghost.ticket => list.bytes -= ghost.size,
-                Some(later) => _ = list.tickets.insert(ghost.object, later),
+            match list.serials.remove(&ghost.object) {
+                Some(serial) if serial == ghost.serial => list.bytes -= ghost.size,
+                Some(later) => _ = list.serials.insert(ghost.object, later),
                 None => {}
             }
         }

@@ -35,11 +35,11 @@ fn tuned(
     capacity: u64,
     key: &str,
     value: impl Into<toml::Value>,
-) -> crate::testing::Bench {
+) -> crate::testing::TestCache {
     use testbed_model::{Settings, Span};
 
     let settings = Settings::default().with(&format!("policy.{policy}.{key}"), value);
-    crate::testing::Bench::at(
+    crate::testing::built_in(
         policy,
         &crate::CacheConfig::new(crate::Tier::Edge, capacity, Span::HOUR, 1),
         &settings,

@@ -25,13 +25,13 @@ pub fn policy() -> EvictionPolicy {
         let small = settings.within("small", 0.0..=1.0)?;
         let promote_after = settings.within("promote_after", 1..=MOST_USES)?;
         let filling = settings.get("fill_main")?;
-        Ok(move |site: &CacheConfig| {
-            let small_bytes = part(site.capacity, small);
+        Ok(move |config: &CacheConfig| {
+            let small_bytes = part(config.capacity, small);
             S3Fifo {
                 segments: Segments::new(),
                 ghosts: Ghosts::default(),
                 small_bytes,
-                main_bytes: site.capacity - small_bytes,
+                main_bytes: config.capacity - small_bytes,
                 promote_after,
                 filling,
                 returning: false,
@@ -68,13 +68,13 @@ impl S3Fifo {
     fn victim_in_small(&mut self) -> Option<Seat> {
         loop {
             let seat = self.segments.oldest(SMALL)?;
-            let tenant = self.segments.tenant(seat);
-            if tenant.uses < self.promote_after {
-                self.ghosts.push(tenant.object, tenant.size);
+            let resident = self.segments.resident(seat);
+            if resident.uses < self.promote_after {
+                self.ghosts.push(resident.object, resident.size);
                 self.ghosts.trim(self.main_bytes);
                 return Some(seat);
             }
-            tenant.uses = 0;
+            resident.uses = 0;
             self.segments.move_to(seat, MAIN);
         }
     }
@@ -82,11 +82,11 @@ impl S3Fifo {
     fn victim_in_main(&mut self) -> Seat {
         loop {
             let seat = self.segments.oldest(MAIN).expect("the cache is not empty");
-            let tenant = self.segments.tenant(seat);
-            if tenant.uses == 0 {
+            let resident = self.segments.resident(seat);
+            if resident.uses == 0 {
                 return seat;
             }
-            tenant.uses -= 1;
+            resident.uses -= 1;
             self.segments.move_to(seat, MAIN);
         }
     }
@@ -105,8 +105,8 @@ impl Eviction for S3Fifo {
     }
 
     fn hit(&mut self, seat: Seat, _: &Access) {
-        let tenant = self.segments.tenant(seat);
-        tenant.uses = MOST_USES.min(tenant.uses + 1);
+        let resident = self.segments.resident(seat);
+        resident.uses = MOST_USES.min(resident.uses + 1);
     }
 
     fn victim(&mut self, _: &Access) -> Seat {
@@ -125,30 +125,30 @@ impl Eviction for S3Fifo {
 #[cfg(test)]
 mod tests {
     use crate::modern::tuned;
-    use crate::testing::Bench;
+    use crate::testing::{TestCache, edge};
 
     #[test]
     fn a_video_reaches_the_main_queue_by_hits_or_as_a_ghost() {
         // The main queue's share is three of the four seats.
-        let mut bench = tuned("s3-fifo", 4, "small", 0.25);
+        let mut test = tuned("s3-fifo", 4, "small", 0.25);
         // Two hits promote 1 and 2; one is too few for 3.
-        assert_eq!(bench.play([1, 1, 1, 2, 2, 2, 3, 3, 4, 5]), [3]);
+        assert_eq!(test.play([1, 1, 1, 2, 2, 2, 3, 3, 4, 5]), [3]);
         // The ghosts 3 and 4 return to the main queue, which is then [1, 2, 3, 4].
-        assert_eq!(bench.play([3, 4]), [4, 5]);
+        assert_eq!(test.play([3, 4]), [4, 5]);
         // It spares 1 for its hit. After that, newcomers only push each other out.
-        assert_eq!(bench.play([1, 6, 7, 8]), [2, 6, 7]);
+        assert_eq!(test.play([1, 6, 7, 8]), [2, 6, 7]);
     }
 
     #[test]
     fn its_parameters_move_the_line() {
-        let victims = |mut bench: Bench| bench.play((0..10).chain([0, 10, 11]));
-        assert_eq!(victims(Bench::edge("s3-fifo", 10)), [0, 1]);
+        let victims = |mut test: TestCache| test.play((0..10).chain([0, 10, 11]));
+        assert_eq!(victims(edge("s3-fifo", 10)), [0, 1]);
         assert_eq!(victims(tuned("s3-fifo", 10, "promote_after", 1)), [1, 2]);
         // Videos 1 to 9 are in the main queue.
         assert_eq!(victims(tuned("s3-fifo", 10, "fill_main", true)), [0, 10]);
         // With no share of its own, the main queue gives up a video as soon as it has one.
         let videos = [1, 1, 1, 2, 3, 4];
-        assert_eq!(Bench::edge("s3-fifo", 2).play(videos), [2, 3]);
+        assert_eq!(edge("s3-fifo", 2).play(videos), [2, 3]);
         assert_eq!(tuned("s3-fifo", 2, "small", 1.0).play(videos), [2, 1]);
     }
 }

@@ -8,12 +8,12 @@ use crate::{Queue, Seat, SeatMap};
 pub struct Segments<const N: usize> {
     queues: [Queue; N],
     bytes: [u64; N],
-    tenants: SeatMap<Tenant>,
+    residents: SeatMap<Resident>,
 }
 
 /// The video in a seat.
 #[derive(Clone, Copy)]
-pub struct Tenant {
+pub struct Resident {
     pub object: ObjectId,
     pub size: u64,
     /// For the policy to count in; 0 on arrival.
@@ -24,15 +24,15 @@ pub struct Tenant {
 impl<const N: usize> Segments<N> {
     pub fn new() -> Self {
         let queues = std::array::from_fn(|_| Queue::default());
-        Self { queues, bytes: [0; N], tenants: SeatMap::default() }
+        Self { queues, bytes: [0; N], residents: SeatMap::default() }
     }
 
     /// Adds a video as the newest of a segment.
     #[inline]
     pub fn insert(&mut self, seat: Seat, object: Object, segment: usize) {
         let size = object.size();
-        self.tenants
-            .set(seat, Tenant { object: object.id(), size, uses: 0, segment: segment as u8 });
+        self.residents
+            .set(seat, Resident { object: object.id(), size, uses: 0, segment: segment as u8 });
         self.queues[segment].push(seat);
         self.bytes[segment] += size;
     }
@@ -41,16 +41,16 @@ impl<const N: usize> Segments<N> {
     #[inline]
     pub fn move_to(&mut self, seat: Seat, segment: usize) {
         self.remove(seat);
-        self.tenants[seat].segment = segment as u8;
+        self.residents[seat].segment = segment as u8;
         self.queues[segment].push(seat);
-        self.bytes[segment] += self.tenants[seat].size;
+        self.bytes[segment] += self.residents[seat].size;
     }
 
     #[inline]
     pub fn remove(&mut self, seat: Seat) {
         let segment = self.segment(seat);
         self.queues[segment].remove(seat);
-        self.bytes[segment] -= self.tenants[seat].size;
+        self.bytes[segment] -= self.residents[seat].size;
     }
 
     #[inline]
@@ -65,11 +65,11 @@ impl<const N: usize> Segments<N> {
 
     #[inline]
     pub fn segment(&self, seat: Seat) -> usize {
-        self.tenants[seat].segment.into()
+        self.residents[seat].segment.into()
     }
 
     #[inline]
-    pub fn tenant(&mut self, seat: Seat) -> &mut Tenant {
-        &mut self.tenants[seat]
+    pub fn resident(&mut self, seat: Seat) -> &mut Resident {
+        &mut self.residents[seat]
     }
 }

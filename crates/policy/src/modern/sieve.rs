@@ -50,14 +50,14 @@ impl Eviction for Sieve {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::Bench;
+    use crate::testing::edge;
 
     #[test]
     fn survivors_keep_their_place_behind_the_hand() {
-        let mut bench = Bench::edge("sieve", 3);
+        let mut test = edge("sieve", 3);
         // The hand clears 1 and takes 2, then goes on among the newcomers and leaves 1 alone.
-        assert_eq!(bench.play([1, 2, 3, 1, 4, 5, 6]), [2, 3, 4]);
+        assert_eq!(test.play([1, 2, 3, 1, 4, 5, 6]), [2, 3, 4]);
         // With 5 and 6 both visited it comes round, and finds 1 unmarked.
-        assert_eq!(bench.play([5, 6, 7]), [1]);
+        assert_eq!(test.play([5, 6, 7]), [1]);
     }
 }

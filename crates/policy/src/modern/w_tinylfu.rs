@@ -28,11 +28,14 @@ pub fn policy() -> EvictionPolicy {
     EvictionPolicy::configured("w-tinylfu", summary, |settings| {
         let window = settings.within("window", 0.0..=1.0)?;
         let sample = settings.within("sample", 1..=1000)?;
-        Ok(move |site: &CacheConfig| WTinyLfu {
+        Ok(move |config: &CacheConfig| WTinyLfu {
             segments: Segments::new(),
-            capacity: site.capacity,
-            window_bytes: part(site.capacity, window),
-            history: History { period: site.capacity.saturating_mul(sample), ..History::default() },
+            capacity: config.capacity,
+            window_bytes: part(config.capacity, window),
+            history: History {
+                period: config.capacity.saturating_mul(sample),
+                ..History::default()
+            },
         })
     })
     .source("Einziger et al., ACM TOS 2017")
@@ -81,7 +84,7 @@ impl History {
 
 impl WTinyLfu {
     fn uses(&mut self, seat: Seat) -> u8 {
-        self.history.uses.get(&self.segments.tenant(seat).object).copied().unwrap_or(0)
+        self.history.uses.get(&self.segments.resident(seat).object).copied().unwrap_or(0)
     }
 
     /// Moves a segment's oldest videos to probation until it has `limit` bytes, or only `keep`.
@@ -133,17 +136,17 @@ impl Eviction for WTinyLfu {
 #[cfg(test)]
 mod tests {
     use crate::modern::tuned;
-    use crate::testing::Bench;
+    use crate::testing::edge;
 
     #[test]
     fn a_candidate_must_beat_the_victim() {
         // The window holds 3, and probation 1 and 2. A tie keeps the resident.
-        let mut bench = Bench::edge("w-tinylfu", 3);
-        assert_eq!(bench.play([1, 2, 3, 4]), [3]);
+        let mut test = edge("w-tinylfu", 3);
+        assert_eq!(test.play([1, 2, 3, 4]), [3]);
         // 3 comes back with its old count, and with two uses beats 1.
-        assert_eq!(bench.play([3, 5]), [4, 1]);
+        assert_eq!(test.play([3, 5]), [4, 1]);
         // A hit protects 2. Then 5, with three uses, beats 3.
-        assert_eq!(bench.play([2, 5, 5, 6]), [3]);
+        assert_eq!(test.play([2, 5, 5, 6]), [3]);
     }
 
     #[test]
@@ -152,12 +155,12 @@ mod tests {
         // the eighth they are 0, while 2 has 1.
         let videos = [1, 1, 1, 1, 2, 2, 2, 3];
         assert_eq!(tuned("w-tinylfu", 2, "sample", 2).play(videos), [1]);
-        assert_eq!(Bench::edge("w-tinylfu", 2).play(videos), [2]);
+        assert_eq!(edge("w-tinylfu", 2).play(videos), [2]);
     }
 
     #[test]
     fn a_window_of_the_whole_cache_is_lru() {
-        let mut bench = tuned("w-tinylfu", 3, "window", 1.0);
-        assert_eq!(bench.play([1, 2, 3, 1, 4, 5, 6]), [2, 3, 1]);
+        let mut test = tuned("w-tinylfu", 3, "window", 1.0);
+        assert_eq!(test.play([1, 2, 3, 1, 4, 5, 6]), [2, 3, 1]);
     }
 }

@@ -13,7 +13,7 @@ use testbed_model::{
     Column, Geography, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId,
 };
 
-use super::revelations::Revelations;
+use super::new_followers::NewFollowers;
 use crate::replicas::grown;
 use crate::{Orders, Placement, PlacementPolicy, Registry, View};
 
@@ -40,17 +40,17 @@ struct Hints {
     counted: Counted,
     replicas: usize,
     accessed: FxHashSet<(VideoId, UserId)>,
-    revelations: Revelations,
-    videos: Vec<Tally>,
+    new_followers: NewFollowers,
+    videos: Vec<RegionCounts>,
 }
 
 #[derive(Default)]
-struct Tally {
+struct RegionCounts {
     counts: FxHashMap<RegionId, u64>,
     top: SmallVec<[RegionId; 4]>,
 }
 
-impl Tally {
+impl RegionCounts {
     /// Counts only rise, so only the region that gains can enter the top.
     fn add(&mut self, region: RegionId) {
         let count = *self.counts.entry(region).and_modify(|count| *count += 1).or_insert(1);
@@ -68,29 +68,29 @@ impl Tally {
 impl Hints {
     fn new(settings: &Settings, counted: Counted) -> Result<Self, InputError> {
         let replicas = settings.within("replicas", 1..=Geography::MOST_REGIONS)?;
-        let (accessed, revelations, videos) = Default::default();
-        Ok(Self { counted, replicas, accessed, revelations, videos })
+        let (accessed, new_followers, videos) = Default::default();
+        Ok(Self { counted, replicas, accessed, new_followers, videos })
     }
 }
 
 impl Placement for Hints {
     fn on_request(&mut self, request: &Request, _: SourceKind, view: &View, orders: &mut Orders) {
         let (user, video) = (request.user, request.video.id);
-        let tally = grown(&mut self.videos, video.index());
-        let before = tally.top.clone();
+        let counts = grown(&mut self.videos, video.index());
+        let before = counts.top.clone();
         if before.is_empty() {
-            tally.top.extend(
+            counts.top.extend(
                 view.geography.nearest_first(view.home(user)).iter().copied().take(self.replicas),
             );
         }
         let is_new = self.accessed.insert((video, user));
         let mut count =
-            |someone: &UserId| view.homes(*someone).for_each(|region| tally.add(region));
+            |someone: &UserId| view.homes(*someone).for_each(|region| counts.add(region));
         match self.counted {
             Counted::Users if is_new => count(&user),
             Counted::Users => {}
             Counted::Friends => {
-                let followed = self.revelations.newly_followed(request, view);
+                let followed = self.new_followers.newly_followed(request, view);
                 if followed.is_some_and(|parent| self.accessed.contains(&(video, parent))) {
                     count(&user);
                 }
@@ -99,11 +99,11 @@ impl Placement for Hints {
                 }
             }
         }
-        for &region in before.iter().filter(|region| !tally.top.contains(region)) {
+        for &region in before.iter().filter(|region| !counts.top.contains(region)) {
             orders.drop_copy(video, region);
         }
         // A full edge may have evicted its copy since the last access.
-        for &region in tally.top.iter().filter(|region| !view.replicas.holds(**region, video)) {
+        for &region in counts.top.iter().filter(|region| !view.replicas.holds(**region, video)) {
             orders.push(video, region);
         }
     }
@@ -114,60 +114,60 @@ mod tests {
     use testbed_model::Graph;
 
     use super::*;
-    use crate::papers::fixture::{Desk, links, settings};
+    use crate::papers::fixture::{TestController, links, settings};
 
     /// User 0 has a friend in region 2, two in region 3 and one in region 4.
-    fn desk(policy: &str, replicas: i64, given: bool) -> Desk {
+    fn controller(policy: &str, replicas: i64, given: bool) -> TestController {
         let graph = Graph::mutual(5, &links(&[(0, 1), (0, 2), (0, 3), (0, 4)]));
         let settings = settings(policy, &[("replicas", replicas.into())]);
-        Desk::new(policy, &settings, &[0, 2, 3, 3, 4], given.then_some(graph))
+        TestController::new(policy, &settings, &[0, 2, 3, 3, 4], given.then_some(graph))
     }
 
     #[test]
     fn replicas_go_to_the_friends_before_any_of_them_asks() {
-        let mut desk = desk("buzztraq", 2, true);
-        desk.view(0, 0, 0);
+        let mut controller = controller("buzztraq", 2, true);
+        controller.view(0, 0, 0);
         // Counts by region: 0, 0, 1, 2, 1. Region 2 had its friend first.
-        assert_eq!(desk.holders(0), [2, 3]);
-        desk.view(1, 1, 0);
-        assert_eq!(desk.holders(0), [2, 3]);
-        desk.view(2, 2, 0);
+        assert_eq!(controller.holders(0), [2, 3]);
+        controller.view(1, 1, 0);
+        assert_eq!(controller.holders(0), [2, 3]);
+        controller.view(2, 2, 0);
         // Each of the two has a friend in region 0: 2, 0, 1, 2, 1.
-        assert_eq!(desk.holders(0), [0, 3]);
+        assert_eq!(controller.holders(0), [0, 3]);
     }
 
     #[test]
     fn location_follows_the_users_and_counts_each_once() {
-        let mut desk = desk("location", 1, true);
+        let mut controller = controller("location", 1, true);
         for (user, holder) in [(0, 0), (2, 0), (2, 0), (3, 3)] {
-            desk.view(0, user, 0);
-            assert_eq!(desk.holders(0), [holder]);
+            controller.view(0, user, 0);
+            assert_eq!(controller.holders(0), [holder]);
         }
     }
 
     #[test]
     fn spare_replicas_start_near_the_first_user() {
-        let mut desk = desk("location", 3, true);
-        desk.view(0, 4, 0);
-        assert_eq!(desk.holders(0), [2, 3, 4]);
+        let mut controller = controller("location", 3, true);
+        controller.view(0, 4, 0);
+        assert_eq!(controller.holders(0), [2, 3, 4]);
     }
 
     #[test]
     fn a_user_counts_in_each_of_their_places() {
-        let mut desk = desk("location", 2, true);
-        desk.users.other_homes = vec![(UserId(0), RegionId(4))];
-        desk.view(0, 0, 0);
-        assert_eq!(desk.holders(0), [0, 4]);
+        let mut controller = controller("location", 2, true);
+        controller.users.other_homes = vec![(UserId(0), RegionId(4))];
+        controller.view(0, 0, 0);
+        assert_eq!(controller.holders(0), [0, 4]);
     }
 
     #[test]
     fn without_a_graph_revealed_followers_count_now_and_for_the_next_video() {
-        let mut desk = desk("buzztraq", 1, false);
-        desk.post(0, 0, 0, None);
-        assert_eq!(desk.holders(0), [0]);
-        desk.post(1, 4, 0, Some(0));
-        assert_eq!(desk.holders(0), [4]);
-        desk.post(2, 0, 1, None);
-        assert_eq!(desk.holders(1), [4]);
+        let mut controller = controller("buzztraq", 1, false);
+        controller.post(0, 0, 0, None);
+        assert_eq!(controller.holders(0), [0]);
+        controller.post(1, 4, 0, Some(0));
+        assert_eq!(controller.holders(0), [4]);
+        controller.post(2, 0, 1, None);
+        assert_eq!(controller.holders(1), [4]);
     }
 }

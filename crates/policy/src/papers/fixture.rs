@@ -13,7 +13,7 @@ use crate::{Advice, EdgeLimits, Order, Orders, Placement, Registry, Replicas, Ti
 /// Regions lie on the equator at these longitudes.
 const LONGITUDES: [f64; 5] = [0.0, 15.0, 45.0, 90.0, 180.0];
 
-pub struct Desk {
+pub struct TestController {
     policy: Box<dyn Placement>,
     geography: Geography,
     pub users: Population,
@@ -33,7 +33,7 @@ pub fn links(pairs: &[(u32, u32)]) -> Vec<(UserId, UserId)> {
     pairs.iter().map(|&(a, b)| (UserId(a), UserId(b))).collect()
 }
 
-impl Desk {
+impl TestController {
     /// The placement policy called `name`, or else that eviction policy's advisor.
     pub fn new(name: &str, settings: &Settings, homes: &[u16], graph: Option<Graph>) -> Self {
         let registry = Registry::builtin();
@@ -53,18 +53,18 @@ impl Desk {
     }
 
     /// `user` posts `video`, whose topic has the same number.
-    pub fn post(&mut self, seconds: i64, user: u32, video: u32, parent: Option<u32>) -> Said {
+    pub fn post(&mut self, seconds: i64, user: u32, video: u32, parent: Option<u32>) -> Advised {
         let action = if parent.is_some() { Action::Reshare } else { Action::Import };
         let (time, parent) = (Time::from_secs(seconds), parent.map(UserId));
         self.answer(Post::new(time, UserId(user), VideoId(video), action, parent))
     }
 
-    pub fn view(&mut self, seconds: i64, user: u32, video: u32) -> Said {
+    pub fn view(&mut self, seconds: i64, user: u32, video: u32) -> Advised {
         let time = Time::from_secs(seconds);
         self.answer(Post::new(time, UserId(user), VideoId(video), Action::View, None))
     }
 
-    pub fn slot(&mut self, seconds: i64) -> Said {
+    pub fn slot(&mut self, seconds: i64) -> Advised {
         self.call(Time::from_secs(seconds), |policy, view, orders| policy.on_slot(view, orders))
     }
 
@@ -85,7 +85,7 @@ impl Desk {
         self.replicas.regions(VideoId(video)).iter().map(|region| region.0).collect()
     }
 
-    fn answer(&mut self, post: Post) -> Said {
+    fn answer(&mut self, post: Post) -> Advised {
         self.posts.push(post);
         let videos = (0..9).map(|id| Video::new(VideoId(id), 1, Category(id))).collect();
         let past =
@@ -101,22 +101,22 @@ impl Desk {
         &mut self,
         now: Time,
         event: impl FnOnce(&mut dyn Placement, &View, &mut Orders),
-    ) -> Said {
+    ) -> Advised {
         let Self { geography, users, friendships, replicas, .. } = self;
         let servers = EdgeLimits::default();
         let view = View::new(now, Span::HOUR, geography, users, friendships, replicas, &servers);
-        let (mut orders, mut said) = (Orders::default(), Vec::new());
+        let (mut orders, mut advised) = (Orders::default(), Vec::new());
         event(&mut *self.policy, &view, &mut orders);
         for (region, order) in orders.take() {
             match order {
-                Order::Advise(advice) => said.push((region.0, advice)),
+                Order::Advise(advice) => advised.push((region.0, advice)),
                 Order::Drop(video) => self.replicas.set(region, video, false),
                 Order::Push(video) => self.replicas.set(region, video, true),
             }
         }
-        said
+        advised
     }
 }
 
 /// The advice that each region was given.
-pub type Said = Vec<(u16, Advice)>;
+pub type Advised = Vec<(u16, Advice)>;

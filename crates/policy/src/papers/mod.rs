@@ -5,10 +5,8 @@ mod event;
 #[cfg(test)]
 mod fixture;
 mod geocascade;
+mod new_followers;
 mod prefetcher;
-mod revelations;
-
-pub use geocascade::{BETA_KM, node_locality};
 
 pub(crate) fn register(registry: &mut crate::Registry) {
     geocascade::register(registry);

@@ -23,7 +23,7 @@ const SCANNED_SEATS: usize = 32;
 pub fn policy() -> EvictionPolicy {
     EvictionPolicy::configured("psar", "Drops the lowest local audience index.", |settings| {
         let (s, literal) = (settings.within("s", 0.0..=20.0)?, settings.get("literal")?);
-        Ok(move |site: &CacheConfig| LocalAudience::new(s, literal, site.slot))
+        Ok(move |config: &CacheConfig| LocalAudience::new(s, literal, config.slot))
     })
     .source(super::SOURCE)
     .only_at(Tier::Peer)

@@ -1,27 +1,24 @@
 //! PSAR: Wang, Zhu, Chen, Sun, Liu, Chen, Cui and Yang, "Propagation-Based Social-Aware Multimedia
 //! Content Distribution", ACM TOMCCAP, 2013.
 
-mod audience;
 mod influence;
 mod local_audience;
 mod reduction;
 mod replication;
 mod spread;
 
-pub use audience::{GlobalAudience, TemporalWeight};
 pub use influence::Influence;
 pub(crate) use reduction::{Advised, InfluenceAdvisor};
 pub(crate) use replication::Replication;
 pub use spread::Spread;
+pub use testbed_model::propagation::{GlobalAudience, TemporalWeight};
 
 use testbed_model::Parameter;
+use testbed_model::propagation::LAG_EXPONENT;
 
 use crate::Registry;
 
 pub(crate) const SOURCE: &str = "Wang et al., ACM TOMCCAP 2013";
-
-/// The exponent of the re-share lag that the paper measured.
-pub const LAG_EXPONENT: f64 = 1.5070;
 
 fn lag_exponent() -> Parameter {
     Parameter::new("s", LAG_EXPONENT, "The exponent of the temporal weight z(τ).")

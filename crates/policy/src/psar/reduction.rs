@@ -58,7 +58,7 @@ pub(crate) struct InfluenceAdvisor {
 }
 
 impl InfluenceAdvisor {
-    fn opinion(&self, video: VideoId, region: RegionId) -> Advice {
+    fn advice_for(&self, video: VideoId, region: RegionId) -> Advice {
         Advice::new(video, self.spread.size(video).into())
             .protect(self.spread.busiest(video) == Some(region))
     }
@@ -79,27 +79,27 @@ impl Placement for InfluenceAdvisor {
         self.posted.dedup();
         for video in std::mem::take(&mut self.posted) {
             for &region in view.replicas.regions(video) {
-                orders.advise(region, self.opinion(video, region));
+                orders.advise(region, self.advice_for(video, region));
             }
         }
     }
 
     fn advice(&mut self, video: VideoId, region: RegionId, _: &View) -> Option<Advice> {
-        Some(self.opinion(video, region))
+        Some(self.advice_for(video, region))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{Bench, access};
+    use crate::testing::{access, edge};
 
     #[test]
     fn the_smallest_goes_first_and_backups_go_last() {
-        let mut bench = Bench::edge("influence", 3);
+        let mut test = edge("influence", 3);
         let mut push = |video, size, backup| {
             let advice = Advice::new(VideoId(video), size).protect(backup);
-            bench.request(&Access { cause: Cause::Push(Some(advice)), ..access(0, video, 1) })
+            test.request(&Access { cause: Cause::Push(Some(advice)), ..access(0, video, 1) })
         };
         push(1, 1.0, true);
         push(2, 9.0, false);

@@ -106,26 +106,26 @@ impl Placement for Lists {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::papers::fixture::{Desk, Said, settings};
+    use crate::papers::fixture::{Advised, TestController, settings};
 
     /// A burst on topic 7 by a user of region 2, whose last post confirms the event.
-    fn burst(lists: &str) -> (Desk, Said) {
+    fn burst(lists: &str) -> (TestController, Advised) {
         let values = [
             ("lists", lists.into()),
             ("window", 1.into()),
             ("trigger_count", 1.into()),
             ("idle", "1h".into()),
         ];
-        let mut desk = Desk::new("event", &settings("event", &values), &[2], None);
+        let mut controller = TestController::new("event", &settings("event", &values), &[2], None);
         for second in [0, 1000, 1001] {
-            assert_eq!(desk.post(second, 0, 7, None), []);
+            assert_eq!(controller.post(second, 0, 7, None), []);
         }
-        assert_eq!(desk.view(1002, 0, 7), [], "a view is no post");
-        let said = desk.post(1002, 0, 7, None);
-        (desk, said)
+        assert_eq!(controller.view(1002, 0, 7), [], "a view is no post");
+        let advised = controller.post(1002, 0, 7, None);
+        (controller, advised)
     }
 
-    fn told(regions: &[u16], listed: bool) -> Said {
+    fn told(regions: &[u16], listed: bool) -> Advised {
         regions.iter().map(|region| (*region, entry(VideoId(7), Category(7), listed))).collect()
     }
 
@@ -137,10 +137,10 @@ mod tests {
 
     #[test]
     fn an_event_is_repeated_each_slot_until_it_falls_silent() {
-        let (mut desk, _) = burst("regional");
-        assert_eq!(desk.slot(3600), told(&[2], true));
-        assert_eq!(desk.view(4602, 0, 1), []);
-        assert_eq!(desk.view(4603, 0, 1), told(&[2], false));
-        assert_eq!(desk.slot(7200), []);
+        let (mut controller, _) = burst("regional");
+        assert_eq!(controller.slot(3600), told(&[2], true));
+        assert_eq!(controller.view(4602, 0, 1), []);
+        assert_eq!(controller.view(4603, 0, 1), told(&[2], false));
+        assert_eq!(controller.slot(7200), []);
     }
 }

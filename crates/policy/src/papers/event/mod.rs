@@ -89,48 +89,48 @@ mod tests {
     use super::*;
     use crate::CacheConfig;
     use crate::papers::fixture::settings;
-    use crate::testing::{Bench, access};
+    use crate::testing::{TestCache, access, built_in, edge};
 
-    fn list(bench: &mut Bench, topic: u32, listed: bool) {
+    fn list(test: &mut TestCache, topic: u32, listed: bool) {
         let advice = lists::entry(VideoId(0), Category(topic), listed);
-        bench.cache.observe(&Signal::Advice { time: Time::default(), advice, seat: None });
+        test.cache.observe(&Signal::Advice { time: Time::default(), advice, seat: None });
     }
 
     /// A video's topic is its tens digit.
-    fn play(bench: &mut Bench, videos: &[u32]) -> Vec<u32> {
+    fn play(test: &mut TestCache, videos: &[u32]) -> Vec<u32> {
         let mut request = |video: &u32| {
             let mut access = access(0, *video, 1);
             access.video.category = Category(video / 10);
-            bench.request(&access)
+            test.request(&access)
         };
         videos.iter().flat_map(&mut request).collect()
     }
 
     #[test]
     fn a_full_edge_admits_only_events_and_drops_them_last() {
-        let mut bench = Bench::edge("event", 3);
-        assert!(play(&mut bench, &[10, 20, 30, 40]).is_empty());
-        assert_eq!(bench.held(), [10, 20, 30]);
-        list(&mut bench, 1, true);
-        assert_eq!(play(&mut bench, &[20, 11, 12, 13]), [30, 20, 10]);
+        let mut test = edge("event", 3);
+        assert!(play(&mut test, &[10, 20, 30, 40]).is_empty());
+        assert_eq!(test.held(), [10, 20, 30]);
+        list(&mut test, 1, true);
+        assert_eq!(play(&mut test, &[20, 11, 12, 13]), [30, 20, 10]);
     }
 
     #[test]
     fn a_finished_event_loses_its_protection() {
-        let mut bench = Bench::edge("event", 2);
-        list(&mut bench, 1, true);
-        list(&mut bench, 2, true);
-        play(&mut bench, &[10, 20]);
-        list(&mut bench, 2, false);
-        assert_eq!(play(&mut bench, &[21, 11]), [20]);
+        let mut test = edge("event", 2);
+        list(&mut test, 1, true);
+        list(&mut test, 2, true);
+        play(&mut test, &[10, 20]);
+        list(&mut test, 2, false);
+        assert_eq!(play(&mut test, &[21, 11]), [20]);
     }
 
     #[test]
     fn it_can_admit_everything() {
         let settings = settings("event", &[("admit", "all".into())]);
-        let mut bench =
-            Bench::at("event", &CacheConfig::new(Tier::Edge, 2, Span::HOUR, 1), &settings);
-        list(&mut bench, 1, true);
-        assert_eq!(play(&mut bench, &[10, 20, 30, 40]), [20, 30]);
+        let mut test =
+            built_in("event", &CacheConfig::new(Tier::Edge, 2, Span::HOUR, 1), &settings);
+        list(&mut test, 1, true);
+        assert_eq!(play(&mut test, &[10, 20, 30, 40]), [20, 30]);
     }
 }

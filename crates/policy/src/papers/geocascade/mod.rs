@@ -1,12 +1,12 @@
 //! Geocascade: Scellato, Mascolo, Musolesi and Crowcroft, "Track Globally, Deliver Locally: Improving
 //! Content Delivery Networks by Tracking Geographic Social Cascades", WWW 2011.
 
+mod buckets;
 mod locality;
-mod lottery;
 mod priority;
 mod weight;
 
-pub use locality::{BETA_KM, node_locality};
+use testbed_model::propagation::BETA_KM;
 use testbed_model::{Column, Parameter};
 
 use self::priority::{Base, Priority};
@@ -17,7 +17,8 @@ const SOURCE: &str = "Scellato et al., WWW 2011";
 
 pub fn register(registry: &mut Registry) {
     let summary = "Drops the lowest clock + uses; the clock follows the victims.";
-    let mixed = EvictionPolicy::new("mixed", summary, |site| Priority::plain(Base::Mixed, site));
+    let mixed =
+        EvictionPolicy::new("mixed", summary, |config| Priority::plain(Base::Mixed, config));
     registry.add_eviction(mixed.source(SOURCE));
     for (name, summary, base) in [
         ("geosocial-lru", "LRU, weighted by the locality of all posters.", Base::Lru),
@@ -43,7 +44,7 @@ fn weighted(name: &'static str, summary: &'static str, base: Base) -> EvictionPo
     let beta =
         Parameter::new("beta", format!("{BETA_KM} km"), "The distance scale of node locality.");
     EvictionPolicy::configured(name, summary, move |_| {
-        Ok(move |site: &_| Priority::weighted(base, site))
+        Ok(move |config: &_| Priority::weighted(base, config))
     })
     .source(SOURCE)
     .only_at(Tier::Edge)

@@ -8,7 +8,7 @@
 
 use testbed_model::seed;
 
-use super::lottery::Lottery;
+use super::buckets::Buckets;
 use crate::{Access, CacheConfig, Cause, Eviction, Seat, SeatMap, Signal};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -25,7 +25,7 @@ pub struct Priority {
     random: u64,
     clock: u64,
     held: SeatMap<Held>,
-    order: Lottery<(bool, u64)>,
+    order: Buckets<(bool, u64)>,
 }
 
 #[derive(Clone, Copy)]
@@ -44,13 +44,13 @@ impl Held {
 }
 
 impl Priority {
-    pub fn plain(base: Base, site: &CacheConfig) -> Self {
-        Self { first_weight: Some(1.0), ..Self::weighted(base, site) }
+    pub fn plain(base: Base, config: &CacheConfig) -> Self {
+        Self { first_weight: Some(1.0), ..Self::weighted(base, config) }
     }
 
-    pub fn weighted(base: Base, site: &CacheConfig) -> Self {
+    pub fn weighted(base: Base, config: &CacheConfig) -> Self {
         let (held, order) = Default::default();
-        Self { base, first_weight: None, random: site.seed, clock: 0, held, order }
+        Self { base, first_weight: None, random: config.seed, clock: 0, held, order }
     }
 
     fn count_use(&mut self, seat: Seat) {
@@ -109,12 +109,12 @@ mod tests {
 
     use super::*;
     use crate::Advice;
-    use crate::testing::Bench;
+    use crate::testing::{TestCache, edge};
 
-    fn weigh(bench: &mut Bench, video: u32, weight: f64) {
+    fn weigh(test: &mut TestCache, video: u32, weight: f64) {
         let advice = Advice::new(VideoId(video), weight);
-        let seat = bench.seat(advice.video);
-        bench.cache.observe(&Signal::Advice { time: Time::default(), advice, seat });
+        let seat = test.seat(advice.video);
+        test.cache.observe(&Signal::Advice { time: Time::default(), advice, seat });
     }
 
     #[test]
@@ -128,31 +128,31 @@ mod tests {
             ("geosocial-mixed", 0.3, 1),
             ("geosocial-mixed", 0.4, 2),
         ] {
-            let mut bench = Bench::edge(policy, 2);
-            bench.play([1, 1, 1, 2]);
-            weigh(&mut bench, 1, weight_of_1);
-            weigh(&mut bench, 2, 1.0);
-            assert_eq!(bench.play([3]), [victim], "{policy} at {weight_of_1}");
+            let mut test = edge(policy, 2);
+            test.play([1, 1, 1, 2]);
+            weigh(&mut test, 1, weight_of_1);
+            weigh(&mut test, 2, 1.0);
+            assert_eq!(test.play([3]), [victim], "{policy} at {weight_of_1}");
         }
     }
 
     #[test]
     fn mixed_ages_an_old_favourite_out() {
         // 1 stays at 3. 2 leaves at 1; 3 enters at 2 and is used up to 4, so 1 is the lowest.
-        assert_eq!(Bench::edge("mixed", 2).play([1, 1, 1, 2, 3, 3, 3, 4]), [2, 1]);
+        assert_eq!(edge("mixed", 2).play([1, 1, 1, 2, 3, 3, 3, 4]), [2, 1]);
     }
 
     #[test]
     fn a_video_without_a_weight_yet_goes_last() {
-        let mut bench = Bench::edge("geosocial-lru", 2);
-        bench.play([1, 2]);
-        weigh(&mut bench, 2, 100.0);
-        assert_eq!(bench.play([3]), [2]);
+        let mut test = edge("geosocial-lru", 2);
+        test.play([1, 2]);
+        weigh(&mut test, 2, 100.0);
+        assert_eq!(test.play([3]), [2]);
     }
 
     #[test]
     fn every_tie_is_a_fresh_draw() {
-        let evicted = Bench::edge("geosocial-lfu", 4).play(0..4004);
+        let evicted = edge("geosocial-lfu", 4).play(0..4004);
         let newest = evicted.iter().zip(3..).filter(|(video, newest)| *video == newest).count();
         // Binomial(4000, 1/4): mean 1000, standard deviation 27.
         assert!((900..1100).contains(&newest), "{newest}");

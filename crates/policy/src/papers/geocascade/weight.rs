@@ -64,7 +64,7 @@ impl Posters {
         }
     }
 
-    fn inform(&mut self, video: VideoId, region: RegionId) -> Advice {
+    fn advise(&mut self, video: VideoId, region: RegionId) -> Advice {
         if !self.informed.contains(&region) {
             self.informed.push(region);
         }
@@ -121,12 +121,12 @@ impl Placement for Weights {
         }
         let region = view.home(user);
         if view.replicas.holds(region, video) && !posters.informed.contains(&region) {
-            orders.advise(region, posters.inform(video, region));
+            orders.advise(region, posters.advise(video, region));
         }
     }
 
     fn advice(&mut self, video: VideoId, region: RegionId, _: &View) -> Option<Advice> {
-        Some(grown(&mut self.videos, video.index()).inform(video, region))
+        Some(grown(&mut self.videos, video.index()).advise(video, region))
     }
 }
 
@@ -135,7 +135,7 @@ mod tests {
     use testbed_model::Graph;
 
     use super::*;
-    use crate::papers::fixture::{Desk, links, settings};
+    use crate::papers::fixture::{TestController, links, settings};
 
     /// 15° of the equator, so that a follower one region away counts 1/e.
     const BETA: &str = "1667.9262035 km";
@@ -143,9 +143,9 @@ mod tests {
     const HOUR: i64 = 3600;
 
     /// Users 0 to 2 live in region 0, and 3 and 4 in region 1.
-    fn desk(policy: &str, step: &str, graph: Option<Graph>) -> Desk {
+    fn controller(policy: &str, step: &str, graph: Option<Graph>) -> TestController {
         let values = [("beta", BETA.into()), ("step", step.into())];
-        Desk::new(policy, &settings(policy, &values), &[0, 0, 0, 1, 1], graph)
+        TestController::new(policy, &settings(policy, &values), &[0, 0, 0, 1, 1], graph)
     }
 
     /// Localities: user 0 has (1 + 1/e) / 2, user 1 has 1/e, user 2 has 1, user 3 has 1, user 4 has 0.
@@ -154,29 +154,29 @@ mod tests {
     }
 
     #[track_caller]
-    fn assert_weight(desk: &mut Desk, expected: f64) {
-        let weight = desk.score(0);
+    fn assert_weight(controller: &mut TestController, expected: f64) {
+        let weight = controller.score(0);
         assert!((weight - expected).abs() < 1e-6, "{weight} is not {expected}");
     }
 
     #[test]
     fn geosocial_counts_each_poster_once_and_no_viewer() {
-        let mut desk = desk("geosocial-lru", "48h", graph());
-        desk.post(0, 0, 0, None);
-        desk.post(1, 1, 0, None);
-        desk.post(2, 1, 0, None);
-        desk.view(3, 2, 0);
-        assert_weight(&mut desk, (1.0 + AWAY) / 2.0 + AWAY);
+        let mut controller = controller("geosocial-lru", "48h", graph());
+        controller.post(0, 0, 0, None);
+        controller.post(1, 1, 0, None);
+        controller.post(2, 1, 0, None);
+        controller.view(3, 2, 0);
+        assert_weight(&mut controller, (1.0 + AWAY) / 2.0 + AWAY);
     }
 
     #[test]
     fn a_cascade_step_comes_from_the_last_followed_poster() {
-        let mut desk = desk("geocascade-lru", "48h", graph());
-        desk.post(0, 1, 0, None);
-        desk.post(1, 0, 0, None); // 0 does not follow 1
-        assert_weight(&mut desk, 0.0);
-        desk.post(2, 3, 0, None); // 3 follows both, and 0 posted last
-        assert_weight(&mut desk, (1.0 + AWAY) / 2.0 + 1.0);
+        let mut controller = controller("geocascade-lru", "48h", graph());
+        controller.post(0, 1, 0, None);
+        controller.post(1, 0, 0, None); // 0 does not follow 1
+        assert_weight(&mut controller, 0.0);
+        controller.post(2, 3, 0, None); // 3 follows both, and 0 posted last
+        assert_weight(&mut controller, (1.0 + AWAY) / 2.0 + 1.0);
     }
 
     #[test]
@@ -184,33 +184,33 @@ mod tests {
         for (step, delay, weight) in
             [("48h", 48 * HOUR, 1.0 + AWAY), ("48h", 48 * HOUR + 1, 0.0), ("1h", 2 * HOUR, 0.0)]
         {
-            let mut desk = desk("geocascade-lfu", step, graph());
-            desk.post(0, 1, 0, None);
-            desk.post(delay, 3, 0, None);
-            assert_weight(&mut desk, weight);
+            let mut controller = controller("geocascade-lfu", step, graph());
+            controller.post(0, 1, 0, None);
+            controller.post(delay, 3, 0, None);
+            assert_weight(&mut controller, weight);
         }
     }
 
     #[test]
     fn without_a_graph_a_locality_grows_with_the_reshares() {
         for policy in ["geosocial-lru", "geocascade-lru"] {
-            let mut desk = desk(policy, "48h", None);
-            desk.post(0, 0, 0, None);
-            assert_weight(&mut desk, 0.0);
-            desk.post(1, 3, 0, Some(0));
-            assert_weight(&mut desk, AWAY);
-            desk.post(2, 1, 0, Some(0));
-            desk.post(3, 1, 0, Some(0));
-            assert_weight(&mut desk, (1.0 + AWAY) / 2.0);
+            let mut controller = controller(policy, "48h", None);
+            controller.post(0, 0, 0, None);
+            assert_weight(&mut controller, 0.0);
+            controller.post(1, 3, 0, Some(0));
+            assert_weight(&mut controller, AWAY);
+            controller.post(2, 1, 0, Some(0));
+            controller.post(3, 1, 0, Some(0));
+            assert_weight(&mut controller, (1.0 + AWAY) / 2.0);
         }
     }
 
     #[test]
     fn an_edge_hears_of_a_new_weight_at_its_next_request() {
-        let mut desk = desk("geosocial-lru", "48h", graph());
-        desk.replicas.set(RegionId(0), VideoId(0), true);
-        assert_eq!(desk.post(0, 3, 0, None), []);
-        assert_eq!(desk.view(1, 0, 0), [(0, Advice::new(VideoId(0), 1.0))]);
-        assert_eq!(desk.view(2, 1, 0), []);
+        let mut controller = controller("geosocial-lru", "48h", graph());
+        controller.replicas.set(RegionId(0), VideoId(0), true);
+        assert_eq!(controller.post(0, 3, 0, None), []);
+        assert_eq!(controller.view(1, 0, 0), [(0, Advice::new(VideoId(0), 1.0))]);
+        assert_eq!(controller.view(2, 1, 0), []);
     }
 }

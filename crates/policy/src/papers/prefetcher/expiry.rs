@@ -183,25 +183,24 @@ impl Placement for Starts {
 mod tests {
     use super::*;
     use crate::CacheConfig;
-    use crate::papers::fixture::{Desk, settings};
-    use crate::testing::{Bench, access};
+    use crate::papers::fixture::{TestController, settings};
+    use crate::testing::{TestCache, access, built_in};
 
     const HOUR: i64 = 3600;
 
     /// Video 1 comes at hour 0 and is used thrice, 2 at hour 1 and twice, 3 (the largest) at hour 2
     /// and thrice, and 4 at hour 10 and once.
-    fn bench(policy: &str, threshold: &str) -> Bench {
+    fn test(policy: &str, threshold: &str) -> TestCache {
         let settings = settings("prefetcher", &[("threshold", threshold.into())]);
-        let mut bench =
-            Bench::at(policy, &CacheConfig::new(Tier::Edge, 5, Span::HOUR, 1), &settings);
+        let mut test = built_in(policy, &CacheConfig::new(Tier::Edge, 5, Span::HOUR, 1), &settings);
         for (hour, video, size, uses) in [(0, 1, 1, 3), (1, 2, 1, 2), (2, 3, 2, 3), (10, 4, 1, 1)] {
-            (0..uses).for_each(|_| _ = bench.request(&access(hour * HOUR, video, size)));
+            (0..uses).for_each(|_| _ = test.request(&access(hour * HOUR, video, size)));
         }
-        bench
+        test
     }
 
     fn victim(policy: &str, threshold: &str, hour: i64) -> Vec<u32> {
-        bench(policy, threshold).request(&access(hour * HOUR, 9, 1))
+        test(policy, threshold).request(&access(hour * HOUR, 9, 1))
     }
 
     #[test]
@@ -223,16 +222,16 @@ mod tests {
 
     #[test]
     fn a_new_cascade_revives_a_video() {
-        let mut desk = Desk::new("cascade-lru", &Settings::default(), &[0], None);
-        desk.replicas.set(RegionId(3), VideoId(2), true);
-        desk.view(0, 0, 2);
-        assert_eq!(desk.view(25 * HOUR, 0, 2), []);
+        let mut controller = TestController::new("cascade-lru", &Settings::default(), &[0], None);
+        controller.replicas.set(RegionId(3), VideoId(2), true);
+        controller.view(0, 0, 2);
+        assert_eq!(controller.view(25 * HOUR, 0, 2), []);
         let advice = Advice::new(VideoId(2), 26.0 * 3600e6);
-        assert_eq!(desk.view(26 * HOUR, 0, 2), [(3, advice)]);
+        assert_eq!(controller.view(26 * HOUR, 0, 2), [(3, advice)]);
 
-        let mut bench = bench("cascade-lfu", "24h");
-        let (time, seat) = (Time::from_secs(26 * HOUR), bench.seat(advice.video));
-        bench.cache.observe(&Signal::Advice { time, advice, seat });
-        assert_eq!(bench.request(&access(26 * HOUR, 9, 1)), [1]);
+        let mut test = test("cascade-lfu", "24h");
+        let (time, seat) = (Time::from_secs(26 * HOUR), test.seat(advice.video));
+        test.cache.observe(&Signal::Advice { time, advice, seat });
+        assert_eq!(test.request(&access(26 * HOUR, 9, 1)), [1]);
     }
 }

@@ -17,7 +17,7 @@ use testbed_model::{
 use super::hits;
 use super::peak::{self, Peak};
 use super::timer::{self, Phase, Timers};
-use crate::papers::revelations::Revelations;
+use crate::papers::new_followers::NewFollowers;
 use crate::replicas::grown;
 use crate::{Orders, Placement, PlacementPolicy, View};
 
@@ -56,7 +56,7 @@ struct Prefetcher {
     timers: Timers,
     audience: Audience,
     centrality: Option<Centrality>,
-    revelations: Revelations,
+    new_followers: NewFollowers,
     revealed_links: usize,
     /// Copies that wait for a lull, and until when.
     deferred: BTreeMap<(VideoId, RegionId), Time>,
@@ -115,7 +115,7 @@ impl Prefetcher {
             timers: Timers::new(settings)?,
             audience: Audience::default(),
             centrality: None,
-            revelations: Revelations::default(),
+            new_followers: NewFollowers::default(),
             revealed_links: 0,
             deferred: BTreeMap::new(),
         })
@@ -163,7 +163,7 @@ impl Placement for Prefetcher {
     fn on_request(&mut self, request: &Request, _: SourceKind, view: &View, orders: &mut Orders) {
         let (user, video) = (request.user, request.video.id);
         self.revealed_links +=
-            usize::from(self.revelations.newly_followed(request, view).is_some());
+            usize::from(self.new_followers.newly_followed(request, view).is_some());
         let requests = self.audience.add(video);
         if self.timers.tick(request) == Phase::Ends {
             return;
@@ -206,26 +206,31 @@ mod tests {
     use testbed_model::Graph;
     use toml::Value;
 
-    use crate::papers::fixture::{Desk, links, settings};
+    use crate::papers::fixture::{TestController, links, settings};
 
     const HOUR: i64 = 3600;
 
     /// User `n` lives in region `n`. Everyone follows 3; 0 has 1, 2 and 3 as mutual followers, and
     /// follows 4. Only 3 has an authority above 0.6, and 0 has the next highest.
-    fn desk(values: &[(&str, Value)]) -> Desk {
+    fn controller(values: &[(&str, Value)]) -> TestController {
         let pairs =
             [(0, 3), (1, 3), (2, 3), (4, 3), (1, 0), (2, 0), (3, 0), (0, 1), (0, 2), (0, 4)];
         let values = [&[("authority", 0.6.into())], values].concat();
         let graph = Graph::directed(5, &links(&pairs));
-        Desk::new("prefetcher", &settings("prefetcher", &values), &[0, 1, 2, 3, 4], Some(graph))
+        TestController::new(
+            "prefetcher",
+            &settings("prefetcher", &values),
+            &[0, 1, 2, 3, 4],
+            Some(graph),
+        )
     }
 
     #[test]
     fn an_authority_sends_a_video_to_all_its_followers() {
-        let mut desk = desk(&[]);
-        desk.post(0, 1, 0, None);
-        desk.post(0, 3, 1, None);
-        assert_eq!((desk.holders(0), desk.holders(1)), (vec![], vec![0, 1, 2, 3, 4]));
+        let mut controller = controller(&[]);
+        controller.post(0, 1, 0, None);
+        controller.post(0, 3, 1, None);
+        assert_eq!((controller.holders(0), controller.holders(1)), (vec![], vec![0, 1, 2, 3, 4]));
     }
 
     #[test]
@@ -233,54 +238,55 @@ mod tests {
         for (x, y, holders) in
             [(10, 5, vec![1, 2, 3]), (3, 1, vec![3]), (2, 1, vec![1]), (3, 0, vec![])]
         {
-            let mut desk = desk(&[("nearest", x.into()), ("central", y.into())]);
-            desk.post(0, 0, 1, None);
-            desk.post(0, 0, 0, None);
-            assert!(desk.holders(0).is_empty(), "one request is the mean");
-            desk.view(0, 0, 0);
-            assert_eq!(desk.holders(0), holders, "X = {x}, Y = {y}");
+            let mut controller = controller(&[("nearest", x.into()), ("central", y.into())]);
+            controller.post(0, 0, 1, None);
+            controller.post(0, 0, 0, None);
+            assert!(controller.holders(0).is_empty(), "one request is the mean");
+            controller.view(0, 0, 0);
+            assert_eq!(controller.holders(0), holders, "X = {x}, Y = {y}");
         }
     }
 
     #[test]
     fn popularity_can_be_a_fixed_count() {
-        let mut desk = desk(&[("popular", 0.into())]);
-        desk.post(0, 0, 0, None);
-        assert_eq!(desk.holders(0), [1, 2, 3]);
+        let mut controller = controller(&[("popular", 0.into())]);
+        controller.post(0, 0, 0, None);
+        assert_eq!(controller.holders(0), [1, 2, 3]);
     }
 
     #[test]
     fn the_request_that_ends_a_cascade_prefetches_nothing() {
         for (threshold, copies) in [("24h", 0), ("48h", 5), ("unlimited", 5)] {
-            let mut desk = desk(&[("threshold", threshold.into())]);
-            desk.post(0, 1, 0, None);
-            desk.post(25 * HOUR, 3, 0, None);
-            assert_eq!(desk.holders(0).len(), copies, "{threshold}");
-            desk.post(25 * HOUR, 3, 0, None);
-            assert_eq!(desk.holders(0).len(), 5);
+            let mut controller = controller(&[("threshold", threshold.into())]);
+            controller.post(0, 1, 0, None);
+            controller.post(25 * HOUR, 3, 0, None);
+            assert_eq!(controller.holders(0).len(), copies, "{threshold}");
+            controller.post(25 * HOUR, 3, 0, None);
+            assert_eq!(controller.holders(0).len(), 5);
         }
     }
 
     #[test]
     fn a_copy_to_a_region_at_its_peak_waits() {
         // At 180°, a peak from 13 to 15 is from 1 to 3 in UTC.
-        let mut desk = desk(&[("peak_start", "13h".into()), ("peak_length", "2h".into())]);
-        desk.post(HOUR, 3, 0, None);
-        desk.slot(2 * HOUR);
-        assert_eq!((desk.holders(0), desk.is_waiting()), (vec![0, 1, 2, 3], true));
-        desk.slot(3 * HOUR);
-        assert_eq!((desk.holders(0), desk.is_waiting()), (vec![0, 1, 2, 3, 4], false));
+        let mut controller =
+            controller(&[("peak_start", "13h".into()), ("peak_length", "2h".into())]);
+        controller.post(HOUR, 3, 0, None);
+        controller.slot(2 * HOUR);
+        assert_eq!((controller.holders(0), controller.is_waiting()), (vec![0, 1, 2, 3], true));
+        controller.slot(3 * HOUR);
+        assert_eq!((controller.holders(0), controller.is_waiting()), (vec![0, 1, 2, 3, 4], false));
     }
 
     #[test]
     fn without_a_graph_authority_comes_from_the_reshares_before_the_slot() {
         let settings = settings("prefetcher", &[("popular", 9.into())]);
-        let mut desk = Desk::new("prefetcher", &settings, &[0, 1, 2], None);
-        desk.post(0, 0, 0, None);
-        desk.post(1, 2, 0, Some(0));
-        desk.post(2, 0, 1, None);
-        desk.slot(HOUR);
-        desk.post(HOUR, 0, 2, None);
-        assert_eq!((desk.holders(1), desk.holders(2)), (vec![], vec![0, 2]));
+        let mut controller = TestController::new("prefetcher", &settings, &[0, 1, 2], None);
+        controller.post(0, 0, 0, None);
+        controller.post(1, 2, 0, Some(0));
+        controller.post(2, 0, 1, None);
+        controller.slot(HOUR);
+        controller.post(HOUR, 0, 2, None);
+        assert_eq!((controller.holders(1), controller.holders(2)), (vec![], vec![0, 2]));
     }
 }

@@ -78,19 +78,19 @@ mod tests {
     use testbed_model::Span;
 
     use crate::papers::fixture::settings;
-    use crate::testing::{Bench, access};
+    use crate::testing::{access, built_in};
     use crate::{CacheConfig, Tier};
 
     #[test]
     fn the_two_definitions_differ() {
         // Sizes 3, 4 and 4, last used 3, 2 and 1 requests ago: the products are 9, 8 and 4.
         for (rule, victim) in [("largest", 2), ("size-age", 1)] {
-            let site = CacheConfig::new(Tier::Peer, 11, Span::HOUR, 1);
-            let mut bench = Bench::at("size", &site, &settings("size", &[("rule", rule.into())]));
+            let config = CacheConfig::new(Tier::Peer, 11, Span::HOUR, 1);
+            let mut test = built_in("size", &config, &settings("size", &[("rule", rule.into())]));
             for (video, size) in [(1, 3), (2, 4), (3, 4)] {
-                bench.request(&access(0, video, size));
+                test.request(&access(0, video, size));
             }
-            assert_eq!(bench.play([4]), [victim], "{rule}");
+            assert_eq!(test.play([4]), [victim], "{rule}");
         }
     }
 }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use testbed_model::{RegionId, Span, Time, VideoId};
 
 use super::demand::Horizon;
-use super::worth::Worth;
+use super::utility::Utility;
 use crate::{Advice, Orders, View};
 
 /// The wrong victim is left alone if it costs under this many misses and this factor in rank.
@@ -28,20 +28,20 @@ type Ranks = BTreeSet<(u32, VideoId)>;
 
 struct Entry {
     size: u64,
-    worth: Worth,
-    told: f32,
+    utility: Utility,
+    advised: f32,
     /// Pushed, and not yet reported by the edge.
     ordered: bool,
 }
 
-pub struct Ledger {
+pub struct Inventory {
     region: RegionId,
     capacity: u64,
     used: u128,
     largest: u64,
     copies: FxHashMap<VideoId, Entry>,
     by_rank: Ranks,
-    by_told: Ranks,
+    by_advised: Ranks,
     /// When the latest copies came, and their sizes. They all came after `intake_began`.
     intake: VecDeque<(Time, u64)>,
     intake_bytes: u128,
@@ -49,9 +49,9 @@ pub struct Ledger {
     horizon: Horizon,
 }
 
-impl Ledger {
+impl Inventory {
     pub fn new(region: RegionId, capacity: u64, now: Time) -> Self {
-        let (copies, by_rank, by_told, intake) = Default::default();
+        let (copies, by_rank, by_advised, intake) = Default::default();
         Self {
             region,
             capacity,
@@ -59,7 +59,7 @@ impl Ledger {
             largest: 0,
             copies,
             by_rank,
-            by_told,
+            by_advised,
             intake,
             intake_bytes: 0,
             intake_began: now,
@@ -83,22 +83,22 @@ impl Ledger {
     }
 
     /// Whether the edge holds a listed copy, or will soon.
-    pub fn stands(&self, video: VideoId, view: &View) -> bool {
+    pub fn is_held(&self, video: VideoId, view: &View) -> bool {
         view.replicas.holds(self.region, video)
             || self.copies.get(&video).is_some_and(|entry| entry.ordered)
     }
 
     /// What the edge knows of a listed copy, or must be told with it.
     pub fn advice(&self, video: VideoId) -> Option<Advice> {
-        self.copies.get(&video).map(|entry| Advice::new(video, entry.told.into()))
+        self.copies.get(&video).map(|entry| Advice::new(video, entry.advised.into()))
     }
 
     /// Lists a new copy, whose worth the edge is being told.
-    pub fn enter(&mut self, video: VideoId, size: u64, worth: Worth, now: Time) {
-        self.strike(video);
-        self.copies.insert(video, Entry { size, worth, told: worth.rank, ordered: false });
-        self.by_rank.insert((worth.rank.to_bits(), video));
-        self.by_told.insert((worth.rank.to_bits(), video));
+    pub fn insert(&mut self, video: VideoId, size: u64, utility: Utility, now: Time) {
+        self.remove(video);
+        self.copies.insert(video, Entry { size, utility, advised: utility.rank, ordered: false });
+        self.by_rank.insert((utility.rank.to_bits(), video));
+        self.by_advised.insert((utility.rank.to_bits(), video));
         self.used += u128::from(size);
         self.largest = self.largest.max(size);
         self.intake.push_back((now, size));
@@ -119,28 +119,28 @@ impl Ledger {
     }
 
     /// Changes the worth of a copy. Returns whether it is listed.
-    pub fn revalue(&mut self, video: VideoId, worth: Worth) -> bool {
+    pub fn revalue(&mut self, video: VideoId, utility: Utility) -> bool {
         let Some(entry) = self.copies.get_mut(&video) else { return false };
-        self.by_rank.remove(&(entry.worth.rank.to_bits(), video));
-        self.by_rank.insert((worth.rank.to_bits(), video));
-        entry.worth = worth;
+        self.by_rank.remove(&(entry.utility.rank.to_bits(), video));
+        self.by_rank.insert((utility.rank.to_bits(), video));
+        entry.utility = utility;
         true
     }
 
-    pub fn strike(&mut self, video: VideoId) {
+    pub fn remove(&mut self, video: VideoId) {
         let Some(entry) = self.copies.remove(&video) else { return };
-        self.by_rank.remove(&(entry.worth.rank.to_bits(), video));
-        self.by_told.remove(&(entry.told.to_bits(), video));
+        self.by_rank.remove(&(entry.utility.rank.to_bits(), video));
+        self.by_advised.remove(&(entry.advised.to_bits(), video));
         self.used -= u128::from(entry.size);
     }
 
-    /// Strikes what the edge has evicted, which is among the lowest. Any other copy that has gone is
-    /// struck when its video is next reviewed.
-    pub fn strike_evicted(&mut self, view: &View) {
+    /// Removes what the edge has evicted, which is among the lowest. Any other copy that has gone is
+    /// removed when its video is next reviewed.
+    pub fn remove_evicted(&mut self, view: &View) {
         while self.used > self.capacity.into() {
-            let mut lowest = self.by_told.iter().take(3).chain(self.by_rank.first());
-            match lowest.find(|(_, video)| !self.stands(*video, view)) {
-                Some(&(_, video)) => self.strike(video),
+            let mut lowest = self.by_advised.iter().take(3).chain(self.by_rank.first());
+            match lowest.find(|(_, video)| !self.is_held(*video, view)) {
+                Some(&(_, video)) => self.remove(video),
                 None => return,
             }
         }
@@ -157,7 +157,7 @@ impl Ledger {
             }
             // Pushes that are under way have claimed the lowest already.
             let freed = entry.size.saturating_sub(claimed).min(lacking);
-            gain -= entry.worth.saving * freed as f32;
+            gain -= entry.utility.saving * freed as f32;
             (claimed, lacking) = (claimed.saturating_sub(entry.size), lacking - freed);
         }
         lacking == 0 && gain > 0.0
@@ -168,12 +168,14 @@ impl Ledger {
         if self.free_bytes() / 2 >= self.largest {
             return;
         }
-        while let Some((&(_, least), &(_, next))) = self.by_rank.first().zip(self.by_told.first()) {
-            let (right, Entry { worth: wrong, size, .. }) =
-                (self.copies[&least].worth, &self.copies[&next]);
+        while let Some((&(_, least), &(_, next))) =
+            self.by_rank.first().zip(self.by_advised.first())
+        {
+            let (right, Entry { utility: wrong, size, .. }) =
+                (self.copies[&least].utility, &self.copies[&next]);
             let tolerable = (wrong.saving - right.saving) * *size as f32 <= TOLERATED_MISSES
                 && wrong.rank <= right.rank * TOLERATED_FACTOR;
-            if tolerable || !(self.tell(least, orders) | self.tell(next, orders)) {
+            if tolerable || !(self.advise(least, orders) | self.advise(next, orders)) {
                 return;
             }
         }
@@ -184,13 +186,13 @@ impl Ledger {
     }
 
     /// Returns whether there was anything new to tell.
-    fn tell(&mut self, video: VideoId, orders: &mut Orders) -> bool {
-        let outdated = |entry: &&mut Entry| entry.told.to_bits() != entry.worth.rank.to_bits();
+    fn advise(&mut self, video: VideoId, orders: &mut Orders) -> bool {
+        let outdated = |entry: &&mut Entry| entry.advised.to_bits() != entry.utility.rank.to_bits();
         let Some(entry) = self.copies.get_mut(&video).filter(outdated) else { return false };
-        self.by_told.remove(&(entry.told.to_bits(), video));
-        entry.told = entry.worth.rank;
-        self.by_told.insert((entry.told.to_bits(), video));
-        orders.advise(self.region, Advice::new(video, entry.told.into()));
+        self.by_advised.remove(&(entry.advised.to_bits(), video));
+        entry.advised = entry.utility.rank;
+        self.by_advised.insert((entry.advised.to_bits(), video));
+        orders.advise(self.region, Advice::new(video, entry.advised.into()));
         true
     }
 }
@@ -201,17 +203,17 @@ mod tests {
     use crate::Order;
 
     /// A copy of 10 bytes with these odds of being asked for.
-    fn worth(odds: f32) -> Worth {
-        Worth::new(odds.ln(), 1.0, 10)
+    fn utility(odds: f32) -> Utility {
+        Utility::new(odds.ln(), 1.0, 10)
     }
 
     /// A full edge whose videos 0, 1 and 2 have chances of 1/5, 1/2 and 3/4.
-    fn full() -> Ledger {
-        let mut ledger = Ledger::new(RegionId(0), 30, Time::default());
+    fn full() -> Inventory {
+        let mut inventory = Inventory::new(RegionId(0), 30, Time::default());
         for (video, odds) in (0..).zip([0.25, 1.0, 3.0]) {
-            ledger.enter(VideoId(video), 10, worth(odds), Time::default());
+            inventory.insert(VideoId(video), 10, utility(odds), Time::default());
         }
-        ledger
+        inventory
     }
 
     #[test]
@@ -223,11 +225,11 @@ mod tests {
 
     #[test]
     fn the_edge_hears_only_of_changes_to_its_next_victim() {
-        let mut ledger = full();
+        let mut inventory = full();
         let mut told_after = |video, odds| {
             let mut orders = Orders::default();
-            ledger.revalue(VideoId(video), worth(odds));
-            ledger.correct(&mut orders);
+            inventory.revalue(VideoId(video), utility(odds));
+            inventory.correct(&mut orders);
             let video = |(_, order)| if let Order::Advise(said) = order { said.video.0 } else { 9 };
             orders.take().into_iter().map(video).collect::<Vec<_>>()
         };
@@ -239,10 +241,15 @@ mod tests {
     #[test]
     fn the_horizon_is_the_time_to_take_in_half_the_storage() {
         // A copy a minute into room for 40.
-        let mut ledger = Ledger::new(RegionId(0), 400, Time::default());
+        let mut inventory = Inventory::new(RegionId(0), 400, Time::default());
         for minute in 1..=100 {
-            ledger.enter(VideoId(minute), 10, worth(1.0), Time::from_secs(60 * i64::from(minute)));
+            inventory.insert(
+                VideoId(minute),
+                10,
+                utility(1.0),
+                Time::from_secs(60 * i64::from(minute)),
+            );
         }
-        assert_eq!(ledger.horizon(Time::from_secs(6000)).span, Span::from_secs(20 * 60));
+        assert_eq!(inventory.horizon(Time::from_secs(6000)).span, Span::from_secs(20 * 60));
     }
 }

@@ -7,9 +7,9 @@ use crate::replicas::grown;
 
 /// How many followers each user was last seen to have.
 #[derive(Default)]
-pub struct Revelations(Vec<usize>);
+pub struct NewFollowers(Vec<usize>);
 
-impl Revelations {
+impl NewFollowers {
     /// The user whom this request shows its user to follow, if that is news. Call it for every request.
     pub fn newly_followed(&mut self, request: &Request, view: &View) -> Option<UserId> {
         let parent = request.parent.filter(|_| !view.friendships.is_given())?;

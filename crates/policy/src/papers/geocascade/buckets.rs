@@ -10,27 +10,27 @@ use smallvec::SmallVec;
 use crate::{Seat, SeatMap};
 
 #[derive(Default)]
-pub struct Lottery<P> {
+pub struct Buckets<P> {
     equals: BTreeMap<P, SmallVec<[Seat; 4]>>,
     /// Each seat's priority, and its position among its equals.
-    tickets: SeatMap<(P, usize)>,
+    places: SeatMap<(P, usize)>,
 }
 
-impl<P: Ord + Copy> Lottery<P> {
-    /// Adds a seat that is not in the lottery.
+impl<P: Ord + Copy> Buckets<P> {
+    /// Adds a seat that is not in a bucket.
     pub fn insert(&mut self, seat: Seat, priority: P) {
         let equals = self.equals.entry(priority).or_default();
-        self.tickets.set(seat, (priority, equals.len()));
+        self.places.set(seat, (priority, equals.len()));
         equals.push(seat);
     }
 
-    /// Takes out a seat that is in the lottery.
+    /// Takes out a seat that is in a bucket.
     pub fn remove(&mut self, seat: Seat) {
-        let (priority, position) = self.tickets[seat];
+        let (priority, position) = self.places[seat];
         let Entry::Occupied(mut equals) = self.equals.entry(priority) else { return };
         equals.get_mut().swap_remove(position);
         if let Some(&moved) = equals.get().get(position) {
-            self.tickets[moved].1 = position;
+            self.places[moved].1 = position;
         } else if position == 0 {
             equals.remove();
         }

@@ -8,7 +8,7 @@ use testbed_model::Span;
 pub const SCALES: usize = 12;
 
 /// Below this a count is zero, since arithmetic on subnormal numbers is slow.
-const FAINTEST: f32 = 1e-12;
+const SMALLEST: f32 = 1e-12;
 
 /// A scale's time constant, in seconds.
 pub fn time_constant(scale: usize) -> f64 {
@@ -22,21 +22,21 @@ pub fn rough_ln(x: f32) -> f32 {
 
 /// One number a scale. As a count, it is `Σ exp(-age / τ)` over events.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Trail(pub [f32; SCALES]);
+pub struct DecayedCounts(pub [f32; SCALES]);
 
-impl Trail {
+impl DecayedCounts {
     /// The share of a count that is left after `elapsed`; all of it if that is negative.
     pub fn left_after(elapsed: Span) -> Self {
         let mut left = (-elapsed.secs().max(0.0) / time_constant(SCALES - 1)).exp();
-        let mut trail = Self::default();
-        for share in trail.0.iter_mut().rev() {
-            if left < FAINTEST.into() {
+        let mut decayed = Self::default();
+        for share in decayed.0.iter_mut().rev() {
+            if left < SMALLEST.into() {
                 break;
             }
             *share = left as f32;
             left = (left * left) * (left * left);
         }
-        trail
+        decayed
     }
 
     /// The share of a count that fades within `elapsed`.
@@ -56,7 +56,7 @@ impl Trail {
     /// The product, scale by scale.
     pub fn times(&self, other: &Self) -> Self {
         let product = |scale: usize| self.0[scale] * other.0[scale];
-        Self::from_fn(|scale| if product(scale) < FAINTEST { 0.0 } else { product(scale) })
+        Self::from_fn(|scale| if product(scale) < SMALLEST { 0.0 } else { product(scale) })
     }
 
     pub fn dot(&self, other: &Self) -> f32 {
@@ -78,8 +78,8 @@ mod tests {
     #[test]
     fn each_scale_fades_at_its_own_pace() {
         // 16 s is four time constants of the first scale, one of the second, a quarter of the third.
-        let left = Trail::left_after(Span::from_secs(16));
-        let spent = Trail::spent_within(Span::from_secs(16));
+        let left = DecayedCounts::left_after(Span::from_secs(16));
+        let spent = DecayedCounts::spent_within(Span::from_secs(16));
         for (scale, exponent) in [4.0f32, 1.0, 0.25].into_iter().enumerate() {
             assert!((left.0[scale] - (-exponent).exp()).abs() < 1e-6);
             assert!((left.0[scale] + spent.0[scale] - 1.0).abs() < 1e-6);
@@ -88,7 +88,7 @@ mod tests {
 
     #[test]
     fn time_that_runs_backwards_changes_nothing() {
-        assert_eq!(Trail::left_after(Span::from_secs(-60)), Trail([1.0; SCALES]));
+        assert_eq!(DecayedCounts::left_after(Span::from_secs(-60)), DecayedCounts([1.0; SCALES]));
     }
 
     #[test]

@@ -18,7 +18,7 @@ const ADVANCED_VIDEOS: f64 = 10.0;
 /// The lowest price, divided by the multiple. Bytes that buy less than this are left unspent.
 const LOWEST_PRICE: f64 = 0.1;
 
-pub struct Purse {
+pub struct PushBudget {
     multiple: f64,
     plain: Vec<PlainCache>,
     plain_bytes: f64,
@@ -29,7 +29,7 @@ pub struct Purse {
     price: f32,
 }
 
-impl Purse {
+impl PushBudget {
     pub fn new(multiple: f64) -> Self {
         let price = f32::INFINITY;
         Self {
@@ -123,22 +123,22 @@ mod tests {
     #[test]
     fn the_price_follows_the_balance() {
         // 100 plain misses of 10 bytes earn 1,500 bytes, with a reserve of 30 + 10.
-        let mut purse = Purse::new(1.5);
-        (0..100).for_each(|id| purse.earn(video(id, 10), RegionId(0), &[20]));
-        assert!((purse.price() * 10.0 - 0.1 / 1.5).abs() < 1e-6);
-        purse.spend(1460);
-        assert!((purse.price() * 10.0 - (-1f32).exp()).abs() < 1e-6);
-        assert!(purse.affords(40) && !purse.affords(41));
+        let mut budget = PushBudget::new(1.5);
+        (0..100).for_each(|id| budget.earn(video(id, 10), RegionId(0), &[20]));
+        assert!((budget.price() * 10.0 - 0.1 / 1.5).abs() < 1e-6);
+        budget.spend(1460);
+        assert!((budget.price() * 10.0 - (-1f32).exp()).abs() < 1e-6);
+        assert!(budget.affords(40) && !budget.affords(41));
     }
 
     #[test]
     fn the_advance_is_repaid() {
         // Half of ten videos in each of two regions is 100 bytes, until 20 misses have earned it.
-        let mut purse = Purse::new(1.5);
+        let mut budget = PushBudget::new(1.5);
         for (id, spare) in (0..).zip([100; 20].into_iter().chain([105, 110])) {
-            purse.earn(video(id, 10), RegionId(0), &[20, 20]);
-            purse.spend(10);
-            assert!(purse.affords(spare) && !purse.affords(spare + 1));
+            budget.earn(video(id, 10), RegionId(0), &[20, 20]);
+            budget.spend(10);
+            assert!(budget.affords(spare) && !budget.affords(spare + 1));
         }
     }
 

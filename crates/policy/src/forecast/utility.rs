@@ -9,7 +9,7 @@ use crate::View;
 const FEW_COPIES: usize = 6;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Worth {
+pub struct Utility {
     /// From the odds. Edges evict by it, since it still tells apart videos that are both certain.
     pub rank: f32,
     /// From the chance: the misses that a byte saves. An edge refills on a miss, so a copy saves
@@ -17,7 +17,7 @@ pub struct Worth {
     pub saving: f32,
 }
 
-impl Worth {
+impl Utility {
     pub fn new(log_odds: f32, miss_cost: f32, size: u64) -> Self {
         let per_byte = miss_cost / size as f32;
         Self { rank: log_odds.exp() * per_byte, saving: chance(log_odds) * per_byte }

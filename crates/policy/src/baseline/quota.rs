@@ -11,7 +11,7 @@ use crate::psar::{Advised, InfluenceAdvisor, Replication};
 use crate::replicas::grown;
 use crate::{Access, Cache, Cause, Order, Orders, Placement, Replicas, Signal, View};
 
-pub struct Allowance {
+pub struct CopyQuota {
     psar: Replication,
     advisor: InfluenceAdvisor,
     edges: Vec<Cache>,
@@ -21,7 +21,7 @@ pub struct Allowance {
     own_choice: Option<RegionId>,
 }
 
-impl Allowance {
+impl CopyQuota {
     pub fn new(settings: &Settings, seed: u64) -> Result<Self, InputError> {
         let (advisor, edges, replicas, videos) = Default::default();
         Ok(Self {
