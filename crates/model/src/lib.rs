@@ -9,6 +9,7 @@
 //! | a [`Region`] | a server, with its [`ServerId`] | a region may have several, or none |
 //! | a [`Link`] | a [`Path`] | a path crosses several, and faults change them |
 
+mod condition;
 mod congestion;
 mod error;
 mod geography;
@@ -28,6 +29,7 @@ mod time;
 mod units;
 mod workload;
 
+pub use condition::Condition;
 pub use congestion::round_trips_under_loss;
 pub use error::{InputError, closest, one_of};
 pub use geography::{EARTH_RADIUS_KM, Geography, Place, Region};

@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Value;
 
-use crate::{InputError, Span, one_of};
+use crate::{Condition, InputError, Span, one_of};
 
 /// The declaration of one scenario key.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +26,9 @@ pub struct Parameter {
     pub help: &'static str,
     /// The valid words, if the value is one of a few.
     pub choices: Vec<&'static str>,
+    /// A run reads the key only if all of these hold.
+    #[doc(hidden)]
+    pub conditions: Vec<Condition>,
 }
 
 impl Parameter {
@@ -36,12 +39,26 @@ impl Parameter {
 
     /// A key that may be left out, and then has no value.
     pub fn optional(name: &str, help: &'static str) -> Self {
-        Self { name: name.to_owned(), default: None, help, choices: Vec::new() }
+        Self {
+            name: name.to_owned(),
+            default: None,
+            help,
+            choices: Vec::new(),
+            conditions: Vec::new(),
+        }
     }
 
     /// Limits the value to these words.
     pub fn choices(mut self, choices: &[&'static str]) -> Self {
         self.choices = choices.to_vec();
+        self
+    }
+
+    /// Says that a run reads the key only if all of these hold. A user who sets it for any other
+    /// run is warned of the first that does not.
+    #[doc(hidden)]
+    pub fn only_if(mut self, conditions: &[Condition]) -> Self {
+        self.conditions.extend_from_slice(conditions);
         self
     }
 }

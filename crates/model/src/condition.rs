@@ -1,0 +1,73 @@
+//! What must hold for a run to read a scenario key.
+
+use std::fmt;
+
+/// One thing that a key needs. It displays as the end of the sentence "It is read only if ...".
+/// Keys are named in full; the scenario crate decides whether a condition holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Condition {
+    /// A key has one of these words.
+    Is(&'static str, &'static [&'static str]),
+    /// A key does not have this word.
+    IsNot(&'static str, &'static str),
+    /// A key has a value.
+    Set(&'static str),
+    /// A key has none.
+    Unset(&'static str),
+    /// Edges evict by this policy, be it named or the placement policy's default.
+    EdgesEvictBy(&'static str),
+    /// `peer.online` is under 100%.
+    PeersGoOffline,
+    /// `peer.reach` is more than a region.
+    ReachesOtherRegions,
+    /// An edge's storage or upload has a limit.
+    EdgesAreLimited,
+    /// An edge has an upload budget, or the replay is paced.
+    UploadIsContended,
+    /// The placement policy is not passive.
+    PolicyPlaces,
+    /// The regions' weights differ.
+    WeightsDiffer,
+    /// There are two regions or more.
+    SeveralRegions,
+    /// The workload leaves a video's size open.
+    SizeIsMissing,
+    /// The runs go to Slurm.
+    OnSlurm,
+}
+
+impl Condition {
+    /// The run sends datagrams.
+    pub const OVER_QUIC: Self = Self::Is("engine", &["live", "virtual"]);
+    /// The run starts processes.
+    pub const LIVE: Self = Self::Is("engine", &["live"]);
+    /// Peers have caches.
+    pub const PEERS: Self = Self::IsNot("peer.policy", "off");
+    /// Peers ask the tracker for holders.
+    pub const TRACKER: Self = Self::IsNot("peer.reach", "off");
+    /// A generator makes its own users.
+    pub const NO_GRAPH: Self = Self::Unset("workload.graph");
+}
+
+impl fmt::Display for Condition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Is(key, words) => write!(f, "`{key}` is \"{}\"", words.join("\" or \"")),
+            Self::IsNot(key, word) => write!(f, "`{key}` is not \"{word}\""),
+            Self::Set(key) => write!(f, "`{key}` is set"),
+            Self::Unset(key) => write!(f, "`{key}` is not set"),
+            Self::EdgesEvictBy(name) => write!(f, "edges evict by `{name}`"),
+            Self::PeersGoOffline => f.write_str("`peer.online` is under 100%"),
+            Self::ReachesOtherRegions => f.write_str("`peer.reach` goes beyond a region"),
+            Self::EdgesAreLimited => f.write_str("`edge.storage` or `edge.upload` is limited"),
+            Self::UploadIsContended => {
+                f.write_str("`edge.upload` is limited or `replay.order` is \"paced\"")
+            }
+            Self::PolicyPlaces => f.write_str("`edge.policy` places copies"),
+            Self::WeightsDiffer => f.write_str("the regions' weights differ"),
+            Self::SeveralRegions => f.write_str("there are several regions"),
+            Self::SizeIsMissing => f.write_str("a video has no size of its own"),
+            Self::OnSlurm => f.write_str("the launcher is Slurm"),
+        }
+    }
+}
