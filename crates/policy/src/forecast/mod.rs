@@ -21,7 +21,7 @@ mod tests;
 mod tiers;
 mod utility;
 
-use testbed_model::{InputError, Parameter, Settings};
+use testbed_model::{Condition, InputError, Parameter, Settings};
 
 use self::demand::Demand;
 use self::planner::Planner;
@@ -57,24 +57,26 @@ fn placement() -> PlacementPolicy {
                 "reserve",
                 false,
                 "Whether edges reserve their upload for videos by forecast demand.",
-            ),
+            ).only_if(&[Condition::UploadIsContended]),
         ])
 }
 
 fn eviction() -> EvictionPolicy {
     let summary = "Drops what is least likely to be asked for here, byte for byte.";
+    let at_edges = [Condition::EdgesEvictBy("forecast")];
     EvictionPolicy::configured("forecast", summary, |settings| {
         let declines = settings.get("admission")?;
         Ok(move |config: &CacheConfig| ByTier::new(config.tier, declines))
     })
     .source(SOURCE)
     .advisor(planner)
-    .parameters(model_parameters())
+    .parameters(model_parameters().map(|key| key.only_if(&at_edges)))
     .parameters([Parameter::new(
         "admission",
         true,
         "Whether a full edge may decline to keep a video that it missed.",
-    )])
+    )
+    .only_if(&at_edges)])
 }
 
 fn model_parameters() -> [Parameter; 3] {

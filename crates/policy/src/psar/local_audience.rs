@@ -13,7 +13,7 @@
 use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use testbed_model::{Category, Parameter, Span, UserId};
+use testbed_model::{Category, Condition, Parameter, Span, UserId};
 
 use crate::{Access, CacheConfig, Cause, Eviction, EvictionPolicy, Seat, SeatMap, Signal, Tier};
 
@@ -33,7 +33,8 @@ pub fn policy() -> EvictionPolicy {
             "literal",
             false,
             "Leave a peer's own download out of p, and do not smooth f.",
-        ),
+        )
+        .only_if(&[Condition::Is("peer.policy", &["psar"])]),
     ])
 }
 

@@ -13,7 +13,8 @@ use rand_distr::Distribution;
 use rand_distr::weighted::WeightedAliasIndex;
 use testbed_model::seed::{self, Rng};
 use testbed_model::{
-    Geography, Graph, InputError, Names, Parameter, Population, RegionId, Settings, UserId,
+    Condition, Geography, Graph, InputError, Names, Parameter, Population, RegionId, Settings,
+    UserId,
 };
 
 const MOST_USERS: u32 = 100_000_000;
@@ -41,14 +42,14 @@ impl UserModel {
     /// The keys that [`Self::read`] reads.
     pub fn parameters() -> Vec<Parameter> {
         vec![
-            Parameter::new("users", 1000, "The number of users, unless a graph is given."),
-            Parameter::new("friends", 8.0, "The mean number of friends in a generated graph."),
-            Parameter::new("locality", 0.7, "The share of generated friendships within a region."),
+            Parameter::new("users", 1000, "The number of users, unless a graph is given.").only_if(&[Condition::NO_GRAPH]),
+            Parameter::new("friends", 8.0, "The mean number of friends in a generated graph.").only_if(&[Condition::NO_GRAPH]),
+            Parameter::new("locality", 0.7, "The share of generated friendships within a region.").only_if(&[Condition::NO_GRAPH]),
             Parameter::new(
                 "degree_tail",
                 1.5,
                 "The Pareto tail index of a generated graph's degrees; a higher one gives the best-connected users fewer friends.",
-            ),
+            ).only_if(&[Condition::NO_GRAPH]),
         ]
     }
 

@@ -26,7 +26,7 @@ pub(crate) mod users;
 
 use std::path::Path;
 
-use testbed_model::{InputError, Parameter, Population, Provenance, Settings, Workload};
+use testbed_model::{Condition, InputError, Parameter, Population, Provenance, Settings, Workload};
 
 use self::decode::Charset;
 use self::folder::Parts;
@@ -46,7 +46,7 @@ pub fn parameters() -> Vec<Parameter> {
             .choices(&["draw", "skip", "refuse"]),
         Parameter::new("unknown_regions", "refuse", "Whether a region that the scenario lacks is an error, or counts as no place.")
             .choices(&["refuse", "unplaced"]),
-        Parameter::new("numbering", "appearance", "The order of a trace's users, videos and categories, which settles ties and seeded draws.").choices(&["appearance", "id"]),
+        Parameter::new("numbering", "appearance", "The order of a trace's users, videos and categories, which settles ties and seeded draws.").only_if(&[Condition::Set("workload.trace")]).choices(&["appearance", "id"]),
     ];
     all.extend(options::parameters());
     all.extend(time::parameters());

@@ -2,12 +2,14 @@
 //!
 //! A region's local time is the trace's, taken as UTC, plus an hour for each 15° of longitude east.
 
-use testbed_model::{InputError, Parameter, Place, Settings, Span, Time};
+use testbed_model::{Condition, InputError, Parameter, Place, Settings, Span, Time};
 
 pub fn parameters() -> [Parameter; 2] {
     [
-        Parameter::new("peak_start", "19h", "When peak hours begin, after local midnight."),
-        Parameter::new("peak_length", "4h", "How long they last; with \"0h\" no copy waits."),
+        Parameter::new("peak_start", "19h", "When peak hours begin, after local midnight.")
+            .only_if(&[Condition::Is("edge.policy", &["prefetcher"])]),
+        Parameter::new("peak_length", "4h", "How long they last; with \"0h\" no copy waits.")
+            .only_if(&[Condition::Is("edge.policy", &["prefetcher"])]),
     ]
 }
 

@@ -11,7 +11,8 @@ use std::collections::BTreeMap;
 
 use testbed_model::log::SourceKind;
 use testbed_model::{
-    Column, Geography, InputError, Parameter, RegionId, Request, Settings, Time, UserId, VideoId,
+    Column, Condition, Geography, InputError, Parameter, RegionId, Request, Settings, Time, UserId,
+    VideoId,
 };
 
 use super::hits;
@@ -35,14 +36,14 @@ pub fn policy() -> PlacementPolicy {
         .needs(Column::Coordinates)
         .parameters([
             timer::parameter(),
-            Parameter::new("authority", 0.02, "The HITS authority above which a prefetch is global."),
+            Parameter::new("authority", 0.02, "The HITS authority above which a prefetch is global.").only_if(&[Condition::Is("edge.policy", &["prefetcher"])]),
             Parameter::new(
                 "popular",
                 "mean",
                 "The requests so far above which a video is popular; \"mean\" is that of all videos.",
-            ),
-            Parameter::new("nearest", 10, "X: the nearest regions with mutual followers."),
-            Parameter::new("central", 5, "Y: how many of those get a popular video."),
+            ).only_if(&[Condition::Is("edge.policy", &["prefetcher"])]),
+            Parameter::new("nearest", 10, "X: the nearest regions with mutual followers.").only_if(&[Condition::Is("edge.policy", &["prefetcher"])]),
+            Parameter::new("central", 5, "Y: how many of those get a popular video.").only_if(&[Condition::Is("edge.policy", &["prefetcher"])]),
         ])
         .parameters(peak::parameters())
 }

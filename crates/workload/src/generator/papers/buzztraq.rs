@@ -9,8 +9,8 @@ use rand::seq::IndexedRandom;
 use rustc_hash::FxHashSet;
 use testbed_model::seed::{self, Rng};
 use testbed_model::{
-    Action, Category, Graph, InputError, Names, Parameter, Population, Post, Span, Time, UserId,
-    Video, VideoId, Workload,
+    Action, Category, Condition, Graph, InputError, Names, Parameter, Population, Post, Span, Time,
+    UserId, Video, VideoId, Workload,
 };
 
 use super::{Generator, MOST_ROWS, UserModel};
@@ -38,7 +38,8 @@ fn parameters() -> Vec<Parameter> {
             "second_place",
             0.3,
             "The share of generated users who also declare a friend's region.",
-        ),
+        )
+        .only_if(&[Condition::NO_GRAPH]),
     ];
     UserModel::parameters().into_iter().chain(own).collect()
 }
