@@ -45,6 +45,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
         let world = scenario.world(variant, seed)?;
         let provenance = &world.workload.provenance;
         let mut notes = [&provenance.notes, world.network_notes()].concat();
+        let warnings = [&provenance.warnings, world.network_warnings()].concat();
         let geography = if is_scenario { &*world.geography } else { &unlocated(&world.geography) };
         notes.extend((!is_scenario).then(|| NO_COORDINATES.to_owned()));
         notes.extend(analysis::caveat(&world.workload));
@@ -65,9 +66,9 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
             scenario.name(),
             world.seed
         );
-        let warnings = provenance.warnings.iter().map(|warning| format!("warning: {warning}\n"));
+        let lines = warnings.iter().map(|warning| format!("warning: {warning}\n"));
         let remarks: String =
-            notes.iter().map(|note| format!("note: {note}\n")).chain(warnings).collect();
+            notes.iter().map(|note| format!("note: {note}\n")).chain(lines).collect();
         tables.push(format!("{title}\n\n{}{remarks}", analysis::table(&measurements)));
         documents.push(json!({
             "generator": provenance.generator,
@@ -77,7 +78,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
             "settings": varied.map(|(key, value)| (key.clone(), json!(value))).collect::<Value>(),
             "measurements": measurements,
             "notes": notes,
-            "warnings": provenance.warnings,
+            "warnings": warnings,
         }));
     }
     if args.json {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use indicatif::{HumanBytes, HumanCount, HumanDuration};
 use testbed_model::InputError;
+use testbed_report::Summary;
 use testbed_scenario::{Engine, Plan, Scenario};
 
 use crate::engine::starts_processes;
@@ -20,9 +21,9 @@ const LOG_BYTES_A_ROW: u64 = 300;
 /// Validates every variant, and describes the workload and the cost of the runs, with or without
 /// a result folder.
 pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputError> {
-    let grid = Grid::new(scenario, has_folder)?;
+    let grid = Grid::new(scenario, has_folder, false)?;
     grid.preflight()?;
-    let workload = grid.summary().workload;
+    let Summary { workload, warnings, .. } = grid.summary();
     let plan = grid.plan(&grid.runs[0])?;
     let count = |count: usize| HumanCount(count as u64);
     let source = workload
@@ -70,9 +71,8 @@ pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputEr
         );
     }
     workload.provenance.notes.iter().for_each(|note| line("note", note.clone()));
-    for warning in workload.provenance.warnings.iter().chain(&plan.warnings) {
-        line("warning", warning.clone());
-    }
+    let warnings = warnings.iter().chain(&workload.provenance.warnings).chain(&plan.warnings);
+    warnings.for_each(|warning| line("warning", warning.clone()));
     Ok(text)
 }
 

@@ -8,7 +8,7 @@ use testbed_model::{InputError, InputFile};
 use testbed_report::{
     FailedRun, Measurement, Metrics, RunSettings, RunSummary, Summary, WorkloadSummary,
 };
-use testbed_scenario::{Engine, Plan, Scenario, Variant, World};
+use testbed_scenario::{Engine, Plan, Review, Scenario, Variant, World};
 use testbed_workload::analysis;
 
 use crate::engine;
@@ -91,7 +91,11 @@ pub struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     /// Plans every variant with the first seed, so that bad input is found now.
-    pub fn new(scenario: &'a Scenario, has_folder: bool) -> Result<Self, InputError> {
+    pub fn new(
+        scenario: &'a Scenario,
+        has_folder: bool,
+        on_slurm: bool,
+    ) -> Result<Self, InputError> {
         let variants = scenario.variants();
         let seeds = scenario.seeds();
         let mut by_world = BTreeMap::<String, Vec<usize>>::new();
@@ -103,7 +107,8 @@ impl<'a> Grid<'a> {
 
         let first = scenario.world(&variants[0], seeds[0])?;
         let first_plan = scenario.plan(&variants[0], &first)?;
-        let empty_summary = empty_summary(scenario, &first, &first_plan, has_folder);
+        let mut review = Review::new(scenario, on_slurm);
+        let mut empty_summary = empty_summary(scenario, &first, &first_plan, has_folder);
         let mut runs = BTreeMap::new();
         let mut inputs = Vec::new();
         let mut live_plans = Vec::new();
@@ -120,6 +125,7 @@ impl<'a> Grid<'a> {
             for &number in members {
                 let variant = &variants[number];
                 let plan = scenario.plan(variant, &world)?;
+                review.add(variant, &world, &plan)?;
                 for (repeat, &seed) in seeds.iter().enumerate() {
                     let position = number * seeds.len() + repeat;
                     let run = PlannedRun::new(
@@ -138,6 +144,7 @@ impl<'a> Grid<'a> {
                 }
             }
         }
+        empty_summary.warnings.extend(review.warnings());
         let later = (1..groups.len() * seeds.len()).map(|_| None);
         let worlds = std::iter::once(Some(first)).chain(later).map(Mutex::new).collect();
         Ok(Self {
@@ -209,6 +216,7 @@ fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan, has_report: bo
     let mut workload =
         WorkloadSummary::of(&world.workload, measured.into_iter().map(measurement).collect());
     workload.provenance.notes.extend_from_slice(world.network_notes());
+    workload.provenance.notes.retain(|note| World::unread_key(note).is_none());
     Summary::new(&scenario.name(), workload)
 }
 

@@ -245,6 +245,20 @@ impl Document {
         &self.file
     }
 
+    /// Whether a flag or the library's caller set this key, and not the file.
+    pub fn is_overridden(&self, key: &str) -> bool {
+        matches!(self.origins.get(key), Some(Origin::Flag(_)))
+    }
+
+    /// Where a key or a table was written, such as `s.toml:12`.
+    pub fn location(&self, key: &str) -> String {
+        match self.origins.get(key) {
+            Some(Origin::Line(line)) => format!("{}:{line}", self.file.display()),
+            Some(Origin::Included(file, line)) => format!("{}:{line}", file.display()),
+            Some(Origin::Flag(_)) | None => format!("`{key}`"),
+        }
+    }
+
     /// Adds to an error the place of its key, or of the nearest table around that.
     pub fn place(&self, error: InputError) -> InputError {
         let around = |key: &&str| key.rsplit_once('.').map(|(table, _)| table.len());

@@ -1,8 +1,10 @@
 //! Every key that a scenario may have.
 
-use testbed_model::{InputError, Parameter, closest, one_of};
+use std::fmt;
+
+use testbed_model::{Condition, InputError, Parameter, closest, one_of};
 use testbed_policy::Registry;
-use testbed_workload::generator::{self, papers};
+use testbed_workload::generator;
 use testbed_workload::read;
 
 /// Keys whose value is a path, relative to the file that sets it.
@@ -33,41 +35,41 @@ pub fn common() -> Vec<Parameter> {
         P::optional("workload.graph", "A file of friendships. Without one, re-shares reveal them."),
         P::optional("workload.places", "A file of users' regions or coordinates."),
         P::optional("workload.transform", "A step that derives the final workload from the trace or the generator's."),
-        P::new("workload.video_size", "8 MB", "The size of a video that has none of its own."),
-        P::optional("origin.region", "Where the origin, the tracker and the controller are. The default is the first region."),
+        P::new("workload.video_size", "8 MB", "The size of a video that has none of its own.").only_if(&[Condition::SizeIsMissing]),
+        P::optional("origin.region", "Where the origin, the tracker and the controller are. The default is the first region.").only_if(&[Condition::SeveralRegions]),
         P::new("edge.policy", "psar", "Where copies go."),
         P::optional("edge.eviction", "What leaves a full edge. Each policy has its own default."),
         P::optional("edge.fill", "Whether an edge caches on a miss: true or false. Each policy has its own default."),
         P::new("edge.first_copy", "after", "Where a new video is stored before its first download: where the policy puts it, nearest to its user's friends, or in its user's region. With \"after\", only the origin has it until then.")
             .choices(&["after", "policy", "friends", "home"]),
-        P::new("edge.reserve", true, "Whether an overloaded edge divides its upload among videos by the policy's weights."),
+        P::new("edge.reserve", true, "Whether an overloaded edge divides its upload among videos by the policy's weights.").only_if(&[Condition::PolicyPlaces, Condition::UploadIsContended]),
         P::new("edge.storage", "20 videos", "Videos of mean size, a size, a share of the catalogue, or \"unlimited\"."),
         P::new("edge.upload", "unlimited", "An edge's budget: videos a slot, a rate, or \"unlimited\"."),
-        P::new("edge.sizing", "equal", "With \"weighted\", storage and upload are the mean of shares that follow the regions' weights.")
+        P::new("edge.sizing", "equal", "With \"weighted\", storage and upload are the mean of shares that follow the regions' weights.").only_if(&[Condition::EdgesAreLimited, Condition::WeightsDiffer])
             .choices(&["equal", "weighted"]),
         P::new("peer.policy", "psar", "What leaves a full peer; \"off\" for no peer caches at all."),
-        P::new("peer.storage", "5 videos", "As `edge.storage`."),
-        P::new("peer.upload", "unlimited", "As `edge.upload`."),
-        P::new("peer.online", "100%", "The share of sessions in which an idle user's peer serves others."),
-        P::new("peer.session", "1h", "How long a peer stays online or offline, and online after its user's request."),
-        P::new("peer.reach", "region", "How far the tracker looks for peers: \"off\", \"region\", a distance, or \"unlimited\"."),
-        P::new("peer.candidates", 5, "The most peers that the tracker names for a download."),
-        P::new("peer.choice", "nearest", "Which holders within `peer.reach` the tracker names.").choices(&["nearest", "any"]),
-        P::new("peer.digest_period", "0s", "How often peers tell their friends what they hold; \"0s\" is at once."),
-        P::optional("peer.heartbeat", "How often an online peer tells the tracker so. Without it, the tracker knows at once who is online."),
+        P::new("peer.storage", "5 videos", "As `edge.storage`.").only_if(&[Condition::PEERS]),
+        P::new("peer.upload", "unlimited", "As `edge.upload`.").only_if(&[Condition::PEERS]),
+        P::new("peer.online", "100%", "The share of sessions in which an idle user's peer serves others.").only_if(&[Condition::PEERS]),
+        P::new("peer.session", "1h", "How long a peer stays online or offline, and online after its user's request.").only_if(&[Condition::PEERS, Condition::PeersGoOffline]),
+        P::new("peer.reach", "region", "How far the tracker looks for peers: \"off\", \"region\", a distance, or \"unlimited\".").only_if(&[Condition::PEERS]),
+        P::new("peer.candidates", 5, "The most peers that the tracker names for a download.").only_if(&[Condition::PEERS, Condition::TRACKER]),
+        P::new("peer.choice", "nearest", "Which holders within `peer.reach` the tracker names.").only_if(&[Condition::PEERS, Condition::ReachesOtherRegions]).choices(&["nearest", "any"]),
+        P::new("peer.digest_period", "0s", "How often peers tell their friends what they hold; \"0s\" is at once.").only_if(&[Condition::PEERS]),
+        P::optional("peer.heartbeat", "How often an online peer tells the tracker so. Without it, the tracker knows at once who is online.").only_if(&[Condition::PEERS, Condition::TRACKER]),
         P::optional("network.file", "A network from another tool, which gives the regions and their latencies."),
         P::optional("network.places", "A file of coordinates for the regions of `network.file`."),
         P::optional("network.clusters", "Replaces the regions with this many k-means clusters of the users' places."),
         P::new("network.base_rtt", "5 ms", "The round trip within a region, and the constant part between two."),
-        P::new("network.rtt_per_1000km", "18 ms", "What distance adds to a round trip."),
-        P::new("network.jitter", "0 ms", "The standard deviation of a datagram's delay."),
+        P::new("network.rtt_per_1000km", "18 ms", "What distance adds to a round trip.").only_if(&[Condition::SeveralRegions]),
+        P::new("network.jitter", "0 ms", "The standard deviation of a datagram's delay.").only_if(&[Condition::OVER_QUIC]),
         P::new("network.loss", "0%", "The share of datagrams that a route loses."),
-        P::new("network.queue", "100 ms", "The sending time that an access link's queue holds."),
+        P::new("network.queue", "100 ms", "The sending time that an access link's queue holds.").only_if(&[Condition::OVER_QUIC]),
         P::new("network.peer_delay", "2 ms", "The one-way delay of a peer's access link."),
-        P::new("network.peer_up", "20 Mbit/s", "The rate from a peer."),
-        P::new("network.peer_down", "100 Mbit/s", "The rate to a peer."),
+        P::new("network.peer_up", "20 Mbit/s", "The rate from a peer, unless `network.file` gives one."),
+        P::new("network.peer_down", "100 Mbit/s", "The rate to a peer, likewise."),
         P::new("network.edge_rate", "1 Gbit/s", "The rate from and to an edge, unless `network.file` gives one."),
-        P::new("network.origin_rate", "10 Gbit/s", "The rate from and to the origin, the tracker and the controller."),
+        P::new("network.origin_rate", "10 Gbit/s", "The rate from and to the origin, the tracker and the controller, likewise."),
         P::new("network.payload", "8 KiB", "The real bytes sent for a video, at most its size; or \"full\"."),
         P::new("network.deadline", "3s", "How long a node waits for a silent source before it tries the next."),
     ];
@@ -91,15 +93,37 @@ pub struct Group {
     pub keys: Vec<Parameter>,
 }
 
+/// What a run must have for a key to belong to it. It displays as the end of "It is read only if".
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum When {
+    /// Nothing.
     Always,
-    /// The workload reads a file.
+    /// A trace or a graph.
     WorkloadFile,
+    /// `network.file`.
     NetworkFile,
+    /// This generator.
     Generator(&'static str),
+    /// This transform.
     Transform(&'static str),
-    Policy(&'static str),
+    /// This placement policy, or a policy that borrows its keys.
+    Placement(&'static str),
+    /// This eviction policy at edges or peers, or a policy that borrows its keys.
+    Eviction(&'static str),
+}
+
+impl fmt::Display for When {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Always => f.write_str("there is a run"),
+            Self::WorkloadFile => f.write_str("the workload has a trace or a graph"),
+            Self::NetworkFile => f.write_str("`network.file` is set"),
+            Self::Generator(name) => write!(f, "the generator is `{name}`"),
+            Self::Transform(name) => write!(f, "the transform is `{name}`"),
+            Self::Placement(name) => write!(f, "`edge.policy` is `{name}`"),
+            Self::Eviction(name) => write!(f, "a cache evicts by `{name}`"),
+        }
+    }
 }
 
 fn group(when: When, section: &str, mut keys: Vec<Parameter>) -> Group {
@@ -117,17 +141,29 @@ pub fn groups(registry: &Registry) -> Vec<Group> {
     for generator in generator::generators() {
         groups.push(group(When::Generator(generator.name), "workload", (generator.parameters)()));
     }
-    for transform in papers::transforms() {
+    for transform in generator::transforms() {
         groups.push(group(When::Transform(transform.name), "workload", (transform.parameters)()));
     }
-    for about in registry.abouts() {
-        groups.push(group(
-            When::Policy(about.name),
-            &format!("policy.{}", about.name),
-            about.parameters.clone(),
-        ));
+    let placements = registry.placements().iter().map(|policy| policy.about());
+    let evictions = registry.evictions().iter().map(|policy| policy.about());
+    let placements = placements.map(|about| (When::Placement(about.name), about));
+    let evictions = evictions.map(|about| (When::Eviction(about.name), about));
+    for (when, about) in placements.chain(evictions) {
+        groups.push(group(when, &format!("policy.{}", about.name), about.parameters.clone()));
     }
     groups
+}
+
+/// [`groups`], and then the keys of the lists of tables, spelled like `link.rtt`.
+pub fn groups_with_tables(registry: &Registry) -> Vec<Group> {
+    let tables = tables().map(|(list, keys)| group(When::Always, list, keys));
+    groups(registry).into_iter().chain(tables).collect()
+}
+
+/// Every declaration of a key, by full name. The keys of a list of tables are spelled like `link.rtt`.
+pub fn declared_keys(registry: &Registry) -> Vec<(When, Parameter)> {
+    let declared = |Group { when, keys }| keys.into_iter().map(move |key| (when, key));
+    groups_with_tables(registry).into_iter().flat_map(declared).collect()
 }
 
 /// The error for a key that is not among `known`, with the one that was probably meant.

@@ -1,10 +1,39 @@
 //! Scenario files in, validated plans out.
 //!
-//! A [`Scenario`] is a file with its overrides. Its lists make a grid of [`Variant`]s. A variant and
-//! a seed give a [`World`], which variants with the same workload share, and then a [`Plan`] for an
-//! engine.
+//! A [`Scenario`] is a file with its [`Overrides`]. Its lists make a grid of [`Variant`]s. A variant
+//! and a seed give a [`World`], the regions and the workload, which variants that differ in neither
+//! share. A variant in its world gives the [`Plan`] that an engine runs. A [`Review`] of the plans
+//! tells the user which of their keys have no effect.
+//!
+//! ```
+//! use testbed_scenario::{Overrides, Review, Scenario};
+//!
+//! let text = r#"
+//!     engine = "sim"
+//!     regions = "china-provinces"
+//!     workload = { generator = "weibo", users = 50, videos = 20, posts = 100 }
+//!     peer.policy = ["lru", "off"]
+//!     network.jitter = "5 ms"
+//! "#;
+//! let registry = testbed_policy::Registry::builtin();
+//! let scenario = Scenario::parse(text, "s.toml".as_ref(), &Overrides::default(), &registry)?;
+//! let mut review = Review::new(&scenario, false);
+//! for variant in scenario.variants() {
+//!     let world = scenario.world(variant, 1)?;
+//!     let plan = scenario.plan(variant, &world)?;
+//!     assert_eq!(plan.workload.posts().len(), 100);
+//!     review.add(variant, &world, &plan)?;
+//! }
+//! assert!(review.warnings()[0].starts_with("no effect: `network.jitter`"));
+//! # Ok::<(), testbed_model::InputError>(())
+//! ```
+//!
+//! Start reading at `scenario.rs`. To add a key, declare it in `keys.rs` and read it in `plan.rs`.
+//! If only some runs read it, say which with `only_if`: the warning and the reference follow from
+//! that. `tests/keys.rs`, at the root, fails on a key that changes no run and draws no warning.
 
 mod document;
+mod effect;
 mod faults;
 mod grid;
 mod keys;
@@ -13,14 +42,19 @@ mod live;
 mod plan;
 mod region_sets;
 mod regions;
+mod repeats;
+mod review;
 mod scenario;
 mod schema;
+mod tables;
 mod world;
 
 pub use document::Overrides;
 pub use grid::Variant;
+pub use keys::{When, declared_keys};
 pub use live::{CongestionControl, LiveSettings, ReplayOrder};
 pub use plan::{Engine, Monitor, Payload, Plan};
+pub use review::Review;
 pub use scenario::Scenario;
 pub use schema::{json_schema, key_reference};
 pub use world::World;

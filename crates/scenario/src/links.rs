@@ -1,7 +1,10 @@
 //! `[network]` and `[[link]]`: every route and access link as numbers.
 
+use std::collections::BTreeSet;
+
 use testbed_model::{
-    AccessLink, Geography, InputError, Link, Network, Parameter, Rate, RegionId, Settings, Span,
+    AccessLink, Condition, Geography, InputError, Link, Network, Parameter, Rate, RegionId,
+    Settings, Span,
 };
 use testbed_workload::read::NetworkFile;
 
@@ -12,7 +15,8 @@ pub fn parameters() -> Vec<Parameter> {
         Parameter::optional("from", "Required: a region."),
         Parameter::optional("to", "Required: a region, which may be the same."),
         Parameter::optional("rtt", "The round trip between the two, half of it each way."),
-        Parameter::optional("jitter", "In place of `network.jitter`."),
+        Parameter::optional("jitter", "In place of `network.jitter`.")
+            .only_if(&[Condition::OVER_QUIC]),
         Parameter::optional("loss", "In place of `network.loss`."),
         Parameter::optional("rate", "A limit for each sender on this route."),
         Parameter::new("one_way", false, "Change only the direction from `from` to `to`."),
@@ -24,6 +28,7 @@ pub fn network(
     settings: &Settings,
     links: &[Settings],
     geography: &Geography,
+    origin: RegionId,
     file: Option<&NetworkFile>,
 ) -> Result<Network, InputError> {
     let count = geography.regions().len();
@@ -45,33 +50,64 @@ pub fn network(
     let mut routes: Vec<Link> =
         geography.ids().flat_map(|from| geography.ids().map(move |to| route(from, to))).collect();
     for link in links {
-        let (from, to) =
-            (regions::named(link, "from", geography)?, regions::named(link, "to", geography)?);
-        amend(&mut routes[from.index() * count + to.index()], link)?;
-        if !link.optional("one_way")?.unwrap_or(false) {
-            amend(&mut routes[to.index() * count + from.index()], link)?;
+        for (from, to) in self::routes(link, geography)? {
+            amend(&mut routes[from.index() * count + to.index()], link)?;
         }
     }
 
     let queue = settings.span("queue")?;
-    let server = |(up, down)| AccessLink { delay: Span::ZERO, up, down, queue };
+    let server = |rate| AccessLink { delay: Span::ZERO, up: rate, down: rate, queue };
     let (edge_rate, origin_rate): (Rate, Rate) =
         (settings.get("edge_rate")?, settings.get("origin_rate")?);
-    let edge =
-        |region| server(file.and_then(|file| file.rates[region]).unwrap_or((edge_rate, edge_rate)));
     let peer = AccessLink {
         delay: settings.get("peer_delay")?,
         up: settings.get("peer_up")?,
         down: settings.get("peer_down")?,
         queue,
     };
+    // A file's rates are those of each host in the region, as in Shadow.
+    let access = |region: RegionId, link: AccessLink| {
+        let rates = file.and_then(|file| file.rates[region.index()]);
+        rates.map_or(link, |(up, down)| AccessLink { up, down, ..link })
+    };
+    let mut peers: Vec<AccessLink> = geography.ids().map(|region| access(region, peer)).collect();
+    if peers.iter().all(|link| *link == peer) {
+        peers.clear();
+    }
     Ok(Network {
         routes,
         peer,
-        peers: Vec::new(),
-        edges: (0..count).map(edge).collect(),
-        origin: server((origin_rate, origin_rate)),
+        peers,
+        edges: geography.ids().map(|region| access(region, server(edge_rate))).collect(),
+        origin: access(origin, server(origin_rate)),
     })
+}
+
+/// The one or two directions that a `[[link]]` changes.
+pub fn routes(
+    link: &Settings,
+    geography: &Geography,
+) -> Result<Vec<(RegionId, RegionId)>, InputError> {
+    let from = regions::named(link, "from", geography)?;
+    let to = regions::named(link, "to", geography)?;
+    let one_way = link.optional("one_way")?.unwrap_or(false);
+    Ok(if one_way || from == to { vec![(from, to)] } else { vec![(from, to), (to, from)] })
+}
+
+/// Whether the `[[link]]` tables leave no route to a key of `[network]`.
+pub fn replace_everywhere(key: &str, links: &[Settings], geography: &Geography) -> bool {
+    let (own, applies_within_region) = match key {
+        "network.base_rtt" => ("rtt", true),
+        "network.rtt_per_1000km" => ("rtt", false),
+        "network.jitter" => ("jitter", true),
+        "network.loss" => ("loss", true),
+        _ => return false,
+    };
+    let replaced: BTreeSet<_> = (links.iter().filter(|link| link.value(own).is_some()))
+        .flat_map(|link| routes(link, geography).unwrap_or_default())
+        .collect();
+    let mut all = geography.ids().flat_map(|from| geography.ids().map(move |to| (from, to)));
+    all.all(|(from, to)| replaced.contains(&(from, to)) || (from == to && !applies_within_region))
 }
 
 fn amend(route: &mut Link, link: &Settings) -> Result<(), InputError> {

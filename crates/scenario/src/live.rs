@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use testbed_model::{
-    InputError, NodeId, Parameter, Rate, ServerId, Settings, Span, UserId, one_of,
+    Condition, InputError, NodeId, Parameter, Rate, ServerId, Settings, Span, UserId, one_of,
 };
 use toml::Value;
 
@@ -11,45 +11,45 @@ use crate::World;
 pub fn parameters() -> Vec<Parameter> {
     use Parameter as P;
     vec![
-        P::new("replay.order", "causal", "How a live or virtual run issues requests.")
+        P::new("replay.order", "causal", "How a live or virtual run issues requests.").only_if(&[Condition::OVER_QUIC])
             .choices(&["causal", "serial", "paced"]),
-        P::new("replay.window", 24, "The most requests under way at once in a causal replay."),
-        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs."),
+        P::new("replay.window", 24, "The most requests under way at once in a causal replay.").only_if(&[Condition::OVER_QUIC, Condition::Is("replay.order", &["causal"])]),
+        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs.").only_if(&[Condition::OVER_QUIC, Condition::Is("replay.order", &["paced"])]),
         P::optional(
             "replay.parallel",
             "How many live runs share the machine. The default follows its cores and memory.",
-        ),
+        ).only_if(&[Condition::LIVE]),
         P::new(
             "replay.hosts",
             2,
             "How many hosts a live run asks of Slurm, unless it is started in an allocation.",
-        ),
-        P::new("replay.digests", "auto", "Whether a live peer sends its digest to each friend, or replayers bring it with the friend's next request. \"auto\" relays beyond 2,000 peers.").choices(&["auto", "direct", "relayed"]),
-        P::new("peer.per_process", 1, "How many peers share a process in a live run."),
+        ).only_if(&[Condition::LIVE, Condition::OnSlurm]),
+        P::new("replay.digests", "auto", "Whether a live peer sends its digest to each friend, or replayers bring it with the friend's next request. \"auto\" relays beyond 2,000 peers.").only_if(&[Condition::OVER_QUIC, Condition::PEERS]).choices(&["auto", "direct", "relayed"]),
+        P::new("peer.per_process", 1, "How many peers share a process in a live run.").only_if(&[Condition::LIVE]),
         P::optional(
             "peer.connections",
             "The idle connections that a live peer keeps. The default falls as peers grow in number.",
-        ),
+        ).only_if(&[Condition::OVER_QUIC]),
         P::new(
             "player.bit_rate",
             "2 Mbit/s",
             "The rate at which a video plays, for start-up delay and stalls under a full payload.",
-        ),
+        ).only_if(&[Condition::OVER_QUIC, Condition::Is("network.payload", &["full"])]),
         P::new(
             "player.buffer",
             "2s",
             "The playing time that must arrive before playing begins or resumes.",
-        ),
-        P::new("network.congestion", "cubic", "QUIC's congestion controller, at every node.")
+        ).only_if(&[Condition::OVER_QUIC, Condition::Is("network.payload", &["full"])]),
+        P::new("network.congestion", "cubic", "QUIC's congestion controller, at every node.").only_if(&[Condition::OVER_QUIC])
             .choices(&["cubic", "newreno", "bbr"]),
         P::optional(
             "network.capture",
             "Nodes whose datagrams go to pcap files: \"origin\", \"tracker\", \"controller\", \"edge:REGION\" or \"peer:USER\".",
-        ),
+        ).only_if(&[Condition::OVER_QUIC]),
         P::optional(
             "network.guest",
             "The libp2p peer id of an outside client that may ping live nodes and read their videos.",
-        ),
+        ).only_if(&[Condition::LIVE]),
     ]
 }
 
@@ -75,23 +75,35 @@ pub enum CongestionControl {
     Bbr,
 }
 
-/// How to run a plan over QUIC. Each field is the scenario key of its name.
+/// How to run a plan over QUIC.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LiveSettings {
+    /// `replay.order`.
     pub order: ReplayOrder,
+    /// `replay.window`.
     pub window: usize,
+    /// `replay.speed`.
     pub speed: f64,
+    /// `replay.parallel`.
     pub parallel: Option<usize>,
+    /// `replay.hosts`.
     pub hosts: usize,
     /// Whether `replay.digests` is "relayed"; `None` for "auto".
     pub relayed: Option<bool>,
+    /// `peer.per_process`.
     pub per_process: usize,
+    /// `peer.connections`.
     pub connections: Option<usize>,
+    /// `player.bit_rate`.
     pub bit_rate: Rate,
+    /// `player.buffer`.
     pub buffer: Span,
+    /// `network.congestion`.
     pub congestion: CongestionControl,
+    /// `network.capture`.
     pub capture: Vec<NodeId>,
+    /// `network.guest`.
     pub guest: Option<String>,
 }
 

@@ -11,15 +11,17 @@ use testbed_model::{
 };
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
 
-use crate::scenario::Tables;
+use crate::tables::Tables;
 use crate::{LiveSettings, ReplayOrder, World, faults, links, regions};
 
 /// What drives the roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
+    /// A process for each node, over QUIC.
     Live,
     /// The nodes of a live run, in one process and in virtual time.
     Virtual,
+    /// The nodes' roles alone, in memory.
     Sim,
 }
 
@@ -37,7 +39,9 @@ impl Engine {
 /// How many real bytes stand for a video.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Payload {
+    /// This many, or the size of a smaller video.
     AtMost(u64),
+    /// All of it.
     Full,
 }
 
@@ -55,14 +59,19 @@ impl Payload {
 /// Everything that an engine needs for one run.
 #[derive(Clone, Debug)]
 pub struct Plan {
+    /// Which engine runs it.
     pub engine: Engine,
+    /// What every node goes by.
     pub rules: Rules,
+    /// The users, the videos and the rows.
     pub workload: Arc<Workload>,
     /// In time order.
     pub faults: Vec<Fault>,
+    /// What a download really sends.
     pub payload: Payload,
     /// How long a node waits for a silent source, in wall time.
     pub deadline: Span,
+    /// What only the engines that use QUIC read.
     pub live: LiveSettings,
     /// Whether to write the logs.
     pub log: bool,
@@ -79,7 +88,7 @@ impl Plan {
         world: &World,
         registry: &Registry,
     ) -> Result<Self, InputError> {
-        let World { seed, geography, workload, network_file } = world;
+        let World { seed, geography, workload, network_file, .. } = world;
         let policies = Policies::new(settings, registry)?;
         policies.check_needs(world)?;
         let (slot, network) = (settings.span("slot")?, settings.section("network"));
@@ -91,6 +100,8 @@ impl Plan {
         let of_policy = settings.iter().filter(|(key, _)| key.starts_with("policy."));
         let mut warnings = Vec::new();
         let faults = faults::schedule(&tables.faults, world, &mut warnings)?;
+        let origin =
+            regions::optional(settings, "origin.region", geography)?.unwrap_or(RegionId(0));
         let rules = Rules {
             link_schedule: testbed_delivery::link_schedule(&faults),
             seed: *seed,
@@ -101,10 +112,11 @@ impl Plan {
                 &network,
                 &tables.links,
                 geography,
+                origin,
                 network_file.as_deref(),
             )?),
             homes: workload.users.homes.clone(),
-            origin: regions::optional(settings, "origin.region", geography)?.unwrap_or(RegionId(0)),
+            origin,
             graph_given: workload.users.graph.is_some(),
             peer: peer_rules(&settings.section("peer"), &policies, &catalogue)?,
             edge: edge_rules(&settings.section("edge"), &policies, &catalogue, world, &live)?,
@@ -155,7 +167,7 @@ impl Plan {
 
 /// The policies that a variant names.
 pub(crate) struct Policies<'a> {
-    placement: &'a PlacementPolicy,
+    pub placement: &'a PlacementPolicy,
     eviction: &'a EvictionPolicy,
     peer: Option<&'a EvictionPolicy>,
 }
@@ -178,6 +190,7 @@ impl<'a> Policies<'a> {
         })
     }
 
+    /// The placement policy, and then the eviction policies.
     pub fn abouts(&self) -> impl Iterator<Item = &'a About> {
         [self.placement.about(), self.eviction.about()]
             .into_iter()

@@ -9,22 +9,16 @@ use toml::{Table, Value};
 
 use crate::document::{self, Document};
 use crate::keys::{self, Group, When};
+use crate::tables::Tables;
 use crate::{Overrides, Plan, Variant, World, grid};
 
 /// A scenario file with its overrides.
 pub struct Scenario {
-    document: Document,
+    pub(crate) document: Document,
     registry: Registry,
-    tables: Tables,
+    pub(crate) tables: Tables,
     variants: Vec<Variant>,
     seeds: Vec<u64>,
-}
-
-/// The lists of tables, each table as its own section.
-pub(crate) struct Tables {
-    pub regions: Vec<Settings>,
-    pub links: Vec<Settings>,
-    pub faults: Vec<Settings>,
 }
 
 impl Scenario {
@@ -70,7 +64,7 @@ impl Scenario {
         };
         let (variants, seeds) = lay_out().map_err(|error| document.place(error))?;
         Ok(Self {
-            tables: tables(&document.values),
+            tables: Tables::new(&document.values),
             document,
             registry: registry.clone(),
             variants,
@@ -204,7 +198,7 @@ fn check_keys(values: &Table, groups: &[Group]) -> Result<(), InputError> {
 }
 
 /// Refuses a key that no run would read. A policy's keys may stay while it is out of the comparison,
-/// unless they would multiply the runs.
+/// unless they would multiply the runs. [`crate::Review`] warns of the keys that this lets pass.
 fn check_used(values: &Table, groups: &[Group], applying: &[bool]) -> Result<(), InputError> {
     for (key, value) in values {
         let mut owners = groups
@@ -217,7 +211,9 @@ fn check_used(values: &Table, groups: &[Group], applying: &[bool]) -> Result<(),
             Some(When::NetworkFile) => "`network.file`".to_owned(),
             Some(When::Generator(name)) => format!("generator = \"{name}\""),
             Some(When::Transform(name)) => format!("transform = \"{name}\""),
-            Some(When::Policy(name)) if value.is_array() => format!("`{name}` in the comparison"),
+            Some(When::Placement(name) | When::Eviction(name)) if value.is_array() => {
+                format!("`{name}` in the comparison")
+            }
             _ => continue,
         };
         return Err(InputError::new(format!("has no effect without {needs}"))
@@ -256,7 +252,7 @@ fn complete(
             When::NetworkFile => is_set("network.file"),
             When::Generator(name) => generator.is_some_and(|chosen| chosen.name == name),
             When::Transform(name) => transform.is_some_and(|chosen| chosen.name == name),
-            When::Policy(name) => used.contains(&name),
+            When::Placement(name) | When::Eviction(name) => used.contains(&name),
         };
         if applies {
             settings = settings.with_defaults(&group.keys);
@@ -283,16 +279,4 @@ fn check_policy_values(settings: &Settings, registry: &Registry) -> Result<(), I
         policy.build(settings, 0)?;
     }
     Ok(())
-}
-
-fn tables(values: &Table) -> Tables {
-    let all =
-        Settings::new(values.clone().into_iter().filter(|(key, _)| key.contains('[')).collect());
-    let list = |name: &str| {
-        let sections = (0..)
-            .map(|index| format!("{name}[{index}]"))
-            .take_while(|key| values.contains_key(key));
-        sections.map(|key| all.section(&key)).collect()
-    };
-    Tables { regions: list("region"), links: list("link"), faults: list("fault") }
 }

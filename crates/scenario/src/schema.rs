@@ -5,7 +5,7 @@ use std::fmt::Write;
 use serde_json::{Value, json};
 use testbed_model::Parameter;
 use testbed_policy::{Registry, Tier};
-use testbed_workload::generator::{self, papers};
+use testbed_workload::generator;
 
 use crate::keys::{self, When};
 
@@ -66,7 +66,7 @@ fn names(key: &str, registry: &Registry) -> Vec<&'static str> {
             generator::generators().iter().map(|generator| generator.name).collect()
         }
         "workload.transform" => {
-            papers::transforms().iter().map(|transform| transform.name).collect()
+            generator::transforms().iter().map(|transform| transform.name).collect()
         }
         _ => Vec::new(),
     }
@@ -113,7 +113,7 @@ pub fn key_reference(registry: &Registry) -> String {
                 (When::NetworkFile, _) => "Reading a network file".to_owned(),
                 (When::Generator(name), _) => format!("Generator `{name}`"),
                 (When::Transform(name), _) => format!("Transform `{name}`"),
-                (When::Policy(_), _) => "Policies".to_owned(),
+                (When::Placement(_) | When::Eviction(_), _) => "Policies".to_owned(),
             };
             add(heading, key);
         }
@@ -124,17 +124,23 @@ pub fn key_reference(registry: &Registry) -> String {
         }
     }
     let mut page =
-        "# Scenario keys\n\nThis page is the output of `testbed schema --keys`.\n".to_owned();
+        "# Scenario keys\n\nThis page is the output of `testbed schema --keys`. A key that you set and that no run reads draws a [warning](../guides/scenarios.md#warnings).\n".to_owned();
     for (heading, keys) in sections {
         _ = write!(page, "\n## {heading}\n\n| Key | Default | Meaning |\n|---|---|---|\n");
-        for Parameter { name, default, help, choices, .. } in keys {
+        for Parameter { name, default, help, choices, conditions, .. } in keys {
             let default = default.map(|value| format!("`{value}`")).unwrap_or_default();
             let choices = if choices.is_empty() {
                 String::new()
             } else {
                 format!(" One of `{}`.", choices.join("`, `"))
             };
-            _ = writeln!(page, "| `{name}` | {default} | {}{choices} |", help.replace('|', "\\|"));
+            let conditions: Vec<String> = conditions.iter().map(ToString::to_string).collect();
+            let conditions = match conditions.is_empty() {
+                true => String::new(),
+                false => format!(" Read only if {}.", conditions.join(", and ")),
+            };
+            let help = help.replace('|', "\\|");
+            _ = writeln!(page, "| `{name}` | {default} | {help}{choices}{conditions} |");
         }
     }
     page

@@ -10,18 +10,25 @@ use testbed_workload::Recipe;
 use testbed_workload::generator::{self, Generator, Transform, papers};
 use testbed_workload::read::{self, NetworkFile};
 
-use crate::scenario::Tables;
+use crate::tables::Tables;
 
 /// The default latency model, inverted: what a millisecond of one-way delay stands for.
 const KM_A_MILLISECOND: f64 = 2000.0 / 18.0;
 
-/// The ground that a run stands on.
+/// The regions and the workload of a run.
 #[derive(Clone, Debug)]
 pub struct World {
+    /// What fixed its draws.
     pub seed: u64,
+    /// The regions, after any clustering.
     pub geography: Arc<Geography>,
+    /// The users, the videos and the rows.
     pub workload: Arc<Workload>,
     pub(crate) network_file: Option<Arc<NetworkFile>>,
+    /// The keys that the readers found no use for in these files.
+    pub(crate) unread_keys: Vec<String>,
+    /// Whether `workload.video_size` may have given a video its size.
+    pub(crate) uses_default_size: bool,
 }
 
 impl World {
@@ -50,7 +57,17 @@ impl World {
             geography = papers::cluster_regions(&mut workload.users, &geography, clusters, seed)
                 .map_err(|error| error.for_key("network.clusters"))?;
         }
+        let of_network = network_file.iter().flat_map(|file| &file.notes);
+        let notes = workload.provenance.notes.iter().chain(of_network);
+        let unread_keys =
+            notes.filter_map(|note| Self::unread_key(note)).map(String::from).collect();
+        let Bytes(default_size) = settings.get("workload.video_size")?;
+        // A transform may derive other sizes from it.
+        let uses_default_size = settings.value("workload.transform").is_some()
+            || workload.videos().iter().any(|video| video.size == default_size);
         Ok(Self {
+            unread_keys,
+            uses_default_size,
             seed,
             geography: Arc::new(geography),
             workload: Arc::new(workload),
@@ -67,6 +84,16 @@ impl World {
     /// Sentences on what was repaired, skipped or assumed in the network file.
     pub fn network_notes(&self) -> &[String] {
         self.network_file.as_ref().map_or(&[], |file| &file.notes)
+    }
+
+    /// What to check in the network file before trusting the results.
+    pub fn network_warnings(&self) -> &[String] {
+        self.network_file.as_ref().map_or(&[], |file| &file.warnings)
+    }
+
+    /// The key of a reader's note that it has no effect. A [`crate::Review`] says the same.
+    pub fn unread_key(note: &str) -> Option<&str> {
+        note.strip_prefix('`')?.strip_suffix("` has no effect on these files")
     }
 }
 
@@ -139,7 +166,7 @@ pub(crate) fn generator(settings: &Settings) -> Result<Option<Generator>, InputE
 }
 
 pub(crate) fn transform(settings: &Settings) -> Result<Option<Transform>, InputError> {
-    chosen(settings, "transform", papers::transforms(), |transform| transform.name)
+    chosen(settings, "transform", generator::transforms(), |transform| transform.name)
 }
 
 fn chosen<T: Copy>(

@@ -24,8 +24,8 @@ use super::notes::{Notes, idle_keys};
 use super::source::Source;
 use super::table::{Table, is_parquet};
 
-/// The scenario's keys that a region's rates replace.
-const RATE_KEYS: [&str; 1] = ["network.edge_rate"];
+/// The scenario's keys that a region's rates replace. So is `network.origin_rate`, in its region.
+const RATE_KEYS: [&str; 3] = ["network.edge_rate", "network.peer_up", "network.peer_down"];
 
 /// Regions and the paths between them, from another tool's file.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -120,8 +120,7 @@ pub fn network(
         },
     ));
     provenance.files.rotate_right(1);
-    let Provenance { files, mut notes, warnings, .. } = provenance;
-    notes.extend(warnings.clone()); // SWEEP: until the scenario passes on `NetworkFile::warnings`
+    let Provenance { files, notes, warnings, .. } = provenance;
     Ok(NetworkFile { files, notes, warnings, ..network })
 }
 

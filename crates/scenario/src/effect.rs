@@ -1,0 +1,125 @@
+//! Whether one run reads a key, and if not, why.
+
+use testbed_model::{Condition, Parameter, Settings};
+
+use crate::keys::{Group, When};
+use crate::links;
+use crate::live::ReplayOrder;
+use crate::plan::{Plan, Policies};
+use crate::tables::Tables;
+use crate::world::World;
+
+/// How a key fails to take effect in a run.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Ignored {
+    /// Why, such as "read only if `engine` is ...".
+    pub reason: String,
+    /// Where, if not everywhere, such as "on 2 of 9 routes".
+    pub part: Option<String>,
+}
+
+/// One planned run.
+pub struct Run<'a> {
+    pub settings: &'a Settings,
+    pub tables: &'a Tables,
+    pub policies: Policies<'a>,
+    pub world: &'a World,
+    pub plan: &'a Plan,
+    pub on_slurm: bool,
+}
+
+impl Run<'_> {
+    /// `None` if the key takes effect. Several groups may declare it, and one that reads it is enough.
+    pub fn ignores(&self, key: &str, declarations: &[(When, &Parameter)]) -> Option<Ignored> {
+        let mut unmet = Vec::new();
+        for (_, parameter) in declarations.iter().filter(|(when, _)| self.applies(*when)) {
+            match parameter.conditions.iter().find(|condition| !self.holds(**condition)) {
+                Some(condition) => unmet.push(condition.to_string()),
+                None => return self.overridden(key),
+            }
+        }
+        if unmet.is_empty() {
+            unmet.extend(declarations.iter().map(|(when, _)| when.to_string()));
+        }
+        unmet.dedup();
+        Some(Ignored { reason: format!("read only if {}", unmet.join(", or ")), part: None })
+    }
+
+    fn applies(&self, when: When) -> bool {
+        let is_set = |key| self.holds(Condition::Set(key));
+        let is_borrowed = |name| self.policies.abouts().any(|about| about.borrows.contains(&name));
+        let mut names = self.policies.abouts().map(|about| about.name);
+        match when {
+            When::Always => true,
+            When::WorkloadFile => is_set("workload.trace") || is_set("workload.graph"),
+            When::NetworkFile => is_set("network.file"),
+            When::Generator(name) => self.word("workload.generator") == Some(name),
+            When::Transform(name) => self.word("workload.transform") == Some(name),
+            When::Placement(name) => names.next() == Some(name) || is_borrowed(name),
+            When::Eviction(name) => names.skip(1).any(|other| other == name) || is_borrowed(name),
+        }
+    }
+
+    fn word(&self, key: &str) -> Option<&str> {
+        self.settings.value(key)?.as_str()
+    }
+
+    fn holds(&self, condition: Condition) -> bool {
+        let rules = &self.plan.rules;
+        let peer = rules.peer.as_ref();
+        let regions = rules.geography.regions();
+        let has_budget = rules.edge.upload.iter().any(Option::is_some);
+        match condition {
+            Condition::Is(key, words) => self.word(key).is_some_and(|word| words.contains(&word)),
+            Condition::IsNot(key, word) => self.word(key) != Some(word),
+            Condition::Set(key) => self.settings.value(key).is_some(),
+            Condition::Unset(key) => self.settings.value(key).is_none(),
+            Condition::EdgesEvictBy(name) => rules.edge.eviction == name,
+            Condition::PeersGoOffline => peer.is_some_and(|peer| peer.online < 1.0),
+            Condition::ReachesOtherRegions => peer.is_some_and(|peer| peer.reach_km > Some(0.0)),
+            Condition::EdgesAreLimited => {
+                has_budget || rules.edge.storage.iter().any(Option::is_some)
+            }
+            Condition::UploadIsContended => {
+                has_budget || self.plan.live.order == ReplayOrder::Paced
+            }
+            Condition::PolicyPlaces => !self.policies.placement.is_passive(),
+            Condition::WeightsDiffer => {
+                regions.iter().any(|region| region.weight != regions[0].weight)
+            }
+            Condition::SeveralRegions => regions.len() > 1,
+            Condition::SizeIsMissing => self.world.uses_default_size,
+            Condition::OnSlurm => self.on_slurm,
+        }
+    }
+
+    /// What the input files and the `[[link]]` tables leave of a key that the run would read.
+    fn overridden(&self, key: &str) -> Option<Ignored> {
+        let wholly = |reason: &str| Some(Ignored { reason: reason.to_owned(), part: None });
+        if self.world.unread_keys.iter().any(|unread| unread == key) {
+            return wholly("the input files do not need it");
+        }
+        if links::replace_everywhere(key, &self.tables.links, &self.world.geography) {
+            return wholly("[[link]] tables override it on every route");
+        }
+        const BY_FILE: &str = "`network.file` overrides it";
+        let file = self.world.network_file.as_ref()?;
+        if key == "network.origin_rate" {
+            let origin = self.plan.rules.origin;
+            return file.rates[origin.index()].and_then(|_| wholly(BY_FILE));
+        }
+        let found = file.overrides().into_iter().find(|found| found.key == key)?;
+        let is_rate = ["_rate", "_up", "_down"].iter().any(|ending| key.ends_with(ending));
+        let part = (found.replaced < found.of).then(|| match is_rate {
+            true => format!("in {} of {} regions", found.replaced, found.of),
+            false => format!("on {} of {} routes", found.replaced, found.of),
+        });
+        Some(Ignored { reason: BY_FILE.to_owned(), part })
+    }
+}
+
+/// The declarations of a key outside the lists of tables.
+pub fn declarations<'a>(key: &str, groups: &'a [Group]) -> Vec<(When, &'a Parameter)> {
+    let all = groups.iter().flat_map(|group| group.keys.iter().map(|key| (group.when, key)));
+    all.filter(|(_, parameter)| parameter.name == key).collect()
+}

@@ -1,0 +1,126 @@
+//! What a valid scenario says in vain: keys that its runs do not read, and tables that repeat.
+
+use std::collections::BTreeSet;
+
+use testbed_model::InputError;
+
+use crate::document::Document;
+use crate::effect::{self, Ignored, Run};
+use crate::grid::Variant;
+use crate::keys::{self, Group};
+use crate::plan::{Plan, Policies};
+use crate::repeats;
+use crate::scenario::Scenario;
+use crate::world::World;
+
+/// Gathers a scenario's warnings. [`Self::add`] each variant, and then ask for [`Self::warnings`].
+pub struct Review<'a> {
+    scenario: &'a Scenario,
+    on_slurm: bool,
+    groups: Vec<Group>,
+    keys: Vec<Usage>,
+    /// Of the tables and the network file.
+    others: Vec<String>,
+}
+
+/// What the runs so far make of a key that the user set.
+struct Usage {
+    key: String,
+    is_swept: bool,
+    is_read: bool,
+    ignored: Option<Ignored>,
+}
+
+impl<'a> Review<'a> {
+    /// `on_slurm` says whether the runs go to Slurm.
+    pub fn new(scenario: &'a Scenario, on_slurm: bool) -> Self {
+        let groups = keys::groups_with_tables(scenario.registry());
+        let variants = scenario.variants();
+        let usage = |key: String| Usage {
+            is_swept: variants.iter().any(|variant| {
+                let differs = variant.settings.value(&key) != variants[0].settings.value(&key);
+                differs && variant.varied.iter().any(|(other, _)| *other == key)
+            }),
+            key,
+            is_read: false,
+            ignored: None,
+        };
+        let keys = chosen_keys(&scenario.document, &groups).into_iter().map(usage).collect();
+        Self { scenario, on_slurm, groups, keys, others: Vec::new() }
+    }
+
+    /// Takes in a variant with its world and its plan, of any seed.
+    pub fn add(&mut self, variant: &Variant, world: &World, plan: &Plan) -> Result<(), InputError> {
+        let Scenario { document, tables, .. } = self.scenario;
+        let run = Run {
+            settings: &variant.settings,
+            tables,
+            policies: Policies::new(&variant.settings, self.scenario.registry())?,
+            world,
+            plan,
+            on_slurm: self.on_slurm,
+        };
+        for usage in &mut self.keys {
+            match run.ignores(&usage.key, &effect::declarations(&usage.key, &self.groups)) {
+                None => usage.is_read = true,
+                // A run that reads the key in part says more than one that does not read it.
+                Some(ignored) if ignored.part.is_some() => usage.ignored = Some(ignored),
+                Some(ignored) => _ = usage.ignored.get_or_insert(ignored),
+            }
+        }
+        let of_tables = repeats::warnings(document, tables, world);
+        for warning in of_tables.iter().chain(world.network_warnings()) {
+            if !self.others.contains(warning) {
+                self.others.push(warning.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// One line for all keys that have no effect, if there are any, and then the other warnings.
+    pub fn warnings(self) -> Vec<String> {
+        let mut clauses: Vec<(String, Vec<String>)> = Vec::new();
+        for Usage { key, is_swept, is_read, ignored } in self.keys {
+            let Some(Ignored { reason, part }) = ignored else { continue };
+            let clause = match part {
+                Some(part) => format!("{part} ({reason})"),
+                None if !is_read => format!("({reason})"),
+                None if is_swept => format!("in some runs, which repeat each other ({reason})"),
+                None => continue,
+            };
+            match clauses.iter_mut().find(|(other, _)| *other == clause) {
+                Some((_, keys)) => keys.push(key),
+                None => clauses.push((clause, vec![key])),
+            }
+        }
+        let clauses: Vec<String> = clauses
+            .iter()
+            .map(|(clause, keys)| format!("`{}` {clause}", keys.join("`, `")))
+            .collect();
+        let line = (!clauses.is_empty()).then(|| format!("no effect: {}", clauses.join("; ")));
+        line.into_iter().chain(self.others).collect()
+    }
+}
+
+/// The keys that the user chose to set. Those of all `[[link]]` tables are spelled like `link.rtt`.
+fn chosen_keys(document: &Document, groups: &[Group]) -> BTreeSet<String> {
+    let is_filled_in = |key: &str| {
+        let mut declarations = effect::declarations(key, groups).into_iter();
+        !document.is_overridden(key)
+            && declarations.any(|(_, parameter)| {
+                parameter.default.is_some()
+                    && parameter.default.as_ref() == document.values.get(key)
+            })
+    };
+    // A result folder's scenario spells out every default, which nobody chose. Nothing marks such a
+    // file, and an earlier release's lacks the newer keys, so it is known by having most of them.
+    let defaults: Vec<_> = groups[0].keys.iter().filter(|key| key.default.is_some()).collect();
+    let written = defaults.iter().filter(|key| document.values.contains_key(&key.name)).count();
+    let is_resolved = 3 * written > 2 * defaults.len();
+    let chosen = document.values.keys().filter(|key| !(is_resolved && is_filled_in(key)));
+    let spell = |key: &String| match key.split_once('[') {
+        Some((list, rest)) => rest.split_once(']').map(|(_, name)| format!("{list}{name}")),
+        None => Some(key.clone()),
+    };
+    chosen.filter_map(spell).filter(|key| !effect::declarations(key, groups).is_empty()).collect()
+}
