@@ -57,7 +57,7 @@ fn checks(psar: &Run, psar_low: &Run) -> Vec<Sample> {
     let level =
         |id, text, share| Claim::new(id, text, "Fig. 17", Level, Near(share)).among_claims();
     let repeats = "Servers' downloads that are not their video's first";
-    let refusals = "Downloads that the own edge refuses, with 1 upload a slot";
+    let refusals = "Servers' downloads that the own edge refuses, with 1 upload a slot";
     // Rounded, since 1 − 0.9 is not 0.1 in binary, and the table prints it.
     let few_repeats = (100.0 * (1.0 - MOSTLY_FIRST_DOWNLOADS)).round() / 100.0;
     vec![
@@ -70,12 +70,16 @@ fn checks(psar: &Run, psar_low: &Run) -> Vec<Sample> {
         Claim::activity("repeats", repeats, few_repeats)
             .or_else("servers see hardly any repeats")
             .at(1.0 - psar.get("first_download_ratio")),
-        Claim::activity("budget", "Downloads that the own edge refuses for budget", FEW_REFUSALS)
-            .or_else("the budget hardly binds")
-            .at(psar.get("budget_refusal_ratio")),
+        Claim::activity(
+            "budget",
+            "Servers' downloads that the own edge refuses for budget",
+            FEW_REFUSALS,
+        )
+        .or_else("the budget hardly binds")
+        .at(psar.refusals()),
         Claim::activity("low_budget", refusals, FEW_REFUSALS)
             .or_else("even the lower budget hardly binds")
-            .at(psar_low.get("budget_refusal_ratio")),
+            .at(psar_low.refusals()),
         Claim::activity("peer_evictions", "Videos stored at peers that are evicted", FEW_EVICTIONS)
             .or_else("peers hardly evict")
             .at(psar.get("peer_eviction_ratio")),

@@ -26,6 +26,12 @@ impl Run {
     pub fn local(&self) -> f64 {
         self.get("local_download_ratio")
     }
+
+    /// The own edge's refusals for budget, over the same downloads as [`Self::local`]. Over all
+    /// downloads they would look negligible wherever peers serve most.
+    pub fn refusals(&self) -> f64 {
+        self.get("budget_refusal_ratio") / (self.get("edge_hit_ratio") + self.get("origin_ratio"))
+    }
 }
 
 /// Runs PSAR at edges and peers, with each case's settings on top.
