@@ -179,6 +179,17 @@ fn a_live_run_joins_the_allocation_that_it_is_started_in() {
 
 #[test]
 #[ignore = "needs Slurm"]
+fn a_live_run_that_does_not_fit_its_hosts_is_refused_before_a_node_starts() {
+    let (_turn, sandbox) = cluster();
+    let huge = ["--set", "network.payload=full", "--set", "workload.video_size=900 GB"];
+    let outcome = sandbox.testbed(&run("out", &[&ONE_POLICY, &huge, &SLURM]));
+    assert_eq!(outcome.status, Some(1));
+    assert!(outcome.stderr.contains("MiB of memory, and the host "), "{}", outcome.stderr);
+    await_that("the hosts were released", || squeue(&[]).is_empty());
+}
+
+#[test]
+#[ignore = "needs Slurm"]
 fn slurms_own_variables_choose_the_partition() {
     let (_turn, sandbox) = cluster();
     for (variable, options) in [("SBATCH_PARTITION", &GRID[..]), ("SALLOC_PARTITION", &ONE_POLICY)]

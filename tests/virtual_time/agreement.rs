@@ -1,8 +1,8 @@
 //! The virtual engine against the sim, which runs the same roles.
 
 use crate::common::{Row, Sandbox};
-use crate::scenarios::{assert_serial_replay_gives_the_sims_logs, tiny};
-use crate::{FAULTS, requests};
+use crate::scenarios::{assert_serial_replay_gives_the_sims_logs, pair, tiny};
+use crate::{FAULTS, column, requests, run};
 
 fn assert_same_logs(sandbox: &Sandbox, settings: &[&str]) {
     assert_serial_replay_gives_the_sims_logs(sandbox, "virtual", settings);
@@ -53,6 +53,18 @@ fn it_does_so_with_relayed_digests_and_few_connections_where_reshares_reveal_the
         &sandbox,
         &["peer.storage=2 videos", "peer.connections=2", "replay.digests=relayed"],
     );
+}
+
+/// Six videos fill the edge. Then come two at once, and each must take the place of an old one.
+#[test]
+fn in_a_causal_replay_one_first_copy_does_not_evict_another() {
+    let old: String = (0..6).map(|user| format!("{user},u{user},old{user},West ")).collect();
+    let sandbox = pair(&format!("{old} 3600,ann,a,West 3601,bob,b,West"), "");
+    run(&sandbox, "out", &["edge.policy=psar", "edge.first_copy=home", "edge.storage=6 videos"]);
+    let journal = sandbox.log("out", 0, "nodes.csv").into_iter();
+    let evicted: Vec<Row> = journal.filter(|row| row["event"] == "evict").collect();
+    let videos = column(&evicted, "video");
+    assert!(videos.len() == 2 && videos.iter().all(|video| video.starts_with("old")), "{videos:?}");
 }
 
 /// The audit, which every run must pass, checks that each source was up and had the video.

@@ -7,6 +7,7 @@ mod scenarios;
 
 mod agreement;
 mod learning;
+mod library;
 mod paced;
 mod repeats;
 mod schedules;

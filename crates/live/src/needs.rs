@@ -29,8 +29,8 @@ const BYTES_A_SECOND: f64 = 40e6;
 
 /// Likewise in a virtual run, on its one core.
 const VIRTUAL_START_SECONDS: f64 = 0.004;
-const VIRTUAL_ROW_SECONDS: f64 = 0.001;
-const VIRTUAL_COLD_ROW_SECONDS: f64 = 0.004;
+const VIRTUAL_ROW_SECONDS: f64 = 0.002;
+const VIRTUAL_COLD_ROW_SECONDS: f64 = 0.006;
 const VIRTUAL_BYTES_A_SECOND: f64 = 150e6;
 
 /// Up to this many peers, each keeps a connection to every friend.
@@ -41,7 +41,7 @@ const AFFORDABLE_CONNECTIONS: usize = 85_000;
 const CONNECTIONS_A_PROCESS: usize = 10;
 
 /// Those of a virtual run share about 4 GiB.
-const AFFORDABLE_VIRTUAL_CONNECTIONS: usize = 40_000;
+const AFFORDABLE_VIRTUAL_CONNECTIONS: usize = 55_000;
 
 /// A peer's connections to its replayer and the four servers.
 const SERVER_CONNECTIONS: usize = 5;

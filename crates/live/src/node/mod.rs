@@ -5,6 +5,7 @@
 
 mod activity;
 mod download;
+mod first_copies;
 mod links;
 mod notify;
 mod player;

@@ -28,18 +28,22 @@ impl Node {
         step: impl FnOnce(&mut Role, &mut Output) -> T,
     ) -> (T, Settled) {
         let (result, effects) = self.step_and_journal(arrived, step);
+        (result, self.send(effects))
+    }
+
+    pub fn send(self: &Rc<Self>, effects: Vec<Effect>) -> Settled {
         let node = self.clone();
         let notices = self.address(effects).into_iter();
         let calls = notices.map(move |(to, notice)| node.notify(to, &Call::Notice(notice)));
         if self.order() != ReplayOrder::Serial {
-            return (result, join_all(calls).map(drop).boxed_local());
+            return join_all(calls).map(drop).boxed_local();
         }
         let in_turn = async {
             for call in calls {
                 call.await;
             }
         };
-        (result, in_turn.boxed_local())
+        in_turn.boxed_local()
     }
 
     /// Counts the effects, and gives each notice its receiver.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use futures::future::{join, join_all};
 use futures::{FutureExt, StreamExt};
-use testbed_delivery::{Digest, EdgeOrders, Notice};
+use testbed_delivery::{Digest, EdgeOrders, Effect, Notice};
 use testbed_model::log::{Record, RequestRecord, Sink};
 use testbed_model::{NodeId, Request};
 use testbed_net::{Inbox, Incoming, runtime};
@@ -96,12 +96,25 @@ impl Node {
         {
             *time = slot_start.max(*time);
         }
-        let ((), settled) = self.step(None, |role, out| match (role, &notice) {
+        let ((), effects) = self.step_and_journal(None, |role, out| match (role, &notice) {
             (Role::Peer(peer), Notice::Digest(digest)) => peer.handle_digest(rules, digest, out),
             (Role::Tracker(tracker), _) => tracker.handle_notice(rules, &notice),
             (other, _) => other.controller().handle_notice(rules, &notice, out),
         });
-        settled.await;
+        match (&notice, &effects[..]) {
+            (Notice::NewVideo(request), [Effect::Send(edge, _)])
+                if rules.edge.controlled && self.order() == ReplayOrder::Causal =>
+            {
+                let earlier = self.first_copies.borrow_mut().enqueue(*edge, request.row);
+                // The earlier row's report may have been lost.
+                runtime::timeout(self.shared.config.timeouts.silence, join_all(earlier)).await;
+            }
+            (Notice::Answered(request, _), _) => {
+                self.first_copies.borrow_mut().handle_report(request.row)
+            }
+            _ => {}
+        }
+        self.send(effects).await;
     }
 
     async fn handle_orders(self: &Rc<Self>, orders: &EdgeOrders) {

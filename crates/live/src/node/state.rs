@@ -14,6 +14,7 @@ use testbed_net::{Contact, Error, runtime};
 use testbed_scenario::ReplayOrder;
 
 use super::activity::Activity;
+use super::first_copies::FirstCopies;
 use super::role::{Output, Role};
 use super::validate::Validator;
 use crate::content::Pieces;
@@ -44,6 +45,8 @@ pub struct Node {
     pub fills: RefCell<FxHashMap<NodeId, oneshot::Receiver<()>>>,
     /// At the controller, the start of the latest slot that it has begun.
     pub slot_start: Cell<Option<Time>>,
+    /// At the controller.
+    pub first_copies: RefCell<FirstCopies>,
     output: Rc<dyn Fn(FromProcess)>,
 }
 
@@ -60,6 +63,7 @@ impl Node {
             overdue: RefCell::default(),
             fills: RefCell::default(),
             slot_start: Cell::default(),
+            first_copies: RefCell::default(),
             output: environment.output.clone(),
         }
     }

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use testbed_model::{Friendships, RegionId, Request, UserId, VideoId};
-use testbed_scenario::{Plan, ReplayOrder};
+use testbed_scenario::{Engine, Plan, ReplayOrder};
 
 /// Rows may overtake one another by one place for this many peers. In a small population, any two
 /// rows are likely to meet at some cache.
@@ -18,6 +18,10 @@ const PEERS_A_ROW: usize = 4;
 /// Where edges fill, rows of one region may overtake one another by one place for this many videos
 /// that its edge holds. In a small cache, every fill decides what the next row finds.
 const VIDEOS_A_ROW: u64 = 8;
+
+/// In a virtual run, rows may overtake one another by one place for this many videos that an edge may
+/// send in a slot.
+const UPLOADS_A_ROW: u64 = 2;
 
 /// Some who queue at a parent are served by a nearer friend.
 const QUEUED_AN_UPLOAD: u64 = 3;
@@ -149,7 +153,12 @@ impl<'a> Dependencies<'a> {
         settled.extend(self.ahead_at_edge(&request, latest));
         let settled = settled.into_iter().map(|row| (row, Phase::Settled));
         let far_back = row.checked_sub(rules.homes.len().div_ceil(PEERS_A_ROW));
-        let answered = [neighbour, far_back, self.queue_at_parent(&request, latest)];
+        let answered = [
+            neighbour,
+            far_back,
+            self.ahead_for_edge_budgets(&request),
+            self.queue_at_parent(&request, latest),
+        ];
         settled.chain(answered.into_iter().flatten().map(|row| (row, Phase::Answered))).collect()
     }
 
@@ -164,6 +173,16 @@ impl<'a> Dependencies<'a> {
         let rows = latest.of_region.entry(region).or_default();
         rows.push(request.row as usize);
         rows.iter().rev().nth(places).copied()
+    }
+
+    /// In a race for the last of an edge's budget its own region wins, and too many downloads come out
+    /// local. Which edge a row will ask is not known, so all rows must keep nearly in order. That would
+    /// slow a live run several times, and costs a virtual one nothing.
+    fn ahead_for_edge_budgets(&self, request: &Request) -> Option<usize> {
+        let least = self.plan.rules.edge.upload.iter().flatten().filter(|bytes| **bytes > 0).min();
+        let least = least.filter(|_| self.plan.engine == Engine::Virtual)?;
+        let places = (least / request.video.size.max(1) / UPLOADS_A_ROW).max(1);
+        (request.row as usize).checked_sub(usize::try_from(places).ok()?)
     }
 
     /// The row ahead of this one for its parent's upload budget. In a race for it the nearest would

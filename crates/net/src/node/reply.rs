@@ -1,5 +1,6 @@
 //! The ways back to a caller and to a fetcher.
 
+use std::io;
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,6 +18,9 @@ use crate::wire::{self, encode_within};
 
 /// How long a server waits for a request, or for its client to take more of a body.
 pub const STALL: Duration = Duration::from_secs(30);
+
+/// How long after its last byte a stream ends, if the client has left its side open.
+const END_DELAY: Duration = Duration::from_millis(250);
 
 /// A call that has yet to be answered. Dropped, it says that there is no reply.
 pub struct OpenCall {
@@ -132,10 +136,9 @@ impl BodyWriter {
             self.write_freely(&bytes[..allowed]).await?;
             bytes = &bytes[allowed..];
         }
-        if let Some(mut stream) = self.stream.take_if(|_| self.left == 0) {
+        if let Some(stream) = self.stream.take_if(|_| self.left == 0) {
             self.flow = None;
-            stream.close().await?;
-            linger(stream);
+            finish(stream).await?;
         }
         Ok(())
     }
@@ -150,10 +153,19 @@ impl BodyWriter {
     }
 }
 
-/// Waits for the client to close its side. Dropping the stream before then would send STOP_SENDING, on
-/// which py-libp2p resets the stream and loses what it has not read.
-pub fn linger(mut stream: Box<Stream>) {
-    if stream.read(&mut [0]).now_or_never().is_none() {
-        runtime::spawn(async move { _ = timeout(STALL, stream.read(&mut [0])).await });
+/// Ends a stream whose answer has been written, with care for a client that has left its side open.
+///
+/// py-libp2p is one. It can lose the last bytes if the stream's end comes right behind them, and it takes
+/// the STOP_SENDING of a dropped stream for a reset.
+pub async fn finish(mut stream: Box<Stream>) -> io::Result<()> {
+    if stream.read(&mut [0]).now_or_never().is_some() {
+        return stream.close().await;
     }
+    runtime::spawn(async move {
+        let is_closed = timeout(END_DELAY, stream.read(&mut [0])).await.is_some();
+        if stream.close().await.is_ok() && !is_closed {
+            timeout(STALL, stream.read(&mut [0])).await;
+        }
+    });
+    Ok(())
 }

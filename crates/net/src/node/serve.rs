@@ -11,7 +11,7 @@ use tokio::sync::Semaphore;
 use super::frame::{self, Frame, Outbox};
 use super::inbox::{Deliveries, Delivery};
 use super::pool::Pool;
-use super::reply::{OpenCall, STALL, linger};
+use super::reply::{OpenCall, STALL, finish};
 use super::session::{Serving, Session};
 use crate::error::Error;
 use crate::runtime::timeout;
@@ -80,7 +80,5 @@ pub async fn pings(mut stream: Stream) -> io::Result<()> {
 /// Sends the one message of an identify stream.
 pub async fn identify(mut stream: Stream, message: Vec<u8>) -> io::Result<()> {
     stream.write_all(&message).await?;
-    stream.close().await?;
-    linger(Box::new(stream));
-    Ok(())
+    finish(Box::new(stream)).await
 }

@@ -14,6 +14,7 @@ use quinn::rustls::client::Resumption;
 use quinn::rustls::client::danger::{
     HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier,
 };
+use quinn::rustls::crypto::aws_lc_rs::cipher_suite;
 use quinn::rustls::crypto::{CryptoProvider, aws_lc_rs};
 use quinn::rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use quinn::rustls::server::NoServerSessionStorage;
@@ -42,7 +43,14 @@ pub fn configs(
     verifier: &Arc<Verifier>,
 ) -> Result<(ServerConfig, ClientConfig), Failure> {
     let kx_groups = vec![aws_lc_rs::kx_group::X25519];
-    let provider = Arc::new(CryptoProvider { kx_groups, ..aws_lc_rs::default_provider() });
+    // The first is the cheapest: processors have instructions for its cipher and its hash.
+    let cipher_suites = vec![
+        cipher_suite::TLS13_AES_128_GCM_SHA256,
+        cipher_suite::TLS13_AES_256_GCM_SHA384,
+        cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
+    ];
+    let provider =
+        Arc::new(CryptoProvider { cipher_suites, kx_groups, ..aws_lc_rs::default_provider() });
     let (certificate, key) = generate(keypair)?;
     let key = provider.key_provider.load_private_key(key)?;
     let own = Arc::new(SingleCertAndKey::from(CertifiedKey::new(vec![certificate], key)));
