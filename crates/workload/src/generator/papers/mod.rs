@@ -26,8 +26,6 @@ pub(super) fn generators() -> Vec<Generator> {
 pub(super) const TRANSFORMS: [Transform; 4] =
     [follower_views::TRANSFORM, topic_views::TRANSFORM, remove_top::TRANSFORM, sizes::TRANSFORM];
 
-pub use super::transforms; // SWEEP: callers use `generator::transforms`
-
 /// The given users with a note that says so, or else generated ones.
 fn population(
     recipe: &Recipe,
