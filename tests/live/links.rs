@@ -22,11 +22,11 @@ fn a_degraded_link_delays_datagrams_until_it_is_repaired() {
 }
 
 /// The first slot's requests reserve the second slot's uplink 3:1. Each video is 8 Mbit, and the link
-/// 4 Mbit/s, of which headers take some 5%.
+/// 4 Mbit/s, of which headers take some 5%. The last two rows leave the weights a second to arrive.
 #[test]
 fn a_saturated_edge_shares_by_reservation_and_lends_what_is_unused() {
     let sandbox = pair(
-        "0,ann,a,West 0,bob,a,West 0,cat,a,West 0,dan,b,West 3600,ann,a,West 3600,bob,b,West",
+        "0,ann,a,West 0,bob,a,West 0,cat,a,West 0,dan,b,West 4200,ann,a,West 4200,bob,b,West",
         "",
     );
     let one_region = sandbox.read("s.toml").replace(r#", { name = "East", lat = 0, lon = 1 }"#, "");

@@ -141,7 +141,7 @@ impl Rules {
     }
 
     /// Whether `asked` is the asker's own edge, and would fetch the object if it missed.
-    #[inline]
+    #[inline(always)]
     pub fn may_fill(&self, asked: NodeId, fetch: &Fetch) -> bool {
         let NodeId::Peer(user) = fetch.from else { return false };
         let own_edge = || self.edge.servers.serving(self.homes[user.index()], fetch.object.id());

@@ -9,6 +9,8 @@ use crate::{ObjectId, RegionId, ServerId, seed};
 pub struct Servers {
     /// By region, and one more: how many servers the regions before it have.
     starts: Vec<u32>,
+    /// Whether each region has exactly one, which spares every request several look-ups.
+    one_each: bool,
 }
 
 impl Servers {
@@ -18,7 +20,8 @@ impl Servers {
         for count in counts {
             starts.push(starts[starts.len() - 1] + u32::from(count));
         }
-        Self { starts }
+        let one_each = starts.iter().copied().eq(0..starts.len() as u32);
+        Self { starts, one_each }
     }
 
     /// How many there are.
@@ -40,7 +43,12 @@ impl Servers {
     /// A server's place in a table of all.
     #[inline]
     pub fn position(&self, server: ServerId) -> usize {
-        self.starts[server.region.index()] as usize + usize::from(server.number)
+        let region = server.region.index();
+        if self.one_each {
+            region
+        } else {
+            self.starts[region] as usize + usize::from(server.number)
+        }
     }
 
     /// Whether there is such a server.
@@ -53,12 +61,13 @@ impl Servers {
     /// rendezvous hashing, so one server more or less moves only its own.
     #[inline]
     pub fn serving(&self, region: RegionId, object: ObjectId) -> Option<ServerId> {
-        match self.count_in(region) {
-            1 => Some(ServerId::of(region)),
-            _ => self
-                .in_region(region)
-                .max_by_key(|server| seed::mix(object.to_bits(), server.number.into())),
-        }
+        if self.one_each { Some(ServerId::of(region)) } else { self.highest_hash(region, object) }
+    }
+
+    #[inline(never)]
+    fn highest_hash(&self, region: RegionId, object: ObjectId) -> Option<ServerId> {
+        self.in_region(region)
+            .max_by_key(|server| seed::mix(object.to_bits(), server.number.into()))
     }
 
     #[inline]

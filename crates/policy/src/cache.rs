@@ -118,7 +118,7 @@ impl Cache {
         self.seats.iter().position(|held| held.id() == object).map(|seat| Seat(seat as u32))
     }
 
-    #[inline]
+    #[inline(always)]
     fn occupy(&mut self, object: Object) -> Seat {
         let vacant = match &mut self.index {
             Some(index) => index.vacant.pop(),

@@ -21,6 +21,7 @@ pub struct Simulation<'a, S> {
     tracker: Tracker,
     controller: Controller,
     paths: Paths,
+    deadline_ms: f32,
     traffic: Traffic,
     out: Out<'a, S>,
 }
@@ -72,6 +73,7 @@ impl<'a, S: Sink> Simulation<'a, S> {
             controller: factory.controller(users.clone())?,
             factory,
             paths: Paths::new(rules),
+            deadline_ms: plan.deadline.millis() as f32,
             traffic: Traffic::default(),
             out: Out { sink, effects: Vec::new() },
         })
@@ -298,7 +300,7 @@ impl<'a, S: Sink> Simulation<'a, S> {
     #[inline(always)]
     fn ask(&mut self, fetch: &Fetch, to: NodeId, elapsed: &mut Elapsed) -> bool {
         let cost = self.paths.cost(self.rules, fetch.from, to);
-        let deadline_ms = self.plan.deadline.millis() as f32;
+        let deadline_ms = self.deadline_ms;
         // The origin is the last resort, and an edge that fills has deadlines of its own to sit out.
         let is_waited_for =
             || cost.rtt_ms.is_finite() && (to == NodeId::Origin || self.rules.may_fill(to, fetch));
