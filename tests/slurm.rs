@@ -2,6 +2,7 @@
 
 mod common;
 
+use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -79,12 +80,28 @@ fn a_grid_gives_the_local_results_even_in_an_awkward_folder() {
 fn a_grid_beyond_the_submit_limit_runs_whole_on_another_cluster() {
     let (_turn, sandbox) = cluster();
     sandbox.succeed(&run("local", &[&GRID]));
+    // With the host taken, no task can end and make room before the limit is met.
+    let mut blocker = Command::new("salloc");
+    blocker
+        .args(["--clusters=other", "--job-name=blocker", "--quiet", "--exclusive", "cat"])
+        .stdin(Stdio::piped());
+    let mut blocker = blocker.spawn().unwrap();
+    let count = |name: &str, state: &str| {
+        let jobs = squeue(&["--clusters=other", "--array", "--format=%j", state]);
+        jobs.iter().filter(|job| *job == name).count()
+    };
+    await_that("the host was taken", || count("blocker", "--states=running") == 1);
+
     let mut command = sandbox.command(&run("remote", &[&GRID, &SLURM]));
     // This account may have three jobs in the queue.
     command.env("SBATCH_ACCOUNT", "small").env("SBATCH_CLUSTERS", "other");
-    let outcome = command.output().unwrap();
-    let said = String::from_utf8(outcome.stderr).unwrap();
-    assert!(outcome.status.success() && said.contains("submit limit holds back"), "{said}");
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    await_that("three tasks were queued", || count("testbed-tiny", "--states=pending") == 3);
+    let mut said = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(said.any(|line| line.contains("submit limit holds back 3 of the 6")));
+    blocker.wait().unwrap();
+    let rest: Vec<String> = said.collect();
+    assert!(child.wait().unwrap().success(), "{rest:?}");
     assert_same_results(&sandbox, "local", "remote");
 }
 
