@@ -8,7 +8,7 @@ use crate::message::{Digest, EdgeOrders, Holders, Notice, Push};
 
 /// Control messages and their sizes, which engines count as they send.
 ///
-/// Sizes are those of the fields at fixed widths, so that both engines give the same figure.
+/// Sizes are those of the fields at fixed widths, so that every engine gives the same figure.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Traffic([(u64, u64); 4]);
 
