@@ -115,8 +115,7 @@ impl Fault {
             }
             Change::Restart { node, .. } => vec![(node, true)],
             Change::Heal(region) => after_isolation(region),
-            // Total loss is a partition by another name.
-            Change::Repair(ended) if ended.loss.0 >= 1.0 => {
+            Change::Repair(ended) if ended.closes() => {
                 let ends =
                     std::iter::once(ended.region).chain(ended.to.filter(|to| *to != ended.region));
                 ends.flat_map(after_isolation).collect()

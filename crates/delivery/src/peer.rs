@@ -167,13 +167,14 @@ impl Peer {
             out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(introduction)));
         }
         let Some(cache) = &mut self.cache else { return };
+        if search.source().is_none_or(|source| source == node) {
+            return;
+        }
         let before: Option<Vec<Object>> = (rules.digest_period().is_some()
             && self.unannounced.is_none())
         .then(|| cache.objects().collect());
         let mut change = Digest::empty(node, request.time);
-        if search.source().is_some_and(|source| source != node)
-            && storage::store(cache, &Access::of(request, Cause::Own), &mut change, out)
-        {
+        if storage::store(cache, &Access::of(request, Cause::Own), &mut change, out) {
             tell_tracker(rules, change.clone(), out);
             match before {
                 Some(before) => self.unannounced = Some(Box::new(Changes::since(before))),
@@ -196,7 +197,7 @@ impl Peer {
 
     /// Tells the tracker that it is online, if it is and has anything to serve.
     pub fn heartbeat(&self, rules: &Rules, now: Time, out: &mut impl Outbox) {
-        let holds_something = self.cache.iter().flat_map(Cache::objects).next().is_some();
+        let holds_something = self.cache.as_ref().is_some_and(|cache| cache.used_bytes() > 0);
         if holds_something && rules.is_online(self.user, self.active, now) {
             out.effect(Effect::Send(NodeId::Tracker, Notice::Heartbeat(self.user, now)));
         }

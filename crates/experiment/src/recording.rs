@@ -104,11 +104,6 @@ fn facts(plan: &Plan) -> Facts {
             paced: plan.live.order == ReplayOrder::Paced,
         }
     };
-    let losses = rules.network.routes.iter().map(|route| route.loss);
-    let added_losses = plan.faults.iter().filter_map(|fault| match fault.change {
-        Change::Degrade(worse) => Some(worse.loss),
-        _ => None,
-    });
     Facts {
         trace: Fingerprint::of(&plan.workload),
         regions: rules.geography.regions().to_vec(),
@@ -120,7 +115,7 @@ fn facts(plan: &Plan) -> Facts {
         edge_storage: rules.edge.storage.clone(),
         edge_upload: rules.edge.upload.clone(),
         partitions,
-        total_loss: losses.chain(added_losses).any(|loss| loss.0 >= 1.0),
+        total_loss: rules.link_schedule.has_total_loss(&rules.network),
         links: engine::emulates_links(plan.engine).then(links),
     }
 }

@@ -1,11 +1,13 @@
 //! What a cache holds and a transfer moves: a whole video, or a part of one.
 
+use std::hash::{Hash, Hasher};
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Video, VideoId};
 
 /// The key under which an [`Object`] is cached and asked for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct ObjectId {
     video: VideoId,
     /// 0 for the whole video.
@@ -35,6 +37,14 @@ impl ObjectId {
     #[inline]
     pub fn to_bits(self) -> u64 {
         u64::from(self.part) << 32 | u64::from(self.video.0)
+    }
+}
+
+/// As one word, which takes a hasher one step.
+impl Hash for ObjectId {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.to_bits());
     }
 }
 

@@ -56,8 +56,13 @@ impl Path {
 
     /// Whether any datagram gets through.
     pub fn is_open(&self) -> bool {
-        !self.is_cut && self.backbone().loss.0 < 1.0
+        !self.is_cut && !closes(self.backbone().loss)
     }
+}
+
+/// Total loss is a partition by another name.
+fn closes(Share(loss): Share) -> bool {
+    loss >= 1.0
 }
 
 /// How the links between a region and another, or all others, get worse in both directions.
@@ -76,6 +81,11 @@ pub struct Degradation {
 }
 
 impl Degradation {
+    /// Whether nothing gets through while it lasts.
+    pub fn closes(&self) -> bool {
+        closes(self.loss)
+    }
+
     fn apply(&self, from: RegionId, to: RegionId, link: &mut Link) {
         let leaves = |a, b| self.region == a && self.to.map_or(a != b, |to| to == b);
         if leaves(from, to) || leaves(to, from) {
@@ -102,6 +112,12 @@ impl Conditions {
     #[inline]
     pub fn is_up(&self, node: NodeId) -> bool {
         self.down.is_empty() || !self.down.contains(&node)
+    }
+
+    /// Whether any link loses everything.
+    pub fn has_total_loss(&self, network: &Network) -> bool {
+        self.degradations.iter().any(Degradation::closes)
+            || network.routes.iter().any(|link| closes(link.loss))
     }
 
     /// The path from one node to another.
@@ -133,6 +149,12 @@ impl LinkSchedule {
     /// From the conditions after each change, in time order.
     pub fn new(changes: Vec<(Time, Conditions)>) -> Self {
         Self(changes)
+    }
+
+    /// Whether any link loses everything at any time.
+    pub fn has_total_loss(&self, network: &Network) -> bool {
+        Conditions::default().has_total_loss(network)
+            || self.0.iter().any(|(_, after)| after.degradations.iter().any(Degradation::closes))
     }
 
     /// When `bytes` that `to` asks for at `asked` have come from `from`, if they start to flow no

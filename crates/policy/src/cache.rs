@@ -1,5 +1,6 @@
 //! A cache's contents and byte count. Its policy only chooses.
 
+use prefetch_index::prefetch_index;
 use testbed_model::{Category, Object, ObjectId, Video, VideoId};
 
 use crate::eviction::{Access, Eviction, Seat, Signal};
@@ -25,6 +26,10 @@ pub struct Cache {
 struct Index {
     seat_of: SeatIndex,
     vacant: Vec<Seat>,
+    /// By seat, the seat that was filled right after it. Most policies evict objects that were not used
+    /// again in the order in which they came, so this names the likely next victim.
+    filled_next: Vec<Seat>,
+    filled_last: Seat,
 }
 
 impl Cache {
@@ -47,8 +52,10 @@ impl Cache {
     #[doc(hidden)]
     #[inline]
     pub fn read_ahead(&self, object: ObjectId) {
-        if let Some(index) = &self.index {
-            index.seat_of.read_ahead(object);
+        match &self.index {
+            Some(index) => index.seat_of.read_ahead(object),
+            None if self.seats.is_empty() => {}
+            None => prefetch_index(&self.seats, 0),
         }
     }
 
@@ -72,11 +79,19 @@ impl Cache {
         if size > self.capacity || !self.policy.admits(access, size > self.free_bytes) {
             return false;
         }
-        while size > self.free_bytes {
+        let seat = loop {
+            if size <= self.free_bytes {
+                break self.vacant_seat(access.object);
+            }
             let victim = self.policy.victim(access);
-            evicted(self.remove(victim));
-        }
-        let seat = self.occupy(access.object);
+            evicted(self.release(victim));
+            // The usual case in a large cache: one object leaves, and the new one takes its seat.
+            if size <= self.free_bytes && self.index.is_some() {
+                break victim;
+            }
+            self.vacate(victim);
+        };
+        self.occupy(seat, access.object);
         self.free_bytes -= size;
         self.policy.insert(seat, access);
         true
@@ -88,18 +103,32 @@ impl Cache {
     /// If the seat is empty, which is a fault in the policy that chose it.
     #[inline]
     pub fn remove(&mut self, seat: Seat) -> Object {
-        let vacant = Object::whole(Video::new(VACANT, 0, Category(0)));
-        let object = std::mem::replace(&mut self.seats[seat.index()], vacant);
+        let object = self.release(seat);
+        self.vacate(seat);
+        object
+    }
+
+    /// Stops counting the object in a seat, which must next be vacated or occupied.
+    #[inline(always)]
+    fn release(&mut self, seat: Seat) -> Object {
+        let object = self.seats[seat.index()];
         assert!(object.id().video() != VACANT, "the eviction policy chose a seat that is empty");
         if let Some(index) = &mut self.index {
             index.seat_of.remove(object.id());
-            index.vacant.push(seat);
-        } else {
-            self.bits = self.objects().fold(0, |bits, held| bits | bit(held.id()));
+            prefetch_index(&self.seats, index.filled_next[seat.index()].index());
         }
         self.free_bytes += object.size();
         self.policy.remove(seat);
         object
+    }
+
+    #[inline(always)]
+    fn vacate(&mut self, seat: Seat) {
+        self.seats[seat.index()] = Object::whole(Video::new(VACANT, 0, Category(0)));
+        match &mut self.index {
+            Some(index) => index.vacant.push(seat),
+            None => self.bits = self.objects().fold(0, |bits, held| bits | bit(held.id())),
+        }
     }
 
     /// The objects held, by seat.
@@ -119,25 +148,32 @@ impl Cache {
     }
 
     #[inline(always)]
-    fn occupy(&mut self, object: Object) -> Seat {
+    fn vacant_seat(&mut self, object: Object) -> Seat {
         let vacant = match &mut self.index {
             Some(index) => index.vacant.pop(),
             None => self.scan_for(ObjectId::whole(VACANT)),
         };
-        let seat = vacant.unwrap_or_else(|| self.add_seat(object));
+        vacant.unwrap_or_else(|| self.add_seat(object))
+    }
+
+    #[inline(always)]
+    fn occupy(&mut self, seat: Seat, object: Object) {
         self.seats[seat.index()] = object;
         self.bits |= bit(object.id());
         if let Some(index) = &mut self.index {
             index.seat_of.insert(object.id(), seat);
+            index.filled_next[index.filled_last.index()] = seat;
+            index.filled_last = seat;
         }
-        seat
     }
 
     /// Only when no seat is vacant.
     fn add_seat(&mut self, object: Object) -> Seat {
         if self.seats.len() >= SCANNED_SEATS && self.seats.len().is_power_of_two() {
             let seat_of = SeatIndex::of(self.seats.iter().map(Object::id));
-            self.index = Some(Box::new(Index { seat_of, vacant: Vec::new() }));
+            let filled_next = vec![Seat(0); 2 * self.seats.len()];
+            let index = Index { seat_of, vacant: Vec::new(), filled_next, filled_last: Seat(0) };
+            self.index = Some(Box::new(index));
         }
         crate::order::push_sparingly(&mut self.seats, object);
         Seat(self.seats.len() as u32 - 1)

@@ -28,7 +28,7 @@ impl SeatIndex {
         index
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, object: ObjectId) -> Option<Seat> {
         match self.table.get(position(object)) {
             Some(&seat) => (seat != NONE).then_some(Seat(seat)),
@@ -37,14 +37,14 @@ impl SeatIndex {
     }
 
     /// Starts to bring an object's entry in the table into the processor's cache.
-    #[inline]
+    #[inline(always)]
     pub fn read_ahead(&self, object: ObjectId) {
         if position(object) < self.table.len() {
             prefetch_index(&self.table, position(object));
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, object: ObjectId, seat: Seat) {
         match self.table.get_mut(position(object)) {
             Some(entry) => *entry = seat.0,
@@ -52,7 +52,7 @@ impl SeatIndex {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, object: ObjectId) {
         match self.table.get_mut(position(object)) {
             Some(entry) => *entry = NONE,

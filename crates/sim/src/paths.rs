@@ -42,9 +42,7 @@ impl Paths {
     }
 
     fn under(rules: &Rules, conditions: Conditions) -> Self {
-        let links = rules.network.routes.iter().map(|link| link.loss);
-        let mut losses = links.chain(conditions.degradations.iter().map(|worse| worse.loss));
-        let all_open = conditions.cut_off.is_empty() && losses.all(|loss| loss.0 < 1.0);
+        let all_open = conditions.cut_off.is_empty() && !conditions.has_total_loss(&rules.network);
         let ends = KINDS_OF_NODE * rules.geography.regions().len();
         Self { conditions, costs: vec![[0.0; 3]; ends * ends], all_open }
     }

@@ -30,6 +30,10 @@ pub fn requests(rules: &Rules, peers: &[Peer], edges: &[Edge], requests: &[Reque
         }
     }
     if peers.len() > MANY_PEERS {
+        for Request { user, video, .. } in requests {
+            let cache = peers[user.index()].cache();
+            cache.inspect(|cache| cache.read_ahead(ObjectId::whole(video.id)));
+        }
         let friends_of =
             |request: &Request| peers[request.user.index()].friends().iter().take(FRIENDS_AT_ONCE);
         friends(peers, &requests.iter().flat_map(friends_of).copied().collect::<Vec<_>>());

@@ -80,7 +80,7 @@ impl Eviction for Arc {
         let (first, second) = if too_long { (ONCE, AGAIN) } else { (AGAIN, ONCE) };
         let seat = self.t.oldest(first).or(self.t.oldest(second)).expect("the cache is not empty");
         let resident = *self.t.resident(seat);
-        self.b[self.t.segment(seat)].push(resident.object, resident.size);
+        self.b[self.t.segment(seat)].push(resident.object, resident.size());
         seat
     }
 

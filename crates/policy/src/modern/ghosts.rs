@@ -18,6 +18,7 @@ struct List {
     bytes: u64,
 }
 
+#[repr(Rust, packed(4))]
 struct Ghost {
     object: ObjectId,
     serial: u32,

@@ -70,7 +70,7 @@ impl S3Fifo {
             let seat = self.segments.oldest(SMALL)?;
             let resident = self.segments.resident(seat);
             if resident.uses < self.promote_after {
-                self.ghosts.push(resident.object, resident.size);
+                self.ghosts.push(resident.object, resident.size());
                 self.ghosts.trim(self.main_bytes);
                 return Some(seat);
             }

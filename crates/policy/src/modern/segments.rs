@@ -15,10 +15,19 @@ pub struct Segments<const N: usize> {
 #[derive(Clone, Copy)]
 pub struct Resident {
     pub object: ObjectId,
-    pub size: u64,
+    /// In 48 bits, so that a seat takes 16 bytes. The largest video needs 41.
+    size_low: u32,
+    size_high: u16,
     /// For the policy to count in; 0 on arrival.
     pub uses: u8,
     segment: u8,
+}
+
+impl Resident {
+    #[inline]
+    pub fn size(&self) -> u64 {
+        u64::from(self.size_high) << 32 | u64::from(self.size_low)
+    }
 }
 
 impl<const N: usize> Segments<N> {
@@ -31,8 +40,16 @@ impl<const N: usize> Segments<N> {
     #[inline]
     pub fn insert(&mut self, seat: Seat, object: Object, segment: usize) {
         let size = object.size();
-        self.residents
-            .set(seat, Resident { object: object.id(), size, uses: 0, segment: segment as u8 });
+        self.residents.set(
+            seat,
+            Resident {
+                object: object.id(),
+                size_low: size as u32,
+                size_high: (size >> 32) as u16,
+                uses: 0,
+                segment: segment as u8,
+            },
+        );
         self.queues[segment].push(seat);
         self.bytes[segment] += size;
     }
@@ -43,14 +60,14 @@ impl<const N: usize> Segments<N> {
         self.remove(seat);
         self.residents[seat].segment = segment as u8;
         self.queues[segment].push(seat);
-        self.bytes[segment] += self.residents[seat].size;
+        self.bytes[segment] += self.residents[seat].size();
     }
 
     #[inline]
     pub fn remove(&mut self, seat: Seat) {
         let segment = self.segment(seat);
         self.queues[segment].remove(seat);
-        self.bytes[segment] -= self.residents[seat].size;
+        self.bytes[segment] -= self.residents[seat].size();
     }
 
     #[inline]
