@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
 
-use crate::scenarios::millis;
+use crate::scenarios::{four_downloads, millis};
 use crate::{Running, arguments, pair, signal};
 
 #[test]
@@ -144,4 +144,16 @@ fn a_capture_holds_the_chosen_nodes_datagrams() {
         assert_eq!(capture[..4], 0xa1b2_c3d4u32.to_le_bytes());
         assert_eq!(capture.len() / 200_000, passes);
     }
+}
+
+#[test]
+fn four_downloads_share_one_link_across_processes() {
+    let sandbox = four_downloads();
+    sandbox.succeed(&arguments("out", &["network.deadline=30s"]));
+    let rows = sandbox.log("out", 0, "requests.csv");
+    let last = rows.iter().map(|row| millis(row, "download_ms")).fold(0.0, f64::max);
+    // A busy host may add any time, but 160 Mbit cannot pass a link of 20 Mbit/s sooner.
+    assert!(last >= 8000.0, "{last}");
+    assert!(last < 9500.0 || !sandbox.runs("out")[0]["fidelity"]["distorted"].is_null(), "{last}");
+    assert_eq!(sandbox.log("out", 0, "links.csv")[0]["link"], "A -> B");
 }

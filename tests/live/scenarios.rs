@@ -70,3 +70,24 @@ pub fn assert_serial_replay_gives_the_sims_logs(
         }
     }
 }
+
+/// The origin is in A, and B is 20 ms away over a link of 20 Mbit/s.
+pub const SHARED_LINK: &str =
+    "region = [{ name = 'A', lat = 0, lon = 0 }, { name = 'B', lat = 0, lon = 1 }]
+link = [{ from = 'A', to = 'B', rtt = '20 ms', capacity = '20 Mbit/s' }]
+workload = { trace = 'trace.csv', video_size = '5 MB' }
+edge = { policy = 'pull', fill = false }
+peer.policy = 'off'
+replay = { order = 'paced', speed = 1 }
+network.payload = 'full'
+";
+
+/// Four users in B ask for four videos at once.
+pub fn four_downloads() -> Sandbox {
+    let sandbox = Sandbox::new();
+    let rows: String = (0..4).map(|number| format!("0,u{number},v{number},B\n")).collect();
+    sandbox
+        .write("s.toml", SHARED_LINK)
+        .write("trace.csv", format!("time,user,video,region\n{rows}"));
+    sandbox
+}

@@ -1,13 +1,18 @@
 //! `testbed run --engine virtual`. Nothing here depends on how busy the machine is.
 
+#[path = "../flows/cell.rs"]
+mod cell;
 #[path = "../common/mod.rs"]
 mod common;
+#[path = "../flows/random_network.rs"]
+mod random_network;
 #[path = "../live/scenarios.rs"]
 mod scenarios;
 
 mod agreement;
 mod learning;
 mod library;
+mod links;
 mod paced;
 mod repeats;
 mod schedules;

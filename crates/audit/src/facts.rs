@@ -37,11 +37,11 @@ pub struct Facts {
     /// Whether some link loses everything at some time, so that a request may fail in any engine.
     #[serde(default)]
     pub total_loss: bool,
-    /// Only for live and virtual runs.
+    /// Only for runs in which time passes: live, virtual and paced ones.
     pub links: Option<Links>,
 }
 
-/// What bounds the speed of a live download.
+/// What bounds the speed of a download.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Links {
     /// The delays and rates, without faults.

@@ -17,6 +17,7 @@
 
 mod facts;
 mod journal;
+mod links;
 mod metrics;
 mod requests;
 mod result;

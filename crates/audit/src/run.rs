@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use testbed_model::log::{Record, Sink};
+use testbed_model::log::{LinkRecord, Record, Sink};
 use testbed_model::{Geography, InputError};
 use testbed_report::{Metrics, read_logs};
 
@@ -25,12 +25,14 @@ fn check(dir: &Path, metrics: &Metrics) -> Result<Vec<Violation>, InputError> {
         totals: Totals::new(&facts),
         requests: Requests::new(&facts),
         journals: Journals::new(&facts),
+        loads: Vec::new(),
         findings: Findings::default(),
     };
     let names = read_logs(dir, &geography, None, &mut checks)?;
-    let Checks { totals, mut requests, journals, mut findings } = checks;
+    let Checks { totals, mut requests, journals, loads, mut findings } = checks;
     journals.finish(&mut requests.claims);
     requests.finish(&names, &mut findings);
+    crate::links::check(&loads, &facts, &names, &mut findings);
     totals.check(metrics, &mut findings);
     Ok(findings.name(&names, &geography))
 }
@@ -40,6 +42,7 @@ struct Checks<'a> {
     totals: Totals<'a>,
     requests: Requests<'a>,
     journals: Journals<'a>,
+    loads: Vec<LinkRecord>,
     findings: Findings,
 }
 
@@ -52,6 +55,7 @@ impl Sink for Checks<'_> {
             Record::Node(entry) => {
                 self.journals.entry(entry, &mut self.requests.claims, &mut self.findings)
             }
+            Record::Link(load) => self.loads.push(*load),
             Record::Control(_) => {}
         }
     }

@@ -122,7 +122,7 @@ impl<'a> Totals<'a> {
                 let group = Transfer { kind: copy.kind, from, to: copy.to };
                 self.transfers.entry(group).or_default().add(copy.bytes);
             }
-            Record::Transfer(_) => {}
+            Record::Transfer(_) | Record::Link(_) => {}
             Record::Node(entry) => self.journal(entry),
             Record::Control(control) => {
                 self.control.rows += control.messages as f64;

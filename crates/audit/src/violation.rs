@@ -18,7 +18,7 @@ pub enum Rule {
     Storage,
     /// No node sent more than its budget in a slot.
     Budget,
-    /// No live download was faster than its links.
+    /// No timed download was faster than its links, and no shared link carried more than it can.
     Link,
     /// The summary follows from the log.
     Summary,

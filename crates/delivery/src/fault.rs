@@ -1,5 +1,7 @@
 //! Faults in social time, and what nodes must do after one.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use testbed_model::log::{NodeEvent, NodeRecord};
 use testbed_model::{Conditions, Degradation, LinkSchedule, NodeId, RegionId, Time, UserId};
@@ -69,6 +71,16 @@ pub fn link_schedule(faults: &[Fault]) -> LinkSchedule {
         (fault.time, conditions.clone())
     };
     LinkSchedule::new(faults.iter().filter(|fault| fault.change.is_of_links()).map(after).collect())
+}
+
+/// Each node that must `resync` after the faults of one instant if it is up, once; for a peer, with
+/// whether it has missed its friends' digests too.
+pub fn resyncs(faults: &[Fault], rules: &Rules) -> BTreeMap<NodeId, bool> {
+    let mut nodes = BTreeMap::<NodeId, bool>::new();
+    for (node, friends) in faults.iter().flat_map(|fault| fault.nodes_to_resync(rules)) {
+        *nodes.entry(node).or_default() |= friends;
+    }
+    nodes
 }
 
 impl Fault {

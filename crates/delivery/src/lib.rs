@@ -36,7 +36,7 @@ mod traffic;
 pub use controller::Controller;
 pub use edge::Edge;
 pub use factory::RoleFactory;
-pub use fault::{Change, Fault, link_schedule};
+pub use fault::{Change, Fault, link_schedule, resyncs};
 pub use message::{
     Digest, EdgeOrders, Effect, Fetch, Holders, Locate, Notice, Outbox, Push, Reply,
 };

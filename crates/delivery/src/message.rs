@@ -38,6 +38,16 @@ pub enum Notice {
     Heartbeat(UserId, Time),
 }
 
+impl Notice {
+    /// Makes a report that arrives after its slot has ended count in the present one, so that no
+    /// placement policy sees time go back over a boundary.
+    pub fn not_before(&mut self, slot_start: Time) {
+        if let Self::Answered(Request { time, .. }, _) | Self::Digest(Digest { time, .. }) = self {
+            *time = slot_start.max(*time);
+        }
+    }
+}
+
 /// A change in what a node holds, or all of it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Digest {

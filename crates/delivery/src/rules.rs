@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use testbed_model::{
-    Conditions, Endpoint, Geography, LinkSchedule, Network, NodeId, RegionId, Servers, Settings,
-    Span, Time, UserId, seed,
+    Conditions, Downlink, Endpoint, Geography, LinkSchedule, Network, NodeId, PeerTraces, RegionId,
+    Servers, Settings, Span, Time, UserId, seed,
 };
 
 use crate::message::Fetch;
@@ -23,6 +23,8 @@ pub struct Rules {
     pub geography: Arc<Geography>,
     /// The links, without faults.
     pub network: Arc<Network>,
+    /// The changing downlinks of peers, if they have such. No role decides by them.
+    pub peer_traces: Option<Arc<PeerTraces>>,
     /// What faults do to them. No role decides by it; it only times pushes.
     pub link_schedule: LinkSchedule,
     /// Each user's region.
@@ -140,12 +142,34 @@ impl Rules {
         conditions.reaches(&self.network, self.endpoint(from), self.endpoint(to))
     }
 
+    /// What bandwidth traces add now to the one-way delay between two nodes.
+    pub fn added_delay(&self, a: NodeId, b: NodeId, now: f64) -> Span {
+        let of = |node| match (node, &self.peer_traces) {
+            (NodeId::Peer(user), Some(traces)) => traces.added_delay(user, now),
+            _ => Span::ZERO,
+        };
+        of(a) + of(b)
+    }
+
+    /// A node's downlink, if its rate changes.
+    pub fn downlink(&self, node: NodeId) -> Option<Downlink<'_>> {
+        let NodeId::Peer(user) = node else { return None };
+        Some(self.peer_traces.as_ref()?.downlink(user))
+    }
+
     /// Whether `asked` is the asker's own edge, and would fetch the object if it missed.
     #[inline(always)]
     pub fn may_fill(&self, asked: NodeId, fetch: &Fetch) -> bool {
         let NodeId::Peer(user) = fetch.from else { return false };
         let own_edge = || self.edge.servers.serving(self.homes[user.index()], fetch.object.id());
         self.edge.fills && own_edge().map(NodeId::Edge) == Some(asked)
+    }
+
+    /// Whether a source's answer is awaited beyond the deadline, while it shows signs of life. The origin
+    /// is the last resort, and an edge that fills has deadlines of its own to sit out.
+    #[inline(always)]
+    pub fn waits_for(&self, asked: NodeId, fetch: &Fetch) -> bool {
+        asked == NodeId::Origin || self.may_fill(asked, fetch)
     }
 
     /// What recurs in a run.

@@ -79,6 +79,9 @@ pub struct Search {
 }
 
 impl Search {
+    /// How many pushes of the same orders an edge fetches at once.
+    pub const PARALLEL_PUSHES: usize = 8;
+
     #[inline]
     fn new(fetch: Fetch, region: RegionId, own_edge: Option<ServerId>, phase: Phase) -> Self {
         Self {

@@ -7,8 +7,8 @@ use std::{fmt, io};
 
 use testbed_model::InputError;
 use testbed_model::log::{Fidelity, Record, Sink};
-use testbed_report::{Meter, Metrics, RunContext};
-use testbed_scenario::{Engine, Monitor, Payload, Plan, Scenario};
+use testbed_report::{Contention, Meter, Metrics, RunContext};
+use testbed_scenario::{Engine, Monitor, Payload, Plan, ReplayOrder, Scenario};
 
 static IS_NODE_PROGRAM: AtomicBool = AtomicBool::new(false);
 
@@ -26,12 +26,17 @@ pub fn starts_processes(engine: Engine) -> bool {
     }
 }
 
-/// Whether a run's timings are those of packets on emulated links, which the audit can bound.
+/// Whether a run's timings are those of packets on emulated links.
 pub fn emulates_links(engine: Engine) -> bool {
     match engine {
         Engine::Live | Engine::Virtual => true,
         Engine::Sim => false,
     }
+}
+
+/// Whether a run's transfers take their time side by side, and so may contend.
+pub fn lets_time_pass(plan: &Plan) -> bool {
+    emulates_links(plan.engine) || plan.live.order == ReplayOrder::Paced
 }
 
 /// Finds what this program or this machine lacks for a plan.
@@ -178,7 +183,15 @@ impl Sink for Sinks<'_, '_> {
 
 /// What the readers of a run's log are told of it.
 pub fn run_context(plan: &Plan) -> RunContext<'_> {
+    let network = &plan.rules.network;
+    let speed = (plan.live.order == ReplayOrder::Paced).then_some(plan.live.speed);
+    let contends = lets_time_pass(plan) && (speed.is_some() || !network.shared.all().is_empty());
     RunContext {
+        contention: contends.then(|| Contention {
+            network,
+            speed,
+            payload: plan.payload.bytes(u64::MAX),
+        }),
         workload: &plan.workload,
         geography: &plan.rules.geography,
         slot: plan.rules.slot,

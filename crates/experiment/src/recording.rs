@@ -96,7 +96,8 @@ fn facts(plan: &Plan) -> Facts {
         let risky = |route: &testbed_model::Link| {
             route.loss.0 > 0.0 || 4 * route.delay.micros() > plan.deadline.micros()
         };
-        let unreliable = degraded || rules.network.routes.iter().any(risky);
+        let can_starve = rules.peer_traces.is_some() || !rules.network.shared.all().is_empty();
+        let unreliable = degraded || can_starve || rules.network.routes.iter().any(risky);
         Links {
             network: (*rules.network).clone(),
             payload: payload_bytes(plan),
@@ -116,6 +117,6 @@ fn facts(plan: &Plan) -> Facts {
         edge_upload: rules.edge.upload.clone(),
         partitions,
         total_loss: rules.link_schedule.has_total_loss(&rules.network),
-        links: engine::emulates_links(plan.engine).then(links),
+        links: engine::lets_time_pass(plan).then(links),
     }
 }

@@ -10,7 +10,7 @@ use futures::stream::LocalBoxStream;
 use serde::{Deserialize, Serialize};
 use testbed_delivery::Traffic;
 use testbed_model::log::Record;
-use testbed_model::{Conditions, Population, Time, UserId};
+use testbed_model::{Conditions, LinkLoads, Population, Time, UserId};
 use testbed_net::Stats;
 use testbed_policy::Foresight;
 
@@ -108,6 +108,9 @@ pub struct LinkState {
     pub conditions: Conditions,
     /// The real one-way delay to each host.
     pub host_delays: Vec<Duration>,
+    /// When the network's clock is at zero, as [`testbed_net::runtime::unix_time`] counts. Until that is
+    /// set, no link is shared and no downlink changes.
+    pub epoch: Option<Duration>,
 }
 
 /// What one process is to be.
@@ -155,6 +158,7 @@ pub struct Restart {
 pub struct Counters {
     pub traffic: Traffic,
     pub link: Stats,
+    pub loads: LinkLoads,
     /// Answers that did not come in time, whatever the cause.
     pub timeouts: u64,
     /// Messages that a node would not send or take, which no fault explains.
@@ -165,6 +169,7 @@ impl Counters {
     pub fn merge(&mut self, other: &Self) {
         self.traffic.merge(&other.traffic);
         self.link.merge(&other.link);
+        self.loads.merge(&other.loads);
         self.timeouts += other.timeouts;
         self.rejected += other.rejected;
     }

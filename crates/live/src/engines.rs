@@ -28,6 +28,11 @@ pub fn run(
     monitor: &Monitor,
 ) -> Result<Fidelity, Error> {
     supervisor::guest(plan)?;
+    if options.slurm && !plan.rules.network.shared.all().is_empty() {
+        let problem = "nodes on several hosts cannot share a link's queue";
+        let cure = "use `--engine virtual` or the local launcher, or give no link a capacity";
+        return Err(Error::Input(InputError::new(problem).for_key("replay.hosts").cure(cure)));
+    }
     let allocation = options.slurm.then(|| processes::allocate(plan, monitor)).transpose()?;
     let (hosts, events) = HostProcesses::start(allocation.as_ref(), plan)?;
     runtime::run_live(Run { plan, options, monitor }.supervise(&hosts, events, sink))?

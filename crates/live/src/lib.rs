@@ -31,6 +31,7 @@ mod options;
 mod pipe;
 mod processes;
 mod protocol;
+mod queues;
 mod roster;
 mod shared;
 mod store;

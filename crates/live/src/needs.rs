@@ -33,9 +33,6 @@ const VIRTUAL_ROW_SECONDS: f64 = 0.002;
 const VIRTUAL_COLD_ROW_SECONDS: f64 = 0.006;
 const VIRTUAL_BYTES_A_SECOND: f64 = 150e6;
 
-/// Up to this many peers, each keeps a connection to every friend.
-const SMALL_POPULATION: usize = 2000;
-
 /// The peers of a larger run share about 10 GiB, which is this many connections, less their processes.
 const AFFORDABLE_CONNECTIONS: usize = 85_000;
 const CONNECTIONS_A_PROCESS: usize = 10;
@@ -122,7 +119,7 @@ pub(crate) fn on_host(plan: &Plan, layout: &Layout, host: usize) -> Demand {
     // Half of a connection between two peers is counted at each.
     let kept = |(user, rows): (UserId, usize)| {
         let most = connections(plan, Member::Node(NodeId::Peer(user)));
-        let open = most.min(match connects_ahead(plan) {
+        let open = most.min(match plan.connects_ahead() {
             true => SERVER_CONNECTIONS + given_friends(plan, user).unwrap_or(0) + rows,
             false => 3 * rows,
         });
@@ -159,7 +156,7 @@ pub(crate) fn on_host(plan: &Plan, layout: &Layout, host: usize) -> Demand {
 }
 
 fn virtual_seconds(plan: &Plan, nodes: u64, moved_bytes: f64) -> f64 {
-    let a_row = if connects_ahead(plan) { VIRTUAL_ROW_SECONDS } else { VIRTUAL_COLD_ROW_SECONDS };
+    let a_row = if plan.connects_ahead() { VIRTUAL_ROW_SECONDS } else { VIRTUAL_COLD_ROW_SECONDS };
     nodes as f64 * VIRTUAL_START_SECONDS
         + plan.workload.posts().len() as f64 * a_row
         + moved_bytes / VIRTUAL_BYTES_A_SECOND
@@ -172,7 +169,7 @@ fn live_seconds(plan: &Plan, nodes: u64, moved_bytes: f64) -> f64 {
     let cores = std::thread::available_parallelism().map_or(1, usize::from) as f64;
     let rows = posts.len() as f64;
     let regions = rules.geography.ids();
-    let a_row = if connects_ahead(plan) { ROW_SECONDS } else { COLD_ROW_SECONDS };
+    let a_row = if plan.connects_ahead() { ROW_SECONDS } else { COLD_ROW_SECONDS };
     let work = (rows * a_row + moved_bytes / BYTES_A_SECOND) / cores;
 
     let to_origin = regions
@@ -194,12 +191,7 @@ fn live_seconds(plan: &Plan, nodes: u64, moved_bytes: f64) -> f64 {
 }
 
 pub(crate) fn relays_digests(plan: &Plan) -> bool {
-    plan.live.relayed.unwrap_or(plan.rules.homes.len() > SMALL_POPULATION)
-}
-
-/// Whether every peer can keep the connections that it is certain to need.
-pub(crate) fn connects_ahead(plan: &Plan) -> bool {
-    plan.live.connections.is_none() && plan.rules.homes.len() <= SMALL_POPULATION
+    plan.live.relayed.unwrap_or(plan.rules.homes.len() > Plan::SMALL_POPULATION)
 }
 
 /// The idle connections that a member keeps. Servers leave the closing to peers.
@@ -208,7 +200,7 @@ pub(crate) fn connections(plan: &Plan, member: Member) -> usize {
     let others = SERVER_CONNECTIONS + STRANGER_CONNECTIONS;
     match (member, plan.live.connections) {
         (Member::Node(NodeId::Peer(_)), Some(set)) => set,
-        (Member::Node(NodeId::Peer(user)), None) if connects_ahead(plan) => {
+        (Member::Node(NodeId::Peer(user)), None) if plan.connects_ahead() => {
             others + given_friends(plan, user).unwrap_or(REVEALED_FRIENDS)
         }
         (Member::Node(NodeId::Peer(_)), None) if plan.engine == Engine::Virtual => {

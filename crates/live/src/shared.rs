@@ -11,6 +11,7 @@ use testbed_scenario::{LiveSettings, Payload};
 
 use crate::content::Hash;
 use crate::protocol::Member;
+use crate::queues::Queues;
 use crate::roster::Roster;
 use crate::table::Table;
 
@@ -32,6 +33,13 @@ pub struct RunConfig {
     pub largest_message: usize,
 }
 
+impl RunConfig {
+    /// How many links are shared, if any is.
+    pub fn shared_links(&self) -> Option<usize> {
+        Some(self.rules.network.shared.all().len()).filter(|links| *links > 0)
+    }
+}
+
 /// How long a node waits. None of them depends on what has happened to the other end.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Timeouts {
@@ -51,11 +59,13 @@ pub struct Shared {
     pub catalogue: Table<Listing>,
     /// Set once every member has its address.
     pub roster: OnceLock<Roster>,
+    /// For the link emulator alone; `None` where no link is shared.
+    pub queues: Option<Queues>,
 }
 
 impl Shared {
-    pub fn new(config: RunConfig, catalogue: Table<Listing>) -> Self {
-        Self { config, catalogue, roster: OnceLock::new() }
+    pub fn new(config: RunConfig, catalogue: Table<Listing>, queues: Option<Queues>) -> Self {
+        Self { config, catalogue, roster: OnceLock::new(), queues }
     }
 
     pub fn rules(&self) -> &Rules {

@@ -15,6 +15,7 @@ use testbed_policy::Registry;
 use crate::control::{FromHost, HostEvents, Hosts, ProcessConfig, ProcessId, ToHost, ToProcess};
 use crate::limits::Limits;
 use crate::node::{self, Environment};
+use crate::queues::Queues;
 use crate::roster::Roster;
 use crate::shared::Shared;
 use crate::store::MemoryStores;
@@ -87,8 +88,10 @@ impl Hosts for VirtualHost {
     fn send(&self, _: usize, message: ToHost) -> io::Result<()> {
         match message {
             ToHost::Prepare(config, catalogue) => {
-                self.shared
-                    .get_or_init(|| Arc::new(Shared::new(*config, Table::Memory(catalogue))));
+                let queues = config.shared_links().map(Queues::in_memory);
+                self.shared.get_or_init(|| {
+                    Arc::new(Shared::new(*config, Table::Memory(catalogue), queues))
+                });
             }
             ToHost::Spawn(process, config) => self.spawn(process, *config),
             ToHost::Publish(entries) => _ = self.shared().roster.set(Roster::in_memory(entries)),

@@ -32,6 +32,10 @@ pub enum Condition {
     SeveralRegions,
     /// The workload leaves a video's size open.
     SizeIsMissing,
+    /// A link loses datagrams, if only under a fault.
+    LinksLose,
+    /// The run is over QUIC, or the sim models it.
+    TransportIsQuic,
     /// The runs go to Slurm.
     OnSlurm,
 }
@@ -67,6 +71,8 @@ impl fmt::Display for Condition {
             Self::WeightsDiffer => f.write_str("the regions' weights differ"),
             Self::SeveralRegions => f.write_str("there are several regions"),
             Self::SizeIsMissing => f.write_str("a video has no size of its own"),
+            Self::LinksLose => f.write_str("a link has loss"),
+            Self::TransportIsQuic => f.write_str("transfers are QUIC's, or a model of them"),
             Self::OnSlurm => f.write_str("the launcher is Slurm"),
         }
     }

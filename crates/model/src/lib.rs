@@ -9,39 +9,46 @@
 //! | a [`Region`] | a server, with its [`ServerId`] | a region may have several, or none |
 //! | a [`Link`] | a [`Path`] | a path crosses several, and faults change them |
 
+mod bandwidth;
 mod condition;
-mod congestion;
+pub mod congestion;
 mod error;
 mod geography;
 mod graph;
 mod ids;
 mod lineage;
+mod link_load;
 pub mod log;
 mod names;
 mod network;
 mod object;
 mod path;
 pub mod propagation;
+mod row_order;
 pub mod seed;
 mod server;
 mod settings;
+mod shared_links;
 mod time;
 mod units;
 mod workload;
 
+pub use bandwidth::{BandwidthTrace, Downlink, PeerTraces, Period};
 pub use condition::Condition;
-pub use congestion::round_trips_under_loss;
 pub use error::{InputError, closest, one_of};
 pub use geography::{EARTH_RADIUS_KM, Geography, Place, Region};
 pub use graph::{Friendships, Graph};
 pub use ids::{Category, NodeId, RegionId, ServerId, UserId, VideoId};
 pub use lineage::Tree;
+pub use link_load::LinkLoads;
 pub use names::Names;
 pub use network::{AccessLink, Endpoint, Link, Network};
 pub use object::{Object, ObjectId};
 pub use path::{Conditions, Degradation, LinkSchedule, Path};
+pub use row_order::RowOrder;
 pub use server::Servers;
 pub use settings::{Parameter, Settings};
+pub use shared_links::{SharedLink, SharedLinks};
 pub use time::{Span, Time};
 pub use units::{Bytes, Kilometres, Rate, Share, Storage, Upload};
 pub use workload::{

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{NodeId, RegionId, Time, UserId, VideoId};
+use crate::{NodeId, RegionId, Span, Time, UserId, VideoId};
 
 /// Declares an enum whose variants are words in the logs.
 macro_rules! words {
@@ -221,6 +221,19 @@ pub struct ControlRecord {
     pub bytes: u64,
 }
 
+/// What a shared link carried in one interval.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LinkRecord {
+    /// Its position among [`crate::SharedLinks::all`].
+    pub link: u32,
+    /// On the network's clock, which starts with the replay.
+    pub start: Span,
+    /// The same for every interval of a run.
+    pub length: Span,
+    /// The bytes that were really sent, with their headers.
+    pub bytes: u64,
+}
+
 /// Any record.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Record {
@@ -232,6 +245,8 @@ pub enum Record {
     Node(NodeRecord),
     /// A row of `control.csv`.
     Control(ControlRecord),
+    /// A row of `links.csv`.
+    Link(LinkRecord),
 }
 
 /// Receives a run's log.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{NodeId, Rate, RegionId, Share, Span};
+use crate::{NodeId, Rate, RegionId, Share, SharedLinks, Span};
 
 /// A node with its region.
 pub type Endpoint = (NodeId, RegionId);
@@ -38,7 +38,8 @@ pub struct AccessLink {
 pub struct Network {
     /// The backbone, row by row: `routes[from * regions + to]`.
     pub routes: Vec<Link>,
-    /// Every peer's link, unless `peers` has one for its region.
+    /// Every peer's link, unless `peers` has one for its region. Under bandwidth traces, the best that it
+    /// ever is.
     pub peer: AccessLink,
     /// Peers' links by region; empty if they are all alike.
     #[serde(default)]
@@ -47,13 +48,30 @@ pub struct Network {
     pub edges: Vec<AccessLink>,
     /// The link of the origin, and likewise of the tracker and of the controller.
     pub origin: AccessLink,
+    /// The links of the backbone that have a capacity.
+    #[serde(default)]
+    pub shared: SharedLinks,
+    /// The mean number of datagrams that are lost in a row; `None` where each is lost on its own.
+    #[serde(default)]
+    pub loss_burst: Option<f64>,
 }
 
 impl Network {
     /// The link from one region to another, or within one.
     #[inline]
     pub fn backbone(&self, from: RegionId, to: RegionId) -> &Link {
-        &self.routes[from.index() * self.edges.len() + to.index()]
+        &self.routes[self.route(from, to)]
+    }
+
+    /// The position in [`Self::routes`] of the way from one region to another.
+    #[inline]
+    pub fn route(&self, from: RegionId, to: RegionId) -> usize {
+        from.index() * self.edges.len() + to.index()
+    }
+
+    /// The chance that a datagram begins a burst of loss, on a link that loses this share.
+    pub fn loss_events(&self, Share(loss): Share) -> f64 {
+        loss / self.loss_burst.unwrap_or(1.0)
     }
 
     /// A node's access link.

@@ -13,6 +13,8 @@ use crate::{Endpoint, Link, Network, NodeId, Rate, RegionId, Share, Span, Time};
 pub struct Path {
     /// The sender's uplink, the backbone and the receiver's downlink.
     links: [Link; 3],
+    /// The least capacity of the shared links on the way.
+    capacity: Option<Rate>,
     is_cut: bool,
 }
 
@@ -26,7 +28,8 @@ impl Path {
         let backbone = *network.backbone(from.1, to.1);
         let links =
             [access(sender.delay, sender.up), backbone, access(receiver.delay, receiver.down)];
-        Self { links, is_cut: false }
+        let thinnest = network.shared.thinnest_on(network.route(from.1, to.1));
+        Self { links, capacity: thinnest.map(|link| link.capacity), is_cut: false }
     }
 
     /// Its link between the two regions, which alone has jitter and loss.
@@ -41,7 +44,8 @@ impl Path {
 
     /// The rate of its slowest link.
     pub fn rate(&self) -> Rate {
-        self.links.iter().filter_map(|link| link.rate).min().expect("access links have rates")
+        let rates = self.links.iter().filter_map(|link| link.rate);
+        rates.chain(self.capacity).min().expect("access links have rates")
     }
 
     /// The bits a second that arrive: its rate less what is lost.
@@ -223,6 +227,8 @@ mod tests {
             peers: Vec::new(),
             edges: vec![server; 2],
             origin: server,
+            shared: Default::default(),
+            loss_burst: None,
         }
     }
 

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use libp2p::PeerId;
 use libp2p::identity::Keypair;
@@ -86,6 +86,17 @@ pub trait Directory: Send + Sync + 'static {
     /// The path from this node to `remote`. Asked for each batch of datagrams sent or received, so
     /// it should be quick.
     fn path(&self, remote: SocketAddr) -> Path;
+
+    /// Queues bytes at one link of a [`SharedRoute`], counted from 0. Returns when their last bit leaves
+    /// it, or `None` if its queue is full.
+    fn cross(&self, _route: SharedRoute, _hop: u32, at: Instant, _bytes: u64) -> Option<Instant> {
+        Some(at)
+    }
+
+    /// Where this node's downlink has a changing rate, when bytes that start on it now have passed.
+    fn downlink_finish(&self, _start: Instant, _bytes: u64) -> Option<Instant> {
+        None
+    }
 }
 
 /// Whom to reach, and where. Whoever answers at the address must prove the identity.
@@ -130,6 +141,19 @@ pub struct Route {
     pub loss: f64,
     /// The route's own rate, if it has one.
     pub limit: Option<RouteLimit>,
+    /// The mean number of datagrams that are lost in a row; `None` where each is lost on its own.
+    pub loss_burst: Option<f64>,
+    /// Its links that other senders use too, if it has any.
+    pub shared: Option<SharedRoute>,
+}
+
+/// A series of links whose queues the [`Directory`] keeps.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SharedRoute {
+    /// The directory's own number for it.
+    pub id: u32,
+    /// How many links there are; at least one.
+    pub hops: u32,
 }
 
 /// A rate that a sender's datagrams share if their routes have the same `id`.

@@ -66,7 +66,7 @@ pub use libp2p::PeerId;
 pub use libp2p::identity::Keypair;
 
 pub use crate::config::{
-    Access, Config, Congestion, Contact, Directory, Path, Route, RouteLimit, Timeout,
+    Access, Config, Congestion, Contact, Directory, Path, Route, RouteLimit, SharedRoute, Timeout,
 };
 pub use crate::error::Error;
 pub use crate::node::{

@@ -1,6 +1,6 @@
 //! What a sink is told before a run's first record.
 
-use testbed_model::{Geography, Span, Time, Workload};
+use testbed_model::{Geography, Network, Span, Time, Workload};
 
 /// The fixed facts of one run.
 #[derive(Clone, Copy, Debug)]
@@ -17,4 +17,17 @@ pub struct RunContext<'a> {
     pub edge_storage: &'a [Option<u64>],
     /// The bytes that each edge may send in a slot, by region; `None` is unlimited.
     pub edge_upload: &'a [Option<u64>],
+    /// Where transfers contend: the links, and how they are used.
+    pub contention: Option<Contention<'a>>,
+}
+
+/// What it takes to tell which link held a download back.
+#[derive(Clone, Copy, Debug)]
+pub struct Contention<'a> {
+    /// The links, without faults.
+    pub network: &'a Network,
+    /// How many times faster than the trace the replay runs, if it is paced.
+    pub speed: Option<f64>,
+    /// The most bytes that are sent for a video.
+    pub payload: u64,
 }

@@ -54,7 +54,7 @@ mod text;
 pub mod thresholds;
 mod watch;
 
-pub use context::RunContext;
+pub use context::{Contention, RunContext};
 pub use details::{DetailCollector, Details};
 pub use files::write_atomically;
 pub use logs::{LogNames, LogWriter, read_logs};

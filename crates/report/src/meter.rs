@@ -297,7 +297,7 @@ impl Sink for Meter<'_> {
         match record {
             Record::Request(request) => self.request(request),
             Record::Transfer(transfer) if transfer.measured => self.transfer(transfer),
-            Record::Transfer(_) => {}
+            Record::Transfer(_) | Record::Link(_) => {}
             Record::Node(entry) => self.journal(entry),
             Record::Control(control) => {
                 self.control_messages = self.control_messages.saturating_add(control.messages);

@@ -1,5 +1,6 @@
 //! Whether one run reads a key, and if not, why.
 
+use testbed_delivery::{Change, Fault};
 use testbed_model::{Condition, Parameter, Settings};
 
 use crate::keys::{Group, When};
@@ -89,6 +90,12 @@ impl Run<'_> {
             }
             Condition::SeveralRegions => regions.len() > 1,
             Condition::SizeIsMissing => self.world.uses_default_size,
+            Condition::LinksLose => {
+                let adds_loss = |fault: &Fault| matches!(fault.change, Change::Degrade(worse) if worse.loss.0 > 0.0);
+                rules.network.routes.iter().any(|link| link.loss.0 > 0.0)
+                    || self.plan.faults.iter().any(adds_loss)
+            }
+            Condition::TransportIsQuic => !self.plan.live.is_ideal,
             Condition::OnSlurm => self.on_slurm,
         }
     }

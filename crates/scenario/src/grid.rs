@@ -25,7 +25,7 @@ impl Variant {
         let network_file = testbed_workload::read::network_parameters();
         let shapes_world = |key: &str| match key.strip_prefix("network.") {
             Some(name) => {
-                ["file", "places", "clusters"].contains(&name)
+                ["file", "places", "clusters", "peer_trace"].contains(&name)
                     || network_file.iter().any(|p| p.name == name)
             }
             None => key.starts_with("workload."),

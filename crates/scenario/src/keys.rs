@@ -8,8 +8,14 @@ use testbed_workload::generator;
 use testbed_workload::read;
 
 /// Keys whose value is a path, relative to the file that sets it.
-pub const PATHS: [&str; 5] =
-    ["workload.trace", "workload.graph", "workload.places", "network.file", "network.places"];
+pub const PATHS: [&str; 6] = [
+    "workload.trace",
+    "workload.graph",
+    "workload.places",
+    "network.file",
+    "network.places",
+    "network.peer_trace",
+];
 
 /// Keys whose value is itself a list, and so does not make a grid.
 pub const LISTS: [&str; 1] = ["network.capture"];
@@ -64,10 +70,14 @@ pub fn common() -> Vec<Parameter> {
         P::new("network.rtt_per_1000km", "18 ms", "What distance adds to a round trip.").only_if(&[Condition::SeveralRegions]),
         P::new("network.jitter", "0 ms", "The standard deviation of a datagram's delay.").only_if(&[Condition::OVER_QUIC]),
         P::new("network.loss", "0%", "The share of datagrams that a route loses."),
-        P::new("network.queue", "100 ms", "The sending time that an access link's queue holds.").only_if(&[Condition::OVER_QUIC]),
+        P::new("network.loss_burst", 1.0, "The mean number of datagrams that are lost in a row. With 1, each is lost on its own.").only_if(&[Condition::LinksLose, Condition::TransportIsQuic]),
+        P::new("network.queue", "100 ms", "The sending time that an access link's queue holds, and a shared link's.").only_if(&[Condition::TransportIsQuic]),
         P::new("network.peer_delay", "2 ms", "The one-way delay of a peer's access link."),
         P::new("network.peer_up", "20 Mbit/s", "The rate from a peer, unless `network.file` gives one."),
-        P::new("network.peer_down", "100 Mbit/s", "The rate to a peer, likewise."),
+        P::new("network.peer_down", "100 Mbit/s", "The rate to a peer, likewise.").only_if(&[Condition::Unset("network.peer_trace")]),
+        P::optional("network.peer_trace", "A bandwidth trace for peers' downlinks, or a folder from which each peer draws one."),
+        P::new("network.peer_variation", "none", "With \"mobile\", peers' downlinks vary at random around `network.peer_down`.").choices(&["none", "mobile"]).only_if(&[Condition::Unset("network.peer_trace")]),
+        P::new("network.trace_offset", "random", "Where in its bandwidth trace each peer starts, such as \"0s\".").only_if(&[Condition::Set("network.peer_trace")]),
         P::new("network.edge_rate", "1 Gbit/s", "The rate from and to an edge, unless `network.file` gives one."),
         P::new("network.origin_rate", "10 Gbit/s", "The rate from and to the origin, the tracker and the controller, likewise."),
         P::new("network.payload", "8 KiB", "The real bytes sent for a video, at most its size; or \"full\"."),

@@ -52,7 +52,7 @@ mod world;
 pub use document::Overrides;
 pub use grid::Variant;
 pub use keys::{When, declared_keys};
-pub use live::{CongestionControl, LiveSettings, ReplayOrder};
+pub use live::{LiveSettings, ReplayOrder};
 pub use plan::{Engine, Monitor, Payload, Plan};
 pub use review::Review;
 pub use scenario::Scenario;

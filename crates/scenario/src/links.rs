@@ -1,14 +1,16 @@
 //! `[network]` and `[[link]]`: every route and access link as numbers.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use testbed_model::{
-    AccessLink, Condition, Geography, InputError, Link, Network, Parameter, Rate, RegionId,
-    Settings, Span,
+    AccessLink, Condition, Geography, InputError, Link, Network, Parameter, PeerTraces, Rate,
+    RegionId, Settings, SharedLink, SharedLinks, Span,
 };
-use testbed_workload::read::NetworkFile;
+use testbed_workload::generator::mobile_traces;
+use testbed_workload::read::{FileLink, NetworkFile, Paths};
 
 use crate::regions;
+use crate::world::World;
 
 pub fn parameters() -> Vec<Parameter> {
     vec![
@@ -19,6 +21,7 @@ pub fn parameters() -> Vec<Parameter> {
             .only_if(&[Condition::OVER_QUIC]),
         Parameter::optional("loss", "In place of `network.loss`."),
         Parameter::optional("rate", "A limit for each sender on this route."),
+        Parameter::optional("capacity", "A rate that all senders share, in each direction."),
         Parameter::new("one_way", false, "Change only the direction from `from` to `to`."),
     ]
 }
@@ -30,6 +33,7 @@ pub fn network(
     geography: &Geography,
     origin: RegionId,
     file: Option<&NetworkFile>,
+    traces: Option<&PeerTraces>,
 ) -> Result<Network, InputError> {
     let count = geography.regions().len();
     let (base, per_1000km): (Span, Span) =
@@ -70,7 +74,11 @@ pub fn network(
         let rates = file.and_then(|file| file.rates[region.index()]);
         rates.map_or(link, |(up, down)| AccessLink { up, down, ..link })
     };
-    let mut peers: Vec<AccessLink> = geography.ids().map(|region| access(region, peer)).collect();
+    let best = traces.map(PeerTraces::best);
+    let traced = |link| best.map_or(link, |(delay, down)| AccessLink { delay, down, ..link });
+    let mut peers: Vec<AccessLink> =
+        geography.ids().map(|region| traced(access(region, peer))).collect();
+    let peer = traced(peer);
     if peers.iter().all(|link| *link == peer) {
         peers.clear();
     }
@@ -80,7 +88,61 @@ pub fn network(
         peers,
         edges: geography.ids().map(|region| access(region, server(edge_rate))).collect(),
         origin: access(origin, server(origin_rate)),
+        shared: shared_links(settings, links, geography, file)?,
+        loss_burst: Some(settings.within("loss_burst", 1.0..=1000.0)?).filter(|mean| *mean > 1.0),
     })
+}
+
+/// The changing downlinks of peers, if they have such. `settings` is `[network]`.
+pub fn peer_traces(settings: &Settings, world: &World) -> Result<Option<PeerTraces>, InputError> {
+    let offset = settings.unless("trace_offset", "random")?;
+    let is_mobile = settings.choice("peer_variation", &[("none", false), ("mobile", true)])?;
+    let (traces, offset) = match &world.peer_traces[..] {
+        [] if is_mobile => (mobile_traces(settings.get("peer_down")?, world.seed), None),
+        [] => return Ok(None),
+        given => (given.to_vec(), offset),
+    };
+    Ok(Some(PeerTraces::new(traces, world.seed, offset, settings.get("peer_delay")?)))
+}
+
+/// The links that have a capacity. A `[[link]]` between two regions that a file's link joins gives that
+/// link its capacity, for every route across it. Any other is for its own route alone.
+fn shared_links(
+    settings: &Settings,
+    tables: &[Settings],
+    geography: &Geography,
+    file: Option<&NetworkFile>,
+) -> Result<SharedLinks, InputError> {
+    let no_paths = Paths::default();
+    let paths = file.map_or(&no_paths, |file| &file.paths);
+    let usual: Option<Rate> = settings.optional("link_capacity")?;
+    let mut of_file: Vec<_> = paths.links.iter().map(|link| link.capacity.or(usual)).collect();
+    let mut own = BTreeMap::new();
+    for table in tables {
+        let Some(capacity) = table.optional::<Rate>("capacity")? else { continue };
+        for (from, to) in routes(table, geography)? {
+            match paths.joining(from, to) {
+                Some(link) => of_file[link as usize] = Some(capacity),
+                None => _ = own.insert((from, to), capacity),
+            }
+        }
+    }
+    let mut links = Vec::new();
+    let mut add = |name: &str, capacity| {
+        links.push(SharedLink { name: name.to_owned(), capacity });
+        links.len() as u32 - 1
+    };
+    let with_id = |(link, capacity): (&FileLink, Option<Rate>)| Some(add(&link.name, capacity?));
+    let ids: Vec<Option<u32>> = paths.links.iter().zip(of_file).map(with_id).collect();
+    let name = |(from, to)| format!("{} -> {}", geography.name(from), geography.name(to));
+    let own: BTreeMap<_, _> =
+        own.into_iter().map(|(ends, capacity)| (ends, add(&name(ends), capacity))).collect();
+    let crossed = |(from, to)| {
+        let of_file = paths.between(from, to).into_iter().filter_map(|link| ids[link as usize]);
+        of_file.chain(own.get(&(from, to)).copied()).collect()
+    };
+    let all = geography.ids().flat_map(|from| geography.ids().map(move |to| (from, to)));
+    Ok(SharedLinks::new(links, all.map(crossed)))
 }
 
 /// The one or two directions that a `[[link]]` changes.

@@ -1,6 +1,7 @@
-//! The keys that only the live and virtual engines read.
+//! How a run is replayed, and the keys of its transport.
 
 use serde::{Deserialize, Serialize};
+use testbed_model::congestion::CongestionControl;
 use testbed_model::{
     Condition, InputError, NodeId, Parameter, Rate, ServerId, Settings, Span, UserId, one_of,
 };
@@ -11,10 +12,10 @@ use crate::World;
 pub fn parameters() -> Vec<Parameter> {
     use Parameter as P;
     vec![
-        P::new("replay.order", "causal", "How a live or virtual run issues requests.").only_if(&[Condition::OVER_QUIC])
+        P::new("replay.order", "causal", "How a run issues requests. In the sim, \"causal\" and \"serial\" are alike: no time passes.")
             .choices(&["causal", "serial", "paced"]),
         P::new("replay.window", 24, "The most requests under way at once in a causal replay.").only_if(&[Condition::OVER_QUIC, Condition::Is("replay.order", &["causal"])]),
-        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs.").only_if(&[Condition::OVER_QUIC, Condition::Is("replay.order", &["paced"])]),
+        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs.").only_if(&[Condition::Is("replay.order", &["paced"])]),
         P::optional(
             "replay.parallel",
             "How many live runs share the machine. The default follows its cores and memory.",
@@ -40,7 +41,8 @@ pub fn parameters() -> Vec<Parameter> {
             "2s",
             "The playing time that must arrive before playing begins or resumes.",
         ).only_if(&[Condition::OVER_QUIC, Condition::Is("network.payload", &["full"])]),
-        P::new("network.congestion", "cubic", "QUIC's congestion controller, at every node.").only_if(&[Condition::OVER_QUIC])
+        P::new("network.transport", "quic", "Whether the sim models QUIC's handshake, slow start, answer to loss and headers, or lets a transfer flow at its whole share.").only_if(&[Condition::Is("engine", &["sim"])]).choices(&["quic", "ideal"]),
+        P::new("network.congestion", "cubic", "QUIC's congestion controller, at every node.").only_if(&[Condition::TransportIsQuic])
             .choices(&["cubic", "newreno", "bbr"]),
         P::optional(
             "network.capture",
@@ -62,17 +64,6 @@ pub enum ReplayOrder {
     Serial,
     /// At the trace's own times, sped up, so that transfers contend.
     Paced,
-}
-
-/// How a node paces what it sends.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum CongestionControl {
-    /// RFC 9438.
-    Cubic,
-    /// RFC 9002.
-    NewReno,
-    /// Version 1.
-    Bbr,
 }
 
 /// How to run a plan over QUIC.
@@ -101,6 +92,8 @@ pub struct LiveSettings {
     pub buffer: Span,
     /// `network.congestion`.
     pub congestion: CongestionControl,
+    /// Whether `network.transport` is "ideal", in the sim.
+    pub is_ideal: bool,
     /// `network.capture`.
     pub capture: Vec<NodeId>,
     /// `network.guest`.
@@ -134,6 +127,8 @@ impl LiveSettings {
             bit_rate: settings.get("player.bit_rate")?,
             buffer: settings.span("player.buffer")?,
             congestion: settings.choice("network.congestion", &controllers)?,
+            is_ideal: settings.choice("network.transport", &[("quic", false), ("ideal", true)])?
+                && settings.get::<String>("engine")? == "sim",
             capture: captured(settings, world)?,
             guest: settings.optional("network.guest")?,
         })

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use serde::{Deserialize, Serialize};
 use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules};
 use testbed_model::{
-    Bytes, Column, InputError, Kilometres, RegionId, Servers, Settings, Share, Span, Storage,
+    Bytes, Column, InputError, Kilometres, RegionId, Servers, Settings, Share, Span, Storage, Time,
     Upload, Workload,
 };
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
@@ -82,6 +82,9 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// Up to this many peers, each keeps a connection to every friend.
+    pub const SMALL_POPULATION: usize = 2000;
+
     pub(crate) fn new(
         settings: &Settings,
         tables: &Tables,
@@ -102,6 +105,7 @@ impl Plan {
         let faults = faults::schedule(&tables.faults, world, &mut warnings)?;
         let origin =
             regions::optional(settings, "origin.region", geography)?.unwrap_or(RegionId(0));
+        let peer_traces = links::peer_traces(&network, world)?;
         let rules = Rules {
             link_schedule: testbed_delivery::link_schedule(&faults),
             seed: *seed,
@@ -114,7 +118,9 @@ impl Plan {
                 geography,
                 origin,
                 network_file.as_deref(),
+                peer_traces.as_ref(),
             )?),
+            peer_traces: peer_traces.map(Arc::new),
             homes: workload.users.homes.clone(),
             origin,
             graph_given: workload.users.graph.is_some(),
@@ -136,11 +142,16 @@ impl Plan {
             Some(Bytes(most)) => Payload::AtMost(most),
             None => Payload::Full,
         };
+        let engines = [("live", Engine::Live), ("virtual", Engine::Virtual), ("sim", Engine::Sim)];
+        let engine = settings.choice("engine", &engines)?;
+        let is_timeless = engine == Engine::Sim && live.order != ReplayOrder::Paced;
+        if is_timeless && !rules.network.shared.all().is_empty() {
+            warnings.push(
+                "Each download has the shared links to itself. For contention in the sim, set `replay.order = \"paced\"`.".to_owned(),
+            );
+        }
         Ok(Self {
-            engine: settings.choice(
-                "engine",
-                &[("live", Engine::Live), ("virtual", Engine::Virtual), ("sim", Engine::Sim)],
-            )?,
+            engine,
             faults,
             rules,
             workload: workload.clone(),
@@ -151,6 +162,22 @@ impl Plan {
             clairvoyant: policies.eviction.about().clairvoyant,
             warnings,
         })
+    }
+
+    /// Whether peers connect to the servers and to their friends before the first row.
+    pub fn connects_ahead(&self) -> bool {
+        self.live.connections.is_none() && self.rules.homes.len() <= Self::SMALL_POPULATION
+    }
+
+    /// The silence after which the origin, or the receiver of a notice, is taken for unreachable. It
+    /// allows for several tries of a handshake, as QUIC backs off.
+    pub fn silence(&self) -> Span {
+        Span::from_secs(10).max(self.deadline + self.deadline)
+    }
+
+    /// When a moment of the trace is due in a paced replay, in seconds on the network's clock.
+    pub fn due(&self, time: Time) -> f64 {
+        ((time - self.workload.posts()[0].time).secs() / self.live.speed).max(0.0)
     }
 
     /// What each edge may know of the future, by region: nothing, unless its policy is clairvoyant.

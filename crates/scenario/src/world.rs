@@ -4,7 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use testbed_model::{
-    Bytes, Geography, InputError, InputFile, RegionId, Settings, Workload, one_of,
+    BandwidthTrace, Bytes, Geography, InputError, InputFile, Provenance, RegionId, Settings,
+    Workload, one_of,
 };
 use testbed_workload::Recipe;
 use testbed_workload::generator::{self, Generator, Transform, papers};
@@ -25,6 +26,10 @@ pub struct World {
     /// The users, the videos and the rows.
     pub workload: Arc<Workload>,
     pub(crate) network_file: Option<Arc<NetworkFile>>,
+    /// What `network.peer_trace` names.
+    pub(crate) peer_traces: Arc<[BandwidthTrace]>,
+    /// Of the files beside the workload's.
+    others: Provenance,
     /// The keys that the readers found no use for in these files.
     pub(crate) unread_keys: Vec<String>,
     /// Whether `workload.video_size` may have given a video its size.
@@ -57,8 +62,15 @@ impl World {
             geography = papers::cluster_regions(&mut workload.users, &geography, clusters, seed)
                 .map_err(|error| error.for_key("network.clusters"))?;
         }
-        let of_network = network_file.iter().flat_map(|file| &file.notes);
-        let notes = workload.provenance.notes.iter().chain(of_network);
+        let mut others = Provenance::default();
+        if let Some(file) = &network_file {
+            others.files.clone_from(&file.files);
+            others.notes.clone_from(&file.notes);
+            others.warnings.clone_from(&file.warnings);
+        }
+        let traces = network.optional::<PathBuf>("peer_trace")?;
+        let traces = traces.map(|path| read::bandwidth_traces(&path, &mut others)).transpose()?;
+        let notes = workload.provenance.notes.iter().chain(&others.notes);
         let unread_keys =
             notes.filter_map(|note| Self::unread_key(note)).map(String::from).collect();
         let Bytes(default_size) = settings.get("workload.video_size")?;
@@ -67,6 +79,8 @@ impl World {
             || workload.videos().iter().any(|video| video.size == default_size);
         Ok(Self {
             unread_keys,
+            peer_traces: traces.unwrap_or_default().into(),
+            others,
             uses_default_size,
             seed,
             geography: Arc::new(geography),
@@ -77,18 +91,17 @@ impl World {
 
     /// Every file that it was read from.
     pub fn files(&self) -> Vec<InputFile> {
-        let network = self.network_file.iter().flat_map(|file| &file.files);
-        self.workload.provenance.files.iter().chain(network).cloned().collect()
+        self.workload.provenance.files.iter().chain(&self.others.files).cloned().collect()
     }
 
-    /// Sentences on what was repaired, skipped or assumed in the network file.
+    /// Sentences on what was repaired, skipped or assumed in the network's files.
     pub fn network_notes(&self) -> &[String] {
-        self.network_file.as_ref().map_or(&[], |file| &file.notes)
+        &self.others.notes
     }
 
-    /// What to check in the network file before trusting the results.
+    /// What to check in them before trusting the results.
     pub fn network_warnings(&self) -> &[String] {
-        self.network_file.as_ref().map_or(&[], |file| &file.warnings)
+        &self.others.warnings
     }
 
     /// The key of a reader's note that it has no effect. A [`crate::Review`] says the same.

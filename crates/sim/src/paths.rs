@@ -1,7 +1,9 @@
-//! The paths between nodes under the faults in force, remembered until a link changes.
+//! The paths between nodes under the faults in force, and the time of a download that has one to itself.
 
-use testbed_delivery::{Change, Rules};
-use testbed_model::{Conditions, NodeId, Share, round_trips_under_loss};
+use testbed_delivery::{Change, Fetch, Rules};
+use testbed_model::congestion::{self, Congestion, INITIAL_WINDOW, QUIC_OVERHEAD};
+use testbed_model::{Conditions, NodeId, Path, Share};
+use testbed_scenario::Plan;
 
 /// Peers, edges, and the origin with the tracker and the controller.
 const KINDS_OF_NODE: usize = 3;
@@ -11,46 +13,37 @@ const KINDS_OF_NODE: usize = 3;
 pub struct Cost {
     /// Infinite where nothing gets through.
     pub rtt_ms: f32,
+    /// Of payload, at the path's whole rate.
     ms_a_byte: f32,
     loss: f32,
 }
 
-impl Cost {
-    /// From the first byte to the last: at the path's rate, or the slower one that loss leaves.
-    #[inline]
-    pub fn transfer_ms(self, bytes: u64) -> f32 {
-        let at_full_rate = self.ms_a_byte * bytes as f32;
-        if self.loss == 0.0 || bytes == 0 {
-            return at_full_rate;
-        }
-        at_full_rate
-            .max(self.rtt_ms * round_trips_under_loss(bytes, Share(self.loss.into())) as f32)
-    }
-}
-
-pub struct Paths {
+pub struct Paths<'a> {
+    plan: &'a Plan,
+    rules: &'a Rules,
     conditions: Conditions,
-    /// By the kinds and regions of the two ends; zero until it is asked for.
+    /// By the kinds and regions of the two ends; zero until it is asked for, and after a link changes.
     costs: Vec<[f32; 3]>,
     /// Whether every path is open, as it is in most runs.
     all_open: bool,
 }
 
-impl Paths {
-    pub fn new(rules: &Rules) -> Self {
-        Self::under(rules, Conditions::default())
+impl<'a> Paths<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        Self::under(plan, Conditions::default())
     }
 
-    fn under(rules: &Rules, conditions: Conditions) -> Self {
+    fn under(plan: &'a Plan, conditions: Conditions) -> Self {
+        let rules = &plan.rules;
         let all_open = conditions.cut_off.is_empty() && !conditions.has_total_loss(&rules.network);
         let ends = KINDS_OF_NODE * rules.geography.regions().len();
-        Self { conditions, costs: vec![[0.0; 3]; ends * ends], all_open }
+        Self { plan, rules, conditions, costs: vec![[0.0; 3]; ends * ends], all_open }
     }
 
-    pub fn apply(&mut self, rules: &Rules, change: &Change) {
+    pub fn apply(&mut self, change: &Change) {
         change.apply(&mut self.conditions);
         if change.is_of_links() {
-            *self = Self::under(rules, std::mem::take(&mut self.conditions));
+            *self = Self::under(self.plan, std::mem::take(&mut self.conditions));
         }
     }
 
@@ -61,38 +54,121 @@ impl Paths {
 
     /// Whether a message from one node gets to another.
     #[inline]
-    pub fn reaches(&mut self, rules: &Rules, from: NodeId, to: NodeId) -> bool {
-        self.is_up(to) && (self.all_open || self.cost(rules, from, to).rtt_ms.is_finite())
+    pub fn reaches(&mut self, from: NodeId, to: NodeId) -> bool {
+        self.is_up(to) && (self.all_open || self.cost(from, to).rtt_ms.is_finite())
+    }
+
+    pub fn path(&self, from: NodeId, to: NodeId) -> Path {
+        let rules = self.rules;
+        self.conditions.path(&rules.network, rules.endpoint(from), rules.endpoint(to))
+    }
+
+    /// The seconds there and back at a time on the network's clock; infinite if nothing gets through.
+    pub fn round_trip(&mut self, a: NodeId, b: NodeId, now: f64) -> f64 {
+        f64::from(self.cost(a, b).rtt_ms) / 1e3 + 2.0 * self.rules.added_delay(a, b, now).secs()
+    }
+
+    /// The bytes that links carry for each byte of payload that arrives.
+    pub fn overhead(&self, Share(loss): Share) -> f64 {
+        (if self.plan.live.is_ideal { 1.0 } else { QUIC_OVERHEAD }) / (1.0 - loss)
+    }
+
+    /// What a sender meets on a path, unless the transport is ideal.
+    pub fn congestion(&self, round_trip: f64, loss: Share) -> Option<Congestion> {
+        let network = &self.rules.network;
+        (!self.plan.live.is_ideal).then(|| Congestion {
+            control: self.plan.live.congestion,
+            // Nothing is divided by zero, and no window is held back by it.
+            round_trip: round_trip.max(1e-9),
+            queue: network.origin.queue.secs(),
+            loss_events: network.loss_events(loss),
+        })
+    }
+
+    /// Where connections are not followed, a peer has none to strangers and to other regions' edges.
+    #[inline(always)]
+    pub fn needs_handshake(&self, fetch: &Fetch, to: NodeId) -> bool {
+        let NodeId::Peer(user) = fetch.from else { return false };
+        let is_stranger = match to {
+            NodeId::Peer(_) => !fetch.friend,
+            NodeId::Edge(server) => server.region() != self.rules.homes[user.index()],
+            _ => false,
+        };
+        is_stranger && !self.plan.live.is_ideal
+    }
+
+    /// For a fetch from `source`, at the fetch's own time in a bandwidth trace.
+    #[inline(always)]
+    pub fn cost_of(&mut self, fetch: &Fetch, source: NodeId) -> Cost {
+        let mut cost = self.cost(fetch.from, source);
+        if self.rules.peer_traces.is_some() {
+            cost.rtt_ms = (1e3 * self.round_trip(fetch.from, source, self.clock(fetch))) as f32;
+        }
+        cost
+    }
+
+    /// From the first byte to the last, of a fetch whose first byte took `waited_ms`.
+    #[inline(always)]
+    pub fn transfer_ms(&self, cost: Cost, fetch: &Fetch, waited_ms: f32) -> f32 {
+        let bytes = self.plan.payload.bytes(fetch.object.size());
+        if bytes <= INITIAL_WINDOW as u64 && cost.loss == 0.0 && self.rules.peer_traces.is_none() {
+            return cost.ms_a_byte * bytes as f32;
+        }
+        self.modelled_transfer_ms(cost, bytes as f64, fetch, waited_ms)
+    }
+
+    #[inline(never)]
+    fn modelled_transfer_ms(&self, cost: Cost, bytes: f64, fetch: &Fetch, waited_ms: f32) -> f32 {
+        let loss = Share(cost.loss.into());
+        let start = self.clock(fetch) + f64::from(waited_ms) / 1e3;
+        let downlink = self.rules.downlink(fetch.from);
+        let passing = |bytes: f64, elapsed: f64| {
+            let from = start + elapsed;
+            let traced = downlink.map(|link| link.finish(from, bytes * self.overhead(loss)) - from);
+            (bytes * f64::from(cost.ms_a_byte) / 1e3).max(traced.unwrap_or(0.0))
+        };
+        let seconds = match self.congestion(f64::from(cost.rtt_ms) / 1e3, loss) {
+            Some(path) => congestion::lone_transfer(bytes, &path, passing),
+            None => passing(bytes, 0.0),
+        };
+        (1e3 * seconds) as f32
+    }
+
+    fn clock(&self, fetch: &Fetch) -> f64 {
+        (fetch.time - self.plan.workload.posts()[0].time).secs().max(0.0)
     }
 
     /// For bytes that `asker` gets from `source`.
     #[inline(always)]
-    pub fn cost(&mut self, rules: &Rules, asker: NodeId, source: NodeId) -> Cost {
+    fn cost(&mut self, asker: NodeId, source: NodeId) -> Cost {
+        let rules = self.rules;
         let regions = rules.geography.regions().len();
         let end = |node| match node {
             NodeId::Peer(user) => rules.homes[user.index()].index(),
             NodeId::Edge(server) => regions + server.region().index(),
             _ => 2 * regions,
         };
-        let [rtt_ms, ms_a_byte, loss] =
-            &mut self.costs[end(asker) * KINDS_OF_NODE * regions + end(source)];
-        if *ms_a_byte == 0.0 {
-            Cost { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte, loss: *loss } =
-                cost(rules, &self.conditions, asker, source);
+        let position = end(asker) * KINDS_OF_NODE * regions + end(source);
+        if self.costs[position][1] == 0.0 {
+            self.costs[position] = self.work_out(asker, source);
         }
-        Cost { rtt_ms: *rtt_ms, ms_a_byte: *ms_a_byte, loss: *loss }
+        let [rtt_ms, ms_a_byte, loss] = self.costs[position];
+        Cost { rtt_ms, ms_a_byte, loss }
     }
-}
 
-#[cold]
-fn cost(rules: &Rules, conditions: &Conditions, asker: NodeId, source: NodeId) -> Cost {
-    let asker = rules.endpoint(asker);
-    let source = rules.endpoint(source);
-    let rtt = conditions.round_trip(&rules.network, asker, source);
-    let path = conditions.path(&rules.network, source, asker);
-    Cost {
-        rtt_ms: rtt.map_or(f32::INFINITY, |rtt| rtt.micros() as f32 / 1e3),
-        ms_a_byte: 8e3 / (path.goodput() as f32).max(1.0),
-        loss: path.backbone().loss.0 as f32,
+    #[cold]
+    fn work_out(&self, asker: NodeId, source: NodeId) -> [f32; 3] {
+        let rules = self.rules;
+        let rtt = self.conditions.round_trip(
+            &rules.network,
+            rules.endpoint(asker),
+            rules.endpoint(source),
+        );
+        let path = self.path(source, asker);
+        [
+            rtt.map_or(f32::INFINITY, |rtt| rtt.micros() as f32 / 1e3),
+            8e3 * self.overhead(Share(0.0)) as f32 / (path.goodput() as f32).max(1.0),
+            path.backbone().loss.0 as f32,
+        ]
     }
 }

@@ -3,13 +3,15 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
-use testbed_model::{NodeId, seed};
+use testbed_model::congestion::CongestionControl;
+use testbed_model::{LinkLoads, NodeId, Span, seed};
 use testbed_net::{
-    Access, Config, Congestion, Directory, Keypair, Path, PeerId, Route, RouteLimit,
+    Access, Config, Congestion, Directory, Keypair, Path, PeerId, Route, RouteLimit, SharedRoute,
+    runtime,
 };
-use testbed_scenario::CongestionControl;
 
 use crate::control::{LinkState, MemberConfig};
 use crate::protocol::Member;
@@ -17,16 +19,56 @@ use crate::shared::Shared;
 
 pub struct Links {
     shared: Arc<Shared>,
-    state: Mutex<LinkState>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    given: LinkState,
+    clock: Option<Clock>,
+    loads: LinkLoads,
+}
+
+/// The network's clock, by one moment at which it is known.
+#[derive(Clone, Copy)]
+struct Clock(Instant, f64);
+
+impl Clock {
+    fn read(self, at: Instant) -> f64 {
+        let apart =
+            |later: Instant, earlier| later.saturating_duration_since(earlier).as_secs_f64();
+        (self.1 + apart(at, self.0) - apart(self.0, at)).max(0.0)
+    }
+
+    /// The moment, no earlier than `at`, at which it shows `seconds`.
+    fn when(self, seconds: f64, at: Instant) -> Instant {
+        at + Duration::from_secs_f64((seconds - self.read(at)).max(0.0))
+    }
 }
 
 impl Links {
     pub fn new(shared: Arc<Shared>, state: LinkState) -> Arc<Self> {
-        Arc::new(Self { shared, state: Mutex::new(state) })
+        let links = Self { shared, state: Mutex::default() };
+        links.set(state);
+        Arc::new(links)
     }
 
-    pub fn set(&self, state: LinkState) {
-        *self.state.lock().unwrap_or_else(PoisonError::into_inner) = state;
+    pub fn set(&self, given: LinkState) {
+        let state = &mut *self.state();
+        let clock = |epoch: Duration| {
+            Clock(runtime::now(), runtime::unix_time().as_secs_f64() - epoch.as_secs_f64())
+        };
+        state.clock = state.clock.or(given.epoch.map(clock));
+        state.given = given;
+    }
+
+    /// What this process has sent over shared links.
+    pub fn take_loads(&self) -> LinkLoads {
+        std::mem::take(&mut self.state().loads)
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// How to attach a member.
@@ -55,7 +97,7 @@ impl Links {
 
     fn path(&self, from: NodeId, to: NodeId, host: u32) -> Path {
         let rules = self.shared.rules();
-        let state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let State { given: state, clock, .. } = &*self.state();
         let path = state.conditions.path(&rules.network, rules.endpoint(from), rules.endpoint(to));
         if path.is_cut() {
             return Path::Cut;
@@ -64,8 +106,13 @@ impl Links {
         let real = state.host_delays.get(host as usize).copied().unwrap_or_default();
         let limit =
             |rate: testbed_model::Rate| RouteLimit { id: rules.region(to).0.into(), rate: rate.0 };
+        let added = |clock: Clock| rules.added_delay(from, to, clock.read(runtime::now()));
+        let route = rules.network.route(rules.region(from), rules.region(to));
+        let hops = rules.network.shared.on(route).len() as u32;
         Path::Shaped(Route {
-            delay: path.delay().duration().saturating_sub(real),
+            loss_burst: rules.network.loss_burst,
+            shared: (hops > 0).then_some(SharedRoute { id: route as u32, hops }),
+            delay: (path.delay() + clock.map_or(Span::ZERO, added)).duration().saturating_sub(real),
             jitter: backbone.jitter.duration(),
             loss: backbone.loss.0,
             limit: backbone.rate.map(limit),
@@ -91,5 +138,27 @@ impl Directory for MemberLinks {
             Some((Member::Node(to), host)) => self.links.path(from, to, host),
             _ => Path::Unshaped,
         }
+    }
+
+    fn cross(&self, route: SharedRoute, hop: u32, at: Instant, bytes: u64) -> Option<Instant> {
+        let shared = &self.links.shared;
+        let state = &mut *self.links.state();
+        let Some((clock, queues)) = state.clock.zip(shared.queues.as_ref()) else {
+            return Some(at);
+        };
+        let network = &shared.rules().network;
+        let link = network.shared.on(route.id as usize)[hop as usize];
+        let seconds = 8.0 * bytes as f64 / network.shared.all()[link as usize].capacity.0 as f64;
+        let sent = queues.pass(link, clock.read(at), seconds, network.origin.queue.secs());
+        let sent = sent.expect("the run's folder can be written")?;
+        state.loads.add(link, sent - seconds, sent, bytes as f64);
+        Some(clock.when(sent, at))
+    }
+
+    fn downlink_finish(&self, start: Instant, bytes: u64) -> Option<Instant> {
+        let Member::Node(node) = self.member else { return None };
+        let downlink = self.links.shared.rules().downlink(node)?;
+        let clock = self.links.state().clock?;
+        Some(clock.when(downlink.finish(clock.read(start), bytes as f64), start))
     }
 }

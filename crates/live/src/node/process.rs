@@ -51,7 +51,7 @@ pub async fn run_process(
                 answer = FromProcess::Drained { had_work };
             }
             ToProcess::Stop { flush } => {
-                let mut counters = Counters::default();
+                let mut counters = Counters { loads: links.take_loads(), ..Counters::default() };
                 for node in nodes.values() {
                     counters.merge(&node.close(flush).await);
                 }

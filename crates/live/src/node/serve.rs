@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use futures::future::{join, join_all};
 use futures::{FutureExt, StreamExt};
-use testbed_delivery::{Digest, EdgeOrders, Effect, Notice};
+use testbed_delivery::{Digest, EdgeOrders, Effect, Notice, Search};
 use testbed_model::log::{Record, RequestRecord, Sink};
 use testbed_model::{NodeId, Request};
 use testbed_net::{Inbox, Incoming, runtime};
@@ -16,9 +16,6 @@ use super::notify::Settled;
 use super::role::{Output, Role};
 use super::state::Node;
 use crate::protocol::{Answer, Call, Command, Member, Messages};
-
-/// Pushes that an edge fetches at once.
-const PARALLEL_PUSHES: usize = 8;
 
 /// Handshakes that a node has under way during start-up.
 const PARALLEL_DIALS: usize = 8;
@@ -88,14 +85,7 @@ impl Node {
 
     async fn handle_notice(self: &Rc<Self>, mut notice: Notice) {
         let rules = self.rules();
-        // A report that arrives after its slot has ended counts in the present one: no placement policy
-        // sees time go back over a boundary.
-        if let Notice::Answered(Request { time, .. }, _) | Notice::Digest(Digest { time, .. }) =
-            &mut notice
-            && let Some(slot_start) = self.slot_start.get()
-        {
-            *time = slot_start.max(*time);
-        }
+        self.slot_start.get().into_iter().for_each(|start| notice.not_before(start));
         let ((), effects) = self.step_and_journal(None, |role, out| match (role, &notice) {
             (Role::Peer(peer), Notice::Digest(digest)) => peer.handle_digest(rules, digest, out),
             (Role::Tracker(tracker), _) => tracker.handle_notice(rules, &notice),
@@ -123,7 +113,7 @@ impl Node {
         let (searches, settled) =
             self.step(None, |role, out| role.edge().handle_orders(rules, orders, out));
         let downloads = futures::stream::iter(searches).map(|search| self.download(search));
-        let mut downloads = downloads.buffered(if is_serial { 1 } else { PARALLEL_PUSHES });
+        let mut downloads = downloads.buffered(if is_serial { 1 } else { Search::PARALLEL_PUSHES });
         let mut unsettled = vec![settled];
         loop {
             if is_serial {

@@ -61,7 +61,7 @@ impl Fixture {
         let variant = &scenario.variants()[0];
         let plan = scenario.plan(variant, &scenario.world(variant, 1).unwrap()).unwrap();
         let catalogue = Table::Memory(vec![listing(&plan, plan.workload.videos()[0])]);
-        let shared = Arc::new(Shared::new(run_config(&plan), catalogue));
+        let shared = Arc::new(Shared::new(run_config(&plan), catalogue, None));
 
         let config = |member| MemberConfig {
             member,

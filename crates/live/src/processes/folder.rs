@@ -11,6 +11,7 @@ use tempfile::TempDir;
 use crate::control::ProcessId;
 use crate::limits::machine_name;
 use crate::pipe;
+use crate::queues::Queues;
 use crate::roster::{self, Entry, Roster};
 use crate::shared::{Listing, RunConfig, Shared};
 use crate::table::Table;
@@ -79,12 +80,17 @@ pub struct Folder(pub PathBuf);
 impl Folder {
     pub fn prepare(&self, config: &RunConfig, catalogue: &[Listing]) -> io::Result<()> {
         fs::write(self.0.join("config"), pipe::frame(config)?)?;
+        config
+            .shared_links()
+            .map(|links| Queues::create(&self.0.join("queues"), links))
+            .transpose()?;
         Table::write(&self.0.join("catalogue"), catalogue)
     }
 
     pub fn open_shared(&self) -> io::Result<Shared> {
-        let config = pipe::read(&mut File::open(self.0.join("config"))?)?;
-        Ok(Shared::new(config, Table::open(&self.0.join("catalogue"))?))
+        let config: RunConfig = pipe::read(&mut File::open(self.0.join("config"))?)?;
+        let queues = config.shared_links().map(|_| Queues::open(&self.0.join("queues")));
+        Ok(Shared::new(config, Table::open(&self.0.join("catalogue"))?, queues.transpose()?))
     }
 
     fn roster_files(&self) -> [PathBuf; 3] {

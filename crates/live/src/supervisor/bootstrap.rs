@@ -41,7 +41,7 @@ pub async fn start(deployment: &Deployment<'_, '_>) -> Result<(), Error> {
         deployment.host_delays.replace(measure_delays(deployment).await?);
         cluster.tell_all(|process| ToProcess::SetLinks(deployment.link_state(process))).await?;
     }
-    if needs::connects_ahead(plan) {
+    if plan.connects_ahead() {
         let connect =
             |node| async move { deployment.command(node, Command::Connect).await.map(drop) };
         let nodes = futures::stream::iter(layout::nodes(plan)).map(Ok);
@@ -50,6 +50,10 @@ pub async fn start(deployment: &Deployment<'_, '_>) -> Result<(), Error> {
     cluster.tell_all(|_| ToProcess::ResetCounters).await?;
     if !plan.live.capture.is_empty() || deployment.keys.guest.is_some() {
         write_addresses(deployment)?;
+    }
+    if plan.rules.peer_traces.is_some() || !plan.rules.network.shared.all().is_empty() {
+        deployment.epoch.set(Some(runtime::unix_time()));
+        cluster.tell_all(|process| ToProcess::SetLinks(deployment.link_state(process))).await?;
     }
     Ok(())
 }

@@ -8,15 +8,12 @@ use testbed_scenario::{Engine, Plan, ReplayOrder};
 use crate::shared::{Listing, RunConfig, Timeouts};
 use crate::{content, needs};
 
-/// Several tries of a handshake, as QUIC backs off.
-const LEAST_SILENCE: Duration = Duration::from_secs(10);
-
 const LIVE_COMMAND: Duration = Duration::from_secs(30 * 60);
 const VIRTUAL_COMMAND: Duration = Duration::from_secs(7 * 24 * 3600);
 
 pub fn timeouts(plan: &Plan) -> Timeouts {
     let deadline = plan.deadline.duration();
-    let silence = LEAST_SILENCE.max(2 * deadline);
+    let silence = plan.silence().duration();
     let (notice, command) = match (plan.engine, plan.live.order) {
         // Waiting costs it nothing.
         (Engine::Virtual, _) => (2 * silence, VIRTUAL_COMMAND),

@@ -1,6 +1,6 @@
 //! The members of a run on their hosts: how each is started, and how it is given a command.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
@@ -34,6 +34,8 @@ pub struct Deployment<'a, 'c> {
     pub link_faults: RefCell<Conditions>,
     /// The real one-way delay between each two hosts, if there are several.
     pub host_delays: RefCell<Vec<Vec<Duration>>>,
+    /// See [`LinkState::epoch`].
+    pub epoch: Cell<Option<Duration>>,
     net: Net,
 }
 
@@ -41,8 +43,17 @@ impl<'a, 'c> Deployment<'a, 'c> {
     pub fn new(cluster: &'a Cluster<'c>) -> Result<Self, Error> {
         let keys = Keys::new(cluster.plan, cluster.layout)?;
         let net = dialler(&keys, cluster)?;
-        let (addresses, link_faults, host_delays) = Default::default();
-        Ok(Self { plan: cluster.plan, cluster, keys, addresses, link_faults, host_delays, net })
+        let (addresses, link_faults, host_delays, epoch) = Default::default();
+        Ok(Self {
+            plan: cluster.plan,
+            cluster,
+            keys,
+            addresses,
+            link_faults,
+            host_delays,
+            epoch,
+            net,
+        })
     }
 
     pub fn contact(&self, member: Member) -> Contact {
@@ -53,6 +64,7 @@ impl<'a, 'c> Deployment<'a, 'c> {
         let host = self.cluster.layout.processes[process].host;
         LinkState {
             conditions: self.link_faults.borrow().clone(),
+            epoch: self.epoch.get(),
             host_delays: self.host_delays.borrow().get(host).cloned().unwrap_or_default(),
         }
     }

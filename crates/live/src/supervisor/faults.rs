@@ -1,7 +1,5 @@
 //! Does what a fault says: a kill, a restart, or a change to the links.
 
-use std::collections::BTreeMap;
-
 use futures::future::try_join;
 use testbed_delivery::{Change, Fault, Rules};
 use testbed_model::log::Record;
@@ -52,10 +50,7 @@ pub async fn apply(
 
 /// What has the nodes that are up catch up after the faults of one instant.
 pub fn resyncs(faults: &[Fault], rules: &Rules, conditions: &Conditions) -> Vec<(NodeId, Command)> {
-    let mut nodes = BTreeMap::<NodeId, bool>::new();
-    for (node, friends) in faults.iter().flat_map(|fault| fault.nodes_to_resync(rules)) {
-        *nodes.entry(node).or_default() |= friends;
-    }
+    let mut nodes = testbed_delivery::resyncs(faults, rules);
     nodes.retain(|node, _| conditions.is_up(*node));
     let command = |(node, friends)| (node, Command::Resync { time: faults[0].time, friends });
     nodes.into_iter().map(command).collect()

@@ -1,9 +1,9 @@
 //! Passes the nodes' records to the sink, with the requests in the order of the trace.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 
 use futures::channel::mpsc::{UnboundedReceiver, UnboundedSender, unbounded};
+use testbed_model::RowOrder;
 use testbed_model::log::{Record, Sink};
 use testbed_scenario::Monitor;
 
@@ -14,15 +14,13 @@ pub struct Log<'a> {
 
 struct State<'a> {
     sink: &'a mut dyn Sink,
-    /// Requests that wait for those of earlier rows.
-    early: BTreeMap<u32, Record>,
-    next_row: u32,
+    order: RowOrder,
     answered: Option<UnboundedSender<usize>>,
 }
 
 impl<'a> Log<'a> {
     pub fn new(sink: &'a mut dyn Sink, monitor: &'a Monitor) -> Self {
-        let state = State { sink, early: BTreeMap::new(), next_row: 0, answered: None };
+        let state = State { sink, order: RowOrder::default(), answered: None };
         Self { monitor, state: RefCell::new(state) }
     }
 
@@ -38,10 +36,6 @@ impl<'a> Log<'a> {
         let Record::Request(request) = record else { return state.sink.record(record) };
         self.monitor.advance(1);
         state.answered.iter().for_each(|rows| _ = rows.unbounded_send(request.row as usize));
-        state.early.insert(request.row, *record);
-        while let Some(next) = state.early.remove(&state.next_row) {
-            state.sink.record(&next);
-            state.next_row += 1;
-        }
+        state.order.pass(*request, state.sink);
     }
 }

@@ -60,8 +60,8 @@ impl<'a> Jobs<'a> {
 
 struct Replay<'a, 'c> {
     relay: Relay<'a, 'c>,
-    /// The trace's first row, and when it is due.
-    start: (Time, Instant),
+    /// When the trace's first row is due.
+    start: Instant,
     /// The time of the latest event that has begun.
     reached: Cell<Time>,
     /// What had been reached when each node was last killed.
@@ -76,7 +76,7 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error>
     }
     let replay = &Replay {
         relay: Relay::new(deployment),
-        start: (posts[0].time, runtime::now()),
+        start: runtime::now(),
         reached: Cell::new(posts[0].time),
         killed_at: RefCell::default(),
     };
@@ -129,9 +129,8 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error>
 impl Replay<'_, '_> {
     /// Waits until an event of this time is due.
     async fn advance(&self, jobs: &mut Jobs<'_>, time: Time) -> Result<(), Error> {
-        let (first, began) = self.start;
-        let seconds = (time - first).secs() / self.relay.deployment.plan.live.speed;
-        let due = began + Duration::from_secs_f64(seconds.clamp(0.0, u32::MAX.into()));
+        let seconds = self.relay.deployment.plan.due(time);
+        let due = self.start + Duration::from_secs_f64(seconds.min(u32::MAX.into()));
         if due > runtime::now() {
             jobs.work_until(runtime::sleep_until(due)).await?;
         }

@@ -57,6 +57,7 @@ async fn replay(cluster: &Cluster<'_>) -> Result<Fidelity, Error> {
     cluster.measure_memory().await?;
     let counters = cluster.stop_all().await?;
     counters.traffic.records().for_each(|record| log.record(&Record::Control(record)));
+    counters.loads.records().for_each(|record| log.record(&Record::Link(record)));
     Ok(Fidelity {
         processes: layout.real_processes(plan),
         memory_bytes: cluster.most_memory(),

@@ -1,19 +1,20 @@
 //! One node's queues. Datagrams and the time go in, datagrams come out when they are due.
 //!
-//! Outbound, a datagram passes the uplink, the route's rate limit, its loss and its delay. Inbound,
-//! it passes the downlink.
+//! Outbound, a datagram passes the uplink, the route's rate limit, its shared links, its loss and its
+//! delay. Inbound, it passes the downlink.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::config::{Access, Path, Route};
+use crate::config::{Access, Directory, Path, Route};
 use crate::stats::Stats;
 
 /// The largest UDP payload: an Ethernet frame's 1,500 bytes, less the IPv6 and UDP headers.
@@ -62,13 +63,29 @@ struct Bottleneck {
 impl Bottleneck {
     /// When the last bit leaves, unless the queue is full.
     fn pass(&mut self, at: Instant, bytes: u64, rate: u64, queue: Duration) -> Option<Instant> {
+        self.pass_by(at, queue, |start| start + sending_time(bytes, rate))
+    }
+
+    fn pass_by(
+        &mut self,
+        at: Instant,
+        queue: Duration,
+        finish: impl FnOnce(Instant) -> Instant,
+    ) -> Option<Instant> {
         let start = self.busy_until.map_or(at, |busy| busy.max(at));
         if start - at > queue {
             return None;
         }
-        self.busy_until = Some(start + sending_time(bytes, rate));
+        self.busy_until = Some(finish(start));
         self.busy_until
     }
+}
+
+/// A datagram on its way to a shared link.
+struct Crossing {
+    datagram: Datagram,
+    route: Route,
+    hop: u32,
 }
 
 /// The queues between one node and the network.
@@ -79,6 +96,11 @@ pub struct Link {
     limits: FxHashMap<u32, Bottleneck>,
     /// By due time, then by the order of sending.
     outbound: BTreeMap<(Instant, u64), Datagram>,
+    /// Likewise. A shared link must meet all senders' datagrams in the order in which they reach it.
+    crossing: BTreeMap<(Instant, u64), Crossing>,
+    directory: Option<Arc<dyn Directory>>,
+    /// The addresses to which the last datagram was lost.
+    losing: FxHashSet<SocketAddr>,
     sent: u64,
     /// The due time of the last datagram queued for each address.
     last_due: FxHashMap<SocketAddr, Instant>,
@@ -98,6 +120,9 @@ impl Link {
             downlink: Bottleneck::default(),
             limits: FxHashMap::default(),
             outbound: BTreeMap::new(),
+            crossing: BTreeMap::new(),
+            directory: None,
+            losing: FxHashSet::default(),
             sent: 0,
             last_due: FxHashMap::default(),
             inbound: VecDeque::new(),
@@ -106,6 +131,11 @@ impl Link {
             slack: DOWNLINK_SLACK,
             stats: Stats::default(),
         }
+    }
+
+    /// Leaves shared links and a changing downlink to a directory.
+    pub(crate) fn with_directory(self, directory: Arc<dyn Directory>) -> Self {
+        Self { directory: Some(directory), ..self }
     }
 
     /// Delivers nothing early, for a clock whose timers cost nothing.
@@ -119,7 +149,17 @@ impl Link {
             self.stats.overflowed += 1;
             return;
         };
-        if route.loss > 0.0 && self.random.random::<f64>() < route.loss {
+        self.forward(left, route, 0, datagram);
+    }
+
+    /// Takes a datagram that has `left` all that comes before this shared link of its route.
+    fn forward(&mut self, left: Instant, route: &Route, hop: u32, datagram: Datagram) {
+        if route.shared.is_some_and(|shared| hop < shared.hops) {
+            self.sent += 1;
+            self.crossing.insert((left, self.sent), Crossing { datagram, route: *route, hop });
+            return;
+        }
+        if route.loss > 0.0 && self.loses(route, datagram.remote) {
             self.stats.lost += 1;
             return;
         }
@@ -128,6 +168,36 @@ impl Link {
         *last = due.max(*last);
         self.sent += 1;
         self.outbound.insert((*last, self.sent), datagram);
+    }
+
+    /// Bursts follow Gilbert's model: a good state that loses nothing, and a bad one that loses all.
+    fn loses(&mut self, route: &Route, remote: SocketAddr) -> bool {
+        let draw: f64 = self.random.random();
+        let Some(burst) = route.loss_burst.filter(|_| route.loss < 1.0) else {
+            return draw < route.loss;
+        };
+        // Beyond a certain loss, bursts must be longer to give it.
+        let recovery = burst.recip().min((1.0 - route.loss) / route.loss);
+        let is_lost = match self.losing.remove(&remote) {
+            true => draw >= recovery,
+            false => draw < recovery * route.loss / (1.0 - route.loss),
+        };
+        self.losing.extend(is_lost.then_some(remote));
+        is_lost
+    }
+
+    fn cross_due(&mut self, now: Instant) {
+        while let Some(first) = self.crossing.first_entry().filter(|first| first.key().0 <= now) {
+            let ((at, _), Crossing { datagram, route, hop }) = first.remove_entry();
+            let left = match self.directory.as_ref().zip(route.shared) {
+                Some((links, shared)) => links.cross(shared, hop, at, datagram.size_on_wire()),
+                None => Some(at),
+            };
+            match left {
+                Some(left) => self.forward(left, &route, hop + 1, datagram),
+                None => self.stats.overflowed += 1,
+            }
+        }
     }
 
     fn leave(&mut self, now: Instant, route: &Route, bytes: u64) -> Option<Instant> {
@@ -150,6 +220,7 @@ impl Link {
 
     /// The next datagram to hand to the network, if one is due.
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Datagram> {
+        self.cross_due(now);
         let first = self.outbound.first_entry().filter(|first| first.key().0 <= now)?;
         let ((due, _), datagram) = first.remove_entry();
         self.stats.lateness.record(now - due);
@@ -166,7 +237,14 @@ impl Link {
             (Path::Cut, _) => return self.stats.lost += 1,
             (Path::Shaped(_), None) => Some(arrival),
             (Path::Shaped(_), Some(Access { down, queue, .. })) => {
-                self.downlink.pass(arrival, datagram.size_on_wire(), down, queue)
+                let bytes = datagram.size_on_wire();
+                self.downlink.pass_by(arrival, queue, |start| {
+                    let traced = self
+                        .directory
+                        .as_ref()
+                        .and_then(|links| links.downlink_finish(start, bytes));
+                    traced.unwrap_or_else(|| start + sending_time(bytes, down))
+                })
             }
         };
         match due {
@@ -186,7 +264,8 @@ impl Link {
     /// When the next datagram is due, in either direction.
     pub fn next_due(&self) -> Option<Instant> {
         let outbound = self.outbound.first_key_value().map(|((due, _), _)| *due);
-        outbound.into_iter().chain(self.inbound.front().map(|(due, _)| *due)).min()
+        let crossing = self.crossing.first_key_value().map(|((due, _), _)| *due);
+        [outbound, crossing, self.inbound.front().map(|(due, _)| *due)].into_iter().flatten().min()
     }
 
     /// What was dropped, and how late the rest was.

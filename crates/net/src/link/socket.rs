@@ -55,7 +55,7 @@ struct State {
 impl ShapedSocket {
     pub fn bind(config: &Config) -> io::Result<Self> {
         let udp = Udp::bind(config.bind)?;
-        let link = Link::new(config.access, config.seed);
+        let link = Link::new(config.access, config.seed).with_directory(config.directory.clone());
         let is_exact = runtime::is_virtual();
         let state = State {
             link: if is_exact { link.without_slack() } else { link },

@@ -28,8 +28,10 @@ use std::io;
 use std::task::Poll;
 
 pub use self::executor::{TaskGroup, run_virtual};
-pub use self::time::{Sleep, now, sleep, sleep_until, timeout, timeout_at, wake_periodically};
-pub(crate) use self::time::{deadline_after, unix_time};
+pub(crate) use self::time::deadline_after;
+pub use self::time::{
+    Sleep, now, sleep, sleep_until, timeout, timeout_at, unix_time, wake_periodically,
+};
 
 /// Runs `main` on this thread, with the wall clock and real sockets.
 pub fn run_live<T>(main: impl Future<Output = T>) -> io::Result<T> {

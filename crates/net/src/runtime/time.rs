@@ -19,7 +19,7 @@ pub fn now() -> Instant {
 }
 
 /// The time since 1970, which is when every virtual run starts.
-pub(crate) fn unix_time() -> Duration {
+pub fn unix_time() -> Duration {
     executor::with(|executor| executor.elapsed())
         .unwrap_or_else(|| SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
 }

@@ -22,7 +22,8 @@ async fn the_handler_learns_who_calls() {
 #[tokio::test]
 async fn calls_keep_their_order_through_loss_and_simultaneous_dials() {
     let (delay, jitter) = (Duration::from_millis(2), Duration::from_millis(1));
-    let (a, b) = pair(&World::new(Path::Shaped(Route { delay, jitter, loss: 0.1, limit: None })));
+    let (a, b) =
+        pair(&World::new(Path::Shaped(Route { delay, jitter, loss: 0.1, ..Route::default() })));
     let count = async |from: &Node<Demo>, to: Contact| {
         let mut calls = Vec::new();
         for _ in 0..200 {

@@ -58,7 +58,7 @@ fn a_round_trip_of_a_fraction_of_a_millisecond_is_exact() {
 
 #[test]
 fn each_controller_repeats_to_the_nanosecond_and_differs_from_the_others() {
-    let route = Route { delay: micros(4500), jitter: micros(500), loss: 0.01, limit: None };
+    let route = Route { delay: micros(4500), jitter: micros(500), loss: 0.01, ..Route::default() };
     let run = |congestion| {
         virtually(async {
             let (client, server) = pair(route, congestion).await;

@@ -3,6 +3,7 @@
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
 use testbed_model::{Friendships, NodeId, UserId};
 
+use super::links::LinkCollector;
 use super::map::MapData;
 use super::map_collector::MapCollector;
 use super::series::{Details, DownloadCounts, EdgeUse, log2_bucket};
@@ -18,6 +19,7 @@ type Refusals = [u64; Refusal::ALL.len() + 1];
 pub struct DetailCollector<'a> {
     context: RunContext<'a>,
     map: MapCollector<'a>,
+    links: Option<LinkCollector<'a>>,
     timeline: Vec<DownloadCounts>,
     videos: Vec<VideoUse>,
     sources: [u64; 6],
@@ -53,6 +55,7 @@ impl<'a> DetailCollector<'a> {
             context,
             timeline: vec![DownloadCounts::default(); map.frames()],
             map,
+            links: context.contention.map(|contention| LinkCollector::new(context, contention)),
             videos,
             sources: [0; 6],
             hops: [0; 3],
@@ -69,6 +72,7 @@ impl<'a> DetailCollector<'a> {
 
     fn download(&mut self, download: &RequestRecord) {
         let frame = self.map.download(download);
+        self.links.iter_mut().for_each(|links| links.download(download));
         if !download.measured {
             return;
         }
@@ -166,6 +170,7 @@ impl<'a> DetailCollector<'a> {
             edge_refusals: named(&self.edge_refusals),
             friend_refusals: named(&self.friend_refusals),
             map: self.map(),
+            links: self.links.as_ref().map(LinkCollector::finish),
         }
     }
 
@@ -211,6 +216,7 @@ impl Sink for DetailCollector<'_> {
                 self.videos[transfer.video.index()].copies += 1;
                 self.map.transfer(transfer);
             }
+            Record::Link(load) => self.links.iter_mut().for_each(|links| links.load(load)),
             Record::Node(entry) => self.journal(entry),
             _ => {}
         }

@@ -2,11 +2,13 @@
 
 mod collector;
 mod frames;
+mod links;
 mod map;
 mod map_collector;
 mod series;
 
 pub use collector::DetailCollector;
+pub(crate) use links::LinkUse;
 pub(crate) use map::MapData;
 pub use series::Details;
 pub(crate) use series::{DownloadCounts, EdgeUse};

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use testbed_model::InputError;
 use testbed_model::log::{Refusal, RequestRecord, SourceKind};
 
+use super::links::LinkUse;
 use super::map::MapData;
 use crate::files::{create_folder, write_whole};
 use crate::meter::is_local;
@@ -39,6 +40,9 @@ pub struct Details {
     pub(crate) friend_refusals: Vec<(Option<Refusal>, u64)>,
     #[serde(rename = "atlas")]
     pub(crate) map: MapData,
+    /// Only where transfers contend.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) links: Option<LinkUse>,
 }
 
 impl Details {

@@ -123,7 +123,7 @@ impl ConditionDetails {
         self.policies.iter().flat_map(|(_, _, seeds)| seeds)
     }
 
-    fn series(&self, points: impl Fn(&[Details]) -> Vec<Point>) -> Vec<Series> {
+    pub(super) fn series(&self, points: impl Fn(&[Details]) -> Vec<Point>) -> Vec<Series> {
         let series = self.policies.iter().map(|(label, style, seeds)| Series {
             label: label.clone(),
             style: *style,
@@ -143,7 +143,13 @@ impl ConditionDetails {
         })
     }
 
-    fn chart(&self, text: &ChartText, form: Form, x: Axis, series: Vec<Series>) -> Chart {
+    pub(super) fn chart(
+        &self,
+        text: &ChartText,
+        form: Form,
+        x: Axis,
+        series: Vec<Series>,
+    ) -> Chart {
         let [title, caption, y] = [text.title, text.caption, text.y].map(str::to_owned);
         Chart {
             name: slug(&format!("{} {}", text.stem, self.condition)),

@@ -2,6 +2,7 @@
 
 mod captions;
 mod delivery;
+mod links;
 mod sweeps;
 
 pub(crate) use delivery::ConditionDetails;

@@ -19,3 +19,6 @@ pub(super) const TRANSFERS: Layout = Layout {
 pub(super) const NODES: Layout =
     Layout { file: "nodes.csv", header: "time,node_kind,node,event,video,to_kind,to,bytes,row" };
 pub(super) const CONTROL: Layout = Layout { file: "control.csv", header: "kind,messages,bytes" };
+
+/// Only where links are shared.
+pub(super) const LINKS: Layout = Layout { file: "links.csv", header: "link,start,seconds,bytes" };

@@ -5,14 +5,14 @@ use std::str::FromStr;
 
 use rustc_hash::FxHashMap;
 use testbed_model::log::{
-    ControlKind, ControlRecord, NodeEvent, NodeRecord, Playback, Record, Refusal, RequestRecord,
-    Sink, SourceKind, Timing, TransferKind, TransferRecord,
+    ControlKind, ControlRecord, LinkRecord, NodeEvent, NodeRecord, Playback, Record, Refusal,
+    RequestRecord, Sink, SourceKind, Timing, TransferKind, TransferRecord,
 };
 use testbed_model::{
-    Geography, InputError, Names, NodeId, RegionId, ServerId, Time, UserId, VideoId, Workload,
+    Geography, InputError, Names, NodeId, RegionId, ServerId, Span, Time, UserId, VideoId, Workload,
 };
 
-use super::layout::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
+use super::layout::{CONTROL, LINKS, Layout, NODES, REQUESTS, TRANSFERS};
 use crate::spreadsheet::unescape_cell;
 
 const CURE: &str = "the log was changed after the run; restore it, or run the scenario again";
@@ -26,9 +26,12 @@ pub struct LogNames {
     pub users: Names,
     /// By [`VideoId`].
     pub videos: Names,
+    /// By the number in a [`LinkRecord`], in order of appearance.
+    pub links: Names,
 }
 
-/// Gives `sink` the requests in `dir`, then the transfers, the journals and the control traffic.
+/// Gives `sink` the requests in `dir`, then the transfers, the journals, the control traffic and any
+/// loads of links.
 ///
 /// With a `workload`, its users and videos keep their ids, and any other name gets an id beyond
 /// them. Without one, ids count from 0 in order of appearance.
@@ -55,7 +58,19 @@ pub fn read_logs(
             bytes: bytes.parse()?,
         }))
     })?;
-    Ok(LogNames { users: reader.users.names, videos: reader.videos.names })
+    let mut links = Interner::knowing(None);
+    if dir.join(LINKS.file).exists() {
+        read_file(dir, &LINKS, sink, |[link, start, seconds, bytes]| {
+            let link = links.id(link);
+            Ok(Record::Link(LinkRecord {
+                link,
+                start: start.span()?,
+                length: seconds.span()?,
+                bytes: bytes.parse()?,
+            }))
+        })?;
+    }
+    Ok(LogNames { users: reader.users.names, videos: reader.videos.names, links: links.names })
 }
 
 fn read_file<const COLUMNS: usize>(
@@ -127,6 +142,10 @@ impl Cell<'_> {
             (_, None) => "this row has no distance".to_owned(),
         };
         Err(InputError::new(format!("`{}` is `{}`, but {problem}", self.column, self.text)))
+    }
+
+    fn span(self) -> Parsed<Span> {
+        Ok(Span::from_micros(self.time()?.micros()))
     }
 
     /// By its digits, because a float does not hold every microsecond of a distant date.

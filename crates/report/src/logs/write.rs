@@ -6,21 +6,22 @@ use std::path::Path;
 use testbed_model::log::{NodeRecord, Record, Refusal, RequestRecord, Sink, TransferRecord};
 use testbed_model::{NodeId, RegionId, Time, UserId, VideoId};
 
-use super::layout::{CONTROL, Layout, NODES, REQUESTS, TRANSFERS};
+use super::layout::{CONTROL, LINKS, Layout, NODES, REQUESTS, TRANSFERS};
 use crate::context::RunContext;
 use crate::files::{PartialFile, create_folder};
 use crate::spreadsheet::field;
 
 const BUFFER_BYTES: usize = 1 << 16;
 
-/// A [`Sink`] that writes `requests.csv`, `transfers.csv`, `nodes.csv` and `control.csv`. They get
-/// those names only in [`LogWriter::finish`].
+/// A [`Sink`] that writes `requests.csv`, `transfers.csv`, `nodes.csv` and `control.csv`, and the
+/// logs that only some runs have. They get their names only in [`LogWriter::finish`].
 pub struct LogWriter<'a> {
     lines: LineWriter<'a>,
     requests: CsvFile,
     transfers: CsvFile,
     nodes: CsvFile,
     control: CsvFile,
+    links: Option<CsvFile>,
 }
 
 impl<'a> LogWriter<'a> {
@@ -35,15 +36,20 @@ impl<'a> LogWriter<'a> {
             transfers: CsvFile::create(dir, &TRANSFERS)?,
             nodes: CsvFile::create(dir, &NODES)?,
             control: CsvFile::create(dir, &CONTROL)?,
+            links: context
+                .contention
+                .filter(|it| !it.network.shared.all().is_empty())
+                .map(|_| CsvFile::create(dir, &LINKS))
+                .transpose()?,
         })
     }
 
     /// Completes the files, or reports the first write that failed and leaves none of them.
     pub fn finish(self) -> io::Result<()> {
         let partials =
-            [self.control, self.nodes, self.transfers, self.requests].map(CsvFile::close);
+            self.links.into_iter().chain([self.control, self.nodes, self.transfers, self.requests]);
         partials
-            .into_iter()
+            .map(CsvFile::close)
             .collect::<io::Result<Vec<_>>>()?
             .into_iter()
             .try_for_each(PartialFile::commit)
@@ -56,6 +62,15 @@ impl Sink for LogWriter<'_> {
             Record::Request(request) => self.lines.request(request, &mut self.requests),
             Record::Transfer(transfer) => self.lines.transfer(transfer, &mut self.transfers),
             Record::Node(entry) => self.lines.journal(entry, &mut self.nodes),
+            Record::Link(load) => {
+                let Some((line, links)) = self.links.as_mut().zip(self.lines.context.contention)
+                else {
+                    return;
+                };
+                line.word(&field(&links.network.shared.all()[load.link as usize].name));
+                line.decimal(load.start.micros(), 6).decimal(load.length.micros(), 6);
+                line.integer(load.bytes).end();
+            }
             Record::Control(control) => {
                 let line = self.control.word(control.kind.name());
                 line.integer(control.messages).integer(control.bytes).end();

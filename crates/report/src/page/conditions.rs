@@ -30,11 +30,13 @@ pub(super) struct Panel {
     pub sources: Markup,
     pub misses: Markup,
     pub upload: Markup,
+    /// Empty unless transfers contend.
+    pub links: Markup,
 }
 
 impl Panel {
     fn bytes(&self) -> usize {
-        [&self.cards, &self.sources, &self.misses, &self.upload]
+        [&self.cards, &self.sources, &self.misses, &self.upload, &self.links]
             .iter()
             .map(|part| part.0.len())
             .sum()
@@ -54,12 +56,14 @@ impl Panels {
                 break;
             }
             let details = details(results, group, palette)?;
+            let loads = details.link_loads();
             panels.conditions.push(Panel {
                 label: group.label.clone(),
                 cards: answer::cards(comparison, group, palette),
                 sources: figures.add(&details.sources())?,
                 misses: figures.add(&details.misses())?,
                 upload: figures.add(&details.upload())?,
+                links: html! { (details.bottlenecks()) @if !loads.is_empty() { (figures.add(&loads)?) } },
             });
             for (label, _, seeds) in &details.policies {
                 if panels.maps.iter().map(String::len).sum::<usize>() < MOST_MAP_BYTES {
@@ -74,6 +78,9 @@ impl Panels {
 
     /// The same part of every panel. `report.js` shows one, and names its condition.
     pub fn part(&self, part: fn(&Panel) -> &Markup) -> Markup {
+        if self.conditions.iter().all(|panel| part(panel).0.is_empty()) {
+            return html! {};
+        }
         html! {
             p.condition {}
             @for (index, panel) in self.conditions.iter().enumerate() {

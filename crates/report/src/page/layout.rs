@@ -79,6 +79,7 @@ fn body(results: &Results, figures: &mut FigureWriter) -> Result<Markup, ReportE
         section("sources", "Sources", "Who served the downloads", panels.part(|p| &p.sources)),
         section("misses", "Misses", "Why downloads were not local", panels.part(|p| &p.misses)),
         section("edges", "Edges", "What the edges sent", panels.part(|p| &p.upload)),
+        section("links", "Links", "Where transfers queued", panels.part(|p| &p.links)),
         section("numbers", "Numbers", "All the numbers", numbers),
         section("workload", "Workload", "The workload", workload),
         section("making", "Method", "How it was made", by_folder(results, method::runs)),

@@ -117,6 +117,7 @@ impl Example {
             measured_from: hour(1),
             edge_storage: &[None, Some(100), Some(110)],
             edge_upload: &[None, Some(100), Some(200)],
+            contention: None,
         }
     }
 

@@ -3,6 +3,7 @@
 mod catalogue;
 #[cfg(test)]
 mod fixture;
+mod mobile;
 pub mod papers;
 mod sample;
 mod users;
@@ -10,6 +11,7 @@ mod weibo;
 
 use testbed_model::{InputError, Parameter, Population, Workload};
 
+pub use self::mobile::mobile_traces;
 use crate::Recipe;
 
 /// A value of `workload.generator`.

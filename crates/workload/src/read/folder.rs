@@ -30,13 +30,7 @@ impl Parts {
             return Source::open(path, limits::FILE_BYTES).map(Self::from);
         }
         let mut notes = Notes::default();
-        let mut files = Vec::new();
-        list(path, DEPTH, &mut files, &mut notes)?;
-        if files.is_empty() {
-            return Err(InputError::new("this folder holds no table")
-                .in_file(path)
-                .cure("give a file, or the folder that holds its parts"));
-        }
+        let mut files = files_in(path, &mut notes)?;
         notes.count("files read as one table, in the order of their names", files.len());
         let first = Source::open(&files.remove(0), limits::FILE_BYTES)?;
         Ok(Self { path: path.to_owned(), first, later: files, notes })
@@ -47,6 +41,18 @@ impl From<Source> for Parts {
     fn from(first: Source) -> Self {
         Self { path: first.path().to_owned(), first, later: Vec::new(), notes: Notes::default() }
     }
+}
+
+/// A folder's files in the order of their names, of which there is at least one.
+pub fn files_in(folder: &Path, notes: &mut Notes) -> Result<Vec<PathBuf>, InputError> {
+    let mut files = Vec::new();
+    list(folder, DEPTH, &mut files, notes)?;
+    if files.is_empty() {
+        return Err(InputError::new("this folder holds no table")
+            .in_file(folder)
+            .cure("give a file, or the folder that holds its parts"));
+    }
+    Ok(files)
 }
 
 fn list(

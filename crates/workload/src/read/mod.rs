@@ -3,6 +3,7 @@
 //! A table passes through `source` (bytes), `text` and `table` (rows of cells) to `trace`, `graph`
 //! or `places`, which give the cells their meaning. `notes` collects what was assumed on the way.
 
+mod bandwidth;
 mod compression;
 pub(crate) mod decode;
 mod folder;
@@ -28,10 +29,11 @@ use std::path::Path;
 
 use testbed_model::{Condition, InputError, Parameter, Population, Provenance, Settings, Workload};
 
+pub use self::bandwidth::bandwidth_traces;
 use self::decode::Charset;
 use self::folder::Parts;
 use self::ids::{Ids, Renumbering};
-pub use self::network::{NetworkFile, network, network_parameters};
+pub use self::network::{FileLink, NetworkFile, Paths, network, network_parameters};
 use self::notes::Notes;
 use self::source::Source;
 use self::table::Leeway;

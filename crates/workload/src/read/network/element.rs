@@ -78,6 +78,17 @@ impl Element {
         Ok(up.zip(down))
     }
 
+    /// A link's capacity. The Topology Zoo's `LinkSpeedRaw`, like any number without a unit, is in bit/s.
+    pub fn capacity(&self) -> Result<Option<Rate>, InputError> {
+        const SLOWEST: Rate = Rate(10_000);
+        let rate = |text: &str| {
+            let is_bare = units::split(text).1.is_empty();
+            units::rate(text).filter(|rate| !is_bare || *rate >= SLOWEST)
+        };
+        let names = ["capacity", "bandwidth", "linkspeedraw"];
+        self.parsed(&names, "\"10 Gbit/s\", with its unit", rate)
+    }
+
     /// The latency as written.
     pub fn latency_text(&self) -> Option<&str> {
         self.get(&LATENCY)

@@ -6,9 +6,10 @@ mod gml;
 mod graphml;
 mod matrix;
 mod options;
+mod paths;
 mod places;
 mod topology;
-mod units;
+pub(super) mod units;
 
 use std::path::Path;
 
@@ -17,6 +18,7 @@ use testbed_model::{InputError, InputFile, Provenance, Rate, Region, Settings, S
 use self::matrix::Matrix;
 use self::options::Options;
 pub use self::options::network_parameters;
+pub use self::paths::{FileLink, Paths};
 use self::places::Places;
 use super::decode::{Charset, decode};
 use super::limits;
@@ -38,6 +40,8 @@ pub struct NetworkFile {
     pub losses: Vec<Option<Share>>,
     /// By region: the `(up, down)` rates of each host there, where the file gives them.
     pub rates: Vec<Option<(Rate, Rate)>>,
+    /// The links that each route crosses; none for a matrix.
+    pub paths: Paths,
     /// The network's file, and then the places table's.
     pub files: Vec<InputFile>,
     /// Sentences on anything that was repaired, skipped or assumed.
@@ -109,6 +113,7 @@ pub fn network(
         settings,
         |key| match key {
             "places_columns" => places.is_none(),
+            "link_capacity" => network.paths.links.iter().all(|link| link.capacity.is_some()),
             "unknown_link" => !needs.link_delays,
             "latency_unit" => !needs.latency_unit,
             "fibre_per_1000km" => located == 0 || !(needs.link_delays || needs.is_matrix),

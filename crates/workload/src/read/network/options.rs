@@ -33,6 +33,7 @@ pub fn network_parameters() -> Vec<Parameter> {
             "auto",
             "The delay of a link with neither a latency nor a length; \"auto\" is the other links' median.",
         ),
+        Parameter::optional("link_capacity", "The capacity of each of the file's links that has none of its own."),
         Parameter::new(
             "latency_unit",
             "auto",

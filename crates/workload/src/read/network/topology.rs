@@ -3,11 +3,13 @@
 use std::ops::Add;
 
 use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
-use testbed_model::{InputError, Place, Region, Share, Span};
+use testbed_model::{InputError, Place, Rate, Region, Share, Span};
 
 use super::element::Element;
 use super::options::Options;
+use super::paths::{FileLink, Paths};
 use super::places::Places;
 use super::{NetworkFile, units};
 use crate::read::limits;
@@ -33,6 +35,8 @@ struct Cost {
     loss: f64,
     /// Whether a link's delay was a guess.
     guessed: bool,
+    /// So that a link without delay makes no circle of equally short paths.
+    hops: u32,
 }
 
 impl Add for Cost {
@@ -43,6 +47,7 @@ impl Add for Cost {
             micros: self.micros + next.micros,
             loss: self.loss + next.loss * (1.0 - self.loss),
             guessed: self.guessed || next.guessed,
+            hops: self.hops + next.hops,
         }
     }
 }
@@ -51,6 +56,7 @@ struct Link {
     ends: (usize, usize),
     delay: Option<Span>,
     loss: Option<f64>,
+    capacity: Option<Rate>,
 }
 
 impl Topology {
@@ -70,17 +76,31 @@ impl Topology {
         notes.add_records(self.links.len());
         let kept = options.select(&nodes, notes)?;
         let graph = self.graph(&links, options, notes);
+        let links_with_names = graph.edge_references().map(|edge| {
+            let ends = (edge.source().index(), edge.target().index());
+            let name = format!("{} -> {}", nodes[ends.0].name, nodes[ends.1].name);
+            FileLink { ends, name, capacity: edge.weight().1 }
+        });
+        let paths =
+            Paths { links: links_with_names.collect(), nodes: kept.clone(), ..Paths::default() };
         let has_losses = links.iter().any(|link| link.loss.is_some());
-        let mut network = NetworkFile::default();
+        let mut network = NetworkFile { paths, ..NetworkFile::default() };
         for &from in &kept {
             let costs =
-                petgraph::algo::dijkstra(&graph, NodeIndex::new(from), None, |e| *e.weight());
+                petgraph::algo::dijkstra(&graph, NodeIndex::new(from), None, |e| e.weight().0);
+            let mut last_links = vec![None; nodes.len()];
+            for edge in graph.edge_references() {
+                let through = costs.get(&edge.source()).map(|cost| *cost + edge.weight().0);
+                if through.is_some() && through.as_ref() == costs.get(&edge.target()) {
+                    last_links[edge.target().index()].get_or_insert(edge.id().index() as u32);
+                }
+            }
+            network.paths.last_links.push(last_links);
             for &to in &kept {
                 let (a, b) = (NodeIndex::new(from), NodeIndex::new(to));
                 let cost = if from == to {
                     // Only Shadow's loop on a node says what a path within a region takes.
-                    let loops = graph.edges_connecting(a, a).map(|edge| *edge.weight());
-                    loops.min_by_key(|cost| cost.micros)
+                    graph.find_edge(a, a).map(|edge| graph[edge].0)
                 } else {
                     notes.count(
                         "routes with no path, left to the latency model",
@@ -215,12 +235,23 @@ impl Topology {
                 "links without a latency, timed by their length",
                 by_length.is_some().into(),
             );
-            links.push(Link { ends: (a, b), delay: given.or(by_length), loss: link.loss()? });
+            links.push(Link {
+                ends: (a, b),
+                delay: given.or(by_length),
+                loss: link.loss()?,
+                capacity: link.capacity()?,
+            });
         }
         Ok(links)
     }
 
-    fn graph(&self, links: &[Link], options: &Options, notes: &mut Notes) -> DiGraph<(), Cost> {
+    /// Each edge has its cost and its capacity.
+    fn graph(
+        &self,
+        links: &[Link],
+        options: &Options,
+        notes: &mut Notes,
+    ) -> DiGraph<(), (Cost, Option<Rate>)> {
         let mut known: Vec<Span> = links.iter().filter_map(|link| link.delay).collect();
         known.sort_unstable();
         let median = known.get(known.len() / 2).copied().unwrap_or(USUAL_LINK);
@@ -236,16 +267,32 @@ impl Topology {
                 notes.add(sentence);
             }
         }
-        let mut graph = DiGraph::new();
+        let mut graph: DiGraph<(), (Cost, Option<Rate>)> = DiGraph::new();
+        let mut edges = FxHashMap::default();
         self.nodes.iter().for_each(|_| _ = graph.add_node(()));
         for link in links {
             let (a, b) = (NodeIndex::new(link.ends.0), NodeIndex::new(link.ends.1));
             let micros = link.delay.unwrap_or(guess).micros();
-            let cost =
-                Cost { micros, loss: link.loss.unwrap_or(0.0), guessed: link.delay.is_none() };
-            graph.add_edge(a, b, cost);
-            if !self.directed {
-                graph.add_edge(b, a, cost);
+            let cost = Cost {
+                micros,
+                loss: link.loss.unwrap_or(0.0),
+                guessed: link.delay.is_none(),
+                hops: 1,
+            };
+            let back = (!self.directed && a != b).then_some((b, a));
+            for (from, to) in std::iter::once((a, b)).chain(back) {
+                let Some(&edge) = edges.get(&(from, to)) else {
+                    edges.insert((from, to), graph.add_edge(from, to, (cost, link.capacity)));
+                    continue;
+                };
+                let (best, capacity) = &mut graph[edge];
+                if cost < *best {
+                    (*best, *capacity) = (cost, link.capacity);
+                } else if cost == *best {
+                    // Traffic spreads over parallel links that are equally quick.
+                    *capacity =
+                        capacity.zip(link.capacity).map(|(a, b)| Rate(a.0.saturating_add(b.0)));
+                }
             }
         }
         graph

@@ -1,0 +1,118 @@
+//! The paced sim: its times against the virtual engine's, and its speed. Linux only.
+//!
+//! `cargo bench --bench flows -- grid`, `-- loss`, `-- million` or `-- simgrid` runs one part.
+//! `TESTBED_CELLS=N` draws other cells.
+
+#[path = "../tests/flows/cell.rs"]
+mod cell;
+#[path = "shared/command.rs"]
+mod command;
+#[path = "../tests/common/mod.rs"]
+mod common;
+#[path = "../tests/flows/random_network.rs"]
+mod random_network;
+
+use std::time::Instant;
+
+use cell::Cell;
+use command::{Experiment, metric, run};
+use common::Sandbox;
+use random_network::RandomNetwork;
+use testbed_model::seed;
+
+fn main() {
+    command::run_parts(&[
+        ("grid", || compare(200, false)),
+        ("loss", || compare(100, true)),
+        ("million", million),
+        ("simgrid", simgrid),
+    ]);
+}
+
+/// Each of a cell's values is drawn evenly on a logarithmic scale.
+fn compare(cells: u64, has_loss: bool) {
+    let draw = std::env::var("TESTBED_CELLS").map_or(2, |number| number.parse().unwrap());
+    let cell = |number| {
+        let between = |axis, least: f64, most: f64| {
+            least * (most / least).powf(seed::unit(seed::mix(seed::mix(draw, number), axis)))
+        };
+        let tenths = |value: f64| (10.0 * value).round() / 10.0;
+        let cell = Cell {
+            rtt_ms: between(0, 5.0, 300.0).round(),
+            megabits: tenths(between(1, 1.0, 200.0)),
+            bytes: between(2, 8192.0, 8e6) as u64,
+            flows: between(3, 1.0, 21.0) as usize,
+            loss_percent: if has_loss { tenths(between(4, 0.1, 5.0)) } else { 0.0 },
+        };
+        (cell.ratio(), cell)
+    };
+    let mut ratios: Vec<(f64, Cell)> = (0..cells).map(cell).collect();
+    ratios.sort_by(|a, b| a.0.total_cmp(&b.0));
+    println!("the sim's median time over virtual's");
+    ratios.iter().for_each(|(ratio, cell)| println!("{cell}{ratio:>7.3}"));
+    let within = |least: f64, most: f64| {
+        ratios.iter().filter(|(ratio, _)| (least..=most).contains(ratio)).count()
+    };
+    let (close, near) = (within(0.85, 1.15), within(1.0 / 1.5, 1.5));
+    println!(
+        "of {cells} cells, {} are within 5%, {close} within 15%, and {near} within a factor of 1.5",
+        within(0.95, 1.05)
+    );
+}
+
+/// The main job's regions and policies, with whole videos. Both sizes have the same load.
+fn million() {
+    let sized = |posts: u64| {
+        let settings = [
+            format!("workload.posts={posts}"),
+            format!("workload.users={}", posts / 2),
+            format!("workload.videos={}", posts / 10),
+            format!("workload.duration={}h", posts / 5000),
+        ];
+        let fixed = [
+            "peer.policy=lru",
+            "log=off",
+            "edge.upload=unlimited",
+            "network.payload=full",
+            "network.origin_rate=200 Gbit/s",
+            "network.edge_rate=10 Gbit/s",
+            "replay.order=paced",
+            "replay.speed=2500",
+        ];
+        let all: Vec<&str> = settings.iter().map(String::as_str).chain(fixed).collect();
+        let Experiment { seconds, peak_gib, runs } = run("weibo", "sim", &all);
+        let downloads = metric(&runs[0], "/downloads");
+        // Little's law.
+        let under_way = downloads * metric(&runs[0], "/download_ms/mean")
+            / 1e3
+            / (posts as f64 / 5000.0 * 3600.0 / 2500.0);
+        println!(
+            "{downloads} downloads, {under_way:.0} under way on average: {seconds:.1} s, {peak_gib:.2} GiB"
+        );
+        seconds
+    };
+    let small = sized(105_000);
+    println!("ten times the downloads took {:.1} times as long", sized(1_050_000) / small);
+}
+
+/// The testbed's time includes reading its files, the senders' own downloads, the logs and their audit.
+fn simgrid() {
+    let network = RandomNetwork::new(1, 50, 20_000, 1000.0);
+    let sandbox = Sandbox::new();
+    network.write(&sandbox);
+    let began = Instant::now();
+    sandbox.succeed(&["run", "s.toml", "--out", "out"]);
+    let ours = began.elapsed().as_secs_f64();
+    let expected = network.simgrid_seconds();
+    let theirs = began.elapsed().as_secs_f64() - ours;
+    let found = network.logged_seconds(&sandbox, "out");
+    let mut errors: Vec<f64> =
+        found.iter().zip(expected).map(|(a, b)| 100.0 * (a / b - 1.0).abs()).collect();
+    errors.sort_by(f64::total_cmp);
+    println!("20,000 downloads: {ours:.1} s, SimGrid {theirs:.1} s, ratio {:.3}", ours / theirs);
+    println!(
+        "their times differ by {:.2}% in the median, and {:.2}% at most",
+        errors[errors.len() / 2],
+        errors[errors.len() - 1]
+    );
+}

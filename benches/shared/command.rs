@@ -1,0 +1,54 @@
+//! Times whole commands on the shipped scenarios.
+
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+/// Runs the parts that the command line names, or else all.
+pub fn run_parts(parts: &[(&str, fn())]) {
+    let words: Vec<String> = std::env::args().skip(1).collect();
+    let wanted: Vec<&String> = words.iter().filter(|word| !word.starts_with('-')).collect();
+    // `cargo test --benches` runs this too, without `--bench`.
+    if words.iter().any(|word| word == "--bench") {
+        let is_wanted = |name: &str| wanted.is_empty() || wanted.iter().any(|word| *word == name);
+        parts.iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, part)| part());
+    }
+}
+
+pub struct Experiment {
+    pub seconds: f64,
+    /// Of the command's own process.
+    pub peak_gib: f64,
+    pub runs: Vec<Value>,
+}
+
+pub fn run(scenario: &str, engine: &str, settings: &[&str]) -> Experiment {
+    let out = tempfile::tempdir().unwrap();
+    let file = format!("{}/topologies/{scenario}.toml", env!("CARGO_MANIFEST_DIR"));
+    let mut command = Command::new(env!("CARGO_BIN_EXE_testbed"));
+    command.args(["run", &file, "--engine", engine, "--out"]).arg(out.path());
+    command.args(settings.iter().flat_map(|setting| ["--set", setting]));
+    let began = Instant::now();
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let mut peak_kib = 0.0;
+    while child.try_wait().unwrap().is_none() {
+        peak_kib = peak_kib_of(child.id()).unwrap_or(peak_kib);
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    let seconds = began.elapsed().as_secs_f64();
+    assert!(child.wait().unwrap().success(), "{command:?} failed");
+    let summary = std::fs::read(out.path().join("summary.json")).unwrap();
+    let summary: Value = serde_json::from_slice(&summary).unwrap();
+    let runs = summary["runs"].as_array().unwrap().clone();
+    Experiment { seconds, peak_gib: peak_kib / f64::from(1 << 20), runs }
+}
+
+fn peak_kib_of(process: u32) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()
+}
+
+pub fn metric(run: &Value, path: &str) -> f64 {
+    run["metrics"].pointer(path).and_then(Value::as_f64).unwrap()
+}

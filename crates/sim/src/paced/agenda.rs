@@ -1,0 +1,62 @@
+//! What is to happen when, in seconds on the network's clock.
+
+use std::cmp::{Ordering, Reverse};
+use std::collections::BinaryHeap;
+
+/// Events of one instant come in the order in which they were added.
+pub struct Agenda<T> {
+    entries: BinaryHeap<Reverse<Entry<T>>>,
+    added: u64,
+}
+
+struct Entry<T> {
+    /// A time's bits sort as it does, since none is negative.
+    key: (u64, u64),
+    event: T,
+}
+
+impl<T> Default for Agenda<T> {
+    fn default() -> Self {
+        Self { entries: BinaryHeap::new(), added: 0 }
+    }
+}
+
+impl<T> Agenda<T> {
+    pub fn add(&mut self, time: f64, event: T) {
+        self.added += 1;
+        self.entries.push(Reverse(Entry { key: (time.abs().to_bits(), self.added), event }));
+    }
+
+    /// Infinite if there is no event.
+    pub fn next_time(&self) -> f64 {
+        self.peek().map_or(f64::INFINITY, |(time, _)| time)
+    }
+
+    pub fn peek(&self) -> Option<(f64, &T)> {
+        self.entries.peek().map(|Reverse(entry)| (f64::from_bits(entry.key.0), &entry.event))
+    }
+
+    pub fn pop(&mut self) -> Option<T> {
+        self.entries.pop().map(|Reverse(entry)| entry.event)
+    }
+}
+
+impl<T> Ord for Entry<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key.cmp(&other.key)
+    }
+}
+
+impl<T> PartialOrd for Entry<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T> PartialEq for Entry<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.key == other.key
+    }
+}
+
+impl<T> Eq for Entry<T> {}
