@@ -35,6 +35,8 @@ impl Cell {
             .write("trace.csv", format!("time,user,video,region,size\n{rows}"));
         let experiment =
             Experiment::from_file(sandbox.path("s.toml")).set("engine", engine).set("seeds", seeds);
+        // So that cells do not share their luck.
+        let experiment = experiment.set("seed", bytes as i64);
         let results = experiment.keep_logs().run().unwrap();
         let rows = results.runs().iter().flat_map(|run| run.log().unwrap().requests());
         let mut times: Vec<f64> =
@@ -44,9 +46,9 @@ impl Cell {
         (times[(times.len() - 1) / 2] + times[times.len() / 2]) / 2.0 - rtt_ms
     }
 
-    /// The sim's median over the virtual engine's. Under loss, that is of at least ten downloads.
+    /// The sim's median over the virtual engine's. Under loss, that is of at least 30 downloads.
     pub fn ratio(self) -> f64 {
-        let seeds = if self.loss_percent > 0.0 { 10usize.div_ceil(self.flows) } else { 1 };
+        let seeds = if self.loss_percent > 0.0 { 30usize.div_ceil(self.flows) } else { 1 };
         self.median_ms("sim", 1) / self.median_ms("virtual", seeds as i64)
     }
 }

@@ -17,7 +17,7 @@ pub const INITIAL_WINDOW: f64 = 8.0 * PACKET_BYTES;
 /// The most that a receiver lets a stream have in flight.
 const LARGEST_WINDOW: f64 = (12 << 20) as f64;
 
-/// quinn sends this much at once, and paces the rest at 5/4 of a window a round trip.
+/// quinn sends bursts of this size, spaced for 5/4 of a window a round trip.
 const BURST: f64 = 10.0 * PACKET_BYTES;
 const PACING: f64 = 1.25;
 
@@ -59,13 +59,12 @@ impl Congestion {
     /// The mean window in bytes, once cuts and growth are in balance.
     fn steady_window(&self) -> f64 {
         let packets = self.packets_a_cut();
-        // Mathis et al. (1997). quinn stays under that by these factors, measured for 8 MB over a round
-        // trip of 9 ms at 0.5 to 5% loss.
+        // Mathis et al. (1997).
         let mathis = (1.5 * packets).sqrt();
         let window = match self.control {
-            CongestionControl::NewReno => mathis / 1.8,
+            CongestionControl::NewReno => mathis,
             // On a long path the cubic curve grows faster: RFC 9438, section 5.1.
-            _ => (mathis / 1.35).max(1.054 * (self.round_trip * packets).powf(0.75)),
+            _ => mathis.max(1.054 * (self.round_trip * packets).powf(0.75)),
         };
         PACKET_BYTES * window.max(2.0)
     }
@@ -103,12 +102,12 @@ impl Window {
         let window_rate = |window: f64| window / path.round_trip;
         let until_cut = path.packets_a_cut() * PACKET_BYTES;
         if left <= self.bytes {
-            let paced = (left - BURST).max(0.0) / (PACING * window_rate(self.bytes));
+            let later_bursts = (left / BURST).ceil() - 1.0;
+            let paced = later_bursts * BURST / (PACING * window_rate(self.bytes));
             // A loss in the last window is repaired a round trip later.
             let repair =
                 path.round_trip * (1.0 - (1.0 - path.loss_events).powf(left / PACKET_BYTES));
-            let seconds = if left > BURST { paced + repair } else { repair };
-            return Round { bytes: left, limit: left / seconds };
+            return Round { bytes: left, limit: left / (paced + repair) };
         }
         let (bytes, window) = match self.sent {
             Some(_) if !self.is_path_full => (self.bytes, self.bytes),
@@ -131,12 +130,20 @@ impl Window {
                 *sent += round.bytes;
                 // A window grows only while it is full.
                 self.bytes += if was_full_window { round.bytes } else { 0.0 };
-                if *sent >= until_cut {
-                    self.bytes = (cut * self.bytes.min(INITIAL_WINDOW + until_cut)).max(steady);
+                // The median, since one transfer meets only one first loss.
+                let first_loss = std::f64::consts::LN_2 * until_cut;
+                if *sent >= first_loss {
+                    self.bytes = (cut * self.bytes.min(INITIAL_WINDOW + first_loss)).max(steady);
                     self.sent = None;
                 }
             }
-            None => self.bytes = (cut.powf(round.bytes / until_cut) * self.bytes).max(steady),
+            None if steady.is_finite() => {
+                // Growth by a packet a round trip adds to the window's square.
+                let kept = cut.powf(2.0 * round.bytes / until_cut);
+                self.bytes = (kept * self.bytes.powi(2) + (1.0 - kept) * steady.powi(2)).sqrt();
+            }
+            // The loss has ended.
+            None => self.sent = Some(0.0),
         }
         if self.is_path_full {
             // Beyond this the queue overflows.
@@ -194,7 +201,7 @@ mod tests {
     #[test]
     fn a_long_transfer_follows_the_square_root_of_the_loss() {
         // At 1.5% Mathis gives ten packets a round trip.
-        let ratio = seconds(100_000.0, 0.015, f64::INFINITY) / (1.35 * 10_000.0 * 0.01);
+        let ratio = seconds(100_000.0, 0.015, f64::INFINITY) / (10_000.0 * 0.01);
         assert!((ratio - 1.0).abs() < 0.01, "{ratio}");
     }
 }

@@ -12,8 +12,12 @@ use super::close::DONE;
 /// Writes of this size are held back while the connection has enough to send; smaller ones pass.
 const BULK_WRITE: usize = 1024;
 
-/// The least that may wait unsent behind the congestion window.
+/// What may wait unsent, beyond one congestion window.
 const UNSENT: u64 = 16 << 10;
+
+/// Bulk is handed to quinn in parts of a window, down to this size.
+const WRITES_A_WINDOW: u64 = 4;
+const SMALLEST_BULK_WRITE: u64 = 8 << 10;
 
 /// Room beyond that for small writes.
 const SMALL_WRITES: u64 = 4 << 20;
@@ -56,10 +60,12 @@ impl Substream {
         Poll::Ready(Ok(()))
     }
 
-    fn poll_send(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_send(&mut self, cx: &mut Context<'_>, mut bytes: &[u8]) -> Poll<io::Result<usize>> {
         let is_bulk = bytes.len() >= BULK_WRITE;
         if is_bulk {
-            self.limit_unsent(0);
+            // quinn frees a write's room only when all of it has been acknowledged.
+            let most = (self.limit_unsent(0) / WRITES_A_WINDOW).max(SMALLEST_BULK_WRITE);
+            bytes = &bytes[..bytes.len().min(most as usize)];
         }
         let mut written = Pin::new(&mut self.send).poll_write(cx, bytes);
         if written.is_pending() && !is_bulk {
@@ -69,11 +75,13 @@ impl Substream {
         written.map_err(Into::into)
     }
 
-    /// Keeps quinn's send buffer just ahead of the congestion window. Otherwise it would swallow a
-    /// whole video at once, which costs memory and takes the uplink out of the scheduler's hands.
-    fn limit_unsent(&self, extra: u64) {
+    /// Keeps quinn's send buffer a window ahead of the congestion window, which it returns. With more, it
+    /// would swallow a whole video at once, which costs memory and takes the uplink out of the scheduler's
+    /// hands. With less it would run dry in slow start, and the window would not grow.
+    fn limit_unsent(&self, extra: u64) -> u64 {
         let window = self.connection.congestion_state().window();
-        self.connection.set_send_window(window + UNSENT.max(window / 4) + extra);
+        self.connection.set_send_window(2 * window + UNSENT + extra);
+        window
     }
 }
 
