@@ -97,7 +97,7 @@ fn million() {
 
 /// The testbed's time includes reading its files, the senders' own downloads, the logs and their audit.
 fn simgrid() {
-    let network = RandomNetwork::new(1, 50, 20_000, 1000.0);
+    let network = RandomNetwork::new(1, 50, 4000, 300.0);
     let sandbox = Sandbox::new();
     network.write(&sandbox);
     let began = Instant::now();
@@ -109,7 +109,7 @@ fn simgrid() {
     let mut errors: Vec<f64> =
         found.iter().zip(expected).map(|(a, b)| 100.0 * (a / b - 1.0).abs()).collect();
     errors.sort_by(f64::total_cmp);
-    println!("20,000 downloads: {ours:.1} s, SimGrid {theirs:.1} s, ratio {:.3}", ours / theirs);
+    println!("4,000 downloads: {ours:.1} s, SimGrid {theirs:.1} s, ratio {:.3}", ours / theirs);
     println!(
         "their times differ by {:.2}% in the median, and {:.2}% at most",
         errors[errors.len() / 2],

@@ -63,7 +63,13 @@ fn entries(registry: &Registry) -> Vec<Entry<'_>> {
             defaults: Vec::new(),
         }
     });
-    placements.chain(evictions).collect()
+    let abrs = registry.abrs().iter().map(|policy| Entry {
+        about: policy.about(),
+        role: "bit rate",
+        keys: vec!["player.abr"],
+        defaults: Vec::new(),
+    });
+    placements.chain(evictions).chain(abrs).collect()
 }
 
 impl Entry<'_> {

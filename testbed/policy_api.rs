@@ -2,14 +2,14 @@
 
 pub use testbed_model::log::SourceKind;
 pub use testbed_model::{
-    Action, Bytes, Category, Column, Friendships, Geography, InputError, Kilometres, Object,
-    ObjectId, Parameter, Place, Rate, Region, RegionId, Request, Settings, Share, Span, Time, Tree,
-    UserId, Video, VideoId,
+    Action, Bytes, Category, Column, Encoding, Friendships, Geography, InputError, Kilometres,
+    Object, ObjectId, Parameter, Part, Place, Rate, Region, RegionId, Request, Settings, Share,
+    Span, Time, Tree, UserId, Video, VideoId,
 };
 pub use testbed_policy::{
-    Access, Advice, Cache, CacheConfig, Cause, Eviction, EvictionPolicy, Foresight, Order, Orders,
-    Placement, PlacementPolicy, Queue, Ranking, Registry, Replicas, Seat, SeatMap, Signal,
-    TestCache, Tier, View,
+    Abr, AbrPolicy, Access, Advice, Cache, CacheConfig, Cause, Estimate, Eviction, EvictionPolicy,
+    Foresight, Order, Orders, Placement, PlacementPolicy, Player, Queue, Ranking, Registry,
+    Replicas, Seat, SeatMap, Signal, TestCache, Tier, View,
 };
 
 /// The cache that a policy is built for.

@@ -45,6 +45,9 @@ pub fn sandbox() -> Sandbox {
         .write("shadow.gml", SHADOW)
         .write("nodes.csv", "name,lat,lon\nA,0,0\nB,0,20\n")
         .write("trace.csv", TRACE)
+        .write("rates.csv", "time_s,rate_mbps\n0,1\n7,9\n")
+        .write("ladders.csv", "video,duration_s,bit_rate\na,5,500000\n")
+        .write("swipes.csv", "second,leave\n1,0.5\n9,0.5\n")
         .write("other.csv", "time,user,video\n0,al,cat\n")
         .write("graph.csv", "user,friend\ncy,di\nal,ed\nbo,al\n")
         .write("places.csv", "user,region\nal,C\ned,C\n");
@@ -112,7 +115,8 @@ pub fn logs(results: &Results) -> String {
         let transfers: Vec<_> = log.transfers().collect();
         let nodes: Vec<_> = log.nodes().collect();
         let control: Vec<_> = log.control().collect();
-        format!("{requests:?}{transfers:?}{nodes:?}{control:?}")
+        let segments: Vec<_> = log.segments().collect();
+        format!("{requests:?}{segments:?}{transfers:?}{nodes:?}{control:?}")
     };
     results.runs().iter().map(of_run).collect()
 }

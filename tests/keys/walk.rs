@@ -20,6 +20,8 @@ const FILES: &str =
     "workload = { trace = 'trace.csv', graph = 'graph.csv', places = 'places.csv' }";
 const NETWORK: &str = "network = { file = 'shadow.gml', places = 'nodes.csv' }";
 
+const VIDEO: &str = "video = { duration = '12s', ladder = ['1 Mbit/s', '3 Mbit/s'] }; viewer.preload = 1; player.max_buffer = '8s'; workload.posts = 150";
+const TRACED: &str = "network.peer_trace = 'rates.csv'";
 /// `(key or its prefix, the scenario that it needs, another value)`, for keys that their declaration
 /// does not show how to vary. The first match counts.
 const HINTS: &[(&str, &str, &str)] = &[
@@ -34,6 +36,7 @@ const HINTS: &[(&str, &str, &str)] = &[
     ),
     ("workload.graph_columns.", FILES, "'absent'"),
     ("workload.places_columns.", FILES, "'absent'"),
+    ("workload.columns.watch", "workload.trace = 'trace.csv'; video.duration = '9s'", "'absent'"),
     ("workload.columns.", TRACE, "'absent'"),
     ("workload.graph", TRACE, "'graph.csv'"),
     ("workload.places", TRACE, "'places.csv'"),
@@ -74,6 +77,32 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("peer.heartbeat", "", "'1h'"),
     ("peer.connections", "", "3"),
     ("replay.parallel", "", "3"),
+    ("video.segment", VIDEO, "'3s'"),
+    ("video.ladder", VIDEO, "'2 Mbit/s'"),
+    ("video.duration", VIDEO, "'3s to 9s'"),
+    ("video.manifest", "workload.posts = 150", "'ladders.csv'"),
+    ("video.push_time", VIDEO, "'2s'"),
+    ("video.push_rungs", VIDEO, "'lowest'"),
+    ("viewer.watch", VIDEO, "'3s'"),
+    ("viewer.retention", VIDEO, "'swipes.csv'"),
+    (
+        "viewer.",
+        "video.duration = '12s'; viewer.preload = 1; workload = { posts = 150, transform = 'feed' }",
+        "",
+    ),
+    ("player.abr", VIDEO, "'bola'"),
+    ("player.", VIDEO, ""),
+    ("network.peer_trace", "", "'rates.csv'"),
+    ("network.trace_offset", TRACED, "'0s'"),
+    ("network.loss_burst", "network = { loss = '2%', payload = 'full' }", ""),
+    (
+        "network.queue",
+        "replay = { order = 'paced', speed = 100000 }; network = { payload = 'full', origin_rate = '50 Mbit/s' }",
+        "",
+    ),
+    ("network.congestion", "network = { loss = '2%', payload = 'full' }", ""),
+    ("network.link_capacity", NETWORK, "'1 Mbit/s'"),
+    ("link.capacity", LINK, "'1 Mbit/s'"),
     ("network.file", "", "'shadow.gml'"),
     ("network.places_columns.", NETWORK, "'absent'"),
     ("network.places", "network.file = 'shadow.gml'", "'nodes.csv'"),
@@ -157,6 +186,7 @@ fn context(when: When) -> String {
         }
         When::Transform(name) => format!("workload.transform = '{name}'"),
         When::Placement(name) => format!("edge.policy = '{name}'"),
+        When::Abr(name) => format!("{VIDEO}; player.abr = '{name}'"),
         When::Eviction("psar") => "edge.policy = 'pull'; peer.storage = '4 videos'".to_owned(),
         When::Eviction(name) => format!(
             "edge = {{ policy = 'pull', eviction = '{name}', upload = 'unlimited' }}; peer.policy = 'off'"

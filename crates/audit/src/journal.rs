@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use testbed_model::log::{NodeEvent, NodeRecord};
-use testbed_model::{NodeId, Time, VideoId};
+use testbed_model::{NodeId, ObjectId, Time};
 
 use crate::facts::Facts;
 use crate::requests::{Claims, Delivery};
@@ -18,7 +18,7 @@ pub struct Journals<'a> {
     facts: &'a Facts,
     nodes: FxHashMap<NodeId, Node>,
     /// Since when each node has held each video.
-    held: FxHashMap<(NodeId, VideoId), Time>,
+    held: FxHashMap<(NodeId, ObjectId), Time>,
     /// The bytes that each node has sent for each slot. A paced run may serve a request after its slot.
     sent: FxHashMap<(NodeId, i64), u64>,
 }
@@ -43,21 +43,22 @@ impl<'a> Journals<'a> {
         if state.down && event != NodeEvent::Up {
             report(Rule::Source, format!("logs `{}` while it is down", event.name()));
         }
-        if entry.video.is_some_and(|video| claims.sizes.get(&video) != Some(&bytes)) {
+        let object = entry.video.map(|video| ObjectId::new(video, entry.part));
+        if object.is_some_and(|object| !claims.has_size(object, bytes)) {
             report(Rule::Storage, format!("counts {bytes} bytes, which is not the video's size"));
         }
-        match (event, entry.video, entry.to) {
+        match (event, object, entry.to) {
             (NodeEvent::Down | NodeEvent::Up, ..) => state.down = event == NodeEvent::Down,
             (NodeEvent::Reserve, ..) if upload.is_some_and(|most| bytes <= most) => {}
             (NodeEvent::Reserve, ..) => {
                 report(Rule::Budget, format!("reserves {bytes} bytes, beyond its budget"))
             }
-            (NodeEvent::Store, Some(video), _) => {
-                match claims.receipts.get_mut(&(node, video, time)) {
+            (NodeEvent::Store, Some(object), _) => {
+                match claims.receipts.get_mut(&(node, object, time)) {
                     Some(receipts @ 1..) => *receipts -= 1,
                     _ => report(Rule::Source, "stores a video that it did not receive".to_owned()),
                 }
-                if self.held.insert((node, video), time).is_some() {
+                if self.held.insert((node, object), time).is_some() {
                     report(Rule::Storage, "stores a video that it already holds".to_owned());
                 }
                 state.stored = state.stored.saturating_add(bytes);
@@ -68,26 +69,26 @@ impl<'a> Journals<'a> {
                     );
                 }
             }
-            (NodeEvent::Evict, Some(video), _) => match self.held.remove(&(node, video)) {
+            (NodeEvent::Evict, Some(object), _) => match self.held.remove(&(node, object)) {
                 Some(since) => {
                     state.stored = state.stored.saturating_sub(bytes);
-                    cover_own_hits(claims, (node, video), |hit| (since..=time).contains(&hit));
+                    cover_own_hits(claims, (node, object), |hit| (since..=time).contains(&hit));
                 }
                 None => report(Rule::Storage, "evicts a video that it does not hold".to_owned()),
             },
-            (NodeEvent::Upload | NodeEvent::UploadReserved, Some(video), Some(to)) => {
+            (NodeEvent::Upload | NodeEvent::UploadReserved, Some(object), Some(to)) => {
                 let passed_on = claims.uploads.remove(&Delivery {
                     time,
                     row: entry.row,
-                    video,
+                    object,
                     from: node,
                     to,
                 });
                 // An edge may pass on a fill that it does not keep, even if the user has given up.
                 let just_received =
-                    passed_on != Some(false) && claims.receipts.contains_key(&(node, video, time));
+                    passed_on != Some(false) && claims.receipts.contains_key(&(node, object, time));
                 let relayed = just_received && matches!(node, NodeId::Edge(_));
-                if !relayed && !self.held.contains_key(&(node, video)) {
+                if !relayed && !self.held.contains_key(&(node, object)) {
                     report(Rule::Source, "sends a video that it does not hold".to_owned());
                 }
                 let slot = time.slot(self.facts.slot);
@@ -116,7 +117,7 @@ impl<'a> Journals<'a> {
     }
 }
 
-fn cover_own_hits(claims: &mut Claims, copy: (NodeId, VideoId), covers: impl Fn(Time) -> bool) {
+fn cover_own_hits(claims: &mut Claims, copy: (NodeId, ObjectId), covers: impl Fn(Time) -> bool) {
     if let Some(hits) = claims.own_hits.get_mut(&copy) {
         hits.retain(|hit| !covers(*hit));
     }

@@ -22,6 +22,7 @@ mod metrics;
 mod requests;
 mod result;
 mod run;
+mod sessions;
 mod totals;
 mod violation;
 

@@ -8,9 +8,10 @@ use std::f64::consts::FRAC_PI_2;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::Region;
-use testbed_model::log::{NodeEvent, SourceKind, TransferKind};
+use testbed_model::log::{NodeEvent, SessionRecord, SourceKind, TransferKind};
 use testbed_report::Metrics;
 
+use crate::sessions::Sessions;
 use crate::totals::{Answer, Sum, Totals, Transfer};
 use crate::violation::{Findings, Rule};
 
@@ -31,8 +32,15 @@ type Figures = Vec<(String, Option<f64>)>;
 
 impl Totals<'_> {
     /// Reports each of the `stated` metrics that the log does not give.
-    pub fn check(&self, stated: &Metrics, findings: &mut Findings) {
-        let figures = [self.sources(), self.distances(), self.costs(), self.load(), self.times()];
+    pub fn check(&self, sessions: &Sessions, stated: &Metrics, findings: &mut Findings) {
+        let figures = [
+            self.sources(),
+            self.distances(),
+            self.costs(),
+            self.load(),
+            self.times(sessions),
+            viewing(sessions),
+        ];
         let figures: FxHashMap<_, _> = figures.into_iter().flatten().collect();
         let is_older = ADDED_LATER.iter().all(|key| stated.get(key).is_none());
         for (key, stated) in stated.flattened() {
@@ -175,9 +183,14 @@ impl Totals<'_> {
         divide(saturated, self.uploads.values().map(|uploads| uploads.measured).sum())
     }
 
-    fn times(&self) -> Figures {
+    fn times(&self, sessions: &Sessions) -> Figures {
         let timings = || self.timings.iter();
-        let played = || timings().filter_map(|timing| timing.playback);
+        let played = || {
+            timings()
+                .map(|timing| timing.playback)
+                .chain(sessions.measured().map(|session| session.playback))
+                .flatten()
+        };
         let a_download = |total: f64| divide(total, played().count() as f64);
         let stalls = played().map(|playback| f64::from(playback.stalls)).sum();
         let stalled = played().filter(|playback| playback.stalls > 0).count();
@@ -191,6 +204,39 @@ impl Totals<'_> {
         figures.extend(distribution("stalled_ms", played().map(|p| p.stalled_ms)));
         figures
     }
+}
+
+fn viewing(sessions: &Sessions) -> Figures {
+    let count = sessions.measured().count() as f64;
+    let played = || sessions.measured().filter_map(|session| Some((session, session.playback?)));
+    let sum = |of: fn(&SessionRecord) -> f64| played().map(|(session, _)| of(session)).sum::<f64>();
+    let watched = sum(|session| session.watched_ms.into());
+    let stalled: f64 = played().map(|(_, playback)| f64::from(playback.stalled_ms)).sum();
+    let received = sessions.downloaded_bytes + sessions.abandoned_bytes;
+    let wasted = received - sum(|session| session.used_bytes as f64);
+    let figures = [
+        ("sessions", Some(count)),
+        (
+            "mean_bit_rate",
+            divide(sum(|it| f64::from(it.mean_bit_rate) * f64::from(it.watched_ms)), watched),
+        ),
+        ("rebuffer_ratio", divide(stalled, stalled + watched)),
+        (
+            "switches_per_session",
+            divide(sum(|session| session.switches.into()), played().count() as f64),
+        ),
+        ("wasted_bytes", Some(wasted)),
+        ("waste_ratio", divide(wasted, received)),
+        ("peer_byte_offload", divide(sessions.peer_bytes, sessions.downloaded_bytes)),
+        (
+            "qoe",
+            divide(
+                sum(|it| f64::from(it.qoe) * f64::from(it.segments)),
+                sum(|it| it.segments.into()),
+            ),
+        ),
+    ];
+    named(figures.map(|(key, figure)| (key, figure.filter(|_| count > 0.0))))
 }
 
 /// The mean, and exact percentiles by nearest rank.
@@ -216,7 +262,7 @@ fn agree(key: &str, stated: Option<f64>, logged: Option<f64>) -> bool {
         // The two formulas for an arc differ most, by centimetres, between opposite points.
         1e-7 * logged + 1e-9
     } else {
-        1e-12 * logged
+        1e-12 * logged.abs()
     };
     (stated - logged).abs() <= allowance
 }

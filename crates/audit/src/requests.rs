@@ -2,7 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::log::{RequestRecord, SourceKind, TransferKind, TransferRecord};
-use testbed_model::{Endpoint, Link, NodeId, Path, RegionId, ServerId, Time, UserId, VideoId};
+use testbed_model::{
+    Endpoint, Link, NodeId, ObjectId, Part, Path, RegionId, ServerId, Time, UserId, VideoId,
+};
 use testbed_report::LogNames;
 
 use crate::facts::{Facts, Fingerprint, Links};
@@ -17,7 +19,7 @@ const TOLERANCE: f64 = 0.95;
 pub struct Delivery {
     pub time: Time,
     pub row: Option<u32>,
-    pub video: VideoId,
+    pub object: ObjectId,
     pub from: NodeId,
     pub to: NodeId,
 }
@@ -28,10 +30,20 @@ pub struct Claims {
     /// Uploads that no journal has shown yet; true for one that an edge passed on from a fill.
     pub uploads: FxHashMap<Delivery, bool>,
     /// Hits in a peer's own cache that no journal has covered yet.
-    pub own_hits: FxHashMap<(NodeId, VideoId), Vec<Time>>,
+    pub own_hits: FxHashMap<(NodeId, ObjectId), Vec<Time>>,
     /// How often a node received a video at an instant, and so may have stored it.
-    pub receipts: FxHashMap<(NodeId, VideoId, Time), u32>,
-    pub sizes: FxHashMap<VideoId, u64>,
+    pub receipts: FxHashMap<(NodeId, ObjectId, Time), u32>,
+    pub sizes: FxHashMap<ObjectId, u64>,
+}
+
+impl Claims {
+    /// A whole video has the size that its rows give it, and a part the first that any log gives it.
+    pub fn has_size(&mut self, object: ObjectId, bytes: u64) -> bool {
+        match object.is_whole() {
+            true => self.sizes.get(&object) == Some(&bytes),
+            false => *self.sizes.entry(object).or_insert(bytes) == bytes,
+        }
+    }
 }
 
 pub struct Requests<'a> {
@@ -56,21 +68,44 @@ impl<'a> Requests<'a> {
         }
     }
 
-    pub fn request(&mut self, request: &RequestRecord, findings: &mut Findings) {
-        let RequestRecord { row, time, user, video, region, bytes, .. } = *request;
-        let peer = NodeId::Peer(user);
-        let mut report = |rule, detail: String| {
-            findings.add(rule, Some(peer), Some(video), format!("row {row} {detail}"))
+    /// Takes the answer to a trace row.
+    pub fn row(&mut self, request: &RequestRecord, findings: &mut Findings) {
+        let RequestRecord { row, time, user, video, bytes, .. } = *request;
+        let mut report = |detail: String| {
+            findings.add(
+                Rule::Answered,
+                Some(NodeId::Peer(user)),
+                Some(video),
+                format!("row {row} {detail}"),
+            )
         };
         if row as usize != self.rows.len() {
-            report(Rule::Answered, format!("stands where row {} should", self.rows.len()));
+            report(format!("stands where row {} should", self.rows.len()));
         }
         self.rows.push((time, user, video, bytes));
-        if self.claims.sizes.insert(video, bytes).is_none() {
+        if self.claims.sizes.insert(ObjectId::whole(video), bytes).is_none() {
             self.first_rows.insert(video, row);
         }
         if request.measured != (time >= self.facts.measured_from) {
-            report(Rule::Answered, "is on the wrong side of the warm-up".to_owned());
+            report("is on the wrong side of the warm-up".to_owned());
+        }
+    }
+
+    /// Takes a request for a whole video, or for a part of one.
+    pub fn request(
+        &mut self,
+        request: &RequestRecord,
+        part: Option<Part>,
+        findings: &mut Findings,
+    ) {
+        let RequestRecord { row, time, user, video, region, bytes, .. } = *request;
+        let peer = NodeId::Peer(user);
+        let object = ObjectId::new(video, part);
+        let mut report = |rule, detail: String| {
+            findings.add(rule, Some(peer), Some(video), format!("row {row} {detail}"))
+        };
+        if part.is_some() && !self.claims.has_size(object, bytes) {
+            report(Rule::Source, "gives a segment another size than it had".to_owned());
         }
         if !self.is_in(peer, region)
             || request.source.is_some_and(|(node, from)| !self.is_in(node, from))
@@ -88,7 +123,7 @@ impl<'a> Requests<'a> {
         if (request.source_kind == SourceKind::Own) != (source == peer) {
             report(Rule::Source, "confuses the user's own cache with another".to_owned());
         } else if source == peer {
-            self.claims.own_hits.entry((peer, video)).or_default().push(time);
+            self.claims.own_hits.entry((peer, object)).or_default().push(time);
             return;
         }
         if !self.facts.may_connect(region, from, time) {
@@ -101,7 +136,7 @@ impl<'a> Requests<'a> {
                 report(Rule::Link, format!("took {took} ms, but its links need {least:.3} ms"));
             }
         }
-        let delivery = |from, to| Delivery { time, row: Some(row), video, from, to };
+        let delivery = |from, to| Delivery { time, row: Some(row), object, from, to };
         if request.filled {
             let edge = NodeId::Edge(ServerId::of(region));
             self.fills.insert(delivery(source, edge));
@@ -113,11 +148,12 @@ impl<'a> Requests<'a> {
 
     pub fn transfer(&mut self, transfer: &TransferRecord, findings: &mut Findings) {
         let TransferRecord { time, row, video, source: (source, from), to, .. } = *transfer;
+        let object = ObjectId::new(video, transfer.part);
         let delivery =
-            Delivery { time, row, video, from: source, to: NodeId::Edge(ServerId::of(to)) };
+            Delivery { time, row, object, from: source, to: NodeId::Edge(ServerId::of(to)) };
         let sound = self.is_in(source, from)
             && self.facts.may_connect(from, to, time)
-            && self.claims.sizes.get(&video) == Some(&transfer.bytes)
+            && self.claims.has_size(object, transfer.bytes)
             && transfer.measured == (time >= self.facts.measured_from);
         if !sound {
             let detail =
@@ -138,7 +174,7 @@ impl<'a> Requests<'a> {
 
     /// A first copy serves at once, so no later copy may pass for one.
     fn precedes_first_download(&self, copy: &Delivery) -> bool {
-        let Some(&first) = self.first_rows.get(&copy.video) else { return false };
+        let Some(&first) = self.first_rows.get(&copy.object.video()) else { return false };
         copy.from == NodeId::Origin
             && copy.row == Some(first)
             && self.rows.get(first as usize).is_some_and(|(time, ..)| *time == copy.time)
@@ -165,22 +201,22 @@ impl<'a> Requests<'a> {
         }
         let mut report = |what: &str, mut deliveries: Vec<Delivery>| {
             deliveries.sort_unstable();
-            for Delivery { time, video, from, .. } in deliveries {
+            for Delivery { time, object, from, .. } in deliveries {
                 findings.add(
                     Rule::Source,
                     Some(from),
-                    Some(video),
+                    Some(object.video()),
                     format!("is named as a source at {time}, but {what}"),
                 );
             }
         };
         report("its journal has no such upload", self.claims.uploads.into_keys().collect());
         report("no such fill is logged", self.fills.into_iter().collect());
-        let own = |((node, video), times): ((NodeId, VideoId), Vec<Time>)| {
+        let own = |((node, object), times): ((NodeId, ObjectId), Vec<Time>)| {
             times.into_iter().map(move |time| Delivery {
                 time,
                 row: None,
-                video,
+                object,
                 from: node,
                 to: node,
             })
@@ -189,7 +225,8 @@ impl<'a> Requests<'a> {
     }
 
     fn claim(&mut self, delivery: Delivery, passed_on: bool) {
-        *self.claims.receipts.entry((delivery.to, delivery.video, delivery.time)).or_default() += 1;
+        *self.claims.receipts.entry((delivery.to, delivery.object, delivery.time)).or_default() +=
+            1;
         if delivery.from != NodeId::Origin {
             self.claims.uploads.insert(delivery, passed_on);
         }

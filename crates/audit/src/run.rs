@@ -9,6 +9,7 @@ use testbed_report::{Metrics, read_logs};
 use crate::facts::Facts;
 use crate::journal::Journals;
 use crate::requests::Requests;
+use crate::sessions::Sessions;
 use crate::totals::Totals;
 use crate::violation::{Findings, Rule, Violation};
 
@@ -26,14 +27,16 @@ fn check(dir: &Path, metrics: &Metrics) -> Result<Vec<Violation>, InputError> {
         requests: Requests::new(&facts),
         journals: Journals::new(&facts),
         loads: Vec::new(),
+        sessions: Sessions::default(),
         findings: Findings::default(),
     };
     let names = read_logs(dir, &geography, None, &mut checks)?;
-    let Checks { totals, mut requests, journals, loads, mut findings } = checks;
+    let Checks { totals, mut requests, journals, loads, sessions, mut findings } = checks;
     journals.finish(&mut requests.claims);
     requests.finish(&names, &mut findings);
     crate::links::check(&loads, &facts, &names, &mut findings);
-    totals.check(metrics, &mut findings);
+    sessions.check(&mut findings);
+    totals.check(&sessions, metrics, &mut findings);
     Ok(findings.name(&names, &geography))
 }
 
@@ -43,6 +46,7 @@ struct Checks<'a> {
     requests: Requests<'a>,
     journals: Journals<'a>,
     loads: Vec<LinkRecord>,
+    sessions: Sessions,
     findings: Findings,
 }
 
@@ -50,7 +54,20 @@ impl Sink for Checks<'_> {
     fn record(&mut self, record: &Record) {
         self.totals.record(record);
         match record {
-            Record::Request(request) => self.requests.request(request, &mut self.findings),
+            Record::Request(request) => {
+                self.requests.row(request, &mut self.findings);
+                self.requests.request(request, None, &mut self.findings);
+            }
+            Record::Session(session) => {
+                self.requests.row(&session.request, &mut self.findings);
+                self.sessions.session(session);
+            }
+            Record::Segment(segment) => {
+                self.sessions.segment(segment, &mut self.findings);
+                record.request().inspect(|request| {
+                    self.requests.request(request, Some(segment.part), &mut self.findings)
+                });
+            }
             Record::Transfer(transfer) => self.requests.transfer(transfer, &mut self.findings),
             Record::Node(entry) => {
                 self.journals.entry(entry, &mut self.requests.claims, &mut self.findings)

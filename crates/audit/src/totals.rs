@@ -114,8 +114,9 @@ impl<'a> Totals<'a> {
     }
 
     pub fn record(&mut self, record: &Record) {
+        record.request().inspect(|request| self.request(request));
         match record {
-            Record::Request(request) => self.request(request),
+            Record::Request(_) | Record::Segment(_) | Record::Session(_) => {}
             Record::Transfer(copy) if copy.measured => {
                 let (source, region) = copy.source;
                 let from = (source != NodeId::Origin).then_some(region);

@@ -20,6 +20,8 @@ pub enum Rule {
     Budget,
     /// No timed download was faster than its links, and no shared link carried more than it can.
     Link,
+    /// Each session played only segments that had come, and its figures are theirs.
+    Playback,
     /// The summary follows from the log.
     Summary,
 }

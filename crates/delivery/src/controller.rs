@@ -11,6 +11,7 @@ use testbed_model::{
 };
 use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View, grown};
 
+use crate::held_parts::HeldParts;
 use crate::message::{Digest, EdgeOrders, Effect, Notice, Outbox, Push};
 use crate::rules::{FirstCopy, Rules};
 
@@ -59,6 +60,8 @@ struct State {
     users: Population,
     friendships: Friendships,
     replicas: Replicas,
+    /// A region counts as holding a video while it has any part of it.
+    parts: FxHashMap<ServerId, HeldParts>,
     limits: EdgeLimits,
     videos: Vec<Option<Video>>,
     latest_row: u32,
@@ -104,6 +107,19 @@ impl Batch<'_> {
         }
     }
 
+    /// Takes the push of a whole video. Where videos have segments, it is one for each part that is copied.
+    fn push(&mut self, region: RegionId, mut push: Push) {
+        let rules = self.rules;
+        let video = push.object.video();
+        self.add(region, video.id, |orders| match &rules.video {
+            None => orders.pushes.push(push),
+            Some(segments) => orders.pushes.extend(segments.pushed(video).map(|object| {
+                let weight = push.weight.take();
+                Push { object, weight, ..push.clone() }
+            })),
+        });
+    }
+
     fn advise(&mut self, region: RegionId, advice: Option<Advice>) {
         advice
             .inspect(|advice| self.add(region, advice.video, |orders| orders.advice.push(*advice)));
@@ -140,6 +156,7 @@ impl Controller {
             friendships: Friendships::new(users.graph.clone()),
             users,
             replicas: Replicas::default(),
+            parts: FxHashMap::default(),
             limits: EdgeLimits {
                 capacities: bytes(&rules.edge.storage),
                 uploads: bytes(&rules.edge.upload),
@@ -203,7 +220,7 @@ impl Controller {
             sources: SmallVec::new(),
         };
         let mut batch = self.state.batch(rules, request.time);
-        batch.add(region, video, |orders| orders.pushes.push(push));
+        batch.push(region, push);
         batch.send(out);
     }
 
@@ -250,21 +267,27 @@ impl Controller {
             let known: Vec<VideoId> = replicas.videos(region).filter(its_own).collect();
             known.into_iter().for_each(|video| replicas.set(region, video, false));
         }
-        digest.removed.iter().for_each(|object| replicas.set(region, object.video(), false));
+        let mut parts = rules.video.as_ref().map(|_| self.state.parts.entry(server).or_default());
+        parts.iter_mut().for_each(|parts| parts.apply(digest));
+        for video in digest.removed.iter().map(|object| object.video()) {
+            replicas.set(region, video, parts.as_ref().is_some_and(|parts| parts.has(video)));
+        }
         let added = || digest.added.iter().map(Object::video);
         for video in added() {
             self.state.replicas.set(region, video.id, true);
             self.state.add_video(video);
-            if digest.filled && rules.edge.reserves {
+            if digest.filled && rules.edge.reserves && digest.added[0].id().is_start() {
                 self.unvalued.entry(video.id).or_default().push((region, TransferKind::Fill));
             }
         }
         if digest.filled || digest.whole {
             let view = self.state.view(rules, digest.time);
             let mut batch = self.state.batch(rules, digest.time);
-            added().for_each(|video| {
-                batch.advise(region, self.policies.advice(video.id, region, &view))
-            });
+            let mut advised = FxHashSet::default();
+            for video in added().filter(|video| digest.added.len() == 1 || advised.insert(video.id))
+            {
+                batch.advise(region, self.policies.advice(video.id, region, &view));
+            }
             batch.send(out);
         }
     }
@@ -295,7 +318,7 @@ impl Controller {
                             .filter_map(|holder| server_of(rules, *holder, id))
                             .collect(),
                     };
-                    batch.add(region, id, |orders| orders.pushes.push(push));
+                    batch.push(region, push);
                 }
                 _ => unreachable!("`Orders` has no method that gives {order:?}"),
             }

@@ -10,6 +10,7 @@ use testbed_model::{NodeId, Object, ObjectId, ServerId, Time, VideoId};
 use testbed_policy::{Cache, Cause, Signal};
 
 use crate::admission::{Admission, Admitted};
+use crate::held_parts::HeldParts;
 use crate::message::{Digest, EdgeOrders, Effect, Fetch, Notice, Outbox, Push, Reply};
 use crate::object_set::ObjectSet;
 use crate::push_queue::PushQueue;
@@ -23,13 +24,21 @@ pub struct Edge {
     cache: Cache,
     admission: Admission,
     once_held: ObjectSet,
+    parts: HeldParts,
     pushes: PushQueue,
 }
 
 impl Edge {
     pub(crate) fn new(rules: &Rules, id: ServerId, cache: Cache) -> Self {
         let admission = Admission::new(rules.edge.upload[id.region().index()], rules.slot);
-        Self { id, cache, admission, once_held: ObjectSet::default(), pushes: PushQueue::default() }
+        Self {
+            id,
+            cache,
+            admission,
+            once_held: ObjectSet::default(),
+            parts: HeldParts::default(),
+            pushes: PushQueue::default(),
+        }
     }
 
     #[inline]
@@ -96,6 +105,11 @@ impl Edge {
         Search::of_edge(Fetch { from: self.node(), ..*fetch }, self.id)
     }
 
+    /// The reply with which it begins to pass on the bytes of a fill, before they have all come.
+    pub fn pass_on(&self, fetch: &Fetch, source: NodeId) -> Reply {
+        Reply::Filled { source, reason: self.absence(fetch.object.id()) }
+    }
+
     /// Ends a fill whose search is done. The user gets the object even if the policy does not keep it.
     #[inline]
     pub fn finish_fill(
@@ -122,11 +136,13 @@ impl Edge {
     ) -> Vec<Search> {
         let EdgeOrders { time, row, .. } = *orders;
         for &advice in &orders.advice {
-            let seat = self.cache.seat(ObjectId::whole(advice.video));
-            self.cache.observe(&Signal::Advice { time, advice, seat });
+            let whole = (!self.parts.has(advice.video)).then(|| ObjectId::whole(advice.video));
+            for object in self.parts.of(advice.video).chain(whole) {
+                self.cache.observe(&Signal::Advice { time, advice, seat: self.cache.seat(object) });
+            }
         }
         let mut change = Digest::empty(self.node(), time);
-        for &object in &orders.drops {
+        for object in orders.drops.iter().flat_map(|id| self.parts.of(id.video()).chain([*id])) {
             if let Some(seat) = self.cache.seat(object) {
                 storage::journal(change.from, NodeEvent::Evict, self.cache.remove(seat), time, out);
                 change.removed.push(object);
@@ -136,7 +152,7 @@ impl Edge {
             self.announce(rules, &change, out);
         }
         for &(video, weight) in &orders.weights {
-            if self.holds(ObjectId::whole(video)) {
+            if self.holds(ObjectId::whole(video)) || self.parts.has(video) {
                 self.reserve(video, weight, time, out);
             }
         }
@@ -183,6 +199,7 @@ impl Edge {
                 event,
                 row: None,
                 video: None,
+                part: None,
                 to: None,
                 bytes,
             }));
@@ -232,6 +249,7 @@ impl Edge {
             kind,
             row,
             video: object.video().id,
+            part: object.id().part(),
             source: rules.endpoint(source),
             to: self.id.region(),
             bytes: object.size(),
@@ -256,9 +274,12 @@ impl Edge {
 
     #[inline]
     fn announce(&mut self, rules: &Rules, change: &Digest, out: &mut impl Outbox) {
+        if rules.video.is_some() {
+            self.parts.apply(change);
+        }
         for &gone in &change.removed {
             self.pushes.forget(gone);
-            if gone.is_whole() {
+            if !self.parts.has(gone.video()) {
                 self.admission.release(gone.video());
             }
         }

@@ -1,12 +1,13 @@
 //! Builds the roles of a run from its rules, the same in every engine.
 
 use testbed_model::{InputError, Population, ServerId, UserId, seed};
-use testbed_policy::{Cache, CacheConfig, EvictionFactory, Foresight, Registry, Tier};
+use testbed_policy::{AbrFactory, Cache, CacheConfig, EvictionFactory, Foresight, Registry, Tier};
 
 use crate::controller::{Controller, Policies};
 use crate::edge::Edge;
 use crate::peer::Peer;
 use crate::rules::Rules;
+use crate::viewer::Viewer;
 
 /// A run's policies, ready to be put into roles. Building one checks their names and parameters.
 pub struct RoleFactory<'a> {
@@ -14,6 +15,7 @@ pub struct RoleFactory<'a> {
     rules: &'a Rules,
     peer_policy: Option<EvictionFactory>,
     edge_policy: EvictionFactory,
+    abr: Option<AbrFactory>,
 }
 
 impl<'a> RoleFactory<'a> {
@@ -26,6 +28,11 @@ impl<'a> RoleFactory<'a> {
             registry,
             rules,
             peer_policy,
+            abr: rules
+                .video
+                .as_ref()
+                .map(|video| registry.abr(&video.abr)?.prepare(&rules.policies))
+                .transpose()?,
             edge_policy: prepare(&rules.edge.eviction, Tier::Edge)?,
         })
     }
@@ -39,6 +46,11 @@ impl<'a> RoleFactory<'a> {
             });
         let friends = if cache.is_some() { friends.to_vec() } else { Vec::new() };
         Peer::new(user, cache, friends)
+    }
+
+    /// A user's player, where videos have segments.
+    pub fn viewer(&self) -> Option<Viewer> {
+        Some(Viewer::new(self.rules.video.clone()?, self.abr.as_ref()?()))
     }
 
     /// An edge server. `foresight` is empty unless its policy is clairvoyant.

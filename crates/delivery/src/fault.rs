@@ -97,6 +97,7 @@ impl Fault {
             event,
             row: None,
             video: None,
+            part: None,
             to: None,
             bytes: 0,
         })

@@ -3,6 +3,8 @@
 //! Start reading at [`Search`], which is the download rule, and at [`Rules`], which is all that a
 //! role is told in advance. A [`RoleFactory`] builds the roles from them.
 //!
+//! Where videos have segments, a [`Viewer`] sits at each peer, and says which to get and when.
+//!
 //! A role has no socket, clock or disk. Messages, with their social time, go into its `handle_*`
 //! methods; [`Effect`]s and log records come out through an [`Outbox`]. So every engine runs the
 //! same decisions. An engine owes the roles four things:
@@ -22,6 +24,7 @@ mod digests;
 mod edge;
 mod factory;
 mod fault;
+mod held_parts;
 mod message;
 mod object_set;
 mod peer;
@@ -32,6 +35,8 @@ mod storage;
 mod timeline;
 mod tracker;
 mod traffic;
+mod video_rules;
+mod viewer;
 
 pub use controller::Controller;
 pub use edge::Edge;
@@ -46,3 +51,5 @@ pub use search::{Decision, Search, Step};
 pub use timeline::{Event, Timeline};
 pub use tracker::Tracker;
 pub use traffic::Traffic;
+pub use video_rules::{Rungs, VideoRules};
+pub use viewer::{Action, Playout, Progress, View, Viewer};

@@ -97,7 +97,7 @@ pub struct EdgeOrders {
     pub row: u32,
     /// For its eviction policy.
     pub advice: Vec<Advice>,
-    /// What to drop.
+    /// The whole videos to drop, or all that it has of them.
     pub drops: Vec<ObjectId>,
     /// What to fetch, in order.
     pub pushes: Vec<Push>,

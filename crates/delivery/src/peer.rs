@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, Refusal, RequestRecord, Sink, SourceKind};
 use testbed_model::{NodeId, Object, ObjectId, Request, Time, UserId, seed};
-use testbed_policy::{Access, Cache, Cause, Signal};
+use testbed_policy::{Cache, Cause, Signal};
 
 use crate::budget::Budget;
 use crate::digests::{Changes, Digests};
@@ -68,9 +68,20 @@ impl Peer {
     /// Starts on a request of its own user. A peer has one request under way at a time.
     #[inline(always)]
     pub fn begin(&mut self, rules: &Rules, request: &Request) -> Search {
-        let Request { row, time, user, video, tree, .. } = *request;
+        self.begin_object(rules, request, Object::whole(request.video), true)
+    }
+
+    /// Likewise for one object of the request's video.
+    #[inline(always)]
+    pub fn begin_object(
+        &mut self,
+        rules: &Rules,
+        request: &Request,
+        object: Object,
+        asks_peers: bool,
+    ) -> Search {
+        let Request { row, time, user, tree, .. } = *request;
         let from = NodeId::Peer(user);
-        let object = Object::whole(video);
         let fetch = Fetch {
             from,
             time,
@@ -85,9 +96,9 @@ impl Peer {
         if let Some(cache) = &mut self.cache {
             self.active = time;
             if let Some(seat) = cache.seat(object.id()) {
-                cache.hit(seat, &Access::of(request, Cause::Own));
+                cache.hit(seat, &storage::access_for(&fetch, Cause::Own));
                 phase = Phase::Done;
-            } else {
+            } else if asks_peers {
                 phase = Phase::Friends;
                 friends = self.friends_to_ask(rules, request, object.id());
             }
@@ -104,7 +115,11 @@ impl Peer {
         object: ObjectId,
     ) -> SmallVec<[UserId; 6]> {
         let mut friends = self.digests.holders(object);
-        let parent = request.parent.filter(|parent| !rules.graph_given || self.is_friend(*parent));
+        let parent = request.parent.filter(|parent| match object.is_whole() {
+            true => !rules.graph_given || self.is_friend(*parent),
+            // To have shared a video is not to have watched this part at this bit rate.
+            false => friends.contains(parent) || !(rules.graph_given || self.is_friend(*parent)),
+        });
         friends.extend(parent.filter(|parent| !friends.contains(parent)));
         let home = rules.homes[self.user.index()];
         let distances = rules.geography.separations_km(home);
@@ -127,6 +142,34 @@ impl Peer {
         search: &Search,
         out: &mut impl Outbox,
     ) -> RequestRecord {
+        let record = self.finish_object(rules, request, search, out);
+        self.report(rules, request, record.source_kind, out);
+        record
+    }
+
+    /// Tells the controller of a row, once however many segments it has.
+    #[inline(always)]
+    pub fn report(
+        &self,
+        rules: &Rules,
+        request: &Request,
+        source: SourceKind,
+        out: &mut impl Outbox,
+    ) {
+        if rules.edge.controlled {
+            out.effect(Effect::Send(NodeId::Controller, Notice::Answered(*request, source)));
+        }
+    }
+
+    /// As [`Self::finish`], but the controller is told nothing.
+    #[inline(always)]
+    pub fn finish_object(
+        &mut self,
+        rules: &Rules,
+        request: &Request,
+        search: &Search,
+        out: &mut impl Outbox,
+    ) -> RequestRecord {
         if self.cache.is_some() {
             self.keep(rules, request, search, out);
         }
@@ -138,9 +181,6 @@ impl Peer {
             Some(NodeId::Edge(_)) => SourceKind::Edge,
             Some(_) => SourceKind::Origin,
         };
-        if rules.edge.controlled {
-            out.effect(Effect::Send(NodeId::Controller, Notice::Answered(*request, source_kind)));
-        }
         RequestRecord {
             row: request.row,
             time: request.time,
@@ -150,7 +190,7 @@ impl Peer {
             source_kind,
             source: search.source().map(|node| rules.endpoint(node)),
             filled: search.filled,
-            bytes: request.video.size,
+            bytes: search.fetch().object.size(),
             measured: request.time >= rules.measured_from,
             friend_refusal: search.friend_refusal,
             edge_refusal: search.edge_refusal,
@@ -167,14 +207,18 @@ impl Peer {
             out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(introduction)));
         }
         let Some(cache) = &mut self.cache else { return };
-        if search.source().is_none_or(|source| source == node) {
+        // A real player may have asked for a segment twice at once.
+        let object = search.fetch().object.id();
+        let is_held = !object.is_whole() && cache.seat(object).is_some();
+        if is_held || search.source().is_none_or(|source| source == node) {
             return;
         }
         let before: Option<Vec<Object>> = (rules.digest_period().is_some()
             && self.unannounced.is_none())
         .then(|| cache.objects().collect());
         let mut change = Digest::empty(node, request.time);
-        if storage::store(cache, &Access::of(request, Cause::Own), &mut change, out) {
+        if storage::store(cache, &storage::access_for(search.fetch(), Cause::Own), &mut change, out)
+        {
             tell_tracker(rules, change.clone(), out);
             match before {
                 Some(before) => self.unannounced = Some(Box::new(Changes::since(before))),
@@ -256,7 +300,8 @@ impl Peer {
         {
             self.digests.add(object.id(), friend, self.friends.len());
             let seat = cache.seat(object.id());
-            let fresh = !digest.whole;
+            // A viewing is one download to a policy, however many segments it has.
+            let fresh = !digest.whole && object.id().is_start();
             cache.observe(&Signal::FriendGained {
                 time,
                 friend,

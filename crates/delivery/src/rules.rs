@@ -9,6 +9,7 @@ use testbed_model::{
 };
 
 use crate::message::Fetch;
+use crate::video_rules::VideoRules;
 
 /// The scenario as the roles need it. It says nothing of what users will do.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -37,6 +38,8 @@ pub struct Rules {
     pub peer: Option<PeerRules>,
     /// How edges cache and serve.
     pub edge: EdgeRules,
+    /// `None` where a video is one object.
+    pub video: Option<Arc<VideoRules>>,
     /// Every `[policy.NAME]` that the run reads.
     pub policies: Settings,
 }

@@ -241,6 +241,19 @@ impl Search {
         }
     }
 
+    /// Gives up the peer or the tracker that was asked last, and every other peer.
+    pub fn give_up_peers(&mut self) {
+        if self.fetch.friend {
+            self.friend_refusal.get_or_insert(Refusal::Slow);
+        }
+        self.phase = Phase::OwnEdge;
+    }
+
+    /// Whether it has yet to turn to the edges.
+    pub fn is_with_peers(&self) -> bool {
+        matches!(self.phase, Phase::Friends | Phase::OtherPeers)
+    }
+
     #[inline]
     fn finish(&mut self, source: NodeId) {
         self.source = Some(source);

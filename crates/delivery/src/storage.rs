@@ -20,6 +20,7 @@ pub(crate) fn journal(
         event,
         row: None,
         video: Some(object.video().id),
+        part: object.id().part(),
         to: None,
         bytes: object.size(),
     };
@@ -36,6 +37,7 @@ pub(crate) fn journal_upload(node: NodeId, event: NodeEvent, fetch: &Fetch, log:
         event,
         row,
         video: Some(object.video().id),
+        part: object.id().part(),
         to,
         bytes: object.size(),
     }));

@@ -193,6 +193,7 @@ pub fn run_context(plan: &Plan) -> RunContext<'_> {
             payload: plan.payload.bytes(u64::MAX),
         }),
         workload: &plan.workload,
+        has_segments: plan.rules.video.is_some(),
         geography: &plan.rules.geography,
         slot: plan.rules.slot,
         measured_from: plan.rules.measured_from,

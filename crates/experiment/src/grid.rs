@@ -229,7 +229,13 @@ fn settings(variant: &Variant, plan: &Plan) -> RunSettings {
         ("peer.policy", peer),
     ];
     let varied = variant.varied.iter().map(|(key, value)| (key.clone(), serde_json::json!(value)));
-    policies.into_iter().map(|(key, name)| (key.to_owned(), name.into())).chain(varied).collect()
+    let abr = plan.rules.video.as_ref().map(|video| ("player.abr", video.abr.as_str()));
+    policies
+        .into_iter()
+        .chain(abr)
+        .map(|(key, name)| (key.to_owned(), name.into()))
+        .chain(varied)
+        .collect()
 }
 
 /// Such as `runs/002-lru-seed1`. The number makes it unique; the rest is for people.

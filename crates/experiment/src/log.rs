@@ -18,7 +18,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use testbed_model::log::{Record, Refusal, SourceKind};
+use testbed_model::log::{Playback, Record, Refusal, RequestRecord, SourceKind};
 use testbed_model::{Geography, NodeId, Time, UserId, VideoId, Workload};
 use testbed_scenario::Plan;
 
@@ -72,6 +72,34 @@ pub struct RequestRow<'a> {
     pub friend_refusal: Option<&'static str>,
     /// Why the user's own edge did not serve from its store, if it was asked.
     pub edge_refusal: Option<&'static str>,
+    /// How much of the video was played, where videos have segments.
+    pub watched_ms: Option<f64>,
+    /// At how many bit/s.
+    pub mean_bit_rate: Option<f64>,
+    /// The mean score of the segments played.
+    pub qoe: Option<f64>,
+}
+
+/// A segment that a player asked for: a row of `segments.csv`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SegmentRow<'a> {
+    /// The columns that it shares with `requests.csv`, with the segment's own time, source and size.
+    pub request: RequestRow<'a>,
+    /// Its place in the video, from 0.
+    pub segment: usize,
+    /// Its rung's, in bit/s.
+    pub bit_rate: u64,
+    /// When it was asked for, from the start of the session.
+    pub asked_ms: f64,
+    /// What was left to play then.
+    pub buffer_ms: f64,
+    /// Whether it is of a later video of the feed.
+    pub preload: bool,
+    /// Whether the player stopped waiting for it.
+    pub cancelled: bool,
+    /// What had come of transfers that were given up.
+    pub abandoned_bytes: u64,
 }
 
 /// A copy made to an edge: a row of `transfers.csv`.
@@ -144,31 +172,64 @@ impl Log {
     /// The requests, in the order of the trace.
     pub fn requests(&self) -> impl Iterator<Item = RequestRow<'_>> {
         self.records.iter().filter_map(|record| {
-            let Record::Request(request) = record else { return None };
-            let from = request.source.map(|(_, region)| region);
-            let playback = request.timing.and_then(|timing| timing.playback);
+            let request = record.row()?;
+            let Record::Session(session) = record else {
+                return Some(
+                    self.request(request, request.timing.and_then(|timing| timing.playback)),
+                );
+            };
             Some(RequestRow {
-                row: request.row,
-                time: request.time,
-                user: self.user(request.user),
-                video: self.video(request.video),
-                region: self.geography.name(request.region),
-                source_kind: request.source_kind,
-                source: request.source.map(|(node, _)| self.node(node)),
-                source_region: from.map(|from| self.geography.name(from)),
-                distance_km: from.and_then(|from| self.geography.distance_km(request.region, from)),
-                bytes: request.bytes,
-                measured: request.measured,
-                first_byte_ms: request.timing.map(|timing| timing.first_byte_ms.into()),
-                download_ms: request.timing.map(|timing| timing.download_ms.into()),
-                startup_ms: playback.map(|playback| playback.startup_ms.into()),
-                stalls: playback.map(|playback| playback.stalls),
-                stalled_ms: playback.map(|playback| playback.stalled_ms.into()),
-                filled: request.filled,
-                friend_refusal: request.friend_refusal.map(Refusal::name),
-                edge_refusal: request.edge_refusal.map(Refusal::name),
+                watched_ms: Some(session.watched_ms.into()),
+                mean_bit_rate: session.playback.map(|_| session.mean_bit_rate.into()),
+                qoe: session.playback.map(|_| session.qoe.into()),
+                ..self.request(request, session.playback)
             })
         })
+    }
+
+    /// The segments that players asked for, each user's in order. There are none unless videos have segments.
+    pub fn segments(&self) -> impl Iterator<Item = SegmentRow<'_>> {
+        self.records.iter().filter_map(|record| {
+            let Record::Segment(segment) = record else { return None };
+            Some(SegmentRow {
+                request: self.request(&segment.download, None),
+                segment: segment.part.segment(),
+                bit_rate: segment.bit_rate,
+                asked_ms: segment.asked_ms.into(),
+                buffer_ms: segment.buffer_ms.into(),
+                preload: segment.is_preload,
+                cancelled: segment.is_cancelled,
+                abandoned_bytes: segment.abandoned_bytes,
+            })
+        })
+    }
+
+    fn request(&self, request: &RequestRecord, playback: Option<Playback>) -> RequestRow<'_> {
+        let from = request.source.map(|(_, region)| region);
+        RequestRow {
+            watched_ms: None,
+            mean_bit_rate: None,
+            qoe: None,
+            row: request.row,
+            time: request.time,
+            user: self.user(request.user),
+            video: self.video(request.video),
+            region: self.geography.name(request.region),
+            source_kind: request.source_kind,
+            source: request.source.map(|(node, _)| self.node(node)),
+            source_region: from.map(|from| self.geography.name(from)),
+            distance_km: from.and_then(|from| self.geography.distance_km(request.region, from)),
+            bytes: request.bytes,
+            measured: request.measured,
+            first_byte_ms: request.timing.map(|timing| timing.first_byte_ms.into()),
+            download_ms: request.timing.map(|timing| timing.download_ms.into()),
+            startup_ms: playback.map(|playback| playback.startup_ms.into()),
+            stalls: playback.map(|playback| playback.stalls),
+            stalled_ms: playback.map(|playback| playback.stalled_ms.into()),
+            filled: request.filled,
+            friend_refusal: request.friend_refusal.map(Refusal::name),
+            edge_refusal: request.edge_refusal.map(Refusal::name),
+        }
     }
 
     /// The copies made to edges.

@@ -1,11 +1,13 @@
-//! A video's bytes: noise that its id and the run's seed determine, in pieces.
+//! An object's bytes, in pieces: noise that its id and the run's seed determine, or a real file.
 
+use std::io;
 use std::rc::Rc;
 
 use bytes::Bytes;
 use rand::{Rng as _, SeedableRng};
 use sha2::{Digest, Sha256};
-use testbed_model::{VideoId, seed};
+use testbed_delivery::Rules;
+use testbed_model::{ObjectId, seed};
 
 /// The size of every piece but the last. A node does other work between two pieces.
 pub const PIECE: usize = 64 << 10;
@@ -17,9 +19,29 @@ pub type Piece = Bytes;
 /// All of an object, cheap to clone.
 pub type Pieces = Rc<[Piece]>;
 
-/// The first `size` bytes of a video, as the origin has them.
-pub fn pieces(run_seed: u64, video: VideoId, size: u64) -> impl Iterator<Item = Piece> + use<> {
-    let own_seed = seed::mix(seed::derive(run_seed, "content"), video.0.into());
+/// The first `size` bytes of an object, as the origin has them.
+pub fn original(
+    rules: &Rules,
+    object: ObjectId,
+    size: u64,
+) -> io::Result<Box<dyn Iterator<Item = Piece>>> {
+    let Some(file) = rules.video.as_ref().and_then(|video| video.media.file(object)) else {
+        return Ok(Box::new(pieces(rules.seed, object, size)));
+    };
+    let named = |problem: &dyn std::fmt::Display| {
+        io::Error::other(format!("{}: {problem}", file.display()))
+    };
+    let bytes = Bytes::from(std::fs::read(file).map_err(|error| named(&error))?);
+    if bytes.len() as u64 != size {
+        return Err(named(&"its size has changed"));
+    }
+    let starts = (0..bytes.len()).step_by(PIECE);
+    Ok(Box::new(starts.map(move |start| bytes.slice(start..bytes.len().min(start + PIECE)))))
+}
+
+/// The first `size` bytes of an object's noise.
+pub fn pieces(run_seed: u64, object: ObjectId, size: u64) -> impl Iterator<Item = Piece> + use<> {
+    let own_seed = seed::mix(seed::derive(run_seed, "content"), object.to_bits());
     let mut noise = seed::Rng::seed_from_u64(own_seed);
     (0..size).step_by(PIECE).map(move |start| {
         let mut piece = vec![0; (size - start).min(PIECE as u64) as usize];
@@ -74,6 +96,8 @@ impl Assembly {
 
 #[cfg(test)]
 mod tests {
+    use testbed_model::VideoId;
+
     use super::*;
 
     const SIZE: u64 = 2 * PIECE as u64 + 5;
@@ -81,17 +105,20 @@ mod tests {
     fn assemble(bytes: &[u8]) -> Option<Pieces> {
         let mut assembly = Assembly::new(SIZE);
         bytes.chunks(1400).for_each(|chunk| assembly.push(chunk));
-        assembly.verify(&hash(pieces(1, VideoId(7), SIZE)))
+        assembly.verify(&hash(pieces(1, ObjectId::whole(VideoId(7)), SIZE)))
     }
 
     #[test]
     fn only_the_true_bytes_pass_however_they_are_cut() {
-        let original: Pieces = pieces(1, VideoId(7), SIZE).collect();
+        let original: Pieces = pieces(1, ObjectId::whole(VideoId(7)), SIZE).collect();
         let mut bytes = original.concat();
         assert_eq!(bytes.len() as u64, SIZE);
         assert_eq!(assemble(&bytes), Some(original));
         assert_eq!(assemble(&bytes[1..]), None);
-        assert_eq!(assemble(&pieces(1, VideoId(8), SIZE).collect::<Vec<_>>().concat()), None);
+        assert_eq!(
+            assemble(&pieces(1, ObjectId::whole(VideoId(8)), SIZE).collect::<Vec<_>>().concat()),
+            None
+        );
         bytes[PIECE] ^= 1;
         assert_eq!(assemble(&bytes), None);
     }

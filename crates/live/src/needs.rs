@@ -192,6 +192,7 @@ fn live_seconds(plan: &Plan, nodes: u64, moved_bytes: f64) -> f64 {
 
 pub(crate) fn relays_digests(plan: &Plan) -> bool {
     plan.live.relayed.unwrap_or(plan.rules.homes.len() > Plan::SMALL_POPULATION)
+        && plan.rules.video.is_none()
 }
 
 /// The idle connections that a member keeps. Servers leave the closing to peers.

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply};
-use testbed_model::{NodeId, ObjectId, Request, Time, UserId, VideoId};
+use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply, View};
+use testbed_model::log::RequestRecord;
+use testbed_model::{NodeId, ObjectId, Part, Request, Time, UserId, VideoId};
 
 pub struct Messages;
 
@@ -67,6 +68,10 @@ pub enum Command {
     Resync { time: Time, friends: bool },
     /// Open the connections that the graph and the roles make certain.
     Connect,
+    /// The peer's user watches a video that has segments. It is answered when they leave.
+    Watch(Request, View),
+    /// A real player at the peer asks for a segment. With `is_new`, it begins a viewing.
+    Segment { request: Request, part: Part, is_new: bool },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -80,6 +85,8 @@ pub enum Answer {
     RoundTrip(Duration),
     /// Why a replayer got no answer.
     Failed(String),
+    /// To a real player: where its segment came from, and the bytes.
+    Segment(Box<RequestRecord>, Vec<u8>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

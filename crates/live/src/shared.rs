@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use testbed_delivery::Rules;
-use testbed_model::{Time, Video};
+use testbed_model::{Object, ObjectId, Time, Video, VideoId};
 use testbed_net::{Contact, PeerId};
 use testbed_scenario::{LiveSettings, Payload};
 
@@ -15,7 +15,7 @@ use crate::queues::Queues;
 use crate::roster::Roster;
 use crate::table::Table;
 
-/// A video with the hash that its site publishes.
+/// A video with the hash that its site publishes of it, or of one of its parts.
 pub type Listing = (Video, Hash);
 
 /// The settings of a run. They say nothing of its faults, or of what users will do.
@@ -28,6 +28,8 @@ pub struct RunConfig {
     /// The bounds of what a message may claim. Roles never see them.
     pub rows: u32,
     pub period: (Time, Time),
+    /// By video, where its parts begin in the catalogue. Empty where videos have no segments.
+    pub first_parts: Vec<u32>,
     /// Whether the replayers carry digests between friends.
     pub relays_digests: bool,
     pub largest_message: usize,
@@ -55,7 +57,7 @@ pub struct Timeouts {
 
 pub struct Shared {
     pub config: RunConfig,
-    /// By id.
+    /// By id. Where videos have segments, by video and then by part.
     pub catalogue: Table<Listing>,
     /// Set once every member has its address.
     pub roster: OnceLock<Roster>,
@@ -70,6 +72,30 @@ impl Shared {
 
     pub fn rules(&self) -> &Rules {
         &self.config.rules
+    }
+
+    /// An object that exists, with its hash.
+    pub fn listing(&self, id: ObjectId) -> Option<(Object, Hash)> {
+        let Some(segments) = &self.rules().video else {
+            let (video, hash) = self.catalogue.get(id.video().index()).filter(|_| id.is_whole())?;
+            return Some((Object::whole(video), hash));
+        };
+        let first = *self.config.first_parts.get(id.video().index())? as usize;
+        let part = id.part()?;
+        let (video, hash) =
+            self.catalogue.get(first + segments.media.of(id.video()).position(part)?)?;
+        Some((segments.media.object(video, part), hash))
+    }
+
+    /// A video that exists.
+    pub fn video(&self, id: VideoId) -> Option<Video> {
+        let first_parts = &self.config.first_parts;
+        let position = if first_parts.is_empty() {
+            id.index()
+        } else {
+            *first_parts.get(id.index())? as usize
+        };
+        Some(self.catalogue.get(position)?.0)
     }
 
     pub fn contact(&self, member: Member) -> Contact {

@@ -36,6 +36,16 @@ pub enum Condition {
     LinksLose,
     /// The run is over QUIC, or the sim models it.
     TransportIsQuic,
+    /// Peers' downlinks follow traces, given or generated.
+    DownlinksVary,
+    /// The scenario has a `[video]` table.
+    Segments,
+    /// A player runs: of segments, or of whole videos over QUIC.
+    Plays,
+    /// A policy places copies, or there are first copies.
+    EdgesGetPushes,
+    /// `viewer.preload` is above zero.
+    Preloads,
     /// The runs go to Slurm.
     OnSlurm,
 }
@@ -73,6 +83,11 @@ impl fmt::Display for Condition {
             Self::SizeIsMissing => f.write_str("a video has no size of its own"),
             Self::LinksLose => f.write_str("a link has loss"),
             Self::TransportIsQuic => f.write_str("transfers are QUIC's, or a model of them"),
+            Self::DownlinksVary => f.write_str("peers' downlinks vary"),
+            Self::Segments => f.write_str("videos have segments"),
+            Self::Plays => f.write_str("videos have segments, or are sent whole over QUIC"),
+            Self::EdgesGetPushes => f.write_str("copies are pushed to edges"),
+            Self::Preloads => f.write_str("`viewer.preload` is above 0"),
             Self::OnSlurm => f.write_str("the launcher is Slurm"),
         }
     }

@@ -21,7 +21,8 @@ pub struct Tree {
 
 impl Tree {
     #[inline]
-    pub(crate) fn outside(born: Time) -> Self {
+    #[doc(hidden)]
+    pub fn outside(born: Time) -> Self {
         Self { root: None, born, hops: 0, joins: false }
     }
 }

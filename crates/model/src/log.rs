@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{NodeId, RegionId, Span, Time, UserId, VideoId};
+use crate::{NodeId, Part, RegionId, Span, Time, UserId, VideoId};
 
 /// Declares an enum whose variants are words in the logs.
 macro_rules! words {
@@ -67,6 +67,8 @@ words! {
         Unreachable = "unreachable",
         /// Its bytes did not match the video's hash.
         Corrupt = "corrupt",
+        /// The player gave the peer up, as its buffer ran low.
+        Slow = "slow",
     }
 }
 
@@ -170,6 +172,50 @@ pub struct RequestRecord {
     pub timing: Option<Timing>,
 }
 
+/// One segment that a player asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SegmentRecord {
+    /// As for a whole video, with the segment's own time and size. Its row is the one being watched.
+    pub download: RequestRecord,
+    /// Which segment, at which rung.
+    pub part: Part,
+    /// The rung's, in bit/s.
+    pub bit_rate: u64,
+    /// Where the segment begins in its video.
+    pub position_ms: f32,
+    /// When it was asked for, from the start of the session.
+    pub asked_ms: f32,
+    /// What was left to play then.
+    pub buffer_ms: f32,
+    /// Whether it is of a later video of the feed.
+    pub is_preload: bool,
+    /// Whether the player stopped waiting for it. It then has no source.
+    pub is_cancelled: bool,
+    /// What had come of transfers that were given up.
+    pub abandoned_bytes: u64,
+}
+
+/// One viewing of a video that has segments: the answer to one trace row.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SessionRecord {
+    /// The row with its video's whole size, and the source and the timing of its first segment.
+    pub request: RequestRecord,
+    /// How it played; `None` if it never began to.
+    pub playback: Option<Playback>,
+    /// How much of the video was played.
+    pub watched_ms: f32,
+    /// The segments that began to play.
+    pub segments: u32,
+    /// Their bit rate in bit/s, by the time for which each played.
+    pub mean_bit_rate: f32,
+    /// How often the bit rate changed from one to the next.
+    pub switches: u32,
+    /// Of the bytes that were downloaded and measured, those that were played.
+    pub used_bytes: u64,
+    /// The mean over its segments.
+    pub qoe: f32,
+}
+
 /// A copy made to an edge.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TransferRecord {
@@ -181,6 +227,8 @@ pub struct TransferRecord {
     pub row: Option<u32>,
     /// What was copied.
     pub video: VideoId,
+    /// Which part of it; `None` for all.
+    pub part: Option<Part>,
     /// An edge or the origin, and its region.
     pub source: (NodeId, RegionId),
     /// The region of the edge that got it.
@@ -204,6 +252,8 @@ pub struct NodeRecord {
     pub row: Option<u32>,
     /// The video that it stored, dropped or sent.
     pub video: Option<VideoId>,
+    /// Which part of it; `None` for all.
+    pub part: Option<Part>,
     /// Who received an upload.
     pub to: Option<NodeId>,
     /// That video's nominal size, or the bytes reserved.
@@ -247,6 +297,31 @@ pub enum Record {
     Control(ControlRecord),
     /// A row of `links.csv`.
     Link(LinkRecord),
+    /// A row of `segments.csv`.
+    Segment(SegmentRecord),
+    /// A row of `requests.csv`, where videos have segments.
+    Session(SessionRecord),
+}
+
+impl Record {
+    /// The answer to a trace row, if it is one.
+    #[inline]
+    pub fn row(&self) -> Option<&RequestRecord> {
+        match self {
+            Self::Request(request) | Self::Session(SessionRecord { request, .. }) => Some(request),
+            _ => None,
+        }
+    }
+
+    /// A request for one object that came to an end, if it is one: a whole video or a segment.
+    #[inline(always)]
+    pub fn request(&self) -> Option<&RequestRecord> {
+        match self {
+            Self::Request(request) => Some(request),
+            Self::Segment(segment) if !segment.is_cancelled => Some(&segment.download),
+            _ => None,
+        }
+    }
 }
 
 /// Receives a run's log.

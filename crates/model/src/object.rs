@@ -1,10 +1,38 @@
 //! What a cache holds and a transfer moves: a whole video, or a part of one.
 
 use std::hash::{Hash, Hasher};
+use std::num::NonZeroU32;
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Video, VideoId};
+
+/// One segment of a video at one rung of its ladder. Both count from 0, the rungs from the lowest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Part(NonZeroU32);
+
+impl Part {
+    /// The most rungs of a ladder.
+    pub const MOST_RUNGS: usize = 32;
+    /// The most segments of a video.
+    pub const MOST_SEGMENTS: usize = 100_000;
+
+    /// `None` beyond the limits.
+    pub fn new(segment: usize, rung: usize) -> Option<Self> {
+        let fits = segment < Self::MOST_SEGMENTS && rung < Self::MOST_RUNGS;
+        NonZeroU32::new(fits.then(|| segment * Self::MOST_RUNGS + rung + 1)? as u32).map(Self)
+    }
+
+    /// Its place in the video.
+    pub fn segment(self) -> usize {
+        (self.0.get() - 1) as usize / Self::MOST_RUNGS
+    }
+
+    /// Its place in the ladder.
+    pub fn rung(self) -> usize {
+        (self.0.get() - 1) as usize % Self::MOST_RUNGS
+    }
+}
 
 /// The key under which an [`Object`] is cached and asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -19,6 +47,24 @@ impl ObjectId {
     #[inline]
     pub const fn whole(video: VideoId) -> Self {
         Self { video, part: 0 }
+    }
+
+    /// The id of a part of a video, or without one, of all of it.
+    #[inline]
+    pub fn new(video: VideoId, part: Option<Part>) -> Self {
+        Self { video, part: part.map_or(0, |part| part.0.get()) }
+    }
+
+    /// Which part of its video the object is; `None` for all of it.
+    #[inline]
+    pub fn part(self) -> Option<Part> {
+        NonZeroU32::new(self.part).map(Part)
+    }
+
+    /// Whether its video begins with it.
+    #[inline]
+    pub fn is_start(self) -> bool {
+        self.part as usize <= Part::MOST_RUNGS
     }
 
     /// The video that the object is, or is a part of.
@@ -63,10 +109,10 @@ impl Object {
         Self { video, part: 0, part_size: 0 }
     }
 
-    /// The part of a video with this number, from 0, such as one segment at one bit rate.
+    /// A part of a video.
     #[doc(hidden)]
-    pub fn part(video: Video, number: u32, size: u32) -> Self {
-        Self { video, part: number + 1, part_size: size }
+    pub fn part(video: Video, part: Part, size: u32) -> Self {
+        Self { video, part: part.0.get(), part_size: size }
     }
 
     /// Its key.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::lineage::{self, Lineage};
-use crate::{Category, Graph, Names, Place, RegionId, Time, Tree, UserId, VideoId};
+use crate::{Category, Graph, Names, Place, RegionId, Span, Time, Tree, UserId, VideoId};
 
 /// What a user did. Each is a download.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -179,6 +179,9 @@ pub struct Workload {
     pub category_names: Names,
     /// Where it came from.
     pub provenance: Provenance,
+    /// By row, how long its user watched. Empty unless the trace says, and videos have segments.
+    #[doc(hidden)]
+    pub watch_times: Vec<Option<Span>>,
     videos: Vec<Video>,
     posts: Vec<Post>,
     /// By row. Empty where every row is a view without a parent.
@@ -208,8 +211,18 @@ impl Workload {
             }
         }
         let lineage = lineage::trace(&posts, videos.len());
-        let (category_names, provenance) = Default::default();
-        Self { users, video_names, category_names, provenance, videos, posts, lineage, first_rows }
+        let (category_names, provenance, watch_times) = Default::default();
+        Self {
+            users,
+            video_names,
+            category_names,
+            provenance,
+            watch_times,
+            videos,
+            posts,
+            lineage,
+            first_rows,
+        }
     }
 
     /// The rows, in time order.
@@ -220,6 +233,12 @@ impl Workload {
     /// The catalogue, by id.
     pub fn videos(&self) -> &[Video] {
         &self.videos
+    }
+
+    /// Gives each video another size.
+    #[doc(hidden)]
+    pub fn resize(&mut self, size: impl Fn(VideoId) -> u64) {
+        self.videos.iter_mut().for_each(|video| video.size = size(video.id));
     }
 
     /// The catalogue's size in bytes.

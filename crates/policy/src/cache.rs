@@ -195,7 +195,8 @@ mod tests {
         let whole = access(0, 7, 1000);
         for (policy, capacity) in [("lru", 8), ("arc", 8), ("s3-fifo", 100), ("w-tinylfu", 100)] {
             let mut test = edge(policy, capacity);
-            let part = |number| Object::part(whole.video, number, 2);
+            let part =
+                |number| Object::part(whole.video, testbed_model::Part::new(number, 0).unwrap(), 2);
             for number in 0..200 {
                 test.request(&Access { object: part(number), ..whole });
             }

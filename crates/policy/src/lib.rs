@@ -14,6 +14,7 @@
 //! # Ok::<(), testbed_model::InputError>(())
 //! ```
 
+mod abr;
 mod baseline;
 mod cache;
 mod classic;
@@ -31,10 +32,13 @@ mod test_cache;
 #[cfg(test)]
 mod testing;
 
+pub use abr::{Abr, Estimate, Player, qoe};
 pub use cache::Cache;
 pub use eviction::{Access, Advice, CacheConfig, Cause, Eviction, Foresight, Seat, Signal, Tier};
 pub use order::{Queue, Ranking, SeatMap};
 pub use placement::{EdgeLimits, Order, Orders, Placement, View};
-pub use registry::{About, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry};
+pub use registry::{
+    About, AbrFactory, AbrPolicy, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry,
+};
 pub use replicas::{Replicas, grown};
 pub use test_cache::TestCache;

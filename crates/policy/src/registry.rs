@@ -4,11 +4,15 @@ use std::sync::Arc;
 
 use testbed_model::{Column, InputError, Parameter, Settings, one_of};
 
-use crate::{CacheConfig, Eviction, Placement, Tier};
+use crate::{Abr, CacheConfig, Eviction, Placement, Tier};
 
 /// Builds a policy's state for one cache.
 pub type EvictionFactory = Box<dyn Fn(&CacheConfig) -> Box<dyn Eviction> + Send + Sync>;
 
+/// Builds a bit-rate rule's state for one viewer.
+pub type AbrFactory = Box<dyn Fn() -> Box<dyn Abr> + Send + Sync>;
+
+type PrepareAbr = Arc<dyn Fn(&Settings) -> Result<AbrFactory, InputError> + Send + Sync>;
 type Prepare = Arc<dyn Fn(&Settings) -> Result<EvictionFactory, InputError> + Send + Sync>;
 type Build = Arc<dyn Fn(&Settings, u64) -> Result<Box<dyn Placement>, InputError> + Send + Sync>;
 
@@ -248,23 +252,67 @@ impl PlacementPolicy {
     }
 }
 
+/// A value of `player.abr`.
+#[derive(Clone)]
+pub struct AbrPolicy {
+    about: About,
+    prepare: PrepareAbr,
+}
+
+impl AbrPolicy {
+    /// A rule without parameters; `build` runs for each viewer.
+    pub fn new<A: Abr + 'static>(
+        name: &'static str,
+        summary: &'static str,
+        build: fn() -> A,
+    ) -> Self {
+        Self::configured(name, summary, move |_| Ok(build))
+    }
+
+    /// A rule with parameters. `prepare` reads `[policy.NAME]` once, and returns what runs for each viewer.
+    pub fn configured<A, F>(
+        name: &'static str,
+        summary: &'static str,
+        prepare: impl Fn(&Settings) -> Result<F, InputError> + Send + Sync + 'static,
+    ) -> Self
+    where
+        A: Abr + 'static,
+        F: Fn() -> A + Send + Sync + 'static,
+    {
+        let prepare: PrepareAbr = Arc::new(move |settings| {
+            let build = prepare(settings)?;
+            Ok(Box::new(move || Box::new(build())))
+        });
+        Self { about: About::new(name, summary), prepare }
+    }
+
+    describe!();
+
+    #[doc(hidden)]
+    pub fn prepare(&self, settings: &Settings) -> Result<AbrFactory, InputError> {
+        (self.prepare)(&self.about.own(settings))
+    }
+}
+
 /// The policies that scenarios can name.
 #[derive(Clone)]
 pub struct Registry {
     evictions: Vec<EvictionPolicy>,
     placements: Vec<PlacementPolicy>,
+    abrs: Vec<AbrPolicy>,
 }
 
 impl Registry {
     /// Every policy that ships with the testbed.
     pub fn builtin() -> Self {
-        let mut registry = Self { evictions: Vec::new(), placements: Vec::new() };
+        let mut registry = Self { evictions: Vec::new(), placements: Vec::new(), abrs: Vec::new() };
         crate::psar::register(&mut registry);
         crate::baseline::register(&mut registry);
         crate::classic::register(&mut registry);
         crate::modern::register(&mut registry);
         crate::papers::register(&mut registry);
         crate::forecast::register(&mut registry);
+        crate::abr::register(&mut registry);
         registry
     }
 
@@ -279,6 +327,13 @@ impl Registry {
     pub fn add_placement(&mut self, policy: PlacementPolicy) -> &mut Self {
         self.placements.retain(|other| other.about.name != policy.about.name);
         self.placements.push(policy);
+        self
+    }
+
+    /// Adds a bit-rate rule, in place of any with its name.
+    pub fn add_abr(&mut self, policy: AbrPolicy) -> &mut Self {
+        self.abrs.retain(|other| other.about.name != policy.about.name);
+        self.abrs.push(policy);
         self
     }
 
@@ -315,7 +370,22 @@ impl Registry {
 
     #[doc(hidden)]
     pub fn abouts(&self) -> impl Iterator<Item = &About> {
-        self.placements.iter().map(|p| &p.about).chain(self.evictions.iter().map(|p| &p.about))
+        let of_caches =
+            self.placements.iter().map(|p| &p.about).chain(self.evictions.iter().map(|p| &p.about));
+        of_caches.chain(self.abrs.iter().map(|p| &p.about))
+    }
+
+    #[doc(hidden)]
+    pub fn abrs(&self) -> &[AbrPolicy] {
+        &self.abrs
+    }
+
+    #[doc(hidden)]
+    pub fn abr(&self, name: &str) -> Result<&AbrPolicy, InputError> {
+        self.abrs.iter().find(|policy| policy.about.name == name).ok_or_else(|| {
+            InputError::new(format!("unknown policy `{name}`"))
+                .cure(one_of(name, self.abrs.iter().map(|policy| policy.about.name)))
+        })
     }
 
     #[doc(hidden)]

@@ -1,13 +1,13 @@
 //! Sorts an experiment's runs into policies that met the same conditions, seed by seed.
 
 use crate::grouping::{distinct, partition};
-use crate::quantity::{HEADLINE, OCCASIONAL, Quantity, Scale};
+use crate::quantity::{HEADLINE, OCCASIONAL, Quantity, Scale, VIEWING};
 use crate::statistics::Estimate;
 use crate::summary::{RunSummary, Summary};
 
 pub(crate) const EDGE_POLICY: &str = "edge.policy";
 const EVICTION: &str = "edge.eviction";
-pub(crate) const POLICY_KEYS: [&str; 3] = [EDGE_POLICY, EVICTION, "peer.policy"];
+pub(crate) const POLICY_KEYS: [&str; 4] = [EDGE_POLICY, EVICTION, "peer.policy", "player.abr"];
 
 /// In a report on several result folders, the key that names a run's folder where the folders are
 /// the alternatives.
@@ -96,6 +96,8 @@ impl<'a> Comparison<'a> {
     pub fn quantities(&self) -> Vec<(Quantity, Scale)> {
         let occurs = |quantity: &Quantity| self.values(quantity).any(|value| value != 0.0);
         let shown = HEADLINE.into_iter().chain(OCCASIONAL.into_iter().filter(occurs));
+        let shown = shown
+            .chain(VIEWING.into_iter().filter(|quantity| self.values(quantity).next().is_some()));
         shown.map(|quantity| (quantity, self.scale(&quantity))).collect()
     }
 

@@ -17,6 +17,8 @@ pub struct RunContext<'a> {
     pub edge_storage: &'a [Option<u64>],
     /// The bytes that each edge may send in a slot, by region; `None` is unlimited.
     pub edge_upload: &'a [Option<u64>],
+    /// Whether videos have segments.
+    pub has_segments: bool,
     /// Where transfers contend: the links, and how they are used.
     pub contention: Option<Contention<'a>>,
 }

@@ -52,6 +52,7 @@ mod summary;
 mod table;
 mod text;
 pub mod thresholds;
+mod viewing;
 mod watch;
 
 pub use context::{Contention, RunContext};

@@ -3,8 +3,8 @@
 use std::f64::consts::FRAC_2_PI;
 
 use testbed_model::log::{
-    NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind, Timing, TransferKind,
-    TransferRecord,
+    NodeEvent, NodeRecord, Playback, Record, Refusal, RequestRecord, Sink, SourceKind, Timing,
+    TransferKind, TransferRecord,
 };
 use testbed_model::{Geography, NodeId, VideoId};
 
@@ -12,6 +12,7 @@ use crate::context::RunContext;
 use crate::histogram::Histogram;
 use crate::metrics::{Metrics, ratio};
 use crate::saturation::Saturation;
+use crate::viewing::Viewing;
 
 /// A [`Sink`] that computes a run's [`Metrics`].
 pub struct Meter<'a> {
@@ -33,6 +34,7 @@ pub struct Meter<'a> {
     first_downloads: u64,
     peer_caches: Turnover,
     edge_caches: Turnover,
+    viewing: Viewing,
 }
 
 #[derive(Default)]
@@ -100,13 +102,15 @@ impl Timings {
     fn add(&mut self, timing: &Timing) {
         self.first_byte.add(timing.first_byte_ms);
         self.download.add(timing.download_ms);
-        if let Some(playback) = &timing.playback {
-            self.startup.add(playback.startup_ms);
-            self.stalled.add(playback.stalled_ms);
-            self.played += 1;
-            self.stalls += u64::from(playback.stalls);
-            self.played_with_stalls += u64::from(playback.stalls > 0);
-        }
+        timing.playback.inspect(|playback| self.play(playback));
+    }
+
+    fn play(&mut self, playback: &Playback) {
+        self.startup.add(playback.startup_ms);
+        self.stalled.add(playback.stalled_ms);
+        self.played += 1;
+        self.stalls += u64::from(playback.stalls);
+        self.played_with_stalls += u64::from(playback.stalls > 0);
     }
 }
 
@@ -136,6 +140,7 @@ impl<'a> Meter<'a> {
             first_downloads: 0,
             peer_caches: Turnover::default(),
             edge_caches: Turnover::default(),
+            viewing: Viewing::default(),
         }
     }
 
@@ -171,6 +176,17 @@ impl<'a> Meter<'a> {
         }
         if let Some(timing) = &request.timing {
             self.timings.add(timing);
+        }
+    }
+
+    #[inline(never)]
+    fn view(&mut self, record: &Record) {
+        self.viewing.add(record);
+        record.request().inspect(|request| self.request(request));
+        if let Record::Session(session) = record
+            && let Some(playback) = session.playback.filter(|_| session.request.measured)
+        {
+            self.timings.play(&playback);
         }
     }
 
@@ -228,7 +244,7 @@ impl<'a> Meter<'a> {
         let server_bytes = edge.bytes + origin.bytes;
         let bytes = |total: u128| total.try_into().unwrap_or(u64::MAX);
         let timings = &self.timings;
-        Metrics {
+        self.viewing.complete(Metrics {
             requests: downloads + own.count,
             downloads,
             failed: failed.count,
@@ -269,7 +285,8 @@ impl<'a> Meter<'a> {
             first_download_ratio: ratio(self.first_downloads, servers),
             peer_eviction_ratio: ratio(self.peer_caches.evictions, self.peer_caches.stores),
             edge_eviction_ratio: ratio(self.edge_caches.evictions, self.edge_caches.stores),
-        }
+            ..Metrics::default()
+        })
     }
 }
 
@@ -296,6 +313,7 @@ impl Sink for Meter<'_> {
     fn record(&mut self, record: &Record) {
         match record {
             Record::Request(request) => self.request(request),
+            Record::Segment(_) | Record::Session(_) => self.view(record),
             Record::Transfer(transfer) if transfer.measured => self.transfer(transfer),
             Record::Transfer(_) | Record::Link(_) => {}
             Record::Node(entry) => self.journal(entry),

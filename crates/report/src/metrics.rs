@@ -174,6 +174,24 @@ metrics! {
     peer_eviction_ratio: Option<f64>,
     /// Videos that left an edge's store ÷ those that entered one, warm-up included.
     edge_eviction_ratio: Option<f64>,
+    /// Viewing sessions: the trace's rows after the warm-up. Like the metrics below, it is `None` unless
+    /// videos have segments. Requests and downloads are then of segments.
+    sessions: Option<u64>,
+    /// The bit/s that were played, by the time for which each played.
+    mean_bit_rate: Option<f64>,
+    /// Time stalled ÷ time stalled or playing. The wait before playing begins is in neither.
+    rebuffer_ratio: Option<f64>,
+    /// Changes of bit rate ÷ sessions that played.
+    switches_per_session: Option<f64>,
+    /// Bytes that players received and never played.
+    wasted_bytes: Option<u64>,
+    /// `wasted_bytes` ÷ all that players received.
+    waste_ratio: Option<f64>,
+    /// `peer_offload`, by bytes.
+    peer_byte_offload: Option<f64>,
+    /// The mean over the segments played of: Mbit/s, less the change from the last segment's, less 3 for each
+    /// second of waiting.
+    qoe: Option<f64>,
 }
 
 pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {

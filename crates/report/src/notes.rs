@@ -56,6 +56,9 @@ pub(crate) fn timing(summary: &Summary) -> String {
         let how = if engine == "sim" { "modelled" } else { "measured" };
         let what = match payload {
             Some(bytes) => format!("a payload of {} a video", testbed_model::Bytes(bytes)),
+            None if summary.runs.iter().any(|run| run.metrics.sessions.is_some()) => {
+                "segments, each of which counts as a download".to_owned()
+            }
             None => "whole videos".to_owned(),
         };
         format!("{how} by the {engine} engine, for {what}")

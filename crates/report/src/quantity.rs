@@ -8,6 +8,7 @@ pub(crate) enum Unit {
     Kilometres,
     Bytes,
     Milliseconds,
+    BitRate,
     Plain,
 }
 
@@ -87,9 +88,51 @@ pub(crate) const STARTUP: Quantity = Quantity {
 pub(crate) const STALLS: Quantity = Quantity {
     key: "stalls_per_download",
     label: "playback stalls",
-    meaning: "How often playback stood still in a download, on average.",
+    meaning: "How often playback stood still in a viewing, on average.",
     unit: Unit::Plain,
     higher_is_better: false,
+};
+pub(crate) const BYTE_OFFLOAD: Quantity = Quantity {
+    key: "peer_byte_offload",
+    label: "byte offload",
+    meaning: "Of the bytes that players downloaded, those from peers.",
+    unit: Unit::Share,
+    higher_is_better: true,
+};
+pub(crate) const REBUFFER: Quantity = Quantity {
+    key: "rebuffer_ratio",
+    label: "rebuffer ratio",
+    meaning: "The share of viewing time for which playback stood still.",
+    unit: Unit::Share,
+    higher_is_better: false,
+};
+pub(crate) const BIT_RATE: Quantity = Quantity {
+    key: "mean_bit_rate",
+    label: "bit rate",
+    meaning: "The mean over the time played.",
+    unit: Unit::BitRate,
+    higher_is_better: true,
+};
+pub(crate) const SWITCHES: Quantity = Quantity {
+    key: "switches_per_session",
+    label: "rate switches",
+    meaning: "How often the bit rate changed in a session, on average.",
+    unit: Unit::Plain,
+    higher_is_better: false,
+};
+pub(crate) const WASTE: Quantity = Quantity {
+    key: "waste_ratio",
+    label: "wasted bytes",
+    meaning: "Of the bytes that players received, those that were never played.",
+    unit: Unit::Share,
+    higher_is_better: false,
+};
+pub(crate) const QOE: Quantity = Quantity {
+    key: "qoe",
+    label: "QoE score",
+    meaning: "For each segment: its Mbit/s, less the change from the last, less 3 for each second of waiting.",
+    unit: Unit::Plain,
+    higher_is_better: true,
 };
 pub(crate) const FAILED: Quantity = Quantity {
     key: "failed",
@@ -105,10 +148,13 @@ pub(crate) const HEADLINE: [Quantity; 6] =
 /// Shown where a run has them, and they are not all zero.
 pub(crate) const OCCASIONAL: [Quantity; 3] = [STARTUP, STALLS, FAILED];
 
+/// Shown where videos have segments.
+pub(crate) const VIEWING: [Quantity; 6] = [BYTE_OFFLOAD, REBUFFER, BIT_RATE, SWITCHES, WASTE, QOE];
+
 impl Quantity {
     /// Whether a host that falls behind its emulated links distorts it.
     pub fn is_timed(&self) -> bool {
-        self.unit == Unit::Milliseconds || *self == STALLS
+        self.unit == Unit::Milliseconds || *self == STALLS || VIEWING.contains(self)
     }
 }
 
@@ -133,6 +179,7 @@ impl Scale {
             }
             Unit::Milliseconds if largest >= 1e4 => (1e3, "s"),
             Unit::Milliseconds => (1.0, "ms"),
+            Unit::BitRate => (1e6, "Mbit/s"),
             Unit::Plain => (1.0, ""),
         };
         // Four significant digits in the largest value.

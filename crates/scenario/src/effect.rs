@@ -6,7 +6,7 @@ use testbed_model::{Condition, Parameter, Settings};
 use crate::keys::{Group, When};
 use crate::links;
 use crate::live::ReplayOrder;
-use crate::plan::{Plan, Policies};
+use crate::plan::{Payload, Plan, Policies};
 use crate::tables::Tables;
 use crate::world::World;
 
@@ -57,6 +57,9 @@ impl Run<'_> {
             When::Generator(name) => self.word("workload.generator") == Some(name),
             When::Transform(name) => self.word("workload.transform") == Some(name),
             When::Placement(name) => names.next() == Some(name) || is_borrowed(name),
+            When::Abr(name) => {
+                self.plan.rules.video.as_ref().is_some_and(|video| video.abr == name)
+            }
             When::Eviction(name) => names.skip(1).any(|other| other == name) || is_borrowed(name),
         }
     }
@@ -96,6 +99,18 @@ impl Run<'_> {
                     || self.plan.faults.iter().any(adds_loss)
             }
             Condition::TransportIsQuic => !self.plan.live.is_ideal,
+            Condition::DownlinksVary => rules.peer_traces.is_some(),
+            Condition::Segments => rules.video.is_some(),
+            Condition::Plays => {
+                rules.video.is_some()
+                    || (self.holds(Condition::OVER_QUIC) && self.plan.payload == Payload::Full)
+            }
+            Condition::EdgesGetPushes => {
+                !self.policies.placement.is_passive() || rules.edge.first_copy.is_some()
+            }
+            Condition::Preloads => {
+                self.plan.viewing.as_ref().is_some_and(|viewing| viewing.preload > 0)
+            }
             Condition::OnSlurm => self.on_slurm,
         }
     }
@@ -108,6 +123,15 @@ impl Run<'_> {
         }
         if links::replace_everywhere(key, &self.tables.links, &self.world.geography) {
             return wholly("[[link]] tables override it on every route");
+        }
+        let video = self.plan.rules.video.as_ref();
+        let has_ladder =
+            ["video.ladder", "video.manifest"].iter().any(|key| self.settings.value(key).is_some());
+        if key == "player.bit_rate"
+            && has_ladder
+            && video.is_some_and(|video| ["throughput", "bola", "mpc"].contains(&&*video.abr))
+        {
+            return wholly("`player.abr` chooses the bit rate");
         }
         const BY_FILE: &str = "`network.file` overrides it";
         let file = self.world.network_file.as_ref()?;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use testbed_model::{InputError, Settings};
 use toml::{Table, Value};
 
-use crate::keys;
+use crate::{keys, video};
 
 /// The most runs of one experiment, seeds included.
 pub const MOST_RUNS: usize = 20_000;
@@ -23,12 +23,21 @@ impl Variant {
     /// Equal for variants that have the same [`crate::World`] for a seed.
     pub fn world_key(&self) -> String {
         let network_file = testbed_workload::read::network_parameters();
+        let is_the_ladder = video::has_segments(&self.settings)
+            && ["video.ladder", "video.manifest"]
+                .iter()
+                .all(|key| self.settings.value(key).is_none());
         let shapes_world = |key: &str| match key.strip_prefix("network.") {
             Some(name) => {
                 ["file", "places", "clusters", "peer_trace"].contains(&name)
                     || network_file.iter().any(|p| p.name == name)
             }
-            None => key.starts_with("workload."),
+            None => {
+                key.starts_with("workload.")
+                    || video::ENCODING_KEYS.contains(&key)
+                    || key == "viewer.retention"
+                    || (key == "player.bit_rate" && is_the_ladder)
+            }
         };
         format!("{:?}", self.varied.iter().filter(|(key, _)| shapes_world(key)).collect::<Vec<_>>())
     }
@@ -62,7 +71,7 @@ fn axes(values: &Table) -> Result<Vec<(&String, &Vec<Value>)>, InputError> {
         }
     }
     // Not the order written, so that the resolved scenario has the same grid.
-    let compared = ["edge.policy", "edge.eviction", "peer.policy"];
+    let compared = ["edge.policy", "edge.eviction", "peer.policy", "player.abr"];
     axes.sort_by_key(|(key, _)| (compared.iter().position(|other| other == key), *key));
     Ok(axes)
 }

@@ -8,17 +8,19 @@ use testbed_workload::generator;
 use testbed_workload::read;
 
 /// Keys whose value is a path, relative to the file that sets it.
-pub const PATHS: [&str; 6] = [
+pub const PATHS: [&str; 8] = [
     "workload.trace",
     "workload.graph",
     "workload.places",
     "network.file",
     "network.places",
     "network.peer_trace",
+    "video.manifest",
+    "viewer.retention",
 ];
 
 /// Keys whose value is itself a list, and so does not make a grid.
-pub const LISTS: [&str; 1] = ["network.capture"];
+pub const LISTS: [&str; 2] = ["network.capture", "video.ladder"];
 
 /// Keys that describe the whole experiment, and cannot vary within it.
 pub const SINGLE: [&str; 4] = ["name", "description", "seeds", "log"];
@@ -77,13 +79,15 @@ pub fn common() -> Vec<Parameter> {
         P::new("network.peer_down", "100 Mbit/s", "The rate to a peer, likewise.").only_if(&[Condition::Unset("network.peer_trace")]),
         P::optional("network.peer_trace", "A bandwidth trace for peers' downlinks, or a folder from which each peer draws one."),
         P::new("network.peer_variation", "none", "With \"mobile\", peers' downlinks vary at random around `network.peer_down`.").choices(&["none", "mobile"]).only_if(&[Condition::Unset("network.peer_trace")]),
-        P::new("network.trace_offset", "random", "Where in its bandwidth trace each peer starts, such as \"0s\".").only_if(&[Condition::Set("network.peer_trace")]),
+        P::new("network.trace_offset", "random", "Where in its bandwidth trace each peer starts, such as \"0s\".").only_if(&[Condition::DownlinksVary]),
         P::new("network.edge_rate", "1 Gbit/s", "The rate from and to an edge, unless `network.file` gives one."),
         P::new("network.origin_rate", "10 Gbit/s", "The rate from and to the origin, the tracker and the controller, likewise."),
         P::new("network.payload", "8 KiB", "The real bytes sent for a video, at most its size; or \"full\"."),
         P::new("network.deadline", "3s", "How long a node waits for a silent source before it tries the next."),
     ];
     keys.extend(crate::live::parameters());
+    keys.extend(crate::video::parameters());
+    keys.extend(crate::viewing::parameters());
     keys
 }
 
@@ -120,6 +124,8 @@ pub enum When {
     Placement(&'static str),
     /// This eviction policy at edges or peers, or a policy that borrows its keys.
     Eviction(&'static str),
+    /// This bit-rate rule.
+    Abr(&'static str),
 }
 
 impl fmt::Display for When {
@@ -131,6 +137,7 @@ impl fmt::Display for When {
             Self::Generator(name) => write!(f, "the generator is `{name}`"),
             Self::Transform(name) => write!(f, "the transform is `{name}`"),
             Self::Placement(name) => write!(f, "`edge.policy` is `{name}`"),
+            Self::Abr(name) => write!(f, "videos have segments, and `player.abr` is `{name}`"),
             Self::Eviction(name) => write!(f, "a cache evicts by `{name}`"),
         }
     }
@@ -158,7 +165,9 @@ pub fn groups(registry: &Registry) -> Vec<Group> {
     let evictions = registry.evictions().iter().map(|policy| policy.about());
     let placements = placements.map(|about| (When::Placement(about.name), about));
     let evictions = evictions.map(|about| (When::Eviction(about.name), about));
-    for (when, about) in placements.chain(evictions) {
+    let abrs =
+        registry.abrs().iter().map(|policy| (When::Abr(policy.about().name), policy.about()));
+    for (when, about) in placements.chain(evictions).chain(abrs) {
         groups.push(group(when, &format!("policy.{}", about.name), about.parameters.clone()));
     }
     groups

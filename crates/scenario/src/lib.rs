@@ -47,6 +47,8 @@ mod review;
 mod scenario;
 mod schema;
 mod tables;
+mod video;
+mod viewing;
 mod world;
 
 pub use document::Overrides;
@@ -57,4 +59,5 @@ pub use plan::{Engine, Monitor, Payload, Plan};
 pub use review::Review;
 pub use scenario::Scenario;
 pub use schema::{json_schema, key_reference};
+pub use video::Catalogue;
 pub use world::World;

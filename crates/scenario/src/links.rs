@@ -97,10 +97,10 @@ pub fn network(
 pub fn peer_traces(settings: &Settings, world: &World) -> Result<Option<PeerTraces>, InputError> {
     let offset = settings.unless("trace_offset", "random")?;
     let is_mobile = settings.choice("peer_variation", &[("none", false), ("mobile", true)])?;
-    let (traces, offset) = match &world.peer_traces[..] {
-        [] if is_mobile => (mobile_traces(settings.get("peer_down")?, world.seed), None),
+    let traces = match &world.peer_traces[..] {
+        [] if is_mobile => mobile_traces(settings.get("peer_down")?, world.seed),
         [] => return Ok(None),
-        given => (given.to_vec(), offset),
+        given => given.to_vec(),
     };
     Ok(Some(PeerTraces::new(traces, world.seed, offset, settings.get("peer_delay")?)))
 }

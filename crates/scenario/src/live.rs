@@ -12,10 +12,10 @@ use crate::World;
 pub fn parameters() -> Vec<Parameter> {
     use Parameter as P;
     vec![
-        P::new("replay.order", "causal", "How a run issues requests. In the sim, \"causal\" and \"serial\" are alike: no time passes.")
+        P::new("replay.order", "causal", "How a run issues requests. In the sim, \"causal\" and \"serial\" are alike: no time passes. With segments it is \"paced\".")
             .choices(&["causal", "serial", "paced"]),
         P::new("replay.window", 24, "The most requests under way at once in a causal replay.").only_if(&[Condition::OVER_QUIC, Condition::Is("replay.order", &["causal"])]),
-        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs.").only_if(&[Condition::Is("replay.order", &["paced"])]),
+        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs. With segments the default is 1.").only_if(&[Condition::Is("replay.order", &["paced"])]),
         P::optional(
             "replay.parallel",
             "How many live runs share the machine. The default follows its cores and memory.",
@@ -34,13 +34,13 @@ pub fn parameters() -> Vec<Parameter> {
         P::new(
             "player.bit_rate",
             "2 Mbit/s",
-            "The rate at which a video plays, for start-up delay and stalls under a full payload.",
-        ).only_if(&[Condition::OVER_QUIC, Condition::Is("network.payload", &["full"])]),
+            "The rate at which a whole video plays, for start-up delay and stalls; with segments, that of the rule `fixed`.",
+        ).only_if(&[Condition::Plays]),
         P::new(
             "player.buffer",
             "2s",
             "The playing time that must arrive before playing begins or resumes.",
-        ).only_if(&[Condition::OVER_QUIC, Condition::Is("network.payload", &["full"])]),
+        ).only_if(&[Condition::Plays]),
         P::new("network.transport", "quic", "Whether the sim models QUIC's handshake, slow start, answer to loss and headers, or lets a transfer flow at its whole share.").only_if(&[Condition::Is("engine", &["sim"])]).choices(&["quic", "ideal"]),
         P::new("network.congestion", "cubic", "QUIC's congestion controller, at every node.").only_if(&[Condition::TransportIsQuic])
             .choices(&["cubic", "newreno", "bbr"]),

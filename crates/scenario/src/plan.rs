@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
-use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules};
+use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, View};
 use testbed_model::{
     Bytes, Column, InputError, Kilometres, RegionId, Servers, Settings, Share, Span, Storage, Time,
     Upload, Workload,
@@ -12,7 +12,8 @@ use testbed_model::{
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
 
 use crate::tables::Tables;
-use crate::{LiveSettings, ReplayOrder, World, faults, links, regions};
+use crate::viewing::Viewing;
+use crate::{LiveSettings, ReplayOrder, World, faults, links, regions, video};
 
 /// What drives the roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,6 +66,8 @@ pub struct Plan {
     pub rules: Rules,
     /// The users, the videos and the rows.
     pub workload: Arc<Workload>,
+    /// `None` where a video is one object.
+    pub(crate) viewing: Option<Viewing>,
     /// In time order.
     pub faults: Vec<Fault>,
     /// What a download really sends.
@@ -126,6 +129,12 @@ impl Plan {
             graph_given: workload.users.graph.is_some(),
             peer: peer_rules(&settings.section("peer"), &policies, &catalogue)?,
             edge: edge_rules(&settings.section("edge"), &policies, &catalogue, world, &live)?,
+            video: world
+                .catalogue
+                .as_ref()
+                .map(|videos| video::rules(settings, &videos.media))
+                .transpose()?
+                .map(Arc::new),
             policies: Settings::new(
                 of_policy.map(|(key, value)| (key.to_owned(), value.clone())).collect(),
             ),
@@ -152,6 +161,7 @@ impl Plan {
         }
         Ok(Self {
             engine,
+            viewing: rules.video.as_ref().map(|_| Viewing::new(settings, world)).transpose()?,
             faults,
             rules,
             workload: workload.clone(),
@@ -162,6 +172,11 @@ impl Plan {
             clairvoyant: policies.eviction.about().clairvoyant,
             warnings,
         })
+    }
+
+    /// What a row's user does, where videos have segments.
+    pub fn view(&self, row: usize) -> Option<View> {
+        Some(self.viewing.as_ref()?.view(&self.workload, &self.rules.video.as_ref()?.media, row))
     }
 
     /// Whether peers connect to the servers and to their friends before the first row.

@@ -230,7 +230,9 @@ fn complete(
     registry: &Registry,
     applying: &mut [bool],
 ) -> Result<Settings, InputError> {
-    let mut settings = settings.with_defaults(&groups[0].keys);
+    let mut settings = crate::video::with_defaults(settings)?.with_defaults(&groups[0].keys);
+    let abr = registry.abr(&settings.get::<String>("player.abr")?);
+    let abr = abr.map_err(|error| error.for_key("player.abr"))?.about().name;
     for Parameter { name, choices, .. } in
         groups[0].keys.iter().filter(|key| !key.choices.is_empty())
     {
@@ -252,6 +254,7 @@ fn complete(
             When::NetworkFile => is_set("network.file"),
             When::Generator(name) => generator.is_some_and(|chosen| chosen.name == name),
             When::Transform(name) => transform.is_some_and(|chosen| chosen.name == name),
+            When::Abr(name) => name == abr,
             When::Placement(name) | When::Eviction(name) => used.contains(&name),
         };
         if applies {
@@ -269,6 +272,9 @@ fn check_policy_values(settings: &Settings, registry: &Registry) -> Result<(), I
     let settings = &registry.abouts().fold(settings.clone(), |settings, about| {
         settings.section(&format!("policy.{}", about.name)).with_defaults(&about.parameters)
     });
+    for policy in registry.abrs().iter().filter(|policy| has_keys(policy.about().name)) {
+        drop(policy.prepare(settings)?);
+    }
     for policy in registry.evictions().iter().filter(|policy| has_keys(policy.about().name)) {
         drop(policy.prepare(settings)?);
         if policy.runs_at(Tier::Edge) {

@@ -9,9 +9,10 @@ use testbed_model::{
 };
 use testbed_workload::Recipe;
 use testbed_workload::generator::{self, Generator, Transform, papers};
-use testbed_workload::read::{self, NetworkFile};
+use testbed_workload::read::{self, NetworkFile, Retention};
 
 use crate::tables::Tables;
+use crate::video::{self, Catalogue};
 
 /// The default latency model, inverted: what a millisecond of one-way delay stands for.
 const KM_A_MILLISECOND: f64 = 2000.0 / 18.0;
@@ -25,6 +26,10 @@ pub struct World {
     pub geography: Arc<Geography>,
     /// The users, the videos and the rows.
     pub workload: Arc<Workload>,
+    /// `None` where a video is one object.
+    pub catalogue: Option<Arc<Catalogue>>,
+    /// What `viewer.retention` names.
+    pub(crate) retention: Arc<[Retention]>,
     pub(crate) network_file: Option<Arc<NetworkFile>>,
     /// What `network.peer_trace` names.
     pub(crate) peer_traces: Arc<[BandwidthTrace]>,
@@ -52,7 +57,12 @@ impl World {
             |a, b| delay(a, b).map_or(20_000.0, |delay| delay.millis() * KM_A_MILLISECOND);
         let mut geography = Geography::new(regions, estimate_km);
 
-        let mut workload = workload(&settings.section("workload"), &geography, seed)?;
+        let has_segments = video::has_segments(settings);
+        let mut of_workload = settings.section("workload");
+        if !has_segments && of_workload.value("trace").is_some() {
+            of_workload = of_workload.with("columns.watch", false);
+        }
+        let mut workload = workload(&of_workload, &geography, seed)?;
         if network.value("clusters").is_some() {
             if network_file.is_some() {
                 let problem = "would discard the latencies of `network.file`";
@@ -70,15 +80,28 @@ impl World {
         }
         let traces = network.optional::<PathBuf>("peer_trace")?;
         let traces = traces.map(|path| read::bandwidth_traces(&path, &mut others)).transpose()?;
-        let notes = workload.provenance.notes.iter().chain(&others.notes);
-        let unread_keys =
-            notes.filter_map(|note| Self::unread_key(note)).map(String::from).collect();
         let Bytes(default_size) = settings.get("workload.video_size")?;
         // A transform may derive other sizes from it.
-        let uses_default_size = settings.value("workload.transform").is_some()
+        let mut uses_default_size = settings.value("workload.transform").is_some()
             || workload.videos().iter().any(|video| video.size == default_size);
+        let catalogue = has_segments
+            .then(|| video::catalogue(settings, &mut workload, seed, &mut others))
+            .transpose()?;
+        uses_default_size &= catalogue.as_ref().is_none_or(|catalogue| catalogue.uses_sizes);
+        let retention = settings.optional::<PathBuf>("viewer.retention")?.filter(|_| has_segments);
+        let retention = retention.map(|path| read::retention(&path, &mut others)).transpose()?;
+        let notes = workload.provenance.notes.iter().chain(&others.notes);
+        let mut unread_keys: Vec<String> =
+            notes.filter_map(|note| Self::unread_key(note)).map(String::from).collect();
+        match &catalogue {
+            None => unread_keys.push("workload.columns.watch".to_owned()),
+            Some(catalogue) => unread_keys
+                .extend((!catalogue.uses_segment_key).then(|| "video.segment".to_owned())),
+        }
         Ok(Self {
             unread_keys,
+            catalogue: catalogue.map(Arc::new),
+            retention: retention.unwrap_or_default().into(),
             peer_traces: traces.unwrap_or_default().into(),
             others,
             uses_default_size,
@@ -162,6 +185,11 @@ fn workload(settings: &Settings, geography: &Geography, seed: u64) -> Result<Wor
         }
     };
     let workload = match transform(settings)? {
+        Some(_) if !workload.watch_times.is_empty() => {
+            return Err(settings
+                .error("transform", "would lose the trace's watch times")
+                .cure("remove it, or set `workload.columns.watch = false`"));
+        }
         Some(transform) => (transform.apply)(&recipe, workload)
             .map_err(|error| error.for_key("workload.transform"))?,
         None => workload,

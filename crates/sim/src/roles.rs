@@ -1,8 +1,9 @@
 //! Every role of a run, and which of them takes what. Time and the network are the drivers' concern.
 
+use rustc_hash::FxHashMap;
 use testbed_delivery::{
     Change, Controller, Decision, Edge, Fault, Fetch, Notice, Outbox, Peer, RoleFactory, Rules,
-    Search, Tracker,
+    Search, Tracker, Viewer,
 };
 use testbed_model::log::Sink;
 use testbed_model::{InputError, NodeId, ServerId, Time, UserId};
@@ -19,6 +20,8 @@ pub struct Roles<'a> {
     pub edges: Vec<Edge>,
     pub tracker: Tracker,
     pub controller: Controller,
+    /// Of the users who have begun to watch.
+    viewers: FxHashMap<UserId, Viewer>,
 }
 
 impl<'a> Roles<'a> {
@@ -35,6 +38,7 @@ impl<'a> Roles<'a> {
             peers: (0..rules.homes.len() as u32).map(UserId).map(peer).collect(),
             edges: rules.edge.servers.all().map(edge).collect(),
             tracker: Tracker::default(),
+            viewers: FxHashMap::default(),
             controller: factory.controller(users.clone())?,
             factory,
         })
@@ -43,6 +47,12 @@ impl<'a> Roles<'a> {
     #[inline(always)]
     pub fn peer(&mut self, user: UserId) -> &mut Peer {
         &mut self.peers[user.index()]
+    }
+
+    /// A user's player and peer, where videos have segments.
+    pub fn viewer(&mut self, user: UserId) -> (&mut Viewer, &mut Peer) {
+        let new = || self.factory.viewer().expect("videos have segments");
+        (self.viewers.entry(user).or_insert_with(new), &mut self.peers[user.index()])
     }
 
     #[inline(always)]
@@ -99,6 +109,7 @@ impl<'a> Roles<'a> {
                 let peer = &mut self.peers[user.index()];
                 let held = peer.cache().into_iter().flat_map(|cache| cache.objects()).collect();
                 *peer = self.factory.peer(user, friends);
+                self.viewers.remove(&user);
                 peer.restore(self.rules, held, crashed, fault.time, row, log);
             }
             NodeId::Edge(id) => {

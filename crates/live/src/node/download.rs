@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
+use futures::channel::mpsc::UnboundedSender;
 use futures::future::join_all;
 use testbed_delivery::{Fetch, Holders, Locate, Reply, Search, Step};
 use testbed_model::log::{Refusal, Timing};
@@ -14,35 +16,82 @@ use super::state::Node;
 use crate::content::{Assembly, Pieces};
 use crate::protocol::{Answer, Call, Want};
 
-/// A finished search, with the bytes if another node sent them.
+/// A search, with the bytes once another node has sent them.
 pub struct Download {
     pub search: Search,
     pub pieces: Option<Pieces>,
     pub timing: Option<Timing>,
     /// Whether the searcher's edge made a copy on the way.
     pub filled: bool,
+    /// When the last source that sent anything began to.
+    pub first_byte: Instant,
+    /// From all sources, those that were given up too.
+    pub received: u64,
+    /// When peers are given up, and the tracker if it is being asked for them.
+    pub peers_until: Option<Instant>,
+    /// Gets the bytes as they come from the first source that sends any, with that source. The last are
+    /// held back: they are in `pieces` if all were right. It is closed if the source fails.
+    pub relay: Option<UnboundedSender<(NodeId, Bytes)>>,
+}
+
+impl Download {
+    pub fn new(search: Search) -> Self {
+        let first_byte = runtime::now();
+        Self {
+            search,
+            pieces: None,
+            timing: None,
+            filled: false,
+            first_byte,
+            received: 0,
+            peers_until: None,
+            relay: None,
+        }
+    }
 }
 
 impl Node {
     pub async fn download(&self, search: Search) -> Download {
-        let rules = self.rules();
+        let mut download = Download::new(search);
+        self.drive(&mut download).await;
+        download
+    }
+
+    pub async fn drive(&self, download: &mut Download) {
         let asked = runtime::now();
-        let mut download = Download { search, pieces: None, timing: None, filled: false };
         loop {
-            match download.search.next(rules) {
-                Step::Locate(question) => {
-                    download.search.handle_holders(rules, self.locate(question).await.as_ref());
-                }
-                Step::Poll(object) => {
-                    let holders = self.poll(&download.search, object).await;
-                    download.search.handle_poll(rules, &holders);
-                }
-                Step::Fetch(source) => {
-                    let reply = self.fetch(source, &mut download, asked).await;
-                    download.search.handle_reply(reply.unwrap_or_else(Reply::Refused));
-                }
-                Step::Done => return download,
+            let step = download.search.next(self.rules());
+            if step == Step::Done {
+                return;
             }
+            let limit = download.peers_until.filter(|_| download.search.is_with_peers());
+            let taking = self.take_step(step, download, asked);
+            let taken = match limit {
+                Some(limit) => runtime::timeout_at(limit, taking).await,
+                None => Some(taking.await),
+            };
+            if taken.is_none() {
+                download.search.give_up_peers();
+            }
+        }
+    }
+
+    async fn take_step(&self, step: Step, download: &mut Download, asked: Instant) {
+        let rules = self.rules();
+        match step {
+            Step::Locate(question) => {
+                download.search.handle_holders(rules, self.locate(question).await.as_ref());
+            }
+            Step::Poll(object) => {
+                let holders = self.poll(&download.search, object).await;
+                download.search.handle_poll(rules, &holders);
+            }
+            Step::Fetch(source) => {
+                let reply = self.fetch(source, download, asked).await;
+                download.relay.take_if(|_| reply.is_err() && download.received > 0);
+                download.search.handle_reply(reply.unwrap_or_else(Reply::Refused));
+            }
+            Step::Done => {}
         }
     }
 
@@ -115,11 +164,15 @@ impl Node {
         let mut player = Player::new(config.live.bit_rate, config.live.buffer, size);
         while let Some(chunk) = body.chunk(for_chunk).await.map_err(unreachable)? {
             let elapsed = runtime::now() - asked;
-            first_byte.get_or_insert(elapsed);
+            download.first_byte = asked + *first_byte.get_or_insert(elapsed);
+            download.received += chunk.len() as u64;
+            if let Some(relay) = download.relay.as_ref().filter(|_| download.received < size) {
+                _ = relay.unbounded_send((source, Bytes::copy_from_slice(chunk)));
+            }
             player.receive(chunk.len() as u64, elapsed);
             assembly.push(chunk);
         }
-        let listed = self.shared.catalogue.get(fetch.object.video().id.index());
+        let listed = self.shared.listing(fetch.object.id());
         let verified = listed.and_then(|(_, hash)| assembly.verify(&hash));
         download.pieces = Some(verified.ok_or_else(|| corrupt(source, &fetch))?);
         let whole = runtime::now() - asked;
@@ -127,7 +180,8 @@ impl Node {
         download.timing = Some(Timing {
             first_byte_ms: millis(first_byte.unwrap_or(whole)),
             download_ms: millis(whole),
-            playback: (config.payload == Payload::Full).then(|| player.playback()),
+            playback: (config.payload == Payload::Full && fetch.object.id().is_whole())
+                .then(|| player.playback()),
         });
         Ok(reply)
     }

@@ -13,6 +13,7 @@ mod process;
 mod replayer;
 mod role;
 mod serve;
+mod session;
 mod state;
 #[cfg(test)]
 mod tests;

@@ -1,76 +1,37 @@
-//! How a download would have played.
-//!
-//! Playing begins once a buffer's worth, or the whole video, has arrived. It stalls when it has used
-//! up what has arrived, and resumes on the same terms.
+//! How a whole video's download would have played at one bit rate.
 
 use std::time::Duration;
 
+use testbed_delivery::Playout;
 use testbed_model::log::Playback;
 use testbed_model::{Rate, Span};
 
-/// All times are in seconds: of the video for what has arrived, else since the request.
 pub struct Player {
     bytes_a_second: f64,
-    buffer: f64,
     size: u64,
     received: u64,
-    state: State,
-    playback: Playback,
-}
-
-#[derive(Clone, Copy)]
-enum State {
-    Starting,
-    /// At any time `now`, it shows second `now - lag` of the video.
-    Playing {
-        lag: f64,
-    },
-    Stalled {
-        since: f64,
-        position: f64,
-    },
+    playout: Playout,
 }
 
 impl Player {
     pub fn new(bit_rate: Rate, buffer: Span, size: u64) -> Self {
         Self {
             bytes_a_second: bit_rate.0 as f64 / 8.0,
-            buffer: buffer.secs(),
             size,
             received: 0,
-            state: State::Starting,
-            playback: Playback::default(),
+            playout: Playout::new(0.0, buffer.secs()),
         }
     }
 
     /// Takes bytes that arrived this long after the request.
     pub fn receive(&mut self, bytes: u64, elapsed: Duration) {
-        let now = elapsed.as_secs_f64();
-        let had = self.received as f64 / self.bytes_a_second;
-        if let State::Playing { lag } = self.state
-            && now - lag > had
-        {
-            self.state = State::Stalled { since: had + lag, position: had };
-            self.playback.stalls += 1;
-        }
         self.received += bytes;
-        let has = self.received as f64 / self.bytes_a_second;
-        let can_play = |position: f64| has - position >= self.buffer || self.received == self.size;
-        match self.state {
-            State::Starting if can_play(0.0) => {
-                self.playback.startup_ms = (now * 1e3) as f32;
-                self.state = State::Playing { lag: now };
-            }
-            State::Stalled { since, position } if can_play(position) => {
-                self.playback.stalled_ms += ((now - since) * 1e3) as f32;
-                self.state = State::Playing { lag: now - position };
-            }
-            _ => {}
-        }
+        let arrived = self.received as f64 / self.bytes_a_second;
+        self.playout.receive(elapsed.as_secs_f64(), arrived, self.received == self.size);
     }
 
     pub fn playback(&self) -> Playback {
-        self.playback
+        self.playout.playback().unwrap_or_default()
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use futures::{Stream, StreamExt};
 use testbed_delivery::RoleFactory;
+use testbed_model::NodeId;
 use testbed_net::{Inbox, runtime};
 use testbed_policy::Registry;
 
@@ -95,6 +96,8 @@ pub fn start(
             continue;
         };
         let node = Rc::new(Node::new(id, Role::new(id, config.input, &factory)?, net, environment));
+        node.viewer
+            .replace(factory.viewer().filter(|_| matches!(id, NodeId::Peer(_))).map(Box::new));
         config.restart.inspect(|restart| node.restore(*restart));
         nodes.insert(id, node.clone());
         inboxes.push((node, inbox));

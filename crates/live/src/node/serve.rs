@@ -134,6 +134,10 @@ impl Node {
                 self.take_relayed(&relayed);
                 self.watch(&request).await
             }
+            Command::Watch(request, view) => return self.view(request, &view).await,
+            Command::Segment { request, part, is_new } => {
+                return self.play(request, part, is_new).await;
+            }
             Command::Relayed(relayed) => {
                 self.take_relayed(&relayed);
                 return Answer::Done;
@@ -183,7 +187,7 @@ impl Node {
         let rules = self.rules();
         self.step(None, |role, out| role.peer().publish(rules, request, out)).1.await;
         let search = self.role.borrow_mut().peer().begin(rules, request);
-        let Download { search, pieces, timing, filled } = self.download(search).await;
+        let Download { search, pieces, timing, filled, .. } = self.download(search).await;
         let edge = rules.edge.servers.serving(rules.region(self.id), search.fetch().object.id());
         // Only a replay that orders its rows needs to know when the edge has announced its copy.
         let edge = edge.filter(|_| filled && self.order() != ReplayOrder::Paced);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use futures::channel::oneshot;
 use rustc_hash::FxHashMap;
-use testbed_delivery::{Effect, Rules};
+use testbed_delivery::{Effect, Rules, Viewer};
 use testbed_model::log::{NodeEvent, NodeRecord, Record};
 use testbed_model::{NodeId, Object, ObjectId, Time};
 use testbed_net::{Contact, Error, runtime};
@@ -47,6 +47,8 @@ pub struct Node {
     pub slot_start: Cell<Option<Time>>,
     /// At the controller.
     pub first_copies: RefCell<FirstCopies>,
+    /// At a peer whose videos have segments, unless a session has taken it.
+    pub viewer: RefCell<Option<Box<Viewer>>>,
     output: Rc<dyn Fn(FromProcess)>,
 }
 
@@ -64,14 +66,14 @@ impl Node {
             fills: RefCell::default(),
             slot_start: Cell::default(),
             first_copies: RefCell::default(),
+            viewer: RefCell::default(),
             output: environment.output.clone(),
         }
     }
 
     /// Gives the role what the store held at a crash.
     pub fn restore(&self, Restart { crashed, now, row }: Restart) {
-        let listed =
-            |id: ObjectId| Some(Object::whole(self.shared.catalogue.get(id.video().index())?.0));
+        let listed = |id: ObjectId| Some(self.shared.listing(id)?.0);
         let held: Vec<Object> = self.store.objects().into_iter().filter_map(listed).collect();
         tracing::info!(objects = held.len(), "restarted");
         self.step_quietly(|role, out| match role {
@@ -112,10 +114,10 @@ impl Node {
         let mut out = Output::default();
         let result = step(&mut self.role.borrow_mut(), &mut out);
         for record in &out.records {
-            let Record::Node(NodeRecord { event, video: Some(video), .. }) = *record else {
+            let Record::Node(NodeRecord { event, video: Some(video), part, .. }) = *record else {
                 continue;
             };
-            let object = ObjectId::whole(video);
+            let object = ObjectId::new(video, part);
             match event {
                 NodeEvent::Store => {
                     self.store.insert(object, arrived.take().expect("a role stores what arrived"));

@@ -2,10 +2,13 @@
 
 use std::rc::Rc;
 
+use bytes::Bytes;
+use futures::channel::mpsc::{self, UnboundedSender};
 use futures::channel::oneshot;
+use futures::{FutureExt, StreamExt};
 use testbed_delivery::{Decision, Fetch, Reply};
 use testbed_model::log::Refusal;
-use testbed_model::{NodeId, Object};
+use testbed_model::{NodeId, Object, ObjectId};
 use testbed_net::{Class, Error, FetchReply, runtime};
 use testbed_scenario::ReplayOrder;
 
@@ -29,15 +32,27 @@ impl Node {
     ) -> Result<(), Error> {
         let (reply, object, body, class) = match want {
             Want::Sample(id) => {
-                let (video, _) = self.shared.catalogue.get(id.index()).ok_or(Error::Unanswered)?;
-                let object = Object::whole(video);
+                let (object, _) =
+                    self.shared.listing(ObjectId::whole(id)).ok_or(Error::Unanswered)?;
                 let body = self.read(object);
                 let reply =
                     if body.is_some() { Reply::Served } else { Reply::Refused(Refusal::NotHeld) };
                 (reply, object, body, None)
             }
             Want::Video(fetch) => {
-                let (reply, body) = self.admit(&fetch).await;
+                let (reply, body) = match self.decide(&fetch) {
+                    Decision::Serve => {
+                        (Reply::Served, Some(self.read(fetch.object).ok_or(Error::Unanswered)?))
+                    }
+                    Decision::Refuse(reason) => (Reply::Refused(reason), None),
+                    Decision::Fill if self.rules().video.is_some() => {
+                        return Box::pin(self.pass_on(&fetch, to)).await;
+                    }
+                    Decision::Fill => {
+                        let (reply, pieces) = Box::pin(self.fill(&fetch, None)).await;
+                        (reply, pieces.map(body_of))
+                    }
+                };
                 (reply, fetch.object, body, self.class(&fetch))
             }
         };
@@ -53,27 +68,59 @@ impl Node {
         Ok(())
     }
 
-    async fn admit(self: &Rc<Self>, fetch: &Fetch) -> (Reply, Option<Body>) {
-        let decision = self.step_quietly(|role, out| match role {
+    fn decide(&self, fetch: &Fetch) -> Decision {
+        self.step_quietly(|role, out| match role {
             Role::Peer(peer) => peer.handle_fetch(self.rules(), fetch, out),
             Role::Edge(edge) => edge.handle_fetch(self.rules(), fetch, out),
             _ => Decision::Serve,
-        });
-        match decision {
-            Decision::Serve => {
-                let body = self.read(fetch.object).expect("the store has what the cache has");
-                (Reply::Served, Some(body))
+        })
+    }
+
+    /// Passes a segment on as it comes. Its end follows only once the edge has checked all of it.
+    async fn pass_on(
+        self: &Rc<Self>,
+        fetch: &Fetch,
+        to: FetchReply<Messages>,
+    ) -> Result<(), Error> {
+        let (relay, mut chunks) = mpsc::unbounded();
+        let (tell, filled) = oneshot::channel();
+        let (node, wanted) = (self.clone(), *fetch);
+        // The fill goes on if the user gives up.
+        self.in_background(async move { _ = tell.send(node.fill(&wanted, Some(relay)).await) });
+        let size = fetch.object.size();
+        let Some((source, first)) = chunks.next().await else {
+            let (reply, pieces) = filled.await.map_err(|_| Error::Closed)?;
+            return to.send(&reply, &pieces.unwrap_or_default().concat(), self.class(fetch)).await;
+        };
+        let reply = self.role.borrow_mut().edge().pass_on(fetch, source);
+        let mut writer = to.start(&reply, size, self.class(fetch)).await?;
+        let mut sent = 0;
+        let mut next = Some(first);
+        while let Some(chunk) = next {
+            writer.write(&chunk).await?;
+            sent += chunk.len();
+            next = chunks.next().await.map(|(_, chunk)| chunk);
+        }
+        // A source that failed has closed the relay before the fill's end.
+        match filled.now_or_never() {
+            Some(Ok((Reply::Filled { source: last, .. }, Some(pieces)))) if last == source => {
+                writer.write(&pieces.concat()[sent..]).await
             }
-            Decision::Refuse(reason) => (Reply::Refused(reason), None),
-            Decision::Fill => Box::pin(self.fill(fetch)).await,
+            _ => Err(Error::Closed),
         }
     }
 
-    /// The edge checks the whole video before it passes it on.
-    async fn fill(self: &Rc<Self>, fetch: &Fetch) -> (Reply, Option<Body>) {
+    /// Gets what a user's fetch missed, and checks it. See [`Download::relay`].
+    async fn fill(
+        self: &Rc<Self>,
+        fetch: &Fetch,
+        relay: Option<UnboundedSender<(NodeId, Bytes)>>,
+    ) -> (Reply, Option<Pieces>) {
         let _busy = self.activity.begin();
         let search = self.role.borrow_mut().edge().begin_fill(fetch);
-        let Download { search, pieces, .. } = self.download(search).await;
+        let mut download = Download { relay, ..Download::new(search) };
+        self.drive(&mut download).await;
+        let Download { search, pieces, .. } = download;
         let (reply, settled) = self.step(pieces.clone(), |role, out| {
             role.edge().finish_fill(self.rules(), fetch, &search, out)
         });
@@ -83,7 +130,7 @@ impl Node {
             settled.await;
             drop(announcing);
         });
-        (reply, pieces.map(body_of))
+        (reply, pieces)
     }
 
     fn read(&self, object: Object) -> Option<Body> {
@@ -91,7 +138,9 @@ impl Node {
             return self.store.read(object.id()).map(body_of);
         }
         let size = self.shared.config.payload.bytes(object.size());
-        Some(Box::new(content::pieces(self.rules().seed, object.video().id, size)))
+        content::original(self.rules(), object.id(), size)
+            .inspect_err(|error| tracing::warn!("{error}"))
+            .ok()
     }
 
     /// Where transfers contend, an edge shares its uplink by its reservations.

@@ -1,7 +1,9 @@
 //! Who may say what to whom. Roles trust their input, so nothing reaches one that has not passed here.
 
-use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
-use testbed_model::{NodeId, Object, ObjectId, Request, ServerId, Time, UserId, Video, VideoId};
+use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply, VideoRules};
+use testbed_model::{
+    NodeId, Object, ObjectId, Request, ServerId, Span, Time, UserId, Video, VideoId,
+};
 
 use crate::protocol::{Call, Command, Member, Want};
 use crate::shared::Shared;
@@ -81,6 +83,19 @@ impl Validator<'_> {
                 self.own == Peer(request.user)
                     && self.is_request(request)
                     && self.are_relayed(digests)
+                    && self.shared.rules().video.is_none()
+            }
+            Command::Watch(request, view) => {
+                self.own == Peer(request.user)
+                    && self.is_request(request)
+                    && self.shared.rules().video.is_some()
+                    && view.watch > Span::ZERO
+                    && view.feed.iter().all(|video| self.is_video(video))
+            }
+            Command::Segment { request, part, .. } => {
+                self.own == Peer(request.user)
+                    && self.is_request(request)
+                    && self.has_object(ObjectId::new(request.video.id, Some(*part)))
             }
             Command::Relayed(digests) => matches!(self.own, Peer(_)) && self.are_relayed(digests),
             Command::Slot(start) => self.own == Controller && self.is_time(*start),
@@ -119,7 +134,7 @@ impl Validator<'_> {
         let is_weight = |weight: f64| weight.is_finite() && weight > 0.0;
         self.is_moment(*time, *row)
             && advice.all(|advice| self.has_video(advice.video))
-            && drops.iter().all(|object| self.has_object(*object))
+            && drops.iter().all(|video| video.is_whole() && self.has_video(video.video()))
             && pushes.iter().all(|push| {
                 self.is_object(&push.object)
                     && push.weight.is_none_or(is_weight)
@@ -146,11 +161,13 @@ impl Validator<'_> {
     }
 
     fn is_video(&self, video: &Video) -> bool {
-        self.shared.catalogue.get(video.id.index()).is_some_and(|(listed, _)| listed == *video)
+        self.shared.video(video.id) == Some(*video)
     }
 
     fn has_video(&self, video: VideoId) -> bool {
-        video.index() < self.shared.catalogue.count()
+        let first_parts = &self.shared.config.first_parts;
+        video.index()
+            < if first_parts.is_empty() { self.shared.catalogue.count() } else { first_parts.len() }
     }
 
     fn has_user(&self, user: UserId) -> bool {
@@ -158,11 +175,15 @@ impl Validator<'_> {
     }
 
     fn is_object(&self, object: &Object) -> bool {
-        self.is_video(&object.video()) && *object == Object::whole(object.video())
+        self.shared.listing(object.id()).is_some_and(|(listed, _)| listed == *object)
     }
 
     fn has_object(&self, object: ObjectId) -> bool {
-        object.is_whole() && self.has_video(object.video())
+        let has_part = |video: &VideoRules| {
+            object.part().and_then(|part| video.media.of(object.video()).position(part)).is_some()
+        };
+        self.has_video(object.video())
+            && self.shared.rules().video.as_deref().map_or(object.is_whole(), has_part)
     }
 
     fn has_edge(&self, edge: ServerId) -> bool {

@@ -1,13 +1,15 @@
 //! What the supervisor takes from the plan for every node.
 
+use std::io;
 use std::time::Duration;
 
-use testbed_model::Video;
+use testbed_model::{Object, Span, Video};
 use testbed_scenario::{Engine, Plan, ReplayOrder};
 
 use crate::shared::{Listing, RunConfig, Timeouts};
 use crate::{content, needs};
 
+const LONGEST_OVERTIME: Span = Span::from_secs(100 * 365 * 86_400);
 const LIVE_COMMAND: Duration = Duration::from_secs(30 * 60);
 const VIRTUAL_COMMAND: Duration = Duration::from_secs(7 * 24 * 3600);
 
@@ -26,23 +28,52 @@ pub fn timeouts(plan: &Plan) -> Timeouts {
 
 pub fn run_config(plan: &Plan) -> RunConfig {
     let posts = plan.workload.posts();
+    let mut parts = 0;
+    let mut first_parts = Vec::new();
+    for video in plan.workload.videos() {
+        first_parts.extend(plan.rules.video.as_ref().map(|_| parts as u32));
+        parts += objects(plan, *video).count();
+    }
+    // Sessions go on after the last row.
+    let overtime = if plan.rules.video.is_some() { LONGEST_OVERTIME } else { Span::ZERO };
     RunConfig {
         rules: plan.rules.clone(),
         live: plan.live.clone(),
         payload: plan.payload,
         timeouts: timeouts(plan),
         rows: posts.len() as u32,
-        period: (posts[0].time.slot_start(plan.rules.slot), posts[posts.len() - 1].time),
+        period: (posts[0].time.slot_start(plan.rules.slot), posts[posts.len() - 1].time + overtime),
+        first_parts,
         relays_digests: needs::relays_digests(plan),
         // The largest are orders that name each video, and for a push each edge; and the list of a
         // peer's friends.
         largest_message: (64 << 10)
             + 5 * plan.rules.homes.len()
-            + plan.workload.videos().len() * (128 + 4 * plan.rules.edge.servers.count()),
+            + largest_segment(plan)
+            + parts * (128 + 4 * plan.rules.edge.servers.count()),
     }
 }
 
-pub fn listing(plan: &Plan, video: Video) -> Listing {
-    let size = plan.payload.bytes(video.size);
-    (video, content::hash(content::pieces(plan.rules.seed, video.id, size)))
+/// A real player's segments come to it in one message each.
+fn largest_segment(plan: &Plan) -> usize {
+    let served = plan.rules.video.iter().filter(|video| !video.media.files.is_empty());
+    let encodings = served.flat_map(|video| &video.media.encodings);
+    let sizes = encodings.flat_map(|encoding| {
+        encoding.parts().map(|part| encoding.size(part.segment(), part.rung()))
+    });
+    sizes.max().unwrap_or(0) as usize
+}
+
+/// A video, or each of its parts.
+pub fn objects(plan: &Plan, video: Video) -> impl Iterator<Item = Object> {
+    let media = plan.rules.video.as_ref().map(|segments| &segments.media);
+    let parts = media.into_iter().flat_map(move |media| {
+        media.of(video.id).parts().map(move |part| media.object(video, part))
+    });
+    parts.chain(media.is_none().then(|| Object::whole(video)))
+}
+
+pub fn listing(plan: &Plan, object: Object) -> io::Result<Listing> {
+    let size = plan.payload.bytes(object.size());
+    Ok((object.video(), content::hash(content::original(&plan.rules, object.id(), size)?)))
 }

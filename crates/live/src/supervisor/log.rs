@@ -33,9 +33,10 @@ impl<'a> Log<'a> {
 
     pub fn record(&self, record: &Record) {
         let state = &mut *self.state.borrow_mut();
-        let Record::Request(request) = record else { return state.sink.record(record) };
-        self.monitor.advance(1);
-        state.answered.iter().for_each(|rows| _ = rows.unbounded_send(request.row as usize));
-        state.order.pass(*request, state.sink);
+        if let Some(request) = record.row() {
+            self.monitor.advance(1);
+            state.answered.iter().for_each(|rows| _ = rows.unbounded_send(request.row as usize));
+        }
+        state.order.pass(record, state.sink);
     }
 }

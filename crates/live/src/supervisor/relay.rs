@@ -40,7 +40,10 @@ impl<'a, 'c> Relay<'a, 'c> {
     pub async fn issue(&self, row: usize) -> Result<(), Error> {
         let request = self.deployment.plan.workload.request(row);
         let last = self.deliver_all_but_last(request.user).await?;
-        let command = Command::Row(request, last);
+        let command = match self.deployment.plan.view(row) {
+            Some(view) => Command::Watch(request, view),
+            None => Command::Row(request, last),
+        };
         self.queue(row, self.deployment.command(NodeId::Peer(request.user), command).await?);
         Ok(())
     }

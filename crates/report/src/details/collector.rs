@@ -1,12 +1,13 @@
 //! Gathers [`Details`] from a run's records.
 
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
-use testbed_model::{Friendships, NodeId, UserId};
+use testbed_model::{Friendships, NodeId, ObjectId, UserId};
 
 use super::links::LinkCollector;
 use super::map::MapData;
 use super::map_collector::MapCollector;
 use super::series::{Details, DownloadCounts, EdgeUse, log2_bucket};
+use super::viewers::ViewerCollector;
 use crate::context::RunContext;
 use crate::histogram::Histogram;
 use crate::meter::is_local;
@@ -20,6 +21,7 @@ pub struct DetailCollector<'a> {
     context: RunContext<'a>,
     map: MapCollector<'a>,
     links: Option<LinkCollector<'a>>,
+    viewers: Option<ViewerCollector<'a>>,
     timeline: Vec<DownloadCounts>,
     videos: Vec<VideoUse>,
     sources: [u64; 6],
@@ -55,6 +57,7 @@ impl<'a> DetailCollector<'a> {
             context,
             timeline: vec![DownloadCounts::default(); map.frames()],
             map,
+            viewers: context.has_segments.then(|| ViewerCollector::new(context)),
             links: context.contention.map(|contention| LinkCollector::new(context, contention)),
             videos,
             sources: [0; 6],
@@ -131,7 +134,10 @@ impl<'a> DetailCollector<'a> {
     fn journal(&mut self, entry: &NodeRecord) {
         let NodeId::Edge(server) = entry.node else { return };
         let region = server.region();
-        self.map.journal(region, entry);
+        // On the map, an edge holds a video while it has its start.
+        if entry.part.is_none_or(|part| part.segment() == 0) {
+            self.map.journal(region, entry);
+        }
         let edge = &mut self.edges[region.index()];
         // Whole slots, since a reservation holds for its slot.
         if entry.time >= self.context.measured_from.slot_start(self.context.slot) {
@@ -170,6 +176,7 @@ impl<'a> DetailCollector<'a> {
             edge_refusals: named(&self.edge_refusals),
             friend_refusals: named(&self.friend_refusals),
             map: self.map(),
+            viewers: self.viewers.as_ref().map(ViewerCollector::finish),
             links: self.links.as_ref().map(LinkCollector::finish),
         }
     }
@@ -208,12 +215,16 @@ impl<'a> DetailCollector<'a> {
 impl Sink for DetailCollector<'_> {
     #[inline]
     fn record(&mut self, record: &Record) {
+        self.viewers.iter_mut().for_each(|viewers| viewers.record(record));
+        if let Some(download) =
+            record.request().filter(|request| request.source_kind != SourceKind::Own)
+        {
+            self.download(download);
+        }
         match record {
-            Record::Request(request) if request.source_kind != SourceKind::Own => {
-                self.download(request)
-            }
             Record::Transfer(transfer) => {
-                self.videos[transfer.video.index()].copies += 1;
+                let is_start = ObjectId::new(transfer.video, transfer.part).is_start();
+                self.videos[transfer.video.index()].copies += u32::from(is_start);
                 self.map.transfer(transfer);
             }
             Record::Link(load) => self.links.iter_mut().for_each(|links| links.load(load)),

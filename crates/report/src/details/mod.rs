@@ -6,9 +6,11 @@ mod links;
 mod map;
 mod map_collector;
 mod series;
+mod viewers;
 
 pub use collector::DetailCollector;
 pub(crate) use links::LinkUse;
 pub(crate) use map::MapData;
 pub use series::Details;
 pub(crate) use series::{DownloadCounts, EdgeUse};
+pub(crate) use viewers::{Arrival, Viewers};

@@ -9,6 +9,7 @@ use testbed_model::log::{Refusal, RequestRecord, SourceKind};
 
 use super::links::LinkUse;
 use super::map::MapData;
+use super::viewers::Viewers;
 use crate::files::{create_folder, write_whole};
 use crate::meter::is_local;
 use crate::summary::read_versioned;
@@ -43,6 +44,9 @@ pub struct Details {
     /// Only where transfers contend.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) links: Option<LinkUse>,
+    /// Only where videos have segments.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) viewers: Option<Viewers>,
 }
 
 impl Details {

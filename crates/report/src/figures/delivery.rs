@@ -119,7 +119,7 @@ impl ConditionDetails {
         }]
     }
 
-    fn details(&self) -> impl Iterator<Item = &Details> {
+    pub(super) fn details(&self) -> impl Iterator<Item = &Details> {
         self.policies.iter().flat_map(|(_, _, seeds)| seeds)
     }
 

@@ -1,5 +1,6 @@
 //! A run's log as four CSV files.
 
+mod csv_file;
 mod layout;
 mod read;
 mod write;

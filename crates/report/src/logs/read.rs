@@ -6,13 +6,15 @@ use std::str::FromStr;
 use rustc_hash::FxHashMap;
 use testbed_model::log::{
     ControlKind, ControlRecord, LinkRecord, NodeEvent, NodeRecord, Playback, Record, Refusal,
-    RequestRecord, Sink, SourceKind, Timing, TransferKind, TransferRecord,
+    RequestRecord, SegmentRecord, SessionRecord, Sink, SourceKind, Timing, TransferKind,
+    TransferRecord,
 };
 use testbed_model::{
-    Geography, InputError, Names, NodeId, RegionId, ServerId, Span, Time, UserId, VideoId, Workload,
+    Geography, InputError, Names, NodeId, Part, RegionId, ServerId, Span, Time, UserId, VideoId,
+    Workload,
 };
 
-use super::layout::{CONTROL, LINKS, Layout, NODES, REQUESTS, TRANSFERS};
+use super::layout::{CANCELLED, CONTROL, LINKS, Layout, NODES, REQUESTS, SEGMENTS, TRANSFERS};
 use crate::spreadsheet::unescape_cell;
 
 const CURE: &str = "the log was changed after the run; restore it, or run the scenario again";
@@ -30,7 +32,7 @@ pub struct LogNames {
     pub links: Names,
 }
 
-/// Gives `sink` the requests in `dir`, then the transfers, the journals, the control traffic and any
+/// Gives `sink` the requests in `dir`, then any segments, the transfers, the journals, the control traffic and any
 /// loads of links.
 ///
 /// With a `workload`, its users and videos keep their ids, and any other name gets an id beyond
@@ -47,7 +49,10 @@ pub fn read_logs(
         users: Interner::knowing(workload.map(|workload| &workload.users.names)),
         videos: Interner::knowing(workload.map(|workload| &workload.video_names)),
     };
-    read_file(dir, &REQUESTS, sink, |cells| reader.request(cells).map(Record::Request))?;
+    read_file(dir, &REQUESTS, sink, |cells| reader.row(cells))?;
+    if dir.join(SEGMENTS.file).exists() {
+        read_file(dir, &SEGMENTS, sink, |cells| reader.segment(cells).map(Record::Segment))?;
+    }
     read_file(dir, &TRANSFERS, sink, |cells| reader.transfer(cells).map(Record::Transfer))?;
     read_file(dir, &NODES, sink, |cells| reader.journal(cells).map(Record::Node))?;
     read_file(dir, &CONTROL, sink, |[kind, messages, bytes]| {
@@ -86,14 +91,25 @@ fn read_file<const COLUMNS: usize>(
         None => InputError::unreadable(&path, &error),
     };
     let mut file = csv::Reader::from_path(&path).map_err(malformed)?;
-    let columns: Vec<&str> = layout.header.split(',').collect();
+    let columns: Vec<&str> =
+        layout.header.split(',').chain(layout.of_segments.split(',').skip(1)).collect();
     // A later version may add columns at the end.
-    if !file.headers().map_err(malformed)?.iter().take(COLUMNS).eq(columns.iter().copied()) {
+    let known = file
+        .headers()
+        .map_err(malformed)?
+        .iter()
+        .zip(&columns)
+        .take_while(|(found, column)| found == *column)
+        .count();
+    if known < layout.header.split(',').count() {
         return Err(at(InputError::new(format!("the header is not `{}`", layout.header)), 1));
     }
     let mut row = csv::StringRecord::new();
     while file.read_record(&mut row).map_err(malformed)? {
-        let cells = std::array::from_fn(|index| Cell { column: columns[index], text: &row[index] });
+        let cells = std::array::from_fn(|index| Cell {
+            column: columns[index],
+            text: if index < known { &row[index] } else { "" },
+        });
         let line = row.position().map_or(0, csv::Position::line);
         sink.record(&parse(cells).map_err(|error| at(error, line))?);
     }
@@ -144,6 +160,12 @@ impl Cell<'_> {
         Err(InputError::new(format!("`{}` is `{}`, but {problem}", self.column, self.text)))
     }
 
+    /// This is the cell of the segment.
+    fn part(self, rung: Self) -> Parsed<Part> {
+        let rung = rung.parse()?;
+        self.read(|text| Part::new(text.parse().ok()?, rung))
+    }
+
     fn span(self) -> Parsed<Span> {
         Ok(Span::from_micros(self.time()?.micros()))
     }
@@ -190,9 +212,74 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn request(&mut self, cells: [Cell<'_>; 19]) -> Parsed<RequestRecord> {
-        let [time, user, video, region, kind, source, from, km, bytes, measured, rest @ ..] = cells;
-        let [first_byte, download, startup, stalls, stalled, filled, friend, edge, row] = rest;
+    fn row(&mut self, cells: [Cell<'_>; 25]) -> Parsed<Record> {
+        let [answer @ .., startup, stalls, stalled, filled, friend, edge, row, _, _, _, _, _, _] =
+            cells;
+        let [.., watched, segments, bit_rate, switches, used, qoe] = cells;
+        let mut request = self.request(answer, [filled, friend, edge, row])?;
+        let playback = startup.optional(|startup| {
+            Ok(Playback {
+                startup_ms: startup.millis()?,
+                stalls: stalls.parse()?,
+                stalled_ms: stalled.millis()?,
+            })
+        })?;
+        if watched.text.is_empty() {
+            request.timing.iter_mut().for_each(|timing| timing.playback = playback);
+            return Ok(Record::Request(request));
+        }
+        Ok(Record::Session(SessionRecord {
+            request,
+            playback,
+            watched_ms: watched.millis()?,
+            segments: segments.parse()?,
+            mean_bit_rate: bit_rate.parse()?,
+            switches: switches.parse()?,
+            used_bytes: used.parse()?,
+            qoe: qoe.parse()?,
+        }))
+    }
+
+    fn segment(&mut self, cells: [Cell<'_>; 24]) -> Parsed<SegmentRecord> {
+        let [mut answer @ .., filled, friend, edge, row, _, _, _, _, _, _, _, _] = cells;
+        let [.., segment, rung, bit_rate, position, asked, buffer, preload, abandoned] = cells;
+        let kind = &mut answer[4];
+        let is_cancelled = kind.text == CANCELLED;
+        if is_cancelled {
+            kind.text = SourceKind::Failed.name();
+        }
+        Ok(SegmentRecord {
+            download: self.request(answer, [filled, friend, edge, row])?,
+            part: segment.part(rung)?,
+            bit_rate: bit_rate.parse()?,
+            position_ms: position.millis()?,
+            asked_ms: asked.millis()?,
+            buffer_ms: buffer.millis()?,
+            is_preload: preload.flag()?,
+            is_cancelled,
+            abandoned_bytes: abandoned.parse()?,
+        })
+    }
+
+    fn request(
+        &mut self,
+        answer: [Cell<'_>; 12],
+        [filled, friend, edge, row]: [Cell<'_>; 4],
+    ) -> Parsed<RequestRecord> {
+        let [
+            time,
+            user,
+            video,
+            region,
+            kind,
+            source,
+            from,
+            km,
+            bytes,
+            measured,
+            first_byte,
+            download,
+        ] = answer;
         let user = UserId(self.users.id(user));
         let source_kind = kind.read(SourceKind::from_name)?;
         let node = match source_kind {
@@ -201,16 +288,11 @@ impl Reader<'_> {
             SourceKind::Edge => Some(NodeId::Edge(ServerId::of(self.region(source)?))),
             _ => Some(NodeId::Peer(UserId(self.users.id(source)))),
         };
-        let playback = startup.optional(|startup| {
-            let startup_ms = startup.millis()?;
-            let stalled_ms = stalled.millis()?;
-            Ok(Playback { startup_ms, stalls: stalls.parse()?, stalled_ms })
-        })?;
         let timing = first_byte.optional(|first_byte| {
             Ok(Timing {
                 first_byte_ms: first_byte.millis()?,
                 download_ms: download.millis()?,
-                playback,
+                playback: None,
             })
         })?;
         let region = self.region(region)?;
@@ -233,12 +315,14 @@ impl Reader<'_> {
         })
     }
 
-    fn transfer(&mut self, cells: [Cell<'_>; 10]) -> Parsed<TransferRecord> {
-        let [time, kind, video, to, source_kind, source, from, bytes, measured, row] = cells;
+    fn transfer(&mut self, cells: [Cell<'_>; 12]) -> Parsed<TransferRecord> {
+        let [time, kind, video, to, source_kind, source, from, bytes, measured, row, segment, rung] =
+            cells;
         Ok(TransferRecord {
             time: time.time()?,
             kind: kind.read(TransferKind::from_name)?,
             row: row.optional(Cell::parse)?,
+            part: segment.optional(|segment| segment.part(rung))?,
             video: VideoId(self.videos.id(video)),
             source: (self.node(source_kind, source)?, self.region(from)?),
             to: self.region(to)?,
@@ -247,13 +331,14 @@ impl Reader<'_> {
         })
     }
 
-    fn journal(&mut self, cells: [Cell<'_>; 9]) -> Parsed<NodeRecord> {
-        let [time, node_kind, node, event, video, to_kind, to, bytes, row] = cells;
+    fn journal(&mut self, cells: [Cell<'_>; 11]) -> Parsed<NodeRecord> {
+        let [time, node_kind, node, event, video, to_kind, to, bytes, row, segment, rung] = cells;
         Ok(NodeRecord {
             time: time.time()?,
             node: self.node(node_kind, node)?,
             event: event.read(NodeEvent::from_name)?,
             row: row.optional(Cell::parse)?,
+            part: segment.optional(|segment| segment.part(rung))?,
             video: video.optional(|video| Ok(VideoId(self.videos.id(video))))?,
             to: to_kind.optional(|kind| self.node(kind, to))?,
             bytes: bytes.parse()?,

@@ -1,17 +1,19 @@
-//! Writes the log. Lines are put together by hand, because a run can have tens of millions.
+//! Writes the log.
 
 use std::io;
 use std::path::Path;
 
-use testbed_model::log::{NodeRecord, Record, Refusal, RequestRecord, Sink, TransferRecord};
-use testbed_model::{NodeId, RegionId, Time, UserId, VideoId};
+use testbed_model::log::{
+    NodeRecord, Playback, Record, Refusal, RequestRecord, SegmentRecord, SessionRecord, Sink,
+    TransferRecord,
+};
+use testbed_model::{NodeId, Part, RegionId, UserId, VideoId};
 
-use super::layout::{CONTROL, LINKS, Layout, NODES, REQUESTS, TRANSFERS};
+use super::csv_file::CsvFile;
+use super::layout::{CANCELLED, CONTROL, LINKS, NODES, REQUESTS, SEGMENTS, TRANSFERS};
 use crate::context::RunContext;
 use crate::files::{PartialFile, create_folder};
 use crate::spreadsheet::field;
-
-const BUFFER_BYTES: usize = 1 << 16;
 
 /// A [`Sink`] that writes `requests.csv`, `transfers.csv`, `nodes.csv` and `control.csv`, and the
 /// logs that only some runs have. They get their names only in [`LogWriter::finish`].
@@ -22,6 +24,7 @@ pub struct LogWriter<'a> {
     nodes: CsvFile,
     control: CsvFile,
     links: Option<CsvFile>,
+    segments: Option<CsvFile>,
 }
 
 impl<'a> LogWriter<'a> {
@@ -30,24 +33,30 @@ impl<'a> LogWriter<'a> {
         create_folder(dir)?;
         let regions = context.geography.regions().iter();
         let regions = regions.map(|region| field(&region.name).into_owned()).collect();
+        let create = |layout| CsvFile::create(dir, layout, context.has_segments);
         Ok(Self {
             lines: LineWriter { context, regions },
-            requests: CsvFile::create(dir, &REQUESTS)?,
-            transfers: CsvFile::create(dir, &TRANSFERS)?,
-            nodes: CsvFile::create(dir, &NODES)?,
-            control: CsvFile::create(dir, &CONTROL)?,
+            requests: create(&REQUESTS)?,
+            transfers: create(&TRANSFERS)?,
+            nodes: create(&NODES)?,
+            control: create(&CONTROL)?,
+            segments: context.has_segments.then(|| create(&SEGMENTS)).transpose()?,
             links: context
                 .contention
                 .filter(|it| !it.network.shared.all().is_empty())
-                .map(|_| CsvFile::create(dir, &LINKS))
+                .map(|_| create(&LINKS))
                 .transpose()?,
         })
     }
 
     /// Completes the files, or reports the first write that failed and leaves none of them.
     pub fn finish(self) -> io::Result<()> {
-        let partials =
-            self.links.into_iter().chain([self.control, self.nodes, self.transfers, self.requests]);
+        let partials = self.links.into_iter().chain(self.segments).chain([
+            self.control,
+            self.nodes,
+            self.transfers,
+            self.requests,
+        ]);
         partials
             .map(CsvFile::close)
             .collect::<io::Result<Vec<_>>>()?
@@ -59,7 +68,14 @@ impl<'a> LogWriter<'a> {
 impl Sink for LogWriter<'_> {
     fn record(&mut self, record: &Record) {
         match record {
-            Record::Request(request) => self.lines.request(request, &mut self.requests),
+            Record::Request(request) => {
+                let playback = request.timing.and_then(|timing| timing.playback);
+                self.lines.request(request, playback, &mut self.requests).end()
+            }
+            Record::Session(session) => self.lines.session(session, &mut self.requests),
+            Record::Segment(segment) => {
+                self.segments.iter_mut().for_each(|line| self.lines.segment(segment, line))
+            }
             Record::Transfer(transfer) => self.lines.transfer(transfer, &mut self.transfers),
             Record::Node(entry) => self.lines.journal(entry, &mut self.nodes),
             Record::Link(load) => {
@@ -87,11 +103,44 @@ struct LineWriter<'a> {
 }
 
 impl LineWriter<'_> {
-    fn request(&self, request: &RequestRecord, line: &mut CsvFile) {
+    fn request<'t>(
+        &self,
+        request: &RequestRecord,
+        playback: Option<Playback>,
+        line: &'t mut CsvFile,
+    ) -> &'t mut CsvFile {
+        self.answer(request, request.source_kind.name(), line);
+        match playback {
+            Some(play) => line.float(play.startup_ms).integer(play.stalls).float(play.stalled_ms),
+            None => line.empty(3),
+        };
+        refusals(request, line)
+    }
+
+    fn session(&self, session: &SessionRecord, line: &mut CsvFile) {
+        self.request(&session.request, session.playback, line);
+        line.float(session.watched_ms).integer(session.segments).float(session.mean_bit_rate);
+        line.integer(session.switches).integer(session.used_bytes).float(session.qoe).end();
+    }
+
+    fn segment(&self, segment: &SegmentRecord, line: &mut CsvFile) {
+        let download = &segment.download;
+        self.answer(
+            download,
+            if segment.is_cancelled { CANCELLED } else { download.source_kind.name() },
+            line,
+        );
+        self.part(Some(segment.part), refusals(download, line)).integer(segment.bit_rate);
+        line.float(segment.position_ms).float(segment.asked_ms).float(segment.buffer_ms);
+        line.flag(segment.is_preload).integer(segment.abandoned_bytes).end();
+    }
+
+    /// The columns up to `download_ms`.
+    fn answer(&self, request: &RequestRecord, source_kind: &str, line: &mut CsvFile) {
         line.time(request.time);
         self.user(request.user, line);
         self.video(request.video, line);
-        line.word(self.region(request.region)).word(request.source_kind.name());
+        line.word(self.region(request.region)).word(source_kind);
         if let Some((node, from)) = request.source {
             self.node(node, line);
             let km = self.context.geography.distance_km(request.region, from);
@@ -105,14 +154,13 @@ impl LineWriter<'_> {
             Some(timing) => line.float(timing.first_byte_ms).float(timing.download_ms),
             None => line.empty(2),
         };
-        match request.timing.and_then(|timing| timing.playback) {
-            Some(play) => line.float(play.startup_ms).integer(play.stalls).float(play.stalled_ms),
-            None => line.empty(3),
-        };
-        line.flag(request.filled);
-        line.word(request.friend_refusal.map_or("", Refusal::name));
-        line.word(request.edge_refusal.map_or("", Refusal::name));
-        line.integer(request.row).end();
+    }
+
+    fn part<'t>(&self, part: Option<Part>, line: &'t mut CsvFile) -> &'t mut CsvFile {
+        match part {
+            Some(part) => line.integer(part.segment()).integer(part.rung()),
+            None => line.empty(if self.context.has_segments { 2 } else { 0 }),
+        }
     }
 
     fn transfer(&self, transfer: &TransferRecord, line: &mut CsvFile) {
@@ -121,7 +169,7 @@ impl LineWriter<'_> {
         self.video(transfer.video, line);
         self.node(source, line.word(self.region(transfer.to)).word(source.kind()));
         line.word(self.region(from)).integer(transfer.bytes).flag(transfer.measured);
-        line.optional(transfer.row, CsvFile::integer).end();
+        self.part(transfer.part, line.optional(transfer.row, CsvFile::integer)).end();
     }
 
     fn journal(&self, entry: &NodeRecord, line: &mut CsvFile) {
@@ -131,7 +179,8 @@ impl LineWriter<'_> {
             Some(to) => self.node(to, line.word(to.kind())),
             None => line.empty(2),
         };
-        line.integer(entry.bytes).optional(entry.row, CsvFile::integer).end();
+        self.part(entry.part, line.integer(entry.bytes).optional(entry.row, CsvFile::integer))
+            .end();
     }
 
     fn node<'t>(&self, node: NodeId, line: &'t mut CsvFile) -> &'t mut CsvFile {
@@ -155,99 +204,10 @@ impl LineWriter<'_> {
     }
 }
 
-/// A CSV file being written. Each cell is followed by a comma, which `end` turns into a newline.
-struct CsvFile {
-    buffer: Vec<u8>,
-    /// The first error takes the file's place.
-    partial: io::Result<PartialFile>,
-}
-
-impl CsvFile {
-    fn create(dir: &Path, layout: &Layout) -> io::Result<Self> {
-        let partial = Ok(PartialFile::create(&dir.join(layout.file))?);
-        Ok(Self { buffer: format!("{}\n", layout.header).into_bytes(), partial })
-    }
-
-    #[inline]
-    fn word(&mut self, word: &str) -> &mut Self {
-        self.buffer.extend_from_slice(word.as_bytes());
-        self.buffer.push(b',');
-        self
-    }
-
-    fn empty(&mut self, cells: usize) -> &mut Self {
-        self.buffer.resize(self.buffer.len() + cells, b',');
-        self
-    }
-
-    fn optional<T>(
-        &mut self,
-        value: Option<T>,
-        write: impl FnOnce(&mut Self, T) -> &mut Self,
-    ) -> &mut Self {
-        match value {
-            Some(value) => write(self, value),
-            None => self.empty(1),
-        }
-    }
-
-    fn flag(&mut self, flag: bool) -> &mut Self {
-        self.word(if flag { "1" } else { "0" })
-    }
-
-    fn integer(&mut self, number: impl itoa::Integer) -> &mut Self {
-        self.word(itoa::Buffer::new().format(number))
-    }
-
-    /// The shortest digits that read back as the same number.
-    fn float(&mut self, number: f32) -> &mut Self {
-        self.word(ryu::Buffer::new().format(number))
-    }
-
-    fn time(&mut self, time: Time) -> &mut Self {
-        self.decimal(time.micros(), 6)
-    }
-
-    /// `scaled ÷ 10^places`, with no more decimals than it takes.
-    #[inline]
-    fn decimal(&mut self, scaled: i64, places: u32) -> &mut Self {
-        let size = scaled.unsigned_abs();
-        let unit = 10u64.pow(places);
-        if scaled < 0 {
-            self.buffer.push(b'-');
-        }
-        self.integer(size / unit);
-        if !size.is_multiple_of(unit) {
-            self.end_cell_with(b'.');
-            // The leading 1 keeps the fraction's leading zeros.
-            self.word(itoa::Buffer::new().format(unit + size % unit)[1..].trim_end_matches('0'));
-        }
-        self
-    }
-
-    fn end_cell_with(&mut self, byte: u8) {
-        self.buffer.pop();
-        self.buffer.push(byte);
-    }
-
-    fn end(&mut self) {
-        self.end_cell_with(b'\n');
-        if self.buffer.len() >= BUFFER_BYTES {
-            self.flush();
-        }
-    }
-
-    fn flush(&mut self) {
-        if let Ok(partial) = &mut self.partial
-            && let Err(error) = partial.write(&self.buffer)
-        {
-            self.partial = Err(error);
-        }
-        self.buffer.clear();
-    }
-
-    fn close(mut self) -> io::Result<PartialFile> {
-        self.flush();
-        self.partial
-    }
+/// The columns from `filled` to `row`.
+fn refusals<'t>(request: &RequestRecord, line: &'t mut CsvFile) -> &'t mut CsvFile {
+    line.flag(request.filled);
+    line.word(request.friend_refusal.map_or("", Refusal::name));
+    line.word(request.edge_refusal.map_or("", Refusal::name));
+    line.integer(request.row)
 }

@@ -32,11 +32,13 @@ pub(super) struct Panel {
     pub upload: Markup,
     /// Empty unless transfers contend.
     pub links: Markup,
+    /// Empty unless videos have segments.
+    pub viewers: Markup,
 }
 
 impl Panel {
     fn bytes(&self) -> usize {
-        [&self.cards, &self.sources, &self.misses, &self.upload, &self.links]
+        [&self.cards, &self.sources, &self.misses, &self.upload, &self.links, &self.viewers]
             .iter()
             .map(|part| part.0.len())
             .sum()
@@ -57,12 +59,14 @@ impl Panels {
             }
             let details = details(results, group, palette)?;
             let loads = details.link_loads();
+            let viewers = details.viewers();
             panels.conditions.push(Panel {
                 label: group.label.clone(),
                 cards: answer::cards(comparison, group, palette),
                 sources: figures.add(&details.sources())?,
                 misses: figures.add(&details.misses())?,
                 upload: figures.add(&details.upload())?,
+                viewers: html! { @if !viewers.is_empty() { (figures.add(&viewers)?) } },
                 links: html! { (details.bottlenecks()) @if !loads.is_empty() { (figures.add(&loads)?) } },
             });
             for (label, _, seeds) in &details.policies {

@@ -75,6 +75,7 @@ fn body(results: &Results, figures: &mut FigureWriter) -> Result<Markup, ReportE
     let mut sections = vec![
         section("answer", "Answer", "Which did best", answer),
         section("sweeps", "Sweeps", "Across the grid", grid(&policies, &palette, figures)?),
+        section("viewers", "Viewers", "What viewers saw", panels.part(|p| &p.viewers)),
         section("where", "Map", "Where the videos went", map),
         section("sources", "Sources", "Who served the downloads", panels.part(|p| &p.sources)),
         section("misses", "Misses", "Why downloads were not local", panels.part(|p| &p.misses)),

@@ -208,7 +208,7 @@ impl Sink for WatchedRun<'_> {
     fn record(&mut self, record: &Record) {
         self.meter.record(record);
         self.collector.record(record);
-        if let Record::Request(_) = record {
+        if record.row().is_some() {
             self.answered += 1;
             if Instant::now() >= self.due {
                 self.publish(true);

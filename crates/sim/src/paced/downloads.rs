@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use testbed_delivery::{Decision, Fetch, Holders, Reply, Search, Step};
-use testbed_model::log::{Refusal, RequestRecord, Timing};
+use testbed_model::log::{Record, Refusal, RequestRecord, Timing};
 use testbed_model::{NodeId, Request, ServerId};
 
 use super::flows::Class;
@@ -14,10 +14,13 @@ use super::transfers::Transfer;
 /// The weight of a video without a reservation, which gets what the others leave.
 const LEAST_WEIGHT: f64 = 1e-6;
 
-const UNREACHABLE: State = State::Reply(Reply::Refused(Refusal::Unreachable));
+pub const UNREACHABLE: State = State::Reply(Reply::Refused(Refusal::Unreachable));
 
 impl Replay<'_> {
     pub fn begin_download(&mut self, request: Request) {
+        if let Some(view) = self.plan.view(request.row as usize) {
+            return self.begin_session(request, &view);
+        }
         let search = self.roles.peer(request.user).begin(self.rules, &request);
         self.begin(search, Purpose::Row(request));
     }
@@ -38,22 +41,28 @@ impl Replay<'_> {
     }
 
     fn begin(&mut self, search: Search, purpose: Purpose) {
-        let source = search.fetch().from;
-        let began = self.now;
-        let download = Download {
+        let key = self.add_download(search, purpose);
+        self.take_step(key);
+    }
+
+    pub fn add_download(&mut self, search: Search, purpose: Purpose) -> usize {
+        self.waits += 1;
+        self.downloads.insert(Download {
+            source: search.fetch().from,
             search,
             purpose,
             state: State::Fetch,
             wait: 0,
-            source,
-            began,
-            first_byte: began,
-        };
-        let key = self.downloads.insert(download);
-        self.take_step(key);
+            began: self.now,
+            first_byte: self.now,
+            number: self.waits,
+            abandoned_bytes: 0.0,
+            fill: None,
+        })
     }
 
-    fn take_step(&mut self, key: usize) {
+    pub fn take_step(&mut self, key: usize) {
+        self.downloads[key].fill = None;
         let step = self.downloads[key].search.next(self.rules);
         let fetch = *self.downloads[key].search.fetch();
         let deadline = self.plan.deadline.secs();
@@ -116,19 +125,19 @@ impl Replay<'_> {
     }
 
     /// The seconds of silence after which a source is given up.
-    fn deadline_for(&self, source: NodeId) -> f64 {
+    pub fn deadline_for(&self, source: NodeId) -> f64 {
         if source == NodeId::Origin { self.plan.silence() } else { self.plan.deadline }.secs()
     }
 
     /// Voids the download's last ticket, and gives it another.
-    fn enter(&mut self, key: usize, state: State) -> Ticket {
+    pub fn enter(&mut self, key: usize, state: State) -> Ticket {
         self.waits += 1;
         let download = &mut self.downloads[key];
         (download.state, download.wait) = (state, self.waits);
         Ticket { download: key, wait: self.waits }
     }
 
-    fn wait(&mut self, key: usize, seconds: f64, state: State) {
+    pub fn wait(&mut self, key: usize, seconds: f64, state: State) {
         let ticket = self.enter(key, state);
         self.agenda.add(self.now + seconds, Event::Wake(ticket));
     }
@@ -164,9 +173,11 @@ impl Replay<'_> {
                 search.handle_poll(rules, &holders);
             }
             State::Fetch => return self.reach_source(key),
-            State::Reply(refusal @ Reply::Refused(_)) => search.handle_reply(refusal),
+            State::Reply(reply @ Reply::Refused(_)) | State::LastByte(reply) => {
+                search.handle_reply(reply)
+            }
             State::Reply(reply) => return self.begin_body(key, reply),
-            State::Fill | State::Body(..) => unreachable!("no timer ends these"),
+            State::Fill | State::Body(..) | State::Tail => unreachable!("no timer ends these"),
         }
         self.take_step(key);
     }
@@ -179,9 +190,7 @@ impl Replay<'_> {
         }
         match (self.roles.handle_fetch(source, &fetch, &mut self.out), source) {
             (Decision::Fill, NodeId::Edge(edge)) => {
-                let ticket = self.enter(key, State::Fill);
-                let search = self.roles.edge(edge).begin_fill(&fetch);
-                self.begin(search, Purpose::Fill(fetch, ticket));
+                self.begin_fill(key, edge, fetch);
             }
             (Decision::Refuse(reason), _) => self.reply(key, Reply::Refused(reason)),
             _ => self.reply(key, Reply::Served),
@@ -189,7 +198,7 @@ impl Replay<'_> {
     }
 
     /// Sends the source's reply on its way.
-    fn reply(&mut self, key: usize, reply: Reply) {
+    pub fn reply(&mut self, key: usize, reply: Reply) {
         let source = self.downloads[key].source;
         let asker = self.downloads[key].search.fetch().from;
         let one_way = self.paths.round_trip(asker, source, self.now) / 2.0;
@@ -221,19 +230,44 @@ impl Replay<'_> {
         };
         let flow = self.transfers.start(transfer, &mut self.paths);
         self.enter(key, State::Body(reply, flow));
+        self.pass_on(key);
+    }
+
+    /// Ends a download's transfer before its time, if it has one.
+    pub fn abandon_body(&mut self, key: usize) {
+        let download = &mut self.downloads[key];
+        let size = self.plan.payload.bytes(download.search.fetch().object.size()) as f64;
+        download.abandoned_bytes += match download.state {
+            State::Body(_, flow) => size - self.transfers.stop(flow).bytes,
+            _ => 0.0,
+        };
+        self.enter(key, State::Fetch);
     }
 
     /// A download's transfer has ended: with its last byte, or in silence.
     pub fn end_body(&mut self, key: usize, has_arrived: bool) {
-        let Download { search, state, .. } = &mut self.downloads[key];
-        let State::Body(reply, _) = *state else { unreachable!("only a body has a transfer") };
-        search.handle_reply(if has_arrived { reply } else { Reply::Refused(Refusal::Unreachable) });
+        if !has_arrived {
+            self.break_off(key);
+            return self.wait(key, 0.0, UNREACHABLE);
+        }
+        let Download { search, state, fill, .. } = &mut self.downloads[key];
+        let State::Body(reply, flow) = *state else { unreachable!("only a body has a transfer") };
+        self.transfers.stop(flow);
+        if fill.is_some() {
+            self.enter(key, State::Tail);
+            return;
+        }
+        search.handle_reply(reply);
         self.take_step(key);
     }
 
     fn finish(&mut self, key: usize) {
         let rules = self.rules;
-        let Download { search, purpose, began, first_byte, .. } = self.downloads.remove(key);
+        let download = self.downloads.remove(key);
+        if let Purpose::Segment(user) = download.purpose {
+            return self.end_segment(user, &download, false);
+        }
+        let Download { search, purpose, began, first_byte, number, .. } = download;
         let node = search.fetch().from;
         match (purpose, node) {
             (Purpose::Row(request), _) => {
@@ -247,15 +281,13 @@ impl Replay<'_> {
                 let record =
                     self.roles.peer(request.user).finish(rules, &request, &search, &mut self.out);
                 self.send_effects(node, None);
-                self.end_row(RequestRecord { timing, ..record });
+                self.end_row(request.user, &Record::Request(RequestRecord { timing, ..record }));
             }
-            (Purpose::Fill(fetch, ticket), NodeId::Edge(edge)) => {
+            (Purpose::Fill(fetch, waiting), NodeId::Edge(edge)) => {
                 let reply =
                     self.roles.edge(edge).finish_fill(rules, &fetch, &search, &mut self.out);
                 self.send_effects(node, None);
-                if self.is_valid(ticket) {
-                    self.reply(ticket.download, reply);
-                }
+                self.end_fill(waiting, number, reply);
             }
             (Purpose::Push(queue, publisher), NodeId::Edge(edge)) => {
                 self.roles.edge(edge).finish_push(rules, &search, &mut self.out);
@@ -264,47 +296,6 @@ impl Replay<'_> {
                 self.release(publisher);
             }
             _ => unreachable!("only edges make copies"),
-        }
-    }
-
-    /// Ends the downloads of a node that has crashed, and lets those that it served sit out its silence.
-    pub fn handle_crash(&mut self, node: NodeId) {
-        let is_concerned =
-            |download: &Download| download.search.fetch().from == node || download.source == node;
-        let concerned = self.downloads.iter().filter(|(_, download)| is_concerned(download));
-        let mut publishers = Vec::new();
-        for key in concerned.map(|(key, _)| key).collect::<Vec<_>>() {
-            let Download { ref search, state, .. } = self.downloads[key];
-            let is_own = search.fetch().from == node;
-            if let State::Body(_, flow) = state {
-                self.transfers.stop(flow);
-            }
-            if is_own {
-                if let Purpose::Push(_, publisher) = self.downloads.remove(key).purpose {
-                    publishers.push(publisher);
-                }
-            } else if matches!(
-                state,
-                State::Fill | State::Body(..) | State::Reply(Reply::Served | Reply::Filled { .. })
-            ) {
-                self.wait(key, self.deadline_for(node), UNREACHABLE);
-            }
-        }
-        self.transfers.disconnect(node);
-        publishers.into_iter().for_each(|publisher| self.release(publisher));
-    }
-
-    /// Puts what is left of each transfer on its path as that is now.
-    pub fn handle_link_change(&mut self) {
-        let mut stopped = Vec::new();
-        for (_, download) in &self.downloads {
-            if let State::Body(reply, flow) = download.state {
-                stopped.push((reply, self.transfers.stop(flow)));
-            }
-        }
-        for (reply, transfer) in stopped {
-            let flow = self.transfers.start(transfer, &mut self.paths);
-            self.enter(transfer.download, State::Body(reply, flow));
         }
     }
 }

@@ -6,8 +6,11 @@
 
 mod agenda;
 mod downloads;
+mod faults;
+mod fills;
 mod flows;
 mod notices;
+mod sessions;
 mod state;
 mod timeline;
 mod transfers;

@@ -63,6 +63,14 @@ pub enum Event {
     Wake(Ticket),
     /// A peer's user has no request under way any more.
     Idle(UserId),
+    /// A player's wait is over.
+    Play(UserId),
+    /// It is time for a player to give up peers, or all, if the download with this key and number lasts.
+    GiveUp {
+        download: usize,
+        number: u64,
+        all: bool,
+    },
 }
 
 /// One wait of one download. It is void once the download has gone on to another.
@@ -94,12 +102,19 @@ pub struct Download {
     pub source: NodeId,
     pub began: f64,
     pub first_byte: f64,
+    /// No other download has the same.
+    pub number: u64,
+    /// What had come of transfers that were given up.
+    pub abandoned_bytes: f64,
+    /// The number of the fill that its edge is making for it, until that ends or is given up.
+    pub fill: Option<u64>,
 }
 
 pub enum Purpose {
     Row(Request),
-    /// An edge missed this fetch, whose download waits.
-    Fill(Fetch, Ticket),
+    Segment(UserId),
+    /// An edge missed this fetch, of the download with this key.
+    Fill(Fetch, usize),
     /// With the pushes of the same orders that have yet to begin.
     Push(Rc<RefCell<std::vec::IntoIter<Search>>>, Publisher),
 }
@@ -119,4 +134,8 @@ pub enum State {
     Reply(Reply),
     /// The last byte.
     Body(Reply, FlowId),
+    /// The end of the fill, whose bytes it cannot overtake.
+    Tail,
+    /// The last byte of a fill to be passed on.
+    LastByte(Reply),
 }

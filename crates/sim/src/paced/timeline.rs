@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use testbed_delivery::{self as delivery, Change, Fault, Timeline};
-use testbed_model::log::{Record, RequestRecord, Sink};
+use testbed_model::log::{Record, Sink};
 use testbed_model::{InputError, NodeId, Time, UserId};
 use testbed_scenario::{Monitor, Plan};
 
@@ -113,6 +113,8 @@ impl<'a> Replay<'a> {
                 }
                 Event::Wake(ticket) => self.wake(ticket),
                 Event::Idle(user) => self.resume(user),
+                Event::Play(user) => self.play(user),
+                Event::GiveUp { download, number, all } => self.give_up(download, number, all),
             }
         }
     }
@@ -207,14 +209,14 @@ impl<'a> Replay<'a> {
     }
 
     /// Logs a row that has been answered, and frees its user's peer.
-    pub fn end_row(&mut self, record: RequestRecord) {
+    pub fn end_row(&mut self, user: UserId, record: &Record) {
         self.row_order.pass(record, &mut self.out);
         self.monitor.advance(1);
-        if self.busy[&record.user].is_empty() {
-            self.busy.remove(&record.user);
+        if self.busy[&user].is_empty() {
+            self.busy.remove(&user);
         } else {
             // Going on from here would nest a call for each hit in the peer's own cache.
-            self.agenda.add(self.now, Event::Idle(record.user));
+            self.agenda.add(self.now, Event::Idle(user));
         }
     }
 

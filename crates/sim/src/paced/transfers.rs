@@ -169,6 +169,7 @@ impl<'a> Transfers<'a> {
     }
 
     /// Does what is due now. If that ends a transfer, returns its download and whether all has arrived.
+    /// The caller must then [stop](Self::stop) it.
     pub fn advance(&mut self, paths: &mut Paths) -> Option<(usize, bool)> {
         if self.flows.next_due() > self.now {
             let node = self.changes.pop()?;
@@ -188,7 +189,7 @@ impl<'a> Transfers<'a> {
             self.send_round(flow, paths);
             return None;
         }
-        Some((self.stop(flow).download, is_sent))
+        Some((state.transfer.download, is_sent))
     }
 
     pub fn into_loads(self) -> LinkLoads {

@@ -1,6 +1,7 @@
 //! Generated workloads, and workloads derived from others.
 
 mod catalogue;
+mod feed;
 #[cfg(test)]
 mod fixture;
 mod mobile;
@@ -47,5 +48,5 @@ pub fn generators() -> Vec<Generator> {
 
 /// Every transform.
 pub fn transforms() -> Vec<Transform> {
-    papers::TRANSFORMS.into_iter().chain([sample::TRANSFORM]).collect()
+    papers::TRANSFORMS.into_iter().chain([sample::TRANSFORM, feed::TRANSFORM]).collect()
 }

@@ -8,7 +8,8 @@ use super::decode::{Charset, decode};
 use super::notes::{Notes, excerpt};
 use super::number::{self, Comma};
 use super::source::Source;
-use super::table::{Table, fold, is_parquet};
+use super::table::{Table, is_parquet};
+use super::unit_columns::{Column, bits_a_second};
 use super::{folder, limits, network::units};
 
 /// A line of Mahimahi's lets a packet of this size pass.
@@ -126,36 +127,6 @@ fn bare_samples(text: &str, notes: &mut Notes) -> Result<Vec<Period>, InputError
     Ok(samples.periods())
 }
 
-/// A column whose name may end in its unit, as `bandwidth_kbps` does.
-struct Column {
-    position: usize,
-    /// In seconds or bit/s.
-    unit: Option<f64>,
-}
-
-impl Column {
-    fn find(header: &[String], stems: &[&str], unit: fn(&str) -> Option<f64>) -> Option<Self> {
-        header.iter().enumerate().find_map(|(position, name)| {
-            let name = fold(name);
-            let mut rests = stems.iter().filter_map(|stem| name.strip_prefix(stem));
-            let rest = rests.find(|rest| rest.is_empty() || unit(rest).is_some());
-            Some(Self { position, unit: unit(rest.filter(|_| !name.is_empty())?) })
-        })
-    }
-}
-
-/// The bit/s of a unit in a folded name. There `MBps` is `mbps` too, so bytes must be spelled out.
-fn bits_a_second(unit: &str) -> Option<f64> {
-    let prefix = ["bitspersecond", "bitps", "bits", "bit", "bps"]
-        .iter()
-        .find_map(|end| unit.strip_suffix(end));
-    let bytes =
-        || ["bytespersecond", "bytess", "bytes"].iter().find_map(|end| unit.strip_suffix(end));
-    let (prefix, bits) = prefix.map(|prefix| (prefix, 1.0)).or_else(|| Some((bytes()?, 8.0)))?;
-    let power = ["", "k", "m", "g"].iter().position(|known| *known == prefix)?;
-    Some(bits * 1e3f64.powi(power as i32))
-}
-
 fn named_columns(table: &mut Table) -> Result<Vec<Period>, InputError> {
     let header = table.header();
     let length = Column::find(header, &["duration", "length"], units::seconds_in);
@@ -171,22 +142,9 @@ fn named_columns(table: &mut Table) -> Result<Vec<Period>, InputError> {
     };
     let mut samples = Samples::default();
     table.rows(|row, _| {
-        let value = |column: &Column, with_unit: fn(&str) -> Option<f64>, example: &str| {
-            let cell = row.get(column.position);
-            let value = match number::real(cell, row.comma) {
-                Some(number) => column.unit.map(|unit| number * unit),
-                None => with_unit(cell),
-            };
-            value.ok_or_else(|| {
-                let cure =
-                    format!("give the unit in each cell, or in the column's name as in {example}");
-                row.invalid(column.position, "a number with a unit").cure(cure)
-            })
-        };
-        let span = |cell: &str| cell.parse().ok().map(Span::secs);
-        let seconds = value(&time, span, "`time_s` or `duration_ms`")?;
-        let bits = value(&rate, rate_with_unit, "`rate_mbps`")?;
-        let round_trip = latency.as_ref().map(|column| value(column, span, "`latency_ms`"));
+        let seconds = time.seconds(row, "`time_s` or `duration_ms`")?;
+        let bits = rate.bits_a_second(row, "`rate_mbps`")?;
+        let round_trip = latency.as_ref().map(|column| column.seconds(row, "`latency_ms`"));
         let start = if has_lengths { samples.end.unwrap_or(0.0) } else { seconds };
         samples.add(start, bits, round_trip.transpose()?)?;
         if has_lengths {
@@ -200,12 +158,6 @@ fn named_columns(table: &mut Table) -> Result<Vec<Period>, InputError> {
         Ok(())
     })?;
     Ok(samples.periods())
-}
-
-/// Unlike a link's rate, a trace's may be zero.
-fn rate_with_unit(cell: &str) -> Option<f64> {
-    let (number, unit) = cell.split_at(cell.find(char::is_alphabetic)?);
-    Some(number::real(number.trim(), Comma::Unknown)? * units::rate(&format!("1 {unit}"))?.0 as f64)
 }
 
 fn check(is_valid: bool, what: &str, range: &str) -> Result<(), InputError> {

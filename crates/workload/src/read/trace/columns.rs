@@ -1,10 +1,10 @@
 //! The columns of a trace, and what their cells mean.
 
-use testbed_model::{Action, Bytes, InputError, one_of};
+use testbed_model::{Action, Bytes, InputError, Span, one_of};
 
 use crate::read::limits;
 use crate::read::notes::Notes;
-use crate::read::number::{Comma, Decimal, is_missing, may_be_thousands};
+use crate::read::number::{self, Comma, Decimal, is_missing, may_be_thousands};
 use crate::read::places;
 use crate::read::table::{Heading, Layout, Leeway, Row, fold};
 use crate::read::time;
@@ -48,6 +48,21 @@ pub static LAYOUT: Layout = Layout {
             aliases: &[],
             help: "The column of dates, where `time` holds only the time of day.",
         },
+        Heading {
+            name: "watch",
+            aliases: &[
+                "watchtime",
+                "watched",
+                "watchs",
+                "watchms",
+                "watchtimes",
+                "watchtimems",
+                "playduration",
+                "playtime",
+                "playtimems",
+            ],
+            help: "The column of how long each user watched, where videos have segments: in seconds, or in the unit that ends its name.",
+        },
     ],
     required: 3,
     header_is_optional: false,
@@ -61,6 +76,7 @@ const SIZE: usize = 7;
 pub const CATEGORY: usize = 8;
 const ACTION: usize = 9;
 pub const DATE: usize = 10;
+const WATCH: usize = 11;
 
 /// Access logs, the traces of cache simulators, and rarer names.
 pub static LEEWAY: Leeway = Leeway { rank, optional: Some(USER), header_for, takes_logs: true };
@@ -95,6 +111,22 @@ fn header_for(rows: &[&[String]]) -> Option<&'static [&'static str]> {
     let steps_back = times.windows(2).filter(|pair| pair[1] < pair[0]).count();
     let fits = rows.iter().all(is_request) && steps_back * 10 <= times.len() && !ends_in_times;
     fits.then_some(&["time", "video", "size"])
+}
+
+/// How long the row's user watched, in whole milliseconds, if it says.
+#[inline]
+pub fn watch_millis(row: &Row) -> Result<Option<u32>, InputError> {
+    let cell = row.get(WATCH);
+    if cell.is_empty() || is_missing(cell) {
+        return Ok(None);
+    }
+    let unit = if fold(row.column(WATCH)).ends_with("ms") { 1.0 } else { 1e3 };
+    let millis = number::real(cell, row.comma)
+        .map(|number| number * unit)
+        .or_else(|| cell.parse().ok().map(Span::millis));
+    let millis = millis.filter(|millis| *millis >= 0.0).map(|millis| Some(millis.round() as u32));
+    millis
+        .ok_or_else(|| row.invalid(WATCH, "a time").cure("write seconds, or leave the cell empty"))
 }
 
 /// The row's size in bytes; 0 if it gives none.

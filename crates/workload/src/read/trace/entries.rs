@@ -28,6 +28,8 @@ pub struct Entry {
     pub size: u64,
     /// `None` unless the trace is an access log.
     pub reply: Option<Reply>,
+    /// How long the user watched, in milliseconds.
+    pub watch: Option<u32>,
     category: Option<u32>,
     action: Option<Action>,
 }
@@ -81,6 +83,7 @@ impl Entries {
             spot: spot.map(|_| self.spots.len() as u32 - 1),
             size: columns::size(row, notes)?,
             reply: row.reply,
+            watch: columns::watch_millis(row)?,
             category: filled(CATEGORY)
                 .map(|name| self.categories.number_label(name))
                 .transpose()?,

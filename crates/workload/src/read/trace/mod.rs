@@ -6,7 +6,7 @@ mod replies;
 
 use std::borrow::Cow;
 
-use testbed_model::{InputError, Provenance, Time, Workload};
+use testbed_model::{InputError, Provenance, Span, Time, Workload};
 
 use self::columns::{DATE, TIME, USER, VIDEO};
 pub use self::columns::{LAYOUT, LEEWAY, REGION};
@@ -79,9 +79,13 @@ pub fn read(
 
     let population = users.settle(user_order, |user| is_active[user], recipe, &mut provenance)?;
     let video_names = video_order.names(entries.videos.names());
+    let watch = |row: &Entry| row.watch.map(|millis| Span::from_micros(1000 * i64::from(millis)));
+    let has_watch_times = entries.rows.iter().any(|row| row.watch.is_some());
+    let watch_times = entries.rows.iter().take_while(|_| has_watch_times).map(watch).collect();
     drop(entries);
     let mut workload = Workload::new(population, videos, video_names, posts);
     workload.category_names = categories;
+    workload.watch_times = watch_times;
     workload.provenance = provenance;
     Ok((workload, times.idle_keys))
 }

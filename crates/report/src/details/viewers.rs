@@ -1,0 +1,106 @@
+//! What the viewers of each region saw, and one session segment by segment.
+
+use serde::{Deserialize, Serialize};
+use testbed_model::log::{Record, SourceKind};
+
+use crate::context::RunContext;
+use crate::viewing::Viewing;
+
+/// The session that is shown is the longest of this many, from the end of the warm-up.
+const CANDIDATES: usize = 50;
+
+const MOST_SEGMENTS: usize = 600;
+
+/// One run's viewers.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Viewers {
+    /// By region.
+    pub regions: Vec<Viewing>,
+    /// Who watched what in the session that is shown.
+    pub session: String,
+    pub segments: Vec<Arrival>,
+}
+
+/// A segment of the video that is being watched. Times are seconds from the session's start.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Arrival {
+    pub asked: f32,
+    pub came: f32,
+    /// The seconds that were left to play as it was asked for.
+    pub buffer: f32,
+    pub bit_rate: u64,
+    pub source: SourceKind,
+}
+
+pub(super) struct ViewerCollector<'a> {
+    context: RunContext<'a>,
+    regions: Vec<Viewing>,
+    first_row: usize,
+    /// From `first_row` on: how long each was watched, and its segments.
+    candidates: Vec<(f32, Vec<Arrival>)>,
+}
+
+impl<'a> ViewerCollector<'a> {
+    pub fn new(context: RunContext<'a>) -> Self {
+        Self {
+            context,
+            regions: vec![Viewing::default(); context.geography.regions().len()],
+            first_row: context
+                .workload
+                .posts()
+                .partition_point(|post| post.time < context.measured_from),
+            candidates: vec![(0.0, Vec::new()); CANDIDATES],
+        }
+    }
+
+    pub fn record(&mut self, record: &Record) {
+        let request = match record {
+            Record::Segment(segment) => &segment.download,
+            Record::Session(session) => &session.request,
+            _ => return,
+        };
+        self.regions[request.region.index()].add(record);
+        let position = (request.row as usize).checked_sub(self.first_row);
+        let Some((watched, arrivals)) =
+            position.and_then(|position| self.candidates.get_mut(position))
+        else {
+            return;
+        };
+        match record {
+            Record::Session(session) => *watched = session.watched_ms,
+            Record::Segment(segment)
+                if !segment.is_preload
+                    && request.source.is_some()
+                    && arrivals.len() < MOST_SEGMENTS =>
+            {
+                let took = request.timing.map_or(0.0, |timing| timing.download_ms);
+                arrivals.push(Arrival {
+                    asked: segment.asked_ms / 1e3,
+                    came: (segment.asked_ms + took) / 1e3,
+                    buffer: segment.buffer_ms / 1e3,
+                    bit_rate: segment.bit_rate,
+                    source: request.source_kind,
+                });
+            }
+            _ => {}
+        }
+    }
+
+    pub fn finish(&self) -> Viewers {
+        let RunContext { workload, geography, .. } = self.context;
+        let longest =
+            self.candidates.iter().enumerate().rev().max_by(|a, b| a.1.0.total_cmp(&b.1.0));
+        let (position, (watched, segments)) = longest.expect("there are candidates");
+        let session = workload.posts().get(self.first_row + position).map(|post| {
+            let user = workload.users.names.get(post.user.index());
+            let home = geography.name(workload.users.homes[post.user.index()]);
+            let video = workload.video_names.get(post.video.index());
+            format!("{user} in {home} watches {video} for {:.0} s", watched / 1e3)
+        });
+        Viewers {
+            regions: self.regions.clone(),
+            session: session.unwrap_or_default(),
+            segments: segments.clone(),
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! What viewers saw under one condition: by region, and in one session.
+
+use testbed_model::log::SourceKind;
+
+use super::captions::ChartText;
+use super::delivery::ConditionDetails;
+use crate::chart::{Axis, Chart, Form, Point, Width};
+use crate::details::{Arrival, Details, Viewers};
+use crate::quantity::{BIT_RATE, QOE, Quantity, REBUFFER, STARTUP, SWITCHES, Scale, WASTE};
+use crate::statistics::Estimate;
+use crate::text::{capitalised, slug};
+
+const MOST_REGIONS: usize = 12;
+
+const BUFFER: ChartText = ChartText {
+    stem: "session-buffer",
+    title: "One session’s buffer",
+    caption: "What was left to play as each segment was asked for.",
+    y: "buffer (s)",
+};
+
+const RUNG: ChartText = ChartText {
+    stem: "session-bit-rate",
+    title: "Its bit rate",
+    caption: "Each segment as it arrived.",
+    y: "bit rate (Mbit/s)",
+};
+
+const FROM_PEERS: ChartText = ChartText {
+    stem: "session-peers",
+    title: "Its help from peers",
+    caption: "The segments that peers had served by then.",
+    y: "segments from peers",
+};
+
+impl ConditionDetails {
+    /// Nothing unless videos have segments.
+    pub fn viewers(&self) -> Vec<Chart> {
+        let Some((first, viewers)) =
+            self.details().find_map(|details| Some((details, details.viewers.as_ref()?)))
+        else {
+            return Vec::new();
+        };
+        let mut regions: Vec<usize> =
+            (0..viewers.regions.len().min(first.map.regions.len())).collect();
+        let sessions = |region: &usize| viewers.regions[*region].get("sessions").unwrap_or(0.0);
+        regions.sort_by(|a, b| sessions(b).total_cmp(&sessions(a)));
+        regions.truncate(MOST_REGIONS);
+        let by_region = [STARTUP, REBUFFER, BIT_RATE, SWITCHES, WASTE, QOE]
+            .map(|quantity| self.by_region(first, &regions, quantity));
+        let from_peers = |so_far: &[Arrival]| {
+            let is_peer = |arrival: &&Arrival| {
+                matches!(arrival.source, SourceKind::Friend | SourceKind::Peer)
+            };
+            (so_far[so_far.len() - 1].came, so_far.iter().filter(is_peer).count() as f64)
+        };
+        let session = [
+            self.session(&BUFFER, viewers, |so_far| {
+                (so_far[so_far.len() - 1].asked, so_far[so_far.len() - 1].buffer.into())
+            }),
+            self.session(&RUNG, viewers, |so_far| {
+                (so_far[so_far.len() - 1].came, so_far[so_far.len() - 1].bit_rate as f64 / 1e6)
+            }),
+            self.session(&FROM_PEERS, viewers, from_peers),
+        ];
+        by_region.into_iter().chain(session).collect()
+    }
+
+    fn by_region(&self, first: &Details, regions: &[usize], quantity: Quantity) -> Chart {
+        let value = |details: &Details, region: usize| {
+            details.viewers.as_ref()?.regions.get(region)?.get(quantity.key)
+        };
+        let all = self
+            .details()
+            .flat_map(|details| regions.iter().filter_map(|region| value(details, *region)));
+        let scale = Scale::fitting(quantity.unit, all);
+        let series = self.series(|seeds| {
+            let point = |(x, region): (usize, &usize)| {
+                Some(Point::new(
+                    x as f64,
+                    Estimate::of(seeds.iter().filter_map(|seed| value(seed, *region)))?,
+                    scale.factor,
+                ))
+            };
+            regions.iter().enumerate().filter_map(point).collect()
+        });
+        let names = regions.iter().map(|region| first.map.regions[*region].name.clone());
+        Chart {
+            name: slug(&format!("{} by region {}", quantity.key, self.condition)),
+            title: capitalised(quantity.label),
+            caption: format!("{} By region, from the busiest.", quantity.meaning),
+            form: Form::Bars,
+            width: Width::Third,
+            x: Axis::categories("region", names.collect()),
+            y: scale.titled(quantity.label),
+            series,
+            extras: Vec::new(),
+        }
+    }
+
+    /// `point` gives a time and a value, from a session's segments up to one.
+    fn session(
+        &self,
+        text: &ChartText,
+        shown: &Viewers,
+        point: impl Fn(&[Arrival]) -> (f32, f64),
+    ) -> Chart {
+        let series = self.series(|seeds| {
+            let same = seeds[0].viewers.iter().filter(|viewers| viewers.session == shown.session);
+            let points = same.flat_map(|viewers| {
+                (1..=viewers.segments.len()).map(|count| point(&viewers.segments[..count]))
+            });
+            points
+                .filter_map(|(time, value)| {
+                    Some(Point::new(time.into(), Estimate::of([value])?, 1.0))
+                })
+                .collect()
+        });
+        let chart = self.chart(text, Form::Curve, Axis::linear("time in the session (s)"), series);
+        Chart {
+            caption: format!("{} In the first seed, {}.", text.caption, shown.session),
+            ..chart
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! `[video]` and `[player]`: each video's segments, and the rules by which they are fetched.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use testbed_delivery::{Rungs, VideoRules};
+use testbed_model::{
+    Condition, Encoding, InputError, Media, Parameter, Provenance, Rate, Settings, Span, Video,
+    Workload, seed,
+};
+use testbed_workload::read::{self, Hls, Manifest};
+use toml::Value;
+
+/// With any of these, videos have segments.
+pub const ENCODING_KEYS: [&str; 4] =
+    ["video.segment", "video.ladder", "video.duration", "video.manifest"];
+
+const USUAL_SEGMENT: Span = Span::from_secs(2);
+
+pub fn parameters() -> Vec<Parameter> {
+    use Parameter as P;
+    let without_manifest = [Condition::Unset("video.manifest")];
+    let of_pushes = [Condition::Segments, Condition::EdgesGetPushes];
+    vec![
+        P::optional("video.segment", "The length of a segment. With this, `ladder`, `duration` or `manifest`, videos have segments; the default is then \"2s\"."),
+        P::optional("video.ladder", "A list of the bit rates at which each video exists. The default is `player.bit_rate` alone.").only_if(&without_manifest),
+        P::optional("video.duration", "How long a video plays, or a range such as \"5s to 60s\". The default is its size at the highest bit rate.").only_if(&without_manifest),
+        P::optional("video.manifest", "Real ladders and sizes: Sabre's JSON, a table, or a folder of HLS files."),
+        P::new("video.push_time", "all", "How much of a video's start a push copies, such as \"4s\".").only_if(&of_pushes),
+        P::new("video.push_rungs", "all", "Which rungs a push copies: \"all\", \"lowest\", \"highest\", or those up to a bit rate.").only_if(&of_pushes),
+        P::new("player.abr", "throughput", "The rule that chooses each segment's bit rate.").only_if(&[Condition::Segments]),
+        P::new("player.max_buffer", "25s", "A request waits until its segment would fit in this much buffer.").only_if(&[Condition::Segments]),
+        P::new("player.peer_buffer", "4s", "The buffer from which a player asks peers. At half of it, it gives a peer up for the edge.").only_if(&[Condition::Segments, Condition::PEERS]),
+    ]
+}
+
+pub fn has_segments(settings: &Settings) -> bool {
+    ENCODING_KEYS.iter().any(|key| settings.value(key).is_some())
+}
+
+/// What viewing needs of other keys.
+const NEEDS: [(&str, &str); 3] =
+    [("replay.order", "paced"), ("network.payload", "full"), ("replay.digests", "direct")];
+
+/// Gives a scenario with segments the defaults of one: real bytes, in real time.
+pub fn with_defaults(mut settings: Settings) -> Result<Settings, InputError> {
+    if !has_segments(&settings) {
+        return Ok(settings);
+    }
+    for (key, needed) in NEEDS {
+        match settings.value(key).map(Value::as_str) {
+            None => settings = settings.with(key, needed),
+            Some(Some(word)) if word == needed || word == "auto" => {}
+            Some(_) => {
+                return Err(settings
+                    .error(key, "does not suit videos that have segments")
+                    .cure(format!("set it to \"{needed}\", or remove it")));
+            }
+        }
+    }
+    Ok(if settings.value("replay.speed").is_none() {
+        settings.with("replay.speed", 1)
+    } else {
+        settings
+    })
+}
+
+/// The segments of a workload's videos.
+#[derive(Debug)]
+pub struct Catalogue {
+    /// Each video's encoding.
+    pub media: Media,
+    /// The files, if `video.manifest` is an HLS folder.
+    pub hls: Option<Hls>,
+    pub(crate) uses_segment_key: bool,
+    pub(crate) uses_sizes: bool,
+}
+
+/// Gives each video its encoding, and as its size that of all its parts.
+pub fn catalogue(
+    settings: &Settings,
+    workload: &mut Workload,
+    seed: u64,
+    provenance: &mut Provenance,
+) -> Result<Catalogue, InputError> {
+    let length = settings
+        .value("video.segment")
+        .map_or(Ok(USUAL_SEGMENT), |_| settings.span("video.segment"))?;
+    let catalogue = match settings.optional::<PathBuf>("video.manifest")? {
+        Some(path) => from_manifest(read::manifest(&path, length, provenance)?, workload),
+        None => from_keys(settings, length, workload, seed)?,
+    };
+    let sizes: Vec<u64> = catalogue.media.encodings.iter().map(Encoding::bytes).collect();
+    workload.resize(|video| sizes[catalogue.media.of_video[video.index()] as usize]);
+    Ok(catalogue)
+}
+
+/// For each of a workload's videos, the position of the name that is its own. The others take turns.
+pub fn by_name<'a>(names: impl ExactSizeIterator<Item = &'a str>, workload: &Workload) -> Vec<u32> {
+    let count = names.len() as u32;
+    let positions: BTreeMap<&str, u32> = names.zip(0..).collect();
+    (0..)
+        .zip(workload.video_names.iter())
+        .map(|(video, name)| positions.get(&*name).copied().unwrap_or(video % count))
+        .collect()
+}
+
+fn from_manifest(manifest: Manifest, workload: &Workload) -> Catalogue {
+    let of_video = by_name(manifest.videos.iter().map(|(name, _)| name.as_str()), workload);
+    let encodings = manifest.videos.into_iter().map(|(_, encoding)| encoding).collect();
+    let media = Media { encodings, of_video, files: Vec::new() };
+    Catalogue {
+        media,
+        hls: manifest.hls,
+        uses_segment_key: manifest.uses_segment_length,
+        uses_sizes: false,
+    }
+}
+
+fn from_keys(
+    settings: &Settings,
+    length: Span,
+    workload: &Workload,
+    seed: u64,
+) -> Result<Catalogue, InputError> {
+    let mut ladder: Vec<Rate> = match settings.value("video.ladder") {
+        None => vec![settings.get("player.bit_rate")?],
+        Some(Value::Array(_)) => settings.get("video.ladder")?,
+        Some(_) => vec![settings.get("video.ladder")?],
+    };
+    ladder.sort_unstable();
+    let ladder: Arc<[Rate]> = ladder.into();
+    Encoding::nominal(ladder.clone(), Span::from_micros(1), Span::from_micros(1)).map_err(
+        |problem| {
+            settings
+                .error("video.ladder", problem)
+                .cure("list each bit rate once, like [\"500 kbit/s\", \"2 Mbit/s\"]")
+        },
+    )?;
+    let range = durations(settings)?;
+    let draws = seed::derive(seed, "durations");
+    let duration = |video: &Video| match range {
+        Some((least, most)) if least == most => least,
+        // Even on a logarithmic scale, and to a tenth of a second so that videos share encodings.
+        Some((least, most)) => {
+            let seconds = least.secs()
+                * (most.secs() / least.secs())
+                    .powf(seed::unit(seed::mix(draws, video.id.0.into())));
+            Span::from_secs_f64((10.0 * seconds).round() / 10.0).clamp(least, most)
+        }
+        None => ladder[ladder.len() - 1].time_for(video.size).max(Span::from_micros(1000)),
+    };
+    let mut positions = BTreeMap::new();
+    let mut media = Media { encodings: Vec::new(), of_video: Vec::new(), files: Vec::new() };
+    for duration in workload.videos().iter().map(duration) {
+        let position = *positions.entry(duration).or_insert(media.encodings.len());
+        if position == media.encodings.len() {
+            media.encodings.push(Encoding::nominal(ladder.clone(), length, duration).map_err(
+                |problem| {
+                    settings
+                        .error("video.segment", problem)
+                        .cure("choose a length that suits `video.duration` and `video.ladder`")
+                },
+            )?);
+        }
+        media.of_video.push(position as u32);
+    }
+    Ok(Catalogue { media, hls: None, uses_segment_key: true, uses_sizes: range.is_none() })
+}
+
+fn durations(settings: &Settings) -> Result<Option<(Span, Span)>, InputError> {
+    let Some(text) = settings.optional::<String>("video.duration")? else { return Ok(None) };
+    let (least, most) = text.split_once(" to ").unwrap_or((&text, &text));
+    let range = least.trim().parse::<Span>().ok().zip(most.trim().parse().ok());
+    let range = range.filter(|(least, most)| Span::ZERO < *least && least <= most);
+    let error = || {
+        settings
+            .error("video.duration", "is not a duration")
+            .cure("write it like \"15s\", or \"5s to 60s\"")
+    };
+    range.map(Some).ok_or_else(error)
+}
+
+pub fn rules(settings: &Settings, media: &Media) -> Result<VideoRules, InputError> {
+    let push_rungs =
+        match settings.value("video.push_rungs").and_then(Value::as_str) {
+            Some("all") => Rungs::UpTo(Rate(u64::MAX)),
+            Some("lowest") => Rungs::UpTo(Rate(0)),
+            Some("highest") => Rungs::Highest,
+            _ => Rungs::UpTo(settings.get("video.push_rungs").map_err(|error| {
+                error.cure("\"all\", \"lowest\" and \"highest\" are also valid")
+            })?),
+        };
+    let push_time = settings.unless("video.push_time", "all")?;
+    if push_time == Some(Span::ZERO) {
+        return Err(settings
+            .error("video.push_time", "would copy nothing")
+            .cure("give a time above zero, or \"all\""));
+    }
+    Ok(VideoRules {
+        media: media.clone(),
+        push_time,
+        push_rungs,
+        abr: settings.get("player.abr")?,
+        bit_rate: settings.get("player.bit_rate")?,
+        start_buffer: settings.span("player.buffer")?,
+        max_buffer: settings.span("player.max_buffer")?,
+        peer_buffer: settings.get("player.peer_buffer")?,
+        preload_time: settings.span("viewer.preload_time")?,
+        speed: settings.within("replay.speed", 0.001..=1e9)?,
+    })
+}

@@ -1,0 +1,108 @@
+//! Retention tables: when viewers leave a video.
+
+use std::path::Path;
+
+use testbed_model::{InputError, Provenance};
+
+use super::decode::Charset;
+use super::ids::Ids;
+use super::network::units;
+use super::number;
+use super::table::{Table, fold};
+use super::unit_columns::Column;
+
+/// Shares that should make 1 may miss it by this much, as rounded figures do.
+const ROUNDING: f64 = 0.02;
+
+/// How long one video's viewers stay.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Retention {
+    /// Empty in a table of one curve.
+    pub video: String,
+    /// Seconds in order, each with the share of viewers who have left by then. Those who leave in the last
+    /// step, or never, watch to the end.
+    steps: Vec<(f64, f64)>,
+}
+
+impl Retention {
+    /// The share of the video that a viewer watches, for an even draw from 0 to 1.
+    pub fn share_watched(&self, draw: f64) -> f64 {
+        let step = self.steps.partition_point(|(_, left)| *left <= draw);
+        if step + 1 >= self.steps.len() {
+            return 1.0;
+        }
+        let (start, left_before) =
+            step.checked_sub(1).map_or((0.0, 0.0), |before| self.steps[before]);
+        let (end, left) = self.steps[step];
+        let second = start + (end - start) * (draw - left_before) / (left - left_before);
+        second / self.steps[self.steps.len() - 1].0
+    }
+}
+
+/// Reads a table of seconds, with the chance of leaving in each, or the share who stay through it.
+pub fn retention(path: &Path, provenance: &mut Provenance) -> Result<Vec<Retention>, InputError> {
+    let mut table = Table::open(path, None, Charset::DETECTED)?;
+    let named =
+        |names: &[&str]| table.header().iter().position(|name| names.contains(&&*fold(name)));
+    let video = named(&["video", "videoid"]);
+    let leaving = named(&["leave", "leaving", "swipe"]);
+    let share = leaving.or(named(&["retention", "stay", "staying"]));
+    let time = Column::find(table.header(), &["time", "position", ""], units::seconds_in);
+    let Some((time, share)) = time.zip(share) else {
+        return Err(InputError::new("this is not a retention table")
+            .in_file(path)
+            .cure("give it the columns `second`, and `leave` or `retention`; and `video` for several curves"));
+    };
+    let mut names = Ids::default();
+    let mut curves: Vec<Retention> = Vec::new();
+    table.rows(|row, _| {
+        let name = video.map_or("", |video| row.get(video));
+        let number = names.number_label(name)? as usize;
+        if number == curves.len() {
+            curves.push(Retention { video: name.to_owned(), steps: Vec::new() });
+        }
+        let steps = &mut curves[number].steps;
+        let second = time.seconds(row, "`second` or `time_ms`")?;
+        if second < 0.0 || steps.last().is_some_and(|(last, _)| *last >= second) {
+            return Err(row
+                .invalid(time.position, "after the video's row before")
+                .cure("sort each video's rows by time, from 0 on, with no time twice"));
+        }
+        let cell = row.get(share);
+        let value = match cell.strip_suffix('%') {
+            Some(percent) => number::real(percent.trim(), row.comma).map(|percent| percent / 100.0),
+            None => number::real(cell, row.comma),
+        };
+        let value = value.filter(|value| (0.0..=1.0).contains(value));
+        let value = value.ok_or_else(|| {
+            row.invalid(share, "a share").cure("write it from 0 to 1, or like `35%`")
+        })?;
+        let before = steps.last().map_or(0.0, |(_, left)| *left);
+        let left = if leaving.is_some() { before + value } else { 1.0 - value };
+        if left < before || left > 1.0 + ROUNDING {
+            return Err(InputError::new("more viewers leave than came, or some come back")
+                .cure("a video's `leave` adds up to at most 1, and its `retention` never rises"));
+        }
+        steps.push((second, left));
+        Ok(())
+    })?;
+    if curves.is_empty() || curves.iter().any(|curve| curve.steps[curve.steps.len() - 1].0 == 0.0) {
+        return Err(InputError::new("a curve has no row after second 0")
+            .in_file(path)
+            .cure("give each video a row for each second"));
+    }
+    table.close(provenance);
+    Ok(curves)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn viewers_leave_evenly_within_a_step_and_the_last_step_stays_to_the_end() {
+        let curve =
+            Retention { video: String::new(), steps: vec![(1.0, 0.5), (2.0, 0.75), (4.0, 1.0)] };
+        assert_eq!([0.25, 0.625, 0.8].map(|draw| curve.share_watched(draw)), [0.125, 0.375, 1.0]);
+    }
+}
