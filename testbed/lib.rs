@@ -87,6 +87,7 @@ mod reproduce;
 mod run;
 mod scenario;
 mod schema;
+mod serve;
 mod task;
 
 use std::io::{self, Write};
@@ -111,6 +112,8 @@ struct Cli {
 enum Command {
     /// Run a scenario and compare its policies
     Run(run::Args),
+    /// Run a scenario live with real HLS files, for real players to stream through its peers
+    Serve(serve::Args),
     /// Validate a scenario, and say what a run will need
     Check(check::Args),
     /// Write out a bundled scenario
@@ -147,6 +150,7 @@ impl Command {
     fn run(self, registry: &Registry) -> Result<(), Failure> {
         match self {
             Self::Run(args) => run::run(args, registry),
+            Self::Serve(args) => serve::run(args, registry),
             Self::Check(args) => check::run(args, registry),
             Self::Init(args) => init::run(args, registry),
             Self::Generate(args) => generate::run(args, registry),

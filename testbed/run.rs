@@ -2,9 +2,11 @@
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
-use testbed_experiment::{Destination, Error, Handle, Launch, Options};
+use testbed_experiment::{Destination, Error, Launch, Options};
 
 use crate::{Failure, Registry, print, progress, scenario};
 
@@ -41,7 +43,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     };
     let launch = Launch::new(&scenario, &options)?;
     let folder = launch.folder().expect("it was given a destination").display().to_string();
-    stop_on_signals(&options.handle)?;
+    stop_on_signals(&options.handle.stop_flag())?;
     announce(&scenario.name(), &launch, &folder);
     let outcome = progress::shown(&options.handle, || launch.run());
     match outcome {
@@ -55,11 +57,11 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     }
 }
 
-fn stop_on_signals(handle: &Handle) -> std::io::Result<()> {
+pub fn stop_on_signals(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
     for signal in [SIGINT, SIGTERM] {
         // A second signal ends the process at once; its nodes notice, and follow.
-        signal_hook::flag::register_conditional_shutdown(signal, 1, handle.stop_flag())?;
-        signal_hook::flag::register(signal, handle.stop_flag())?;
+        signal_hook::flag::register_conditional_shutdown(signal, 1, stop.clone())?;
+        signal_hook::flag::register(signal, stop.clone())?;
     }
     Ok(())
 }

@@ -31,6 +31,10 @@ pub struct Args {
 
 impl Args {
     pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+        self.experiment(registry)?.scenario()
+    }
+
+    pub fn experiment(&self, registry: &Registry) -> Result<Experiment, InputError> {
         let mut experiment = Experiment::from_file(&self.scenario).policies(registry);
         let overrides = experiment.overrides_mut();
         for assignment in &self.set {
@@ -48,6 +52,6 @@ impl Args {
         if let Some(graph) = &self.graph {
             overrides.set_path("workload.graph", graph, "--graph");
         }
-        experiment.scenario()
+        Ok(experiment)
     }
 }

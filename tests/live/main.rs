@@ -10,6 +10,7 @@ mod endings;
 mod guest;
 mod links;
 mod scenarios;
+mod serve;
 
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};

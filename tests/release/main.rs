@@ -39,6 +39,10 @@ fn assert_frozen_sources(name: &str, program: &Path) {
         command.arg("run").arg(frozen(&format!("scenarios/{}.toml", runs[0][1])));
         command.args(["--engine", "sim", "--out"]).arg(sandbox.path("out"));
         command.args(runs[0][2].split_terminator(';').flat_map(|setting| ["--set", setting]));
+        // The release's sim took a paced scenario's rows one at a time: see docs/upgrading.md.
+        if runs[0][1] == "flash-crowd" {
+            command.args(["--set", "replay.order=causal"]);
+        }
         let output = command.output().unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         assert_eq!(sandbox.runs("out").len(), runs.len());

@@ -51,10 +51,10 @@ fn the_audit_finds_a_link_that_carried_too_much() {
     let sandbox = four_downloads();
     sandbox.succeed(&arguments("out", &IDEAL));
     let name = sandbox.log_name("out", 0, "links.csv");
-    sandbox.write(&name, sandbox.read(&name).replace(",0.1,250000", ",0.1,260000"));
+    sandbox.write(&name, sandbox.read(&name).replace(",0.1,250000", ",0.1,270000"));
     let outcome = sandbox.testbed(&["audit", "out"]);
     assert_eq!(outcome.status, Some(1));
-    assert!((outcome.stdout + &outcome.stderr).contains("link A -> B carried 260000 bytes"));
+    assert!((outcome.stdout + &outcome.stderr).contains("link A -> B carried 270000 bytes"));
 }
 
 #[test]

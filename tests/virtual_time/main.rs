@@ -16,6 +16,7 @@ mod links;
 mod paced;
 mod repeats;
 mod schedules;
+mod video;
 
 use common::{Row, Sandbox};
 

@@ -7,8 +7,8 @@ use testbed_report::LogNames;
 use crate::facts::Facts;
 use crate::violation::{Findings, Rule};
 
-/// The sim leaves a crowded link alone while its load is within this of its capacity.
-const TOLERANCE: f64 = 0.01;
+/// In the sim a crowded link may go from 2 ms behind its capacity to 2 ms ahead.
+const SLACK_SECONDS: f64 = 0.004;
 
 /// For the clocks of a live run's processes, which agree to microseconds, and for rounding.
 const DATAGRAM_BYTES: f64 = 1500.0;
@@ -30,7 +30,7 @@ pub fn check(records: &[LinkRecord], facts: &Facts, names: &LogNames, findings: 
             report(format!("has two loads at {} s", start.secs()));
         }
         let most = capacity * length.secs() / 8.0;
-        if *bytes as f64 > most * (1.0 + TOLERANCE) + DATAGRAM_BYTES {
+        if *bytes as f64 > most + capacity * SLACK_SECONDS / 8.0 + DATAGRAM_BYTES {
             report(format!(
                 "carried {bytes} bytes from {} s on, and can carry {most:.0}",
                 start.secs()

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use testbed_model::log::{Fidelity, Sink};
+use testbed_model::log::{Fidelity, Record, Sink};
 use testbed_model::{InputError, seed};
 use testbed_net::runtime;
 use testbed_policy::Registry;
@@ -12,6 +12,7 @@ use crate::error::Error;
 use crate::limits::Limits;
 use crate::needs::needs;
 use crate::options::Options;
+use crate::players::Players;
 use crate::processes::{self, HostProcesses};
 use crate::supervisor::{self, Run};
 use crate::virtual_host::VirtualHost;
@@ -35,7 +36,23 @@ pub fn run(
     }
     let allocation = options.slurm.then(|| processes::allocate(plan, monitor)).transpose()?;
     let (hosts, events) = HostProcesses::start(allocation.as_ref(), plan)?;
-    runtime::run_live(Run { plan, options, monitor }.supervise(&hosts, events, sink))?
+    runtime::run_live(
+        Run { plan, options, monitor, players: None }.supervise(&hosts, events, sink),
+    )?
+}
+
+/// Runs a plan whose videos have segments with real processes, beside real players, until `monitor` stops
+/// it or every [`crate::Remote`] is gone. It keeps no log.
+pub fn run_with_players(plan: &Plan, players: Players, monitor: &Monitor) -> Result<(), Error> {
+    struct Discard;
+
+    impl Sink for Discard {
+        fn record(&mut self, _: &Record) {}
+    }
+
+    let (hosts, events) = HostProcesses::start(None, plan)?;
+    let run = Run { plan, options: &Options::default(), monitor, players: Some(players) };
+    runtime::run_live(run.supervise(&hosts, events, &mut Discard))?.map(drop)
 }
 
 /// Runs a plan on this thread in virtual time, and writes its log to `sink` as it goes. The same plan
@@ -49,7 +66,7 @@ pub fn run_virtual(
 ) -> Result<Fidelity, Error> {
     runtime::run_virtual(seed::derive(plan.rules.seed, "virtual"), async {
         let (host, events) = VirtualHost::new(registry);
-        Run { plan, options, monitor }.supervise(&host, events, sink).await
+        Run { plan, options, monitor, players: None }.supervise(&host, events, sink).await
     })?
 }
 

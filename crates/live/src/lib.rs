@@ -29,6 +29,7 @@ mod needs;
 mod node;
 mod options;
 mod pipe;
+mod players;
 mod processes;
 mod protocol;
 mod queues;
@@ -39,7 +40,8 @@ mod supervisor;
 mod table;
 mod virtual_host;
 
-pub use crate::engines::{preflight, run, run_virtual, serve, side_by_side};
+pub use crate::engines::{preflight, run, run_virtual, run_with_players, serve, side_by_side};
 pub use crate::error::Error;
 pub use crate::needs::{Needs, needs};
 pub use crate::options::Options;
+pub use crate::players::{Fetched, Players, Remote};

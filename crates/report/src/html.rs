@@ -3,7 +3,7 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 
-const STYLE: &str = include_str!("../web/style.css");
+pub(crate) const STYLE: &str = include_str!("../web/style.css");
 const LAND: &str = include_str!("../web/land.txt");
 const SHARED_SCRIPTS: [&str; 3] = [
     include_str!("../web/dom.js"),

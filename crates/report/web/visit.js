@@ -1,25 +1,10 @@
 // Uses a report or a watch page in headless Chromium as a reader would, and prints what it saw as
-// JSON. Run `node visit.js URL [SCREENSHOT_PREFIX]`. Chromium is $CHROMIUM, or `chromium` on PATH.
+// JSON. Run `node visit.js URL [SCREENSHOT_PREFIX]`.
 
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
-import { chromium } from "playwright-core";
+import { launch } from "./browser.js";
 
 const [url, screenshots] = process.argv.slice(2);
-const onPath = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, "chromium"));
-const browser = await chromium.launch({
-  executablePath: process.env.CHROMIUM ?? onPath.find(existsSync),
-  // Chromium will not start as root with its sandbox, and everyone else keeps it.
-  chromiumSandbox: process.getuid?.() !== 0,
-  args: [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-  ],
-});
+const browser = await launch();
 
 try {
   const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });

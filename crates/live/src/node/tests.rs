@@ -60,7 +60,8 @@ impl Fixture {
         let scenario = Scenario::load(&file, &Overrides::default(), &registry).unwrap();
         let variant = &scenario.variants()[0];
         let plan = scenario.plan(variant, &scenario.world(variant, 1).unwrap()).unwrap();
-        let catalogue = Table::Memory(vec![listing(&plan, plan.workload.videos()[0])]);
+        let object = testbed_model::Object::whole(plan.workload.videos()[0]);
+        let catalogue = Table::Memory(vec![listing(&plan, object).unwrap()]);
         let shared = Arc::new(Shared::new(run_config(&plan), catalogue, None));
 
         let config = |member| MemberConfig {

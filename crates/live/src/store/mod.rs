@@ -18,7 +18,7 @@ mod tests {
     use crate::content::{self, PIECE, Pieces};
 
     fn pieces(video: u32) -> Pieces {
-        content::pieces(1, VideoId(video), 3 * PIECE as u64).collect()
+        content::pieces(1, ObjectId::whole(VideoId(video)), 3 * PIECE as u64).collect()
     }
 
     #[test]

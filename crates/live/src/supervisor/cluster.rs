@@ -8,6 +8,7 @@ use futures::channel::oneshot;
 use futures::future::try_join_all;
 use futures::{StreamExt, TryFutureExt};
 use rustc_hash::FxHashMap;
+use testbed_model::{NodeId, UserId};
 use testbed_net::runtime;
 use testbed_scenario::Plan;
 
@@ -37,6 +38,8 @@ pub struct Cluster<'a> {
     pub options: &'a Options,
     pub layout: &'a Layout,
     pub log: Log<'a>,
+    /// The users in whose place real players watch. The run outlives their peers.
+    pub players: Vec<UserId>,
     hosts: &'a dyn Hosts,
     waiting: RefCell<FxHashMap<Responder, VecDeque<oneshot::Sender<FromHost>>>>,
     /// The processes that have been spawned, and not told to stop.
@@ -58,12 +61,20 @@ impl<'a> Cluster<'a> {
         hosts: &'a dyn Hosts,
         log: Log<'a>,
     ) -> Self {
-        let (waiting, running, counters, most_memory) = Default::default();
-        Self { plan, options, layout, log, hosts, waiting, running, counters, most_memory }
+        let (players, waiting, running, counters, most_memory) = Default::default();
+        Self { plan, options, layout, log, players, hosts, waiting, running, counters, most_memory }
     }
 
     pub fn host_addresses(&self) -> &[IpAddr] {
         self.hosts.addresses()
+    }
+
+    pub fn is_running(&self, process: ProcessId) -> bool {
+        self.running.borrow().contains(&process)
+    }
+
+    fn is_of_a_player(&self, process: ProcessId) -> bool {
+        self.players.iter().any(|user| self.layout.location(NodeId::Peer(*user)).process == process)
     }
 
     /// Logs records and hands out answers, until something goes wrong.
@@ -82,6 +93,10 @@ impl<'a> Cluster<'a> {
             let responder = match &event {
                 FromHost::Process(_, FromProcess::Records(records)) => {
                     records.iter().for_each(|record| self.log.record(record));
+                    continue;
+                }
+                FromHost::Died { process, .. } if self.is_of_a_player(*process) => {
+                    self.running.borrow_mut().remove(process);
                     continue;
                 }
                 FromHost::Died { process, status, log } => {

@@ -14,6 +14,7 @@ mod keys;
 mod log;
 mod ordered;
 mod paced;
+mod players;
 mod relay;
 mod run;
 mod schedule;

@@ -33,12 +33,18 @@ impl<'a, 'c> Relay<'a, 'c> {
     }
 
     pub fn is_up(&self, node: NodeId) -> bool {
-        self.conditions.borrow().is_up(node)
+        let cluster = self.deployment.cluster;
+        let is_killed = matches!(node, NodeId::Peer(user) if cluster.players.contains(&user))
+            && !cluster.is_running(cluster.layout.location(node).process);
+        self.conditions.borrow().is_up(node) && !is_killed
     }
 
     /// Has a row's user ask for the video, with the digests that wait for their peer.
     pub async fn issue(&self, row: usize) -> Result<(), Error> {
         let request = self.deployment.plan.workload.request(row);
+        if self.deployment.cluster.players.contains(&request.user) {
+            return Ok(());
+        }
         let last = self.deliver_all_but_last(request.user).await?;
         let command = match self.deployment.plan.view(row) {
             Some(view) => Command::Watch(request, view),

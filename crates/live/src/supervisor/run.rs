@@ -7,16 +7,18 @@ use testbed_scenario::{Monitor, Plan, ReplayOrder};
 use super::cluster::Cluster;
 use super::deployment::Deployment;
 use super::log::Log;
-use super::{bootstrap, fidelity, ordered, paced};
+use super::{bootstrap, fidelity, ordered, paced, players};
 use crate::control::{HostEvents, Hosts};
 use crate::error::Error;
 use crate::layout::Layout;
 use crate::options::Options;
+use crate::players::Players;
 
 pub struct Run<'a> {
     pub plan: &'a Plan,
     pub options: &'a Options,
     pub monitor: &'a Monitor,
+    pub players: Option<Players>,
 }
 
 impl Run<'_> {
@@ -26,9 +28,10 @@ impl Run<'_> {
         events: HostEvents,
         sink: &mut dyn Sink,
     ) -> Result<Fidelity, Error> {
-        let Self { plan, options, monitor } = self;
+        let Self { plan, options, monitor, players } = self;
         let layout = Layout::new(plan, hosts.addresses().len());
-        let cluster = Cluster::new(plan, options, &layout, hosts, Log::new(sink, monitor));
+        let mut cluster = Cluster::new(plan, options, &layout, hosts, Log::new(sink, monitor));
+        cluster.players.extend(players.iter().flat_map(|players| &players.users));
         let stopped = async {
             while !monitor.is_stopped() {
                 runtime::wake_periodically().await;
@@ -38,20 +41,21 @@ impl Run<'_> {
             biased;
             () = stopped => Err(Error::Interrupted),
             error = cluster.dispatch(events) => Err(error),
-            result = replay(&cluster) => result,
+            result = replay(&cluster, players) => result,
         };
         // Whatever stops the supervisor may have reached a node first.
         result.map_err(|error| if monitor.is_stopped() { Error::Interrupted } else { error })
     }
 }
 
-async fn replay(cluster: &Cluster<'_>) -> Result<Fidelity, Error> {
+async fn replay(cluster: &Cluster<'_>, players: Option<Players>) -> Result<Fidelity, Error> {
     let Cluster { plan, options, layout, log, .. } = cluster;
     let deployment = Deployment::new(cluster)?;
     bootstrap::start(&deployment).await?;
-    match plan.live.order {
-        ReplayOrder::Serial | ReplayOrder::Causal => ordered::replay(&deployment).await?,
-        ReplayOrder::Paced => paced::replay(&deployment).await?,
+    match (plan.live.order, players) {
+        (_, Some(players)) => players::replay(&deployment, players).await?,
+        (ReplayOrder::Serial | ReplayOrder::Causal, None) => ordered::replay(&deployment).await?,
+        (ReplayOrder::Paced, None) => paced::replay(&deployment).await?,
     }
     cluster.drain().await?;
     cluster.measure_memory().await?;

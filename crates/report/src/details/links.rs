@@ -1,7 +1,7 @@
 //! The load of shared links over time, and what held the slowest downloads back.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use testbed_model::log::{LinkRecord, RequestRecord, Timing};
@@ -36,16 +36,15 @@ pub(super) struct LinkCollector<'a> {
     records: Vec<LinkRecord>,
     /// By the server's region, the origin's last, with each download's bytes spread over its time.
     uplinks: LinkLoads,
-    /// By the bits of the download's time, and its row.
-    slowest: BinaryHeap<Reverse<(u32, u32)>>,
-    slow_rows: BTreeMap<u32, (RequestRecord, Timing)>,
+    /// By the bits of the download's time, and its number.
+    slowest: BTreeMap<(u32, usize), (RequestRecord, Timing)>,
     downloads: usize,
 }
 
 impl<'a> LinkCollector<'a> {
     pub fn new(context: RunContext<'a>, contention: Contention<'a>) -> Self {
-        let (records, uplinks, slowest, slow_rows) = Default::default();
-        Self { context, contention, records, uplinks, slowest, slow_rows, downloads: 0 }
+        let (records, uplinks, slowest) = Default::default();
+        Self { context, contention, records, uplinks, slowest, downloads: 0 }
     }
 
     pub fn load(&mut self, record: &LinkRecord) {
@@ -65,12 +64,10 @@ impl<'a> LinkCollector<'a> {
         }
         if download.measured {
             self.downloads += 1;
-            self.slowest.push(Reverse((timing.download_ms.to_bits(), download.row)));
-            self.slow_rows.insert(download.row, (*download, timing));
-            if self.slowest.len() > MOST_SLOW
-                && let Some(Reverse((_, row))) = self.slowest.pop()
-            {
-                self.slow_rows.remove(&row);
+            self.slowest
+                .insert((timing.download_ms.to_bits(), self.downloads), (*download, timing));
+            if self.slowest.len() > MOST_SLOW {
+                self.slowest.pop_first();
             }
         }
     }
@@ -88,10 +85,9 @@ impl<'a> LinkCollector<'a> {
         }
         let seconds = self.records.first().map_or(0.0, |record| record.length.secs());
         let mut counts: BTreeMap<String, u32> = BTreeMap::new();
-        let slowest = self.slowest.clone().into_sorted_vec();
-        for Reverse((_, row)) in slowest.iter().take(self.downloads.div_ceil(DOWNLOADS_A_SLOW_ONE))
+        for (download, timing) in
+            self.slowest.values().rev().take(self.downloads.div_ceil(DOWNLOADS_A_SLOW_ONE))
         {
-            let (download, timing) = &self.slow_rows[row];
             *counts.entry(self.bottleneck(download, timing, &shares, seconds)).or_default() += 1;
         }
         let mut bottlenecks = Vec::from_iter(counts);

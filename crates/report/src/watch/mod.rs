@@ -1,7 +1,5 @@
 //! `--watch`: the map and the running metrics on loopback, for a browser and for Prometheus.
 
-mod http;
-
 use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -15,6 +13,7 @@ use testbed_model::log::{Record, Sink};
 use crate::context::RunContext;
 use crate::details::{DetailCollector, MapData};
 use crate::html;
+use crate::http::{self, Response};
 use crate::meter::Meter;
 use crate::metrics::Metrics;
 use crate::quantity::{HEADLINE, OCCASIONAL, Scale};
@@ -54,14 +53,19 @@ impl Watch {
     pub fn serve(port: u16) -> io::Result<Self> {
         let state = SharedState::default();
         let shown = state.clone();
-        let server = http::Server::start(port, move |path| {
+        let server = http::Server::start(port, move |request| {
             // A copy, so that the run never waits for a slow reader.
             let state = || shown.lock().clone();
-            match path {
-                "/" => Some(("text/html", page())),
-                "/state.json" => Some(("application/json", state().json())),
-                "/metrics" => Some(("text/plain; version=0.0.4", state().prometheus())),
-                _ => None,
+            match (request.method, request.path) {
+                ("GET", "/") => Response::text("text/html", page()),
+                ("GET", "/state.json") => Response::text("application/json", state().json()),
+                ("GET", "/metrics") => {
+                    Response::text("text/plain; version=0.0.4", state().prometheus())
+                }
+                ("GET", _) => {
+                    Response::refusal("404 Not Found", "There are /, /state.json and /metrics.")
+                }
+                _ => Response::refusal("405 Method Not Allowed", "Only GET is served."),
             }
         })?;
         Ok(Self { server, state })

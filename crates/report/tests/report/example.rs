@@ -153,6 +153,7 @@ fn transfers() -> impl Iterator<Item = Record> {
             to,
             bytes,
             measured: at > 0,
+            part: None,
         })
     })
 }
@@ -179,7 +180,16 @@ fn journals() -> impl Iterator<Item = Record> {
     ];
     entries.into_iter().map(|(at, node, event, video, to, bytes)| {
         let (time, video) = (hour(at), video.map(VideoId));
-        Record::Node(NodeRecord { time, node, event, row: to.map(|_| 2), video, to, bytes })
+        Record::Node(NodeRecord {
+            time,
+            node,
+            event,
+            row: to.map(|_| 2),
+            video,
+            to,
+            bytes,
+            part: None,
+        })
     })
 }
 

@@ -10,8 +10,8 @@ pub struct Agenda<T> {
 }
 
 struct Entry<T> {
-    /// A time's bits sort as it does, since none is negative.
-    key: (u64, u64),
+    /// The time's bits, which sort as it does since none is negative, and then the order.
+    key: u128,
     event: T,
 }
 
@@ -23,8 +23,21 @@ impl<T> Default for Agenda<T> {
 
 impl<T> Agenda<T> {
     pub fn add(&mut self, time: f64, event: T) {
+        let order = self.next_order();
+        self.add_in_order(time, order, event);
+    }
+
+    /// The place that an event added now would have among those of its instant.
+    pub fn next_order(&mut self) -> u64 {
         self.added += 1;
-        self.entries.push(Reverse(Entry { key: (time.abs().to_bits(), self.added), event }));
+        self.added
+    }
+
+    pub fn add_in_order(&mut self, time: f64, order: u64, event: T) {
+        self.entries.push(Reverse(Entry {
+            key: u128::from(time.abs().to_bits()) << 64 | u128::from(order),
+            event,
+        }));
     }
 
     /// Infinite if there is no event.
@@ -33,7 +46,9 @@ impl<T> Agenda<T> {
     }
 
     pub fn peek(&self) -> Option<(f64, &T)> {
-        self.entries.peek().map(|Reverse(entry)| (f64::from_bits(entry.key.0), &entry.event))
+        self.entries
+            .peek()
+            .map(|Reverse(entry)| (f64::from_bits((entry.key >> 64) as u64), &entry.event))
     }
 
     pub fn pop(&mut self) -> Option<T> {

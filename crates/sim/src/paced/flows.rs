@@ -15,10 +15,15 @@ use testbed_model::LinkLoads;
 
 use super::agenda::Agenda;
 
-/// A link with more flows than this is left alone while its load is within [`TOLERANCE`] of its capacity.
+/// A link with more flows than this is *crowded*, and has its turns in steps. It is left alone until it
+/// is [`SLACK`] seconds of sending ahead of its capacity or behind it. Its new level then makes up for
+/// that over [`CATCH_UP`] seconds, so that it carries what it can in the long run.
 const MOST_EXACT_FLOWS: usize = 64;
-const TOLERANCE: f64 = 0.01;
+const SLACK: f64 = 0.002;
+const CATCH_UP: f64 = 0.2;
+
 const ROUNDING: f64 = 1e-9;
+const INSTANT: f64 = 1e-6;
 
 /// Weights that differ from link to link might never settle. After this many turns at one instant, a
 /// link only lowers its level.
@@ -55,8 +60,13 @@ struct Link {
     is_queued: bool,
     /// The last instant at which it had a turn, and how many.
     turns: (u64, u32),
-    /// Its number in the log if it has one, and since when its load has held.
-    logged: Option<(u32, f64)>,
+    /// Since when its load has held.
+    since: f64,
+    /// The bytes by which it was ahead of its capacity then, while it is crowded.
+    ahead: f64,
+    /// Its earliest entry among the steps.
+    scheduled: f64,
+    number_in_log: Option<u32>,
 }
 
 struct Hop {
@@ -99,6 +109,8 @@ pub struct Flows {
     unsettled: VecDeque<LinkId>,
     /// A flow that slows down keeps its entry, and gets another when that is due.
     agenda: Agenda<FlowId>,
+    /// When crowded links may need their next turn.
+    steps: Agenda<LinkId>,
     now: f64,
     instants: u64,
     /// For the flows of the link that has its turn: the weight there, and what the other links allow.
@@ -123,7 +135,10 @@ impl Flows {
             changes: 0,
             is_queued: false,
             turns: (0, 0),
-            logged: number_in_log.map(|number| (number, self.now)),
+            since: self.now,
+            ahead: 0.0,
+            scheduled: f64::INFINITY,
+            number_in_log,
         })
     }
 
@@ -133,6 +148,7 @@ impl Flows {
     }
 
     pub fn set_capacity(&mut self, link: LinkId, capacity: f64) {
+        self.links[link].account(self.now, &mut self.loads);
         if std::mem::replace(&mut self.links[link].capacity, capacity) != capacity {
             self.share(link);
         }
@@ -149,6 +165,7 @@ impl Flows {
         let id = self.flows.vacant_key();
         let mut hops = SmallVec::new();
         for &link in links {
+            self.links[link].account(self.now, &mut self.loads);
             let Link { flows, changes, .. } = &mut self.links[link];
             hops.push(Hop { link: link as u32, position: flows.len() as u32 });
             flows.push(id);
@@ -187,6 +204,8 @@ impl Flows {
     }
 
     pub fn remove(&mut self, id: FlowId) {
+        // So that it gets no further entry in the agenda.
+        self.flows[id].scheduled = 0.0;
         self.set_rate(id, 0.0);
         let flow = self.flows.remove(id);
         for Hop { link, position } in &flow.hops {
@@ -210,9 +229,13 @@ impl Flows {
         }
     }
 
-    /// When the next flow will have sent its bytes or given up; infinite if none will.
+    /// When [`Self::pop`] has something to do; infinite if it never will.
     pub fn next_due(&mut self) -> f64 {
         self.settle();
+        self.next_flow_due().min(self.steps.next_time())
+    }
+
+    fn next_flow_due(&mut self) -> f64 {
         while let Some((time, &id)) = self.agenda.peek() {
             let flow = self.flows.get_mut(id).filter(|flow| flow.scheduled == time);
             let Some(flow) = flow else {
@@ -229,12 +252,24 @@ impl Flows {
         f64::INFINITY
     }
 
-    /// The flow that is due now, and whether it has sent its bytes. It must get more, or be removed.
-    pub fn pop(&mut self) -> (FlowId, bool) {
-        let id = self.agenda.pop().expect("a flow is due");
+    /// Does what is due now. If that is a flow, returns it and whether it has sent its bytes or given up.
+    /// It must then get more, or be removed.
+    pub fn pop(&mut self) -> Option<(FlowId, bool)> {
+        let step = self.steps.next_time();
+        if step <= self.now {
+            let id = self.steps.pop()?;
+            let link = self.links.get_mut(id).filter(|link| link.scheduled == step)?;
+            link.scheduled = f64::INFINITY;
+            link.account(self.now, &mut self.loads);
+            if !std::mem::replace(&mut link.is_queued, true) {
+                self.unsettled.push_back(id);
+            }
+            return None;
+        }
+        let id = self.agenda.pop()?;
         let flow = &mut self.flows[id];
         flow.scheduled = f64::INFINITY;
-        (id, flow.finish() <= self.now)
+        Some((id, flow.finish() <= self.now))
     }
 
     fn schedule(&mut self, id: FlowId) {
@@ -270,12 +305,9 @@ impl Flows {
         flow.slow_since = (rate < flow.patience.rate).then(|| flow.slow_since.unwrap_or(now));
         for hop in &flow.hops {
             let link = &mut self.links[hop.link as usize];
-            if let Some((number, since)) = link.logged.as_mut().filter(|(_, since)| *since < now) {
-                self.loads.add(*number, *since, now, link.load.max(0.0) * (now - *since));
-                *since = now;
-            }
+            link.account(now, &mut self.loads);
             link.load += change;
-            if !link.is_queued && link.needs_turn() {
+            if !link.is_queued && (link.is_crowded() || link.needs_turn()) {
                 link.is_queued = true;
                 self.unsettled.push_back(hop.link as usize);
             }
@@ -292,7 +324,13 @@ impl Flows {
             if link.needs_turn() && (link.turns.1 < MOST_TURNS || link.load > link.capacity) {
                 self.share(id);
             }
-            self.links[id].is_queued = false;
+            let link = &mut self.links[id];
+            link.is_queued = false;
+            let step = link.next_step();
+            if step < link.scheduled {
+                link.scheduled = step;
+                self.steps.add(step, id);
+            }
         }
     }
 
@@ -300,6 +338,7 @@ impl Flows {
     fn share(&mut self, id: LinkId) {
         let mut demands = std::mem::take(&mut self.demands);
         demands.clear();
+        self.links[id].account(self.now, &mut self.loads);
         let link = &self.links[id];
         for &member in &link.flows {
             let flow = &mut self.flows[member];
@@ -311,7 +350,7 @@ impl Flows {
             let weight = if is_first { flow.weight } else { 1.0 };
             demands.push((weight, self.allowed(member, Some(id))));
         }
-        let level = level(link.capacity, &demands);
+        let level = level((link.capacity - link.ahead / CATCH_UP).max(0.0), &demands);
         let link = &mut self.links[id];
         if link.level.is_infinite() {
             link.full_since = self.now;
@@ -333,14 +372,47 @@ impl Flows {
 }
 
 impl Link {
+    fn is_crowded(&self) -> bool {
+        self.flows.len() > MOST_EXACT_FLOWS
+    }
+
+    /// Counts what it has carried since its load last changed.
+    #[inline]
+    fn account(&mut self, now: f64, loads: &mut LinkLoads) {
+        let seconds = now - self.since;
+        if let Some(number) = self.number_in_log.filter(|_| seconds > 0.0) {
+            loads.add(number, self.since, now, self.load.max(0.0) * seconds);
+        }
+        self.since = now;
+        let ahead = self.ahead + (self.load - self.capacity) * seconds;
+        // Time in which it was not full cannot be made up for.
+        self.ahead = match (self.is_crowded(), self.level.is_finite()) {
+            (true, true) => ahead,
+            (true, false) => ahead.max(0.0),
+            (false, _) => 0.0,
+        };
+    }
+
+    /// When a crowded link will have used up its slack, if its load holds.
+    fn next_step(&self) -> f64 {
+        let excess = self.load - self.capacity;
+        if !self.is_crowded() || excess == 0.0 || (excess < 0.0 && self.level.is_infinite()) {
+            return f64::INFINITY;
+        }
+        self.since + (((SLACK * self.capacity).copysign(excess) - self.ahead) / excess).max(0.0)
+    }
+
     fn needs_turn(&self) -> bool {
-        let is_large = self.flows.len() > MOST_EXACT_FLOWS;
-        let slack = self.capacity * if is_large { TOLERANCE } else { ROUNDING };
         // The right load may hide that the classes have changed.
-        let most_changes = if is_large { self.flows.len() / 4 } else { 0 };
-        let is_stale = !self.classes.is_empty() && self.changes > most_changes;
-        self.load > self.capacity + slack
-            || (self.level.is_finite() && (self.load < self.capacity - slack || is_stale))
+        let most_changes = if self.is_crowded() { self.flows.len() / 4 } else { 0 };
+        let is_stale =
+            self.level.is_finite() && !self.classes.is_empty() && self.changes > most_changes;
+        if self.is_crowded() {
+            return is_stale || self.next_step() <= self.since + INSTANT;
+        }
+        let excess = self.load - self.capacity;
+        let rounding = ROUNDING * self.capacity;
+        is_stale || excess > rounding || (self.level.is_finite() && excess < -rounding)
     }
 }
 

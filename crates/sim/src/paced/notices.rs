@@ -1,11 +1,9 @@
 //! Carries the roles' notices, each of which takes its path's delay.
 
-use std::rc::Rc;
+use testbed_delivery::{Digest, Effect};
+use testbed_model::{NodeId, UserId};
 
-use testbed_delivery::{Effect, Notice};
-use testbed_model::NodeId;
-
-use super::state::{Event, Publisher, Replay};
+use super::state::{Broadcast, Event, Publisher, Replay, Sent};
 
 /// Beyond this many pairs of nodes, those with no notice under way are forgotten.
 const REMEMBERED_PAIRS: usize = 1 << 16;
@@ -13,21 +11,26 @@ const REMEMBERED_PAIRS: usize = 1 << 16;
 impl Replay<'_> {
     /// Sends what a node's last step has put out.
     pub fn send_effects(&mut self, from: NodeId, publisher: Publisher) {
+        if self.out.effects.is_empty() {
+            return;
+        }
         let mut effects = std::mem::take(&mut self.out.effects);
         for effect in effects.drain(..).flatten() {
             match (effect, from) {
                 (Effect::Send(to, notice), _) => {
                     self.traffic.notice(to, &notice);
-                    self.send(from, to, Rc::new(notice), publisher);
+                    if let Some(arrival) = self.arrival(from, to) {
+                        self.hold(publisher);
+                        self.agenda.add(
+                            arrival,
+                            Event::Notice(Box::new(Sent { from, to, notice, publisher })),
+                        );
+                    }
                 }
                 (Effect::Broadcast(digest), NodeId::Peer(user)) => {
                     let friends = self.roles.peer(user).friends().len();
                     self.traffic.broadcast(&digest, friends);
-                    let notice = Rc::new(Notice::Digest(digest));
-                    for position in 0..friends {
-                        let friend = self.roles.peer(user).friends()[position];
-                        self.send(from, NodeId::Peer(friend), notice.clone(), publisher);
-                    }
+                    self.broadcast(user, digest);
                 }
                 (Effect::Broadcast(_), _) => {}
             }
@@ -35,9 +38,41 @@ impl Replay<'_> {
         self.out.effects = effects;
     }
 
-    fn send(&mut self, from: NodeId, to: NodeId, notice: Rc<Notice>, publisher: Publisher) {
+    /// Most of a run's notices are digests, so all copies of one share an entry in the agenda.
+    fn broadcast(&mut self, user: UserId, digest: Digest) {
+        let count = self.roles.peer(user).friends().len();
+        let mut friends = Vec::with_capacity(count);
+        for position in 0..count {
+            let friend = self.roles.peer(user).friends()[position];
+            friends
+                .extend(self.arrival(digest.from, NodeId::Peer(friend)).map(|time| (time, friend)));
+        }
+        friends.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
+        let order = self.agenda.next_order();
+        self.await_next_friend(Box::new(Broadcast { digest, friends, order }));
+    }
+
+    fn await_next_friend(&mut self, broadcast: Box<Broadcast>) {
+        if let Some(&(time, _)) = broadcast.friends.last() {
+            self.agenda.add_in_order(time, broadcast.order, Event::Broadcast(broadcast));
+        }
+    }
+
+    /// Gives a digest to the friends whom it has reached by now.
+    pub fn deliver_broadcast(&mut self, mut broadcast: Box<Broadcast>) {
+        while let Some((_, friend)) = broadcast.friends.pop_if(|(time, _)| *time <= self.now) {
+            if self.paths.reaches(broadcast.digest.from, NodeId::Peer(friend)) {
+                self.roles.peer(friend).handle_digest(self.rules, &broadcast.digest, &mut self.out);
+                self.send_effects(NodeId::Peer(friend), None);
+            }
+        }
+        self.await_next_friend(broadcast);
+    }
+
+    /// When a notice that is sent now arrives, if it does. None overtakes another between the same nodes.
+    fn arrival(&mut self, from: NodeId, to: NodeId) -> Option<f64> {
         if !self.paths.reaches(from, to) {
-            return;
+            return None;
         }
         let now = self.now;
         let mut arrival = now + self.paths.round_trip(from, to, now) / 2.0;
@@ -50,20 +85,13 @@ impl Replay<'_> {
             arrival = arrival.max(*last);
             *last = arrival;
         }
-        self.hold(publisher);
-        self.agenda.add(arrival, Event::Notice { from, to, notice, publisher });
+        Some(arrival)
     }
 
-    pub fn deliver(
-        &mut self,
-        from: NodeId,
-        to: NodeId,
-        mut notice: Rc<Notice>,
-        publisher: Publisher,
-    ) {
+    pub fn deliver(&mut self, Sent { from, to, mut notice, publisher }: Sent) {
         if self.paths.reaches(from, to) {
             if let Some(start) = self.slot_start.filter(|_| to == NodeId::Controller) {
-                Rc::make_mut(&mut notice).not_before(start);
+                notice.not_before(start);
             }
             let pushes = self.roles.handle_notice(to, &notice, &mut self.out);
             self.send_effects(to, publisher);

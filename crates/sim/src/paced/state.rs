@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use slab::Slab;
-use testbed_delivery::{Fault, Fetch, Locate, Notice, Reply, Rules, Search, Traffic};
+use testbed_delivery::{Digest, Fault, Fetch, Locate, Notice, Reply, Rules, Search, Traffic};
 use testbed_model::log::Sink;
 use testbed_model::{InputError, NodeId, Request, RowOrder, Time, UserId};
 use testbed_scenario::{Monitor, Plan};
@@ -53,12 +53,8 @@ pub struct Replay<'a> {
 pub type Publisher = Option<usize>;
 
 pub enum Event {
-    Notice {
-        from: NodeId,
-        to: NodeId,
-        notice: Rc<Notice>,
-        publisher: Publisher,
-    },
+    Notice(Box<Sent>),
+    Broadcast(Box<Broadcast>),
     /// A download's wait is over.
     Wake(Ticket),
     /// A peer's user has no request under way any more.
@@ -71,6 +67,21 @@ pub enum Event {
         number: u64,
         all: bool,
     },
+}
+
+pub struct Sent {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub notice: Notice,
+    pub publisher: Publisher,
+}
+
+pub struct Broadcast {
+    pub digest: Digest,
+    /// When it reaches each friend whom it has yet to, the soonest last.
+    pub friends: Vec<(f64, UserId)>,
+    /// Its place among the events of any instant, which it keeps from friend to friend.
+    pub order: u64,
 }
 
 /// One wait of one download. It is void once the download has gone on to another.

@@ -108,9 +108,8 @@ impl<'a> Replay<'a> {
                 continue;
             }
             match self.agenda.pop().expect("an event is due") {
-                Event::Notice { from, to, notice, publisher } => {
-                    self.deliver(from, to, notice, publisher)
-                }
+                Event::Notice(sent) => self.deliver(*sent),
+                Event::Broadcast(broadcast) => self.deliver_broadcast(broadcast),
                 Event::Wake(ticket) => self.wake(ticket),
                 Event::Idle(user) => self.resume(user),
                 Event::Play(user) => self.play(user),

@@ -179,7 +179,7 @@ impl<'a> Transfers<'a> {
             }
             return None;
         }
-        let (flow, is_sent) = self.flows.pop();
+        let (flow, is_sent) = self.flows.pop()?;
         let state = self.under_way[flow].as_mut().expect("each flow is a transfer");
         if let Some(congestion) = state.congestion.filter(|_| is_sent) {
             state.window.handle_round(state.round, self.now - state.began, &congestion);

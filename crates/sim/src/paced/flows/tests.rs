@@ -21,7 +21,7 @@ fn finishes(capacities: &[f64], given: &[(f64, f64, Vec<LinkId>, Option<Class>)]
             numbers.insert(id, number);
         } else if due.is_finite() {
             flows.set_time(due);
-            let (id, _) = flows.pop();
+            let Some((id, _)) = flows.pop() else { continue };
             flows.remove(id);
             ends[numbers[&id]] = due;
         } else {
@@ -64,11 +64,11 @@ fn a_flow_that_stands_still_gives_up() {
     flows.set_capacity(link, 0.0);
     assert_eq!(flows.next_due(), 5.0);
     flows.set_time(5.0);
-    assert_eq!((flows.pop(), flows.left(id)), ((id, false), 80.0));
+    assert_eq!((flows.pop(), flows.left(id)), (Some((id, false)), 80.0));
 }
 
 #[test]
-fn a_crowded_link_is_within_its_tolerance_of_processor_sharing() {
+fn a_crowded_link_stays_near_processor_sharing() {
     let size = |number| 1.0 + 9.0 * seed::unit(seed::mix(1, number));
     let mut sizes: Vec<f64> = (0..2000).map(size).collect();
     sizes.sort_by(f64::total_cmp);
@@ -77,5 +77,5 @@ fn a_crowded_link_is_within_its_tolerance_of_processor_sharing() {
         |(at, size): (usize, &f64)| sizes[..at].iter().sum::<f64>() + size * (2000 - at) as f64;
     let expected: Vec<f64> = sizes.iter().enumerate().map(exact).collect();
     let flows: Vec<_> = sizes.iter().map(|size| (0.0, *size, vec![0], None)).collect();
-    assert_near(&finishes(&[1.0], &flows), &expected, TOLERANCE);
+    assert_near(&finishes(&[1.0], &flows), &expected, 1e-4);
 }

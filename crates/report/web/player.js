@@ -1,0 +1,72 @@
+// Plays a video through one peer of `testbed serve`, and lists where its segments came from.
+
+/**
+ * @typedef {{segment: number, bit_rate: number, source_kind: string, source: string,
+ *            bytes: number, download_ms: number | null}} Segment
+ * @typedef {{loadSource(url: string): void, attachMedia(video: HTMLVideoElement): void,
+ *            destroy(): void}} HlsPlayer
+ */
+
+const viewer = /** @type {HTMLSelectElement} */ (document.getElementById("viewer"));
+const playlist = /** @type {HTMLSelectElement} */ (document.getElementById("playlist"));
+const video = /** @type {HTMLVideoElement} */ (document.getElementById("screen"));
+const message = /** @type {HTMLElement} */ (document.getElementById("status"));
+const rows = /** @type {HTMLElement} */ (document.querySelector("#segments tbody"));
+
+/** @type {(new () => HlsPlayer) | undefined} */
+const Hls = Reflect.get(window, "Hls");
+
+/** @type {HlsPlayer | undefined} */
+let hls;
+
+async function play() {
+  const url = `/peers/${viewer.selectedIndex}/${playlist.value}`;
+  hls?.destroy();
+  if (Hls) {
+    hls = new Hls();
+    hls.loadSource(url);
+    hls.attachMedia(video);
+  } else if (video.canPlayType("application/vnd.apple.mpegurl")) {
+    video.src = url;
+  } else {
+    message.textContent = "This browser does not play HLS by itself. Start the command again with --hls-js FILE.";
+    return;
+  }
+  message.textContent = `Any player can open ${location.origin}${url}`;
+  await video.play().catch((/** @type {Error} */ error) => (message.textContent = error.message));
+}
+
+async function kill() {
+  const answer = await fetch(`/kill/${viewer.selectedIndex}`, { method: "POST" });
+  message.textContent = await answer.text();
+}
+
+/** @param {Segment} segment */
+function row(segment) {
+  const cells = [
+    String(segment.segment),
+    `${Math.round(segment.bit_rate / 1e3)} kbit/s`,
+    segment.source_kind,
+    segment.source,
+    `${Math.round(segment.bytes / 1e3)} kB`,
+    segment.download_ms === null ? "" : `${Math.round(segment.download_ms)} ms`,
+  ];
+  const line = document.createElement("tr");
+  line.append(...cells.map((text) => Object.assign(document.createElement("td"), { textContent: text })));
+  return line;
+}
+
+async function follow() {
+  try {
+    /** @type {Segment[]} */
+    const segments = await (await fetch(`/segments/${viewer.selectedIndex}`)).json();
+    rows.replaceChildren(...segments.map(row));
+    setTimeout(follow, 500);
+  } catch {
+    message.textContent = "The testbed has stopped.";
+  }
+}
+
+document.getElementById("play")?.addEventListener("click", play);
+document.getElementById("kill")?.addEventListener("click", kill);
+follow();

@@ -1,0 +1,214 @@
+//! `testbed serve`: real players stream through the peers.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::Signal;
+
+use crate::common::Sandbox;
+use crate::signal;
+
+const WEB: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/report/web");
+
+const SCENARIO: &str =
+    "workload = { generator = 'weibo', users = 8, videos = 3, posts = 10, duration = '1h' }
+edge.policy = 'pull'
+peer.policy = 'lru'
+region = [{ name = '<b>A</b>', lat = 0, lon = 0 }]
+";
+
+struct Serving {
+    child: Child,
+    address: String,
+}
+
+impl Serving {
+    fn start(sandbox: &Sandbox, more: &[&str]) -> Self {
+        sandbox.write("s.toml", SCENARIO);
+        let mut command =
+            sandbox.command(&[&["serve", "s.toml", "--content", "clip"], more].concat());
+        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
+        let first = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Self { child, address: first.split('/').nth(2).unwrap().to_owned() }
+    }
+
+    /// The status and the body. `headers` end in line ends.
+    fn ask(&self, request: &str, headers: &str) -> (u16, Vec<u8>) {
+        let host = if headers.contains("Host:") {
+            String::new()
+        } else {
+            format!("Host: {}\r\n", self.address)
+        };
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        write!(stream, "{request} HTTP/1.1\r\n{host}{headers}\r\n").unwrap();
+        let mut answer = Vec::new();
+        stream.read_to_end(&mut answer).unwrap();
+        let body = answer.windows(4).position(|bytes| bytes == b"\r\n\r\n").unwrap() + 4;
+        (std::str::from_utf8(&answer[9..12]).unwrap().parse().unwrap(), answer.split_off(body))
+    }
+
+    fn sources(&self, peer: usize) -> Vec<String> {
+        let listed: Vec<serde_json::Value> =
+            serde_json::from_slice(&self.ask(&format!("GET /segments/{peer}"), "").1).unwrap();
+        listed.iter().map(|segment| segment["source_kind"].as_str().unwrap().to_owned()).collect()
+    }
+}
+
+impl Drop for Serving {
+    fn drop(&mut self) {
+        signal(self.child.id(), Signal::INT);
+        let status = self.child.wait().unwrap();
+        assert!(status.success() || std::thread::panicking(), "{status}");
+    }
+}
+
+fn segment(number: u8) -> Vec<u8> {
+    (0..200_000u32).map(|position| (position % 251) as u8 ^ number).collect()
+}
+
+/// Three segments of a second, which are no video, and a file that no playlist names.
+fn folder() -> Sandbox {
+    let sandbox = Sandbox::new();
+    let entries: String =
+        (0..3).map(|number| format!("#EXTINF:1.0,\nparts/{number}.ts\n")).collect();
+    sandbox.write("clip/a b.m3u8", format!("#EXTM3U\n{entries}#EXT-X-ENDLIST\n"));
+    (0..3)
+        .for_each(|number| _ = sandbox.write(&format!("clip/parts/{number}.ts"), segment(number)));
+    sandbox.write("clip/notes.txt", "private").write("secret.ts", "private");
+    sandbox
+}
+
+#[test]
+fn a_second_viewer_gets_the_file_s_bytes_from_the_first_and_outlives_it() {
+    let sandbox = folder();
+    let serving = Serving::start(&sandbox, &[]);
+    let get = |peer: usize, number: u8| {
+        let (status, bytes) = serving.ask(&format!("GET /peers/{peer}/parts/{number}.ts"), "");
+        assert!(
+            status == 200 && bytes == segment(number),
+            "{status} for segment {number} at peer {peer}"
+        );
+    };
+    assert_eq!(
+        serving.ask("GET /peers/0/a%20b.m3u8", "").1,
+        sandbox.read("clip/a b.m3u8").into_bytes()
+    );
+    [0, 1, 2, 2].into_iter().for_each(|number| get(0, number));
+    get(1, 0);
+    assert_eq!(serving.ask("POST /kill/0", "").0, 200);
+    get(1, 1);
+    assert_eq!(serving.ask("GET /peers/0/parts/0.ts", "").0, 502);
+    assert_eq!(serving.sources(0)[3], "self");
+    let second = serving.sources(1);
+    assert!(["friend", "peer"].contains(&&*second[0]) && second[1] != "self", "{second:?}");
+}
+
+#[test]
+fn nothing_else_is_served_and_no_other_site() {
+    let sandbox = folder();
+    let serving = Serving::start(&sandbox, &[]);
+    for path in
+        ["notes.txt", "../secret.ts", "%2e%2e/secret.ts", "parts/../notes.txt", "/etc/hostname"]
+    {
+        assert_eq!(serving.ask(&format!("GET /peers/0/{path}"), "").0, 404, "{path}");
+    }
+    for header in [
+        "Origin: http://localhost:1",
+        "Sec-Fetch-Site: cross-site",
+        "Referer: http://site.example/",
+        "Host: site.example",
+    ] {
+        for request in ["GET /peers/0/parts/0.ts", "POST /kill/0"] {
+            assert_eq!(serving.ask(request, &format!("{header}\r\n")).0, 403, "{header}");
+        }
+    }
+    let page = String::from_utf8(serving.ask("GET /", "").1).unwrap();
+    assert!(page.contains("&lt;b&gt;A") && !page.contains("<b>A"));
+}
+
+#[test]
+fn a_playlist_that_leads_out_of_the_folder_is_refused() {
+    let sandbox = folder();
+    sandbox.write("s.toml", SCENARIO);
+    std::os::unix::fs::symlink(sandbox.path("secret.ts"), sandbox.path("clip/link.ts")).unwrap();
+    for uri in [
+        "../secret.ts",
+        "link.ts",
+        "http://localhost/0.ts",
+        sandbox.path("secret.ts").to_str().unwrap(),
+    ] {
+        sandbox.write("clip/a b.m3u8", format!("#EXTM3U\n#EXTINF:1,\n{uri}\n"));
+        sandbox.refuse(
+            &["serve", "s.toml", "--content", "clip"],
+            &["a b.m3u8:3", "outside the folder"],
+        );
+    }
+}
+
+#[track_caller]
+fn ffmpeg(sandbox: &Sandbox, arguments: &str) -> String {
+    let mut command = Command::new("ffmpeg");
+    let output = command
+        .args(["-nostdin", "-v", "error"])
+        .args(arguments.split(' '))
+        .current_dir(sandbox.path(""))
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// Eight seconds in segments of one, at two bit rates.
+fn clip(segment_type: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("clip/.keep", "");
+    let source = "-f lavfi -i testsrc2=size=320x180:rate=15:duration=8 -map 0 -map 0";
+    let coding = "-c:v libx264 -preset ultrafast -pix_fmt yuv420p -g 15 -b:v:0 200k -b:v:1 600k";
+    let hls = format!("-f hls -hls_time 1 -hls_playlist_type vod -hls_segment_type {segment_type}");
+    ffmpeg(
+        &sandbox,
+        &format!(
+            "{source} {coding} {hls} -master_pl_name master.m3u8 -var_stream_map v:0\tv:1 clip/%v.m3u8"
+        ),
+    );
+    sandbox
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn ffmpeg_decodes_the_same_frames_through_a_peer() {
+    let sandbox = clip("fmp4");
+    let serving = Serving::start(&sandbox, &[]);
+    let frames = |input: &str| ffmpeg(&sandbox, &format!("-i {input} -map 0:v:1 -f framemd5 -"));
+    let expected = frames("clip/master.m3u8");
+    assert_eq!(expected.lines().filter(|line| !line.starts_with('#')).count(), 8 * 15);
+    for peer in 0..2 {
+        assert_eq!(
+            frames(&format!("http://{}/peers/{peer}/master.m3u8", serving.address)),
+            expected
+        );
+    }
+    let second = serving.sources(1);
+    assert!(
+        second.iter().filter(|source| ["friend", "peer"].contains(&source.as_str())).count() >= 8,
+        "{second:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs Chromium and ffmpeg"]
+fn hls_js_plays_on_when_the_peer_that_served_it_is_killed() {
+    let sandbox = clip("mpegts");
+    let serving = Serving::start(
+        &sandbox,
+        &["--hls-js", &format!("{WEB}/node_modules/hls.js/dist/hls.min.js")],
+    );
+    let page = format!("http://{}/", serving.address);
+    let output = Command::new("node").args([&format!("{WEB}/play.js"), &page]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let [first, second]: [Vec<String>; 2] = serde_json::from_slice(&output.stdout).unwrap();
+    assert!(first.len() >= 8 && second.len() >= 8, "{first:?} {second:?}");
+    assert!(["friend", "peer"].contains(&&*second[0]), "{second:?}");
+    assert_eq!(second[second.len() - 1], "edge", "{second:?}");
+}
