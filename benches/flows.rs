@@ -1,6 +1,6 @@
 //! The paced sim: its times against the virtual engine's, and its speed. Linux only.
 //!
-//! `cargo bench --bench flows -- grid`, `-- loss`, `-- million` or `-- simgrid` runs one part.
+//! `cargo bench --bench flows -- grid`, `-- loss`, `-- million`, `-- simgrid` or `-- sessions` runs one part.
 //! `TESTBED_CELLS=N` draws other cells.
 
 #[path = "../tests/flows/cell.rs"]
@@ -26,6 +26,7 @@ fn main() {
         ("loss", || compare(100, true)),
         ("million", million),
         ("simgrid", simgrid),
+        ("sessions", sessions),
     ]);
 }
 
@@ -75,7 +76,8 @@ fn million() {
             "edge.upload=unlimited",
             "network.payload=full",
             "network.origin_rate=200 Gbit/s",
-            "network.edge_rate=10 Gbit/s",
+            "network.edge_rate=20 Gbit/s",
+            "network.peer_down=20 Mbit/s",
             "replay.order=paced",
             "replay.speed=2500",
         ];
@@ -114,5 +116,22 @@ fn simgrid() {
         "their times differ by {:.2}% in the median, and {:.2}% at most",
         errors[errors.len() / 2],
         errors[errors.len() - 1]
+    );
+}
+
+/// The shipped feed with peers, for seventy times as many users.
+fn sessions() {
+    let settings = [
+        "peer.policy=lru",
+        "workload.users=21000",
+        "workload.posts=22000",
+        "workload.videos=2000",
+        "network.edge_rate=10 Gbit/s",
+        "warmup=0s",
+    ];
+    let Experiment { seconds, peak_gib, runs } = run("short-video", "sim", &settings);
+    let [sessions, segments] = ["/sessions", "/downloads"].map(|key| metric(&runs[0], key));
+    println!(
+        "{sessions} sessions, {segments} segments, with logs and audit: {seconds:.1} s, {peak_gib:.2} GiB"
     );
 }

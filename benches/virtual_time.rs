@@ -1,6 +1,6 @@
 //! The virtual engine beside the live one and the sim, as whole commands.
 //!
-//! `cargo bench --bench virtual_time -- main`, `-- times` or `-- peers` runs one part. Linux only.
+//! `cargo bench --bench virtual_time -- main`, `-- times`, `-- peers` or `-- video` runs one part. Linux only.
 
 #[path = "shared/command.rs"]
 mod command;
@@ -8,7 +8,12 @@ mod command;
 use command::{Experiment, metric, run};
 
 fn main() {
-    command::run_parts(&[("main", main_job), ("times", download_times), ("peers", many_peers)]);
+    command::run_parts(&[
+        ("main", main_job),
+        ("times", download_times),
+        ("peers", many_peers),
+        ("video", short_video),
+    ]);
 }
 
 fn main_job() {
@@ -49,4 +54,34 @@ fn many_peers() {
     let Experiment { seconds, peak_gib, runs } = run("weibo", "virtual", &settings);
     let failed = metric(&runs[0], "/failed");
     println!("10,000 peers, 50,000 requests: {seconds:.0} s, {peak_gib:.2} GiB, {failed} failed");
+}
+
+fn short_video() {
+    // Four minutes of a small feed, since a live run takes as long as its viewers.
+    let small = [
+        "peer.policy=lru",
+        "workload.users=40",
+        "workload.posts=50",
+        "workload.videos=8",
+        "workload.duration=3 min",
+        "workload.lifetime=1 min",
+        "warmup=0s",
+    ];
+    println!("short-video: peer offload and rebuffer ratio in %, and Mbit/s");
+    for (engine, settings) in
+        [("sim", &[][..]), ("virtual", &[]), ("virtual", &small), ("live", &small)]
+    {
+        for run in run("short-video", engine, settings).runs {
+            let [offload, stalled, rate] =
+                ["/peer_offload", "/rebuffer_ratio", "/mean_bit_rate"].map(|key| metric(&run, key));
+            let sessions = metric(&run, "/sessions");
+            let mark = if run["fidelity"]["distorted"].is_null() { "" } else { "  distorted" };
+            println!(
+                "{engine:<8}{sessions:>5} sessions{:>8.2}{:>7.2}{:>7.3}{mark}",
+                100.0 * offload,
+                100.0 * stalled,
+                rate / 1e6
+            );
+        }
+    }
 }

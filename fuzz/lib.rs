@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use testbed_model::{Geography, Settings};
+use testbed_model::{Geography, Provenance, Settings, Span};
 use testbed_workload::import::{Format, convert};
 use testbed_workload::{Recipe, read};
 
@@ -61,4 +61,38 @@ pub fn network(bytes: &[u8]) {
 
 pub fn import(format: Format, bytes: &[u8]) {
     with_file(bytes, |path, _| drop(convert(format, &path, None, &path.with_file_name("out"))));
+}
+
+pub fn bandwidth(bytes: &[u8]) {
+    with_file(bytes, |path, _| drop(read::bandwidth_traces(&path, &mut Provenance::default())));
+}
+
+/// A manifest that is accepted has videos, and each plays for some time.
+fn check_manifest(path: &std::path::Path) {
+    if let Ok(manifest) = read::manifest(path, Span::from_secs(2), &mut Provenance::default()) {
+        assert!(!manifest.videos.is_empty());
+        assert!(manifest.videos.iter().all(|(_, video)| video.duration() > Span::ZERO));
+    }
+}
+
+pub fn manifest(bytes: &[u8]) {
+    with_file(bytes, |path, _| check_manifest(&path));
+}
+
+/// The playlist's folder has one segment, named `1`.
+pub fn playlist(bytes: &[u8]) {
+    with_file(b"segment", |path, _| {
+        let playlist = path.with_file_name("index.m3u8");
+        std::fs::write(&playlist, bytes).unwrap();
+        check_manifest(&playlist);
+    });
+}
+
+/// Nobody watches more than all of a video.
+pub fn retention(bytes: &[u8]) {
+    with_file(bytes, |path, _| {
+        for curve in read::retention(&path, &mut Provenance::default()).unwrap_or_default() {
+            assert!([0.0, 0.5, 0.99].iter().all(|draw| (0.0..=1.0).contains(&curve.share_watched(*draw))));
+        }
+    });
 }

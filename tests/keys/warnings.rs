@@ -26,8 +26,8 @@ fn warnings(changes: &str) -> String {
 fn one_line_names_every_key_and_why() {
     assert_eq!(warnings(""), "");
     assert_eq!(
-        warnings("network = { jitter = '1 ms', queue = '100 ms' }; policy.lfu.window = '1h'"),
-        "no effect: `network.jitter`, `network.queue` (read only if `engine` is \"live\" or \
+        warnings("network = { jitter = '1 ms', capture = ['origin'] }; policy.lfu.window = '1h'"),
+        "no effect: `network.capture`, `network.jitter` (read only if `engine` is \"live\" or \
          \"virtual\"); `policy.lfu.window` (read only if a cache evicts by `lfu`)"
     );
 }

@@ -111,7 +111,9 @@ fn a_stored_result_that_was_cut_short_resumes() {
 #[test]
 fn a_new_result_has_every_file_column_and_metric_that_a_stored_one_has() {
     let sandbox = with_stored_result();
-    sandbox.succeed(&["run", "old/scenario.toml", "--engine", "sim", "--out", "new"]);
+    // The release's sim left QUIC's headers out of its times: see docs/upgrading.md.
+    let as_released = "--set=network.transport=ideal";
+    sandbox.succeed(&["run", "old/scenario.toml", "--engine", "sim", as_released, "--out", "new"]);
     let header = |name: String| sandbox.read(&name).lines().next().unwrap().to_owned();
     // The last two stored runs are the sim's.
     for (old, new) in [(2, 0), (3, 1)] {

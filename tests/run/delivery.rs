@@ -226,6 +226,7 @@ fn modelled_times_follow_the_links() {
             "edge.fill=false",
             "network.rtt_per_1000km=0ms",
             "network.payload=10 kB",
+            "network.transport=ideal",
             "peer.reach=off",
         ];
         let run = Equator::run(

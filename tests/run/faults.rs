@@ -85,6 +85,7 @@ fn a_degraded_link_and_a_silent_source_cost_time() {
             "edge.fill=false",
             "peer.policy=off",
             "network.deadline=2s",
+            "network.transport=ideal",
             setting,
         ];
         let run = Equator::run("0,a,v,,East", "", &settings);

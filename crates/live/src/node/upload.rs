@@ -30,6 +30,7 @@ impl Node {
         want: Want,
         to: FetchReply<Messages>,
     ) -> Result<(), Error> {
+        let to = to.waiting(self.shared.config.timeouts.silence);
         let (reply, object, body, class) = match want {
             Want::Sample(id) => {
                 let (object, _) =

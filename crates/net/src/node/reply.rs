@@ -72,12 +72,18 @@ pub struct FetchReply<P> {
     stream: Box<Stream>,
     serving: Serving,
     uplink: Option<Arc<Uplink>>,
+    stall: Duration,
     protocol: PhantomData<fn(P)>,
 }
 
 impl<P: Protocol> FetchReply<P> {
     pub(super) fn new(stream: Box<Stream>, serving: Serving, uplink: Option<Arc<Uplink>>) -> Self {
-        Self { stream, serving, uplink, protocol: PhantomData }
+        Self { stream, serving, uplink, stall: STALL, protocol: PhantomData }
+    }
+
+    /// Waits at least this long for the fetcher to take more of the body.
+    pub fn waiting(self, stall: Duration) -> Self {
+        Self { stall: stall.max(STALL), ..self }
     }
 
     /// Sends a header and a whole body. It returns when QUIC has taken the last byte, which is before
@@ -99,14 +105,14 @@ impl<P: Protocol> FetchReply<P> {
         size: u64,
         class: Option<Class>,
     ) -> impl Future<Output = Result<BodyWriter, Error>> + Send + use<P> {
-        let Self { stream, serving, uplink, .. } = self;
+        let Self { stream, serving, uplink, stall, .. } = self;
         let header = encode_within(header, serving.session().largest_message);
         async move {
             let mut head = Vec::new();
             wire::put_frame(&mut head, &[&header?]);
             head.extend(size.to_be_bytes());
             let flow = uplink.zip(class).map(|(uplink, class)| uplink.join(class, size));
-            let mut writer = BodyWriter { stream: Some(stream), serving, left: size, flow };
+            let mut writer = BodyWriter { stream: Some(stream), serving, left: size, flow, stall };
             writer.write_freely(&head).await?;
             Ok(writer)
         }
@@ -121,6 +127,7 @@ pub struct BodyWriter {
     serving: Serving,
     left: u64,
     flow: Option<Flow>,
+    stall: Duration,
 }
 
 impl BodyWriter {
@@ -146,7 +153,7 @@ impl BodyWriter {
     async fn write_freely(&mut self, mut bytes: &[u8]) -> Result<(), Error> {
         let stream = self.stream.as_mut().ok_or(Error::Closed)?;
         while !bytes.is_empty() {
-            let written = timeout(STALL, stream.write(bytes)).await.ok_or(Error::Timeout)?;
+            let written = timeout(self.stall, stream.write(bytes)).await.ok_or(Error::Timeout)?;
             bytes = &bytes[written.map_err(|error| self.serving.session().explain(error))?..];
         }
         Ok(())
