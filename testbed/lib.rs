@@ -81,6 +81,7 @@ mod init;
 mod node;
 mod policies;
 mod policy_api;
+mod price;
 mod progress;
 mod report;
 mod reproduce;
@@ -128,6 +129,8 @@ enum Command {
     Policies(policies::Args),
     /// Write the HTML report for one or several result folders
     Report(report::Args),
+    /// Work out what a stored result costs at other prices
+    Price(price::Args),
     /// Check a result from its logs alone
     Audit(audit::Args),
     /// Measure real QUIC traffic through the emulated links
@@ -158,6 +161,7 @@ impl Command {
             Self::Analyze(args) => analyze::run(args, registry),
             Self::Policies(args) => policies::run(args, registry),
             Self::Report(args) => report::run(args, registry),
+            Self::Price(args) => price::run(args, registry),
             Self::Audit(args) => audit::run(args, registry),
             Self::Calibrate(args) => calibrate::run(args, registry),
             Self::Reproduce(args) => reproduce::run(args, registry),

@@ -2,14 +2,14 @@
 
 pub use testbed_model::log::SourceKind;
 pub use testbed_model::{
-    Action, Bytes, Category, Column, Encoding, Friendships, Geography, InputError, Kilometres,
-    Object, ObjectId, Parameter, Part, Place, Rate, Region, RegionId, Request, Settings, Share,
-    Span, Time, Tree, UserId, Video, VideoId,
+    Action, Basis, Bytes, Category, Column, Encoding, Friendships, Geography, InputError,
+    Kilometres, Object, ObjectId, Parameter, Part, Place, Price, Prices, Rate, Region, RegionId,
+    Request, Settings, Share, Span, Time, Tree, UserId, Video, VideoId,
 };
 pub use testbed_policy::{
     Abr, AbrPolicy, Access, Advice, Cache, CacheConfig, Cause, Estimate, Eviction, EvictionPolicy,
     Foresight, Order, Orders, Placement, PlacementPolicy, Player, Queue, Ranking, Registry,
-    Replicas, Seat, SeatMap, Signal, TestCache, Tier, View,
+    Replicas, Seat, SeatMap, Signal, Supplier, TestCache, Tier, View,
 };
 
 /// The cache that a policy is built for.

@@ -86,7 +86,7 @@ pub fn base(changes: &Keys) -> Keys {
 
 /// The scenario of these keys, as a file in the sandbox.
 pub fn experiment(sandbox: &Sandbox, keys: &Keys) -> Experiment {
-    let lists = ["region", "link", "fault"];
+    let lists = ["region", "link", "shield", "fault"];
     let is_of = |key: &str, list: &str| key.split_once('.').is_some_and(|(head, _)| head == list);
     let mut text = String::new();
     for (key, value) in keys.iter().filter(|(key, _)| !lists.iter().any(|list| is_of(key, list))) {
@@ -116,9 +116,11 @@ pub fn logs(results: &Results) -> String {
         let nodes: Vec<_> = log.nodes().collect();
         let control: Vec<_> = log.control().collect();
         let segments: Vec<_> = log.segments().collect();
-        format!("{requests:?}{segments:?}{transfers:?}{nodes:?}{control:?}")
+        format!("{requests:?}{segments:?}{transfers:?}{nodes:?}{control:?}{:?}", run.metrics().cost)
     };
-    results.runs().iter().map(of_run).collect()
+    let table = results.to_string();
+    let answer = table.lines().filter(|line| line.contains("design") || line.contains("costs"));
+    results.runs().iter().map(of_run).chain(answer.map(String::from)).collect()
 }
 
 /// The line on keys without effect, or nothing.

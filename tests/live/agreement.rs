@@ -141,3 +141,13 @@ fn runs_go_side_by_side_as_told() {
     let hosts = || running.processes().iter().filter(|(_, role)| role == "host").count();
     wait_for("two runs at once", || (hosts() == 2).then_some(()));
 }
+
+#[test]
+fn every_kind_of_server_gives_the_sims_logs() {
+    crate::scenarios::assert_cdn_gives_the_sims_logs("live", &QUICK);
+}
+
+#[test]
+fn twenty_simultaneous_misses_make_one_upstream_fetch() {
+    crate::scenarios::assert_one_fetch_for_twenty_misses("engine=live");
+}

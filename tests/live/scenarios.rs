@@ -50,7 +50,8 @@ pub fn decisions(sandbox: &Sandbox, out: &str, run: usize, log: &str) -> Vec<Row
     rows.iter_mut().for_each(|row| row.retain(|column, _| !column.ends_with("_ms")));
     match log {
         "nodes.csv" => rows.sort_by_key(|row| (row["node_kind"].clone(), row["node"].clone())),
-        "transfers.csv" => rows.sort_by_key(|row| row["region"].clone()),
+        "transfers.csv" => rows
+            .sort_by_key(|row| ["region", "to_kind", "to"].map(|column| row.get(column).cloned())),
         _ => {}
     }
     rows
@@ -90,4 +91,46 @@ pub fn four_downloads() -> Sandbox {
         .write("s.toml", SHARED_LINK)
         .write("trace.csv", format!("time,user,video,region\n{rows}"));
     sandbox
+}
+
+/// A small CDN with every kind of server. D has no edge.
+pub const CDN: &str = "region = [
+    { name = 'A', lat = 0, lon = 0 },
+    { name = 'B', lat = 0, lon = 1 },
+    { name = 'C', lat = 0, lon = 2, servers = 2 },
+    { name = 'D', lat = 0, lon = 3, servers = 0 },
+]
+shield = [{ region = 'B', storage = '6 videos' }]
+workload = { generator = 'weibo', users = 16, videos = 12, posts = 90, duration = '4h' }
+edge = { policy = 'pull', storage = '2 videos' }
+peer = { policy = 'lru', storage = '1 videos', sources = 'local-friends edge friends peers' }
+dedicated = { peers = 1, storage = '1 videos' }
+price = { edge = '5 USD/Mbps', origin = '1 USD/GB', peer = '1 USD/Mbps', storage = '1 USD/GB' }
+";
+
+pub fn assert_one_fetch_for_twenty_misses(engine: &str) {
+    let sandbox = four_downloads();
+    let rows: String = (0..20).map(|user| format!("0,u{user},v,B,200000\n")).collect();
+    sandbox.write("trace.csv", format!("time,user,video,region,size\n{rows}"));
+    // The origin is far enough for all twenty to have missed before the first byte is back.
+    let slow = "link=[{from='A',to='B',rtt='400 ms'}]";
+    let grid = [engine, slow, "edge.fill=true", "edge.admit=second", "edge.coalesce=[true,false]"];
+    sandbox.succeed(&arguments("out", &grid));
+    let figures = |run: serde_json::Value| {
+        ["fills", "origin_bytes", "failed"].map(|key| run["metrics"][key].as_u64().unwrap())
+    };
+    let figures: Vec<_> = sandbox.runs("out").into_iter().map(figures).collect();
+    assert_eq!(figures, [[1, 200_000, 0], [20, 4_000_000, 0]]);
+    assert_eq!(
+        sandbox.log("out", 0, "nodes.csv").iter().filter(|row| row["event"] == "store").count(),
+        1
+    );
+}
+
+/// With expiry, and both a policy that fills and one that pushes.
+pub fn assert_cdn_gives_the_sims_logs(engine: &str, settings: &[&str]) {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", CDN);
+    let grid = ["edge.policy=[forecast,psar]", "edge.expiry=50 min", "edge.first_copy=home"];
+    assert_serial_replay_gives_the_sims_logs(&sandbox, engine, &[&grid, settings].concat());
 }

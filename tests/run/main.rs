@@ -3,12 +3,14 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod access_logs;
 mod audit;
 mod bad_input;
 mod delivery;
 mod experiment;
 mod faults;
 mod first_copy;
+mod prices;
 mod regions;
 mod servers;
 mod worked_example;

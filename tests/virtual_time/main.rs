@@ -10,6 +10,7 @@ mod random_network;
 mod scenarios;
 
 mod agreement;
+mod cdn;
 mod learning;
 mod library;
 mod links;

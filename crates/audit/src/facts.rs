@@ -5,8 +5,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use testbed_model::{
-    InputError, Names, Network, NodeId, Region, RegionId, Span, Time, UserId, VideoId, Workload,
-    seed,
+    InputError, Names, Network, NodeId, Prices, Region, RegionId, ServerKind, Span, Time, UserId,
+    VideoId, Workload, seed,
 };
 
 const FILE: &str = "facts.json";
@@ -32,6 +32,21 @@ pub struct Facts {
     pub edge_storage: Vec<Option<u64>>,
     /// What each edge may send in a slot, by region.
     pub edge_upload: Vec<Option<u64>>,
+    /// Each shield's capacity, by region; empty if there is none.
+    #[serde(default)]
+    pub shield_storage: Vec<Option<u64>>,
+    /// Each dedicated peer's capacity, and what it may send in a slot.
+    #[serde(default)]
+    pub dedicated_limits: (Option<u64>, Option<u64>),
+    /// Whether a miss may share another's fill.
+    #[serde(default)]
+    pub coalesces: bool,
+    /// For how long a server may serve a copy.
+    #[serde(default)]
+    pub expiry: Option<Span>,
+    /// What the costs were worked out with.
+    #[serde(default)]
+    pub prices: Prices,
     /// When each region was cut off, and when it healed if it did.
     pub partitions: Vec<(RegionId, Time, Option<Time>)>,
     /// Whether some link loses everything at some time, so that a request may fail in any engine.
@@ -99,11 +114,12 @@ impl Facts {
     }
 
     /// Whether the run in `dir` kept its logs.
-    pub(crate) fn exist(dir: &Path) -> bool {
+    pub fn exist(dir: &Path) -> bool {
         dir.join(FILE).exists()
     }
 
-    pub(crate) fn read(dir: &Path) -> Result<Self, InputError> {
+    /// Reads `facts.json` in a run's folder.
+    pub fn read(dir: &Path) -> Result<Self, InputError> {
         let path = dir.join(FILE);
         let text = std::fs::read(&path).map_err(|cause| InputError::unreadable(&path, &cause))?;
         let damaged = |why: String| {
@@ -130,8 +146,14 @@ impl Facts {
         match node {
             NodeId::Peer(_) => (self.peer_storage, self.peer_upload),
             NodeId::Edge(server) => {
-                let region = server.region();
-                (self.edge_storage[region.index()], self.edge_upload[region.index()])
+                let region = server.region().index();
+                match server.kind() {
+                    ServerKind::Edge => (self.edge_storage[region], self.edge_upload[region]),
+                    ServerKind::Shield => {
+                        (self.shield_storage.get(region).copied().unwrap_or(Some(0)), None)
+                    }
+                    ServerKind::Dedicated => self.dedicated_limits,
+                }
             }
             _ => (Some(0), Some(0)),
         }

@@ -11,6 +11,8 @@ use crate::violation::{Findings, Rule};
 #[derive(Default)]
 struct Node {
     down: bool,
+    /// When it last started again, which makes its copies count as new.
+    started: Option<Time>,
     stored: u64,
 }
 
@@ -48,7 +50,8 @@ impl<'a> Journals<'a> {
             report(Rule::Storage, format!("counts {bytes} bytes, which is not the video's size"));
         }
         match (event, object, entry.to) {
-            (NodeEvent::Down | NodeEvent::Up, ..) => state.down = event == NodeEvent::Down,
+            (NodeEvent::Down, ..) => state.down = true,
+            (NodeEvent::Up, ..) => (state.down, state.started) = (false, Some(time)),
             (NodeEvent::Reserve, ..) if upload.is_some_and(|most| bytes <= most) => {}
             (NodeEvent::Reserve, ..) => {
                 report(Rule::Budget, format!("reserves {bytes} bytes, beyond its budget"))
@@ -85,11 +88,22 @@ impl<'a> Journals<'a> {
                     to,
                 });
                 // An edge may pass on a fill that it does not keep, even if the user has given up.
-                let just_received =
-                    passed_on != Some(false) && claims.receipts.contains_key(&(node, object, time));
+                let just_received = passed_on != Some(false)
+                    && (claims.receipts.contains_key(&(node, object, time))
+                        || claims.shared_fills.contains(&(node, object)));
                 let relayed = just_received && matches!(node, NodeId::Edge(_));
-                if !relayed && !self.held.contains_key(&(node, object)) {
-                    report(Rule::Source, "sends a video that it does not hold".to_owned());
+                let life = self.facts.expiry.filter(|_| matches!(node, NodeId::Edge(_)));
+                match self.held.get(&(node, object)) {
+                    _ if relayed => {}
+                    None => report(Rule::Source, "sends a video that it does not hold".to_owned()),
+                    Some(since)
+                        if life.is_some_and(|life| {
+                            time - state.started.map_or(*since, |at| at.max(*since)) >= life
+                        }) =>
+                    {
+                        report(Rule::Source, "sends a copy that has expired".to_owned())
+                    }
+                    Some(_) => {}
                 }
                 let slot = time.slot(self.facts.slot);
                 let Some(most) = upload else { return };

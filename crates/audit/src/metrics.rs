@@ -4,11 +4,12 @@
 //! with itself. The meter keeps a running sum for each metric. Here the log's rows are first
 //! grouped into [`Totals`], and each metric is a sum over some of the groups.
 
+use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use testbed_model::Region;
 use testbed_model::log::{NodeEvent, SessionRecord, SourceKind, TransferKind};
+use testbed_model::{Region, ServerId, ServerKind};
 use testbed_report::Metrics;
 
 use crate::sessions::Sessions;
@@ -18,7 +19,10 @@ use crate::violation::{Findings, Rule};
 const EARTH_RADIUS_KM: f64 = 6371.0088;
 
 /// The metrics that a result of the first release does not have.
-const ADDED_LATER: [&str; 6] = [
+const ADDED_LATER: [&str; 9] = [
+    "cache_hit_ratio",
+    "shield_ratio",
+    "origin_bytes",
     "first_copies",
     "budget_refusal_ratio",
     "edge_saturation_ratio",
@@ -28,18 +32,25 @@ const ADDED_LATER: [&str; 6] = [
 ];
 
 /// Metrics by their columns in `summary.csv`.
-type Figures = Vec<(String, Option<f64>)>;
+pub type Figures = Vec<(String, Option<f64>)>;
 
 impl Totals<'_> {
     /// Reports each of the `stated` metrics that the log does not give.
-    pub fn check(&self, sessions: &Sessions, stated: &Metrics, findings: &mut Findings) {
+    pub fn check(
+        &self,
+        sessions: &Sessions,
+        costs: Figures,
+        stated: &Metrics,
+        findings: &mut Findings,
+    ) {
         let figures = [
             self.sources(),
             self.distances(),
-            self.costs(),
+            self.copies(),
             self.load(),
             self.times(sessions),
             viewing(sessions),
+            costs,
         ];
         let figures: FxHashMap<_, _> = figures.into_iter().flatten().collect();
         let is_older = ADDED_LATER.iter().all(|key| stated.get(key).is_none());
@@ -77,7 +88,12 @@ impl Totals<'_> {
             ("local_download_ratio", self.share(Answer::by_server, Answer::by_own_edge)),
             ("local_peer_ratio", self.share(Answer::by_peer, Answer::within_region)),
             ("peer_offload", of_downloads(Answer::by_peer)),
-            ("edge_hit_ratio", of_downloads(|answer| answer.kind == SourceKind::Edge)),
+            ("edge_hit_ratio", of_downloads(Answer::by_edge)),
+            ("shield_ratio", of_downloads(Answer::by_shield)),
+            (
+                "cache_hit_ratio",
+                self.share(Answer::by_server, |answer| answer.by_edge() && !answer.missed),
+            ),
             ("own_edge_hit_ratio", of_downloads(Answer::by_own_edge)),
             ("origin_ratio", of_downloads(|answer| answer.kind == SourceKind::Origin)),
             ("byte_hit_ratio", divide(own_edge_bytes as f64, server_bytes as f64)),
@@ -114,20 +130,27 @@ impl Totals<'_> {
         means.into_iter().flat_map(both).collect()
     }
 
-    fn costs(&self) -> Figures {
+    fn copies(&self) -> Figures {
         let copies = |wanted: fn(&Transfer) -> bool| Sum::over(&self.transfers, wanted);
         let pushes = copies(|copy| copy.kind != TransferKind::Fill);
-        let fills = copies(|copy| copy.kind == TransferKind::Fill);
-        // A download that filled the user's edge crossed as that fill.
-        let crossings = Sum::over(&self.requests, |answer| {
-            let is_far = answer.kind == SourceKind::Origin || !answer.within_region();
-            answer.is_served() && is_far && !answer.filled
+        let fills =
+            copies(|copy| copy.kind == TransferKind::Fill && copy.to.kind() == ServerKind::Edge);
+        // Only a download's last hop is its own. The others are fills.
+        let from_origin =
+            |answer: &Answer| answer.kind == SourceKind::Origin && answer.via.is_none();
+        let crossings = Sum::over(&self.requests, |answer| match answer.via {
+            Some(server) => server.region() != answer.region,
+            None => from_origin(answer) || (answer.is_served() && !answer.within_region()),
         });
-        let backbone_bytes = crossings.bytes + copies(|copy| copy.from != Some(copy.to)).bytes;
+        let backbone_bytes = crossings.bytes
+            + copies(|copy| copy.from.map(ServerId::region) != Some(copy.to.region())).bytes;
+        let origin_bytes =
+            Sum::over(&self.requests, from_origin).bytes + copies(|copy| copy.from.is_none()).bytes;
         // A summary's counts of bytes stop at the largest that they can hold.
         let capped = |bytes: u128| Some(bytes.min(u64::MAX.into()) as f64);
         named([
             ("backbone_bytes", capped(backbone_bytes)),
+            ("origin_bytes", capped(origin_bytes)),
             ("replication_bytes", capped(pushes.bytes)),
             ("fill_bytes", capped(fills.bytes)),
             ("pushes", Some(pushes.rows)),
@@ -141,21 +164,21 @@ impl Totals<'_> {
     /// How hard the edges and the caches worked.
     fn load(&self) -> Figures {
         // For each edge, the bytes that it sent and fetched.
-        let mut traffic = vec![(0, 0); self.facts.regions.len()];
+        let mut traffic = BTreeMap::<ServerId, (u128, u128)>::new();
         let mut active = FxHashSet::default();
         for (answer, sum) in &self.requests {
-            let holder = answer.source_region.filter(|_| answer.kind == SourceKind::Edge);
-            let relay = answer.filled.then_some(answer.region);
-            holder.into_iter().chain(relay).for_each(|edge| traffic[edge.index()].0 += sum.bytes);
-            active.extend(relay.or(holder));
-        }
-        for (copy, sum) in &self.transfers {
-            traffic[copy.to.index()].1 += sum.bytes;
-            if let Some(from) = copy.from.filter(|_| copy.kind != TransferKind::Fill) {
-                traffic[from.index()].0 += sum.bytes;
+            if let Some(sender) = answer.via.or(answer.holder) {
+                traffic.entry(sender).or_default().0 += sum.bytes;
+                active.insert(sender);
             }
         }
-        traffic.retain(|(sent, fetched)| sent + fetched > 0);
+        for (copy, sum) in &self.transfers {
+            traffic.entry(copy.to).or_default().1 += sum.bytes;
+            copy.from.inspect(|from| traffic.entry(*from).or_default().0 += sum.bytes);
+            active.extend(copy.from.filter(|_| copy.to.kind() == ServerKind::Dedicated));
+        }
+        traffic.retain(|server, _| server.kind() == ServerKind::Edge);
+        active.retain(|server| server.kind() == ServerKind::Edge);
         let utility =
             |&(sent, fetched): &(u128, u128)| (sent as f64 / fetched as f64).atan() / FRAC_PI_2;
         let eviction_ratio = |tier| {
@@ -163,7 +186,7 @@ impl Totals<'_> {
             divide(count(NodeEvent::Evict), count(NodeEvent::Store))
         };
         named([
-            ("edge_utility", divide(traffic.iter().map(utility).sum(), traffic.len() as f64)),
+            ("edge_utility", divide(traffic.values().map(utility).sum(), traffic.len() as f64)),
             ("active_edges", Some(active.len() as f64)),
             ("edge_saturation_ratio", self.saturation()),
             ("peer_eviction_ratio", eviction_ratio("peer")),
@@ -261,6 +284,8 @@ fn agree(key: &str, stated: Option<f64>, logged: Option<f64>) -> bool {
     } else if key.contains("_distance_") {
         // The two formulas for an arc differ most, by centimetres, between opposite points.
         1e-7 * logged + 1e-9
+    } else if key.starts_with("cost") {
+        1e-9 * logged
     } else {
         1e-12 * logged.abs()
     };
@@ -286,7 +311,7 @@ fn divide(part: f64, whole: f64) -> Option<f64> {
     (whole > 0.0).then(|| part / whole)
 }
 
-fn named<const N: usize>(figures: [(&str, Option<f64>); N]) -> Figures {
+pub fn named<const N: usize>(figures: [(&str, Option<f64>); N]) -> Figures {
     figures.map(|(key, figure)| (key.to_owned(), figure)).into()
 }
 

@@ -3,7 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::log::{RequestRecord, SourceKind, TransferKind, TransferRecord};
 use testbed_model::{
-    Endpoint, Link, NodeId, ObjectId, Part, Path, RegionId, ServerId, Time, UserId, VideoId,
+    Endpoint, Link, NodeId, ObjectId, Part, Path, RegionId, ServerId, ServerKind, Time, UserId,
+    VideoId,
 };
 use testbed_report::LogNames;
 
@@ -33,6 +34,8 @@ pub struct Claims {
     pub own_hits: FxHashMap<(NodeId, ObjectId), Vec<Time>>,
     /// How often a node received a video at an instant, and so may have stored it.
     pub receipts: FxHashMap<(NodeId, ObjectId, Time), u32>,
+    /// Where misses coalesce, what each server has ever fetched on one, and so may have passed on to others.
+    pub shared_fills: FxHashSet<(NodeId, ObjectId)>,
     pub sizes: FxHashMap<ObjectId, u64>,
 }
 
@@ -53,6 +56,8 @@ pub struct Requests<'a> {
     homes: FxHashMap<UserId, RegionId>,
     /// The fills that requests speak of and `transfers.csv` has not shown yet.
     fills: FxHashSet<Delivery>,
+    /// The senders of the other fills, which are steps of a longer way. Each is listed as from its receiver.
+    steps: FxHashMap<Delivery, NodeId>,
     pub claims: Claims,
 }
 
@@ -64,6 +69,7 @@ impl<'a> Requests<'a> {
             first_rows: FxHashMap::default(),
             homes: FxHashMap::default(),
             fills: FxHashSet::default(),
+            steps: FxHashMap::default(),
             claims: Claims::default(),
         }
     }
@@ -126,19 +132,18 @@ impl<'a> Requests<'a> {
             self.claims.own_hits.entry((peer, object)).or_default().push(time);
             return;
         }
-        if !self.facts.may_connect(region, from, time) {
+        if !self.facts.may_connect(region, request.sender().map_or(from, |(_, near)| near), time) {
             report(Rule::Source, "was served across a partition".to_owned());
         }
         if let Some(links) = &self.facts.links {
-            let least = least_ms(links, request, source, from);
+            let least = least_ms(links, request, (source, from), self.facts);
             let took = request.timing.map_or(0.0, |timing| timing.download_ms);
             if f64::from(took) < least {
                 report(Rule::Link, format!("took {took} ms, but its links need {least:.3} ms"));
             }
         }
         let delivery = |from, to| Delivery { time, row: Some(row), object, from, to };
-        if request.filled {
-            let edge = NodeId::Edge(ServerId::of(region));
+        if let Some(edge) = request.via.map(NodeId::Edge) {
             self.fills.insert(delivery(source, edge));
             self.claim(delivery(edge, peer), true);
         } else {
@@ -149,10 +154,9 @@ impl<'a> Requests<'a> {
     pub fn transfer(&mut self, transfer: &TransferRecord, findings: &mut Findings) {
         let TransferRecord { time, row, video, source: (source, from), to, .. } = *transfer;
         let object = ObjectId::new(video, transfer.part);
-        let delivery =
-            Delivery { time, row, object, from: source, to: NodeId::Edge(ServerId::of(to)) };
+        let delivery = Delivery { time, row, object, from: source, to: NodeId::Edge(to) };
         let sound = self.is_in(source, from)
-            && self.facts.may_connect(from, to, time)
+            && self.facts.may_connect(from, to.region(), time)
             && self.claims.has_size(object, transfer.bytes)
             && transfer.measured == (time >= self.facts.measured_from);
         if !sound {
@@ -167,9 +171,25 @@ impl<'a> Requests<'a> {
             findings.add(Rule::Source, Some(delivery.to), Some(video), detail);
         }
         if transfer.kind == TransferKind::Fill {
-            self.fills.remove(&delivery);
+            if !self.fills.remove(&delivery) {
+                self.steps.insert(Delivery { from: delivery.to, ..delivery }, source);
+            }
+            if self.facts.coalesces {
+                self.claims.shared_fills.insert((delivery.to, object));
+            }
         }
-        self.claim(delivery, false);
+        self.claim(delivery, source.is_a(ServerKind::Shield) || to.kind() == ServerKind::Dedicated);
+    }
+
+    /// Whether fills lead, step by step, from a request's source to the server that passed it on.
+    fn has_way(&self, fill: &Delivery) -> bool {
+        let upstream =
+            |node: &NodeId| self.steps.get(&Delivery { from: *node, to: *node, ..*fill }).copied();
+        let way = std::iter::successors(Some(fill.to), upstream).take(ServerKind::ALL.len() + 1);
+        way.last().is_some_and(|last| {
+            (last == fill.from && last != fill.to)
+                || self.claims.shared_fills.contains(&(last, fill.object))
+        })
     }
 
     /// A first copy serves at once, so no later copy may pass for one.
@@ -182,6 +202,7 @@ impl<'a> Requests<'a> {
 
     /// Reports what the journals have left unconfirmed.
     pub fn finish(self, names: &LogNames, findings: &mut Findings) {
+        let unlogged = self.fills.iter().copied().filter(|fill| !self.has_way(fill)).collect();
         let logged = Fingerprint::of_rows(self.rows.into_iter(), &names.users, &names.videos);
         let given = &self.facts.trace;
         if logged.rows != given.rows {
@@ -211,7 +232,7 @@ impl<'a> Requests<'a> {
             }
         };
         report("its journal has no such upload", self.claims.uploads.into_keys().collect());
-        report("no such fill is logged", self.fills.into_iter().collect());
+        report("no such fill is logged", unlogged);
         let own = |((node, object), times): ((NodeId, ObjectId), Vec<Time>)| {
             times.into_iter().map(move |time| Delivery {
                 time,
@@ -244,7 +265,7 @@ impl<'a> Requests<'a> {
 }
 
 /// The least time for a download: a round trip on each leg, then the payload at the slowest rate.
-fn least_ms(links: &Links, request: &RequestRecord, source: NodeId, from: RegionId) -> f64 {
+fn least_ms(links: &Links, request: &RequestRecord, source: Endpoint, facts: &Facts) -> f64 {
     let network = &links.network;
     let home = request.region;
     let leg = |asker: Endpoint, source: Endpoint| {
@@ -258,14 +279,15 @@ fn least_ms(links: &Links, request: &RequestRecord, source: NodeId, from: Region
         (crossing(&there) + crossing(&back), back.rate())
     };
     let peer = (NodeId::Peer(request.user), home);
-    let (rtt, rate) = if request.filled {
-        let edge = (NodeId::Edge(ServerId::of(home)), home);
-        let near = leg(peer, edge);
-        let far = leg(edge, (source, from));
-        (near.0 + far.0, near.1.min(far.1))
-    } else {
-        leg(peer, (source, from))
+    let near = leg(peer, request.sender().unwrap_or(source));
+    // A shared fill may have been under way already, and a longer way may be quicker than the direct one.
+    let is_direct = |via: &ServerId| {
+        !facts.coalesces && facts.shield_storage.is_empty() && via.kind() == ServerKind::Edge
     };
+    let (rtt, rate) = request.via.filter(is_direct).map_or(near, |via| {
+        let far = leg((NodeId::Edge(via), via.region()), source);
+        (near.0 + far.0, near.1.min(far.1))
+    });
     let bytes = links.payload.map_or(request.bytes, |most| most.min(request.bytes));
     TOLERANCE * (rtt + rate.time_for(bytes.saturating_sub(BURST_BYTES)).millis())
 }

@@ -6,6 +6,7 @@ use testbed_model::log::{LinkRecord, Record, Sink};
 use testbed_model::{Geography, InputError};
 use testbed_report::{Metrics, read_logs};
 
+use crate::costs::Costs;
 use crate::facts::Facts;
 use crate::journal::Journals;
 use crate::requests::Requests;
@@ -27,16 +28,17 @@ fn check(dir: &Path, metrics: &Metrics) -> Result<Vec<Violation>, InputError> {
         requests: Requests::new(&facts),
         journals: Journals::new(&facts),
         loads: Vec::new(),
+        costs: Costs::new(&facts),
         sessions: Sessions::default(),
         findings: Findings::default(),
     };
     let names = read_logs(dir, &geography, None, &mut checks)?;
-    let Checks { totals, mut requests, journals, loads, sessions, mut findings } = checks;
+    let Checks { totals, mut requests, journals, loads, costs, sessions, mut findings } = checks;
     journals.finish(&mut requests.claims);
     requests.finish(&names, &mut findings);
     crate::links::check(&loads, &facts, &names, &mut findings);
     sessions.check(&mut findings);
-    totals.check(&sessions, metrics, &mut findings);
+    totals.check(&sessions, costs.figures(), metrics, &mut findings);
     Ok(findings.name(&names, &geography))
 }
 
@@ -46,6 +48,7 @@ struct Checks<'a> {
     requests: Requests<'a>,
     journals: Journals<'a>,
     loads: Vec<LinkRecord>,
+    costs: Costs<'a>,
     sessions: Sessions,
     findings: Findings,
 }
@@ -53,6 +56,7 @@ struct Checks<'a> {
 impl Sink for Checks<'_> {
     fn record(&mut self, record: &Record) {
         self.totals.record(record);
+        self.costs.record(record);
         match record {
             Record::Request(request) => {
                 self.requests.row(request, &mut self.findings);

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::log::{
     NodeEvent, NodeRecord, Record, Refusal, RequestRecord, SourceKind, Timing, TransferKind,
 };
-use testbed_model::{NodeId, RegionId, VideoId};
+use testbed_model::{NodeId, RegionId, ServerId, ServerKind, VideoId};
 
 use crate::facts::Facts;
 
@@ -14,7 +14,11 @@ pub struct Answer {
     pub kind: SourceKind,
     pub region: RegionId,
     pub source_region: Option<RegionId>,
-    pub filled: bool,
+    /// The server that had the video, and the one that passed it on.
+    pub holder: Option<ServerId>,
+    pub via: Option<ServerId>,
+    /// Whether the user's own edge gave a reason not to serve from its store.
+    pub missed: bool,
     pub over_budget: bool,
     /// Whether no server had served the video before.
     pub first: bool,
@@ -42,7 +46,15 @@ impl Answer {
     }
 
     pub fn by_own_edge(&self) -> bool {
-        self.kind == SourceKind::Edge && self.within_region()
+        self.by_edge() && self.within_region()
+    }
+
+    pub fn by_edge(&self) -> bool {
+        self.kind == SourceKind::Edge && !self.by_shield()
+    }
+
+    pub fn by_shield(&self) -> bool {
+        self.holder.is_some_and(|server| server.kind() == ServerKind::Shield)
     }
 }
 
@@ -50,9 +62,9 @@ impl Answer {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Transfer {
     pub kind: TransferKind,
-    /// The sending edge's region; `None` for the origin.
-    pub from: Option<RegionId>,
-    pub to: RegionId,
+    /// `None` for the origin.
+    pub from: Option<ServerId>,
+    pub to: ServerId,
 }
 
 /// A group's size.
@@ -118,9 +130,7 @@ impl<'a> Totals<'a> {
         match record {
             Record::Request(_) | Record::Segment(_) | Record::Session(_) => {}
             Record::Transfer(copy) if copy.measured => {
-                let (source, region) = copy.source;
-                let from = (source != NodeId::Origin).then_some(region);
-                let group = Transfer { kind: copy.kind, from, to: copy.to };
+                let group = Transfer { kind: copy.kind, from: server(copy.source.0), to: copy.to };
                 self.transfers.entry(group).or_default().add(copy.bytes);
             }
             Record::Transfer(_) | Record::Link(_) => {}
@@ -137,7 +147,9 @@ impl<'a> Totals<'a> {
             kind: request.source_kind,
             region: request.region,
             source_region: request.source.map(|(_, region)| region),
-            filled: request.filled,
+            holder: request.source.and_then(|(node, _)| server(node)),
+            via: request.via,
+            missed: request.edge_refusal.is_some(),
             over_budget: request.edge_refusal == Some(Refusal::Budget),
             first: false,
         };
@@ -154,7 +166,7 @@ impl<'a> Totals<'a> {
                 self.events.entry((node.kind(), entry.event)).or_default().add(entry.bytes)
             }
             (edge @ NodeId::Edge(_), NodeEvent::Upload | NodeEvent::UploadReserved)
-                if self.facts.limits(edge).1.is_some() =>
+                if edge.is_a(ServerKind::Edge) && self.facts.limits(edge).1.is_some() =>
             {
                 let slot = entry.time.slot(self.facts.slot);
                 let uploads = self.uploads.entry((edge, slot)).or_default();
@@ -165,4 +177,8 @@ impl<'a> Totals<'a> {
             _ => {}
         }
     }
+}
+
+fn server(node: NodeId) -> Option<ServerId> {
+    if let NodeId::Edge(server) = node { Some(server) } else { None }
 }

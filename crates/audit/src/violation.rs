@@ -71,7 +71,9 @@ impl Findings {
     pub fn name(self, names: &LogNames, geography: &Geography) -> Vec<Violation> {
         let node = |node: NodeId| match node {
             NodeId::Peer(user) => format!("peer {}: ", names.users.get(user.index())),
-            NodeId::Edge(server) => format!("edge {}: ", geography.name(server.region())),
+            NodeId::Edge(server) => {
+                format!("{} {}: ", node.kind(), server.name(geography.name(server.region())))
+            }
             other => format!("{}: ", other.kind()),
         };
         let video = |video: VideoId| format!("video {}: ", names.videos.get(video.index()));

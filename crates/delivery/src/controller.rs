@@ -6,8 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use testbed_model::log::{SourceKind, TransferKind};
 use testbed_model::{
-    Friendships, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId, Time, Video,
-    VideoId,
+    Friendships, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId, ServerKind,
+    Time, Video, VideoId,
 };
 use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View, grown};
 
@@ -145,13 +145,22 @@ impl Batch<'_> {
 }
 
 fn server_of(rules: &Rules, region: RegionId, video: VideoId) -> Option<ServerId> {
-    rules.edge.servers.serving(region, ObjectId::whole(video))
+    rules.edge.servers.edge(region, video)
 }
 
 impl Controller {
-    pub(crate) fn new(rules: &Rules, users: Population, policies: Policies) -> Self {
-        let bytes =
-            |limits: &[Option<u64>]| limits.iter().map(|limit| limit.unwrap_or(u64::MAX)).collect();
+    pub(crate) fn new(rules: &Rules, mut users: Population, policies: Policies) -> Self {
+        // Policies see a region's servers as one edge, and each user where their edge is.
+        let bytes = |limits: &[Option<u64>]| {
+            let of_region = |(region, limit): (RegionId, &Option<u64>)| {
+                limit
+                    .unwrap_or(u64::MAX)
+                    .saturating_mul(rules.edge.servers.count_in(ServerKind::Edge, region).into())
+            };
+            rules.geography.ids().zip(limits).map(of_region).collect()
+        };
+        let other_homes = users.other_homes.iter_mut().map(|(_, home)| home);
+        users.homes.iter_mut().chain(other_homes).for_each(|home| *home = rules.edge_region(*home));
         let state = State {
             friendships: Friendships::new(users.graph.clone()),
             users,
@@ -161,6 +170,13 @@ impl Controller {
                 capacities: bytes(&rules.edge.storage),
                 uploads: bytes(&rules.edge.upload),
                 origin: rules.origin,
+                prices: rules.prices.clone(),
+                skips_other_edges: !rules.sources.asks_other_edges(),
+                shields: rules
+                    .geography
+                    .ids()
+                    .filter_map(|region| rules.edge.servers.nearest(ServerKind::Shield, region))
+                    .collect(),
             },
             videos: Vec::new(),
             latest_row: 0,
@@ -207,6 +223,7 @@ impl Controller {
             (Some(FirstCopy::Friends), _) => view.nearest_to_friends(video, &[request.user]),
             (Some(FirstCopy::Home | FirstCopy::Policy), _) => Some(view.home(request.user)),
         };
+        let region = region.map(|region| rules.edge_region(region));
         self.policies.each().for_each(|policy| policy.on_new_video(request, region, &view));
         let Some(region) = region else { return };
         if rules.edge.controlled {
@@ -262,17 +279,18 @@ impl Controller {
         let NodeId::Edge(server) = digest.from else { return };
         let region = server.region();
         let replicas = &mut self.state.replicas;
+        // A server that stood in for another may hold its videos, and gets no orders for them.
+        let its_own = |video: &VideoId| server_of(rules, region, *video) == Some(server);
         if digest.whole {
-            let its_own = |video: &VideoId| server_of(rules, region, *video) == Some(server);
             let known: Vec<VideoId> = replicas.videos(region).filter(its_own).collect();
             known.into_iter().for_each(|video| replicas.set(region, video, false));
         }
         let mut parts = rules.video.as_ref().map(|_| self.state.parts.entry(server).or_default());
         parts.iter_mut().for_each(|parts| parts.apply(digest));
-        for video in digest.removed.iter().map(|object| object.video()) {
+        for video in digest.removed.iter().map(|object| object.video()).filter(its_own) {
             replicas.set(region, video, parts.as_ref().is_some_and(|parts| parts.has(video)));
         }
-        let added = || digest.added.iter().map(Object::video);
+        let added = || digest.added.iter().map(Object::video).filter(|video| its_own(&video.id));
         for video in added() {
             self.state.replicas.set(region, video.id, true);
             self.state.add_video(video);
@@ -297,8 +315,11 @@ impl Controller {
         let view = self.state.view(rules, now);
         let mut batch = self.state.batch(rules, now);
         let mut pushed = FxHashSet::default();
-        for (region, order) in orders.take() {
+        for (ordered, order) in orders.take() {
+            let region = rules.edge_region(ordered);
             match order {
+                // A region without servers has no copy to drop or to value.
+                Order::Advise(_) | Order::Drop(_) if region != ordered => {}
                 Order::Advise(advice) => batch.advise(region, Some(advice)),
                 Order::Drop(id) => {
                     batch.add(region, id, |orders| orders.drops.push(ObjectId::whole(id)))

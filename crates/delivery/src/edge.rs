@@ -1,21 +1,24 @@
-//! An edge server: it stores what is pushed or missed, and serves within its budget.
+//! A caching server: it stores what is pushed or missed, and serves within its budget. Shields and
+//! dedicated peers are edges that nobody gives orders, and that tell nobody what they hold.
 //!
 //! A copy, pushed or missed, is always made the same way. The edge hands its engine a [`Search`],
 //! the engine drives it, and the edge finishes it.
 
+use rustc_hash::FxHashSet;
 use testbed_model::log::{
     NodeEvent, NodeRecord, Record, Refusal, Sink, TransferKind, TransferRecord,
 };
-use testbed_model::{NodeId, Object, ObjectId, ServerId, Time, VideoId};
+use testbed_model::{NodeId, Object, ObjectId, ServerId, ServerKind, Time, VideoId};
 use testbed_policy::{Cache, Cause, Signal};
 
 use crate::admission::{Admission, Admitted};
+use crate::expiry::Expiry;
 use crate::held_parts::HeldParts;
 use crate::message::{Digest, EdgeOrders, Effect, Fetch, Notice, Outbox, Push, Reply};
 use crate::object_set::ObjectSet;
 use crate::push_queue::PushQueue;
 use crate::rules::Rules;
-use crate::search::{Decision, Search};
+use crate::search::{Decision, Search, Upstream};
 use crate::storage;
 
 /// One edge server.
@@ -26,11 +29,18 @@ pub struct Edge {
     once_held: ObjectSet,
     parts: HeldParts,
     pushes: PushQueue,
+    /// What has missed before, where that decides admission.
+    missed: ObjectSet,
+    /// The fills under way, where misses coalesce.
+    filling: FxHashSet<ObjectId>,
+    expiry: Expiry,
+    /// What has expired since its last digest.
+    unannounced: Vec<ObjectId>,
 }
 
 impl Edge {
     pub(crate) fn new(rules: &Rules, id: ServerId, cache: Cache) -> Self {
-        let admission = Admission::new(rules.edge.upload[id.region().index()], rules.slot);
+        let admission = Admission::new(rules.edge.limits(id).1, rules.slot);
         Self {
             id,
             cache,
@@ -38,6 +48,10 @@ impl Edge {
             once_held: ObjectSet::default(),
             parts: HeldParts::default(),
             pushes: PushQueue::default(),
+            missed: ObjectSet::default(),
+            filling: FxHashSet::default(),
+            expiry: Expiry::default(),
+            unannounced: Vec::new(),
         }
     }
 
@@ -66,6 +80,7 @@ impl Edge {
     /// Decides whether to serve a peer or another edge.
     #[inline]
     pub fn handle_fetch(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Decision {
+        self.expire(fetch.time, log);
         let object = fetch.object.id();
         let refusal = match self.cache.seat(object) {
             Some(_) if self.pushes.is_in_transit(object, fetch.time) => Refusal::InTransit,
@@ -82,8 +97,15 @@ impl Edge {
                 None => Refusal::Budget,
             },
             None if rules.may_fill(self.node(), fetch) && self.charge(fetch).is_some() => {
-                return Decision::Fill;
+                let is_first = !rules.edge.coalesces || self.filling.insert(object);
+                if !is_first {
+                    // The copy on its way has been asked for twice now.
+                    self.missed.insert(object);
+                }
+                return if is_first { Decision::Fill } else { Decision::Wait };
             }
+            // The asker will be back if nobody else has it, and the policy hears of it then.
+            None if fetch.cached_only => return Decision::Refuse(self.absence(object)),
             None => self.absence(object),
         };
         storage::note_refusal(&mut self.cache, fetch);
@@ -99,18 +121,41 @@ impl Edge {
         }
     }
 
-    /// Starts to look for what a user's `fetch` missed.
+    /// Drops the copies whose time is up. Others hear of it with the next digest.
     #[inline]
-    pub fn begin_fill(&self, fetch: &Fetch) -> Search {
-        Search::of_edge(Fetch { from: self.node(), ..*fetch }, self.id)
+    fn expire(&mut self, now: Time, log: &mut impl Sink) {
+        while let Some(object) = self.expiry.pop(now) {
+            if let Some(seat) = self.cache.seat(object) {
+                storage::journal(self.node(), NodeEvent::Evict, self.cache.remove(seat), now, log);
+                self.unannounced.push(object);
+            }
+        }
     }
 
-    /// The reply with which it begins to pass on the bytes of a fill, before they have all come.
-    pub fn pass_on(&self, fetch: &Fetch, source: NodeId) -> Reply {
-        Reply::Filled { source, reason: self.absence(fetch.object.id()) }
+    /// A digest that so far has what has expired.
+    #[inline]
+    fn begin_digest(&mut self, now: Time) -> Digest {
+        let mut digest = Digest::empty(self.node(), now);
+        if !self.unannounced.is_empty() {
+            digest.removed.extend(self.unannounced.drain(..));
+        }
+        digest
     }
 
-    /// Ends a fill whose search is done. The user gets the object even if the policy does not keep it.
+    /// Starts to look for what a `fetch` missed.
+    #[inline]
+    pub fn begin_fill(&self, rules: &Rules, fetch: &Fetch) -> Search {
+        Search::of_server(rules, Fetch { from: self.node(), ..*fetch }, self.id)
+    }
+
+    /// The reply with which it passes on the bytes of a fill. It may begin before they have all come.
+    #[inline]
+    pub fn pass_on(&self, fetch: &Fetch, Upstream { source, edge_refusal }: Upstream) -> Reply {
+        let own = (self.id.kind() == ServerKind::Edge).then(|| self.absence(fetch.object.id()));
+        Reply::Filled { source, reason: own.or(edge_refusal) }
+    }
+
+    /// Ends a fill whose search is done. The asker gets the object even if the policy does not keep it.
     #[inline]
     pub fn finish_fill(
         &mut self,
@@ -119,11 +164,28 @@ impl Edge {
         search: &Search,
         out: &mut impl Outbox,
     ) -> Reply {
-        let reason = self.absence(fetch.object.id());
-        let Some(source) = search.source() else { return Reply::Refused(reason) };
-        self.take_copy(rules, search, source, out);
+        let object = fetch.object.id();
+        if rules.edge.coalesces {
+            self.filling.remove(&object);
+        }
+        let Some(upstream) = search.upstream() else { return Reply::Refused(self.absence(object)) };
+        let reply = self.pass_on(fetch, upstream);
+        self.take_copy(rules, search, out);
         storage::journal_upload(self.node(), NodeEvent::Upload, fetch, out);
-        Reply::Filled { source, reason }
+        reply
+    }
+
+    /// Answers a fetch that has waited for another's fill, which ended in `reply`.
+    pub fn finish_wait(&mut self, fetch: &Fetch, reply: Reply, log: &mut impl Sink) -> Reply {
+        if matches!(reply, Reply::Filled { .. }) {
+            if let Some((seat, access)) =
+                self.cache.seat(fetch.object.id()).zip(storage::access(fetch))
+            {
+                self.cache.hit(seat, &access);
+            }
+            storage::journal_upload(self.node(), NodeEvent::Upload, fetch, log);
+        }
+        reply
     }
 
     /// Takes the controller's advice, drops what it says, and reserves upload for the rest. Returns
@@ -135,13 +197,14 @@ impl Edge {
         out: &mut impl Outbox,
     ) -> Vec<Search> {
         let EdgeOrders { time, row, .. } = *orders;
+        self.expire(time, out);
         for &advice in &orders.advice {
             let whole = (!self.parts.has(advice.video)).then(|| ObjectId::whole(advice.video));
             for object in self.parts.of(advice.video).chain(whole) {
                 self.cache.observe(&Signal::Advice { time, advice, seat: self.cache.seat(object) });
             }
         }
-        let mut change = Digest::empty(self.node(), time);
+        let mut change = self.begin_digest(time);
         for object in orders.drops.iter().flat_map(|id| self.parts.of(id.video()).chain([*id])) {
             if let Some(seat) = self.cache.seat(object) {
                 storage::journal(change.from, NodeEvent::Evict, self.cache.remove(seat), time, out);
@@ -156,7 +219,7 @@ impl Edge {
                 self.reserve(video, weight, time, out);
             }
         }
-        let storage = rules.edge.storage[self.id.region().index()].unwrap_or(u64::MAX);
+        let storage = rules.edge.limits(self.id).0.unwrap_or(u64::MAX);
         let is_wanted =
             |push: &&Push| push.object.size() <= storage && !self.holds(push.object.id());
         let search = |push: &Push| {
@@ -170,6 +233,7 @@ impl Edge {
                 user: None,
                 tree_born,
                 friend: false,
+                cached_only: false,
             };
             Search::of_push(rules, fetch, self.id, push)
         };
@@ -178,11 +242,12 @@ impl Edge {
 
     /// Ends a push whose search is done.
     pub fn finish_push(&mut self, rules: &Rules, search: &Search, out: &mut impl Outbox) {
-        let Some((source, push)) = search.source().zip(search.push()) else { return };
+        let Some(push) = search.source().and(search.push()) else { return };
         let fetch = search.fetch();
         // A first copy was made before its row, and has arrived by then.
-        let arrival = push.before_row.is_none().then(|| self.pushes.enqueue(rules, source, fetch));
-        if self.take_copy(rules, search, source, out) {
+        let arrival =
+            push.before_row.is_none().then(|| self.pushes.enqueue(rules, search.sender(), fetch));
+        if self.take_copy(rules, search, out) {
             arrival.inspect(|arrival| self.pushes.expect(fetch.object.id(), *arrival));
             push.weight
                 .inspect(|weight| self.reserve(fetch.object.video().id, *weight, fetch.time, out));
@@ -209,6 +274,7 @@ impl Edge {
     /// Takes back what its store held at a crash. [`Self::resync`] follows.
     pub fn restore(
         &mut self,
+        rules: &Rules,
         held: Vec<Object>,
         crashed: Time,
         now: Time,
@@ -216,27 +282,26 @@ impl Edge {
         log: &mut impl Sink,
     ) {
         self.admission.forfeit(crashed);
-        held.iter().for_each(|object| self.once_held.insert(object.id()));
+        // When each copy came is lost with the server's memory, so all count as new.
+        held.iter().for_each(|object| self.note_stored(rules, object.id(), now));
         storage::restore(self.node(), &mut self.cache, held, now, row, log);
     }
 
     /// Tells the tracker and the controller all that it holds, after messages may have been lost.
     pub fn resync(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) {
+        self.unannounced.clear();
         self.announce(rules, &Digest::whole(self.node(), now, self.cache.objects()), out);
     }
 
     /// Logs a copy that has arrived, and offers it to the cache. Returns whether it was stored.
     #[inline]
-    fn take_copy(
-        &mut self,
-        rules: &Rules,
-        search: &Search,
-        source: NodeId,
-        out: &mut impl Outbox,
-    ) -> bool {
+    fn take_copy(&mut self, rules: &Rules, search: &Search, out: &mut impl Outbox) -> bool {
         let Fetch { time, object, row, user, .. } = *search.fetch();
         let (kind, row, cause) = match search.push() {
-            None => (TransferKind::Fill, Some(row), user.map_or(Cause::Own, Cause::User)),
+            // A shield may fill for a push, which serves no row.
+            None => {
+                (TransferKind::Fill, user.map(|_| row), user.map_or(Cause::Push(None), Cause::User))
+            }
             Some(&Push { advice, before_row: None, .. }) => {
                 (TransferKind::Push, None, Cause::Push(advice))
             }
@@ -250,15 +315,15 @@ impl Edge {
             row,
             video: object.video().id,
             part: object.id().part(),
-            source: rules.endpoint(source),
-            to: self.id.region(),
+            source: rules.endpoint(search.sender()),
+            to: self.id,
             bytes: object.size(),
             measured: time >= rules.measured_from,
         }));
-        let mut change =
-            Digest { filled: kind == TransferKind::Fill, ..Digest::empty(self.node(), time) };
+        let mut change = Digest { filled: kind == TransferKind::Fill, ..self.begin_digest(time) };
         // In a live run, another copy may have arrived in the meantime.
         let stored = !self.holds(object.id())
+            && (kind != TransferKind::Fill || self.admits(rules, object.id()))
             && storage::store(
                 &mut self.cache,
                 &storage::access_for(search.fetch(), cause),
@@ -266,10 +331,29 @@ impl Edge {
                 out,
             );
         if stored {
-            self.once_held.insert(object.id());
+            self.note_stored(rules, object.id(), time);
+        }
+        if stored || !change.removed.is_empty() {
             self.announce(rules, &change, out);
         }
         stored
+    }
+
+    /// Whether a fill is offered to the cache.
+    #[inline]
+    fn admits(&mut self, rules: &Rules, object: ObjectId) -> bool {
+        if !rules.edge.admits_on_second || self.id.kind() != ServerKind::Edge {
+            return true;
+        }
+        let is_known = self.missed.contains(object) || self.once_held.contains(object);
+        self.missed.insert(object);
+        is_known
+    }
+
+    #[inline]
+    fn note_stored(&mut self, rules: &Rules, object: ObjectId, now: Time) {
+        self.once_held.insert(object);
+        rules.edge.expiry.inspect(|life| self.expiry.insert(object, now + *life));
     }
 
     #[inline]
@@ -283,7 +367,10 @@ impl Edge {
                 self.admission.release(gone.video());
             }
         }
-        if rules.has_several_edges() {
+        if self.id.kind() != ServerKind::Edge {
+            return;
+        }
+        if rules.sources.asks_other_edges() {
             out.effect(Effect::Send(NodeId::Tracker, Notice::Digest(change.clone())));
         }
         if rules.edge.controlled {

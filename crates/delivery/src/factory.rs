@@ -1,6 +1,6 @@
 //! Builds the roles of a run from its rules, the same in every engine.
 
-use testbed_model::{InputError, Population, ServerId, UserId, seed};
+use testbed_model::{InputError, Population, ServerId, ServerKind, UserId, seed};
 use testbed_policy::{AbrFactory, Cache, CacheConfig, EvictionFactory, Foresight, Registry, Tier};
 
 use crate::controller::{Controller, Policies};
@@ -15,6 +15,8 @@ pub struct RoleFactory<'a> {
     rules: &'a Rules,
     peer_policy: Option<EvictionFactory>,
     edge_policy: EvictionFactory,
+    /// Of shields and dedicated peers, if there are any.
+    lru: Option<EvictionFactory>,
     abr: Option<AbrFactory>,
 }
 
@@ -22,6 +24,7 @@ impl<'a> RoleFactory<'a> {
     /// Finds the policies that `rules` names.
     pub fn new(registry: &'a Registry, rules: &'a Rules) -> Result<Self, InputError> {
         let prepare = |name: &str, tier| registry.eviction(name, tier)?.prepare(&rules.policies);
+        let servers = &rules.edge.servers;
         let peer_policy =
             rules.peer.as_ref().map(|peer| prepare(&peer.policy, Tier::Peer)).transpose()?;
         Ok(Self {
@@ -34,6 +37,9 @@ impl<'a> RoleFactory<'a> {
                 .map(|video| registry.abr(&video.abr)?.prepare(&rules.policies))
                 .transpose()?,
             edge_policy: prepare(&rules.edge.eviction, Tier::Edge)?,
+            lru: (servers.count() > servers.count_of(ServerKind::Edge))
+                .then(|| prepare("lru", Tier::Edge))
+                .transpose()?,
         })
     }
 
@@ -55,11 +61,16 @@ impl<'a> RoleFactory<'a> {
 
     /// An edge server. `foresight` is empty unless its policy is clairvoyant.
     pub fn edge(&self, id: ServerId, foresight: Foresight) -> Edge {
-        let storage = self.rules.edge.storage[id.region().index()];
+        let (storage, _) = self.rules.edge.limits(id);
         let mut config =
             self.config(Tier::Edge, storage, self.rules.edge.servers.position(id) as u32);
         config.foresight = foresight;
-        Edge::new(self.rules, id, Cache::new(config.capacity, (self.edge_policy)(&config)))
+        let policy = self
+            .lru
+            .as_ref()
+            .filter(|_| id.kind() != ServerKind::Edge)
+            .unwrap_or(&self.edge_policy);
+        Edge::new(self.rules, id, Cache::new(config.capacity, policy(&config)))
     }
 
     /// The controller, which is given the users and their graph if there is one.

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use testbed_model::log::{NodeEvent, NodeRecord};
-use testbed_model::{Conditions, Degradation, LinkSchedule, NodeId, RegionId, Time, UserId};
+use testbed_model::{
+    Conditions, Degradation, LinkSchedule, NodeId, RegionId, ServerKind, Time, UserId,
+};
 
 use crate::rules::Rules;
 
@@ -107,18 +109,24 @@ impl Fault {
     /// whether it has missed its friends' digests too.
     pub fn nodes_to_resync(&self, rules: &Rules) -> Vec<(NodeId, bool)> {
         let edge = |server| (NodeId::Edge(server), false);
-        let edges = rules.edge.servers.all().map(edge);
+        let edges = rules.edge.servers.of_kind(ServerKind::Edge).map(edge);
         let peers =
             (0..).map(UserId).zip(&rules.homes).map(|(user, home)| (NodeId::Peer(user), *home));
         let after_isolation = |region| -> Vec<_> {
             if region == rules.origin {
                 // Everyone outside has lost touch with the tracker and the controller.
-                let edges = rules.edge.servers.all().map(edge);
+                let edges = rules.edge.servers.of_kind(ServerKind::Edge).map(edge);
                 edges.chain(peers.clone().map(|(peer, home)| (peer, home == region))).collect()
             } else {
                 let inside =
                     peers.clone().filter(|(_, home)| *home == region).map(|(peer, _)| (peer, true));
-                rules.edge.servers.in_region(region).map(edge).chain(inside).collect()
+                rules
+                    .edge
+                    .servers
+                    .in_region(ServerKind::Edge, region)
+                    .map(edge)
+                    .chain(inside)
+                    .collect()
             }
         };
         match self.change {

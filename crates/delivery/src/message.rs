@@ -161,6 +161,8 @@ pub struct Fetch {
     pub tree_born: Time,
     /// Whether the asker is a friend of the peer that it asks.
     pub friend: bool,
+    /// Whether a server that lacks it should refuse, and not fetch it.
+    pub cached_only: bool,
 }
 
 /// The answer to a [`Fetch`], beside the bytes.
@@ -168,12 +170,12 @@ pub struct Fetch {
 pub enum Reply {
     /// From the node's own store.
     Served,
-    /// The edge did not have the object, and passed it on.
+    /// The server did not have the object, and passed it on.
     Filled {
         /// Who had it.
         source: NodeId,
-        /// Why the edge did not.
-        reason: Refusal,
+        /// Why the user's own edge did not, if that was asked on the way.
+        reason: Option<Refusal>,
     },
     /// No bytes follow.
     Refused(Refusal),

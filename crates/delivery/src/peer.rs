@@ -9,7 +9,7 @@ use crate::budget::Budget;
 use crate::digests::{Changes, Digests};
 use crate::message::{Digest, Effect, Fetch, Notice, Outbox};
 use crate::rules::Rules;
-use crate::search::{Decision, Phase, Search};
+use crate::search::{Decision, Search};
 use crate::storage;
 
 const LONG_AGO: Time = Time::from_micros(i64::MIN / 2);
@@ -90,20 +90,20 @@ impl Peer {
             user: Some(user),
             tree_born: tree.born,
             friend: false,
+            cached_only: false,
         };
-        let mut phase = Phase::OwnEdge;
-        let mut friends = SmallVec::new();
-        if let Some(cache) = &mut self.cache {
-            self.active = time;
-            if let Some(seat) = cache.seat(object.id()) {
-                cache.hit(seat, &storage::access_for(&fetch, Cause::Own));
-                phase = Phase::Done;
-            } else if asks_peers {
-                phase = Phase::Friends;
-                friends = self.friends_to_ask(rules, request, object.id());
-            }
+        let region = rules.homes[user.index()];
+        let Some(cache) = &mut self.cache else { return Search::of_peer(region, fetch, None) };
+        self.active = time;
+        if let Some(seat) = cache.seat(object.id()) {
+            cache.hit(seat, &storage::access_for(&fetch, Cause::Own));
+            return Search::of_hit(region, fetch);
         }
-        Search::of_peer(rules, fetch, phase, friends)
+        Search::of_peer(
+            region,
+            fetch,
+            asks_peers.then(|| self.friends_to_ask(rules, request, object.id())),
+        )
     }
 
     /// The friends whose digest has the video, and a parent who is new to the peer, nearest first.
@@ -178,7 +178,7 @@ impl Peer {
             Some(NodeId::Peer(user)) if user == self.user => SourceKind::Own,
             Some(NodeId::Peer(user)) if self.is_friend(user) => SourceKind::Friend,
             Some(NodeId::Peer(_)) => SourceKind::Peer,
-            Some(NodeId::Edge(_)) => SourceKind::Edge,
+            Some(NodeId::Edge(server)) => SourceKind::of_server(server.kind()),
             Some(_) => SourceKind::Origin,
         };
         RequestRecord {
@@ -189,7 +189,7 @@ impl Peer {
             region: rules.homes[self.user.index()],
             source_kind,
             source: search.source().map(|node| rules.endpoint(node)),
-            filled: search.filled,
+            via: search.via(),
             bytes: search.fetch().object.size(),
             measured: request.time >= rules.measured_from,
             friend_refusal: search.friend_refusal,

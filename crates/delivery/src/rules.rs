@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use testbed_model::{
-    Conditions, Downlink, Endpoint, Geography, LinkSchedule, Network, NodeId, PeerTraces, RegionId,
-    Servers, Settings, Span, Time, UserId, seed,
+    Conditions, Downlink, Endpoint, Geography, LinkSchedule, Network, NodeId, PeerTraces, Prices,
+    RegionId, ServerId, ServerKind, Servers, Settings, Span, Time, UserId, seed,
 };
 
 use crate::message::Fetch;
+use crate::sources::Sources;
 use crate::video_rules::VideoRules;
 
 /// The scenario as the roles need it. It says nothing of what users will do.
@@ -36,8 +37,12 @@ pub struct Rules {
     pub graph_given: bool,
     /// `None` where peers have no caches.
     pub peer: Option<PeerRules>,
-    /// How edges cache and serve.
+    /// How servers cache and serve.
     pub edge: EdgeRules,
+    /// Whom a download asks.
+    pub sources: Sources,
+    /// What the operator pays. Only policies decide by it.
+    pub prices: Prices,
     /// `None` where a video is one object.
     pub video: Option<Arc<VideoRules>>,
     /// Every `[policy.NAME]` that the run reads.
@@ -113,6 +118,16 @@ pub struct EdgeRules {
     pub storage: Vec<Option<u64>>,
     /// Each server's, in bytes a slot, by region; `None` if unlimited.
     pub upload: Vec<Option<u64>>,
+    /// Each shield's storage in bytes, by region; `None` if unlimited.
+    pub shield_storage: Vec<Option<u64>>,
+    /// Each dedicated peer's storage, and its upload in a slot.
+    pub dedicated_limits: (Option<u64>, Option<u64>),
+    /// Whether a miss waits for a fill of the same object that is under way, and makes none of its own.
+    pub coalesces: bool,
+    /// Whether an edge keeps what it fills only once that has been asked for twice.
+    pub admits_on_second: bool,
+    /// For how long a server serves a copy.
+    pub expiry: Option<Span>,
     /// Whether an edge caches on a miss.
     pub fills: bool,
     /// `None` where only the origin has a video until its first download.
@@ -121,6 +136,18 @@ pub struct EdgeRules {
     pub reserves: bool,
     /// Whether any policy runs in the controller. If none does, nothing is reported to it.
     pub controlled: bool,
+}
+
+impl EdgeRules {
+    /// A server's storage, and its upload in a slot, in bytes; `None` if unlimited.
+    pub fn limits(&self, server: ServerId) -> (Option<u64>, Option<u64>) {
+        let region = server.region().index();
+        match server.kind() {
+            ServerKind::Edge => (self.storage[region], self.upload[region]),
+            ServerKind::Shield => (self.shield_storage[region], None),
+            ServerKind::Dedicated => self.dedicated_limits,
+        }
+    }
 }
 
 impl Rules {
@@ -160,12 +187,28 @@ impl Rules {
         Some(self.peer_traces.as_ref()?.downlink(user))
     }
 
-    /// Whether `asked` is the asker's own edge, and would fetch the object if it missed.
+    /// Whether `asked` is a server that would fetch the object for this asker if it missed.
     #[inline(always)]
     pub fn may_fill(&self, asked: NodeId, fetch: &Fetch) -> bool {
-        let NodeId::Peer(user) = fetch.from else { return false };
-        let own_edge = || self.edge.servers.serving(self.homes[user.index()], fetch.object.id());
-        self.edge.fills && own_edge().map(NodeId::Edge) == Some(asked)
+        let NodeId::Edge(server) = asked else { return false };
+        let is_for_user =
+            matches!(fetch.from, NodeId::Peer(_)) || fetch.from.is_a(ServerKind::Dedicated);
+        !fetch.cached_only
+            && match server.kind() {
+                ServerKind::Edge => {
+                    self.edge.fills
+                        && is_for_user
+                        && self.edge.servers.is_own(server, self.region(fetch.from))
+                }
+                ServerKind::Shield => true,
+                ServerKind::Dedicated => matches!(fetch.from, NodeId::Peer(_)),
+            }
+    }
+
+    /// The region whose edges a region's users ask.
+    #[inline]
+    pub fn edge_region(&self, region: RegionId) -> RegionId {
+        self.edge.servers.nearest(ServerKind::Edge, region).unwrap_or(region)
     }
 
     /// Whether a source's answer is awaited beyond the deadline, while it shows signs of life. The origin
@@ -189,11 +232,6 @@ impl Rules {
     #[inline]
     pub fn digest_period(&self) -> Option<Span> {
         self.peer.as_ref()?.digest_period
-    }
-
-    #[inline]
-    pub(crate) fn has_several_edges(&self) -> bool {
-        self.edge.servers.count() > 1
     }
 
     /// Whether a peer serves others now. It stays online for a session after its user was `active`.

@@ -1,14 +1,18 @@
 //! The download rule: whom to ask for an object, in which order.
 //!
-//! A peer tries its friends, other peers that the tracker names, its own edge, other edges from the
-//! nearest, and the origin. An edge that needs a copy starts at other edges.
+//! A search goes through the run's [`Sources`](crate::Sources). By default those are a peer's friends, other
+//! peers that the tracker names, its own edge, other edges from the nearest, and the origin.
 
 use smallvec::SmallVec;
 use testbed_model::log::Refusal;
-use testbed_model::{NodeId, ObjectId, RegionId, ServerId, UserId};
+use testbed_model::{NodeId, ObjectId, RegionId, ServerId, ServerKind, UserId};
 
 use crate::message::{Fetch, Holders, Locate, Push, Reply, ServerList};
 use crate::rules::Rules;
+use crate::sources::Source;
+
+/// A node gives a region's servers up once this many have not answered: the region may be cut off.
+const MOST_FAILURES: u8 = 3;
 
 /// What an engine must do next for a [`Search`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,22 +33,23 @@ pub enum Step {
 pub enum Decision {
     /// Send the bytes.
     Serve,
-    /// The edge missed. Drive [`crate::Edge::begin_fill`], then send what
+    /// The server missed. Drive [`crate::Edge::begin_fill`], then send what
     /// [`crate::Edge::finish_fill`] says.
     Fill,
+    /// The server missed, and is fetching the object for someone else. When that fill ends, send what
+    /// [`crate::Edge::finish_wait`] says.
+    Wait,
     /// Say why not.
     Refuse(Refusal),
 }
 
-/// Whom a search asks next.
+/// Where the bytes of a fill come from.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Phase {
-    Friends,
-    OtherPeers,
-    OwnEdge,
-    OtherEdges,
-    Origin,
-    Done,
+pub struct Upstream {
+    /// The node that had the object.
+    pub(crate) source: NodeId,
+    /// Why the user's own edge did not, if it was asked on the way.
+    pub(crate) edge_refusal: Option<Refusal>,
 }
 
 /// What is known of the edges that hold the object.
@@ -60,78 +65,97 @@ enum Lookup {
 pub struct Search {
     fetch: Fetch,
     region: RegionId,
-    /// A peer's edge for this object, or the edge that searches.
+    /// The edge that a peer asked last as its own, or the edge that searches.
     own_edge: Option<ServerId>,
-    phase: Phase,
+    /// A position among the run's sources.
+    phase: u8,
+    /// Whom it asked last; `None` before the first.
+    asking: Option<Source>,
+    skips_peers: bool,
+    /// By kind of server, how many have not answered.
+    failures: [u8; 3],
     lookup: Lookup,
     /// Friends who should have it, then the peers that the tracker named.
     peers: SmallVec<[UserId; 6]>,
-    friends: usize,
-    peers_asked: usize,
+    friends: u32,
+    /// The positions of the first friend and of the first other peer that have not been asked.
+    next_friend: u32,
+    next_peer: u32,
     /// Other edges that should have it, the nearest last.
     edges: ServerList,
     asked: NodeId,
     source: Option<NodeId>,
-    pub(crate) filled: bool,
     pub(crate) friend_refusal: Option<Refusal>,
     pub(crate) edge_refusal: Option<Refusal>,
     push: Option<Box<Push>>,
 }
 
+/// A phase beyond every list of sources.
+const DONE: u8 = u8::MAX;
+
 impl Search {
     /// How many pushes of the same orders an edge fetches at once.
     pub const PARALLEL_PUSHES: usize = 8;
 
-    #[inline]
-    fn new(fetch: Fetch, region: RegionId, own_edge: Option<ServerId>, phase: Phase) -> Self {
+    #[inline(always)]
+    fn new(fetch: Fetch, region: RegionId, phase: u8) -> Self {
         Self {
             fetch,
             region,
-            own_edge,
+            own_edge: None,
             phase,
+            asking: None,
+            skips_peers: true,
+            failures: [0; 3],
             lookup: Lookup::NotAsked,
             peers: SmallVec::new(),
             friends: 0,
-            peers_asked: 0,
+            next_friend: 0,
+            next_peer: 0,
             edges: SmallVec::new(),
             asked: fetch.from,
             source: None,
-            filled: false,
             friend_refusal: None,
             edge_refusal: None,
             push: None,
         }
     }
 
-    /// A peer's search from `phase` on, with `friends` in the order to ask them. It is done from the
-    /// start if the peer's own cache had the object.
+    /// A peer's search, with `friends` in the order to ask them. Without any list, it asks no peer.
     #[inline(always)]
     pub(crate) fn of_peer(
-        rules: &Rules,
+        region: RegionId,
         fetch: Fetch,
-        phase: Phase,
-        friends: SmallVec<[UserId; 6]>,
+        friends: Option<SmallVec<[UserId; 6]>>,
     ) -> Self {
-        let region = rules.region(fetch.from);
-        let own_edge = rules.edge.servers.serving(region, fetch.object.id());
-        Self {
-            source: (phase == Phase::Done).then_some(fetch.from),
-            friends: friends.len(),
-            peers: friends,
-            ..Self::new(fetch, region, own_edge, phase)
-        }
+        let search = Self::new(fetch, region, 0);
+        let Some(peers) = friends else { return search };
+        let friends = peers.len() as u32;
+        Self { peers, friends, next_peer: friends, skips_peers: false, ..search }
     }
 
-    /// An edge's search on a miss.
+    /// The search of a peer whose own cache had the object.
     #[inline]
-    pub(crate) fn of_edge(fetch: Fetch, edge: ServerId) -> Self {
-        Self::new(fetch, edge.region(), Some(edge), Phase::OtherEdges)
+    pub(crate) fn of_hit(region: RegionId, fetch: Fetch) -> Self {
+        Self { source: Some(fetch.from), ..Self::new(fetch, region, DONE) }
+    }
+
+    /// A server's search on a miss.
+    #[inline]
+    pub(crate) fn of_server(rules: &Rules, fetch: Fetch, server: ServerId) -> Self {
+        let search = Self::new(fetch, server.region(), rules.sources.start_of(server.kind()));
+        Self { own_edge: Some(server), ..search }
     }
 
     /// An edge's search on the controller's order, which names the holders.
     pub(crate) fn of_push(rules: &Rules, fetch: Fetch, edge: ServerId, push: &Push) -> Self {
-        let mut search = Self { push: Some(Box::new(push.clone())), ..Self::of_edge(fetch, edge) };
+        let mut search =
+            Self { push: Some(Box::new(push.clone())), ..Self::of_server(rules, fetch, edge) };
         search.handle_poll(rules, &push.sources);
+        if push.before_row.is_some() {
+            // Only the origin has a video that is new, and that is where a shield starts.
+            search.phase = rules.sources.start_of(ServerKind::Shield);
+        }
         search
     }
 
@@ -147,6 +171,41 @@ impl Search {
         self.source
     }
 
+    /// The node that was asked last, and so sent the object if one did.
+    #[inline]
+    pub fn sender(&self) -> NodeId {
+        self.asked
+    }
+
+    /// The server that sent the object, if it had to fetch it first.
+    #[inline]
+    pub fn via(&self) -> Option<ServerId> {
+        let NodeId::Edge(server) = self.asked else { return None };
+        self.source.filter(|source| *source != self.asked).map(|_| server)
+    }
+
+    /// Where the object came from, once it has.
+    #[inline]
+    pub fn upstream(&self) -> Option<Upstream> {
+        Some(Upstream { source: self.source?, edge_refusal: self.edge_refusal })
+    }
+
+    /// Where the bytes that follow this reply come from.
+    #[inline]
+    pub fn upstream_of(&self, reply: Reply) -> Upstream {
+        let is_own_edge =
+            matches!(self.asking, Some(Source::Server { kind: ServerKind::Edge, .. }));
+        match reply {
+            Reply::Filled { source, reason } => {
+                Upstream { source, edge_refusal: reason.or(self.edge_refusal) }
+            }
+            _ => Upstream {
+                source: self.asked,
+                edge_refusal: self.edge_refusal.filter(|_| !is_own_edge),
+            },
+        }
+    }
+
     #[inline]
     pub(crate) fn push(&self) -> Option<&Push> {
         self.push.as_deref()
@@ -155,47 +214,69 @@ impl Search {
     /// Whom to ask in a [`Step::Poll`].
     pub fn other_edges<'a>(&self, rules: &'a Rules) -> impl Iterator<Item = ServerId> + use<'a> {
         let own_edge = self.own_edge;
-        rules.edge.servers.all().filter(move |edge| Some(*edge) != own_edge)
+        rules.edge.servers.of_kind(ServerKind::Edge).filter(move |edge| Some(*edge) != own_edge)
     }
 
     /// The next thing to do.
     #[inline(always)]
     pub fn next(&mut self, rules: &Rules) -> Step {
-        loop {
-            match (self.phase, self.lookup) {
-                (Phase::Friends | Phase::OtherPeers, _) if self.peers_asked < self.peers.len() => {
-                    self.fetch.friend = self.peers_asked < self.friends;
-                    self.peers_asked += 1;
-                    return self.ask(NodeId::Peer(self.peers[self.peers_asked - 1]));
+        while let Some(source) = rules.sources.get(self.phase) {
+            self.asking = Some(source);
+            self.fetch.friend = false;
+            self.fetch.cached_only = false;
+            let step = match source {
+                Source::Server { kind, cached_only } => {
+                    self.fetch.cached_only = cached_only;
+                    self.ask_server(rules, kind)
                 }
-                (Phase::Friends, _) => {
-                    self.phase = Phase::OtherPeers;
-                    if rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some()) {
-                        return self.locate(true);
-                    }
-                }
-                (Phase::OtherPeers | Phase::OwnEdge, _) => {
-                    self.phase = Phase::OtherEdges;
-                    self.fetch.friend = false;
-                    if let Some(edge) = self.own_edge {
-                        return self.ask(NodeId::Edge(edge));
-                    }
-                }
-                // Nobody tells the tracker of a lone edge's contents.
-                (Phase::OtherEdges, _) if !rules.has_several_edges() => self.phase = Phase::Origin,
-                (Phase::OtherEdges, Lookup::NotAsked) => return self.locate(false),
-                (Phase::OtherEdges, Lookup::Failed) => return Step::Poll(self.fetch.object.id()),
-                (Phase::OtherEdges, Lookup::Answered) => match self.edges.pop() {
-                    Some(edge) => return self.ask(NodeId::Edge(edge)),
-                    None => self.phase = Phase::Origin,
+                Source::Origin => Some(self.ask(NodeId::Origin)),
+                Source::OtherEdges => match self.lookup {
+                    Lookup::NotAsked => Some(self.locate(false)),
+                    Lookup::Failed => Some(Step::Poll(self.fetch.object.id())),
+                    Lookup::Answered => self.next_edge().map(|edge| self.ask(NodeId::Edge(edge))),
                 },
-                (Phase::Origin, _) => {
-                    self.phase = Phase::Done;
-                    return self.ask(NodeId::Origin);
-                }
-                (Phase::Done, _) => return Step::Done,
+                _ if self.skips_peers => None,
+                Source::Peers { .. } if self.lookup == Lookup::NotAsked => Some(self.locate(true)),
+                Source::Friends { local } => self.ask_peer(rules, true, local),
+                Source::Peers { local } => self.ask_peer(rules, false, local),
+            };
+            match step {
+                Some(step) => return step,
+                None => self.phase += 1,
             }
         }
+        Step::Done
+    }
+
+    #[inline(always)]
+    fn ask_server(&mut self, rules: &Rules, kind: ServerKind) -> Option<Step> {
+        let failures = Some(self.failures[kind as usize]).filter(|count| *count < MOST_FAILURES)?;
+        let server =
+            rules.edge.servers.choice(kind, self.region, self.fetch.object.video().id, failures)?;
+        if kind == ServerKind::Edge {
+            self.own_edge = Some(server);
+        }
+        Some(self.ask(NodeId::Edge(server)))
+    }
+
+    fn ask_peer(&mut self, rules: &Rules, is_friend: bool, local: bool) -> Option<Step> {
+        let (next, end) = match is_friend {
+            true => (&mut self.next_friend, self.friends as usize),
+            false => (&mut self.next_peer, self.peers.len()),
+        };
+        let left = &mut self.peers[*next as usize..end];
+        let position =
+            left.iter().position(|peer| !local || rules.homes[peer.index()] == self.region)?;
+        left[..=position].rotate_right(1);
+        let peer = left[0];
+        *next += 1;
+        self.fetch.friend = is_friend;
+        Some(self.ask(NodeId::Peer(peer)))
+    }
+
+    /// The tracker may have named the edges before the peer's own was asked.
+    fn next_edge(&mut self) -> Option<ServerId> {
+        std::iter::from_fn(|| self.edges.pop()).find(|edge| Some(*edge) != self.own_edge)
     }
 
     /// Takes the tracker's answer, or `None` if none came.
@@ -205,7 +286,7 @@ impl Search {
             return;
         };
         for &peer in &holders.peers {
-            if self.phase == Phase::OtherPeers && !self.peers.contains(&peer) {
+            if !self.peers.contains(&peer) {
                 self.peers.push(peer);
             }
         }
@@ -217,47 +298,56 @@ impl Search {
         let distances = rules.geography.separations_km(self.region);
         let km = |edge: &ServerId| distances[edge.region().index()];
         self.lookup = Lookup::Answered;
-        self.edges = holders.iter().copied().filter(|edge| Some(*edge) != self.own_edge).collect();
+        self.edges = ServerList::from_slice(holders);
         self.edges.sort_unstable_by(|a, b| km(b).total_cmp(&km(a)).then(b.cmp(a)));
     }
 
     /// Takes the answer to a fetch. No answer in time is `Unreachable`; wrong bytes are `Corrupt`.
     #[inline]
     pub fn handle_reply(&mut self, reply: Reply) {
-        match reply {
-            Reply::Served => self.finish(self.asked),
-            Reply::Filled { source, reason } => {
-                self.finish(source);
-                self.filled = true;
-                self.edge_refusal = Some(reason);
+        match (reply, self.asking) {
+            (Reply::Served | Reply::Filled { .. }, _) => {
+                let Upstream { source, edge_refusal } = self.upstream_of(reply);
+                self.source = Some(source);
+                self.edge_refusal = edge_refusal;
+                self.phase = DONE;
             }
-            Reply::Refused(reason) if self.fetch.friend => {
+            (Reply::Refused(reason), Some(Source::Server { kind, .. })) => {
+                if kind == ServerKind::Edge {
+                    self.edge_refusal = Some(reason);
+                }
+                let failures = &mut self.failures[kind as usize];
+                match reason {
+                    Refusal::Unreachable => *failures += 1,
+                    // It may be asked again in a later phase, to fetch what it lacks.
+                    Refusal::NotHeld | Refusal::Evicted => self.phase += 1,
+                    _ => *failures = MOST_FAILURES,
+                }
+            }
+            (Reply::Refused(reason), Some(Source::Friends { .. })) => {
                 _ = self.friend_refusal.get_or_insert(reason)
             }
-            Reply::Refused(reason) if Some(self.asked) == self.own_edge.map(NodeId::Edge) => {
-                self.edge_refusal = Some(reason)
-            }
-            Reply::Refused(_) => {}
+            (Reply::Refused(_), Some(Source::Origin)) => self.phase = DONE,
+            (Reply::Refused(_), _) => {}
         }
     }
 
-    /// Gives up the peer or the tracker that was asked last, and every other peer.
+    /// Asks no further peer. If it is [with peers](Self::is_with_peers), the one that it asked last is given up.
     pub fn give_up_peers(&mut self) {
         if self.fetch.friend {
             self.friend_refusal.get_or_insert(Refusal::Slow);
         }
-        self.phase = Phase::OwnEdge;
+        self.skips_peers = true;
     }
 
-    /// Whether it has yet to turn to the edges.
+    /// Whether it may still ask a peer.
+    pub fn wants_peers(&self) -> bool {
+        !self.skips_peers
+    }
+
+    /// Whether its last step was to ask a peer, or the tracker for peers.
     pub fn is_with_peers(&self) -> bool {
-        matches!(self.phase, Phase::Friends | Phase::OtherPeers)
-    }
-
-    #[inline]
-    fn finish(&mut self, source: NodeId) {
-        self.source = Some(source);
-        self.phase = Phase::Done;
+        !self.skips_peers && self.asking.is_some_and(Source::is_peers)
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use std::{fmt, io};
 
 use testbed_model::InputError;
 use testbed_model::log::{Fidelity, Record, Sink};
-use testbed_report::{Contention, Meter, Metrics, RunContext};
+use testbed_report::{Bill, Contention, Meter, Metrics, RunContext};
 use testbed_scenario::{Engine, Monitor, Payload, Plan, ReplayOrder, Scenario};
 
 static IS_NODE_PROGRAM: AtomicBool = AtomicBool::new(false);
@@ -126,15 +126,21 @@ pub fn measure<'s>(
     context: &Context,
     sinks: impl IntoIterator<Item = &'s mut dyn Sink>,
 ) -> Result<(Metrics, Option<Fidelity>), Unfinished> {
-    let mut sinks =
-        Sinks { meter: Meter::new(run_context(plan)), others: sinks.into_iter().collect() };
+    let rules = &plan.rules;
+    let mut bill = rules.prices.currency().map(|_| Bill::new(&rules.prices, rules.measured_from));
+    let others = sinks
+        .into_iter()
+        .map(|sink| sink as &mut dyn Sink)
+        .chain(bill.as_mut().map(|bill| bill as &mut dyn Sink));
+    let mut sinks = Sinks { meter: Meter::new(run_context(plan)), others: others.collect() };
     // With the meter as its only sink, the sim is compiled without the records that it ignores.
     let fidelity = if sinks.others.is_empty() {
         run(plan, context, &mut sinks.meter)?
     } else {
         run(plan, context, &mut sinks)?
     };
-    Ok((sinks.meter.finish(), fidelity))
+    let metrics = sinks.meter.finish();
+    Ok((bill.iter().fold(metrics, |metrics, bill| bill.complete(metrics)), fidelity))
 }
 
 fn run(
@@ -193,6 +199,7 @@ pub fn run_context(plan: &Plan) -> RunContext<'_> {
             payload: plan.payload.bytes(u64::MAX),
         }),
         workload: &plan.workload,
+        has_other_servers: !plan.rules.edge.servers.is_plain(),
         has_segments: plan.rules.video.is_some(),
         geography: &plan.rules.geography,
         slot: plan.rules.slot,

@@ -12,7 +12,7 @@ use testbed_scenario::Scenario;
 use crate::error::Error;
 use crate::grid::PlannedRun;
 
-const SCENARIO: &str = "scenario.toml";
+pub const SCENARIO: &str = "scenario.toml";
 /// Written last in a run's folder, so it marks the run as finished.
 const FINISHED: &str = "run.json";
 /// What the runs so far were made with.

@@ -12,6 +12,7 @@ use testbed_scenario::{Engine, Plan, Review, Scenario, Variant, World};
 use testbed_workload::analysis;
 
 use crate::engine;
+use crate::price::pricing;
 
 /// One variant with one seed.
 pub struct PlannedRun<'a> {
@@ -126,6 +127,14 @@ impl<'a> Grid<'a> {
                 let variant = &variants[number];
                 let plan = scenario.plan(variant, &world)?;
                 review.add(variant, &world, &plan)?;
+                let pricing =
+                    pricing(&variant.settings, &plan.rules.prices, &plan.rules.geography)?;
+                if empty_summary.pricing.is_some() && empty_summary.pricing != pricing {
+                    let error = InputError::new("the runs' prices are in different currencies")
+                        .for_key("price");
+                    return Err(scenario.place(error.cure("give all in one")));
+                }
+                empty_summary.pricing = pricing;
                 for (repeat, &seed) in seeds.iter().enumerate() {
                     let position = number * seeds.len() + repeat;
                     let run = PlannedRun::new(
@@ -215,6 +224,7 @@ fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan, has_report: bo
     };
     let mut workload =
         WorkloadSummary::of(&world.workload, measured.into_iter().map(measurement).collect());
+    workload.logged_hit_ratio = world.workload.logged_hit_ratio(plan.rules.measured_from);
     workload.provenance.notes.extend_from_slice(world.network_notes());
     workload.provenance.notes.retain(|note| World::unread_key(note).is_none());
     Summary::new(&scenario.name(), workload)

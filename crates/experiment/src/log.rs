@@ -68,6 +68,8 @@ pub struct RequestRow<'a> {
     pub stalled_ms: Option<f64>,
     /// Whether the user's own edge fetched the video from the source and passed it on.
     pub filled: bool,
+    /// The server that passed it on, if one did.
+    pub via: Option<Cow<'a, str>>,
     /// Why the first friend that was asked did not serve.
     pub friend_refusal: Option<&'static str>,
     /// Why the user's own edge did not serve from its store, if it was asked.
@@ -114,7 +116,11 @@ pub struct TransferRow<'a> {
     pub video: Cow<'a, str>,
     /// The region of the edge that got it.
     pub region: &'a str,
-    /// `edge` or `origin`.
+    /// `edge`, `shield` or `dedicated`.
+    pub to_kind: &'static str,
+    /// Which server of the region got it.
+    pub to: Cow<'a, str>,
+    /// `edge`, `shield` or `origin`.
     pub source_kind: &'static str,
     /// An edge's region, or `origin`.
     pub source: Cow<'a, str>,
@@ -226,7 +232,8 @@ impl Log {
             startup_ms: playback.map(|playback| playback.startup_ms.into()),
             stalls: playback.map(|playback| playback.stalls),
             stalled_ms: playback.map(|playback| playback.stalled_ms.into()),
-            filled: request.filled,
+            filled: request.via.is_some(),
+            via: request.via.map(|server| self.node(NodeId::Edge(server))),
             friend_refusal: request.friend_refusal.map(Refusal::name),
             edge_refusal: request.edge_refusal.map(Refusal::name),
         }
@@ -241,7 +248,9 @@ impl Log {
                 time: transfer.time,
                 kind: transfer.kind.name(),
                 video: self.video(transfer.video),
-                region: self.geography.name(transfer.to),
+                region: self.geography.name(transfer.to.region()),
+                to_kind: transfer.to.kind().name(),
+                to: self.node(NodeId::Edge(transfer.to)),
                 source_kind: source.kind(),
                 source: self.node(source),
                 source_region: self.geography.name(from),
@@ -293,7 +302,7 @@ impl Log {
     fn node(&self, node: NodeId) -> Cow<'_, str> {
         match node {
             NodeId::Peer(user) => self.user(user),
-            NodeId::Edge(server) => self.geography.name(server.region()).into(),
+            NodeId::Edge(server) => server.name(self.geography.name(server.region())),
             _ => node.kind().into(),
         }
     }

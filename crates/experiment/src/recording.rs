@@ -2,8 +2,8 @@
 
 use testbed_audit::{Facts, Fingerprint, Links};
 use testbed_delivery::Change;
-use testbed_model::InputError;
 use testbed_model::log::Sink;
+use testbed_model::{InputError, ServerKind};
 use testbed_report::{DetailCollector, LogWriter, RunSummary, Watch};
 use testbed_scenario::{Monitor, Plan, ReplayOrder, Scenario};
 
@@ -105,6 +105,7 @@ fn facts(plan: &Plan) -> Facts {
             paced: plan.live.order == ReplayOrder::Paced,
         }
     };
+    let has_shields = rules.edge.servers.count_of(ServerKind::Shield) > 0;
     Facts {
         trace: Fingerprint::of(&plan.workload),
         regions: rules.geography.regions().to_vec(),
@@ -115,6 +116,11 @@ fn facts(plan: &Plan) -> Facts {
         peer_upload: rules.peer.as_ref().map_or(Some(0), |peer| peer.upload),
         edge_storage: rules.edge.storage.clone(),
         edge_upload: rules.edge.upload.clone(),
+        shield_storage: if has_shields { rules.edge.shield_storage.clone() } else { Vec::new() },
+        dedicated_limits: rules.edge.dedicated_limits,
+        coalesces: rules.edge.coalesces,
+        expiry: rules.edge.expiry,
+        prices: rules.prices.clone(),
         partitions,
         total_loss: rules.link_schedule.has_total_loss(&rules.network),
         links: engine::lets_time_pass(plan).then(links),

@@ -22,7 +22,10 @@ fn label(plan: &Plan, member: Member) -> Option<(usize, String)> {
         }
         Member::Node(NodeId::Edge(server)) => {
             let region = server.region();
-            (region.index(), plan.rules.geography.name(region).to_owned())
+            (
+                plan.rules.edge.servers.position(server),
+                server.name(plan.rules.geography.name(region)).into_owned(),
+            )
         }
         Member::Replayer(number) => (number as usize, number.to_string()),
         _ => return None,

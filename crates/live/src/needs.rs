@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use testbed_model::{NodeId, Post, UserId};
+use testbed_model::{NodeId, Post, ServerKind, UserId};
 use testbed_scenario::{Engine, Plan, ReplayOrder};
 
 use crate::layout::{self, Layout};
@@ -112,7 +112,7 @@ pub(crate) fn on_host(plan: &Plan, layout: &Layout, host: usize) -> Demand {
         (storage.unwrap_or(u64::MAX) as f64 / mean_size).min(most as f64)
     };
     let at_peers = |storage| users().map(|(_, rows)| fitting(storage, rows)).sum::<f64>();
-    let at_edges = edges().map(|edge| fitting(rules.edge.storage[edge.region().index()], videos));
+    let at_edges = edges().map(|edge| fitting(rules.edge.limits(edge).0, videos));
     let held =
         rules.peer.as_ref().map_or(0.0, |peer| at_peers(peer.storage)) + at_edges.sum::<f64>();
 
@@ -198,11 +198,20 @@ pub(crate) fn relays_digests(plan: &Plan) -> bool {
 /// The idle connections that a member keeps. Servers leave the closing to peers.
 pub(crate) fn connections(plan: &Plan, member: Member) -> usize {
     let peers = plan.rules.homes.len();
+    let servers = &plan.rules.edge.servers;
+    let own_servers = |user: UserId| {
+        let home = plan.rules.homes[user.index()];
+        let count =
+            |kind| servers.nearest(kind, home).map_or(0, |region| servers.count_in(kind, region));
+        usize::from(count(ServerKind::Edge) + count(ServerKind::Dedicated))
+    };
     let others = SERVER_CONNECTIONS + STRANGER_CONNECTIONS;
     match (member, plan.live.connections) {
         (Member::Node(NodeId::Peer(_)), Some(set)) => set,
         (Member::Node(NodeId::Peer(user)), None) if plan.connects_ahead() => {
-            others + given_friends(plan, user).unwrap_or(REVEALED_FRIENDS)
+            others
+                + own_servers(user).saturating_sub(1)
+                + given_friends(plan, user).unwrap_or(REVEALED_FRIENDS)
         }
         (Member::Node(NodeId::Peer(_)), None) if plan.engine == Engine::Virtual => {
             (AFFORDABLE_VIRTUAL_CONNECTIONS / peers).max(2)

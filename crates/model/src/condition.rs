@@ -46,6 +46,20 @@ pub enum Condition {
     EdgesGetPushes,
     /// `viewer.preload` is above zero.
     Preloads,
+    /// Edges cache on a miss.
+    EdgesFill,
+    /// Some server caches on a miss.
+    ServersFill,
+    /// Requests can be under way side by side.
+    RequestsOverlap,
+    /// `edge.sources` names the shield.
+    AsksShield,
+    /// `dedicated.peers` is above zero.
+    DedicatedPeers,
+    /// Something has a price.
+    Priced,
+    /// Edges, the origin or the backbone have a price, or with `false`, none has.
+    CopiesCost(bool),
     /// The runs go to Slurm.
     OnSlurm,
 }
@@ -88,6 +102,16 @@ impl fmt::Display for Condition {
             Self::Plays => f.write_str("videos have segments, or are sent whole over QUIC"),
             Self::EdgesGetPushes => f.write_str("copies are pushed to edges"),
             Self::Preloads => f.write_str("`viewer.preload` is above 0"),
+            Self::EdgesFill => f.write_str("edges cache on a miss"),
+            Self::ServersFill => f.write_str("a server caches on a miss"),
+            Self::RequestsOverlap => f.write_str("the run is paced, or causal over QUIC"),
+            Self::AsksShield => f.write_str("`edge.sources` has \"shield\""),
+            Self::DedicatedPeers => f.write_str("`dedicated.peers` is above 0"),
+            Self::Priced => f.write_str("something has a price"),
+            Self::CopiesCost(true) => f.write_str("edges, the origin or the backbone have a price"),
+            Self::CopiesCost(false) => {
+                f.write_str("edges, the origin and the backbone have no price")
+            }
             Self::OnSlurm => f.write_str("the launcher is Slurm"),
         }
     }

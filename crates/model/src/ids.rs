@@ -1,5 +1,7 @@
 //! Dense indices. The text ids of a trace live in [`crate::Names`].
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 macro_rules! id {
@@ -37,24 +39,103 @@ id!(
     Category(u32)
 );
 
-/// One server of a region. [`NodeId`] says of which tier.
+/// What a caching server is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum ServerKind {
+    /// Users ask it, and the controller gives it orders.
+    Edge,
+    /// A parent cache between the edges and the origin.
+    Shield,
+    /// A cheap peer that has no user, and stands between users and their edge.
+    Dedicated,
+}
+
+impl ServerKind {
+    /// Every kind, in order of declaration.
+    pub const ALL: [Self; 3] = [Self::Edge, Self::Shield, Self::Dedicated];
+
+    /// The word in the logs.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Edge => "edge",
+            Self::Shield => "shield",
+            Self::Dedicated => "dedicated",
+        }
+    }
+
+    /// The kind that the logs spell this way.
+    pub fn from_name(word: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.name() == word)
+    }
+}
+
+/// One caching server of a region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ServerId {
-    pub(crate) region: RegionId,
-    pub(crate) number: u16,
+    region: RegionId,
+    /// Its kind times [`Self::MOST`], plus its number. Every message and record has several ids.
+    code: u16,
 }
 
 impl ServerId {
-    /// The first server of a region.
+    /// The most servers of one kind in a region.
+    pub const MOST: u16 = 1 << 12;
+
+    /// The first edge of a region.
     #[inline]
     pub const fn of(region: RegionId) -> Self {
-        Self { region, number: 0 }
+        Self { region, code: 0 }
+    }
+
+    /// `number` is under [`Self::MOST`].
+    #[inline]
+    pub fn new(kind: ServerKind, region: RegionId, number: u16) -> Self {
+        Self { region, code: kind as u16 * Self::MOST + number }
     }
 
     /// Where it stands.
     #[inline]
     pub fn region(self) -> RegionId {
         self.region
+    }
+
+    /// What it is for.
+    #[inline]
+    pub fn kind(self) -> ServerKind {
+        match self.code / Self::MOST {
+            0 => ServerKind::Edge,
+            1 => ServerKind::Shield,
+            _ => ServerKind::Dedicated,
+        }
+    }
+
+    /// Its place among those of its kind and region, from 0.
+    #[inline]
+    pub fn number(self) -> u16 {
+        self.code % Self::MOST
+    }
+
+    /// From its region's name: `Oslo` for the first of its kind there, `Oslo#2` for the second.
+    pub fn name(self, region: &str) -> Cow<'_, str> {
+        match self.number() {
+            0 => region.into(),
+            number => format!("{region}#{}", number + 1).into(),
+        }
+    }
+
+    /// The server with this [name](Self::name). `find` knows the regions.
+    pub fn from_name(
+        kind: ServerKind,
+        name: &str,
+        find: impl Fn(&str) -> Option<RegionId>,
+    ) -> Option<Self> {
+        if let Some(region) = find(name) {
+            return Some(Self::new(kind, region, 0));
+        }
+        let (region, position) = name.rsplit_once('#')?;
+        let position =
+            position.parse().ok().filter(|position| (1..=Self::MOST).contains(position))?;
+        Some(Self::new(kind, find(region)?, position - 1))
     }
 }
 
@@ -67,7 +148,7 @@ pub enum NodeId {
     Tracker,
     /// Has every video.
     Origin,
-    /// An edge server.
+    /// A caching server: an edge, a shield or a dedicated peer.
     Edge(ServerId),
     /// A user's device.
     Peer(UserId),
@@ -80,8 +161,14 @@ impl NodeId {
             Self::Controller => "controller",
             Self::Tracker => "tracker",
             Self::Origin => "origin",
-            Self::Edge(_) => "edge",
+            Self::Edge(server) => server.kind().name(),
             Self::Peer(_) => "peer",
         }
+    }
+
+    /// Whether it is a server of this kind.
+    #[inline]
+    pub fn is_a(self, kind: ServerKind) -> bool {
+        matches!(self, Self::Edge(server) if server.kind() == kind)
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{NodeId, Part, RegionId, Span, Time, UserId, VideoId};
+use crate::{NodeId, Part, RegionId, ServerId, ServerKind, Span, Time, UserId, VideoId};
 
 /// Declares an enum whose variants are words in the logs.
 macro_rules! words {
@@ -39,9 +39,9 @@ words! {
         Own = "self",
         /// A friend's peer.
         Friend = "friend",
-        /// A peer who is not a friend.
+        /// A peer who is not a friend, or a dedicated one.
         Peer = "peer",
-        /// An edge server, of any region.
+        /// An edge server of any region, or a shield.
         Edge = "edge",
         /// The origin.
         Origin = "origin",
@@ -157,9 +157,9 @@ pub struct RequestRecord {
     pub source_kind: SourceKind,
     /// The node that had the video, and its region; `None` if the request failed.
     pub source: Option<(NodeId, RegionId)>,
-    /// Whether the user's own edge fetched it from `source` and passed it on. The fill is then a
-    /// [`TransferRecord`] too, and the two are one crossing of the backbone.
-    pub filled: bool,
+    /// The server that sent it to the user, if that had to fetch it first. Each fill on the way from
+    /// `source` is a [`TransferRecord`] too.
+    pub via: Option<ServerId>,
     /// The video's nominal size.
     pub bytes: u64,
     /// False in the warm-up.
@@ -170,6 +170,37 @@ pub struct RequestRecord {
     pub edge_refusal: Option<Refusal>,
     /// `None` for `self` and `failed`.
     pub timing: Option<Timing>,
+}
+
+impl RequestRecord {
+    /// The node from which the user's bytes came, with its region.
+    #[inline]
+    pub fn sender(&self) -> Option<(NodeId, RegionId)> {
+        self.via.map(|server| (NodeId::Edge(server), server.region())).or(self.source)
+    }
+
+    /// The word in the logs, which also tell shields from edges, and dedicated peers from others.
+    pub fn source_word(&self) -> &'static str {
+        match self.source {
+            Some((server @ NodeId::Edge(_), _)) => server.kind(),
+            _ => self.source_kind.name(),
+        }
+    }
+
+    /// Whether a shield had the video.
+    #[inline]
+    pub fn is_from_shield(&self) -> bool {
+        self.source.is_some_and(|(node, _)| node.is_a(ServerKind::Shield))
+    }
+}
+
+impl SourceKind {
+    /// What a server counts as.
+    #[doc(hidden)]
+    #[inline]
+    pub fn of_server(kind: ServerKind) -> Self {
+        if kind == ServerKind::Dedicated { Self::Peer } else { Self::Edge }
+    }
 }
 
 /// One segment that a player asked for.
@@ -216,7 +247,7 @@ pub struct SessionRecord {
     pub qoe: f32,
 }
 
-/// A copy made to an edge.
+/// A copy made to a server.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TransferRecord {
     /// When, in social time.
@@ -229,10 +260,10 @@ pub struct TransferRecord {
     pub video: VideoId,
     /// Which part of it; `None` for all.
     pub part: Option<Part>,
-    /// An edge or the origin, and its region.
+    /// The server that sent it, and its region.
     pub source: (NodeId, RegionId),
-    /// The region of the edge that got it.
-    pub to: RegionId,
+    /// The server that got it.
+    pub to: ServerId,
     /// Its nominal size.
     pub bytes: u64,
     /// False in the warm-up.

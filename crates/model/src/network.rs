@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{NodeId, Rate, RegionId, Share, SharedLinks, Span};
+use crate::{NodeId, Rate, RegionId, ServerKind, Share, SharedLinks, Span};
 
 /// A node with its region.
 pub type Endpoint = (NodeId, RegionId);
@@ -44,8 +44,11 @@ pub struct Network {
     /// Peers' links by region; empty if they are all alike.
     #[serde(default)]
     pub peers: Vec<AccessLink>,
-    /// The link of each edge server, by region.
+    /// The link of each edge and shield, by region.
     pub edges: Vec<AccessLink>,
+    /// Every dedicated peer's, if there are any.
+    #[serde(default)]
+    pub dedicated: Option<AccessLink>,
     /// The link of the origin, and likewise of the tracker and of the controller.
     pub origin: AccessLink,
     /// The links of the backbone that have a capacity.
@@ -79,7 +82,11 @@ impl Network {
     pub fn access(&self, (node, region): Endpoint) -> &AccessLink {
         match node {
             NodeId::Peer(_) => self.peers.get(region.index()).unwrap_or(&self.peer),
-            NodeId::Edge(_) => &self.edges[region.index()],
+            NodeId::Edge(server) => {
+                let dedicated =
+                    self.dedicated.as_ref().filter(|_| server.kind() == ServerKind::Dedicated);
+                dedicated.unwrap_or(&self.edges[region.index()])
+            }
             _ => &self.origin,
         }
     }

@@ -222,6 +222,7 @@ mod tests {
         let peer =
             AccessLink { delay: millis(2), up: Rate(1_000_000), down: Rate(2_000_000), ..server };
         Network {
+            dedicated: None,
             routes: vec![link; 4],
             peer,
             peers: Vec::new(),

@@ -1,106 +1,225 @@
-//! Edge servers, of which a region may have several or none.
+//! The caching servers, of which a region may have several or none, and which of them has which video.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ObjectId, RegionId, ServerId, seed};
+use crate::{Geography, RegionId, ServerId, ServerKind, VideoId, seed};
 
-/// The servers of one tier.
+/// Every server of a run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Servers {
-    /// By region, and one more: how many servers the regions before it have.
+    /// By kind and then by region, and one more: how many servers come before.
     starts: Vec<u32>,
-    /// Whether each region has exactly one, which spares every request several look-ups.
-    one_each: bool,
+    /// Likewise, without the last: the region whose servers of that kind a region's nodes ask.
+    asked: Vec<Option<RegionId>>,
+    regions: usize,
 }
 
 impl Servers {
-    /// From the number of servers in each region.
-    pub fn new(counts: impl IntoIterator<Item = u16>) -> Self {
+    /// `count` gives the number of each kind in each region.
+    pub fn new(geography: &Geography, count: impl Fn(ServerKind, RegionId) -> u16) -> Self {
         let mut starts = vec![0];
-        for count in counts {
-            starts.push(starts[starts.len() - 1] + u32::from(count));
+        let mut asked = Vec::new();
+        for kind in ServerKind::ALL {
+            for region in geography.ids() {
+                starts.push(starts[starts.len() - 1] + u32::from(count(kind, region)));
+                let nearest = std::iter::once(&region).chain(geography.nearest_first(region));
+                asked.push(nearest.copied().find(|other| count(kind, *other) > 0));
+            }
         }
-        let one_each = starts.iter().copied().eq(0..starts.len() as u32);
-        Self { starts, one_each }
+        Self { starts, asked, regions: geography.regions().len() }
     }
 
-    /// How many there are.
+    /// How many there are of all kinds.
     #[inline]
     pub fn count(&self) -> usize {
         self.starts[self.starts.len() - 1] as usize
     }
 
-    /// Every server, in order of [`Self::position`].
-    pub fn all(&self) -> impl Iterator<Item = ServerId> + '_ {
-        (0..self.starts.len() as u16 - 1).flat_map(|region| self.in_region(RegionId(region)))
+    /// How many there are of one kind.
+    #[inline]
+    pub fn count_of(&self, kind: ServerKind) -> usize {
+        let first = kind as usize * self.regions;
+        (self.starts[first + self.regions] - self.starts[first]) as usize
     }
 
-    /// A region's servers.
-    pub fn in_region(&self, region: RegionId) -> impl Iterator<Item = ServerId> + use<> {
-        (0..self.count_in(region)).map(move |number| ServerId { region, number })
+    /// How many of a kind stand in a region.
+    #[inline]
+    pub fn count_in(&self, kind: ServerKind, region: RegionId) -> u16 {
+        let cell = self.cell(kind, region);
+        (self.starts[cell + 1] - self.starts[cell]) as u16
+    }
+
+    /// Whether each region has one edge, and there is no other server.
+    pub fn is_plain(&self) -> bool {
+        self.count() == self.regions
+            && (0..).zip(&self.starts[..=self.regions]).all(|(count, start)| count == *start)
+    }
+
+    /// Every server, in order of [`Self::position`].
+    pub fn all(&self) -> impl Iterator<Item = ServerId> + '_ {
+        ServerKind::ALL.into_iter().flat_map(|kind| self.of_kind(kind))
+    }
+
+    /// The servers of one kind.
+    pub fn of_kind(&self, kind: ServerKind) -> impl Iterator<Item = ServerId> + '_ {
+        (0..self.regions as u16).flat_map(move |region| self.in_region(kind, RegionId(region)))
+    }
+
+    /// Those of them that stand in a region.
+    pub fn in_region(
+        &self,
+        kind: ServerKind,
+        region: RegionId,
+    ) -> impl Iterator<Item = ServerId> + use<> {
+        (0..self.count_in(kind, region)).map(move |number| ServerId::new(kind, region, number))
     }
 
     /// A server's place in a table of all.
     #[inline]
     pub fn position(&self, server: ServerId) -> usize {
-        let region = server.region.index();
-        if self.one_each {
-            region
-        } else {
-            self.starts[region] as usize + usize::from(server.number)
-        }
+        self.starts[self.cell(server.kind(), server.region())] as usize
+            + usize::from(server.number())
     }
 
     /// Whether there is such a server.
     pub fn contains(&self, server: ServerId) -> bool {
-        server.region.index() + 1 < self.starts.len()
-            && server.number < self.count_in(server.region)
+        server.region().index() < self.regions
+            && server.number() < self.count_in(server.kind(), server.region())
+            && server == ServerId::new(server.kind(), server.region(), server.number())
     }
 
-    /// The server of a region that is responsible for an object. Several divide the objects by
-    /// rendezvous hashing, so one server more or less moves only its own.
+    /// The nearest region that has servers of a kind.
     #[inline]
-    pub fn serving(&self, region: RegionId, object: ObjectId) -> Option<ServerId> {
-        if self.one_each { Some(ServerId::of(region)) } else { self.highest_hash(region, object) }
+    pub fn nearest(&self, kind: ServerKind, from: RegionId) -> Option<RegionId> {
+        self.asked[self.cell(kind, from)]
+    }
+
+    /// Whether a server is one of the edges or dedicated peers that a region's users ask first.
+    #[inline]
+    pub fn is_own(&self, server: ServerId, region: RegionId) -> bool {
+        server.kind() != ServerKind::Shield
+            && self.nearest(server.kind(), region) == Some(server.region())
+    }
+
+    /// The edge that a region's users ask for a video.
+    #[inline]
+    pub fn edge(&self, from: RegionId, video: VideoId) -> Option<ServerId> {
+        self.choice(ServerKind::Edge, from, video, 0)
+    }
+
+    /// The server of a kind that a region's nodes ask for a video, once `failed` others have not answered.
+    ///
+    /// The servers of a region divide the videos by rendezvous hashing (Thaler and Ravishankar, 1998): each
+    /// video ranks them by a hash of its own. So one server more or less moves only its own videos.
+    #[inline]
+    pub fn choice(
+        &self,
+        kind: ServerKind,
+        from: RegionId,
+        video: VideoId,
+        failed: u8,
+    ) -> Option<ServerId> {
+        let region = self.nearest(kind, from)?;
+        match self.count_in(kind, region) {
+            1 => (failed == 0).then(|| ServerId::new(kind, region, 0)),
+            _ => self.ranked(kind, region, video, failed),
+        }
     }
 
     #[inline(never)]
-    fn highest_hash(&self, region: RegionId, object: ObjectId) -> Option<ServerId> {
-        self.in_region(region)
-            .max_by_key(|server| seed::mix(object.to_bits(), server.number.into()))
+    fn ranked(
+        &self,
+        kind: ServerKind,
+        region: RegionId,
+        video: VideoId,
+        rank: u8,
+    ) -> Option<ServerId> {
+        // Each kind divides the videos in its own way.
+        let key = seed::mix(video.0.into(), kind as u64);
+        let hash = |server: &ServerId| Reverse(seed::mix(key, server.number().into()));
+        if rank == 0 {
+            return self.in_region(kind, region).min_by_key(hash);
+        }
+        let mut all: Vec<ServerId> = self.in_region(kind, region).collect();
+        all.sort_by_key(hash);
+        all.get(usize::from(rank)).copied()
     }
 
     #[inline]
-    fn count_in(&self, region: RegionId) -> u16 {
-        (self.starts[region.index() + 1] - self.starts[region.index()]) as u16
+    fn cell(&self, kind: ServerKind, region: RegionId) -> usize {
+        kind as usize * self.regions + region.index()
+    }
+}
+
+/// A value for each server, for those who read a log and do not know beforehand which there are.
+#[derive(Clone, Debug, Default)]
+pub struct ServerMap<T> {
+    /// Of each region's first edge, which in most runs is its only server.
+    first: Vec<T>,
+    others: BTreeMap<ServerId, T>,
+}
+
+impl<T: Default> ServerMap<T> {
+    /// A server's value, which starts as the default.
+    #[inline]
+    pub fn entry(&mut self, server: ServerId) -> &mut T {
+        let region = server.region();
+        if server != ServerId::of(region) {
+            return self.others.entry(server).or_default();
+        }
+        if self.first.len() <= region.index() {
+            self.first.resize_with(region.index() + 1, T::default);
+        }
+        &mut self.first[region.index()]
+    }
+
+    /// The values so far, and perhaps some defaults.
+    pub fn iter(&self) -> impl Iterator<Item = (ServerId, &T)> {
+        let first = (0..).map(|region| ServerId::of(RegionId(region))).zip(&self.first);
+        first.chain(self.others.iter().map(|(server, value)| (*server, value)))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::VideoId;
+    use ServerKind::Edge;
+
+    fn edges(counts: [u16; 3]) -> Servers {
+        let geography = Geography::of(&[("A", 0.0, 0.0), ("B", 0.0, 8.0), ("C", 0.0, 10.0)]);
+        Servers::new(
+            &geography,
+            |kind, region| if kind == Edge { counts[region.index()] } else { 0 },
+        )
+    }
 
     #[test]
-    fn positions_count_the_servers_of_regions_with_several_or_none() {
-        let servers = Servers::new([2, 0, 1]);
-        let listed: Vec<_> = servers.all().map(|id| (id.region.0, servers.position(id))).collect();
+    fn a_region_without_servers_asks_the_nearest_that_has_some() {
+        let servers = edges([2, 0, 1]);
+        let listed: Vec<_> =
+            servers.all().map(|id| (id.region().0, servers.position(id))).collect();
         assert_eq!(listed, [(0, 0), (0, 1), (2, 2)]);
-        assert_eq!(servers.serving(RegionId(1), ObjectId::whole(VideoId(0))), None);
+        assert_eq!(servers.edge(RegionId(1), VideoId(0)), Some(ServerId::of(RegionId(2))));
         assert_eq!(
             [0, 1, 2, 3].map(|id| servers.contains(ServerId::of(RegionId(id)))),
             [true, false, true, false]
         );
+        assert!(!servers.is_plain() && edges([1; 3]).is_plain());
     }
 
     #[test]
-    fn a_fourth_server_takes_a_quarter_of_the_objects_and_moves_no_other() {
-        let owner = |count, video| {
-            Servers::new([count]).serving(RegionId(0), ObjectId::whole(VideoId(video))).unwrap()
+    fn a_fourth_server_takes_a_quarter_of_the_videos_and_moves_no_other() {
+        let choice = |count, video, failed| {
+            edges([count; 3]).choice(Edge, RegionId(0), VideoId(video), failed).unwrap()
         };
         let moved: Vec<u32> =
-            (0..1000).filter(|video| owner(3, *video) != owner(4, *video)).collect();
-        assert!(moved.iter().all(|video| owner(4, *video).number == 3));
+            (0..1000).filter(|video| choice(3, *video, 0) != choice(4, *video, 0)).collect();
+        assert!(moved.iter().all(|video| choice(4, *video, 0).number() == 3));
+        // Without it, they go back to where they were.
+        assert!(moved.iter().all(|video| choice(4, *video, 1) == choice(3, *video, 0)));
         // Binomial(1000, 1/4): mean 250, standard deviation 13.7.
         assert!((200..300).contains(&moved.len()), "{}", moved.len());
     }

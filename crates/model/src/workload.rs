@@ -182,6 +182,9 @@ pub struct Workload {
     /// By row, how long its user watched. Empty unless the trace says, and videos have segments.
     #[doc(hidden)]
     pub watch_times: Vec<Option<Span>>,
+    /// By row, whether the server that wrote the trace had it in its cache. Empty unless the trace says.
+    #[doc(hidden)]
+    pub logged_hits: Vec<Option<bool>>,
     videos: Vec<Video>,
     posts: Vec<Post>,
     /// By row. Empty where every row is a view without a parent.
@@ -211,13 +214,14 @@ impl Workload {
             }
         }
         let lineage = lineage::trace(&posts, videos.len());
-        let (category_names, provenance, watch_times) = Default::default();
+        let (category_names, provenance, watch_times, logged_hits) = Default::default();
         Self {
             users,
             video_names,
             category_names,
             provenance,
             watch_times,
+            logged_hits,
             videos,
             posts,
             lineage,
@@ -239,6 +243,17 @@ impl Workload {
     #[doc(hidden)]
     pub fn resize(&mut self, size: impl Fn(VideoId) -> u64) {
         self.videos.iter_mut().for_each(|video| video.size = size(video.id));
+    }
+
+    /// The share of hits among the rows from this time on that say hit or miss.
+    #[doc(hidden)]
+    pub fn logged_hit_ratio(&self, from: Time) -> Option<f64> {
+        let measured =
+            self.posts.iter().zip(&self.logged_hits).filter(|(post, _)| post.time >= from);
+        let (hits, all) = measured
+            .filter_map(|(_, hit)| *hit)
+            .fold((0.0, 0.0), |(hits, all), hit| (hits + f64::from(hit), all + 1.0));
+        (all > 0.0).then(|| hits / all)
     }
 
     /// The catalogue's size in bytes.

@@ -36,7 +36,7 @@ pub use abr::{Abr, Estimate, Player, qoe};
 pub use cache::Cache;
 pub use eviction::{Access, Advice, CacheConfig, Cause, Eviction, Foresight, Seat, Signal, Tier};
 pub use order::{Queue, Ranking, SeatMap};
-pub use placement::{EdgeLimits, Order, Orders, Placement, View};
+pub use placement::{EdgeLimits, Order, Orders, Placement, Supplier, View};
 pub use registry::{
     About, AbrFactory, AbrPolicy, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry,
 };

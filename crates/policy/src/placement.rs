@@ -2,7 +2,8 @@
 
 use testbed_model::log::SourceKind;
 use testbed_model::{
-    Friendships, Geography, Place, Population, RegionId, Request, Span, Time, UserId, VideoId,
+    Friendships, Geography, Place, Population, Prices, RegionId, Request, Span, Time, UserId,
+    VideoId,
 };
 
 use crate::{Advice, Replicas};
@@ -66,12 +67,15 @@ pub struct View<'a> {
     pub friendships: &'a Friendships,
     /// What the edges hold. Orders show here only after they have been carried out.
     pub replicas: &'a Replicas,
-    /// Each edge's storage in bytes, by region; `u64::MAX` if unlimited.
+    /// The storage in bytes of each region's edges together; `u64::MAX` if unlimited.
     pub capacities: &'a [u64],
-    /// Each edge's upload in bytes a slot, by region; `u64::MAX` if unlimited.
+    /// Their upload in bytes a slot; `u64::MAX` if unlimited.
     pub uploads: &'a [u64],
     /// The region of the origin.
     pub origin: RegionId,
+    /// What the operator pays.
+    pub prices: &'a Prices,
+    limits: &'a EdgeLimits,
     users: &'a Population,
 }
 
@@ -84,6 +88,12 @@ pub struct EdgeLimits {
     pub uploads: Vec<u64>,
     /// As [`View::origin`].
     pub origin: RegionId,
+    /// As [`View::prices`].
+    pub prices: Prices,
+    /// Whether a miss goes past the other edges.
+    pub skips_other_edges: bool,
+    /// By region, that of its shield; empty without shields.
+    pub shields: Vec<RegionId>,
 }
 
 impl<'a> View<'a> {
@@ -97,7 +107,7 @@ impl<'a> View<'a> {
         replicas: &'a Replicas,
         limits: &'a EdgeLimits,
     ) -> Self {
-        let EdgeLimits { capacities, uploads, origin } = limits;
+        let EdgeLimits { capacities, uploads, origin, prices, .. } = limits;
         Self {
             now,
             slot,
@@ -107,6 +117,8 @@ impl<'a> View<'a> {
             capacities,
             uploads,
             origin: *origin,
+            prices,
+            limits,
             users,
         }
     }
@@ -121,7 +133,7 @@ impl<'a> View<'a> {
         self.now.slot(self.slot)
     }
 
-    /// A user's region.
+    /// A user's region, or if that has no edge, the nearest that has.
     pub fn home(&self, user: UserId) -> RegionId {
         self.users.homes[user.index()]
     }
@@ -159,10 +171,54 @@ impl<'a> View<'a> {
         free.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(region, _)| region)
     }
 
+    /// Whom a region's edge would get a video from now: the nearest other edge that holds it, its shield or
+    /// the origin, as `edge.sources` allows. What a shield holds is not known.
+    #[inline]
+    pub fn supplier(&self, video: VideoId, region: RegionId) -> Supplier {
+        /// Up to this many copies, the nearest is found among them and not by a walk over the regions.
+        const FEW_COPIES: usize = 6;
+        let holders =
+            if self.limits.skips_other_edges { &[] } else { self.replicas.regions(video) };
+        let km = self.geography.separations_km(region);
+        let nearest = if holders.len() <= FEW_COPIES {
+            let others = holders.iter().filter(|other| **other != region);
+            others.min_by(|a, b| km[a.index()].total_cmp(&km[b.index()]))
+        } else {
+            let mut others = self.geography.nearest_first(region)[1..].iter();
+            others.find(|other| holders.binary_search(other).is_ok())
+        };
+        match (nearest, self.limits.shields.get(region.index())) {
+            (Some(edge), _) => Supplier::Edge(*edge),
+            (None, Some(shield)) => Supplier::Shield(*shield),
+            (None, None) => Supplier::Origin(self.origin),
+        }
+    }
+
     /// A user's own coordinates, or else their region's.
     pub fn place(&self, user: UserId) -> Option<Place> {
         let own = self.users.places.get(user.index()).copied().flatten();
         own.or(self.geography.regions()[self.home(user).index()].place)
+    }
+}
+
+/// Where a copy comes from, with that server's region.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Supplier {
+    /// Another edge.
+    Edge(RegionId),
+    /// A shield.
+    Shield(RegionId),
+    /// The origin.
+    Origin(RegionId),
+}
+
+impl Supplier {
+    /// Where it stands.
+    #[inline]
+    pub fn region(self) -> RegionId {
+        let (Self::Edge(region) | Self::Shield(region) | Self::Origin(region)) = self;
+        region
     }
 }
 

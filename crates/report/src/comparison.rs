@@ -1,7 +1,7 @@
 //! Sorts an experiment's runs into policies that met the same conditions, seed by seed.
 
 use crate::grouping::{distinct, partition};
-use crate::quantity::{HEADLINE, OCCASIONAL, Quantity, Scale, VIEWING};
+use crate::quantity::{CACHE_HIT, HEADLINE, OCCASIONAL, Quantity, Scale, VIEWING};
 use crate::statistics::Estimate;
 use crate::summary::{RunSummary, Summary};
 
@@ -98,6 +98,7 @@ impl<'a> Comparison<'a> {
         let shown = HEADLINE.into_iter().chain(OCCASIONAL.into_iter().filter(occurs));
         let shown = shown
             .chain(VIEWING.into_iter().filter(|quantity| self.values(quantity).next().is_some()));
+        let shown = shown.chain(self.summary.workload.logged_hit_ratio.map(|_| CACHE_HIT));
         shown.map(|quantity| (quantity, self.scale(&quantity))).collect()
     }
 

@@ -17,6 +17,8 @@ pub struct RunContext<'a> {
     pub edge_storage: &'a [Option<u64>],
     /// The bytes that each edge may send in a slot, by region; `None` is unlimited.
     pub edge_upload: &'a [Option<u64>],
+    /// Whether a region has no edge or several, or there is any other server.
+    pub has_other_servers: bool,
     /// Whether videos have segments.
     pub has_segments: bool,
     /// Where transfers contend: the links, and how they are used.

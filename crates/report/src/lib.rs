@@ -6,6 +6,7 @@
 //! | While a run goes | Makes |
 //! |---|---|
 //! | [`Meter`] | Its [`Metrics`]. Start reading here |
+//! | [`Bill`] | Its costs |
 //! | [`LogWriter`] | Its CSV logs, which [`read_logs`] reads back |
 //! | [`DetailCollector`] | The [`Details`] behind its charts and its map |
 //! | [`Watch`] | A page on loopback that follows it |
@@ -29,9 +30,11 @@
 //! assert_eq!(metrics.local_hit_ratio, None);
 //! ```
 
+mod bill;
 mod chart;
 mod comparison;
 mod context;
+mod designs;
 mod details;
 mod empty;
 mod figures;
@@ -57,6 +60,7 @@ pub mod thresholds;
 mod viewing;
 mod watch;
 
+pub use bill::Bill;
 pub use context::{Contention, RunContext};
 pub use details::{DetailCollector, Details};
 pub use files::write_atomically;
@@ -68,6 +72,8 @@ pub use page::{ReportError, write_report};
 pub use player_page::player_page;
 pub use spreadsheet::{csv_line, escape_cell, unescape_cell};
 pub use statistics::Estimate;
-pub use summary::{FailedRun, Measurement, RunSettings, RunSummary, Summary, WorkloadSummary};
+pub use summary::{
+    FailedRun, Measurement, Pricing, RunSettings, RunSummary, Summary, WorkloadSummary,
+};
 pub use table::table;
 pub use watch::Watch;

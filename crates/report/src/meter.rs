@@ -6,7 +6,7 @@ use testbed_model::log::{
     NodeEvent, NodeRecord, Playback, Record, Refusal, RequestRecord, Sink, SourceKind, Timing,
     TransferKind, TransferRecord,
 };
-use testbed_model::{Geography, NodeId, VideoId};
+use testbed_model::{Endpoint, Geography, NodeId, RegionId, ServerKind, ServerMap, VideoId};
 
 use crate::context::RunContext;
 use crate::histogram::Histogram;
@@ -17,10 +17,13 @@ use crate::viewing::Viewing;
 /// A [`Sink`] that computes a run's [`Metrics`].
 pub struct Meter<'a> {
     geography: &'a Geography,
-    /// By [`SourceKind`].
+    /// By [`SourceKind`], without shields.
     served: [Served; SourceKind::ALL.len()],
-    edges: Vec<EdgeTraffic>,
+    by_shields: Served,
+    cache_hits: u64,
+    edges: ServerMap<EdgeTraffic>,
     backbone_bytes: u128,
+    origin_bytes: u128,
     pushes: Copies,
     fills: Copies,
     first_copies: u64,
@@ -126,7 +129,10 @@ impl<'a> Meter<'a> {
         Self {
             geography,
             served: Default::default(),
-            edges: vec![EdgeTraffic::default(); geography.regions().len()],
+            by_shields: Served::default(),
+            cache_hits: 0,
+            edges: ServerMap::default(),
+            origin_bytes: 0,
             backbone_bytes: 0,
             pushes: Copies::default(),
             fills: Copies::default(),
@@ -153,7 +159,10 @@ impl<'a> Meter<'a> {
         }
         self.first_downloads += u64::from(is_first);
         self.budget_refusals += u64::from(request.edge_refusal == Some(Refusal::Budget));
-        let served = &mut self.served[request.source_kind as usize];
+        let served = match request.is_from_shield() {
+            true => &mut self.by_shields,
+            false => &mut self.served[request.source_kind as usize],
+        };
         served.count += 1;
         let Some((source, from)) = request.source else { return };
         if request.source_kind == SourceKind::Own {
@@ -165,15 +174,11 @@ impl<'a> Meter<'a> {
         if is_local(request) {
             served.same_region += 1;
             served.same_region_bytes += bytes;
-        } else if request.filled {
-            // The fill's own record counts the crossing.
-            self.edges[request.region.index()].send(bytes, true);
-        } else {
-            self.backbone_bytes += bytes;
         }
-        if let NodeId::Edge(edge) = source {
-            self.edges[edge.region().index()].send(bytes, !request.filled);
-        }
+        self.cache_hits +=
+            u64::from(source.is_a(ServerKind::Edge) && request.edge_refusal.is_none());
+        // Each fill on the way counts its own hop.
+        self.send(request.sender().unwrap_or((source, from)), request.region, bytes, true);
         if let Some(timing) = &request.timing {
             self.timings.add(timing);
         }
@@ -190,23 +195,41 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// Counts one hop of some bytes.
+    #[inline(always)]
+    fn send(&mut self, sender: Endpoint, to: RegionId, bytes: u128, to_a_user: bool) {
+        if crosses_backbone(sender, to) {
+            self.backbone_bytes += bytes;
+        }
+        match sender.0 {
+            NodeId::Origin => self.origin_bytes += bytes,
+            NodeId::Edge(server) if server.kind() == ServerKind::Edge => {
+                let edge = self.edges.entry(server);
+                edge.sent += bytes;
+                edge.served_a_user |= to_a_user;
+            }
+            _ => {}
+        }
+    }
+
     #[inline]
     fn transfer(&mut self, transfer: &TransferRecord) {
-        let (source, from) = transfer.source;
         let bytes = u128::from(transfer.bytes);
-        let is_fill = transfer.kind == TransferKind::Fill;
-        let copies = if is_fill { &mut self.fills } else { &mut self.pushes };
+        self.send(
+            transfer.source,
+            transfer.to.region(),
+            bytes,
+            transfer.to.kind() == ServerKind::Dedicated,
+        );
+        if transfer.to.kind() != ServerKind::Edge {
+            return;
+        }
+        let copies =
+            if transfer.kind == TransferKind::Fill { &mut self.fills } else { &mut self.pushes };
         copies.count += 1;
         copies.bytes += bytes;
         self.first_copies += u64::from(transfer.kind == TransferKind::FirstCopy);
-        if source == NodeId::Origin || from != transfer.to {
-            self.backbone_bytes += bytes;
-        }
-        self.edges[transfer.to.index()].fetched += bytes;
-        // What an edge sent for a fill is counted with the request.
-        if !is_fill && let NodeId::Edge(edge) = source {
-            self.edges[edge.region().index()].send(bytes, false);
-        }
+        self.edges.entry(transfer.to).fetched += bytes;
     }
 
     /// Inlined into the sim, which knows the node's kind and the event at each call.
@@ -215,10 +238,11 @@ impl<'a> Meter<'a> {
         match (entry.node, entry.event) {
             (NodeId::Peer(_), NodeEvent::Store) => self.peer_caches.stores += 1,
             (NodeId::Peer(_), NodeEvent::Evict) => self.peer_caches.evictions += 1,
+            (NodeId::Edge(server), _) if server.kind() != ServerKind::Edge => {}
             (NodeId::Edge(_), NodeEvent::Store) => self.edge_caches.stores += 1,
             (NodeId::Edge(_), NodeEvent::Evict) => self.edge_caches.evictions += 1,
             (NodeId::Edge(edge), NodeEvent::Upload | NodeEvent::UploadReserved) => {
-                self.saturation.upload(edge.region().index(), entry.time, entry.bytes)
+                self.saturation.upload(edge, entry.time, entry.bytes)
             }
             _ => {}
         }
@@ -228,10 +252,11 @@ impl<'a> Meter<'a> {
     pub fn finish(&self) -> Metrics {
         let [own, friend, stranger, edge, origin, failed] = self.served;
         let peers = friend.count + stranger.count;
-        let servers = edge.count + origin.count;
+        let shield = self.by_shields;
+        let servers = edge.count + shield.count + origin.count;
         let downloads = peers + servers + failed.count;
         let peer_km = friend.km + stranger.km;
-        let server_km = edge.km + origin.km;
+        let server_km = edge.km + shield.km + origin.km;
         let mean = |sum: f64, count: u64| Some(sum / count as f64).filter(|mean| mean.is_finite());
         let distances = [
             mean(peer_km + server_km, peers + servers),
@@ -240,8 +265,9 @@ impl<'a> Meter<'a> {
         ];
         let diameter = self.geography.diameter_km().filter(|km| *km > 0.0);
         let normalized = distances.map(|km| Some(km? / diameter?));
-        let busy = || self.edges.iter().filter(|edge| edge.sent + edge.fetched > 0);
-        let server_bytes = edge.bytes + origin.bytes;
+        let busy =
+            || self.edges.iter().map(|(_, edge)| edge).filter(|edge| edge.sent + edge.fetched > 0);
+        let server_bytes = edge.bytes + shield.bytes + origin.bytes;
         let bytes = |total: u128| total.try_into().unwrap_or(u64::MAX);
         let timings = &self.timings;
         self.viewing.complete(Metrics {
@@ -270,7 +296,7 @@ impl<'a> Meter<'a> {
             byte_hit_ratio: (server_bytes > 0)
                 .then(|| edge.same_region_bytes as f64 / server_bytes as f64),
             edge_utility: mean(busy().map(EdgeTraffic::utility).sum(), busy().count() as u64),
-            active_edges: self.edges.iter().filter(|edge| edge.served_a_user).count() as u64,
+            active_edges: busy().filter(|edge| edge.served_a_user).count() as u64,
             control_messages: self.control_messages,
             control_bytes: self.control_bytes,
             first_byte_ms: timings.first_byte.distribution(),
@@ -285,27 +311,32 @@ impl<'a> Meter<'a> {
             first_download_ratio: ratio(self.first_downloads, servers),
             peer_eviction_ratio: ratio(self.peer_caches.evictions, self.peer_caches.stores),
             edge_eviction_ratio: ratio(self.edge_caches.evictions, self.edge_caches.stores),
+            cache_hit_ratio: ratio(self.cache_hits, servers),
+            shield_ratio: ratio(shield.count, downloads),
+            origin_bytes: Some(bytes(self.origin_bytes)),
             ..Metrics::default()
         })
     }
 }
 
 impl EdgeTraffic {
-    #[inline]
-    fn send(&mut self, bytes: u128, to_a_user: bool) {
-        self.sent += bytes;
-        self.served_a_user |= to_a_user;
-    }
-
     fn utility(&self) -> f64 {
         FRAC_2_PI * (self.sent as f64).atan2(self.fetched as f64)
     }
 }
 
-/// Whether a peer or the edge of the user's own region had the video. The origin is never local.
+/// Whether a peer or the edge of the user's own region had the video. Shields and the origin are never local.
 #[inline]
 pub(crate) fn is_local(request: &RequestRecord) -> bool {
-    request.source.is_some_and(|(node, from)| from == request.region && node != NodeId::Origin)
+    request.source.is_some_and(|(node, from)| {
+        from == request.region && node != NodeId::Origin && !node.is_a(ServerKind::Shield)
+    })
+}
+
+/// Whether bytes go between regions, or leave the origin.
+#[inline]
+pub(crate) fn crosses_backbone((sender, from): Endpoint, to: RegionId) -> bool {
+    from != to || sender == NodeId::Origin
 }
 
 impl Sink for Meter<'_> {

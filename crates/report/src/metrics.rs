@@ -192,6 +192,24 @@ metrics! {
     /// The mean over the segments played of: Mbit/s, less the change from the last segment's, less 3 for each
     /// second of waiting.
     qoe: Option<f64>,
+    /// Of the downloads that servers served, those that the edge which the user asked had in its store.
+    cache_hit_ratio: Option<f64>,
+    /// Downloads served by a shield ÷ downloads.
+    shield_ratio: Option<f64>,
+    /// The bytes that the origin sent.
+    origin_bytes: Option<u64>,
+    /// The bill for the measured time: the sum of the five below, each of which is `None` without its price.
+    cost: Option<f64>,
+    /// For what edges and shields sent.
+    cost_edge: Option<f64>,
+    /// For what the origin sent.
+    cost_origin: Option<f64>,
+    /// For `backbone_bytes`.
+    cost_backbone: Option<f64>,
+    /// For what peers sent, dedicated ones too.
+    cost_peer: Option<f64>,
+    /// For what edges and shields held.
+    cost_storage: Option<f64>,
 }
 
 pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {

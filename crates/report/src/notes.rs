@@ -83,6 +83,9 @@ pub(crate) fn intervals(comparison: &Comparison<'_>) -> String {
 pub(crate) fn assumptions(workload: &WorkloadSummary) -> Vec<String> {
     let provenance = &workload.provenance;
     let mut notes = provenance.notes.clone();
+    if let Some(ratio) = workload.logged_hit_ratio {
+        notes.push(format!("the log's own hit ratio is {:.2}% over the same requests; the cache hit ratio is the testbed's", 100.0 * ratio));
+    }
     if provenance.unplaced_users > 0 && !notes.iter().any(|note| note.contains("had no place")) {
         let unplaced = grouped(provenance.unplaced_users);
         let users = grouped(workload.users);

@@ -9,6 +9,8 @@ pub(crate) enum Unit {
     Bytes,
     Milliseconds,
     BitRate,
+    /// The currency is the summary's.
+    Money,
     Plain,
 }
 
@@ -78,6 +80,38 @@ pub(crate) const DOWNLOAD_TIME: Quantity = Quantity {
     unit: Unit::Milliseconds,
     higher_is_better: false,
 };
+pub(crate) const SLOW_DOWNLOAD: Quantity = Quantity {
+    key: "download_ms_p95",
+    label: "95th-percentile download time",
+    meaning: "The time within which 95% of downloads ended.",
+    unit: Unit::Milliseconds,
+    higher_is_better: false,
+};
+
+pub(crate) const COST: Quantity = Quantity {
+    key: "cost",
+    label: "cost",
+    meaning: "The bill for the measured time.",
+    unit: Unit::Money,
+    higher_is_better: false,
+};
+
+pub(crate) const CACHE_HIT: Quantity = Quantity {
+    key: "cache_hit_ratio",
+    label: "cache hit ratio",
+    meaning: "Of the downloads that servers served, those that the edge which the user asked had in its store.",
+    unit: Unit::Share,
+    higher_is_better: true,
+};
+
+pub(crate) const SHIELD: Quantity = Quantity {
+    key: "shield_ratio",
+    label: "shield hits",
+    meaning: "Downloads that a shield had.",
+    unit: Unit::Share,
+    higher_is_better: true,
+};
+
 pub(crate) const STARTUP: Quantity = Quantity {
     key: "startup_ms",
     label: "start-up delay",
@@ -146,7 +180,7 @@ pub(crate) const FAILED: Quantity = Quantity {
 pub(crate) const HEADLINE: [Quantity; 6] =
     [LOCAL_HIT, LOCAL_DOWNLOAD, DISTANCE, PEER_OFFLOAD, BACKBONE, DOWNLOAD_TIME];
 /// Shown where a run has them, and they are not all zero.
-pub(crate) const OCCASIONAL: [Quantity; 3] = [STARTUP, STALLS, FAILED];
+pub(crate) const OCCASIONAL: [Quantity; 4] = [SHIELD, STARTUP, STALLS, FAILED];
 
 /// Shown where videos have segments.
 pub(crate) const VIEWING: [Quantity; 6] = [BYTE_OFFLOAD, REBUFFER, BIT_RATE, SWITCHES, WASTE, QOE];
@@ -180,6 +214,10 @@ impl Scale {
             Unit::Milliseconds if largest >= 1e4 => (1e3, "s"),
             Unit::Milliseconds => (1.0, "ms"),
             Unit::BitRate => (1e6, "Mbit/s"),
+            Unit::Money => {
+                let decimals = (3.0 - largest.log10().floor()).clamp(2.0, 9.0) as usize;
+                return Self { factor: 1.0, symbol: "", decimals };
+            }
             Unit::Plain => (1.0, ""),
         };
         // Four significant digits in the largest value.

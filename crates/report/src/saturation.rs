@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use testbed_model::{Span, Time};
+use testbed_model::{ServerId, ServerMap, Span, Time};
 
 use crate::context::RunContext;
 use crate::metrics::ratio;
@@ -14,10 +14,12 @@ use crate::metrics::ratio;
 pub(crate) struct Saturation {
     slot: Span,
     measured_from: Time,
-    /// The slot of each edge's latest upload; `None` where its budget is unlimited.
-    edges: Vec<Option<SlotUse>>,
+    /// Each edge's, by region; `None` where it is unlimited.
+    budgets: Vec<Option<u64>>,
+    /// The slot of each edge's latest upload.
+    edges: ServerMap<SlotUse>,
     /// The other slots, by edge and end. A paced run may come back to one.
-    others: BTreeMap<(usize, Option<Time>), SlotUse>,
+    others: BTreeMap<(ServerId, Option<Time>), SlotUse>,
     /// Those that are measured.
     uploads: u64,
 }
@@ -44,22 +46,22 @@ impl SlotUse {
 
 impl Saturation {
     pub fn new(context: RunContext<'_>) -> Self {
-        let unused = |budget| SlotUse { budget, ..SlotUse::default() };
         Self {
             slot: context.slot,
             measured_from: context.measured_from,
-            edges: context.edge_upload.iter().map(|budget| budget.map(unused)).collect(),
+            budgets: context.edge_upload.to_vec(),
             ..Self::default()
         }
     }
 
     #[inline]
-    pub fn upload(&mut self, edge: usize, time: Time, bytes: u64) {
-        let Some(Some(used)) = self.edges.get_mut(edge) else { return };
+    pub fn upload(&mut self, edge: ServerId, time: Time, bytes: u64) {
+        let Some(&Some(budget)) = self.budgets.get(edge.region().index()) else { return };
+        let used = self.edges.entry(edge);
         if used.end.is_none_or(|end| time >= end || time + self.slot < end) {
             self.others.insert((edge, used.end), *used);
             let end = Some(time.slot_start(self.slot) + self.slot);
-            let unused = SlotUse { budget: used.budget, end, ..SlotUse::default() };
+            let unused = SlotUse { budget, end, ..SlotUse::default() };
             *used = self.others.remove(&(edge, end)).unwrap_or(unused);
         }
         let measured = u64::from(time >= self.measured_from);
@@ -70,7 +72,7 @@ impl Saturation {
     }
 
     pub fn ratio(&self) -> Option<f64> {
-        let slots = self.edges.iter().flatten().chain(self.others.values());
+        let slots = self.edges.iter().map(|(_, used)| used).chain(self.others.values());
         ratio(slots.map(SlotUse::saturated_uploads).sum(), self.uploads)
     }
 }

@@ -48,6 +48,20 @@ pub struct Summary {
     pub runs: Vec<RunSummary>,
     /// The runs that ended in an error.
     pub failed: Vec<FailedRun>,
+    /// Only where something has a price.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pricing: Option<Pricing>,
+}
+
+/// What the runs' costs are in, and what they are weighed against.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pricing {
+    /// Such as `USD`.
+    pub currency: String,
+    /// A metric's key.
+    pub quality: String,
+    /// The most that it may be.
+    pub bound: Option<f64>,
 }
 
 /// One finished run.
@@ -109,6 +123,9 @@ pub struct WorkloadSummary {
     pub friendships: Option<usize>,
     /// Its statistics; none with `log = "off"`.
     pub measurements: Vec<Measurement>,
+    /// The share of hits after the warm-up, where the trace says which requests were hits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub logged_hit_ratio: Option<f64>,
 }
 
 /// A statistic of the workload.
@@ -138,6 +155,7 @@ impl WorkloadSummary {
             catalogue_bytes: workload.catalogue_bytes(),
             friendships: workload.users.graph.as_ref().map(|graph| graph.friendships()),
             measurements,
+            logged_hit_ratio: None,
         }
     }
 }
@@ -155,6 +173,7 @@ impl Summary {
             warnings: Vec::new(),
             runs: Vec::new(),
             failed: Vec::new(),
+            pricing: None,
         }
     }
 

@@ -1,6 +1,7 @@
 //! The table that a run prints.
 
 use crate::comparison::{Alternative, Comparison, Group, Significance};
+use crate::designs::Designs;
 use crate::quantity::{DOWNLOAD_TIME, Quantity, Scale};
 use crate::summary::Summary;
 use crate::{empty, notes};
@@ -9,6 +10,7 @@ const WIDTH: usize = 120;
 const GAP: usize = 2;
 /// A longer row label gets a line to itself.
 const LONGEST_LABEL: usize = 26;
+const MOST_DESIGNS: usize = 16;
 const MOST_WARNINGS: usize = 12;
 
 /// The policies side by side, with their differences from LRU (or else from the first), and the
@@ -21,6 +23,7 @@ pub fn table(summary: &Summary) -> String {
         lines.push(String::new());
         lines.extend(body(&comparison));
         lines.push(String::new());
+        lines.extend(Designs::of(&comparison).iter().flat_map(costs));
         lines.extend(legend(&comparison).iter().flat_map(|sentence| wrap(sentence)));
     }
     for note in notes::assumptions(&summary.workload).into_iter().chain(empty::notes(&comparison)) {
@@ -35,6 +38,42 @@ pub fn table(summary: &Summary) -> String {
     }
     // A name from a file must not steer the terminal.
     lines.iter().map(|line| line.trim_end().replace(char::is_control, "?") + "\n").collect()
+}
+
+/// The designs from the cheapest. Of a large grid, only the unbeaten.
+fn costs(designs: &Designs) -> Vec<String> {
+    let quality = designs.quality_scale.titled(designs.quality.label);
+    let header = vec![
+        designs.keys.clone(),
+        designs.cost_title(),
+        "saves (%)".to_owned(),
+        quality,
+        String::new(),
+    ];
+    let mut rows = vec![Row::Cells(header), Row::Rule];
+    let shown = designs
+        .by_cost()
+        .into_iter()
+        .filter(|design| design.is_efficient || designs.all.len() <= MOST_DESIGNS);
+    rows.extend(shown.take(MOST_DESIGNS).map(|design| {
+        Row::Cells(vec![
+            design.label.clone(),
+            designs.cost_scale.estimate(&design.cost),
+            designs.saving(design).unwrap_or_default(),
+            design
+                .quality
+                .map_or("n/a".to_owned(), |quality| designs.quality_scale.estimate(&quality)),
+            design.remark().to_owned(),
+        ])
+    }));
+    let mut lines = wrap(&designs.condition);
+    if designs.all.len() > 1 {
+        lines.extend(lay_out(&rows));
+        lines.push(String::new());
+    }
+    lines.extend(wrap(&designs.answer()));
+    lines.push(String::new());
+    lines
 }
 
 fn legend(comparison: &Comparison<'_>) -> Vec<String> {

@@ -226,8 +226,9 @@ impl Document {
             self.remove(|key| key == "workload.trace");
         }
         if overridden("network.file") || overridden("regions") {
-            let of_regions = |key: &str| is_of_table(key, "region") || is_of_table(key, "link");
-            let named = ["origin.region", "network.file", "network.places"];
+            let of_regions =
+                |key: &str| ["region", "link", "shield"].iter().any(|list| is_of_table(key, list));
+            let named = ["origin.region", "edge.regions", "network.file", "network.places"];
             self.remove(|key| of_regions(key) || named.contains(&key));
         }
         for (key, value, flag) in &overrides.0 {

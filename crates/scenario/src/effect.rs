@@ -1,14 +1,14 @@
 //! Whether one run reads a key, and if not, why.
 
 use testbed_delivery::{Change, Fault};
-use testbed_model::{Condition, Parameter, Settings};
+use testbed_model::{Condition, Parameter, ServerKind, Settings};
 
 use crate::keys::{Group, When};
-use crate::links;
 use crate::live::ReplayOrder;
 use crate::plan::{Payload, Plan, Policies};
 use crate::tables::Tables;
 use crate::world::World;
+use crate::{links, servers};
 
 /// How a key fails to take effect in a run.
 #[derive(Clone, Debug, PartialEq)]
@@ -111,6 +111,20 @@ impl Run<'_> {
             Condition::Preloads => {
                 self.plan.viewing.as_ref().is_some_and(|viewing| viewing.preload > 0)
             }
+            Condition::EdgesFill => rules.edge.fills,
+            Condition::ServersFill => {
+                rules.edge.fills
+                    || rules.edge.servers.count() > rules.edge.servers.count_of(ServerKind::Edge)
+            }
+            Condition::RequestsOverlap => match self.plan.live.order {
+                ReplayOrder::Paced => true,
+                ReplayOrder::Causal => self.holds(Condition::OVER_QUIC),
+                ReplayOrder::Serial => false,
+            },
+            Condition::AsksShield => servers::asks_shield(self.settings),
+            Condition::DedicatedPeers => rules.edge.servers.count_of(ServerKind::Dedicated) > 0,
+            Condition::Priced => rules.prices.currency().is_some(),
+            Condition::CopiesCost(wanted) => rules.prices.charge_copies() == wanted,
             Condition::OnSlurm => self.on_slurm,
         }
     }

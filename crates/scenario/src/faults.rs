@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use testbed_delivery::{Change, Fault};
 use testbed_model::{
-    Degradation, Friendships, InputError, NodeId, Parameter, RegionId, ServerId, Settings, Share,
-    Span, Time, UserId, seed,
+    Degradation, Friendships, InputError, NodeId, Parameter, RegionId, ServerId, ServerKind,
+    Servers, Settings, Share, Span, Time, UserId, seed,
 };
 
 use crate::{World, regions};
@@ -27,10 +27,19 @@ pub fn parameters() -> Vec<Parameter> {
         Parameter::optional("node", "What crashes.").choices(&[
             "peer",
             "edge",
+            "shield",
+            "dedicated",
             "tracker",
             "controller",
         ]),
-        Parameter::optional("region", "The edge, the peers or the region that it affects."),
+        Parameter::optional(
+            "region",
+            "The region that it affects, or whose servers or peers it does.",
+        ),
+        Parameter::optional(
+            "server",
+            "Which of the region's servers crashes, from 1. The default is all.",
+        ),
         Parameter::optional("user", "The one peer that crashes."),
         Parameter::optional(
             "share",
@@ -69,6 +78,7 @@ struct Outages {
 pub fn schedule(
     tables: &[Settings],
     world: &World,
+    servers: &Servers,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Fault>, InputError> {
     if tables.is_empty() {
@@ -92,6 +102,7 @@ pub fn schedule(
             (start, end),
             last,
             world,
+            servers,
             seed::mix(seed::derive(world.seed, "faults"), number),
         )?;
     }
@@ -120,6 +131,7 @@ impl Outages {
         period: Period,
         last: Time,
         world: &World,
+        servers: &Servers,
         seed: u64,
     ) -> Result<(), InputError> {
         let kinds = [
@@ -130,7 +142,7 @@ impl Outages {
         ];
         let geography = &world.geography;
         match table.choice("kind", &kinds)? {
-            Kind::Crash => self.stop(crashing(table, world, seed)?, period),
+            Kind::Crash => self.stop(crashing(table, world, servers, seed)?, period),
             Kind::Churn => {
                 only(table, "churn", &["share", "region", "session"])?;
                 let session = table.clone().with_defaults(&parameters()).span("session")?;
@@ -231,9 +243,17 @@ fn merged(mut periods: Vec<Period>) -> impl Iterator<Item = Period> {
     periods.into_iter()
 }
 
-fn crashing(table: &Settings, world: &World, seed: u64) -> Result<Vec<NodeId>, InputError> {
-    let (peer, edge) = (NodeId::Peer(UserId(0)), NodeId::Edge(ServerId::of(RegionId(0))));
-    let roles = [peer, edge, NodeId::Tracker, NodeId::Controller].map(|node| (node.kind(), node));
+fn crashing(
+    table: &Settings,
+    world: &World,
+    servers: &Servers,
+    seed: u64,
+) -> Result<Vec<NodeId>, InputError> {
+    let [edge, shield, dedicated] =
+        ServerKind::ALL.map(|kind| NodeId::Edge(ServerId::new(kind, RegionId(0), 0)));
+    let roles =
+        [NodeId::Peer(UserId(0)), edge, shield, dedicated, NodeId::Tracker, NodeId::Controller]
+            .map(|node| (node.kind(), node));
     match table.choice("node", &roles)? {
         NodeId::Peer(_) if table.value("user").is_some() => {
             only(table, "the crash of one user's peer", &["node", "user"])?;
@@ -253,9 +273,23 @@ fn crashing(table: &Settings, world: &World, seed: u64) -> Result<Vec<NodeId>, I
             only(table, "a crash of peers", &["node", "share", "region"])?;
             drawn_peers(table, world, seed)
         }
-        NodeId::Edge(_) => {
-            only(table, "an edge's crash", &["node", "region"])?;
-            Ok(vec![NodeId::Edge(ServerId::of(regions::named(table, "region", &world.geography)?))])
+        NodeId::Edge(example) => {
+            only(table, "a server's crash", &["node", "region", "server"])?;
+            let region = regions::named(table, "region", &world.geography)?;
+            let count = servers.count_in(example.kind(), region);
+            if count == 0 {
+                let problem = format!("has no `{}` server in this run", example.kind().name());
+                return Err(table.error("region", problem).cure("name a region that has one"));
+            }
+            let position =
+                table.value("server").map(|_| table.within("server", 1..=count)).transpose()?;
+            let is_meant =
+                |server: &ServerId| position.is_none_or(|position| server.number() + 1 == position);
+            Ok(servers
+                .in_region(example.kind(), region)
+                .filter(is_meant)
+                .map(NodeId::Edge)
+                .collect())
         }
         node => {
             only(table, &format!("the {}'s crash", node.kind()), &["node"]).map(|()| vec![node])

@@ -20,10 +20,11 @@ pub const PATHS: [&str; 8] = [
 ];
 
 /// Keys whose value is itself a list, and so does not make a grid.
-pub const LISTS: [&str; 2] = ["network.capture", "video.ladder"];
+pub const LISTS: [&str; 3] = ["edge.regions", "network.capture", "video.ladder"];
 
 /// Keys that describe the whole experiment, and cannot vary within it.
-pub const SINGLE: [&str; 4] = ["name", "description", "seeds", "log"];
+pub const SINGLE: [&str; 6] =
+    ["name", "description", "seeds", "log", "price.quality", "price.bound"];
 
 /// The keys that every scenario has, by full name.
 pub fn common() -> Vec<Parameter> {
@@ -85,17 +86,20 @@ pub fn common() -> Vec<Parameter> {
         P::new("network.payload", "8 KiB", "The real bytes sent for a video, at most its size; or \"full\"."),
         P::new("network.deadline", "3s", "How long a node waits for a silent source before it tries the next."),
     ];
+    keys.extend(crate::servers::parameters());
     keys.extend(crate::live::parameters());
     keys.extend(crate::video::parameters());
     keys.extend(crate::viewing::parameters());
+    keys.extend(crate::prices::parameters());
     keys
 }
 
 /// The lists of tables, such as `[[region]]`, each with its keys.
-pub fn tables() -> [(&'static str, Vec<Parameter>); 3] {
+pub fn tables() -> [(&'static str, Vec<Parameter>); 4] {
     [
         ("region", crate::regions::parameters()),
         ("link", crate::links::parameters()),
+        ("shield", crate::servers::shield_parameters()),
         ("fault", crate::faults::parameters()),
     ]
 }

@@ -34,6 +34,7 @@ pub fn network(
     origin: RegionId,
     file: Option<&NetworkFile>,
     traces: Option<&PeerTraces>,
+    dedicated_rate: Option<Rate>,
 ) -> Result<Network, InputError> {
     let count = geography.regions().len();
     let (base, per_1000km): (Span, Span) =
@@ -69,6 +70,7 @@ pub fn network(
         down: settings.get("peer_down")?,
         queue,
     };
+    let dedicated = dedicated_rate.map(|rate| AccessLink { up: rate, down: rate, ..peer });
     // A file's rates are those of each host in the region, as in Shadow.
     let access = |region: RegionId, link: AccessLink| {
         let rates = file.and_then(|file| file.rates[region.index()]);
@@ -86,6 +88,7 @@ pub fn network(
         routes,
         peer,
         peers,
+        dedicated,
         edges: geography.ids().map(|region| access(region, server(edge_rate))).collect(),
         origin: access(origin, server(origin_rate)),
         shared: shared_links(settings, links, geography, file)?,

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use testbed_model::congestion::CongestionControl;
 use testbed_model::{
-    Condition, InputError, NodeId, Parameter, Rate, ServerId, Settings, Span, UserId, one_of,
+    Condition, InputError, NodeId, Parameter, Rate, ServerId, ServerKind, Settings, Span, UserId,
+    one_of,
 };
 use toml::Value;
 
@@ -148,11 +149,14 @@ fn captured(settings: &Settings, world: &World) -> Result<Vec<NodeId>, InputErro
         Err("origin") => Ok(NodeId::Origin),
         Err("tracker") => Ok(NodeId::Tracker),
         Err("controller") => Ok(NodeId::Controller),
-        Ok(("edge", region)) => {
-            world.geography.find(region).map(ServerId::of).map(NodeId::Edge).ok_or_else(|| {
-                let regions = world.geography.regions().iter().map(|region| region.name.as_str());
-                unknown(name, one_of(region, regions))
-            })
+        Ok((kind, region)) if let Some(kind) = ServerKind::from_name(kind) => {
+            ServerId::from_name(kind, region, |name| world.geography.find(name))
+                .map(NodeId::Edge)
+                .ok_or_else(|| {
+                    let regions =
+                        world.geography.regions().iter().map(|region| region.name.as_str());
+                    unknown(name, one_of(region, regions))
+                })
         }
         Ok(("peer", user)) => {
             let position = world.workload.users.names.iter().position(|other| other == user);

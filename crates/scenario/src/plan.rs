@@ -6,14 +6,14 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use serde::{Deserialize, Serialize};
 use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, View};
 use testbed_model::{
-    Bytes, Column, InputError, Kilometres, RegionId, Servers, Settings, Share, Span, Storage, Time,
-    Upload, Workload,
+    Bytes, Column, InputError, Kilometres, NodeId, RegionId, ServerKind, Settings, Share, Span,
+    Storage, Time, Upload, Workload,
 };
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
 
 use crate::tables::Tables;
 use crate::viewing::Viewing;
-use crate::{LiveSettings, ReplayOrder, World, faults, links, regions, video};
+use crate::{LiveSettings, ReplayOrder, World, faults, links, prices, regions, servers, video};
 
 /// What drives the roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,7 +105,20 @@ impl Plan {
             Catalogue { videos: workload.videos().len(), bytes: workload.catalogue_bytes(), slot };
         let of_policy = settings.iter().filter(|(key, _)| key.starts_with("policy."));
         let mut warnings = Vec::new();
-        let faults = faults::schedule(&tables.faults, world, &mut warnings)?;
+        let peer = peer_rules(&settings.section("peer"), &policies, &catalogue)?;
+        let edge = edge_rules(settings, tables, &policies, &catalogue, world, &live)?;
+        let dedicated_rate = settings.get("dedicated.rate")?;
+        let faults = faults::schedule(&tables.faults, world, &edge.servers, &mut warnings)?;
+        prices::quality(settings, geography)?;
+        if live
+            .capture
+            .iter()
+            .any(|node| matches!(node, NodeId::Edge(server) if !edge.servers.contains(*server)))
+        {
+            return Err(settings
+                .error("network.capture", "names a server that this run lacks")
+                .cure("remove it"));
+        }
         let origin =
             regions::optional(settings, "origin.region", geography)?.unwrap_or(RegionId(0));
         let peer_traces = links::peer_traces(&network, world)?;
@@ -122,13 +135,16 @@ impl Plan {
                 origin,
                 network_file.as_deref(),
                 peer_traces.as_ref(),
+                (edge.servers.count_of(ServerKind::Dedicated) > 0).then_some(dedicated_rate),
             )?),
             peer_traces: peer_traces.map(Arc::new),
             homes: workload.users.homes.clone(),
             origin,
             graph_given: workload.users.graph.is_some(),
-            peer: peer_rules(&settings.section("peer"), &policies, &catalogue)?,
-            edge: edge_rules(&settings.section("edge"), &policies, &catalogue, world, &live)?,
+            sources: servers::sources(settings, &edge.servers, peer.as_ref(), edge.fills)?,
+            prices: prices::prices(settings)?,
+            peer,
+            edge,
             video: world
                 .catalogue
                 .as_ref()
@@ -200,7 +216,8 @@ impl Plan {
         let mut requests = vec![Vec::new(); self.rules.geography.regions().len()];
         if self.clairvoyant {
             for (row, post) in (0..).zip(self.workload.posts()) {
-                requests[self.rules.homes[post.user.index()].index()].push((post.video, row));
+                requests[self.rules.edge_region(self.rules.homes[post.user.index()]).index()]
+                    .push((post.video, row));
             }
         }
         requests.into_iter().map(Foresight::new).collect()
@@ -328,12 +345,14 @@ fn peer_rules(
 }
 
 fn edge_rules(
-    settings: &Settings,
+    all: &Settings,
+    tables: &Tables,
     policies: &Policies,
     catalogue: &Catalogue,
     world: &World,
     live: &LiveSettings,
 ) -> Result<EdgeRules, InputError> {
+    let settings = &all.section("edge");
     let (storage, upload) = catalogue.limits(settings)?;
     let weighted = settings.choice("sizing", &[("equal", false), ("weighted", true)])?;
     let regions = world.geography.regions();
@@ -353,8 +372,22 @@ fn edge_rules(
         ("home", Some(FirstCopy::Home)),
     ];
     let is_contended = upload.is_some() || live.order == ReplayOrder::Paced;
+    let of_shield = |table: Option<Settings>| match table {
+        Some(table) => {
+            Ok(table.get::<Storage>("storage")?.bytes(catalogue.videos, catalogue.bytes))
+        }
+        None => Ok(Some(0)),
+    };
     Ok(EdgeRules {
-        servers: Servers::new(regions.iter().map(|_| 1)),
+        servers: servers::servers(all, tables, &world.geography)?,
+        shield_storage: servers::shields(tables, &world.geography)?
+            .into_iter()
+            .map(of_shield)
+            .collect::<Result<_, InputError>>()?,
+        dedicated_limits: catalogue.limits(&all.section("dedicated"))?,
+        coalesces: settings.get("coalesce")?,
+        admits_on_second: settings.choice("admit", &[("first", false), ("second", true)])?,
+        expiry: settings.value("expiry").map(|_| settings.span("expiry")).transpose()?,
         placement: placement.about().name.to_owned(),
         eviction: eviction.about().name.to_owned(),
         storage: by_region(storage),

@@ -15,6 +15,10 @@ pub fn parameters() -> Vec<Parameter> {
         Parameter::optional("lon", "Degrees east."),
         Parameter::new("weight", 1.0, "Its relative share of the users who have no place."),
         Parameter::optional("aliases", "A list of other spellings that a trace may use."),
+        Parameter::optional(
+            "servers",
+            "Its edges, in place of `edge.servers`. With 0, its users go to the nearest region that has some.",
+        ),
     ]
 }
 
@@ -103,8 +107,17 @@ pub fn named(
     key: &str,
     geography: &Geography,
 ) -> Result<RegionId, InputError> {
-    let name: String = settings.get(key)?;
-    geography.find(&name).ok_or_else(|| unknown(settings, key, &name, geography.regions()))
+    find(settings, key, &settings.get::<String>(key)?, geography)
+}
+
+/// The region with a name that stands in a key.
+pub fn find(
+    settings: &Settings,
+    key: &str,
+    name: &str,
+    geography: &Geography,
+) -> Result<RegionId, InputError> {
+    geography.find(name).ok_or_else(|| unknown(settings, key, name, geography.regions()))
 }
 
 /// The region that a key names, if it is set.

@@ -233,8 +233,10 @@ fn complete(
     let mut settings = crate::video::with_defaults(settings)?.with_defaults(&groups[0].keys);
     let abr = registry.abr(&settings.get::<String>("player.abr")?);
     let abr = abr.map_err(|error| error.for_key("player.abr"))?.about().name;
-    for Parameter { name, choices, .. } in
-        groups[0].keys.iter().filter(|key| !key.choices.is_empty())
+    for Parameter { name, choices, .. } in groups[0]
+        .keys
+        .iter()
+        .filter(|key| !key.choices.is_empty() && settings.value(&key.name).is_some())
     {
         settings.choice(name, &choices.iter().map(|choice| (*choice, ())).collect::<Vec<_>>())?;
     }

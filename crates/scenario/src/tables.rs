@@ -1,4 +1,4 @@
-//! The lists of tables: `[[region]]`, `[[link]]` and `[[fault]]`.
+//! The lists of tables: `[[region]]`, `[[link]]`, `[[shield]]` and `[[fault]]`.
 
 use testbed_model::Settings;
 use toml::Table;
@@ -7,6 +7,7 @@ use toml::Table;
 pub struct Tables {
     pub regions: Vec<Settings>,
     pub links: Vec<Settings>,
+    pub shields: Vec<Settings>,
     pub faults: Vec<Settings>,
 }
 
@@ -22,6 +23,11 @@ impl Tables {
                 .take_while(|key| values.contains_key(key));
             sections.map(|key| all.section(&key)).collect()
         };
-        Self { regions: list("region"), links: list("link"), faults: list("fault") }
+        Self {
+            regions: list("region"),
+            links: list("link"),
+            shields: list("shield"),
+            faults: list("fault"),
+        }
     }
 }

@@ -269,15 +269,16 @@ impl<'a, S: Sink> Replay<'a, S> {
         match (self.roles.handle_fetch(source, fetch, &mut self.out), source) {
             (Decision::Fill, NodeId::Edge(id)) => self.fill(id, fetch, elapsed),
             (Decision::Refuse(reason), _) => Reply::Refused(reason),
+            (Decision::Wait, _) => unreachable!("no two fills are under way at once"),
             _ => Reply::Served,
         }
     }
 
-    /// The edge gets the whole payload, and then passes it on.
+    /// The server gets the whole payload, and then passes it on.
     #[inline(never)]
     fn fill(&mut self, id: ServerId, fetch: &Fetch, elapsed: &mut Elapsed) -> Reply {
         let rules = self.rules;
-        let mut search = self.roles.edge(id).begin_fill(fetch);
+        let mut search = self.roles.edge(id).begin_fill(rules, fetch);
         let upstream = self.drive(&mut search);
         elapsed.waited_ms += upstream.waited_ms;
         if search.source().is_some() {

@@ -2,11 +2,11 @@
 
 use testbed_delivery::{Change, Fetch, Rules};
 use testbed_model::congestion::{self, Congestion, INITIAL_WINDOW, QUIC_OVERHEAD};
-use testbed_model::{Conditions, NodeId, Path, Share};
+use testbed_model::{Conditions, NodeId, Path, ServerKind, Share};
 use testbed_scenario::Plan;
 
-/// Peers, edges, and the origin with the tracker and the controller.
-const KINDS_OF_NODE: usize = 3;
+/// Peers, edges with shields, dedicated peers, and the origin with the tracker and the controller.
+const KINDS_OF_NODE: usize = 4;
 
 /// What a download over a path costs on idle links with open connections.
 #[derive(Clone, Copy, Default)]
@@ -91,7 +91,9 @@ impl<'a> Paths<'a> {
         let NodeId::Peer(user) = fetch.from else { return false };
         let is_stranger = match to {
             NodeId::Peer(_) => !fetch.friend,
-            NodeId::Edge(server) => server.region() != self.rules.homes[user.index()],
+            NodeId::Edge(server) => {
+                !self.rules.edge.servers.is_own(server, self.rules.homes[user.index()])
+            }
             _ => false,
         };
         is_stranger && !self.plan.live.is_ideal
@@ -145,8 +147,11 @@ impl<'a> Paths<'a> {
         let regions = rules.geography.regions().len();
         let end = |node| match node {
             NodeId::Peer(user) => rules.homes[user.index()].index(),
+            NodeId::Edge(server) if server.kind() == ServerKind::Dedicated => {
+                2 * regions + server.region().index()
+            }
             NodeId::Edge(server) => regions + server.region().index(),
-            _ => 2 * regions,
+            _ => 3 * regions,
         };
         let position = end(asker) * KINDS_OF_NODE * regions + end(source);
         if self.costs[position][1] == 0.0 {

@@ -25,7 +25,7 @@ pub fn requests(rules: &Rules, peers: &[Peer], edges: &[Edge], requests: &[Reque
     let servers = &rules.edge.servers;
     for Request { user, video, .. } in requests {
         let object = ObjectId::whole(video.id);
-        if let Some(edge) = servers.serving(rules.homes[user.index()], object) {
+        if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
             edges[servers.position(edge)].cache().read_ahead(object);
         }
     }

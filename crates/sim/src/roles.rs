@@ -113,10 +113,11 @@ impl<'a> Roles<'a> {
                 peer.restore(self.rules, held, crashed, fault.time, row, log);
             }
             NodeId::Edge(id) => {
+                let rules = self.rules;
                 let held = self.edge(id).cache().objects().collect();
                 let foresight = self.plan.foresight().swap_remove(id.region().index());
                 *self.edge(id) = self.factory.edge(id, foresight);
-                self.edge(id).restore(held, crashed, fault.time, row, log);
+                self.edge(id).restore(rules, held, crashed, fault.time, row, log);
             }
             NodeId::Tracker => self.tracker = Tracker::default(),
             NodeId::Controller => {

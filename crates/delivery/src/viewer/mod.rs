@@ -345,7 +345,7 @@ fn preloaded_row(rules: &Rules, request: &Request) -> RequestRecord {
         region: rules.homes[request.user.index()],
         source_kind: SourceKind::Own,
         source: Some(rules.endpoint(NodeId::Peer(request.user))),
-        filled: false,
+        via: None,
         bytes: request.video.size,
         measured: request.time >= rules.measured_from,
         friend_refusal: None,

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use futures::channel::mpsc::UnboundedSender;
 use futures::future::join_all;
-use testbed_delivery::{Fetch, Holders, Locate, Reply, Search, Step};
+use testbed_delivery::{Fetch, Holders, Locate, Reply, Search, Step, Upstream};
 use testbed_model::log::{Refusal, Timing};
 use testbed_model::{NodeId, ObjectId, ServerId};
 use testbed_net::{Error, Timeout, runtime};
@@ -21,17 +21,15 @@ pub struct Download {
     pub search: Search,
     pub pieces: Option<Pieces>,
     pub timing: Option<Timing>,
-    /// Whether the searcher's edge made a copy on the way.
-    pub filled: bool,
     /// When the last source that sent anything began to.
     pub first_byte: Instant,
     /// From all sources, those that were given up too.
     pub received: u64,
     /// When peers are given up, and the tracker if it is being asked for them.
     pub peers_until: Option<Instant>,
-    /// Gets the bytes as they come from the first source that sends any, with that source. The last are
+    /// Gets the bytes as they come from the first source that sends any, and whence. The last are
     /// held back: they are in `pieces` if all were right. It is closed if the source fails.
-    pub relay: Option<UnboundedSender<(NodeId, Bytes)>>,
+    pub relay: Option<UnboundedSender<(Upstream, Bytes)>>,
 }
 
 impl Download {
@@ -41,7 +39,6 @@ impl Download {
             search,
             pieces: None,
             timing: None,
-            filled: false,
             first_byte,
             received: 0,
             peers_until: None,
@@ -156,8 +153,9 @@ impl Node {
             _ if body.size() != size || !self.validator().passes_reply(source, &fetch, &reply) => {
                 return Err(corrupt(source, &fetch));
             }
-            _ => download.filled |= reply != Reply::Served,
+            _ => {}
         }
+        let upstream = download.search.upstream_of(reply);
 
         let mut assembly = Assembly::new(size);
         let mut first_byte = None;
@@ -167,7 +165,7 @@ impl Node {
             download.first_byte = asked + *first_byte.get_or_insert(elapsed);
             download.received += chunk.len() as u64;
             if let Some(relay) = download.relay.as_ref().filter(|_| download.received < size) {
-                _ = relay.unbounded_send((source, Bytes::copy_from_slice(chunk)));
+                _ = relay.unbounded_send((upstream, Bytes::copy_from_slice(chunk)));
             }
             player.receive(chunk.len() as u64, elapsed);
             assembly.push(chunk);

@@ -187,11 +187,8 @@ impl Node {
         let rules = self.rules();
         self.step(None, |role, out| role.peer().publish(rules, request, out)).1.await;
         let search = self.role.borrow_mut().peer().begin(rules, request);
-        let Download { search, pieces, timing, filled, .. } = self.download(search).await;
-        let edge = rules.edge.servers.serving(rules.region(self.id), search.fetch().object.id());
-        // Only a replay that orders its rows needs to know when the edge has announced its copy.
-        let edge = edge.filter(|_| filled && self.order() != ReplayOrder::Paced);
-        let mut announced = edge.map(|edge| self.notify(NodeId::Edge(edge), &Call::Settle));
+        let Download { search, pieces, timing, .. } = self.download(search).await;
+        let mut announced = self.settle(&search);
         join_all(announced.take_if(|_| self.order() == ReplayOrder::Serial)).await;
         let (answer, settled) = self.step(pieces, |role, out| {
             let record = role.peer().finish(rules, request, &search, out);
@@ -218,12 +215,15 @@ impl Node {
         let reports = rules.edge.controlled || rules.edge.first_copy.is_some();
         others.extend(reports.then_some(NodeId::Controller));
         let asks_for_peers = rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some());
-        others
-            .extend((asks_for_peers || rules.edge.servers.count() > 1).then_some(NodeId::Tracker));
+        others.extend(
+            (asks_for_peers || rules.sources.asks_other_edges()).then_some(NodeId::Tracker),
+        );
         match &*self.role.borrow() {
             Role::Peer(peer) => {
-                others
-                    .extend(rules.edge.servers.in_region(rules.region(self.id)).map(NodeId::Edge));
+                let servers = &rules.edge.servers;
+                let own =
+                    servers.all().filter(|server| servers.is_own(*server, rules.region(self.id)));
+                others.extend(own.map(NodeId::Edge));
                 others.extend(peer.friends().iter().copied().map(NodeId::Peer));
             }
             Role::Edge(_) => {}

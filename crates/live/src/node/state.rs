@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use futures::channel::oneshot;
 use rustc_hash::FxHashMap;
-use testbed_delivery::{Effect, Rules, Viewer};
+use testbed_delivery::{Effect, Fetch, Rules, Viewer};
 use testbed_model::log::{NodeEvent, NodeRecord, Record};
 use testbed_model::{NodeId, Object, ObjectId, Time};
 use testbed_net::{Contact, Error, runtime};
@@ -16,6 +16,7 @@ use testbed_scenario::ReplayOrder;
 use super::activity::Activity;
 use super::first_copies::FirstCopies;
 use super::role::{Output, Role};
+use super::upload::Filled;
 use super::validate::Validator;
 use crate::content::Pieces;
 use crate::control::{Counters, FromProcess, Restart};
@@ -31,6 +32,8 @@ pub struct Environment {
     pub output: Rc<dyn Fn(FromProcess)>,
 }
 
+type Waiting = (Fetch, oneshot::Sender<Filled>);
+
 pub struct Node {
     pub id: NodeId,
     pub shared: Arc<Shared>,
@@ -43,6 +46,8 @@ pub struct Node {
     pub overdue: RefCell<BTreeMap<NodeId, usize>>,
     /// At an edge, by the peer that caused each fill: closed once the fill has been announced.
     pub fills: RefCell<FxHashMap<NodeId, oneshot::Receiver<()>>>,
+    /// At a server, the fetches that wait for each fill under way.
+    pub waiting: RefCell<FxHashMap<ObjectId, Vec<Waiting>>>,
     /// At the controller, the start of the latest slot that it has begun.
     pub slot_start: Cell<Option<Time>>,
     /// At the controller.
@@ -64,6 +69,7 @@ impl Node {
             activity: Rc::default(),
             overdue: RefCell::default(),
             fills: RefCell::default(),
+            waiting: RefCell::default(),
             slot_start: Cell::default(),
             first_copies: RefCell::default(),
             viewer: RefCell::default(),
@@ -78,7 +84,7 @@ impl Node {
         tracing::info!(objects = held.len(), "restarted");
         self.step_quietly(|role, out| match role {
             Role::Peer(peer) => peer.restore(self.rules(), held, crashed, now, row, out),
-            Role::Edge(edge) => edge.restore(held, crashed, now, row, out),
+            Role::Edge(edge) => edge.restore(self.rules(), held, crashed, now, row, out),
             _ => {}
         });
     }

@@ -169,6 +169,7 @@ fn a_false_sender_or_an_id_that_does_not_exist_reaches_no_role() {
         larger.size += 1;
 
         let true_fetch = Fetch {
+            cached_only: false,
             from: BOB,
             time,
             object: Object::whole(video),
@@ -219,7 +220,7 @@ fn a_false_sender_or_an_id_that_does_not_exist_reaches_no_role() {
             validator.passes_reply(
                 asked,
                 &true_fetch,
-                &Reply::Filled { source, reason: Refusal::NotHeld },
+                &Reply::Filled { source, reason: Some(Refusal::NotHeld) },
             )
         };
         assert!(filled(EDGE, NodeId::Origin));

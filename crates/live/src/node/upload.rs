@@ -5,10 +5,11 @@ use std::rc::Rc;
 use bytes::Bytes;
 use futures::channel::mpsc::{self, UnboundedSender};
 use futures::channel::oneshot;
+use futures::future::{join, join_all};
 use futures::{FutureExt, StreamExt};
-use testbed_delivery::{Decision, Fetch, Reply};
+use testbed_delivery::{Decision, Fetch, Reply, Search, Upstream};
 use testbed_model::log::Refusal;
-use testbed_model::{NodeId, Object, ObjectId};
+use testbed_model::{NodeId, Object, ObjectId, ServerKind};
 use testbed_net::{Class, Error, FetchReply, runtime};
 use testbed_scenario::ReplayOrder;
 
@@ -16,7 +17,10 @@ use super::download::Download;
 use super::role::Role;
 use super::state::Node;
 use crate::content::{self, Piece, Pieces};
-use crate::protocol::{Messages, Want};
+use crate::protocol::{Call, Messages, Want};
+
+/// A fill's reply, and its bytes unless that is a refusal.
+pub type Filled = (Reply, Option<Pieces>);
 
 type Body = Box<dyn Iterator<Item = Piece>>;
 
@@ -48,6 +52,10 @@ impl Node {
                     Decision::Refuse(reason) => (Reply::Refused(reason), None),
                     Decision::Fill if self.rules().video.is_some() => {
                         return Box::pin(self.pass_on(&fetch, to)).await;
+                    }
+                    Decision::Wait => {
+                        let (reply, pieces) = Box::pin(self.await_fill(&fetch)).await?;
+                        (reply, pieces.map(body_of))
                     }
                     Decision::Fill => {
                         let (reply, pieces) = Box::pin(self.fill(&fetch, None)).await;
@@ -86,14 +94,14 @@ impl Node {
         let (relay, mut chunks) = mpsc::unbounded();
         let (tell, filled) = oneshot::channel();
         let (node, wanted) = (self.clone(), *fetch);
-        // The fill goes on if the user gives up.
+        // The fill goes on if the asker gives up.
         self.in_background(async move { _ = tell.send(node.fill(&wanted, Some(relay)).await) });
         let size = fetch.object.size();
-        let Some((source, first)) = chunks.next().await else {
+        let Some((upstream, first)) = chunks.next().await else {
             let (reply, pieces) = filled.await.map_err(|_| Error::Closed)?;
             return to.send(&reply, &pieces.unwrap_or_default().concat(), self.class(fetch)).await;
         };
-        let reply = self.role.borrow_mut().edge().pass_on(fetch, source);
+        let reply = self.role.borrow_mut().edge().pass_on(fetch, upstream);
         let mut writer = to.start(&reply, size, self.class(fetch)).await?;
         let mut sent = 0;
         let mut next = Some(first);
@@ -104,7 +112,7 @@ impl Node {
         }
         // A source that failed has closed the relay before the fill's end.
         match filled.now_or_never() {
-            Some(Ok((Reply::Filled { source: last, .. }, Some(pieces)))) if last == source => {
+            Some(Ok((Reply::Filled { source: last, .. }, Some(pieces)))) if matches!(reply, Reply::Filled { source, .. } if source == last) => {
                 writer.write(&pieces.concat()[sent..]).await
             }
             _ => Err(Error::Closed),
@@ -115,23 +123,44 @@ impl Node {
     async fn fill(
         self: &Rc<Self>,
         fetch: &Fetch,
-        relay: Option<UnboundedSender<(NodeId, Bytes)>>,
-    ) -> (Reply, Option<Pieces>) {
+        relay: Option<UnboundedSender<(Upstream, Bytes)>>,
+    ) -> Filled {
         let _busy = self.activity.begin();
-        let search = self.role.borrow_mut().edge().begin_fill(fetch);
+        let search = self.role.borrow_mut().edge().begin_fill(self.rules(), fetch);
         let mut download = Download { relay, ..Download::new(search) };
         self.drive(&mut download).await;
         let Download { search, pieces, .. } = download;
+        let upstream_announced = self.settle(&search);
         let (reply, settled) = self.step(pieces.clone(), |role, out| {
             role.edge().finish_fill(self.rules(), fetch, &search, out)
         });
         let (announcing, announced) = oneshot::channel();
         self.fills.borrow_mut().insert(fetch.from, announced);
         self.in_background(async {
-            settled.await;
+            join(settled, join_all(upstream_announced)).await;
             drop(announcing);
         });
+        let waiting = self.waiting.borrow_mut().remove(&fetch.object.id());
+        for (fetch, answer) in waiting.unwrap_or_default() {
+            let reply = self.step_quietly(|role, out| role.edge().finish_wait(&fetch, reply, out));
+            _ = answer.send((reply, pieces.clone()));
+        }
         (reply, pieces)
+    }
+
+    /// Waits for the fill that is being made for another.
+    async fn await_fill(&self, fetch: &Fetch) -> Result<Filled, Error> {
+        let (answer, answered) = oneshot::channel();
+        self.waiting.borrow_mut().entry(fetch.object.id()).or_default().push((*fetch, answer));
+        answered.await.map_err(|_| Error::Closed)
+    }
+
+    /// Where rows keep an order, waits until the server that filled for a search has announced its copy.
+    pub fn settle(self: &Rc<Self>, search: &Search) -> Option<impl Future<Output = ()> + use<>> {
+        let server = search.via().filter(|server| {
+            server.kind() != ServerKind::Shield && self.order() != ReplayOrder::Paced
+        });
+        server.map(|server| self.notify(NodeId::Edge(server), &Call::Settle))
     }
 
     fn read(&self, object: Object) -> Option<Body> {

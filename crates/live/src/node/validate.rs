@@ -2,7 +2,7 @@
 
 use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply, VideoRules};
 use testbed_model::{
-    NodeId, Object, ObjectId, Request, ServerId, Span, Time, UserId, Video, VideoId,
+    NodeId, Object, ObjectId, Request, ServerId, ServerKind, Span, Time, UserId, Video, VideoId,
 };
 
 use crate::protocol::{Call, Command, Member, Want};
@@ -28,7 +28,8 @@ impl Validator<'_> {
         match (from, self.own, call) {
             (Peer(_), Peer(_) | Tracker, Call::Notice(Notice::Digest(digest)))
             | (Edge(_), Tracker | Controller, Call::Notice(Notice::Digest(digest))) => {
-                digest.from == from && self.is_digest(digest)
+                let may_announce = matches!(from, Peer(_)) || from.is_a(ServerKind::Edge);
+                may_announce && digest.from == from && self.is_digest(digest)
             }
             (
                 Peer(user),
@@ -45,7 +46,7 @@ impl Validator<'_> {
                     && self.has_object(question.object)
             }
             (Peer(_) | Edge(_), Edge(_), Call::Holds(object)) => self.has_object(*object),
-            (Peer(_), Edge(_), Call::Settle) => true,
+            (Peer(_) | Edge(_), Edge(_), Call::Settle) => true,
             _ => false,
         }
     }
@@ -70,7 +71,7 @@ impl Validator<'_> {
             && holders.edges.iter().all(|edge| self.has_edge(*edge))
     }
 
-    /// Only a peer's own edge passes on a video, and only from a server.
+    /// Only a server that fills for the asker passes on a video, and only from a server.
     pub fn passes_reply(&self, asked: NodeId, fetch: &Fetch, reply: &Reply) -> bool {
         let Reply::Filled { source, .. } = *reply else { return true };
         self.shared.rules().may_fill(asked, fetch)

@@ -38,7 +38,7 @@ fn play(backbone: f64, requests: &[Request]) -> Totals {
     let users = Population { homes: (0..REGIONS).map(RegionId).collect(), ..Default::default() };
     let unlimited = vec![u64::MAX; REGIONS.into()];
     let servers =
-        EdgeLimits { capacities: unlimited.clone(), uploads: unlimited, origin: RegionId(0) };
+        EdgeLimits { capacities: unlimited.clone(), uploads: unlimited, ..EdgeLimits::default() };
     let (friendships, mut replicas) = (Friendships::new(None), Replicas::default());
     let mut totals = Totals::default();
     for request in requests {

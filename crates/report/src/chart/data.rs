@@ -25,6 +25,8 @@ pub(crate) struct Chart {
 pub(crate) enum Form {
     /// Marked points with their intervals, joined.
     Points,
+    /// Likewise, but the first series is only a line, and the others are only marks.
+    Scatter,
     /// A line, whose intervals are only in the CSV.
     Curve,
     /// A cumulative distribution.

@@ -59,13 +59,17 @@ impl Chart {
         self.form == Form::Bars
     }
 
+    fn has_marks(&self) -> bool {
+        matches!(self.form, Form::Points | Form::Scatter)
+    }
+
     fn draw(&self, svg: &mut String) -> Drawn {
         let width = match self.width {
             Width::Third => 440,
             Width::Half => 600,
             Width::Whole => 1200,
         };
-        let padding = if self.form == Form::Points { 0.04 } else { 0.0 };
+        let padding = if self.has_marks() { 0.04 } else { 0.0 };
         let x = self.x.coordinate(self.points().map(|point| point.x), padding);
         let y = self.y_coordinate();
         let widest = widest_tick(&x);
@@ -114,13 +118,13 @@ impl Chart {
 
     /// Bars and curves start at zero. Points need not, and show their differences better so.
     fn y_coordinate(&self) -> Coordinate {
-        let with_intervals = self.has_bars() || self.form == Form::Points;
+        let with_intervals = self.has_bars() || self.has_marks();
         let heights = self.points().flat_map(|point @ Point { y, .. }| {
             let (low, high) = y.interval().filter(|_| with_intervals).unwrap_or((y.mean, y.mean));
             [low, high].into_iter().chain(point.tick())
         });
         let (least, most) = extent(heights);
-        let least = if self.form == Form::Points { least.max(0.0) } else { 0.0 };
+        let least = if self.has_marks() { least.max(0.0) } else { 0.0 };
         let spare = ((most - least) * 0.06).max(most * 0.005);
         Coordinate::linear((least - spare).max(0.0), most + spare)
     }
@@ -182,14 +186,20 @@ impl Chart {
             path.push((point.x, point.y.mean));
         }
         path.dedup_by_key(|corner| plot.map_coordinate(corner));
-        plot.draw(&PathElement::new(path, colour.stroke_width(2)))?;
+        match (self.form, index) {
+            (Form::Scatter, 0) => {
+                return plot.draw(&PathElement::new(path, colour.stroke_width(2)));
+            }
+            (Form::Scatter, _) => {}
+            _ => plot.draw(&PathElement::new(path, colour.stroke_width(2)))?,
+        }
         // On curves the series take turns at a marker, which shows each even where they coincide.
         let turn = |mark: usize| {
             (2 * (mark * self.series.len() + index) + 1) * points.len()
                 / (2 * CURVE_MARKERS * self.series.len())
         };
         for (position, point) in points.iter().enumerate() {
-            if self.form == Form::Points {
+            if self.has_marks() {
                 draw_interval(plot, point.x, point, colour, 4)?;
             } else if !(0..CURVE_MARKERS).any(|mark| turn(mark) == position) {
                 continue;

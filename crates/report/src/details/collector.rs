@@ -1,7 +1,7 @@
 //! Gathers [`Details`] from a run's records.
 
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
-use testbed_model::{Friendships, NodeId, ObjectId, UserId};
+use testbed_model::{Friendships, NodeId, ObjectId, ServerKind, ServerMap, UserId};
 
 use super::links::LinkCollector;
 use super::map::MapData;
@@ -25,6 +25,7 @@ pub struct DetailCollector<'a> {
     timeline: Vec<DownloadCounts>,
     videos: Vec<VideoUse>,
     sources: [u64; 6],
+    by_shields: u64,
     hops: [u64; 3],
     friendships: Friendships,
     /// The rows whose links `friendships` knows.
@@ -34,7 +35,7 @@ pub struct DetailCollector<'a> {
     times: Histogram,
     edges: Vec<EdgeUse>,
     /// For each edge, the slot of its latest reservation, and the most that it reserved in it.
-    reservations: Vec<(i64, u64)>,
+    reservations: ServerMap<(i64, u64)>,
     edge_refusals: Refusals,
     friend_refusals: Refusals,
 }
@@ -61,13 +62,14 @@ impl<'a> DetailCollector<'a> {
             links: context.contention.map(|contention| LinkCollector::new(context, contention)),
             videos,
             sources: [0; 6],
+            by_shields: 0,
             hops: [0; 3],
             friendships: Friendships::new(workload.users.graph.clone()),
             revealed_rows: 0,
             distances: Some(Histogram::default()),
             times: Histogram::default(),
             edges: vec![EdgeUse::default(); context.geography.regions().len()],
-            reservations: vec![(0, 0); context.geography.regions().len()],
+            reservations: ServerMap::default(),
             edge_refusals: Refusals::default(),
             friend_refusals: Refusals::default(),
         }
@@ -82,6 +84,7 @@ impl<'a> DetailCollector<'a> {
         let counts = DownloadCounts::of(download);
         self.timeline[frame].add(counts);
         self.videos[download.video.index()].counts.add(counts);
+        self.by_shields += u64::from(download.is_from_shield());
         self.sources[match download.source_kind {
             SourceKind::Friend => 0,
             SourceKind::Peer => 1,
@@ -133,6 +136,9 @@ impl<'a> DetailCollector<'a> {
 
     fn journal(&mut self, entry: &NodeRecord) {
         let NodeId::Edge(server) = entry.node else { return };
+        if server.kind() != ServerKind::Edge {
+            return;
+        }
         let region = server.region();
         // On the map, an edge holds a video while it has its start.
         if entry.part.is_none_or(|part| part.segment() == 0) {
@@ -145,7 +151,7 @@ impl<'a> DetailCollector<'a> {
                 NodeEvent::Reserve => {
                     // An edge that divides its budget again within a slot has not reserved it twice.
                     let slot = entry.time.slot(self.context.slot);
-                    let latest = &mut self.reservations[region.index()];
+                    let latest = self.reservations.entry(server);
                     let before = if latest.0 == slot { latest.1 } else { 0 };
                     *latest = (slot, before.max(entry.bytes));
                     edge.reserved += (latest.1 - before) as f64;
@@ -167,6 +173,7 @@ impl<'a> DetailCollector<'a> {
             format: FORMAT,
             timeline: self.timeline.clone(),
             sources: self.sources,
+            by_shields: self.by_shields,
             hops: self.hops,
             by_popularity: self.by_log2_bucket(|video| video.requests),
             by_copies: self.by_log2_bucket(|video| video.copies),
@@ -222,7 +229,7 @@ impl Sink for DetailCollector<'_> {
             self.download(download);
         }
         match record {
-            Record::Transfer(transfer) => {
+            Record::Transfer(transfer) if transfer.to.kind() == ServerKind::Edge => {
                 let is_start = ObjectId::new(transfer.video, transfer.part).is_start();
                 self.videos[transfer.video.index()].copies += u32::from(is_start);
                 self.map.transfer(transfer);

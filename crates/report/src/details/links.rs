@@ -34,7 +34,7 @@ pub(super) struct LinkCollector<'a> {
     context: RunContext<'a>,
     contention: Contention<'a>,
     records: Vec<LinkRecord>,
-    /// By the server's region, the origin's last, with each download's bytes spread over its time.
+    /// By server, the origin last, with each download's bytes spread over its time.
     uplinks: LinkLoads,
     /// By the bits of the download's time, and its number.
     slowest: BTreeMap<(u32, usize), (RequestRecord, Timing)>,
@@ -135,8 +135,12 @@ impl<'a> LinkCollector<'a> {
                 .map_or(0.0, |server| self.uplinks.rate(server, start, start + seconds));
             consider(served.max(own_rate) / up.0 as f64, &|| match from.0 {
                 NodeId::Peer(_) => "the serving peer’s uplink".to_owned(),
-                NodeId::Edge(_) => {
-                    format!("the uplink of the edge in {}", self.context.geography.name(from.1))
+                NodeId::Edge(server) => {
+                    format!(
+                        "the uplink of the {} in {}",
+                        from.0.kind(),
+                        server.name(self.context.geography.name(from.1))
+                    )
                 }
                 _ => "the origin’s uplink".to_owned(),
             });
@@ -158,7 +162,11 @@ impl<'a> LinkCollector<'a> {
     fn server(&self, (node, region): Endpoint) -> Option<u32> {
         match node {
             NodeId::Peer(_) => None,
-            NodeId::Edge(_) => Some(region.0.into()),
+            NodeId::Edge(server) => {
+                let within =
+                    server.kind() as u32 * u32::from(ServerId::MOST) + u32::from(server.number());
+                Some(within << 16 | u32::from(region.0))
+            }
             _ => Some(u32::MAX),
         }
     }
@@ -167,8 +175,8 @@ impl<'a> LinkCollector<'a> {
 /// The senders and receivers of a download's bytes, the user's own leg first.
 fn legs(download: &RequestRecord) -> impl Iterator<Item = (Endpoint, Endpoint)> {
     let user = (NodeId::Peer(download.user), download.region);
-    let edge = (NodeId::Edge(ServerId::of(download.region)), download.region);
-    let from_edge = download.filled.then_some((edge, user));
-    let receiver = if download.filled { edge } else { user };
+    let via = download.via.map(|server| (NodeId::Edge(server), server.region()));
+    let from_edge = via.map(|via| (via, user));
+    let receiver = via.unwrap_or(user);
     from_edge.into_iter().chain(download.source.map(|source| (source, receiver)))
 }

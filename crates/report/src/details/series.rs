@@ -24,6 +24,9 @@ pub struct Details {
     pub(crate) timeline: Vec<DownloadCounts>,
     /// Downloads from a friend, another peer, the own edge, another edge, the origin, and nobody.
     pub(crate) sources: [u64; 6],
+    /// Those of other edges' that were a shield's.
+    #[serde(default)]
+    pub(crate) by_shields: u64,
     /// Downloads from peers one hop away, two hops away, and further or unconnected.
     pub(crate) hops: [u64; 3],
     /// By the [`log2_bucket`] of the video's requests in the whole trace.

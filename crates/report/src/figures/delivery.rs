@@ -195,11 +195,22 @@ impl ConditionDetails {
     }
 
     fn mix(&self) -> Chart {
-        let mut names = vec!["friend", "other peer", "own edge", "other edge", "origin"];
-        names.extend(self.details().any(|details| details.sources[5] > 0).then_some("failed"));
-        let names = names.into_iter().map(str::to_owned).collect();
-        self.bars(&captions::SOURCES, ("source", names), |details, source| {
-            ratio(details.sources[source], details.downloads())
+        let count = |details: &Details, source: usize| match source {
+            3 => details.sources[3].saturating_sub(details.by_shields),
+            4 => details.by_shields,
+            5.. => details.sources[source - 1],
+            _ => details.sources[source],
+        };
+        let names =
+            ["friend", "other peer", "own edge", "other edge", "shield", "origin", "failed"];
+        let is_shown = |source: &usize| {
+            !["shield", "failed"].contains(&names[*source])
+                || self.details().any(|details| count(details, *source) > 0)
+        };
+        let shown: Vec<usize> = (0..names.len()).filter(is_shown).collect();
+        let names = shown.iter().map(|source| names[*source].to_owned()).collect();
+        self.bars(&captions::SOURCES, ("source", names), |details, position| {
+            ratio(count(details, shown[position]), details.downloads())
         })
     }
 

@@ -6,6 +6,7 @@ use std::path::Path;
 use testbed_model::Time;
 
 use super::layout::Layout;
+use crate::context::RunContext;
 use crate::files::PartialFile;
 
 const BUFFER_BYTES: usize = 1 << 16;
@@ -18,10 +19,11 @@ pub(super) struct CsvFile {
 }
 
 impl CsvFile {
-    pub fn create(dir: &Path, layout: &Layout, has_segments: bool) -> io::Result<Self> {
+    pub fn create(dir: &Path, layout: &Layout, context: &RunContext) -> io::Result<Self> {
         let partial = Ok(PartialFile::create(&dir.join(layout.file))?);
-        let more = if has_segments { layout.of_segments } else { "" };
-        Ok(Self { buffer: format!("{}{more}\n", layout.header).into_bytes(), partial })
+        let columns: Vec<&str> =
+            layout.columns(context.has_segments, context.has_other_servers).collect();
+        Ok(Self { buffer: (columns.join(",") + "\n").into_bytes(), partial })
     }
 
     #[inline]

@@ -10,8 +10,8 @@ use testbed_model::log::{
     TransferRecord,
 };
 use testbed_model::{
-    Geography, InputError, Names, NodeId, Part, RegionId, ServerId, Span, Time, UserId, VideoId,
-    Workload,
+    Geography, InputError, Names, NodeId, Part, RegionId, ServerId, ServerKind, Span, Time, UserId,
+    VideoId, Workload,
 };
 
 use super::layout::{CANCELLED, CONTROL, LINKS, Layout, NODES, REQUESTS, SEGMENTS, TRANSFERS};
@@ -91,24 +91,19 @@ fn read_file<const COLUMNS: usize>(
         None => InputError::unreadable(&path, &error),
     };
     let mut file = csv::Reader::from_path(&path).map_err(malformed)?;
-    let columns: Vec<&str> =
-        layout.header.split(',').chain(layout.of_segments.split(',').skip(1)).collect();
+    let columns: Vec<&str> = layout.columns(true, true).collect();
     // A later version may add columns at the end.
-    let known = file
-        .headers()
-        .map_err(malformed)?
-        .iter()
-        .zip(&columns)
-        .take_while(|(found, column)| found == *column)
-        .count();
-    if known < layout.header.split(',').count() {
+    let header = file.headers().map_err(malformed)?;
+    if !layout.columns(false, false).eq(header.iter().take(layout.columns(false, false).count())) {
         return Err(at(InputError::new(format!("the header is not `{}`", layout.header)), 1));
     }
+    let positions: Vec<Option<usize>> =
+        columns.iter().map(|column| header.iter().position(|found| found == *column)).collect();
     let mut row = csv::StringRecord::new();
     while file.read_record(&mut row).map_err(malformed)? {
         let cells = std::array::from_fn(|index| Cell {
             column: columns[index],
-            text: if index < known { &row[index] } else { "" },
+            text: positions[index].map_or("", |position| &row[position]),
         });
         let line = row.position().map_or(0, csv::Position::line);
         sink.record(&parse(cells).map_err(|error| at(error, line))?);
@@ -212,11 +207,12 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn row(&mut self, cells: [Cell<'_>; 25]) -> Parsed<Record> {
+    fn row(&mut self, cells: [Cell<'_>; 27]) -> Parsed<Record> {
+        let [cells @ .., via_kind, via] = cells;
         let [answer @ .., startup, stalls, stalled, filled, friend, edge, row, _, _, _, _, _, _] =
             cells;
         let [.., watched, segments, bit_rate, switches, used, qoe] = cells;
-        let mut request = self.request(answer, [filled, friend, edge, row])?;
+        let mut request = self.request(answer, [filled, friend, edge, row, via_kind, via])?;
         let playback = startup.optional(|startup| {
             Ok(Playback {
                 startup_ms: startup.millis()?,
@@ -240,7 +236,8 @@ impl Reader<'_> {
         }))
     }
 
-    fn segment(&mut self, cells: [Cell<'_>; 24]) -> Parsed<SegmentRecord> {
+    fn segment(&mut self, cells: [Cell<'_>; 26]) -> Parsed<SegmentRecord> {
+        let [cells @ .., via_kind, via] = cells;
         let [mut answer @ .., filled, friend, edge, row, _, _, _, _, _, _, _, _] = cells;
         let [.., segment, rung, bit_rate, position, asked, buffer, preload, abandoned] = cells;
         let kind = &mut answer[4];
@@ -249,7 +246,7 @@ impl Reader<'_> {
             kind.text = SourceKind::Failed.name();
         }
         Ok(SegmentRecord {
-            download: self.request(answer, [filled, friend, edge, row])?,
+            download: self.request(answer, [filled, friend, edge, row, via_kind, via])?,
             part: segment.part(rung)?,
             bit_rate: bit_rate.parse()?,
             position_ms: position.millis()?,
@@ -264,7 +261,7 @@ impl Reader<'_> {
     fn request(
         &mut self,
         answer: [Cell<'_>; 12],
-        [filled, friend, edge, row]: [Cell<'_>; 4],
+        [filled, friend, edge, row, via_kind, via]: [Cell<'_>; 6],
     ) -> Parsed<RequestRecord> {
         let [
             time,
@@ -281,11 +278,13 @@ impl Reader<'_> {
             download,
         ] = answer;
         let user = UserId(self.users.id(user));
-        let source_kind = kind.read(SourceKind::from_name)?;
+        let server_kind = ServerKind::from_name(kind.text);
+        let source_kind = kind
+            .read(|word| server_kind.map(SourceKind::of_server).or(SourceKind::from_name(word)))?;
         let node = match source_kind {
             SourceKind::Failed => None,
             SourceKind::Origin => Some(NodeId::Origin),
-            SourceKind::Edge => Some(NodeId::Edge(ServerId::of(self.region(source)?))),
+            _ if server_kind.is_some() => Some(NodeId::Edge(self.server(kind, source)?)),
             _ => Some(NodeId::Peer(UserId(self.users.id(source)))),
         };
         let timing = first_byte.optional(|first_byte| {
@@ -306,7 +305,7 @@ impl Reader<'_> {
             region,
             source_kind,
             source,
-            filled: filled.flag()?,
+            via: filled.flag()?.then(|| self.server_in(region, via_kind, via)).transpose()?,
             bytes: bytes.parse()?,
             measured: measured.flag()?,
             friend_refusal: friend.refusal()?,
@@ -315,7 +314,8 @@ impl Reader<'_> {
         })
     }
 
-    fn transfer(&mut self, cells: [Cell<'_>; 12]) -> Parsed<TransferRecord> {
+    fn transfer(&mut self, cells: [Cell<'_>; 14]) -> Parsed<TransferRecord> {
+        let [cells @ .., server_kind, server] = cells;
         let [time, kind, video, to, source_kind, source, from, bytes, measured, row, segment, rung] =
             cells;
         Ok(TransferRecord {
@@ -325,7 +325,7 @@ impl Reader<'_> {
             part: segment.optional(|segment| segment.part(rung))?,
             video: VideoId(self.videos.id(video)),
             source: (self.node(source_kind, source)?, self.region(from)?),
-            to: self.region(to)?,
+            to: self.server_in(self.region(to)?, server_kind, server)?,
             bytes: bytes.parse()?,
             measured: measured.flag()?,
         })
@@ -349,9 +349,23 @@ impl Reader<'_> {
         let singletons = [NodeId::Origin, NodeId::Tracker, NodeId::Controller];
         match kind.text {
             "peer" => Ok(NodeId::Peer(UserId(self.users.id(name)))),
-            "edge" => self.region(name).map(ServerId::of).map(NodeId::Edge),
+            "edge" | "shield" | "dedicated" => self.server(kind, name).map(NodeId::Edge),
             _ => kind.read(|word| singletons.into_iter().find(|node| node.kind() == word)),
         }
+    }
+
+    fn server(&self, kind: Cell<'_>, name: Cell<'_>) -> Parsed<ServerId> {
+        let kind = kind.read(ServerKind::from_name)?;
+        name.read(|name| {
+            ServerId::from_name(kind, unescape_cell(name), |region| {
+                self.regions.get(region).copied()
+            })
+        })
+    }
+
+    /// The server in two columns that only some logs have, or else the region's edge.
+    fn server_in(&self, region: RegionId, kind: Cell<'_>, name: Cell<'_>) -> Parsed<ServerId> {
+        Ok(kind.optional(|kind| self.server(kind, name))?.unwrap_or(ServerId::of(region)))
     }
 
     fn region(&self, cell: Cell<'_>) -> Parsed<RegionId> {

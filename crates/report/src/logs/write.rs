@@ -7,7 +7,7 @@ use testbed_model::log::{
     NodeRecord, Playback, Record, Refusal, RequestRecord, SegmentRecord, SessionRecord, Sink,
     TransferRecord,
 };
-use testbed_model::{NodeId, Part, RegionId, UserId, VideoId};
+use testbed_model::{NodeId, Part, RegionId, ServerId, UserId, VideoId};
 
 use super::csv_file::CsvFile;
 use super::layout::{CANCELLED, CONTROL, LINKS, NODES, REQUESTS, SEGMENTS, TRANSFERS};
@@ -33,7 +33,7 @@ impl<'a> LogWriter<'a> {
         create_folder(dir)?;
         let regions = context.geography.regions().iter();
         let regions = regions.map(|region| field(&region.name).into_owned()).collect();
-        let create = |layout| CsvFile::create(dir, layout, context.has_segments);
+        let create = |layout| CsvFile::create(dir, layout, &context);
         Ok(Self {
             lines: LineWriter { context, regions },
             requests: create(&REQUESTS)?,
@@ -70,7 +70,8 @@ impl Sink for LogWriter<'_> {
         match record {
             Record::Request(request) => {
                 let playback = request.timing.and_then(|timing| timing.playback);
-                self.lines.request(request, playback, &mut self.requests).end()
+                let line = self.lines.request(request, playback, &mut self.requests);
+                self.lines.server(request.via, line).end()
             }
             Record::Session(session) => self.lines.session(session, &mut self.requests),
             Record::Segment(segment) => {
@@ -109,7 +110,7 @@ impl LineWriter<'_> {
         playback: Option<Playback>,
         line: &'t mut CsvFile,
     ) -> &'t mut CsvFile {
-        self.answer(request, request.source_kind.name(), line);
+        self.answer(request, request.source_word(), line);
         match playback {
             Some(play) => line.float(play.startup_ms).integer(play.stalls).float(play.stalled_ms),
             None => line.empty(3),
@@ -120,19 +121,21 @@ impl LineWriter<'_> {
     fn session(&self, session: &SessionRecord, line: &mut CsvFile) {
         self.request(&session.request, session.playback, line);
         line.float(session.watched_ms).integer(session.segments).float(session.mean_bit_rate);
-        line.integer(session.switches).integer(session.used_bytes).float(session.qoe).end();
+        line.integer(session.switches).integer(session.used_bytes).float(session.qoe);
+        self.server(session.request.via, line).end();
     }
 
     fn segment(&self, segment: &SegmentRecord, line: &mut CsvFile) {
         let download = &segment.download;
         self.answer(
             download,
-            if segment.is_cancelled { CANCELLED } else { download.source_kind.name() },
+            if segment.is_cancelled { CANCELLED } else { download.source_word() },
             line,
         );
         self.part(Some(segment.part), refusals(download, line)).integer(segment.bit_rate);
         line.float(segment.position_ms).float(segment.asked_ms).float(segment.buffer_ms);
-        line.flag(segment.is_preload).integer(segment.abandoned_bytes).end();
+        line.flag(segment.is_preload).integer(segment.abandoned_bytes);
+        self.server(download.via, line).end();
     }
 
     /// The columns up to `download_ms`.
@@ -163,13 +166,23 @@ impl LineWriter<'_> {
         }
     }
 
+    /// The two columns that name a server, where a region does not tell it.
+    fn server<'t>(&self, server: Option<ServerId>, line: &'t mut CsvFile) -> &'t mut CsvFile {
+        match server {
+            _ if !self.context.has_other_servers => line,
+            Some(server) => self.node(NodeId::Edge(server), line.word(server.kind().name())),
+            None => line.empty(2),
+        }
+    }
+
     fn transfer(&self, transfer: &TransferRecord, line: &mut CsvFile) {
         let (source, from) = transfer.source;
         line.time(transfer.time).word(transfer.kind.name());
         self.video(transfer.video, line);
-        self.node(source, line.word(self.region(transfer.to)).word(source.kind()));
+        self.node(source, line.word(self.region(transfer.to.region())).word(source.kind()));
         line.word(self.region(from)).integer(transfer.bytes).flag(transfer.measured);
-        self.part(transfer.part, line.optional(transfer.row, CsvFile::integer)).end();
+        self.part(transfer.part, line.optional(transfer.row, CsvFile::integer));
+        self.server(Some(transfer.to), line).end();
     }
 
     fn journal(&self, entry: &NodeRecord, line: &mut CsvFile) {
@@ -186,7 +199,10 @@ impl LineWriter<'_> {
     fn node<'t>(&self, node: NodeId, line: &'t mut CsvFile) -> &'t mut CsvFile {
         match node {
             NodeId::Peer(user) => self.user(user, line),
-            NodeId::Edge(server) => line.word(self.region(server.region())),
+            NodeId::Edge(server) if server.number() == 0 => line.word(self.region(server.region())),
+            NodeId::Edge(server) => {
+                line.word(&field(&server.name(self.context.geography.name(server.region()))))
+            }
             _ => line.word(node.kind()),
         }
     }
@@ -206,7 +222,7 @@ impl LineWriter<'_> {
 
 /// The columns from `filled` to `row`.
 fn refusals<'t>(request: &RequestRecord, line: &'t mut CsvFile) -> &'t mut CsvFile {
-    line.flag(request.filled);
+    line.flag(request.via.is_some());
     line.word(request.friend_refusal.map_or("", Refusal::name));
     line.word(request.edge_refusal.map_or("", Refusal::name));
     line.integer(request.row)

@@ -9,9 +9,10 @@ use super::conditions::Panels;
 use super::error::ReportError;
 use super::figure_writer::FigureWriter;
 use super::results::{Folder, Results};
-use super::{answer, method};
+use super::{answer, cost, method};
 use crate::chart::Palette;
 use crate::comparison::Comparison;
+use crate::designs::Designs;
 use crate::figures::{Sweep, sweeps};
 use crate::files::write_atomically;
 use crate::grouping::distinct;
@@ -74,6 +75,12 @@ fn body(results: &Results, figures: &mut FigureWriter) -> Result<Markup, ReportE
     let section = |id, short, heading, content| Section { id, short, heading, content };
     let mut sections = vec![
         section("answer", "Answer", "Which did best", answer),
+        section(
+            "cost",
+            "Cost",
+            "What it costs",
+            cost::section(&Designs::of(&comparison), figures)?,
+        ),
         section("sweeps", "Sweeps", "Across the grid", grid(&policies, &palette, figures)?),
         section("viewers", "Viewers", "What viewers saw", panels.part(|p| &p.viewers)),
         section("where", "Map", "Where the videos went", map),

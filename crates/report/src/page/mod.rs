@@ -2,6 +2,7 @@
 
 mod answer;
 mod conditions;
+mod cost;
 mod error;
 mod figure_writer;
 mod layout;

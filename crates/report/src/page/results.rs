@@ -65,6 +65,10 @@ fn merge(folders: &[Folder]) -> Summary {
     let names = distinct(folders.iter().map(|folder| folder.summary.scenario.as_str()));
     let mut all = Summary::new(&names.join(", "), first.workload.clone());
     all.complete = true;
+    all.pricing = first
+        .pricing
+        .clone()
+        .filter(|_| folders.iter().all(|folder| folder.summary.pricing == first.pricing));
     // Each folder's warnings go under its name, the first's too.
     all.workload.provenance.warnings.clear();
     for Folder { name, summary, .. } in folders {

@@ -67,7 +67,7 @@ impl Example {
                 region: HOMES[user.index()],
                 source_kind,
                 source,
-                filled: row == 3 || row == 9,
+                via: (row == 3 || row == 9).then_some(ServerId::of(C)),
                 bytes: SIZES[video.index()],
                 measured: at > 0,
                 friend_refusal: (row == 2).then_some(Offline),
@@ -111,6 +111,7 @@ impl Example {
 
     pub fn context(&self) -> RunContext<'_> {
         RunContext {
+            has_other_servers: false,
             workload: &self.workload,
             geography: &self.geography,
             slot: Span::HOUR,
@@ -150,7 +151,7 @@ fn transfers() -> impl Iterator<Item = Record> {
             row,
             video,
             source,
-            to,
+            to: ServerId::of(to),
             bytes,
             measured: at > 0,
             part: None,

@@ -107,7 +107,7 @@ mod tests {
                 region: RegionId(0),
                 source_kind,
                 source: Some((source, RegionId(0))),
-                filled: false,
+                via: None,
                 bytes: 1,
                 measured: true,
                 friend_refusal: None,

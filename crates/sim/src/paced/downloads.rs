@@ -117,7 +117,9 @@ impl Replay<'_> {
     fn is_open_anyway(&self, fetch: &Fetch, to: NodeId) -> bool {
         let is_usual = match (fetch.from, to) {
             (_, NodeId::Peer(_)) => fetch.friend,
-            (NodeId::Peer(_), NodeId::Edge(edge)) => edge.region() == self.rules.region(fetch.from),
+            (NodeId::Peer(_), NodeId::Edge(edge)) => {
+                self.rules.edge.servers.is_own(edge, self.rules.region(fetch.from))
+            }
             (_, NodeId::Edge(_)) => false,
             _ => true,
         };
@@ -189,9 +191,8 @@ impl Replay<'_> {
             return self.wait(key, self.deadline_for(source), UNREACHABLE);
         }
         match (self.roles.handle_fetch(source, &fetch, &mut self.out), source) {
-            (Decision::Fill, NodeId::Edge(edge)) => {
-                self.begin_fill(key, edge, fetch);
-            }
+            (Decision::Fill, NodeId::Edge(edge)) => self.begin_fill(key, edge, fetch),
+            (Decision::Wait, NodeId::Edge(edge)) => self.await_fill(key, edge, fetch),
             (Decision::Refuse(reason), _) => self.reply(key, Reply::Refused(reason)),
             _ => self.reply(key, Reply::Served),
         }
@@ -230,7 +231,7 @@ impl Replay<'_> {
         };
         let flow = self.transfers.start(transfer, &mut self.paths);
         self.enter(key, State::Body(reply, flow));
-        self.pass_on(key);
+        self.pass_on(key, reply);
     }
 
     /// Ends a download's transfer before its time, if it has one.
@@ -288,6 +289,7 @@ impl Replay<'_> {
                     self.roles.edge(edge).finish_fill(rules, &fetch, &search, &mut self.out);
                 self.send_effects(node, None);
                 self.end_fill(waiting, number, reply);
+                self.end_waits(edge, fetch.object.id(), reply);
             }
             (Purpose::Push(queue, publisher), NodeId::Edge(edge)) => {
                 self.roles.edge(edge).finish_push(rules, &search, &mut self.out);

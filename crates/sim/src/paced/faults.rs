@@ -31,6 +31,7 @@ impl Replay<'_> {
                 self.wait(key, self.deadline_for(node), UNREACHABLE);
             }
         }
+        self.waiting.retain(|(server, _), _| NodeId::Edge(*server) != node);
         self.transfers.disconnect(node);
         publishers.into_iter().for_each(|publisher| self.release(publisher));
     }

@@ -4,18 +4,34 @@
 //! transfer begins with the edge's, and ends no sooner.
 
 use testbed_delivery::{Fetch, Reply};
-use testbed_model::{NodeId, ServerId};
+use testbed_model::{NodeId, ObjectId, ServerId};
 
 use super::downloads::UNREACHABLE;
 use super::state::{Download, Purpose, Replay, State};
 
 impl Replay<'_> {
     pub fn begin_fill(&mut self, waiting: usize, edge: ServerId, fetch: Fetch) {
+        let rules = self.rules;
         self.enter(waiting, State::Fill);
-        let search = self.roles.edge(edge).begin_fill(&fetch);
+        let search = self.roles.edge(edge).begin_fill(rules, &fetch);
         let key = self.add_download(search, Purpose::Fill(fetch, waiting));
         self.downloads[waiting].fill = Some(self.downloads[key].number);
         self.take_step(key);
+    }
+
+    /// Lets a download wait for the fill that a server is making for another.
+    pub fn await_fill(&mut self, waiting: usize, edge: ServerId, fetch: Fetch) {
+        let number = self.enter(waiting, State::Fill).wait;
+        self.downloads[waiting].fill = Some(number);
+        self.waiting.entry((edge, fetch.object.id())).or_default().push((waiting, number, fetch));
+    }
+
+    /// Answers those who waited for a fill that has ended in `reply`.
+    pub fn end_waits(&mut self, edge: ServerId, object: ObjectId, reply: Reply) {
+        for (waiting, number, fetch) in self.waiting.remove(&(edge, object)).unwrap_or_default() {
+            let reply = self.roles.edge(edge).finish_wait(&fetch, reply, &mut self.out);
+            self.end_fill(waiting, number, reply);
+        }
     }
 
     /// The download that waits for this one, if it is a fill and that has not gone on without it.
@@ -28,13 +44,14 @@ impl Replay<'_> {
     }
 
     /// A download's first byte has come.
-    pub fn pass_on(&mut self, key: usize) {
+    pub fn pass_on(&mut self, key: usize, reply: Reply) {
         let Some((waiting, fetch)) = self.waiting_for(key).filter(|_| self.rules.video.is_some())
         else {
             return;
         };
         if let NodeId::Edge(edge) = self.downloads[waiting].source {
-            let reply = self.roles.edge(edge).pass_on(&fetch, self.downloads[key].source);
+            let upstream = self.downloads[key].search.upstream_of(reply);
+            let reply = self.roles.edge(edge).pass_on(&fetch, upstream);
             self.reply(waiting, reply);
         }
     }
@@ -45,8 +62,7 @@ impl Replay<'_> {
         self.downloads[key].fill = None;
         let Some((waiting, _)) = self.waiting_for(key) else { return };
         if !matches!(self.downloads[waiting].state, State::Fill) {
-            self.abandon_body(waiting);
-            self.downloads[waiting].fill = None;
+            self.break_off(waiting);
             let seconds = self.one_way(waiting);
             self.wait(waiting, seconds, UNREACHABLE);
         }

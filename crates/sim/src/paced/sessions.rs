@@ -18,7 +18,7 @@ impl Replay<'_> {
         let (viewer, peer) = self.roles.viewer(user);
         match viewer.poll(self.rules, peer, self.now) {
             Action::Fetch { search, peers_until, cancel_at } => {
-                let peers_until = if search.is_with_peers() { peers_until } else { f64::INFINITY };
+                let peers_until = if search.wants_peers() { peers_until } else { f64::INFINITY };
                 let download = self.add_download(search, Purpose::Segment(user));
                 let number = self.downloads[download].number;
                 for (time, all) in [(peers_until, false), (cancel_at, true)] {
@@ -46,6 +46,8 @@ impl Replay<'_> {
             self.abandon_body(key);
             self.downloads[key].search.give_up_peers();
             self.take_step(key);
+        } else {
+            self.downloads[key].search.give_up_peers();
         }
     }
 

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 use testbed_delivery::{Digest, Fault, Fetch, Locate, Notice, Reply, Rules, Search, Traffic};
 use testbed_model::log::Sink;
-use testbed_model::{InputError, NodeId, Request, RowOrder, Time, UserId};
+use testbed_model::{InputError, NodeId, ObjectId, Request, RowOrder, ServerId, Time, UserId};
 use testbed_scenario::{Monitor, Plan};
 
 use super::agenda::Agenda;
@@ -32,6 +32,8 @@ pub struct Replay<'a> {
     pub now: f64,
     pub agenda: Agenda<Event>,
     pub downloads: Slab<Download>,
+    /// By fill, the downloads that share it: each one's key, the number that it waits for, and its fetch.
+    pub waiting: FxHashMap<(ServerId, ObjectId), Vec<(usize, u64, Fetch)>>,
     /// How many waits have begun.
     pub waits: u64,
     /// The peers whose user has a request under way, each with what must wait for it.

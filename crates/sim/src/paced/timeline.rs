@@ -39,6 +39,7 @@ pub fn run<'a>(
         now: 0.0,
         agenda: Default::default(),
         downloads: Default::default(),
+        waiting: Default::default(),
         waits: 0,
         busy: Default::default(),
         publishing: Default::default(),

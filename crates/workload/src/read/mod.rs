@@ -4,6 +4,7 @@
 //! or `places`, which give the cells their meaning. `notes` collects what was assumed on the way.
 
 mod bandwidth;
+mod cache_status;
 mod compression;
 pub(crate) mod decode;
 mod folder;

@@ -168,8 +168,15 @@ impl Table {
         let mut text = Text::open(source, self.charset)?;
         let line = top::skip_long_comment(&mut text)?;
         if json::recognises(text.window()) {
-            let header = Header::new(json::first_names(&text, line)?, columns)?;
-            return Ok((Body::Json(text, line), header));
+            let header =
+                json::first_names(&text, line).and_then(|names| Header::new(names, columns));
+            let takes_logs = columns.is_some_and(|columns| columns.leeway().takes_logs);
+            if header.is_err() && takes_logs && Log::is_json(text.window()) {
+                notes.add(Log::Json.description());
+                let header = Header::new(Log::Json.names(), columns)?;
+                return Ok((Body::Log(text, line, Log::Json), header));
+            }
+            return Ok((Body::Json(text, line), header?));
         }
         let mut on_shape = Notes::default();
         let found = Shape::find(&text, line, columns, self.shape.as_ref(), &mut on_shape);

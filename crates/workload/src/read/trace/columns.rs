@@ -63,6 +63,11 @@ pub static LAYOUT: Layout = Layout {
             ],
             help: "The column of how long each user watched, where videos have segments: in seconds, or in the unit that ends its name.",
         },
+        Heading {
+            name: "cache",
+            aliases: &["cachestatus", "upstreamcachestatus", "xcache"],
+            help: "The column that says HIT or MISS, for the trace's own hit ratio.",
+        },
     ],
     required: 3,
     header_is_optional: false,
@@ -77,6 +82,7 @@ pub const CATEGORY: usize = 8;
 const ACTION: usize = 9;
 pub const DATE: usize = 10;
 const WATCH: usize = 11;
+pub const CACHE: usize = 12;
 
 /// Access logs, the traces of cache simulators, and rarer names.
 pub static LEEWAY: Leeway = Leeway { rank, optional: Some(USER), header_for, takes_logs: true };

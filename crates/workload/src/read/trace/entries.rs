@@ -3,7 +3,8 @@
 use rustc_hash::FxHashSet;
 use testbed_model::{Action, Category, InputError, Names, Post, Time, UserId, Video, VideoId};
 
-use super::columns::{self, CATEGORY, PARENT, USER, VIDEO};
+use super::columns::{self, CACHE, CATEGORY, PARENT, USER, VIDEO};
+use crate::read::cache_status;
 use crate::read::ids::{Ids, Renumbering, out_of_memory};
 use crate::read::limits;
 use crate::read::notes::Notes;
@@ -30,6 +31,8 @@ pub struct Entry {
     pub reply: Option<Reply>,
     /// How long the user watched, in milliseconds.
     pub watch: Option<u32>,
+    /// Whether the trace's own server had it.
+    pub is_hit: Option<bool>,
     category: Option<u32>,
     action: Option<Action>,
 }
@@ -83,6 +86,7 @@ impl Entries {
             spot: spot.map(|_| self.spots.len() as u32 - 1),
             size: columns::size(row, notes)?,
             reply: row.reply,
+            is_hit: filled(CACHE).and_then(cache_status::is_hit),
             watch: columns::watch_millis(row)?,
             category: filled(CATEGORY)
                 .map(|name| self.categories.number_label(name))

@@ -82,10 +82,13 @@ pub fn read(
     let watch = |row: &Entry| row.watch.map(|millis| Span::from_micros(1000 * i64::from(millis)));
     let has_watch_times = entries.rows.iter().any(|row| row.watch.is_some());
     let watch_times = entries.rows.iter().take_while(|_| has_watch_times).map(watch).collect();
+    let has_hits = entries.rows.iter().any(|row| row.is_hit.is_some());
+    let logged_hits = entries.rows.iter().take_while(|_| has_hits).map(|row| row.is_hit).collect();
     drop(entries);
     let mut workload = Workload::new(population, videos, video_names, posts);
     workload.category_names = categories;
     workload.watch_times = watch_times;
+    workload.logged_hits = logged_hits;
     workload.provenance = provenance;
     Ok((workload, times.idle_keys))
 }

@@ -1,6 +1,7 @@
 //! Access logs as tables of downloads: the common and combined formats of Apache and nginx, the
-//! W3C extended format of CloudFront and IIS, and Squid's native format.
+//! W3C extended format of CloudFront and IIS, Squid's native format, and JSON lines.
 
+mod json;
 mod request;
 mod w3c;
 
@@ -22,6 +23,8 @@ pub enum Log {
     Squid,
     /// The fields that a `#Fields:` line names.
     W3c(Box<Fields>),
+    /// An object a line, with a status and a target among its fields.
+    Json,
 }
 
 impl Log {
@@ -40,11 +43,21 @@ impl Log {
         fits(common).then_some(Self::Common).or_else(|| fits(squid).then_some(Self::Squid))
     }
 
+    /// Whether at least half of the first lines of a JSON text are requests.
+    pub fn is_json(text: &str) -> bool {
+        let lines =
+            || text.lines().filter(|line| !line.trim().is_empty()).take(limits::PREAMBLE_LINES);
+        let requests =
+            lines().filter_map(json::Line::parse).filter(|line| line.request().is_some()).count();
+        requests > 0 && requests * 2 >= lines().count()
+    }
+
     /// How the log is read, for the user.
     pub fn description(&self) -> String {
         let format = match self {
             Self::Common => "an Apache or nginx access log",
             Self::Squid => "a Squid access log",
+            Self::Json => "an access log in JSON",
             Self::W3c(_) => "a W3C access log",
         };
         format!(
@@ -72,7 +85,9 @@ impl Log {
             return Ok(());
         }
         let cells = if let Self::W3c(fields) = self { fields.split(line) } else { None };
+        let object = if let Self::Json = self { json::Line::parse(line) } else { None };
         let (request, further) = match self {
+            Self::Json => (object.as_ref().and_then(json::Line::request), &[][..]),
             Self::Common => (common(line), &[][..]),
             Self::Squid => (squid(line), &[][..]),
             Self::W3c(fields) => {
@@ -120,6 +135,7 @@ impl Log {
             size,
             (&*url).into(),
             login.into(),
+            request.cache.into(),
         ];
         if further.is_empty() {
             return sink.row(number, &row, Comma::Unknown, Some(reply));

@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
+use crate::read::cache_status::is_hit;
 use crate::read::table::row::Reply;
 use crate::read::table::split::end_with_backslashes;
 
 /// The columns of every log. `video` has no query string, and `url` has it.
-pub const NAMES: [&str; 6] = ["time", "user", "video", "size", "url", "login"];
+pub const NAMES: [&str; 7] = ["time", "user", "video", "size", "url", "login", "cache"];
 /// The position of `video` among them.
 pub const VIDEO: usize = 2;
 
@@ -22,6 +23,8 @@ pub struct Request<'a> {
     pub status: &'a str,
     pub bytes: &'a str,
     pub range_end: &'a str,
+    /// Whether it was a hit, in the server's own word.
+    pub cache: &'a str,
 }
 
 impl Request<'_> {
@@ -42,6 +45,16 @@ impl Request<'_> {
 
 fn is_number(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// The method and the target of `GET /a.mp4 HTTP/1.1`.
+pub fn request_line(line: &str) -> (&str, &str) {
+    let (method, target) = line.split_once(' ').unwrap_or((line, ""));
+    let target = match target.rsplit_once(' ') {
+        Some((target, protocol)) if protocol.starts_with("HTTP/") => target,
+        _ => target,
+    };
+    (method, target.trim())
 }
 
 /// A line of the common or the combined format.
@@ -65,12 +78,8 @@ pub fn common(line: &str) -> Option<Request<'_>> {
         Some(host) => (host.split_once(':').map_or(host, |(name, _port)| name), last),
         None => ("", last),
     };
-    let (method, target) = inside[..end].split_once(' ').unwrap_or((&inside[..end], ""));
-    let target = match target.rsplit_once(' ') {
-        Some((target, protocol)) if protocol.starts_with("HTTP/") => target,
-        _ => target,
-    };
-    let target = target.trim().into();
+    let (method, target) = request_line(&inside[..end]);
+    let target = target.into();
     Some(Request {
         time: time.into(),
         client,
@@ -81,7 +90,28 @@ pub fn common(line: &str) -> Option<Request<'_>> {
         status,
         bytes,
         range_end: "",
+        cache: cache_status(&inside[end + 1..]),
     })
+}
+
+/// The word for a hit or a miss among the fields that a site has added after the request: on its own,
+/// in quotes, or like `cache=HIT`.
+fn cache_status(fields: &str) -> &str {
+    let parts = fields.split('"').enumerate();
+    // A quoted field is taken whole, so that no word of a user agent counts.
+    let words =
+        parts.flat_map(|(position, part)| part.split(move |c: char| position % 2 == 0 && c == ' '));
+    let values = words.map(|word| {
+        word.rsplit(['=', ':'])
+            .next()
+            .filter(|_| !word.contains('/'))
+            .unwrap_or_default()
+            .trim_matches(['[', ']'])
+    });
+    values
+        .filter(|word| word.len() > 2 && word.starts_with(char::is_alphabetic))
+        .find(|word| is_hit(word).is_some() && !["true", "false"].contains(word))
+        .unwrap_or_default()
 }
 
 /// A line of Squid's native format.
@@ -90,8 +120,7 @@ pub fn squid(line: &str) -> Option<Request<'_>> {
     let time = fields.next().filter(|time| time.split('.').all(is_number))?;
     let _elapsed = fields.next()?;
     let client = fields.next()?;
-    let (_result, status) =
-        fields.next()?.split_once('/').filter(|(_, status)| is_number(status))?;
+    let (cache, status) = fields.next()?.split_once('/').filter(|(_, status)| is_number(status))?;
     let bytes = fields.next().filter(|bytes| is_number(bytes))?;
     let method = fields.next()?;
     let target = fields.next()?.into();
@@ -104,6 +133,7 @@ pub fn squid(line: &str) -> Option<Request<'_>> {
         target,
         status,
         bytes,
+        cache,
         ..Request::default()
     })
 }

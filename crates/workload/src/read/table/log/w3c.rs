@@ -22,7 +22,7 @@ pub struct Fields {
 
 impl Fields {
     /// The names that each thing may have, the best first.
-    const WANTED: [&[&str]; 12] = [
+    const WANTED: [&[&str]; 13] = [
         &["date"],
         &["time", "timestamp"],
         &["c-ip", "c-dns"],
@@ -35,6 +35,14 @@ impl Fields {
         &["sc-content-len"],
         &["sc-bytes", "bytes"],
         &["sc-range-end"],
+        &[
+            "x-edge-response-result-type",
+            "x-edge-result-type",
+            "x-cache",
+            "sc-cache",
+            "s-cachestatus",
+            "s-action",
+        ],
     ];
 
     /// `None` unless the line names the fields, with a time and a path among them.
@@ -75,9 +83,22 @@ impl Fields {
     /// What the cells of [`Self::split`] say.
     pub fn request<'a>(&self, cells: &'a [Cow<str>]) -> Option<Request<'a>> {
         let cell = |at: Option<usize>| at.map(|at| &*cells[at]).filter(|cell| *cell != "-");
-        let [date, time, client, login, method, host, path, query, status, length, sent, range_end] =
-            self.wanted.map(cell);
-        let [_, _, has_client, _, has_method, .., has_status, _, _, _] =
+        let [
+            date,
+            time,
+            client,
+            login,
+            method,
+            host,
+            path,
+            query,
+            status,
+            length,
+            sent,
+            range_end,
+            cache,
+        ] = self.wanted.map(cell);
+        let [_, _, has_client, _, has_method, .., has_status, _, _, _, _] =
             self.wanted.map(|at| at.is_some());
         let or = |cell: Option<&'a str>, is_logged, usual| {
             cell.unwrap_or(if is_logged { "" } else { usual })
@@ -99,6 +120,7 @@ impl Fields {
             status: or(status, has_status, "200"),
             bytes: length.or(sent).unwrap_or_default(),
             range_end: range_end.unwrap_or_default(),
+            cache: cache.unwrap_or_default(),
         })
     }
 }

@@ -1,0 +1,92 @@
+//! Prices a stored result again, from its logs.
+
+use std::fs;
+use std::path::Path;
+
+use testbed_audit::Facts;
+use testbed_model::{Geography, InputError, Prices, Settings};
+use testbed_report::{Bill, Pricing, ReportError, Summary, read_logs, write_report};
+use testbed_scenario::Overrides;
+
+use crate::error::Error;
+use crate::folder::SCENARIO;
+
+/// What a summary says of these prices, if there are any.
+pub fn pricing(
+    settings: &Settings,
+    prices: &Prices,
+    geography: &Geography,
+) -> Result<Option<Pricing>, InputError> {
+    let (quality, bound) = testbed_scenario::quality(settings, geography)?;
+    Ok(prices.currency().map(|currency| Pricing {
+        currency: currency.to_owned(),
+        quality: quality.to_owned(),
+        bound,
+    }))
+}
+
+/// The summary of the result in `folder`, with its costs at the prices that `overrides` change. With
+/// `out`, that summary and its report are written there. The result itself is left as it is.
+pub fn price(folder: &Path, overrides: &Overrides, out: Option<&Path>) -> Result<Summary, Error> {
+    let mut summary = Summary::read(folder)?;
+    let keys = testbed_scenario::PriceKeys::read(&folder.join(SCENARIO), overrides)?;
+    let mut has_changed = false;
+    for run in &mut summary.runs {
+        let dir = folder.join(&run.dir);
+        if !Facts::exist(&dir) {
+            return Err(InputError::new("this run has no logs to price")
+                .in_file(&dir)
+                .cure("run the scenario again with --set log=on")
+                .into());
+        }
+        let facts = Facts::read(&dir)?;
+        let geography = Geography::new(facts.regions, |_, _| 0.0);
+        let settings = keys.of_run(
+            run.settings.iter().filter_map(|(key, value)| Some((key.as_str(), value.as_str()?))),
+        );
+        let prices = testbed_scenario::prices(&settings).map_err(|error| keys.place(error))?;
+        summary.pricing =
+            pricing(&settings, &prices, &geography).map_err(|error| keys.place(error))?;
+        let mut bill = Bill::new(&prices, facts.measured_from);
+        read_logs(&dir, &geography, None, &mut bill)?;
+        run.metrics = bill.complete(std::mem::take(&mut run.metrics));
+        has_changed |=
+            prices != facts.prices && run.settings.values().any(|value| value == "forecast");
+    }
+    if summary.pricing.is_none() {
+        return Err(InputError::new("nothing has a price")
+            .in_file(folder)
+            .cure("add one, such as --set 'price.edge=0.02 USD/GB'")
+            .into());
+    }
+    if has_changed {
+        summary.warnings.push("`forecast` decided by the prices of its run; run it again for what it would do at these".to_owned());
+    }
+    if let Some(out) = out {
+        write(folder, &summary, out)?;
+    }
+    Ok(summary)
+}
+
+fn write(folder: &Path, summary: &Summary, out: &Path) -> Result<(), Error> {
+    if fs::read_dir(out).is_ok_and(|mut entries| entries.next().is_some()) {
+        return Err(InputError::new("this folder is not empty, and is never overwritten")
+            .in_file(out)
+            .cure("choose another with --out")
+            .into());
+    }
+    fs::create_dir_all(out)?;
+    for run in &summary.runs {
+        let details = Path::new(&run.dir).join("details.json");
+        if folder.join(&details).exists() {
+            fs::create_dir_all(out.join(&run.dir))?;
+            fs::copy(folder.join(&details), out.join(&details))?;
+        }
+    }
+    summary.write(out)?;
+    match write_report(&[out], out) {
+        Ok(_) => Ok(()),
+        Err(ReportError::Input(error)) => Err(error.into()),
+        Err(ReportError::Io(error)) => Err(error.into()),
+    }
+}

@@ -1,0 +1,195 @@
+//! Cost against quality: which designs no other beats on both, and the cheapest within a bound.
+
+use crate::comparison::{Alternative, Comparison, FOLDER, assignments};
+use crate::grouping::partition;
+use crate::quantity::{
+    COST, DISTANCE, DOWNLOAD_TIME, FAILED, Quantity, REBUFFER, SLOW_DOWNLOAD, STALLS, STARTUP,
+    Scale,
+};
+use crate::statistics::Estimate;
+use crate::summary::Pricing;
+
+/// One combination of settings, with its runs.
+pub(crate) struct Design<'a> {
+    pub label: String,
+    pub runs: &'a Alternative<'a>,
+    pub cost: Estimate,
+    pub quality: Option<Estimate>,
+    /// Why it cannot be chosen, if it cannot.
+    pub excluded: Option<&'static str>,
+    /// Whether no other is as good in cost and in quality, and better in one.
+    pub is_efficient: bool,
+}
+
+/// The designs that met one workload in one engine.
+pub(crate) struct Designs<'a> {
+    /// Which workload, if there are several.
+    pub condition: String,
+    /// The keys whose values make a design's label.
+    pub keys: String,
+    pub pricing: &'a Pricing,
+    pub quality: Quantity,
+    pub quality_scale: Scale,
+    pub cost_scale: Scale,
+    /// In the grid's order. The others' savings are against the first.
+    pub all: Vec<Design<'a>>,
+}
+
+impl<'a> Designs<'a> {
+    /// None unless the runs have costs.
+    pub fn of(comparison: &'a Comparison<'a>) -> Vec<Self> {
+        let Some(pricing) = &comparison.summary.pricing else { return Vec::new() };
+        let qualities = [DOWNLOAD_TIME, SLOW_DOWNLOAD, STARTUP, REBUFFER, STALLS];
+        let quality = qualities
+            .into_iter()
+            .find(|quantity| quantity.key == pricing.quality)
+            .unwrap_or(DISTANCE);
+        // Nobody chooses their workload, so designs are compared only within one.
+        let is_given =
+            |key: &&str| key.starts_with("workload.") || ["engine", "warmup", FOLDER].contains(key);
+        let varied = comparison.condition_keys.iter().chain(&comparison.compared_keys).copied();
+        let (given, chosen): (Vec<&str>, Vec<&str>) = varied.partition(is_given);
+        let values = |runs: &Alternative, keys: &[&str]| -> Vec<String> {
+            keys.iter()
+                .map(|key| runs.runs[0].setting(key).unwrap_or_else(|| "unset".to_owned()))
+                .collect()
+        };
+        let priced = comparison.alternatives().filter(|runs| runs.estimate(&COST).is_some());
+        let of_condition = |(condition, members): (Vec<String>, Vec<&'a Alternative<'a>>)| {
+            let failed =
+                |runs: &Alternative| runs.estimate(&FAILED).map_or(0.0, |failed| failed.mean);
+            let fewest_failed =
+                members.iter().map(|runs| failed(runs)).fold(f64::INFINITY, f64::min);
+            let design = |runs: &'a Alternative<'a>| {
+                let reasons = [
+                    (runs.is_clairvoyant(), "clairvoyant"),
+                    (runs.is_distorted(&quality), "distorted"),
+                    (failed(runs) > fewest_failed, "more downloads fail"),
+                ];
+                Some(Design {
+                    label: if chosen.is_empty() {
+                        runs.label.clone()
+                    } else {
+                        values(runs, &chosen).join(" / ")
+                    },
+                    runs,
+                    cost: runs.estimate(&COST)?,
+                    quality: runs.estimate(&quality),
+                    excluded: reasons
+                        .into_iter()
+                        .find(|(applies, _)| *applies)
+                        .map(|(_, reason)| reason),
+                    is_efficient: false,
+                })
+            };
+            let mut all: Vec<Design> = members.iter().copied().filter_map(design).collect();
+            mark_efficient(&mut all);
+            Self {
+                condition: assignments(&given, &condition),
+                keys: if chosen.is_empty() { "design".to_owned() } else { chosen.join(" / ") },
+                pricing,
+                quality,
+                quality_scale: comparison.scale(&quality),
+                cost_scale: comparison.scale(&COST),
+                all,
+            }
+        };
+        partition(priced, |runs| values(runs, &given)).into_iter().map(of_condition).collect()
+    }
+
+    /// `cost (USD)`
+    pub fn cost_title(&self) -> String {
+        format!("cost ({})", self.pricing.currency)
+    }
+
+    /// From the cheapest.
+    pub fn by_cost(&self) -> Vec<&Design<'a>> {
+        let mut designs: Vec<&Design> = self.all.iter().collect();
+        designs.sort_by(|a, b| a.cost.mean.total_cmp(&b.cost.mean));
+        designs
+    }
+
+    /// What a design saves on the first, in percent of that one's cost, from the seeds' own differences.
+    pub fn saving(&self, design: &Design) -> Option<String> {
+        let first = &self.all[0];
+        let saved = first.runs.minus(design.runs, &COST).filter(|_| first.cost.mean > 0.0)?;
+        let percent = |amount: f64| 100.0 * amount / first.cost.mean;
+        let margin =
+            saved.margin.map(|margin| format!(" ±{:.1}", percent(margin))).unwrap_or_default();
+        (!std::ptr::eq(first.runs, design.runs))
+            .then(|| format!("{:.1}{margin}", percent(saved.mean)))
+    }
+
+    /// Names the cheapest design within the bound.
+    pub fn answer(&self) -> String {
+        let scale = &self.quality_scale;
+        let with_unit = |value: f64| {
+            format!("{} {}", scale.number(value), scale.symbol)
+                .replace(" %", "%")
+                .trim_end()
+                .to_owned()
+        };
+        let bound = self.pricing.bound;
+        let limit = bound
+            .map(|bound| format!(" with a {} of at most {}", self.quality.label, with_unit(bound)))
+            .unwrap_or_default();
+        let is_within = |design: &&Design| {
+            bound.is_none_or(|bound| design.quality.is_some_and(|quality| quality.mean <= bound))
+        };
+        let mut candidates =
+            self.by_cost().into_iter().filter(|design| design.excluded.is_none()).filter(is_within);
+        let Some(cheapest) = candidates.next() else {
+            return format!("There is no design{limit}.");
+        };
+        let cost =
+            format!("{} {}", self.cost_scale.estimate(&cheapest.cost), self.pricing.currency);
+        if self.all.len() == 1 {
+            return format!(
+                "The measured time costs {cost}{}.",
+                if bound.is_some() { ", within the bound" } else { "" }
+            );
+        }
+        let mut sentence =
+            format!("The cheapest design{limit} is `{}`, at {cost}.", cheapest.label);
+        if let Some(saving) = self.saving(cheapest) {
+            sentence += &format!(" It saves {saving}% on `{}`.", self.all[0].label);
+        }
+        let is_unclear = |gap: Estimate| gap.margin.is_some() && !gap.excludes_zero();
+        if let Some(next) = candidates
+            .next()
+            .filter(|next| cheapest.runs.minus(next.runs, &COST).is_some_and(is_unclear))
+        {
+            sentence += &format!(" The seeds do not tell it from `{}`.", next.label);
+        }
+        if cheapest
+            .quality
+            .and_then(|quality| quality.interval())
+            .zip(bound)
+            .is_some_and(|((_, high), bound)| high > bound)
+        {
+            sentence += " Its interval reaches beyond the bound.";
+        }
+        sentence
+    }
+}
+
+impl Design<'_> {
+    /// Its place in the comparison, in a word or two.
+    pub fn remark(&self) -> &'static str {
+        self.excluded.unwrap_or(if self.is_efficient { "unbeaten" } else { "" })
+    }
+}
+
+fn mark_efficient(designs: &mut [Design]) {
+    let point = |design: &Design| {
+        Some((design.cost.mean, design.quality.filter(|_| design.excluded.is_none())?.mean))
+    };
+    let points: Vec<(f64, f64)> = designs.iter().filter_map(point).collect();
+    for design in designs {
+        let beats = |own: (f64, f64), other: &(f64, f64)| {
+            *other != own && other.0 <= own.0 && other.1 <= own.1
+        };
+        design.is_efficient =
+            point(design).is_some_and(|own| !points.iter().any(|other| beats(own, other)));
+    }
+}

@@ -1,0 +1,30 @@
+//! `testbed price`
+
+use std::path::PathBuf;
+
+use testbed_scenario::Overrides;
+
+use crate::{Failure, Registry, print};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A result folder that `testbed run` wrote, with its logs
+    #[arg(value_name = "DIR")]
+    result: PathBuf,
+    /// Set a key of [price], such as 'price.edge=0.02 USD/GB'; the others stay as in the run
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Also write the new summary and report into this folder, which must be new or empty
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
+    let mut overrides = Overrides::default();
+    for assignment in &args.set {
+        overrides.assign(assignment)?;
+    }
+    let summary = testbed_experiment::price(&args.result, &overrides, args.out.as_deref())?;
+    let written = args.out.map(|out| format!("\nResults: {}\n", out.display()));
+    print(&(testbed_report::table(&summary) + &written.unwrap_or_default()))
+}

@@ -1,0 +1,164 @@
+//! Bills, worked out on paper.
+
+use crate::Equator;
+
+const DAY: u32 = 86_400;
+
+fn run(posts: &str, settings: &[&str]) -> Equator {
+    let plain =
+        ["edge.policy=pull", "peer.policy=off", "workload.video_size=1 GB", "edge.sources=origin"];
+    Equator::run(posts, "", &[&plain, settings].concat())
+}
+
+#[track_caller]
+fn assert_costs(run: &Equator, expected: &[(&str, f64)]) {
+    for (key, cost) in expected {
+        let found = run.metric(key).as_f64().unwrap();
+        assert!((found - cost).abs() <= 1e-9 * cost, "`{key}` is {found}, not {cost}");
+    }
+}
+
+#[test]
+fn each_hop_is_billed_to_its_sender() {
+    // The origin sends v twice, edges send three times, and b gets it from a, in another region.
+    let posts = "0,a,v,,East 1,b,v,a,Mid 2,c,v,,West 3,d,v,,West";
+    let prices = [
+        "price.edge=1 EUR/GB",
+        "price.origin=10 EUR/GB",
+        "price.backbone=100 EUR/GB",
+        "price.peer=1000 EUR/GB",
+    ];
+    let run = run(posts, &[&prices[..], &["peer.policy=lru", "peer.reach=off"]].concat());
+    assert_costs(
+        &run,
+        &[
+            ("cost_edge", 3.0),
+            ("cost_origin", 20.0),
+            ("cost_backbone", 300.0),
+            ("cost_peer", 1000.0),
+            ("cost", 1323.0),
+        ],
+    );
+    assert!(run.metric("cost_storage").is_null());
+}
+
+#[test]
+fn tiers_are_of_a_month_s_bytes() {
+    // 4 GB in three days are 40 GB a month: 10 at 3, 20 at 2 and 10 at 1, of which the run pays a tenth.
+    let posts = format!("0,a,v,,East 1,a,v,,East 2,a,v,,East {},a,v,,East", 3 * DAY);
+    let run = run(&posts, &["price.edge=3 USD/GB up to 10 GB, 2 USD/GB up to 30 GB, 1 USD/GB"]);
+    assert_costs(&run, &[("cost", 8.0)]);
+}
+
+#[test]
+fn a_percentile_drops_each_server_s_busiest_twentieth() {
+    // Of 41 intervals, two are dropped. East's busiest have 5, 4 and 3 videos; West has only two busy ones.
+    let bursts = [
+        (0, 5, "East"),
+        (300, 4, "East"),
+        (12_000, 3, "East"),
+        (900, 1, "East"),
+        (0, 9, "West"),
+        (600, 9, "West"),
+    ];
+    let rows = |(time, count, region): (u32, usize, &str)| {
+        format!("{time},{region},v,,{region} ").repeat(count)
+    };
+    let run = run(&bursts.map(rows).concat(), &["price.edge=5 USD/Mbps"]);
+    let megabits = 3.0 * 8000.0 / 300.0;
+    assert_costs(&run, &[("cost_edge", 5.0 * megabits * 12_000.0 / f64::from(30 * DAY))]);
+}
+
+#[test]
+fn storage_is_billed_for_as_long_as_it_is_held_after_the_warm_up() {
+    // East holds one video throughout the 12 measured days, and West one for the last 3.
+    let posts =
+        format!("0,a,v,,East {},a,w,,East {},b,v,,West {},b,v,,West", 6 * DAY, 12 * DAY, 15 * DAY);
+    let run = run(
+        &posts,
+        &["price.storage=2 USD/GB", "price.origin=1 USD/GB", "edge.storage=1 GB", "warmup=3d"],
+    );
+    assert_costs(&run, &[("cost_storage", 2.0 * 15.0 / 30.0), ("cost_origin", 2.0)]);
+}
+
+#[test]
+fn a_stored_result_is_priced_again_and_left_as_it_is() {
+    let Equator(sandbox) = run("0,a,v,,East 1,b,v,,East", &[]);
+    let before = sandbox.read("out/summary.json");
+    sandbox.refuse(&["price", "out"], &["nothing has a price"]);
+    sandbox
+        .refuse(&["price", "out", "--set", "edge.storage=1 GB"], &["edge.storage", "needs a run"]);
+    let table = sandbox.succeed(&[
+        "price",
+        "out",
+        "--set",
+        "price.edge=3 CNY/GB",
+        "--set",
+        "price.origin=1 CNY/GB",
+        "--out",
+        "new",
+    ]);
+    assert!(table.contains("costs 7.000 CNY"), "{table}");
+    assert_eq!(sandbox.runs("new")[0]["metrics"]["cost_edge"], 6.0);
+    assert!(sandbox.read("new/report.html").contains("What it costs"));
+    assert_eq!(sandbox.read("out/summary.json"), before);
+}
+
+#[test]
+fn the_cheapest_design_within_the_bound_is_named() {
+    // Mid and East ask twice each, and the origin in West is 1° and 3° away.
+    //   Edges in every region: the origin sends 2, and the mean distance is (1 + 3) / 4 = 1°.
+    //   Without fills: it sends 4 and edges none, from 2° on average.
+    // With edges at 3 and the origin at 2, the first costs 16 and the second 8.
+    let sandbox = Equator::sandbox("0,a,v,,Mid 1,a,v,,Mid 2,b,v,,East 3,b,v,,East", "");
+    let answer = |bound: &str| {
+        let settings = [
+            "edge.policy=pull",
+            "peer.policy=off",
+            "workload.video_size=1 GB",
+            "edge.sources=origin",
+            "edge.fill=[true,false]",
+            "edge.storage=[1 GB,0 B]",
+            "price.edge=3 USD/GB",
+            "price.origin=2 USD/GB",
+            &format!("price.bound={bound}"),
+        ];
+        let mut args = vec!["run", "s.toml", "--out", bound];
+        args.extend(settings.iter().flat_map(|setting| ["--set", setting]));
+        sandbox.succeed(&args).split_whitespace().collect::<Vec<_>>().join(" ")
+    };
+    let table = answer("150km");
+    assert!(table.contains("at most 150.0 km is `1 GB / true`, at 16.00 USD."), "{table}");
+    // An edge that keeps nothing is paid for in vain: 20, at 2°.
+    assert!(table.contains("16.00 111.2 unbeaten 0 B / true 20.00 -25.0 222.4 The"), "{table}");
+    assert!(answer("250km").contains("at 8.00 USD. It saves 50.0% on `1 GB / true`."));
+    assert!(
+        answer("9km").contains("There is no design with a download distance of at most 9.0 km.")
+    );
+    assert!(sandbox.path("9km/figures/cost-by-download-distance-km.svg").exists());
+}
+
+#[test]
+fn the_audit_finds_a_wrong_cost() {
+    let Equator(sandbox) = run("0,a,v,,East", &["price.edge=7 USD/GB"]);
+    sandbox.write(
+        "out/summary.json",
+        sandbox.read("out/summary.json").replace("\"cost_edge\": 7.0", "\"cost_edge\": 6.0"),
+    );
+    let outcome = sandbox.testbed(&["audit", "out"]);
+    assert!((outcome.stdout + &outcome.stderr).contains("`cost_edge` is 6, but the log gives 7"));
+}
+
+#[test]
+fn a_price_that_is_not_clear_is_refused() {
+    let sandbox = Equator::sandbox("0,a,v,,East", "");
+    for (setting, phrases) in [
+        ("price.origin=0.02", ["price.origin", "USD/GB"]),
+        ("price.origin=1 EUR/GB", ["price.origin", "one currency"]),
+        ("price.storage=1 USD/Mbps", ["price.storage", "for a month"]),
+        ("price.bound=1%", ["price.bound", "download_distance_km"]),
+    ] {
+        sandbox
+            .refuse(&["run", "s.toml", "--set", "price.edge=1 USD/GB", "--set", setting], &phrases);
+    }
+}
