@@ -194,6 +194,9 @@ fn only_a_summary_from_before_a_metric_may_lack_it() {
         "first_download_ratio",
         "peer_eviction_ratio",
         "edge_eviction_ratio",
+        "cache_hit_ratio",
+        "shield_ratio",
+        "origin_bytes",
     ]);
     assert_eq!(older.status, Some(0), "{}", older.stdout);
     assert!(without(&["first_download_ratio"]).stdout.contains("`first_download_ratio` is null"));

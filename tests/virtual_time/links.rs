@@ -215,9 +215,9 @@ fn the_model_of_quic_is_near_the_real_one() {
         loss_percent,
     };
     assert_near(&[cell(200.0, 100.0, 1_000_000, 1, 0.0).ratio()], &[1.0], 0.15);
-    assert_near(&[cell(9.0, 50.0, 8192, 20, 0.0).ratio()], &[1.0], 0.15);
-    // A short queue lets some real flows finish early, and the sim shares evenly.
-    assert_near(&[cell(40.0, 5.0, 300_000, 6, 0.0).ratio()], &[1.0], 0.25);
+    assert_near(&[cell(40.0, 5.0, 300_000, 6, 0.0).ratio()], &[1.0], 0.15);
+    // Bodies that fit in a first window leave a real queue one after another, and the sim's all at once.
+    assert_near(&[cell(9.0, 50.0, 8192, 20, 0.0).ratio()], &[1.0], 0.25);
     assert!((1.0 / 1.5..1.5).contains(&cell(30.0, 100.0, 1_000_000, 5, 2.0).ratio()));
 }
 

@@ -62,7 +62,7 @@ impl Sessions {
             && download.source_kind != SourceKind::Own;
         let counted_bytes = if is_counted { download.bytes as f64 } else { 0.0 };
         self.downloaded_bytes += counted_bytes;
-        if matches!(download.source, Some((NodeId::Peer(_), _))) {
+        if [SourceKind::Friend, SourceKind::Peer].contains(&download.source_kind) {
             self.peer_bytes += counted_bytes;
         }
         if download.measured {

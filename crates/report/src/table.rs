@@ -9,7 +9,7 @@ use crate::{empty, notes};
 const WIDTH: usize = 120;
 const GAP: usize = 2;
 /// A longer row label gets a line to itself.
-const LONGEST_LABEL: usize = 26;
+const LONGEST_LABEL: usize = 32;
 const MOST_DESIGNS: usize = 16;
 const MOST_WARNINGS: usize = 12;
 
@@ -44,7 +44,7 @@ pub fn table(summary: &Summary) -> String {
 fn costs(designs: &Designs) -> Vec<String> {
     let quality = designs.quality_scale.titled(designs.quality.label);
     let header = vec![
-        designs.keys.clone(),
+        "design".to_owned(),
         designs.cost_title(),
         "saves (%)".to_owned(),
         quality,
@@ -68,6 +68,10 @@ fn costs(designs: &Designs) -> Vec<String> {
     }));
     let mut lines = wrap(&designs.condition);
     if designs.all.len() > 1 {
+        lines.extend(wrap(&format!(
+            "A design is {}. It is unbeaten if no other is as cheap and as good.",
+            designs.keys
+        )));
         lines.extend(lay_out(&rows));
         lines.push(String::new());
     }

@@ -2,7 +2,7 @@
 //!
 //! At edges, the controller learns online the chance that each region will ask for each video
 //! before a copy there would be evicted (`demand`, from `excitation` and `calibration`). It pushes
-//! where that chance beats the price of the bytes (`planner`, `budget`), and keeps each edge informed
+//! where that chance beats the price of the bytes (`planner`, `push_budget`, `spending`), and keeps each edge informed
 //! of its least valuable copy (`inventory`, `edge`). Peers decide alone (`peer`).
 
 mod audience;
@@ -16,6 +16,7 @@ mod inventory;
 mod peer;
 mod planner;
 mod push_budget;
+mod spending;
 #[cfg(test)]
 mod tests;
 mod tiers;
@@ -36,10 +37,12 @@ pub(crate) fn register(registry: &mut Registry) {
 }
 
 fn placement() -> PlacementPolicy {
-    let summary = "Caches on a miss, and pushes where demand is forecast, within a byte budget.";
+    let summary = "Caches on a miss, and pushes where demand is forecast, within a byte budget or where it pays.";
     let build = |settings: &Settings, seed| {
         let budget = PushBudget::new(settings.within("backbone", 0.0..=1000.0)?);
-        Ok(planner(settings, seed)?.pushing(budget).reserving(settings.get("reserve")?))
+        Ok(planner(settings, seed)?
+            .pushing(budget, settings.within("premium", 0.0..=1000.0)?)
+            .reserving(settings.get("reserve")?))
     };
     PlacementPolicy::new("forecast", summary, build)
         .source(SOURCE)
@@ -52,7 +55,8 @@ fn placement() -> PlacementPolicy {
                 "backbone",
                 1.45,
                 "Edges push only while their misses and pushes stay under this multiple of the bytes that `pull` with `lru` would fetch.",
-            ),
+            ).only_if(&[Condition::CopiesCost(false)]),
+            Parameter::new("premium", 0.0, "What a hit is worth beyond the money that it saves, as a multiple of that. With 0, edges push only to lower the bill.").only_if(&[Condition::CopiesCost(true)]),
             Parameter::new(
                 "reserve",
                 false,

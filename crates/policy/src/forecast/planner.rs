@@ -16,9 +16,10 @@ use super::demand::{Demand, Horizon, Snapshot, is_demand};
 use super::edge::UNKNOWN_RANK;
 use super::inventory::Inventory;
 use super::push_budget::PushBudget;
+use super::spending::Spending;
 use super::utility::{MissCost, Utility};
 use crate::replicas::grown;
-use crate::{Advice, Orders, Placement, View};
+use crate::{Advice, Orders, Placement, Supplier, View};
 
 /// The growth in recent requests that calls for a review.
 const REVIEW_GROWTH: f32 = 0.25;
@@ -28,6 +29,9 @@ const FIRST_REVIEW: f64 = 1.0 / 8.0;
 
 /// A video that no edge holds loses its regional counts after so many idle horizons.
 const FORGOTTEN_AFTER: f64 = 8.0;
+
+/// In typical misses. Even a copy that is free takes an edge's time and room.
+const LEAST_PRICE: f64 = 0.1;
 
 /// A push that its edge has not confirmed within so many reports is taken to have failed.
 const PUSH_TIMEOUT_REPORTS: u64 = 64;
@@ -47,6 +51,9 @@ pub struct Planner {
     miss_cost: MissCost,
     /// `None` if it only advises.
     budget: Option<PushBudget>,
+    /// Used in place of the budget where copies have prices.
+    spending: Spending,
+    premium: f64,
     reserves: bool,
     inventories: Vec<Inventory>,
     reviews: Vec<ReviewState>,
@@ -65,6 +72,8 @@ impl Planner {
             demand,
             miss_cost: MissCost::new(distance_share),
             budget: None,
+            spending: Spending::default(),
+            premium: 0.0,
             reserves: false,
             inventories,
             reviews,
@@ -75,8 +84,8 @@ impl Planner {
         }
     }
 
-    pub fn pushing(self, budget: PushBudget) -> Self {
-        Self { budget: Some(budget), ..self }
+    pub fn pushing(self, budget: PushBudget, premium: f64) -> Self {
+        Self { budget: Some(budget), premium, ..self }
     }
 
     pub fn reserving(self, reserves: bool) -> Self {
@@ -104,7 +113,36 @@ impl Planner {
     fn utility(&mut self, snapshot: &Snapshot, region: RegionId, view: &View) -> Utility {
         let horizon = self.inventories[region.index()].horizon(view.now);
         let log_odds = self.demand.log_odds(snapshot, region, horizon, view);
-        Utility::new(log_odds, self.miss_cost.of(snapshot.video, region, view), snapshot.size)
+        let mut miss_cost = self.miss_cost.of(snapshot.video, region, view);
+        if let Some(usual) = self.spending.usual() {
+            let money = self.spending.quote(snapshot.video, snapshot.size, region, view).miss;
+            miss_cost *=
+                ((money / usual + self.premium) / (1.0 + self.premium)).max(LEAST_PRICE) as f32;
+        }
+        Utility::new(log_odds, miss_cost, snapshot.size)
+    }
+
+    /// The misses that a push must save for each of its bytes; `None` if it may not be made.
+    fn push_price(
+        &mut self,
+        Snapshot { video, size, .. }: &Snapshot,
+        region: RegionId,
+        view: &View,
+    ) -> Option<f32> {
+        let budget = self.budget.as_ref()?;
+        if !view.prices.charge_copies() {
+            return budget.affords(*size).then(|| budget.price());
+        }
+        let quote = self.spending.quote(*video, *size, region, view);
+        let usual = self.spending.usual()?;
+        // With a premium, a push may cost what a miss does.
+        let money = if self.premium > 0.0 { quote.push.min(quote.miss) } else { quote.push };
+        Some((money / usual / (1.0 + self.premium)).max(LEAST_PRICE) as f32 / *size as f32)
+    }
+
+    /// Counts the bytes of a miss or a push against the budget.
+    fn spend(&mut self, size: u64) {
+        self.budget.iter_mut().for_each(|budget| budget.spend(size));
     }
 
     /// Pays for a miss, and tells the edge what the video is worth, whether or not it kept it.
@@ -114,8 +152,9 @@ impl Planner {
             return orders.advise(region, Advice::new(video, UNKNOWN_RANK));
         };
         self.miss_cost.count_miss(video, region, view);
-        if let Some(budget) = &mut self.budget {
-            budget.spend(snapshot.size);
+        self.spend(snapshot.size);
+        if view.prices.charge_copies() {
+            self.spending.count_miss(video, snapshot.size, region, view);
         }
         let utility = self.utility(&snapshot, region, view);
         orders.advise(region, Advice::new(video, utility.rank.into()));
@@ -149,17 +188,17 @@ impl Planner {
             return false;
         }
         inventory.remove(video);
-        let Some(budget) = self.budget.as_mut().filter(|budget| budget.affords(size)) else {
-            return false;
-        };
-        let gain = (utility.saving - budget.price()) * size as f32;
+        let Some(price) = self.push_price(snapshot, region, view) else { return false };
+        let inventory = &mut self.inventories[region.index()];
+        let gain = (utility.saving - price) * size as f32;
         if !inventory.has_room_for(size, gain) {
             return gain > 0.0;
         }
         inventory.correct(orders);
         inventory.insert(video, size, utility, view.now);
         inventory.set_ordered(video, true);
-        budget.spend(size);
+        self.spend(size);
+        self.spending.send(view.supplier(video, region), region, size, view);
         orders.push(video, region);
         self.ordered.push((video, region, self.reports));
         false
@@ -231,9 +270,10 @@ impl Planner {
 }
 
 impl Placement for Planner {
-    fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, _: &View) {
-        if let Some(budget) = self.budget.as_mut().filter(|_| region.is_some()) {
-            budget.spend(request.video.size);
+    fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, view: &View) {
+        if let Some(region) = region {
+            self.spend(request.video.size);
+            self.spending.send(Supplier::Origin(view.origin), region, request.video.size, view);
         }
     }
 
@@ -253,6 +293,7 @@ impl Placement for Planner {
         let review = grown(&mut self.reviews, video.index());
         (review.growth, review.last_asked_in) = (review.growth + recent.recip(), region);
         if is_demand(source) {
+            self.spending.send(Supplier::Edge(region), region, request.video.size, view);
             if let Some(budget) = &mut self.budget {
                 budget.earn(request.video, region, view.capacities);
             }

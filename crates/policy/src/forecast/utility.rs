@@ -5,9 +5,6 @@ use testbed_model::{RegionId, VideoId};
 use super::calibration::chance;
 use crate::View;
 
-/// Up to this many copies, the nearest is found among them and not by a walk over the regions.
-const FEW_COPIES: usize = 6;
-
 #[derive(Clone, Copy, Debug)]
 pub struct Utility {
     /// From the odds. Edges evict by it, since it still tells apart videos that are both certain.
@@ -52,15 +49,6 @@ impl MissCost {
     }
 }
 
-/// The origin serves only what no other edge has.
 fn nearest_copy_km(video: VideoId, region: RegionId, view: &View) -> f64 {
-    let (holders, km) = (view.replicas.regions(video), view.geography.separations_km(region));
-    let nearest = if holders.len() <= FEW_COPIES {
-        let others = holders.iter().filter(|other| **other != region);
-        others.min_by(|a, b| km[a.index()].total_cmp(&km[b.index()]))
-    } else {
-        let mut others = view.geography.nearest_first(region)[1..].iter();
-        others.find(|other| holders.binary_search(other).is_ok())
-    };
-    km[nearest.unwrap_or(&view.origin).index()]
+    view.geography.separation_km(region, view.supplier(video, region).region())
 }
