@@ -91,7 +91,9 @@ mod schema;
 mod serve;
 mod task;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -107,6 +109,9 @@ pub use crate::policy_api::*;
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Load the policies that a Python file defines
+    #[arg(long, value_name = "FILE.py", global = true)]
+    policy: Vec<PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -177,8 +182,8 @@ impl Command {
 ///
 /// Call it first thing in `main`: the live engine starts its nodes by running the same program again.
 pub fn main(registry: Registry) -> ExitCode {
-    testbed_experiment::declare_node_program();
-    ExitCode::from(run_command_line(&registry))
+    testbed_experiment::declare_node_program(None);
+    ExitCode::from(run_command_line(&registry, std::env::args_os()))
 }
 
 /// Lets a program of your own run experiments in the live engine. Call it first thing in `main`,
@@ -197,14 +202,24 @@ pub fn main(registry: Registry) -> ExitCode {
 /// ```
 pub fn serve_if_node(registry: &Registry) {
     if std::env::args_os().nth(1).is_some_and(|first| first == "node") {
-        std::process::exit(run_command_line(registry).into());
+        std::process::exit(run_command_line(registry, std::env::args_os()).into());
     }
-    testbed_experiment::declare_node_program();
+    testbed_experiment::declare_node_program(None);
 }
 
-/// Returns the exit status.
-fn run_command_line(registry: &Registry) -> u8 {
-    match Cli::parse().command.run(registry) {
+/// Returns the exit status. The first argument is the program's name.
+#[doc(hidden)]
+pub fn run_command_line(registry: &Registry, arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Cli { command, policy } = Cli::parse_from(arguments);
+    // The Python package's command takes these arguments out, and adds their policies to `registry`.
+    let outcome = match policy.first() {
+        Some(file) => Err(InputError::new("this build of the command has no Python")
+            .in_file(file)
+            .cure("run `pip install .` in the testbed's folder, and use the `testbed` that it installs")
+            .into()),
+        None => command.run(registry),
+    };
+    match outcome {
         Ok(()) => 0,
         Err(failure) => {
             eprintln!("error: {failure}");

@@ -21,7 +21,9 @@ def finishes(capacities: list[float], flows: list[Flow]) -> list[float]:
     options = [f"--cfg=network/{setting}" for setting in settings]
     engine = simgrid.Engine(["flows", "--log=root.thres:error", *options])
     zone = simgrid.NetZone.create_full_zone("all")
-    links = [zone.create_link(f"l{n}", rate).set_latency(0).seal() for n, rate in enumerate(capacities)]
+    links = [
+        zone.create_link(f"l{n}", rate).set_latency(0).seal() for n, rate in enumerate(capacities)
+    ]
     # A table of routes grows with the square of the hosts, so each pair of them stands for a route.
     routes = sorted({tuple(flow["links"]) for flow in flows})
     side = int(len(routes) ** 0.5) + 1

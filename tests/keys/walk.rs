@@ -86,9 +86,7 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("shield.region", "shield.region = 'A'", "'C'"),
     ("shield.", "shield.region = 'A'", ""),
     ("price.dedicated", "dedicated.peers = 1", "'1 USD/GB'"),
-    ("price.quality", "price = { edge = '1 USD/GB', bound = '9 km' }", "'download_ms'"),
     ("policy.forecast.premium", "price.origin = '1 USD/GB'", "9.0"),
-    ("price.bound", "price.edge = '1 USD/GB'", "'9 km'"),
     ("price.", "", "'1 USD/GB'"),
     ("region.servers", REGION, "2"),
     (
@@ -184,8 +182,9 @@ const HINTS: &[(&str, &str, &str)] = &[
     ),
 ];
 
-/// Keys that change the result folder and no run. [`keys_of_the_folder_change_it`] covers them.
-const OF_THE_FOLDER: [&str; 3] = ["name", "description", "log"];
+/// Keys that change the result folder and no run. [`keys_of_the_folder_change_it`] covers the first three,
+/// and `tests/run/prices.rs` the others.
+const OF_THE_FOLDER: [&str; 5] = ["name", "description", "log", "price.quality", "price.bound"];
 
 /// The scenario that has what a key belongs to.
 fn context(when: When) -> String {

@@ -251,9 +251,10 @@ fn modelled_times_follow_the_links() {
     assert_eq!(time(&["network.origin_rate=10 Mbit/s"]), [35.0, 17.0]);
     assert_eq!(time(&["network.loss=50%"]), [28.6, 21.0]);
     assert_eq!(time(&["network.payload=full"]), [107.0, 413.0]);
-    // Headers make that 1,480 bytes for each 1,420. The friend's uplink is too slow for slow start to matter.
+    // Headers make that 1,480 bytes for each 1,420. The first two windows, of 8 and 16 packets, take a round trip each.
     let over_quic = time(&["network.payload=full", "network.transport=quic"])[1];
-    assert!((over_quic / (13.0 + 400.0 * 1480.0 / 1420.0) - 1.0).abs() < 0.02, "{over_quic}");
+    let rest = (1e6 - 24.0 * 1420.0) * 400e-6 * 1480.0 / 1420.0;
+    assert!((over_quic - (3.0 * 13.0 + rest)).abs() < 0.1, "{over_quic}");
     // By Mathis et al., 1.5% loss leaves ten packets a round trip, and there are 704.
     let lossy = time(&["network.payload=full", "network.transport=quic", "network.loss=1.5%"])[1];
     assert!((lossy / (13.0 * 70.4) - 1.0).abs() < 0.15, "{lossy}");

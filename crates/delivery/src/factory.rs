@@ -1,6 +1,6 @@
 //! Builds the roles of a run from its rules, the same in every engine.
 
-use testbed_model::{InputError, Population, ServerId, ServerKind, UserId, seed};
+use testbed_model::{InputError, NodeId, Population, ServerId, ServerKind, UserId, seed};
 use testbed_policy::{AbrFactory, Cache, CacheConfig, EvictionFactory, Foresight, Registry, Tier};
 
 use crate::controller::{Controller, Policies};
@@ -14,7 +14,7 @@ pub struct RoleFactory<'a> {
     registry: &'a Registry,
     rules: &'a Rules,
     peer_policy: Option<EvictionFactory>,
-    edge_policy: EvictionFactory,
+    edge_policy: Option<EvictionFactory>,
     /// Of shields and dedicated peers, if there are any.
     lru: Option<EvictionFactory>,
     abr: Option<AbrFactory>,
@@ -23,20 +23,35 @@ pub struct RoleFactory<'a> {
 impl<'a> RoleFactory<'a> {
     /// Finds the policies that `rules` names.
     pub fn new(registry: &'a Registry, rules: &'a Rules) -> Result<Self, InputError> {
+        Self::for_nodes(
+            registry,
+            rules,
+            &[NodeId::Peer(UserId(0)), NodeId::Edge(ServerId::of(rules.origin))],
+        )
+    }
+
+    /// Finds the policies of these nodes and their like. A process need not know those of other roles.
+    pub fn for_nodes(
+        registry: &'a Registry,
+        rules: &'a Rules,
+        nodes: &[NodeId],
+    ) -> Result<Self, InputError> {
         let prepare = |name: &str, tier| registry.eviction(name, tier)?.prepare(&rules.policies);
         let servers = &rules.edge.servers;
-        let peer_policy =
-            rules.peer.as_ref().map(|peer| prepare(&peer.policy, Tier::Peer)).transpose()?;
+        let has_peers = nodes.iter().any(|node| matches!(node, NodeId::Peer(_)));
+        let has_edges = nodes.iter().any(|node| node.is_a(ServerKind::Edge));
+        let peer = rules.peer.as_ref().filter(|_| has_peers);
+        let video = rules.video.as_ref().filter(|_| has_peers);
         Ok(Self {
             registry,
             rules,
-            peer_policy,
-            abr: rules
-                .video
-                .as_ref()
+            peer_policy: peer.map(|peer| prepare(&peer.policy, Tier::Peer)).transpose()?,
+            abr: video
                 .map(|video| registry.abr(&video.abr)?.prepare(&rules.policies))
                 .transpose()?,
-            edge_policy: prepare(&rules.edge.eviction, Tier::Edge)?,
+            edge_policy: has_edges
+                .then(|| prepare(&rules.edge.eviction, Tier::Edge))
+                .transpose()?,
             lru: (servers.count() > servers.count_of(ServerKind::Edge))
                 .then(|| prepare("lru", Tier::Edge))
                 .transpose()?,
@@ -65,11 +80,8 @@ impl<'a> RoleFactory<'a> {
         let mut config =
             self.config(Tier::Edge, storage, self.rules.edge.servers.position(id) as u32);
         config.foresight = foresight;
-        let policy = self
-            .lru
-            .as_ref()
-            .filter(|_| id.kind() != ServerKind::Edge)
-            .unwrap_or(&self.edge_policy);
+        let policy = if id.kind() == ServerKind::Edge { &self.edge_policy } else { &self.lru };
+        let policy = policy.as_ref().expect("the factory was made for such a server");
         Edge::new(self.rules, id, Cache::new(config.capacity, policy(&config)))
     }
 
@@ -77,8 +89,10 @@ impl<'a> RoleFactory<'a> {
     pub fn controller(&self, users: Population) -> Result<Controller, InputError> {
         let Rules { seed, edge, policies, .. } = self.rules;
         let placement = self.registry.placement(&edge.placement)?;
+        // A policy that this process does not know has no advisor, or the controller would run in its program.
+        let eviction = self.registry.eviction(&edge.eviction, Tier::Edge).ok();
         let advisor =
-            self.registry.eviction(&edge.eviction, Tier::Edge)?.build_advisor(policies, *seed)?;
+            eviction.map_or(Ok(None), |eviction| eviction.build_advisor(policies, *seed))?;
         let advisor = advisor.filter(|_| !placement.is_advisor_of(&edge.eviction));
         let placement = placement.build(policies, *seed)?;
         Ok(Controller::new(self.rules, users, Policies { advisor, placement }))

@@ -23,9 +23,14 @@ pub fn submit(recorder: &Recorder, runs: &[&PlannedRun]) -> Result<Vec<FailedRun
         return Ok(Vec::new());
     }
     let path = std::path::absolute(&folder.path)?;
+    let mut programs = scenario.registry().abouts().map(|about| about.program.clone());
+    let mut command = programs
+        .find(|program| !program.is_empty())
+        .unwrap_or(vec![testbed_live::own_program()?.into()]);
+    command.extend(["task".into(), path.clone().into()]);
     let array = Array {
         name: format!("testbed-{}", scenario.name()),
-        command: vec![std::env::current_exe()?.into(), "task".into(), path.clone().into()],
+        command,
         tasks: runs.iter().map(|run| run.number).collect(),
         logs: path.join("tasks"),
     };

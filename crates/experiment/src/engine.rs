@@ -2,21 +2,12 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::{fmt, io};
 
 use testbed_model::InputError;
 use testbed_model::log::{Fidelity, Record, Sink};
 use testbed_report::{Bill, Contention, Meter, Metrics, RunContext};
 use testbed_scenario::{Engine, Monitor, Payload, Plan, ReplayOrder, Scenario};
-
-static IS_NODE_PROGRAM: AtomicBool = AtomicBool::new(false);
-
-/// Says that this program becomes a node when it is started as `PROGRAM node ROLE`. Until then live
-/// runs are refused, since each of their nodes would start the experiment again.
-pub fn declare_node_program() {
-    IS_NODE_PROGRAM.store(true, Ordering::Relaxed);
-}
 
 /// Whether a run has processes of its own. Otherwise it takes one thread of this one.
 pub fn starts_processes(engine: Engine) -> bool {
@@ -44,7 +35,7 @@ pub fn preflight(plan: &Plan, has_folder: bool) -> Result<(), InputError> {
     if !emulates_links(plan.engine) {
         return Ok(());
     }
-    if starts_processes(plan.engine) && !IS_NODE_PROGRAM.load(Ordering::Relaxed) {
+    if starts_processes(plan.engine) && !testbed_live::has_node_program() {
         return Err(InputError::new("the live engine starts this program again for each node")
             .for_key("engine")
             .cure("call `testbed::serve_if_node` first in `main`, or set `engine` to \"sim\""));

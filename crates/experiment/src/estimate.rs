@@ -57,7 +57,7 @@ pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputEr
     for estimate in estimates.into_iter().flatten() {
         line(estimate.0, estimate.1);
     }
-    if has_folder && plan.log {
+    if has_folder && plan.log.is_some() {
         let rows: u64 = grid.runs.iter().map(|run| run.rows).sum();
         line("logs", format!("about {}", HumanBytes(rows * LOG_BYTES_A_ROW)));
     }

@@ -211,7 +211,7 @@ impl<'a> Grid<'a> {
 
 fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan, has_report: bool) -> Summary {
     // Only the report shows these, and `log = "off"` asks for the metrics alone, and quickly.
-    let measured = if has_report && plan.log {
+    let measured = if has_report && plan.log.is_some() {
         analysis::measure(&world.workload, &world.geography, plan.rules.slot)
     } else {
         Vec::new()

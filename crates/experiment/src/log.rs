@@ -19,15 +19,15 @@ use std::fmt;
 use std::sync::Arc;
 
 use testbed_model::log::{Playback, Record, Refusal, RequestRecord, SourceKind};
-use testbed_model::{Geography, NodeId, Time, UserId, VideoId, Workload};
+use testbed_model::{NodeId, Time, UserId, VideoId};
+use testbed_report::RunContext;
 use testbed_scenario::Plan;
 
 /// All that one run recorded.
 #[derive(Clone)]
 pub struct Log {
     records: Vec<Record>,
-    workload: Arc<Workload>,
-    geography: Arc<Geography>,
+    plan: Arc<Plan>,
 }
 
 /// The answer to one row of the trace: a row of `requests.csv`.
@@ -172,7 +172,15 @@ pub struct ControlRow {
 
 impl Log {
     pub(crate) fn new(records: Vec<Record>, plan: &Plan) -> Self {
-        Self { records, workload: plan.workload.clone(), geography: plan.rules.geography.clone() }
+        Self { records, plan: Arc::new(plan.clone()) }
+    }
+
+    pub(crate) fn records(&self) -> &[Record] {
+        &self.records
+    }
+
+    pub(crate) fn context(&self) -> RunContext<'_> {
+        crate::engine::run_context(&self.plan)
     }
 
     /// The requests, in the order of the trace.
@@ -220,11 +228,12 @@ impl Log {
             time: request.time,
             user: self.user(request.user),
             video: self.video(request.video),
-            region: self.geography.name(request.region),
+            region: self.plan.rules.geography.name(request.region),
             source_kind: request.source_kind,
             source: request.source.map(|(node, _)| self.node(node)),
-            source_region: from.map(|from| self.geography.name(from)),
-            distance_km: from.and_then(|from| self.geography.distance_km(request.region, from)),
+            source_region: from.map(|from| self.plan.rules.geography.name(from)),
+            distance_km: from
+                .and_then(|from| self.plan.rules.geography.distance_km(request.region, from)),
             bytes: request.bytes,
             measured: request.measured,
             first_byte_ms: request.timing.map(|timing| timing.first_byte_ms.into()),
@@ -248,12 +257,12 @@ impl Log {
                 time: transfer.time,
                 kind: transfer.kind.name(),
                 video: self.video(transfer.video),
-                region: self.geography.name(transfer.to.region()),
+                region: self.plan.rules.geography.name(transfer.to.region()),
                 to_kind: transfer.to.kind().name(),
                 to: self.node(NodeId::Edge(transfer.to)),
                 source_kind: source.kind(),
                 source: self.node(source),
-                source_region: self.geography.name(from),
+                source_region: self.plan.rules.geography.name(from),
                 bytes: transfer.bytes,
                 measured: transfer.measured,
                 row: transfer.row,
@@ -292,17 +301,17 @@ impl Log {
     }
 
     fn user(&self, user: UserId) -> Cow<'_, str> {
-        self.workload.users.names.get(user.index())
+        self.plan.workload.users.names.get(user.index())
     }
 
     fn video(&self, video: VideoId) -> Cow<'_, str> {
-        self.workload.video_names.get(video.index())
+        self.plan.workload.video_names.get(video.index())
     }
 
     fn node(&self, node: NodeId) -> Cow<'_, str> {
         match node {
             NodeId::Peer(user) => self.user(user),
-            NodeId::Edge(server) => server.name(self.geography.name(server.region())),
+            NodeId::Edge(server) => server.name(self.plan.rules.geography.name(server.region())),
             _ => node.kind().into(),
         }
     }

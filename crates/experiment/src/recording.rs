@@ -49,9 +49,9 @@ impl Recorder<'_> {
         let about = engine::run_context(plan);
         let mut watch = self.watch.map(|watch| watch.begin_run(&run.dir, about));
         let mut logs = None;
-        if plan.log {
+        if let Some(format) = plan.log {
             facts(plan).write(&dir)?;
-            logs = Some((LogWriter::create(&dir, about)?, DetailCollector::new(about)));
+            logs = Some((LogWriter::create(&dir, about, format)?, DetailCollector::new(about)));
         }
         let mut sinks: Vec<&mut dyn Sink> = Vec::new();
         sinks.extend(kept.map(|kept| kept as &mut dyn Sink));

@@ -27,6 +27,11 @@ impl Results {
         }
     }
 
+    #[doc(hidden)]
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
     /// The runs that finished, in the order of `summary.csv`: the seeds of one combination of
     /// settings, then those of the next.
     pub fn runs(&self) -> &[Run] {

@@ -53,6 +53,10 @@ impl Runner<'_> {
             }
             outcomes
         };
+        // A policy in Python is called fastest on a thread that the interpreter knows.
+        if workers == 1 {
+            return work();
+        }
         thread::scope(|scope| {
             let threads: Vec<_> = (0..workers).map(|_| scope.spawn(work)).collect();
             let join = |thread: ScopedJoinHandle<_>| {

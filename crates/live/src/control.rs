@@ -118,6 +118,8 @@ pub struct LinkState {
 pub struct ProcessConfig {
     /// For process listings.
     pub role: String,
+    /// The command that it is started by; empty for the host's own program.
+    pub program: Vec<std::ffi::OsString>,
     pub links: LinkState,
     pub members: Vec<MemberConfig>,
 }

@@ -1,6 +1,7 @@
 //! Which process runs which members, and on which host.
 
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 
 use rustc_hash::FxHashMap;
 use testbed_delivery::{Change, Fault};
@@ -19,6 +20,13 @@ const VIRTUAL_PEERS_A_PROCESS: usize = 100;
 pub struct Process {
     pub host: usize,
     pub members: Vec<Member>,
+}
+
+impl Process {
+    /// The command that starts it; empty for the testbed's own program. Its members have one role.
+    pub fn program<'p>(&self, plan: &'p Plan) -> &'p [OsString] {
+        self.members[0].node().map_or(&[], |node| plan.programs.of_node(node))
+    }
 }
 
 /// Where a node runs, and who gives it commands.

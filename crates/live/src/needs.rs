@@ -13,6 +13,8 @@ use crate::store::log_sizes;
 /// Measured on Linux, as proportional set size. A connection counts both its ends.
 const PROCESS_BYTES: u64 = 1150 << 10;
 const NODE_BYTES: u64 = 80 << 10;
+/// Python with the standard modules that a policy needs. What a policy imports comes on top.
+const INTERPRETER_BYTES: u64 = 9 << 20;
 const CONNECTION_BYTES: u64 = 120 << 10;
 
 /// Each process's tables of routes and distances, for two regions.
@@ -138,7 +140,10 @@ pub(crate) fn on_host(plan: &Plan, layout: &Layout, host: usize) -> Demand {
 
     let regions = rules.geography.ids().len() as u64;
     let tables = regions * regions * PAIR_BYTES + 2 * rules.homes.len() as u64;
-    let memory = processes * (PROCESS_BYTES + tables) + of_nodes;
+    let is_interpreted =
+        |process: &&layout::Process| process.host == host && !process.program(plan).is_empty();
+    let interpreters = layout.processes.iter().filter(is_interpreted).count() as u64;
+    let memory = processes * (PROCESS_BYTES + tables) + interpreters * INTERPRETER_BYTES + of_nodes;
     let mut logged = vec![0; layout.processes.len()];
     let (segment, a_row) = log_sizes(plan.payload);
     for (user, rows) in users() {

@@ -27,6 +27,15 @@ pub enum Member {
     Guest,
 }
 
+impl Member {
+    pub fn node(self) -> Option<NodeId> {
+        match self {
+            Self::Node(node) => Some(node),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Call {
     /// Answered once all that follows from it has been done.

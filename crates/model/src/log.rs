@@ -390,3 +390,12 @@ pub struct Fidelity {
     /// Set when a bound was passed: what is distorted, and what to lower.
     pub distorted: Option<String>,
 }
+
+/// The kind of file in which a log is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LogFormat {
+    /// Text.
+    Csv,
+    /// Typed and compressed columns.
+    Parquet,
+}

@@ -1,5 +1,6 @@
 //! Policies by name, with what users need to know of each.
 
+use std::ffi::OsString;
 use std::sync::Arc;
 
 use testbed_model::{Column, InputError, Parameter, Settings, one_of};
@@ -33,12 +34,14 @@ pub struct About {
     pub needs: Vec<Column>,
     /// Whether it is given the future.
     pub clairvoyant: bool,
+    /// The command that has it, if the testbed's own program does not. It takes the testbed's arguments.
+    pub program: Vec<OsString>,
 }
 
 impl About {
     fn new(name: &'static str, summary: &'static str) -> Self {
-        let (parameters, borrows, needs) = Default::default();
-        Self { name, summary, source: "", parameters, borrows, needs, clairvoyant: false }
+        let (parameters, borrows, needs, program) = Default::default();
+        Self { name, summary, source: "", parameters, borrows, needs, clairvoyant: false, program }
     }
 
     fn own(&self, settings: &Settings) -> Settings {
@@ -69,6 +72,12 @@ macro_rules! describe {
         /// Refuses workloads that lack `column`.
         pub fn needs(mut self, column: Column) -> Self {
             self.about.needs.push(column);
+            self
+        }
+
+        #[doc(hidden)]
+        pub fn in_program(mut self, program: &[OsString]) -> Self {
+            self.about.program = program.to_vec();
             self
         }
 

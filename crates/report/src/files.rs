@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 /// Writes a file so that a kill, a full disk or a power cut leaves the old contents or the new.
 pub fn write_atomically(path: &Path, bytes: impl AsRef<[u8]>) -> io::Result<()> {
     let mut partial = PartialFile::create(path)?;
-    partial.write(bytes.as_ref())?;
+    partial.write_all(bytes.as_ref())?;
     partial.file.sync_data().map_err(|error| naming(path, error))?;
     partial.commit()
 }
@@ -15,7 +15,7 @@ pub fn write_atomically(path: &Path, bytes: impl AsRef<[u8]>) -> io::Result<()> 
 /// The same without waiting for the disk, for files that come by the hundred.
 pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut partial = PartialFile::create(path)?;
-    partial.write(bytes)?;
+    partial.write_all(bytes)?;
     partial.commit()
 }
 
@@ -34,12 +34,18 @@ impl PartialFile {
         Ok(Self { file, temporary: temporary.into(), path: path.to_owned() })
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.file.write_all(bytes).map_err(|error| naming(&self.path, error))
-    }
-
     pub fn commit(self) -> io::Result<()> {
         fs::rename(&self.temporary, &self.path).map_err(|error| naming(&self.path, error))
+    }
+}
+
+impl Write for PartialFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes).map_err(|error| naming(&self.path, error))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -68,7 +74,7 @@ mod tests {
         let path = folder.path().join("summary.json");
         write_atomically(&path, "old").unwrap();
         let mut partial = PartialFile::create(&path).unwrap();
-        partial.write(b"half of the n").unwrap();
+        partial.write_all(b"half of the n").unwrap();
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");
         drop(partial);
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");

@@ -7,7 +7,7 @@
 //! |---|---|
 //! | [`Meter`] | Its [`Metrics`]. Start reading here |
 //! | [`Bill`] | Its costs |
-//! | [`LogWriter`] | Its CSV logs, which [`read_logs`] reads back |
+//! | [`LogWriter`] | Its logs, which [`read_logs`] reads back |
 //! | [`DetailCollector`] | The [`Details`] behind its charts and its map |
 //! | [`Watch`] | A page on loopback that follows it |
 //!
@@ -64,7 +64,9 @@ pub use bill::Bill;
 pub use context::{Contention, RunContext};
 pub use details::{DetailCollector, Details};
 pub use files::write_atomically;
-pub use logs::{LogNames, LogWriter, read_logs};
+pub use logs::{
+    LogFormat, LogNames, LogWriter, Table, Values, has_logs, log_table, read_logs, read_table,
+};
 pub use meter::Meter;
 pub use metrics::{Distribution, Metrics};
 pub use notes::warnings;

@@ -210,7 +210,8 @@ impl Summary {
         distinct(self.runs.iter().flat_map(|run| run.settings.keys().map(String::as_str)))
     }
 
-    fn csv(&self) -> String {
+    /// The text of `summary.csv`.
+    pub fn csv(&self) -> String {
         let keys = self.keys();
         let metrics = Metrics::default().flattened();
         let header = ["dir", "engine", "seed"].into_iter().chain(keys.iter().copied());

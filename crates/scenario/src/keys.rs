@@ -37,7 +37,7 @@ pub fn common() -> Vec<Parameter> {
         P::new("seeds", 1, "Repeats each run with this many seeds, counting up from `seed`."),
         P::new("slot", "1h", "The period of the controller and of upload budgets. Slots count from time 0."),
         P::new("warmup", "0s", "The time from the first row that fills the caches and is not measured."),
-        P::new("log", "on", "Whether to write each run's logs, and audit them.").choices(&["on", "off"]),
+        P::new("log", "on", "Whether to write each run's logs, and audit them: as CSV, or as Parquet.").choices(&["on", "parquet", "off"]),
         P::optional("regions", "In place of [[region]] tables: \"china-provinces\", \"china-cities\", or a TOML file that has them."),
         P::optional("workload.trace", "A trace file. A workload has this or a generator."),
         P::optional("workload.generator", "A generator's name."),

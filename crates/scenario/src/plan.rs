@@ -5,12 +5,14 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, View};
+use testbed_model::log::LogFormat;
 use testbed_model::{
     Bytes, Column, InputError, Kilometres, NodeId, RegionId, ServerKind, Settings, Share, Span,
     Storage, Time, Upload, Workload,
 };
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
 
+use crate::programs::Programs;
 use crate::tables::Tables;
 use crate::viewing::Viewing;
 use crate::{LiveSettings, ReplayOrder, World, faults, links, prices, regions, servers, video};
@@ -76,8 +78,10 @@ pub struct Plan {
     pub deadline: Span,
     /// What only the engines that use QUIC read.
     pub live: LiveSettings,
-    /// Whether to write the logs.
-    pub log: bool,
+    /// How to write the logs, if at all.
+    pub log: Option<LogFormat>,
+    /// What starts the nodes whose policy is not in this program.
+    pub programs: Programs,
     /// Whether the edges' eviction policy sees the future.
     pub clairvoyant: bool,
     /// What to check before trusting the results.
@@ -175,6 +179,7 @@ impl Plan {
                 "Each download has the shared links to itself. For contention in the sim, set `replay.order = \"paced\"`.".to_owned(),
             );
         }
+        let programs = Programs::of(&rules, registry)?;
         Ok(Self {
             engine,
             viewing: rules.video.as_ref().map(|_| Viewing::new(settings, world)).transpose()?,
@@ -184,7 +189,15 @@ impl Plan {
             payload,
             deadline: network.span("deadline")?,
             live,
-            log: settings.choice("log", &[("on", true), ("off", false)])?,
+            log: settings.choice(
+                "log",
+                &[
+                    ("on", Some(LogFormat::Csv)),
+                    ("parquet", Some(LogFormat::Parquet)),
+                    ("off", None),
+                ],
+            )?,
+            programs,
             clairvoyant: policies.eviction.about().clairvoyant,
             warnings,
         })

@@ -86,7 +86,9 @@ pub fn start(
     members: Vec<Bound>,
 ) -> io::Result<Nodes> {
     let shared = &environment.shared;
-    let factory = RoleFactory::new(registry, shared.rules()).map_err(io::Error::other)?;
+    let ids: Vec<NodeId> = members.iter().filter_map(|bound| bound.config.member.node()).collect();
+    let factory =
+        RoleFactory::for_nodes(registry, shared.rules(), &ids).map_err(io::Error::other)?;
     let mut nodes = BTreeMap::new();
     let mut inboxes = Vec::new();
     for Bound { config, net, inbox } in members {

@@ -134,7 +134,9 @@ impl Host {
         self.placeholders.remove(&process);
         let (ours, theirs) = UnixStream::pair()?;
         let log = File::options().create(true).append(true).open(self.folder.log(process))?;
-        let child = Command::new(&self.program)
+        let program = config.program.first().map_or(self.program.as_os_str(), AsRef::as_ref);
+        let child = Command::new(program)
+            .args(config.program.iter().skip(1))
             .args(["node", &config.role])
             // Each of sled's threads would otherwise get a heap of its own.
             .env("MALLOC_ARENA_MAX", "1")

@@ -37,7 +37,7 @@ pub fn allocate(plan: &Plan, monitor: &Monitor) -> Result<Allocation, Error> {
 
 /// For each machine, the command that runs this program there, and its address.
 fn machines(allocation: Option<&Allocation>, plan: &Plan) -> io::Result<Vec<(Command, IpAddr)>> {
-    let program = std::env::current_exe()?;
+    let program = crate::program::own_program()?;
     let Some(allocation) = allocation else {
         let mut command = Command::new(program);
         // Ctrl-C is for the supervisor, which then ends the rest in order.

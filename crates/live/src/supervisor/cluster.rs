@@ -24,7 +24,8 @@ use crate::names;
 use crate::options::Options;
 
 /// The lines of a dead node's log that the error shows.
-const LAST_LINES: usize = 12;
+/// Enough for a traceback.
+const LAST_LINES: usize = 40;
 
 /// Each answers what it is asked in turn.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -105,6 +105,7 @@ impl<'a, 'c> Deployment<'a, 'c> {
         };
         Ok(ProcessConfig {
             role: names::kind(process.members[0]).to_owned(),
+            program: process.program(plan).to_vec(),
             links: self.link_state(id),
             members: process.members.iter().map(config).collect::<io::Result<_>>()?,
         })

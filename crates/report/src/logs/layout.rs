@@ -1,8 +1,21 @@
 //! The name and the columns of each file of the log.
 
+use std::path::{Path, PathBuf};
+
+pub use testbed_model::log::LogFormat;
+use testbed_model::log::Record;
+use testbed_model::{InputError, one_of};
+
+use crate::context::RunContext;
+
+/// Whether a run's folder has logs.
+pub fn has_logs(dir: &Path) -> bool {
+    REQUESTS.find(dir).is_some()
+}
+
 /// One file of the log.
 pub(super) struct Layout {
-    pub file: &'static str,
+    pub name: &'static str,
     pub header: &'static str,
     /// The columns that follow where videos have segments, each after a comma.
     pub of_segments: &'static str,
@@ -11,7 +24,7 @@ pub(super) struct Layout {
 }
 
 pub(super) const REQUESTS: Layout = Layout {
-    file: "requests.csv",
+    name: "requests",
     header: "time,user,video,region,source_kind,source,source_region,distance_km,bytes,measured,\
              first_byte_ms,download_ms,startup_ms,stalls,stalled_ms,\
              filled,friend_refusal,edge_refusal,row",
@@ -21,7 +34,7 @@ pub(super) const REQUESTS: Layout = Layout {
 
 /// Only where videos have segments.
 pub(super) const SEGMENTS: Layout = Layout {
-    file: "segments.csv",
+    name: "segments",
     header: "time,user,video,region,source_kind,source,source_region,distance_km,bytes,measured,\
              first_byte_ms,download_ms,filled,friend_refusal,edge_refusal,row,\
              segment,rung,bit_rate,position_ms,asked_ms,buffer_ms,preload,abandoned_bytes",
@@ -33,31 +46,76 @@ pub(super) const SEGMENTS: Layout = Layout {
 pub(super) const CANCELLED: &str = "cancelled";
 
 pub(super) const TRANSFERS: Layout = Layout {
-    file: "transfers.csv",
+    name: "transfers",
     header: "time,kind,video,region,source_kind,source,source_region,bytes,measured,row",
     of_segments: ",segment,rung",
     of_servers: ",to_kind,to",
 };
 
 pub(super) const NODES: Layout = Layout {
-    file: "nodes.csv",
+    name: "nodes",
     header: "time,node_kind,node,event,video,to_kind,to,bytes,row",
     of_segments: ",segment,rung",
     of_servers: "",
 };
 
 pub(super) const CONTROL: Layout =
-    Layout { file: "control.csv", header: "kind,messages,bytes", of_segments: "", of_servers: "" };
+    Layout { name: "control", header: "kind,messages,bytes", of_segments: "", of_servers: "" };
 
 /// Only where links are shared.
-pub(super) const LINKS: Layout = Layout {
-    file: "links.csv",
-    header: "link,start,seconds,bytes",
-    of_segments: "",
-    of_servers: "",
-};
+pub(super) const LINKS: Layout =
+    Layout { name: "links", header: "link,start,seconds,bytes", of_segments: "", of_servers: "" };
+
+pub(super) const ALL: [&Layout; 6] = [&REQUESTS, &SEGMENTS, &TRANSFERS, &NODES, &CONTROL, &LINKS];
+
+/// That of a record's file in [`ALL`].
+#[inline]
+pub(super) fn position(record: &Record) -> usize {
+    match record {
+        Record::Request(_) | Record::Session(_) => 0,
+        Record::Segment(_) => 1,
+        Record::Transfer(_) => 2,
+        Record::Node(_) => 3,
+        Record::Control(_) => 4,
+        Record::Link(_) => 5,
+    }
+}
 
 impl Layout {
+    /// The one whose file has this name, before its ending.
+    pub fn named(name: &str) -> Result<&'static Self, InputError> {
+        ALL.into_iter().find(|layout| layout.name == name).ok_or_else(|| {
+            InputError::new(format!("no log is named `{name}`"))
+                .cure(one_of(name, ALL.map(|layout| layout.name)))
+        })
+    }
+
+    /// Whether a run has this file.
+    pub fn applies(&self, context: &RunContext) -> bool {
+        match self.name {
+            "segments" => context.has_segments,
+            "links" => {
+                context.contention.is_some_and(|links| !links.network.shared.all().is_empty())
+            }
+            _ => true,
+        }
+    }
+
+    pub fn path(&self, dir: &Path, format: LogFormat) -> PathBuf {
+        let ending = match format {
+            LogFormat::Csv => "csv",
+            LogFormat::Parquet => "parquet",
+        };
+        dir.join(self.name).with_extension(ending)
+    }
+
+    /// The format in which `dir` has this file.
+    pub fn find(&self, dir: &Path) -> Option<LogFormat> {
+        [LogFormat::Csv, LogFormat::Parquet]
+            .into_iter()
+            .find(|format| self.path(dir, *format).exists())
+    }
+
     /// Its columns in a run with or without segments and other servers.
     pub fn columns(
         &self,

@@ -1,9 +1,17 @@
-//! A run's log as four CSV files.
+//! A run's log as CSV or Parquet files, or as tables in memory.
 
+mod cells;
 mod csv_file;
 mod layout;
+mod line;
+mod parquet_file;
 mod read;
+mod rows;
+mod table;
 mod write;
 
+pub use layout::{LogFormat, has_logs};
 pub use read::{LogNames, read_logs};
-pub use write::LogWriter;
+pub use rows::read_table;
+pub use table::{Table, Values};
+pub use write::{LogWriter, log_table};

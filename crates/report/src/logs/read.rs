@@ -15,9 +15,8 @@ use testbed_model::{
 };
 
 use super::layout::{CANCELLED, CONTROL, LINKS, Layout, NODES, REQUESTS, SEGMENTS, TRANSFERS};
+use super::rows::Rows;
 use crate::spreadsheet::unescape_cell;
-
-const CURE: &str = "the log was changed after the run; restore it, or run the scenario again";
 
 type Parsed<T> = Result<T, InputError>;
 
@@ -50,7 +49,7 @@ pub fn read_logs(
         videos: Interner::knowing(workload.map(|workload| &workload.video_names)),
     };
     read_file(dir, &REQUESTS, sink, |cells| reader.row(cells))?;
-    if dir.join(SEGMENTS.file).exists() {
+    if SEGMENTS.find(dir).is_some() {
         read_file(dir, &SEGMENTS, sink, |cells| reader.segment(cells).map(Record::Segment))?;
     }
     read_file(dir, &TRANSFERS, sink, |cells| reader.transfer(cells).map(Record::Transfer))?;
@@ -64,7 +63,7 @@ pub fn read_logs(
         }))
     })?;
     let mut links = Interner::knowing(None);
-    if dir.join(LINKS.file).exists() {
+    if LINKS.find(dir).is_some() {
         read_file(dir, &LINKS, sink, |[link, start, seconds, bytes]| {
             let link = links.id(link);
             Ok(Record::Link(LinkRecord {
@@ -84,29 +83,21 @@ fn read_file<const COLUMNS: usize>(
     sink: &mut (impl Sink + ?Sized),
     mut parse: impl FnMut([Cell<'_>; COLUMNS]) -> Parsed<Record>,
 ) -> Parsed<()> {
-    let path = dir.join(layout.file);
-    let at = |error: InputError, line| error.in_file(&path).at_line(line).cure(CURE);
-    let malformed = |error: csv::Error| match error.position() {
-        Some(position) => at(InputError::new(error.to_string()), position.line()),
-        None => InputError::unreadable(&path, &error),
-    };
-    let mut file = csv::Reader::from_path(&path).map_err(malformed)?;
+    let mut rows = Rows::open(dir, layout)?;
     let columns: Vec<&str> = layout.columns(true, true).collect();
     // A later version may add columns at the end.
-    let header = file.headers().map_err(malformed)?;
+    let header = &rows.header;
     if !layout.columns(false, false).eq(header.iter().take(layout.columns(false, false).count())) {
-        return Err(at(InputError::new(format!("the header is not `{}`", layout.header)), 1));
+        return Err(rows.place(InputError::new(format!("the header is not `{}`", layout.header))));
     }
     let positions: Vec<Option<usize>> =
         columns.iter().map(|column| header.iter().position(|found| found == *column)).collect();
-    let mut row = csv::StringRecord::new();
-    while file.read_record(&mut row).map_err(malformed)? {
+    while rows.advance()? {
         let cells = std::array::from_fn(|index| Cell {
             column: columns[index],
-            text: positions[index].map_or("", |position| &row[position]),
+            text: positions[index].map_or("", |position| &rows.row[position]),
         });
-        let line = row.position().map_or(0, csv::Position::line);
-        sink.record(&parse(cells).map_err(|error| at(error, line))?);
+        sink.record(&parse(cells).map_err(|error| rows.place(error))?);
     }
     Ok(())
 }

@@ -3,13 +3,16 @@ use std::fs;
 use tempfile::TempDir;
 use testbed_model::Time;
 use testbed_model::log::Record;
-use testbed_report::{LogWriter, Meter, read_logs};
+use testbed_report::{LogFormat, LogWriter, Meter, read_logs};
 
 use crate::example::{Example, assert_has};
 
 fn written(example: &Example) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
-    example.feed(LogWriter::create(folder.path(), example.context()).unwrap()).finish().unwrap();
+    example
+        .feed(LogWriter::create(folder.path(), example.context(), LogFormat::Csv).unwrap())
+        .finish()
+        .unwrap();
     folder
 }
 
@@ -73,7 +76,8 @@ fn a_damaged_log_is_refused_with_its_file_and_line() {
 #[test]
 fn an_unfinished_log_leaves_no_file() {
     let (example, folder) = (Example::new(), tempfile::tempdir().unwrap());
-    let writer = example.feed(LogWriter::create(folder.path(), example.context()).unwrap());
+    let writer =
+        example.feed(LogWriter::create(folder.path(), example.context(), LogFormat::Csv).unwrap());
     assert!(!folder.path().join("requests.csv").exists());
     drop(writer);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
@@ -84,7 +88,8 @@ fn an_unfinished_log_leaves_no_file() {
 fn a_full_disk_is_an_error_and_leaves_no_file() {
     let (example, folder) = (Example::new(), tempfile::tempdir().unwrap());
     std::os::unix::fs::symlink("/dev/full", folder.path().join("requests.csv.partial")).unwrap();
-    let writer = example.feed(LogWriter::create(folder.path(), example.context()).unwrap());
+    let writer =
+        example.feed(LogWriter::create(folder.path(), example.context(), LogFormat::Csv).unwrap());
     assert_eq!(writer.finish().unwrap_err().kind(), std::io::ErrorKind::StorageFull);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
 }

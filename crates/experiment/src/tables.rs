@@ -1,0 +1,66 @@
+//! A result's logs as tables and its report as a page, from memory or from a folder.
+
+use std::path::{Path, PathBuf};
+
+use testbed_model::InputError;
+use testbed_model::log::Sink;
+use testbed_report::{
+    DetailCollector, ReportError, Summary, Table, log_table, read_table, write_report,
+};
+
+use crate::error::Error;
+use crate::results::Results;
+
+/// Results, with the folder that has their logs if they are not in memory.
+pub struct Tables {
+    /// The runs.
+    pub results: Results,
+    /// Their result folder.
+    pub folder: Option<PathBuf>,
+}
+
+impl Tables {
+    /// Opens a result folder.
+    pub fn open(folder: &Path) -> Result<Self, InputError> {
+        let summary = Summary::read(folder)?;
+        let logs = vec![None; summary.runs.len()];
+        Ok(Self { results: Results::new(summary, logs, false), folder: Some(folder.to_owned()) })
+    }
+
+    /// The log with this name, such as `requests`, of the run at this position.
+    ///
+    /// # Panics
+    /// If there is no such run.
+    pub fn log(&self, run: usize, name: &str) -> Result<Table, InputError> {
+        let dir = &self.results.summary().runs[run].dir;
+        let table = match (self.results.runs()[run].log(), &self.folder) {
+            (Some(log), _) => log_table(log.records(), log.context(), name)?,
+            (None, Some(folder)) => read_table(&folder.join(dir), name)?,
+            (None, None) => None,
+        };
+        table.ok_or_else(|| {
+            InputError::new(format!("{dir} has no log of {name}")).cure(
+                "logs need `log = \"on\"`; that of segments needs [video], and that of links a shared link",
+            )
+        })
+    }
+
+    /// The text of `report.html`. `scratch` is an empty folder.
+    pub fn report(&self, scratch: &Path) -> Result<String, Error> {
+        let summary = self.results.summary();
+        if self.folder.is_none() {
+            summary.write(scratch)?;
+        }
+        for (run, named) in self.results.runs().iter().zip(&summary.runs) {
+            let Some(log) = run.log() else { continue };
+            let mut details = DetailCollector::new(log.context());
+            log.records().iter().for_each(|record| details.record(record));
+            details.finish().write(&scratch.join(&named.dir))?;
+        }
+        match write_report(&[self.folder.as_deref().unwrap_or(scratch)], scratch) {
+            Ok(page) => Ok(std::fs::read_to_string(page)?),
+            Err(ReportError::Input(error)) => Err(error.into()),
+            Err(ReportError::Io(error)) => Err(error.into()),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Writes one file of the log as Parquet, a group of rows at a time.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use parquet::basic::Compression;
+use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, FloatType, Int64Type};
+use parquet::errors::Result;
+use parquet::file::properties::WriterProperties;
+use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
+use parquet::schema::parser::parse_message_type;
+
+use super::layout::{Layout, LogFormat};
+use super::table::{Table, Values};
+use crate::files::PartialFile;
+
+/// The rows that are held before they are written.
+pub(super) const GROUP_ROWS: usize = 1 << 17;
+
+/// The first error takes the writer's place.
+pub(super) struct ParquetFile(Result<SerializedFileWriter<PartialFile>>);
+
+impl ParquetFile {
+    /// For rows with the columns of `table`.
+    pub fn create(dir: &Path, layout: &Layout, table: &Table) -> io::Result<Self> {
+        let fields = table.columns.iter().map(|column| match column.values {
+            Values::Integers(_) => format!("optional int64 {};", column.name),
+            Values::Floats(_) => format!("optional float {};", column.name),
+            Values::Doubles(_) => format!("optional double {};", column.name),
+            Values::Text { .. } => format!("optional binary {} (STRING);", column.name),
+        });
+        let schema =
+            parse_message_type(&format!("message log {{ {} }}", fields.collect::<String>()))?;
+        let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+        let file = PartialFile::create(&layout.path(dir, LogFormat::Parquet))?;
+        Ok(Self(Ok(SerializedFileWriter::new(file, Arc::new(schema), Arc::new(properties))?)))
+    }
+
+    pub fn append(&mut self, table: Table) {
+        if let Ok(writer) = &mut self.0
+            && table.rows > 0
+            && let Err(error) = write_group(writer, table)
+        {
+            self.0 = Err(error);
+        }
+    }
+
+    pub fn close(self) -> io::Result<PartialFile> {
+        Ok(self.0?.into_inner()?)
+    }
+}
+
+fn write_group(writer: &mut SerializedFileWriter<PartialFile>, table: Table) -> Result<()> {
+    let mut group = writer.next_row_group()?;
+    for column in table.columns {
+        let levels: Vec<i16> = (0..table.rows).map(|row| column.has_value(row).into()).collect();
+        let out = group.next_column()?.expect("the schema is the table's");
+        match column.values {
+            Values::Integers(all) => write_column::<Int64Type>(out, all, &levels)?,
+            Values::Floats(all) => write_column::<FloatType>(out, all, &levels)?,
+            Values::Doubles(all) => write_column::<DoubleType>(out, all, &levels)?,
+            Values::Text { offsets, text } => {
+                let text = ByteArray::from(text.into_bytes());
+                let cell =
+                    |ends: &[i64]| text.slice(ends[0] as usize, (ends[1] - ends[0]) as usize);
+                write_column::<ByteArrayType>(out, offsets.windows(2).map(cell).collect(), &levels)?
+            }
+        }
+    }
+    group.close().map(drop)
+}
+
+/// Parquet stores only the cells that have a value, whose level is 1.
+fn write_column<T: DataType>(
+    mut out: SerializedColumnWriter,
+    mut cells: Vec<T::T>,
+    levels: &[i16],
+) -> Result<()> {
+    let mut level = levels.iter();
+    cells.retain(|_| level.next() == Some(&1));
+    out.typed::<T>().write_batch(&cells, Some(levels), None)?;
+    out.close()
+}

@@ -1,0 +1,50 @@
+//! The nodes of a live run that another program runs, since their policy is written in its language.
+
+use std::ffi::OsString;
+
+use testbed_delivery::Rules;
+use testbed_model::{InputError, NodeId, ServerKind};
+use testbed_policy::{Registry, Tier};
+
+/// For each role, a command with its first arguments; empty for the testbed's own program.
+#[derive(Clone, Debug, Default)]
+pub struct Programs {
+    peer: Vec<OsString>,
+    edge: Vec<OsString>,
+    controller: Vec<OsString>,
+}
+
+impl Programs {
+    pub(crate) fn of(rules: &Rules, registry: &Registry) -> Result<Self, InputError> {
+        let at_peers = rules
+            .peer
+            .as_ref()
+            .map(|peer| registry.eviction(&peer.policy, Tier::Peer))
+            .transpose()?;
+        let abr = rules.video.as_ref().map(|video| registry.abr(&video.abr)).transpose()?;
+        let at_edges = registry.eviction(&rules.edge.eviction, Tier::Edge)?;
+        let placement = registry.placement(&rules.edge.placement)?;
+        let first = |policies: [Option<&testbed_policy::About>; 2]| {
+            let mut programs = policies.into_iter().flatten().map(|about| about.program.clone());
+            programs.find(|program| !program.is_empty()).unwrap_or_default()
+        };
+        Ok(Self {
+            peer: first([at_peers.map(|policy| policy.about()), abr.map(|policy| policy.about())]),
+            edge: at_edges.about().program.clone(),
+            controller: first([
+                Some(placement.about()),
+                at_edges.has_advisor().then(|| at_edges.about()),
+            ]),
+        })
+    }
+
+    /// That of one node.
+    pub fn of_node(&self, node: NodeId) -> &[OsString] {
+        match node {
+            NodeId::Peer(_) => &self.peer,
+            NodeId::Controller => &self.controller,
+            _ if node.is_a(ServerKind::Edge) => &self.edge,
+            _ => &[],
+        }
+    }
+}
