@@ -75,19 +75,19 @@ fn million() {
             "log=off",
             "edge.upload=unlimited",
             "network.payload=full",
-            "network.origin_rate=200 Gbit/s",
+            "network.origin_rate=1000 Gbit/s",
             "network.edge_rate=20 Gbit/s",
             "network.peer_down=20 Mbit/s",
             "replay.order=paced",
-            "replay.speed=2500",
+            "replay.speed=1800",
         ];
         let all: Vec<&str> = settings.iter().map(String::as_str).chain(fixed).collect();
-        let Experiment { seconds, peak_gib, runs } = run("weibo", "sim", &all);
+        let Experiment { seconds, peak_gib, runs, .. } = run("weibo", "sim", &all);
         let downloads = metric(&runs[0], "/downloads");
         // Little's law.
         let under_way = downloads * metric(&runs[0], "/download_ms/mean")
             / 1e3
-            / (posts as f64 / 5000.0 * 3600.0 / 2500.0);
+            / (posts as f64 / 5000.0 * 3600.0 / 1800.0);
         println!(
             "{downloads} downloads, {under_way:.0} under way on average: {seconds:.1} s, {peak_gib:.2} GiB"
         );
@@ -129,7 +129,7 @@ fn sessions() {
         "network.edge_rate=10 Gbit/s",
         "warmup=0s",
     ];
-    let Experiment { seconds, peak_gib, runs } = run("short-video", "sim", &settings);
+    let Experiment { seconds, peak_gib, runs, .. } = run("short-video", "sim", &settings);
     let [sessions, segments] = ["/sessions", "/downloads"].map(|key| metric(&runs[0], key));
     println!(
         "{sessions} sessions, {segments} segments, with logs and audit: {seconds:.1} s, {peak_gib:.2} GiB"

@@ -156,9 +156,9 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// Prints both stacks' figures, and returns their ratio.
-fn compare(name: &str, rounds: &[[Cost; 2]], figure: impl Fn(Cost) -> f64, target: &str) -> f64 {
+fn compare(name: &str, rounds: &[[Cost; 2]], figure: impl Fn(Cost) -> f64, bound: &str) -> f64 {
     let [bare, ours] = [0, 1].map(|stack| median(rounds.iter().map(|round| figure(round[stack]))));
-    println!("{name:<36}{bare:>12.0}{ours:>10.0}{:>8.2}  {target}", ours / bare);
+    println!("{name:<36}{bare:>12.0}{ours:>10.0}{:>8.2}  {bound}", ours / bare);
     ours / bare
 }
 
@@ -179,11 +179,11 @@ async fn side_by_side() -> bool {
     };
     let (downloads, bulk) = (rounds(200, DOWNLOAD).await, rounds(1, BULK).await);
     let megabits = BULK as f64 * 8e-6;
-    println!("{:<36}{:>12}{:>10}{:>8}  target", "", "bare quinn", "testbed", "ratio");
-    let target = format!("at most {MOST_CPU_RATIO}");
-    let cpu = compare("16 KiB download, µs of CPU", &downloads, |cost| cost.cpu * 1e6, &target);
-    let target = format!("at least {LEAST_RATE_RATIO}");
-    let rate = compare("bulk, Mbit/s", &bulk, |cost| megabits / cost.wall, &target);
+    println!("{:<36}{:>12}{:>10}{:>8}  bound", "", "bare quinn", "testbed", "ratio");
+    let bound = format!("at most {MOST_CPU_RATIO}");
+    let cpu = compare("16 KiB download, µs of CPU", &downloads, |cost| cost.cpu * 1e6, &bound);
+    let bound = format!("at least {LEAST_RATE_RATIO}");
+    let rate = compare("bulk, Mbit/s", &bulk, |cost| megabits / cost.wall, &bound);
     compare("bulk, Mbit per second of CPU", &bulk, |cost| megabits / cost.cpu, "");
 
     let call =
@@ -232,7 +232,7 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let footprint = runtime().block_on(footprint());
-    let targets_hold = runtime().block_on(side_by_side());
+    let bounds_hold = runtime().block_on(side_by_side());
     footprint.iter().for_each(|(name, figure)| println!("{name:<48}{figure:>10.0}"));
-    if targets_hold { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if bounds_hold { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

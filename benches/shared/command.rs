@@ -1,5 +1,8 @@
 //! Times whole commands on the shipped scenarios.
 
+#![allow(dead_code, reason = "each benchmark uses a part")]
+
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -16,32 +19,62 @@ pub fn run_parts(parts: &[(&str, fn())]) {
     }
 }
 
+pub const OURS: &str = env!("CARGO_BIN_EXE_testbed");
+
 pub struct Experiment {
     pub seconds: f64,
+    /// With that of the processes which the command waited for.
+    pub processor_seconds: f64,
     /// Of the command's own process.
     pub peak_gib: f64,
     pub runs: Vec<Value>,
 }
 
 pub fn run(scenario: &str, engine: &str, settings: &[&str]) -> Experiment {
-    let out = tempfile::tempdir().unwrap();
     let file = format!("{}/topologies/{scenario}.toml", env!("CARGO_MANIFEST_DIR"));
-    let mut command = Command::new(env!("CARGO_BIN_EXE_testbed"));
-    command.args(["run", &file, "--engine", engine, "--out"]).arg(out.path());
-    command.args(settings.iter().flat_map(|setting| ["--set", setting]));
-    let began = Instant::now();
+    run_file(OURS, file, &[&[&*format!("engine={engine}")], settings].concat())
+}
+
+pub fn run_file(
+    program: impl AsRef<Path>,
+    scenario: impl AsRef<Path>,
+    settings: &[&str],
+) -> Experiment {
+    let out = tempfile::tempdir().unwrap();
+    let mut command = Command::new(program.as_ref());
+    command.arg("run").arg(scenario.as_ref()).arg("--out").arg(out.path());
+    let measured = measure(command.args(settings.iter().flat_map(|setting| ["--set", setting])));
+    let summary = std::fs::read(out.path().join("summary.json")).unwrap();
+    let summary: Value = serde_json::from_slice(&summary).unwrap();
+    Experiment { runs: summary["runs"].as_array().unwrap().clone(), ..measured }
+}
+
+/// From start to exit.
+pub fn measure(command: &mut Command) -> Experiment {
+    let (began, used) = (Instant::now(), seconds_of_children());
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     let mut peak_kib = 0.0;
     while child.try_wait().unwrap().is_none() {
         peak_kib = peak_kib_of(child.id()).unwrap_or(peak_kib);
-        std::thread::sleep(Duration::from_millis(50));
+        std::thread::sleep(Duration::from_millis(10));
     }
     let seconds = began.elapsed().as_secs_f64();
     assert!(child.wait().unwrap().success(), "{command:?} failed");
-    let summary = std::fs::read(out.path().join("summary.json")).unwrap();
-    let summary: Value = serde_json::from_slice(&summary).unwrap();
-    let runs = summary["runs"].as_array().unwrap().clone();
-    Experiment { seconds, peak_gib: peak_kib / f64::from(1 << 20), runs }
+    let processor_seconds = seconds_of_children() - used;
+    Experiment {
+        seconds,
+        processor_seconds,
+        peak_gib: peak_kib / f64::from(1 << 20),
+        runs: Vec::new(),
+    }
+}
+
+/// `cutime` and `cstime` of proc(5).
+fn seconds_of_children() -> f64 {
+    let stat = std::fs::read_to_string("/proc/self/stat").unwrap();
+    let fields = stat.rsplit(')').next().unwrap().split_whitespace();
+    let ticks: f64 = fields.skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum();
+    ticks / rustix::param::clock_ticks_per_second() as f64
 }
 
 fn peak_kib_of(process: u32) -> Option<f64> {

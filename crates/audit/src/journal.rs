@@ -1,48 +1,94 @@
 //! Replays each node's journal, and holds it against the node's limits and the claims made of it.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, NodeRecord};
-use testbed_model::{NodeId, ObjectId, Time};
+use testbed_model::{NodeId, ObjectId, Time, UserId};
 
 use crate::facts::Facts;
-use crate::requests::{Claims, Delivery};
+use crate::requests::{Claims, Delivery, grown};
 use crate::violation::{Findings, Rule};
+
+/// Up to this many copies, a node lists them itself.
+const MOST_LISTED: usize = 16;
 
 #[derive(Default)]
 struct Node {
     down: bool,
-    /// When it last started again, which makes its copies count as new.
-    started: Option<Time>,
     stored: u64,
+    /// Its first few copies, each with when it was stored.
+    listed: SmallVec<[(ObjectId, Time); 1]>,
+    /// How many more it has in [`Journals::more`].
+    unlisted: u32,
 }
 
 pub struct Journals<'a> {
     facts: &'a Facts,
-    nodes: FxHashMap<NodeId, Node>,
-    /// Since when each node has held each video.
-    held: FxHashMap<(NodeId, ObjectId), Time>,
+    /// By user.
+    peers: Vec<Node>,
+    others: FxHashMap<NodeId, Node>,
+    more: FxHashMap<(NodeId, ObjectId), Time>,
+    /// When each node last started again, which makes its copies count as new.
+    started: FxHashMap<NodeId, Time>,
     /// The bytes that each node has sent for each slot. A paced run may serve a request after its slot.
     sent: FxHashMap<(NodeId, i64), u64>,
 }
 
+/// What one node holds, and since when.
+struct Held<'a> {
+    id: NodeId,
+    node: &'a mut Node,
+    more: &'a mut FxHashMap<(NodeId, ObjectId), Time>,
+}
+
+impl Held<'_> {
+    fn since(&self, object: ObjectId) -> Option<Time> {
+        let listed = self.node.listed.iter().find(|copy| copy.0 == object).map(|copy| copy.1);
+        listed.or_else(|| {
+            (self.node.unlisted > 0).then(|| self.more.get(&(self.id, object)).copied())?
+        })
+    }
+
+    /// Returns whether it was held already.
+    fn insert(&mut self, object: ObjectId, time: Time) -> bool {
+        let was_held = self.remove(object).is_some();
+        if self.node.listed.len() < MOST_LISTED {
+            self.node.listed.push((object, time));
+        } else {
+            self.more.insert((self.id, object), time);
+            self.node.unlisted += 1;
+        }
+        was_held
+    }
+
+    fn remove(&mut self, object: ObjectId) -> Option<Time> {
+        if let Some(position) = self.node.listed.iter().position(|copy| copy.0 == object) {
+            return Some(self.node.listed.swap_remove(position).1);
+        }
+        let since = (self.node.unlisted > 0).then(|| self.more.remove(&(self.id, object)))??;
+        self.node.unlisted -= 1;
+        Some(since)
+    }
+}
+
 impl<'a> Journals<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        Self {
-            facts,
-            nodes: FxHashMap::default(),
-            held: FxHashMap::default(),
-            sent: FxHashMap::default(),
-        }
+        let (peers, others, more, started, sent) = Default::default();
+        Self { facts, peers, others, more, started, sent }
     }
 
     pub fn entry(&mut self, entry: &NodeRecord, claims: &mut Claims, findings: &mut Findings) {
         let NodeRecord { time, node, event, bytes, .. } = *entry;
-        let state = self.nodes.entry(node).or_default();
+        let state = match node {
+            NodeId::Peer(user) => grown(&mut self.peers, user.index()),
+            _ => self.others.entry(node).or_default(),
+        };
+        let mut held = Held { id: node, node: state, more: &mut self.more };
         let (storage, upload) = self.facts.limits(node);
         let mut report = |rule, detail: String| {
             findings.add(rule, Some(node), entry.video, format!("at {time} it {detail}"))
         };
-        if state.down && event != NodeEvent::Up {
+        if held.node.down && event != NodeEvent::Up {
             report(Rule::Source, format!("logs `{}` while it is down", event.name()));
         }
         let object = entry.video.map(|video| ObjectId::new(video, entry.part));
@@ -50,55 +96,54 @@ impl<'a> Journals<'a> {
             report(Rule::Storage, format!("counts {bytes} bytes, which is not the video's size"));
         }
         match (event, object, entry.to) {
-            (NodeEvent::Down, ..) => state.down = true,
-            (NodeEvent::Up, ..) => (state.down, state.started) = (false, Some(time)),
+            (NodeEvent::Down, ..) => held.node.down = true,
+            (NodeEvent::Up, ..) => {
+                held.node.down = false;
+                self.started.insert(node, time);
+            }
             (NodeEvent::Reserve, ..) if upload.is_some_and(|most| bytes <= most) => {}
             (NodeEvent::Reserve, ..) => {
                 report(Rule::Budget, format!("reserves {bytes} bytes, beyond its budget"))
             }
             (NodeEvent::Store, Some(object), _) => {
-                match claims.receipts.get_mut(&(node, object, time)) {
+                match claims.receipts.get_mut(&(time, node, object)) {
                     Some(receipts @ 1..) => *receipts -= 1,
                     _ => report(Rule::Source, "stores a video that it did not receive".to_owned()),
                 }
-                if self.held.insert((node, object), time).is_some() {
+                if held.insert(object, time) {
                     report(Rule::Storage, "stores a video that it already holds".to_owned());
                 }
-                state.stored = state.stored.saturating_add(bytes);
-                if let Some(most) = storage.filter(|most| state.stored > *most) {
+                held.node.stored = held.node.stored.saturating_add(bytes);
+                if let Some(most) = storage.filter(|most| held.node.stored > *most) {
                     report(
                         Rule::Storage,
-                        format!("holds {} bytes, with room for {most}", state.stored),
+                        format!("holds {} bytes, with room for {most}", held.node.stored),
                     );
                 }
             }
-            (NodeEvent::Evict, Some(object), _) => match self.held.remove(&(node, object)) {
+            (NodeEvent::Evict, Some(object), _) => match held.remove(object) {
                 Some(since) => {
-                    state.stored = state.stored.saturating_sub(bytes);
+                    held.node.stored = held.node.stored.saturating_sub(bytes);
                     cover_own_hits(claims, (node, object), |hit| (since..=time).contains(&hit));
                 }
                 None => report(Rule::Storage, "evicts a video that it does not hold".to_owned()),
             },
             (NodeEvent::Upload | NodeEvent::UploadReserved, Some(object), Some(to)) => {
-                let passed_on = claims.uploads.remove(&Delivery {
-                    time,
-                    row: entry.row,
-                    object,
-                    from: node,
-                    to,
-                });
+                let delivery = Delivery { time, row: entry.row, object, from: node, to };
+                let passed_on = claims.uploads.get_mut(&delivery).and_then(Option::take);
                 // An edge may pass on a fill that it does not keep, even if the user has given up.
                 let just_received = passed_on != Some(false)
-                    && (claims.receipts.contains_key(&(node, object, time))
+                    && (claims.receipts.get_mut(&(time, node, object)).is_some()
                         || claims.shared_fills.contains(&(node, object)));
                 let relayed = just_received && matches!(node, NodeId::Edge(_));
                 let life = self.facts.expiry.filter(|_| matches!(node, NodeId::Edge(_)));
-                match self.held.get(&(node, object)) {
+                match held.since(object) {
                     _ if relayed => {}
                     None => report(Rule::Source, "sends a video that it does not hold".to_owned()),
                     Some(since)
                         if life.is_some_and(|life| {
-                            time - state.started.map_or(*since, |at| at.max(*since)) >= life
+                            time - self.started.get(&node).map_or(since, |at| since.max(*at))
+                                >= life
                         }) =>
                     {
                         report(Rule::Source, "sends a copy that has expired".to_owned())
@@ -125,8 +170,12 @@ impl<'a> Journals<'a> {
 
     /// Lets what the nodes hold at the end cover the hits since it was stored.
     pub fn finish(self, claims: &mut Claims) {
-        self.held
-            .into_iter()
+        let peers = (0..).map(|user| NodeId::Peer(UserId(user))).zip(self.peers);
+        let listed = peers.flat_map(|(id, node)| {
+            node.listed.into_iter().map(move |(object, since)| ((id, object), since))
+        });
+        listed
+            .chain(self.more)
             .for_each(|(copy, since)| cover_own_hits(claims, copy, |hit| since <= hit));
     }
 }

@@ -15,6 +15,7 @@
 //! Start reading at [`Rule`], and then at `run.rs`. The audit shares the reader of the logs with
 //! `testbed-report`, and none of its arithmetic: the formulas in `metrics.rs` are a second set.
 
+mod by_time;
 mod costs;
 mod facts;
 mod journal;

@@ -8,6 +8,7 @@ use testbed_model::{
 };
 use testbed_report::LogNames;
 
+use crate::by_time::ByTime;
 use crate::facts::{Facts, Fingerprint, Links};
 use crate::violation::{Findings, Rule};
 
@@ -28,18 +29,24 @@ pub struct Delivery {
 /// What the journals must bear out.
 #[derive(Default)]
 pub struct Claims {
-    /// Uploads that no journal has shown yet; true for one that an edge passed on from a fill.
-    pub uploads: FxHashMap<Delivery, bool>,
+    /// Uploads, `None` once a journal has shown them; true for one that an edge passed on from a fill.
+    pub uploads: ByTime<Delivery, Option<bool>>,
     /// Hits in a peer's own cache that no journal has covered yet.
     pub own_hits: FxHashMap<(NodeId, ObjectId), Vec<Time>>,
     /// How often a node received a video at an instant, and so may have stored it.
-    pub receipts: FxHashMap<(NodeId, ObjectId, Time), u32>,
+    pub receipts: ByTime<(Time, NodeId, ObjectId), u32>,
     /// Where misses coalesce, what each server has ever fetched on one, and so may have passed on to others.
     pub shared_fills: FxHashSet<(NodeId, ObjectId)>,
     pub sizes: FxHashMap<ObjectId, u64>,
 }
 
 impl Claims {
+    /// Comes after the last claim, and before the journals.
+    pub fn sort(&mut self) {
+        self.uploads.sort(|_, later| later);
+        self.receipts.sort(|a, b| a + b);
+    }
+
     /// A whole video has the size that its rows give it, and a part the first that any log gives it.
     pub fn has_size(&mut self, object: ObjectId, bytes: u64) -> bool {
         match object.is_whole() {
@@ -53,7 +60,8 @@ pub struct Requests<'a> {
     facts: &'a Facts,
     rows: Vec<(Time, UserId, VideoId, u64)>,
     first_rows: FxHashMap<VideoId, u32>,
-    homes: FxHashMap<UserId, RegionId>,
+    /// By user.
+    homes: Vec<Option<RegionId>>,
     /// The fills that requests speak of and `transfers.csv` has not shown yet.
     fills: FxHashSet<Delivery>,
     /// The senders of the other fills, which are steps of a longer way. Each is listed as from its receiver.
@@ -67,7 +75,7 @@ impl<'a> Requests<'a> {
             facts,
             rows: Vec::new(),
             first_rows: FxHashMap::default(),
-            homes: FxHashMap::default(),
+            homes: Vec::new(),
             fills: FxHashSet::default(),
             steps: FxHashMap::default(),
             claims: Claims::default(),
@@ -231,7 +239,11 @@ impl<'a> Requests<'a> {
                 );
             }
         };
-        report("its journal has no such upload", self.claims.uploads.into_keys().collect());
+        let uploads = self.claims.uploads.into_entries().into_iter();
+        report(
+            "its journal has no such upload",
+            uploads.filter_map(|(upload, open)| open.map(|_| upload)).collect(),
+        );
         report("no such fill is logged", unlogged);
         let own = |((node, object), times): ((NodeId, ObjectId), Vec<Time>)| {
             times.into_iter().map(move |time| Delivery {
@@ -246,10 +258,9 @@ impl<'a> Requests<'a> {
     }
 
     fn claim(&mut self, delivery: Delivery, passed_on: bool) {
-        *self.claims.receipts.entry((delivery.to, delivery.object, delivery.time)).or_default() +=
-            1;
+        self.claims.receipts.push((delivery.time, delivery.to, delivery.object), 1);
         if delivery.from != NodeId::Origin {
-            self.claims.uploads.insert(delivery, passed_on);
+            self.claims.uploads.push(delivery, Some(passed_on));
         }
     }
 
@@ -257,11 +268,19 @@ impl<'a> Requests<'a> {
     fn is_in(&mut self, node: NodeId, region: RegionId) -> bool {
         region
             == match node {
-                NodeId::Peer(user) => *self.homes.entry(user).or_insert(region),
+                NodeId::Peer(user) => *grown(&mut self.homes, user.index()).get_or_insert(region),
                 NodeId::Edge(own) => own.region(),
                 _ => self.facts.origin,
             }
     }
+}
+
+/// The entry at `index`, of a table that grows to have it.
+pub fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
+    if table.len() <= index {
+        table.resize_with(index + 1, T::default);
+    }
+    &mut table[index]
 }
 
 /// The least time for a download: a round trip on each leg, then the payload at the slowest rate.

@@ -31,9 +31,11 @@ fn check(dir: &Path, metrics: &Metrics) -> Result<Vec<Violation>, InputError> {
         costs: Costs::new(&facts),
         sessions: Sessions::default(),
         findings: Findings::default(),
+        has_journals: false,
     };
     let names = read_logs(dir, &geography, None, &mut checks)?;
-    let Checks { totals, mut requests, journals, loads, costs, sessions, mut findings } = checks;
+    let Checks { totals, mut requests, journals, loads, costs, sessions, mut findings, .. } =
+        checks;
     journals.finish(&mut requests.claims);
     requests.finish(&names, &mut findings);
     crate::links::check(&loads, &facts, &names, &mut findings);
@@ -51,6 +53,7 @@ struct Checks<'a> {
     costs: Costs<'a>,
     sessions: Sessions,
     findings: Findings,
+    has_journals: bool,
 }
 
 impl Sink for Checks<'_> {
@@ -74,6 +77,9 @@ impl Sink for Checks<'_> {
             }
             Record::Transfer(transfer) => self.requests.transfer(transfer, &mut self.findings),
             Record::Node(entry) => {
+                if !std::mem::replace(&mut self.has_journals, true) {
+                    self.requests.claims.sort();
+                }
                 self.journals.entry(entry, &mut self.requests.claims, &mut self.findings)
             }
             Record::Link(load) => self.loads.push(*load),

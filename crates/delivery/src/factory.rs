@@ -65,7 +65,7 @@ impl<'a> RoleFactory<'a> {
                 let config = self.config(Tier::Peer, limits.storage, user.0);
                 Cache::new(config.capacity, policy(&config))
             });
-        let friends = if cache.is_some() { friends.to_vec() } else { Vec::new() };
+        let friends = if cache.is_some() { friends } else { &[] };
         Peer::new(user, cache, friends)
     }
 

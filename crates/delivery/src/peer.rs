@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, Refusal, RequestRecord, Sink, SourceKind};
-use testbed_model::{NodeId, Object, ObjectId, Request, Time, UserId, seed};
+use testbed_model::{NodeId, Object, ObjectId, Request, Time, UserId, UserSet, seed};
 use testbed_policy::{Cache, Cause, Signal};
 
 use crate::budget::Budget;
@@ -19,8 +19,7 @@ pub struct Peer {
     user: UserId,
     /// `None` where peers are off.
     cache: Option<Cache>,
-    /// Sorted.
-    friends: Vec<UserId>,
+    friends: UserSet,
     digests: Digests,
     /// What has changed in its cache since it last told its friends.
     unannounced: Option<Box<Changes>>,
@@ -30,14 +29,14 @@ pub struct Peer {
 }
 
 impl Peer {
-    pub(crate) fn new(user: UserId, mut cache: Option<Cache>, friends: Vec<UserId>) -> Self {
+    pub(crate) fn new(user: UserId, mut cache: Option<Cache>, friends: &[UserId]) -> Self {
         if let Some(cache) = &mut cache {
             cache.observe(&Signal::Friends(friends.len()));
         }
         Self {
             user,
             cache,
-            friends,
+            friends: UserSet::from_sorted(friends),
             digests: Digests::default(),
             unannounced: None,
             budget: Budget::default(),
@@ -47,7 +46,13 @@ impl Peer {
 
     /// The friends that it knows of, sorted.
     pub fn friends(&self) -> &[UserId] {
-        &self.friends
+        self.friends.sorted()
+    }
+
+    /// How many those are.
+    #[inline]
+    pub fn friend_count(&self) -> usize {
+        self.friends.count()
     }
 
     /// What it holds; `None` where peers have no caches.
@@ -298,7 +303,7 @@ impl Peer {
         for object in
             digest.added.iter().filter(|object| known.binary_search(&object.id()).is_err())
         {
-            self.digests.add(object.id(), friend, self.friends.len());
+            self.digests.add(object.id(), friend, self.friends.count());
             let seat = cache.seat(object.id());
             // A viewing is one download to a policy, however many segments it has.
             let fresh = !digest.whole && object.id().is_start();
@@ -346,15 +351,16 @@ impl Peer {
     }
 
     fn is_friend(&self, user: UserId) -> bool {
-        self.friends.binary_search(&user).is_ok()
+        self.friends.contains(user)
     }
 
     /// Returns whether the friend is new.
     fn befriend(&mut self, friend: UserId) -> bool {
-        let Err(position) = self.friends.binary_search(&friend) else { return false };
-        self.friends.insert(position, friend);
+        if !self.friends.insert(friend) {
+            return false;
+        }
         if let Some(cache) = &mut self.cache {
-            cache.observe(&Signal::Friends(self.friends.len()));
+            cache.observe(&Signal::Friends(self.friends.count()));
         }
         true
     }

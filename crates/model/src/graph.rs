@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::UserId;
+use crate::{UserId, UserSet};
 
 /// Sorted neighbour lists in one allocation.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -110,9 +110,9 @@ pub struct Friendships {
 
 #[derive(Clone, Debug, Default)]
 struct Links {
-    friends: Vec<UserId>,
-    follows: Vec<UserId>,
-    followers: Vec<UserId>,
+    friends: UserSet,
+    follows: UserSet,
+    followers: UserSet,
 }
 
 impl Friendships {
@@ -135,30 +135,36 @@ impl Friendships {
         if self.revealed.len() < needed {
             self.revealed.resize_with(needed, Links::default);
         }
-        let add = |list: &mut Vec<UserId>, other| {
-            if let Err(position) = list.binary_search(&other) {
-                list.insert(position, other);
-            }
-        };
-        add(&mut self.revealed[user.index()].friends, parent);
-        add(&mut self.revealed[user.index()].follows, parent);
-        add(&mut self.revealed[parent.index()].friends, user);
-        add(&mut self.revealed[parent.index()].followers, user);
+        let follower = &mut self.revealed[user.index()];
+        if follower.follows.insert(parent) {
+            follower.friends.insert(parent);
+            let followed = &mut self.revealed[parent.index()];
+            followed.friends.insert(user);
+            followed.followers.insert(user);
+        }
     }
 
     /// Everyone linked to `user`, in either direction, sorted.
     pub fn friends(&self, user: UserId) -> &[UserId] {
-        self.list(user, Graph::friends, |links| &links.friends)
+        self.list(user, Graph::friends, |links| links.friends.sorted())
     }
 
     /// Those whose posts `user` sees, sorted.
     pub fn follows(&self, user: UserId) -> &[UserId] {
-        self.list(user, Graph::follows, |links| &links.follows)
+        self.list(user, Graph::follows, |links| links.follows.sorted())
     }
 
     /// Those who see the posts of `user`, sorted.
     pub fn followers(&self, user: UserId) -> &[UserId] {
-        self.list(user, Graph::followers, |links| &links.followers)
+        self.list(user, Graph::followers, |links| links.followers.sorted())
+    }
+
+    /// How many those are. While links are being revealed, this is quicker than the list.
+    pub fn follower_count(&self, user: UserId) -> usize {
+        match &self.given {
+            Some(graph) => graph.followers(user).len(),
+            None => self.revealed.get(user.index()).map_or(0, |links| links.followers.count()),
+        }
     }
 
     fn list(

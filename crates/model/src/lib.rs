@@ -20,6 +20,7 @@ mod lineage;
 mod link_load;
 pub mod log;
 mod media;
+mod name_index;
 mod names;
 mod network;
 mod object;
@@ -33,6 +34,7 @@ mod settings;
 mod shared_links;
 mod time;
 mod units;
+mod user_set;
 mod workload;
 
 pub use bandwidth::{BandwidthTrace, Downlink, PeerTraces, Period};
@@ -44,6 +46,7 @@ pub use ids::{Category, NodeId, RegionId, ServerId, ServerKind, UserId, VideoId}
 pub use lineage::Tree;
 pub use link_load::LinkLoads;
 pub use media::{Encoding, Media};
+pub use name_index::NameIndex;
 pub use names::Names;
 pub use network::{AccessLink, Endpoint, Link, Network};
 pub use object::{Object, ObjectId, Part};
@@ -55,6 +58,7 @@ pub use settings::{Parameter, Settings};
 pub use shared_links::{SharedLink, SharedLinks};
 pub use time::{Span, Time};
 pub use units::{Bytes, Kilometres, Rate, Share, Storage, Upload};
+pub use user_set::UserSet;
 pub use workload::{
     Action, Column, InputFile, Population, Post, Provenance, Request, Video, Workload,
 };

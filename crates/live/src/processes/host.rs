@@ -140,6 +140,8 @@ impl Host {
             .args(["node", &config.role])
             // Each of sled's threads would otherwise get a heap of its own.
             .env("MALLOC_ARENA_MAX", "1")
+            // Huge pages would take several times what a node needs.
+            .env_remove("GLIBC_TUNABLES")
             .stdin(OwnedFd::from(theirs))
             .stdout(log.try_clone()?)
             .stderr(log)

@@ -1,7 +1,7 @@
 //! Gathers [`Details`] from a run's records.
 
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
-use testbed_model::{Friendships, NodeId, ObjectId, ServerKind, ServerMap, UserId};
+use testbed_model::{NodeId, ObjectId, ServerKind, ServerMap, UserId, UserSet};
 
 use super::links::LinkCollector;
 use super::map::MapData;
@@ -27,8 +27,9 @@ pub struct DetailCollector<'a> {
     sources: [u64; 6],
     by_shields: u64,
     hops: [u64; 3],
-    friendships: Friendships,
-    /// The rows whose links `friendships` knows.
+    /// By user, where there is no graph.
+    friends: Vec<UserSet>,
+    /// The rows whose links `friends` has.
     revealed_rows: usize,
     /// `None` once a distance was unavailable.
     distances: Option<Histogram>,
@@ -64,7 +65,7 @@ impl<'a> DetailCollector<'a> {
             sources: [0; 6],
             by_shields: 0,
             hops: [0; 3],
-            friendships: Friendships::new(workload.users.graph.clone()),
+            friends: Vec::new(),
             revealed_rows: 0,
             distances: Some(Histogram::default()),
             times: Histogram::default(),
@@ -120,18 +121,34 @@ impl<'a> DetailCollector<'a> {
         if download.source_kind == SourceKind::Friend {
             return 1;
         }
-        if !self.friendships.is_given() {
-            let rows = download.row as usize + 1;
-            for post in self.context.workload.posts().get(self.revealed_rows..rows).unwrap_or(&[]) {
-                post.parent()
-                    .into_iter()
-                    .for_each(|parent| self.friendships.reveal(post.user, parent));
+        let workload = self.context.workload;
+        let have_common_friend = match &workload.users.graph {
+            Some(graph) => {
+                let mut lists = [download.user, peer].map(|user| graph.friends(user));
+                lists.sort_by_key(|list| list.len());
+                lists[0].iter().any(|friend| lists[1].binary_search(friend).is_ok())
             }
-            self.revealed_rows = self.revealed_rows.max(rows);
+            None => {
+                self.reveal(download.row as usize + 1);
+                let mut sets = [download.user, peer].map(|user| &self.friends[user.index()]);
+                sets.sort_by_key(|set| set.count());
+                sets[0].sorted().iter().any(|friend| sets[1].contains(*friend))
+            }
+        };
+        if have_common_friend { 2 } else { 3 }
+    }
+
+    /// Learns the friendships of the first `rows` rows.
+    fn reveal(&mut self, rows: usize) {
+        let workload = self.context.workload;
+        self.friends.resize_with(workload.users.homes.len(), UserSet::default);
+        for post in workload.posts().get(self.revealed_rows..rows).unwrap_or(&[]) {
+            if let Some(parent) = post.parent().filter(|parent| *parent != post.user) {
+                self.friends[post.user.index()].insert(parent);
+                self.friends[parent.index()].insert(post.user);
+            }
         }
-        let mut lists = [download.user, peer].map(|user| self.friendships.friends(user));
-        lists.sort_by_key(|list| list.len());
-        if lists[0].iter().any(|friend| lists[1].binary_search(friend).is_ok()) { 2 } else { 3 }
+        self.revealed_rows = self.revealed_rows.max(rows);
     }
 
     fn journal(&mut self, entry: &NodeRecord) {

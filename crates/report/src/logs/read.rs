@@ -10,8 +10,8 @@ use testbed_model::log::{
     TransferRecord,
 };
 use testbed_model::{
-    Geography, InputError, Names, NodeId, Part, RegionId, ServerId, ServerKind, Span, Time, UserId,
-    VideoId, Workload,
+    Geography, InputError, NameIndex, Names, NodeId, Part, RegionId, ServerId, ServerKind, Span,
+    Time, UserId, VideoId, Workload,
 };
 
 use super::layout::{CANCELLED, CONTROL, LINKS, Layout, NODES, REQUESTS, SEGMENTS, TRANSFERS};
@@ -74,7 +74,11 @@ pub fn read_logs(
             }))
         })?;
     }
-    Ok(LogNames { users: reader.users.names, videos: reader.videos.names, links: links.names })
+    Ok(LogNames {
+        users: reader.users.0.into_names(),
+        videos: reader.videos.0.into_names(),
+        links: links.0.into_names(),
+    })
 }
 
 fn read_file<const COLUMNS: usize>(
@@ -168,25 +172,23 @@ impl Cell<'_> {
     }
 }
 
-struct Interner {
-    names: Names,
-    ids: FxHashMap<Box<str>, u32>,
-}
+struct Interner(NameIndex);
 
 impl Interner {
     fn knowing(names: Option<&Names>) -> Self {
-        let names = names.cloned().unwrap_or_default();
-        Self { ids: names.iter().map(Box::from).zip(0..).collect(), names }
+        let mut interner = Self(NameIndex::default());
+        names.into_iter().flat_map(Names::iter).for_each(|name| _ = interner.add(&name));
+        interner
     }
 
+    #[inline]
     fn id(&mut self, cell: Cell<'_>) -> u32 {
         let name = unescape_cell(cell.text);
-        self.ids.get(name).copied().unwrap_or_else(|| {
-            let id = self.names.len() as u32;
-            self.names.push(name);
-            self.ids.insert(name.into(), id);
-            id
-        })
+        self.0.find(name).unwrap_or_else(|| self.add(name))
+    }
+
+    fn add(&mut self, name: &str) -> u32 {
+        self.0.add(name).expect("there is memory for the names that the run had")
     }
 }
 

@@ -28,7 +28,7 @@ impl Replay<'_> {
                     }
                 }
                 (Effect::Broadcast(digest), NodeId::Peer(user)) => {
-                    let friends = self.roles.peer(user).friends().len();
+                    let friends = self.roles.peer(user).friend_count();
                     self.traffic.broadcast(&digest, friends);
                     self.broadcast(user, digest);
                 }
@@ -40,7 +40,7 @@ impl Replay<'_> {
 
     /// Most of a run's notices are digests, so all copies of one share an entry in the agenda.
     fn broadcast(&mut self, user: UserId, digest: Digest) {
-        let count = self.roles.peer(user).friends().len();
+        let count = self.roles.peer(user).friend_count();
         let mut friends = Vec::with_capacity(count);
         for position in 0..count {
             let friend = self.roles.peer(user).friends()[position];

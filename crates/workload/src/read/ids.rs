@@ -1,7 +1,6 @@
 //! Text ids to dense numbers.
 
-use rustc_hash::FxHashMap;
-use testbed_model::{InputError, Names};
+use testbed_model::{InputError, NameIndex, Names};
 
 use super::notes::{Notes, excerpt};
 use super::number::is_missing;
@@ -10,8 +9,7 @@ use super::{limits, list};
 /// Numbers each id in the order in which it is first seen.
 #[derive(Default)]
 pub struct Ids {
-    numbers: FxHashMap<Box<str>, u32>,
-    names: Names,
+    index: NameIndex,
 }
 
 impl Ids {
@@ -27,23 +25,19 @@ impl Ids {
     }
 
     fn add(&mut self, id: &str) -> Result<u32, InputError> {
-        if self.names.len() >= limits::ROWS {
+        if self.names().len() >= limits::ROWS {
             return Err(InputError::new(format!(
                 "more than {} different ids, the limit",
                 limits::ROWS
             ))
             .cure("use a part of the file"));
         }
-        self.numbers.try_reserve(1).map_err(|_| out_of_memory(self.names.len(), "ids"))?;
-        let number = self.names.len() as u32;
-        self.numbers.insert(id.into(), number);
-        self.names.push(id);
-        Ok(number)
+        self.index.add(id).ok_or_else(|| out_of_memory(self.count(), "ids"))
     }
 
     /// Warns of ids from the number `first` on that may be lists without brackets.
     pub fn warn_of_lists(&self, first: usize, notes: &mut Notes) {
-        let names = (first..self.count()).map(|number| self.names.get(number));
+        let names = (first..self.count()).map(|number| self.names().get(number));
         let mut lists = names.filter(|id| list::may_be_list(id, |part| self.find(part).is_some()));
         if let Some(example) = lists.next() {
             notes.warn(format!(
@@ -57,17 +51,17 @@ impl Ids {
     /// An id's number, if it has one.
     #[inline]
     pub fn find(&self, id: &str) -> Option<u32> {
-        self.numbers.get(id).copied()
+        self.index.find(id)
     }
 
     /// The ids, by number.
     pub fn names(&self) -> &Names {
-        &self.names
+        self.index.names()
     }
 
     /// How many there are.
     pub fn count(&self) -> usize {
-        self.names.len()
+        self.names().len()
     }
 }
 

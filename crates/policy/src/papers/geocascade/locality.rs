@@ -24,7 +24,7 @@ impl Localities {
         let Some(parent) = self.new_followers.newly_followed(request, view) else { return };
         let closeness = self.over(parent, &[request.user], view);
         if let Some(mean) = grown(&mut self.known, parent.index()) {
-            *mean += (closeness - *mean) / view.friendships.followers(parent).len() as f64;
+            *mean += (closeness - *mean) / view.friendships.follower_count(parent) as f64;
         }
     }
 

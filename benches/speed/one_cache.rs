@@ -1,0 +1,96 @@
+//! `testbed run` against libCacheSim, which comes from PyPI into a virtual environment under the target folder.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::process::Command;
+
+use rand::RngExt;
+use testbed_model::seed;
+
+use crate::command::{Experiment, OURS, metric, run_file};
+
+const REQUESTS: u32 = 10_000_000;
+const OBJECTS: usize = 1_000_000;
+const ZIPF_EXPONENT: f64 = 0.9;
+const CACHED_OBJECTS: u32 = 100_000;
+/// Each side's best time counts, since noise only ever adds.
+const REPEATS: usize = 3;
+
+/// Prints the seconds that libCacheSim takes to open and replay a trace, and its miss ratio.
+const REFERENCE: &str = "import sys, time, libcachesim as l; start = time.perf_counter(); \
+    trace = l.TraceReader(sys.argv[1], l.TraceType.ORACLE_GENERAL_TRACE); \
+    misses = getattr(l, sys.argv[2])(int(sys.argv[3])).process_trace(trace)[0]; \
+    print(time.perf_counter() - start, misses)";
+
+fn write_zipf_trace(path: &Path) {
+    let weights = (1..=OBJECTS).map(|rank| (rank as f64).powf(-ZIPF_EXPONENT));
+    let cumulative: Vec<f64> = weights
+        .scan(0.0, |sum, weight| {
+            *sum += weight;
+            Some(*sum)
+        })
+        .collect();
+    let (mut rng, mut file) =
+        (seed::rng(1, "zipf trace"), BufWriter::new(File::create(path).unwrap()));
+    for request in 0..REQUESTS {
+        let draw = rng.random::<f64>() * cumulative[OBJECTS - 1];
+        let object = cumulative.partition_point(|sum| *sum < draw) as u64 + 1;
+        let fields = [
+            &(request / 1000).to_le_bytes()[..],
+            &object.to_le_bytes(),
+            &1u32.to_le_bytes(),
+            &(-1i64).to_le_bytes(),
+        ];
+        file.write_all(&fields.concat()).unwrap();
+    }
+    file.flush().unwrap();
+}
+
+pub fn output(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+pub fn compare() {
+    let environment = Path::new(env!("CARGO_TARGET_TMPDIR")).join("libcachesim");
+    output(Command::new("python3").args(["-m", "venv"]).arg(&environment));
+    output(Command::new(environment.join("bin/pip")).args(["install", "libcachesim"]));
+    let folder = tempfile::tempdir().unwrap();
+    let (trace, scenario) =
+        (folder.path().join("zipf.oracleGeneral.bin"), folder.path().join("one-cache.toml"));
+    write_zipf_trace(&trace);
+    let text = format!(
+        "engine = 'sim'\nlog = 'off'\nregion = [{{ name = 'one', lat = 0, lon = 0 }}]\npeer.policy = 'off'\n\
+         workload.trace = 'zipf.oracleGeneral.bin'\nedge = {{ policy = 'pull', storage = '{CACHED_OBJECTS} B' }}\n"
+    );
+    fs::write(&scenario, text).unwrap();
+
+    println!("One cache, in millions of requests a second (miss ratio)");
+    for (ours, theirs) in [("lru", "LRU"), ("sieve", "Sieve"), ("s3-fifo", "S3FIFO")] {
+        let mut best = [(f64::MAX, 0.0); 2];
+        for _ in 0..REPEATS {
+            let Experiment { seconds, runs, .. } =
+                run_file(OURS, &scenario, &[&format!("edge.eviction={ours}")]);
+            let mut python = Command::new(environment.join("bin/python"));
+            let printed = output(
+                python
+                    .args(["-c", REFERENCE])
+                    .arg(&trace)
+                    .args([theirs, &CACHED_OBJECTS.to_string()]),
+            );
+            let numbers: Vec<f64> =
+                printed.split_whitespace().filter_map(|word| word.parse().ok()).collect();
+            best[0] = (best[0].0.min(seconds), metric(&runs[0], "/origin_ratio"));
+            best[1] = (best[1].0.min(numbers[0]), numbers[1]);
+        }
+        let [testbed, reference] = best.map(|(seconds, misses)| {
+            format!("{:.2} ({misses:.4})", f64::from(REQUESTS) / 1e6 / seconds)
+        });
+        println!(
+            "  {ours:<8} testbed {testbed}  libCacheSim {reference}  {:.2} times",
+            best[1].0 / best[0].0
+        );
+    }
+}
