@@ -51,7 +51,7 @@ fn download_times() {
 /// One run takes one thread.
 fn many_peers() {
     let settings = ["peer.policy=psar", "workload.users=10000", "workload.posts=50000"];
-    let Experiment { seconds, peak_gib, runs } = run("weibo", "virtual", &settings);
+    let Experiment { seconds, peak_gib, runs, .. } = run("weibo", "virtual", &settings);
     let failed = metric(&runs[0], "/failed");
     println!("10,000 peers, 50,000 requests: {seconds:.0} s, {peak_gib:.2} GiB, {failed} failed");
 }

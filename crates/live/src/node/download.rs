@@ -63,11 +63,11 @@ impl Node {
             }
             let limit = download.peers_until.filter(|_| download.search.is_with_peers());
             let taking = self.take_step(step, download, asked);
-            let taken = match limit {
-                Some(limit) => runtime::timeout_at(limit, taking).await,
-                None => Some(taking.await),
+            let Some(limit) = limit else {
+                taking.await;
+                continue;
             };
-            if taken.is_none() {
+            if runtime::timeout_at(limit, taking).await.is_none() {
                 download.search.give_up_peers();
             }
         }

@@ -18,6 +18,9 @@ use crate::outbox::Out;
 use crate::paths::Paths;
 use crate::roles::Roles;
 
+/// A download's key, the number that it waits for, and its fetch.
+type Waiter = (usize, u64, Fetch);
+
 pub struct Replay<'a> {
     pub plan: &'a Plan,
     pub rules: &'a Rules,
@@ -32,8 +35,8 @@ pub struct Replay<'a> {
     pub now: f64,
     pub agenda: Agenda<Event>,
     pub downloads: Slab<Download>,
-    /// By fill, the downloads that share it: each one's key, the number that it waits for, and its fetch.
-    pub waiting: FxHashMap<(ServerId, ObjectId), Vec<(usize, u64, Fetch)>>,
+    /// By fill, the downloads that share it.
+    pub waiting: FxHashMap<(ServerId, ObjectId), Vec<Waiter>>,
     /// How many waits have begun.
     pub waits: u64,
     /// The peers whose user has a request under way, each with what must wait for it.
