@@ -255,9 +255,9 @@ fn modelled_times_follow_the_links() {
     let over_quic = time(&["network.payload=full", "network.transport=quic"])[1];
     let rest = (1e6 - 24.0 * 1420.0) * 400e-6 * 1480.0 / 1420.0;
     assert!((over_quic - (3.0 * 13.0 + rest)).abs() < 0.1, "{over_quic}");
-    // By Mathis et al., 1.5% loss leaves ten packets a round trip, and there are 704.
+    // By Mathis et al., 1.5% loss leaves ten packets a round trip, and there are 704. Slow start leaves more at first.
     let lossy = time(&["network.payload=full", "network.transport=quic", "network.loss=1.5%"])[1];
-    assert!((lossy / (13.0 * 70.4) - 1.0).abs() < 0.15, "{lossy}");
+    assert!((0.7..1.0).contains(&(lossy / (13.0 * 70.4))), "{lossy}");
     assert_eq!(time(&["link=[{from='West',to='East',rtt='25ms'}]"]), [67.8, 37.0]);
     assert_eq!(
         time(&["link=[{from='West',to='East',rate='1 Mbit/s',one_way=true}]"]),

@@ -10,6 +10,7 @@ import sys
 import traceback
 import types
 from pathlib import Path
+from typing import Any
 
 from . import _native
 from ._errors import InputError
@@ -69,7 +70,7 @@ def add_policies(file: Path, policies: dict[str, Policy]) -> None:
         lines = traceback.format_exception(type(error), error, within_file)
         raise InputError(f"{file}: it raised an exception\n{''.join(lines).rstrip()}") from error
 
-    found = {
+    found: dict[Any, None] = {
         value: None
         for value in vars(module).values()
         if inspect.isclass(value) and issubclass(value, tuple(KINDS))

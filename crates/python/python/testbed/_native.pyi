@@ -6,6 +6,29 @@ from typing import Literal, final
 
 from ._policy import Definition
 
+__all__ = [
+    "Access",
+    "Advice",
+    "CacheConfig",
+    "Experiment",
+    "Orders",
+    "Player",
+    "Policies",
+    "Price",
+    "Region",
+    "Request",
+    "Results",
+    "Signal",
+    "VERSION",
+    "View",
+    "bundled_names",
+    "check_policy",
+    "command_line",
+    "declare_command",
+    "scenario_text",
+    "to_toml",
+]
+
 VERSION: str
 
 @final
