@@ -97,8 +97,10 @@ def main(folder: Path) -> None:
     into, _ = best(lambda: testbed.run(ONE_CACHE, trace=frame, set={"log": "off"}))
     result = testbed.run(ONE_CACHE, trace=frame)
     out, log = best(result.requests)
+    without, _ = best(lambda: testbed.run(ONE_CACHE, trace=file, set={"log": "off"}))
     print(f"A frame of {len(log):,} rows")
-    print(f"  in, with its run  {into:.2f} s\n  its log out       {out:.2f} s")
+    print(f"  in, with its run  {into:.2f} s: {into - without:.2f} s more than from a binary file")
+    print(f"  its log out       {out:.2f} s")
 
 
 if __name__ == "__main__":

@@ -78,7 +78,7 @@ impl Edge {
     }
 
     /// Decides whether to serve a peer or another edge.
-    #[inline]
+    #[inline(always)]
     pub fn handle_fetch(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Decision {
         self.expire(fetch.time, log);
         let object = fetch.object.id();
@@ -122,8 +122,15 @@ impl Edge {
     }
 
     /// Drops the copies whose time is up. Others hear of it with the next digest.
-    #[inline]
+    #[inline(always)]
     fn expire(&mut self, now: Time, log: &mut impl Sink) {
+        if self.expiry.is_due(now) {
+            self.drop_expired(now, log);
+        }
+    }
+
+    #[cold]
+    fn drop_expired(&mut self, now: Time, log: &mut impl Sink) {
         while let Some(object) = self.expiry.pop(now) {
             if let Some(seat) = self.cache.seat(object) {
                 storage::journal(self.node(), NodeEvent::Evict, self.cache.remove(seat), now, log);
@@ -133,7 +140,7 @@ impl Edge {
     }
 
     /// A digest that so far has what has expired.
-    #[inline]
+    #[inline(always)]
     fn begin_digest(&mut self, now: Time) -> Digest {
         let mut digest = Digest::empty(self.node(), now);
         if !self.unannounced.is_empty() {
@@ -294,7 +301,7 @@ impl Edge {
     }
 
     /// Logs a copy that has arrived, and offers it to the cache. Returns whether it was stored.
-    #[inline]
+    #[inline(always)]
     fn take_copy(&mut self, rules: &Rules, search: &Search, out: &mut impl Outbox) -> bool {
         let Fetch { time, object, row, user, .. } = *search.fetch();
         let (kind, row, cause) = match search.push() {
@@ -356,7 +363,7 @@ impl Edge {
         rules.edge.expiry.inspect(|life| self.expiry.insert(object, now + *life));
     }
 
-    #[inline]
+    #[inline(always)]
     fn announce(&mut self, rules: &Rules, change: &Digest, out: &mut impl Outbox) {
         if rules.video.is_some() {
             self.parts.apply(change);

@@ -21,8 +21,13 @@ impl Expiry {
         self.ends.insert(object, end);
     }
 
+    /// Whether [`Self::pop`] may have anything to take out.
+    #[inline(always)]
+    pub fn is_due(&self, now: Time) -> bool {
+        self.queue.front().is_some_and(|(end, _)| *end <= now)
+    }
+
     /// Takes out an object whose time is up. The cache may have evicted it already.
-    #[inline]
     pub fn pop(&mut self, now: Time) -> Option<ObjectId> {
         while let Some((end, object)) = self.queue.pop_front_if(|(end, _)| *end <= now) {
             if self.ends.get(&object) == Some(&end) {

@@ -303,7 +303,7 @@ impl Search {
     }
 
     /// Takes the answer to a fetch. No answer in time is `Unreachable`; wrong bytes are `Corrupt`.
-    #[inline]
+    #[inline(always)]
     pub fn handle_reply(&mut self, reply: Reply) {
         match (reply, self.asking) {
             (Reply::Served | Reply::Filled { .. }, _) => {

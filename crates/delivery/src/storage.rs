@@ -6,7 +6,7 @@ use testbed_policy::{Access, Cache, Cause, Signal};
 
 use crate::message::{Digest, Fetch};
 
-#[inline]
+#[inline(always)]
 pub(crate) fn journal(
     node: NodeId,
     event: NodeEvent,
@@ -27,7 +27,7 @@ pub(crate) fn journal(
     log.record(&Record::Node(record));
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn journal_upload(node: NodeId, event: NodeEvent, fetch: &Fetch, log: &mut impl Sink) {
     let Fetch { from, time, object, row, user, .. } = *fetch;
     let (row, to) = (user.map(|_| row), Some(from));

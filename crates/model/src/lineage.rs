@@ -64,7 +64,8 @@ pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
     let mut lineage = vec![Lineage::OUTSIDE; posts.len()];
     // One video at a time, so that the tables stay small.
     for rows in rows_by_video(posts, videos).chunk_by(|a, b| a.0 == b.0) {
-        let mut first_post = FxHashMap::<UserId, u32>::default();
+        let mut first_post =
+            FxHashMap::<UserId, u32>::with_capacity_and_hasher(rows.len(), Default::default());
         let mut unseen_roots = FxHashMap::<UserId, u32>::default();
         for &(_, row) in rows {
             let post = &posts[row as usize];

@@ -22,7 +22,10 @@ impl std::hash::Hash for Short {
     #[inline]
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         let [a, b, c] = self.0.map(u64::from);
-        state.write_u64(crate::seed::mix(a << 32 | b, c));
+        // Ids differ in few bits. Both halves of a wide product depend on all of them.
+        let product = u128::from((b << 32 | a) ^ 0x243f_6a88_85a3_08d3)
+            * u128::from(c ^ 0x9e37_79b9_7f4a_7c15);
+        state.write_u64((product >> 64) as u64 ^ product as u64);
     }
 }
 

@@ -114,7 +114,7 @@ impl Servers {
     ///
     /// The servers of a region divide the videos by rendezvous hashing (Thaler and Ravishankar, 1998): each
     /// video ranks them by a hash of its own. So one server more or less moves only its own videos.
-    #[inline]
+    #[inline(always)]
     pub fn choice(
         &self,
         kind: ServerKind,
@@ -164,7 +164,7 @@ pub struct ServerMap<T> {
 
 impl<T: Default> ServerMap<T> {
     /// A server's value, which starts as the default.
-    #[inline]
+    #[inline(always)]
     pub fn entry(&mut self, server: ServerId) -> &mut T {
         let region = server.region();
         if server != ServerId::of(region) {

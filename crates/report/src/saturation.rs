@@ -54,15 +54,18 @@ impl Saturation {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn upload(&mut self, edge: ServerId, time: Time, bytes: u64) {
         let Some(&Some(budget)) = self.budgets.get(edge.region().index()) else { return };
         let used = self.edges.entry(edge);
         if used.end.is_none_or(|end| time >= end || time + self.slot < end) {
-            self.others.insert((edge, used.end), *used);
             let end = Some(time.slot_start(self.slot) + self.slot);
-            let unused = SlotUse { budget, end, ..SlotUse::default() };
-            *used = self.others.remove(&(edge, end)).unwrap_or(unused);
+            *used = exchange(
+                &mut self.others,
+                edge,
+                *used,
+                SlotUse { budget, end, ..SlotUse::default() },
+            );
         }
         let measured = u64::from(time >= self.measured_from);
         used.bytes = used.bytes.saturating_add(bytes);
@@ -75,4 +78,16 @@ impl Saturation {
         let slots = self.edges.iter().map(|(_, used)| used).chain(self.others.values());
         ratio(slots.map(SlotUse::saturated_uploads).sum(), self.uploads)
     }
+}
+
+/// Puts an edge's slot aside, and returns the one that ends with `unused`: as it was left, or else that.
+#[cold]
+fn exchange(
+    others: &mut BTreeMap<(ServerId, Option<Time>), SlotUse>,
+    edge: ServerId,
+    left: SlotUse,
+    unused: SlotUse,
+) -> SlotUse {
+    others.insert((edge, left.end), left);
+    others.remove(&(edge, unused.end)).unwrap_or(unused)
 }

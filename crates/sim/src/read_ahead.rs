@@ -29,7 +29,7 @@ pub fn requests(rules: &Rules, peers: &[Peer], edges: &[Edge], requests: &[Reque
             edges[servers.position(edge)].cache().read_ahead(object);
         }
     }
-    if peers.len() > MANY_PEERS {
+    if peers.len() > MANY_PEERS && rules.peer.is_some() {
         for Request { user, video, .. } in requests {
             let cache = peers[user.index()].cache();
             cache.inspect(|cache| cache.read_ahead(ObjectId::whole(video.id)));

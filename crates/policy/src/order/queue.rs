@@ -27,7 +27,7 @@ impl Default for Queue {
 
 impl Queue {
     /// Adds a seat that is not in the queue, as the newest.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, seat: Seat) {
         self.links.set(seat, Links { older: self.newest, newer: END });
         match self.newest {

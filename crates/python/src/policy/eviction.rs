@@ -21,6 +21,8 @@ pub struct PythonEviction {
     admits: Option<Py<PyAny>>,
     observe: Option<Py<PyAny>>,
     victim_sees_incoming: bool,
+    /// Whether the policy has been told of the removal that is under way.
+    has_removed: bool,
     /// By seat. Python's dicts find the very same object faster than an equal one.
     keys: Vec<Option<(u64, Py<PyInt>)>>,
     seats: FxHashMap<u64, Seat>,
@@ -46,6 +48,7 @@ impl PythonEviction {
                 admits: optional("admits")?,
                 observe: optional("observe")?,
                 victim_sees_incoming: class.has("victim(incoming)"),
+                has_removed: false,
                 keys: Vec::new(),
                 seats: FxHashMap::default(),
             })
@@ -74,6 +77,7 @@ impl Eviction for PythonEviction {
     }
 
     fn victim(&mut self, incoming: &testbed::Access) -> Seat {
+        self.has_removed = true;
         self.class.call(|py| {
             let victim = self.victim.bind(py);
             let key = if self.victim_sees_incoming {
@@ -82,16 +86,20 @@ impl Eviction for PythonEviction {
                 victim.call0()?
             };
             let seat = key.extract().ok().and_then(|key: u64| self.seats.get(&key).copied());
-            seat.ok_or_else(|| {
+            let seat = seat.ok_or_else(|| {
                 wrong_answer("victim", &key, "the key of an object that this cache holds")
-            })
+            })?;
+            // That comes next anyway, and here the interpreter's lock is held already.
+            self.remove.bind(py).call1((&self.key(seat).1,)).map(|_| seat)
         })
     }
 
     fn remove(&mut self, seat: Seat) {
         let (bits, _) = *self.key(seat);
         self.seats.remove(&bits);
-        self.class.call(|py| self.remove.bind(py).call1((&self.key(seat).1,)).map(drop))
+        if !std::mem::take(&mut self.has_removed) {
+            self.class.call(|py| self.remove.bind(py).call1((&self.key(seat).1,)).map(drop))
+        }
     }
 
     fn admits(&mut self, incoming: &testbed::Access, needs_room: bool) -> bool {

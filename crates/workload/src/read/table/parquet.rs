@@ -98,13 +98,13 @@ impl Parquet {
             for _ in 0..if columns.is_empty() { 0 } else { group.metadata().num_rows() } {
                 number += 1;
                 for (at, column) in &mut columns {
-                    let cell = guarded(|| column.next_cell())?;
-                    let cell =
-                        cell.ok_or_else(|| unreadable(&sink.header.names[*at]).at_line(number))?;
+                    let cell = cells[*at].to_mut();
+                    cell.clear();
+                    guarded(|| column.next_cell(cell))?
+                        .ok_or_else(|| unreadable(&sink.header.names[*at]).at_line(number))?;
                     if cell.len() > limits::LINE_BYTES {
                         return Err(too_long().at_line(number));
                     }
-                    cells[*at] = cell.into();
                 }
                 if cells.iter().any(|cell| !cell.is_empty()) {
                     sink.row(number, &cells, Comma::Unknown, None)?;
@@ -138,8 +138,8 @@ fn unreadable(column: &str) -> InputError {
 
 /// One column of a row group, whatever its type.
 trait Cells {
-    /// `None` for a value that has no spelling.
-    fn next_cell(&mut self) -> Outcome<Option<String>>;
+    /// Spells a value in an empty `cell`; `None` if it has no spelling.
+    fn next_cell(&mut self, cell: &mut String) -> Outcome<Option<()>>;
 }
 
 /// The crate's own reader of rows is slower, and cuts INT96 times to milliseconds.
@@ -192,7 +192,7 @@ impl<T: DataType> Cursor<T> {
         Box::new(Self { reader, kind, convert, values, definitions, repetitions, levels })
     }
 
-    fn next_value(&mut self) -> Outcome<Option<String>> {
+    fn next_value(&mut self, cell: &mut String) -> Outcome<Option<()>> {
         let ended = || parquet::errors::ParquetError::EOF("a column ends early".to_owned());
         if self.levels.is_empty() {
             let mut values = Vec::new();
@@ -213,27 +213,37 @@ impl<T: DataType> Cursor<T> {
             .get(level)
             .is_some_and(|depth| *depth < self.kind.column.max_def_level())
         {
-            return Ok(Some(String::new()));
+            return Ok(Some(()));
         }
         let value = self.values.next().ok_or_else(ended)?;
-        Ok(self.kind.spell(&(self.convert)(&self.kind.column, &value)?))
+        match (self.convert)(&self.kind.column, &value)? {
+            // The commonest cells take no allocation.
+            Field::Long(number) if self.kind.is_plain() => {
+                cell.push_str(itoa::Buffer::new().format(number))
+            }
+            Field::Int(number) => cell.push_str(itoa::Buffer::new().format(number)),
+            Field::Str(text) => cell.push_str(trim(&text)),
+            other => return Ok(self.kind.spell(&other).map(|text| *cell = text)),
+        }
+        Ok(Some(()))
     }
 }
 
 impl<T: DataType> Cells for Cursor<T> {
-    fn next_cell(&mut self) -> Outcome<Option<String>> {
+    fn next_cell(&mut self, cell: &mut String) -> Outcome<Option<()>> {
         if self.kind.column.max_rep_level() == 0 {
-            return self.next_value();
+            return self.next_value(cell);
         }
         let mut items = Vec::new();
         let mut bytes = 0;
         loop {
-            let Some(item) = self.next_value()? else { return Ok(None) };
+            let mut item = String::new();
+            let Some(()) = self.next_value(&mut item)? else { return Ok(None) };
             bytes += item.len();
             items.extend(Some(item).filter(|item| !item.is_empty()));
             let goes_on = self.repetitions.get(self.levels.start).is_some_and(|depth| *depth > 0);
             if !goes_on || bytes > limits::LINE_BYTES {
-                return Ok(serde_json::to_string(&items).ok());
+                return Ok(serde_json::to_string(&items).ok().map(|list| *cell = list));
             }
         }
     }
@@ -247,10 +257,18 @@ struct Kind {
 }
 
 impl Kind {
+    /// Whether its numbers are no times.
+    fn is_plain(&self) -> bool {
+        self.duration.is_none()
+            && !matches!(
+                self.column.logical_type_ref(),
+                Some(LogicalType::Timestamp(_) | LogicalType::Time(_))
+            )
+    }
+
     fn spell(&self, field: &Field) -> Option<String> {
         let from_nanos = |nanos: i64| nanos.saturating_add(500).div_euclid(1000);
         match (field, self.column.logical_type_ref()) {
-            (Field::Str(text), _) => Some(trim(text).to_owned()),
             (Field::Bytes(bytes), Some(LogicalType::Uuid)) => uuid(bytes.data()),
             (Field::Bytes(bytes), _) => Some(match str::from_utf8(bytes.data()) {
                 Ok(text) => trim(text).to_owned(),
