@@ -47,15 +47,22 @@ class Lru(testbed.Eviction):
 
 
 def plug_in_misses(trace: Path) -> float:
+    """`Lru`'s statements as hooks."""
+
     def miss(order: Any, request: Any) -> None:
         order[request.obj_id] = None
+
+    def evict(order: Any, _: Any) -> Any:
+        key = next(iter(order))
+        del order[key]
+        return key
 
     cache = libcachesim.PluginCache(
         cache_size=CACHED,
         cache_init_hook=lambda _: OrderedDict(),
         cache_hit_hook=lambda order, request: order.move_to_end(request.obj_id),
         cache_miss_hook=miss,
-        cache_eviction_hook=lambda order, _: order.popitem(last=False)[0],
+        cache_eviction_hook=evict,
         cache_remove_hook=lambda order, key: order.pop(key, None),
         cache_free_hook=lambda order: order.clear(),
     )

@@ -92,7 +92,11 @@ pub fn playlist(bytes: &[u8]) {
 pub fn retention(bytes: &[u8]) {
     with_file(bytes, |path, _| {
         for curve in read::retention(&path, &mut Provenance::default()).unwrap_or_default() {
-            assert!([0.0, 0.5, 0.99].iter().all(|draw| (0.0..=1.0).contains(&curve.share_watched(*draw))));
+            assert!(
+                [0.0, 0.5, 0.99]
+                    .iter()
+                    .all(|draw| (0.0..=1.0).contains(&curve.share_watched(*draw)))
+            );
         }
     });
 }
