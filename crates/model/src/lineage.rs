@@ -62,18 +62,19 @@ pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
         return Vec::new();
     }
     let mut lineage = vec![Lineage::OUTSIDE; posts.len()];
+    let (by_video, ends) = rows_by_video(posts, videos);
+    let mut start = 0;
     // One video at a time, so that the tables stay small.
-    for rows in rows_by_video(posts, videos).chunk_by(|a, b| a.0 == b.0) {
+    for end in ends {
+        let rows = &by_video[std::mem::replace(&mut start, end)..end];
         let mut first_post =
             FxHashMap::<UserId, u32>::with_capacity_and_hasher(rows.len(), Default::default());
         let mut unseen_roots = FxHashMap::<UserId, u32>::default();
-        for &(_, row) in rows {
-            let post = &posts[row as usize];
-            let posting = post.action != Action::View;
-            let other = post.parent().filter(|parent| *parent != post.user);
+        for &Row { row, user, parent, posting } in rows {
+            let other = (parent != user).then_some(parent);
             let parent =
                 other.and_then(|parent| first_post.get(&parent).copied()).unwrap_or(NO_ROW);
-            let earlier = first_post.get(&post.user).map(|&first| lineage[first as usize]);
+            let earlier = first_post.get(&user).map(|&first| lineage[first as usize]);
             let (root, hops) = match (earlier, lineage.get(parent as usize), other) {
                 (Some(earlier), _, _) => (earlier.root, earlier.hops),
                 (None, Some(above), _) => (above.root, above.hops + 1),
@@ -82,7 +83,7 @@ pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
             };
             let joins = posting && earlier.is_none();
             if joins {
-                first_post.insert(post.user, row);
+                first_post.insert(user, row);
             }
             lineage[row as usize] = Lineage { root, parent, hops, joins };
         }
@@ -90,17 +91,29 @@ pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
     lineage
 }
 
-/// `(video, row)` for every row, grouped by video with a counting sort.
-fn rows_by_video(posts: &[Post], videos: usize) -> Vec<(u32, u32)> {
+/// What tracing needs of a post. To look it up in the trace would mean a wait for memory each time.
+#[derive(Clone, Copy)]
+struct Row {
+    row: u32,
+    user: UserId,
+    /// The user themself where there is none.
+    parent: UserId,
+    posting: bool,
+}
+
+/// Every row, grouped by video with a counting sort, and where each group ends.
+fn rows_by_video(posts: &[Post], videos: usize) -> (Vec<Row>, Vec<usize>) {
     let mut next = vec![0usize; videos + 1];
     posts.iter().for_each(|post| next[post.video.index() + 1] += 1);
     (0..videos).for_each(|video| next[video + 1] += next[video]);
-    let mut rows = vec![(0, 0); posts.len()];
-    for (row, post) in posts.iter().enumerate() {
-        rows[next[post.video.index()]] = (post.video.0, row as u32);
-        next[post.video.index()] += 1;
+    let mut rows =
+        vec![Row { row: 0, user: UserId(0), parent: UserId(0), posting: false }; posts.len()];
+    for (row, post @ &Post { user, video, action, .. }) in (0..).zip(posts) {
+        let parent = post.parent().unwrap_or(user);
+        rows[next[video.index()]] = Row { row, user, parent, posting: action != Action::View };
+        next[video.index()] += 1;
     }
-    rows
+    (rows, next)
 }
 
 #[cfg(test)]

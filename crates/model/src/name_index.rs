@@ -8,10 +8,34 @@ use crate::Names;
 #[derive(Default)]
 pub struct NameIndex {
     names: Names,
-    /// Most ids fit in the table itself, which saves an allocation for each and a read of memory for
+    /// Ids are often counted, as `17` or `u17`. Those with the letter of the first such id are here by
+    /// their number, as their position plus one: a quarter of a hash table's memory, in the ids' order.
+    counted: Vec<u32>,
+    letter: Option<u8>,
+    /// Most others fit in the table itself, which saves an allocation for each and a read of memory for
     /// each look-up.
     short: FxHashMap<Short, u32>,
     long: FxHashMap<Box<str>, u32>,
+}
+
+/// Larger numbers would leave too much of a table empty.
+const MOST_COUNTED: usize = 1 << 22;
+
+/// A name's letter, or 0 without one, and its number, if that is small and has no leading zero.
+#[inline]
+fn counted(name: &str) -> Option<(u8, usize)> {
+    let (letter, digits) = match name.as_bytes() {
+        [letter, digits @ ..] if letter.is_ascii_alphabetic() => (*letter, digits),
+        digits => (0, digits),
+    };
+    if matches!(digits, [] | [b'0', _, ..]) || digits.len() > 7 {
+        return None;
+    }
+    let append = |number, digit: &u8| {
+        digit.is_ascii_digit().then(|| 10 * number + usize::from(digit - b'0'))
+    };
+    let number = digits.iter().try_fold(0, append)?;
+    (number < MOST_COUNTED).then_some((letter, number))
 }
 
 /// Up to 11 bytes, and their number.
@@ -43,6 +67,9 @@ impl NameIndex {
     /// A name's position, if it has one.
     #[inline]
     pub fn find(&self, name: &str) -> Option<u32> {
+        if let Some((_, number)) = counted(name).filter(|name| Some(name.0) == self.letter) {
+            return self.counted.get(number)?.checked_sub(1);
+        }
         Short::new(name)
             .map_or_else(|| self.long.get(name), |short| self.short.get(&short))
             .copied()
@@ -51,14 +78,20 @@ impl NameIndex {
     /// Gives a new name the next position. `None` if there is no memory for it.
     pub fn add(&mut self, name: &str) -> Option<u32> {
         let position = self.names.len() as u32;
-        match Short::new(name) {
-            Some(short) => {
-                self.short.try_reserve(1).map(|()| self.short.insert(short, position)).ok()?
-            }
-            None => {
-                self.long.try_reserve(1).map(|()| self.long.insert(name.into(), position)).ok()?
-            }
-        };
+        if let Some((letter, number)) = counted(name)
+            && *self.letter.get_or_insert(letter) == letter
+        {
+            let length = self.counted.len().max(number + 1);
+            self.counted.try_reserve(length - self.counted.len()).ok()?;
+            self.counted.resize(length, 0);
+            self.counted[number] = position + 1;
+        } else if let Some(short) = Short::new(name) {
+            self.short.try_reserve(1).ok()?;
+            self.short.insert(short, position);
+        } else {
+            self.long.try_reserve(1).ok()?;
+            self.long.insert(name.into(), position);
+        }
         self.names.push(name);
         Some(position)
     }
@@ -85,11 +118,28 @@ mod tests {
             let zeros = "\0".repeat(length - 1);
             names.extend([format!("{zeros}\0"), format!("{zeros}\u{1}"), format!("\u{2}{zeros}")]);
         }
+        assert_apart(&names);
+    }
+
+    #[test]
+    fn spellings_of_one_number_are_apart() {
+        let mut names = [
+            "7", "07", "u7", "u07", "U7", "v7", "uu7", "+7", "7.0", "u", "0", "00", "u0",
+            "4194303", "4194304",
+        ];
+        for _ in 0..names.len() {
+            assert_apart(&names);
+            names.rotate_left(1);
+        }
+    }
+
+    fn assert_apart(names: &[impl AsRef<str>]) {
+        let names = names.iter().map(AsRef::as_ref);
         let mut index = NameIndex::default();
-        for name in &names {
+        for name in names.clone() {
             assert_eq!(index.find(name), None, "{name:?}");
             index.add(name);
         }
-        assert!(names.iter().map(|name| index.find(name).unwrap()).eq(0..names.len() as u32));
+        assert!(names.zip(0..).all(|(name, position)| index.find(name) == Some(position)));
     }
 }
