@@ -97,6 +97,12 @@ impl Decimal {
 
     /// The nearest whole number to `self × factor × 10^shift`.
     pub fn scaled(self, factor: i64, shift: i32) -> Option<i64> {
+        // The usual case needs no wide arithmetic.
+        if let (Ok(digits), Ok(places @ ..=18)) =
+            (i64::try_from(self.digits), u32::try_from(self.exponent + shift))
+        {
+            return digits.checked_mul(factor)?.checked_mul(10i64.pow(places));
+        }
         let (product, exponent) = (self.digits.checked_mul(factor.into())?, self.exponent + shift);
         let whole = match (10i128.checked_pow(exponent.unsigned_abs()), exponent >= 0) {
             (power, true) => product.checked_mul(power?)?,

@@ -179,6 +179,7 @@ type Convert<T> = fn(&ColumnDescPtr, &<T as DataType>::T) -> Outcome<Field>;
 struct Cursor<T: DataType> {
     reader: ColumnReaderImpl<T>,
     kind: Kind,
+    is_plain: bool,
     convert: Convert<T>,
     values: std::vec::IntoIter<T::T>,
     definitions: Vec<i16>,
@@ -189,7 +190,8 @@ struct Cursor<T: DataType> {
 impl<T: DataType> Cursor<T> {
     fn boxed(reader: ColumnReaderImpl<T>, kind: Kind, convert: Convert<T>) -> Box<dyn Cells> {
         let (values, definitions, repetitions, levels) = Default::default();
-        Box::new(Self { reader, kind, convert, values, definitions, repetitions, levels })
+        let is_plain = kind.is_plain();
+        Box::new(Self { reader, kind, is_plain, convert, values, definitions, repetitions, levels })
     }
 
     fn next_value(&mut self, cell: &mut String) -> Outcome<Option<()>> {
@@ -216,14 +218,15 @@ impl<T: DataType> Cursor<T> {
             return Ok(Some(()));
         }
         let value = self.values.next().ok_or_else(ended)?;
-        match (self.convert)(&self.kind.column, &value)? {
-            // The commonest cells take no allocation.
-            Field::Long(number) if self.kind.is_plain() => {
-                cell.push_str(itoa::Buffer::new().format(number))
-            }
-            Field::Int(number) => cell.push_str(itoa::Buffer::new().format(number)),
-            Field::Str(text) => cell.push_str(trim(&text)),
-            other => return Ok(self.kind.spell(&other).map(|text| *cell = text)),
+        // The commonest cells take no allocation.
+        let mut digits = itoa::Buffer::new();
+        match &(self.convert)(&self.kind.column, &value)? {
+            Field::Long(number) if self.is_plain => cell.push_str(digits.format(*number)),
+            Field::ULong(number) => cell.push_str(digits.format(*number)),
+            Field::Int(number) => cell.push_str(digits.format(*number)),
+            Field::UInt(number) => cell.push_str(digits.format(*number)),
+            Field::Str(text) => cell.push_str(trim(text)),
+            other => return Ok(self.kind.spell(other).map(|text| *cell = text)),
         }
         Ok(Some(()))
     }

@@ -138,6 +138,9 @@ pub fn watch_millis(row: &Row) -> Result<Option<u32>, InputError> {
 /// The row's size in bytes; 0 if it gives none.
 pub fn size(row: &Row, notes: &mut Notes) -> Result<u64, InputError> {
     let cell = row.get(SIZE);
+    if let Ok(bytes @ 1..=limits::VIDEO_BYTES) = cell.parse() {
+        return Ok(bytes);
+    }
     if is_missing(cell) {
         return Ok(0);
     }
