@@ -1,6 +1,6 @@
 """One Python policy here and under libCacheSim's plug-in, and a large frame's way in and out.
 
-Run it where the package and `libcachesim` are installed. Each side's best of three counts.
+Run it where the package and `libcachesim` are installed. The sides take turns, and each one's best counts.
 """
 
 import tempfile
@@ -8,7 +8,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import libcachesim
 import numpy
@@ -19,7 +19,7 @@ import testbed
 REQUESTS = 1_000_000
 OBJECTS = 100_000
 CACHED = 10_000
-T = TypeVar("T")
+ROUNDS = 7
 
 ONE_CACHE = {
     "engine": "sim",
@@ -70,13 +70,15 @@ def plug_in_misses(trace: Path) -> float:
     return float(cache.process_trace(reader)[0])
 
 
-def best(work: Callable[[], T]) -> tuple[float, T]:
-    times = []
-    for _ in range(3):
-        began = time.perf_counter()
-        value = work()
-        times.append(time.perf_counter() - began)
-    return min(times), value
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    began = time.perf_counter()
+    value = work()
+    return time.perf_counter() - began, value
+
+
+def best(*sides: Callable[[], Any]) -> list[tuple[float, Any]]:
+    rounds = [[timed(side) for side in sides] for _ in range(ROUNDS)]
+    return [min(side, key=lambda outcome: outcome[0]) for side in zip(*rounds, strict=True)]
 
 
 def main(folder: Path) -> None:
@@ -90,10 +92,10 @@ def main(folder: Path) -> None:
     rows.tofile(file)
 
     keys = {"log": "off", "edge.eviction": "mine"}
-    ours, result = best(
-        lambda: testbed.run(ONE_CACHE, trace=file, set=keys, policies={"mine": Lru})
+    (ours, result), (theirs, misses) = best(
+        lambda: testbed.run(ONE_CACHE, trace=file, set=keys, policies={"mine": Lru}),
+        lambda: plug_in_misses(file),
     )
-    theirs, misses = best(lambda: plug_in_misses(file))
     print("LRU in Python, in millions of requests a second (miss ratio)")
     print(f"  testbed      {REQUESTS / 1e6 / ours:.2f} ({result.summary['origin_ratio'][0]:.4f})")
     print(f"  libCacheSim  {REQUESTS / 1e6 / theirs:.2f} ({misses:.4f})")
@@ -101,11 +103,13 @@ def main(folder: Path) -> None:
 
     users = random.integers(0, 50_000, REQUESTS)
     frame = pandas.DataFrame({"time": rows["time"], "user": users, "video": objects, "size": 1})
-    into, _ = best(lambda: testbed.run(ONE_CACHE, trace=frame, set={"log": "off"}))
     result = testbed.run(ONE_CACHE, trace=frame)
-    out, log = best(result.requests)
-    without, _ = best(lambda: testbed.run(ONE_CACHE, trace=file, set={"log": "off"}))
-    print(f"A frame of {len(log):,} rows")
+    (into, _), (without, _), (out, rows_out) = best(
+        lambda: testbed.run(ONE_CACHE, trace=frame, set={"log": "off"}),
+        lambda: testbed.run(ONE_CACHE, trace=file, set={"log": "off"}),
+        lambda: len(result.requests()),
+    )
+    print(f"A frame of {rows_out:,} rows")
     print(f"  in, with its run  {into:.2f} s: {into - without:.2f} s more than from a binary file")
     print(f"  its log out       {out:.2f} s")
 

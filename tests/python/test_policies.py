@@ -211,3 +211,22 @@ def test_a_bad_policy_file_is_named(text, words):
         Path("mine.py").write_text(text)
     done = subprocess.run([COMMAND, "policies", "--policy=mine.py"], capture_output=True, text=True)
     assert done.returncode == 2 and "mine.py" in done.stderr and words in done.stderr
+
+
+def test_an_access_that_a_policy_keeps_stays_as_it_was(one_cache, trace):
+    kept = []
+
+    class Keeper(MyLru):
+        def insert(self, key, access):
+            super().insert(key, access)
+            self.keep(access)
+
+        def hit(self, key, access):
+            self.keep(access)
+
+        def keep(self, access):
+            if access.row % 2:
+                kept.append(access)
+
+    testbed.run(one_cache, trace=trace, set={"edge.eviction": "k"}, policies={"k": Keeper})
+    assert [access.row for access in kept] == list(range(1, len(trace), 2))

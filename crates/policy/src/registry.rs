@@ -36,12 +36,15 @@ pub struct About {
     pub clairvoyant: bool,
     /// The command that has it, if the testbed's own program does not. It takes the testbed's arguments.
     pub program: Vec<OsString>,
+    /// Does some work with the lock of the policy's interpreter held, if it has one.
+    pub with_lock: Option<fn(&mut dyn FnMut())>,
 }
 
 impl About {
     fn new(name: &'static str, summary: &'static str) -> Self {
-        let (parameters, borrows, needs, program) = Default::default();
-        Self { name, summary, source: "", parameters, borrows, needs, clairvoyant: false, program }
+        let (source, parameters, borrows, needs, clairvoyant, program, with_lock) =
+            Default::default();
+        Self { name, summary, source, parameters, borrows, needs, clairvoyant, program, with_lock }
     }
 
     fn own(&self, settings: &Settings) -> Settings {
@@ -98,6 +101,12 @@ pub struct EvictionPolicy {
 }
 
 impl EvictionPolicy {
+    #[doc(hidden)]
+    pub fn with_lock(mut self, with_lock: fn(&mut dyn FnMut())) -> Self {
+        self.about.with_lock = Some(with_lock);
+        self
+    }
+
     /// A policy without parameters; `build` runs for each cache.
     pub fn new<E: Eviction + 'static>(
         name: &'static str,

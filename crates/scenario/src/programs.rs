@@ -1,4 +1,4 @@
-//! The nodes of a live run that another program runs, since their policy is written in its language.
+//! What a run needs for policies in another language: programs for its live nodes, and an interpreter's lock.
 
 use std::ffi::OsString;
 
@@ -12,6 +12,7 @@ pub struct Programs {
     peer: Vec<OsString>,
     edge: Vec<OsString>,
     controller: Vec<OsString>,
+    with_lock: Option<fn(&mut dyn FnMut())>,
 }
 
 impl Programs {
@@ -35,7 +36,19 @@ impl Programs {
                 Some(placement.about()),
                 at_edges.has_advisor().then(|| at_edges.about()),
             ]),
+            with_lock: at_peers
+                .into_iter()
+                .chain([at_edges])
+                .find_map(|policy| policy.about().with_lock),
         })
+    }
+
+    /// Does a little work that calls the caches' policies often, and takes their lock only once for it.
+    pub fn with_lock(&self, work: &mut dyn FnMut()) {
+        match self.with_lock {
+            Some(with_lock) => with_lock(work),
+            None => work(),
+        }
     }
 
     /// That of one node.

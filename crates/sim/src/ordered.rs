@@ -41,7 +41,7 @@ pub fn run<'a>(
                     batch.extend(
                         (first..rows.end.min(first + BATCH)).map(|row| workload.request(row)),
                     );
-                    replay.answer(&batch);
+                    plan.programs.with_lock(&mut || replay.answer(&batch));
                     monitor.advance(batch.len() as u64);
                 }
             }

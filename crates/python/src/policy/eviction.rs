@@ -21,11 +21,42 @@ pub struct PythonEviction {
     admits: Option<Py<PyAny>>,
     observe: Option<Py<PyAny>>,
     victim_sees_incoming: bool,
-    /// Whether the policy has been told of the removal that is under way.
-    has_removed: bool,
-    /// By seat. Python's dicts find the very same object faster than an equal one.
-    keys: Vec<Option<(u64, Py<PyInt>)>>,
+    keys: Keys,
     seats: FxHashMap<u64, Seat>,
+    last_access: LastAccess,
+}
+
+/// By seat. Python's dicts find the very same object faster than an equal one.
+#[derive(Default)]
+struct Keys(Vec<Option<(u64, Py<PyInt>)>>);
+
+impl Keys {
+    fn set(&mut self, py: Python<'_>, seat: Seat, bits: u64) -> &Py<PyInt> {
+        self.0.resize_with(self.0.len().max(seat.index() + 1), || None);
+        &self.0[seat.index()].insert((bits, PyInt::new(py, bits).unbind())).1
+    }
+
+    fn of(&self, seat: Seat) -> &(u64, Py<PyInt>) {
+        self.0[seat.index()].as_ref().expect("the cache names only seats that are taken")
+    }
+}
+
+/// The `Access` of the last call. Unless the policy has kept it, the next call uses it again.
+#[derive(Default)]
+struct LastAccess(Option<Py<Access>>);
+
+impl LastAccess {
+    #[allow(deprecated, reason = "what replaces `get_refcnt` is unsafe")]
+    fn set(&mut self, py: Python<'_>, access: &testbed::Access) -> PyResult<&Py<Access>> {
+        let object = match self.0.take().filter(|object| object.get_refcnt(py) == 1) {
+            Some(object) => {
+                object.borrow_mut(py).0 = *access;
+                object
+            }
+            None => Py::new(py, Access(*access))?,
+        };
+        Ok(self.0.insert(object))
+    }
 }
 
 impl PythonEviction {
@@ -48,36 +79,32 @@ impl PythonEviction {
                 admits: optional("admits")?,
                 observe: optional("observe")?,
                 victim_sees_incoming: class.has("victim(incoming)"),
-                has_removed: false,
-                keys: Vec::new(),
+                keys: Keys::default(),
                 seats: FxHashMap::default(),
+                last_access: LastAccess::default(),
             })
         })
-    }
-
-    fn key(&self, seat: Seat) -> &(u64, Py<PyInt>) {
-        self.keys[seat.index()].as_ref().expect("the cache names only seats that are taken")
     }
 }
 
 impl Eviction for PythonEviction {
     fn insert(&mut self, seat: Seat, access: &testbed::Access) {
         let bits = access.object.id().to_bits();
-        self.keys.resize_with(self.keys.len().max(seat.index() + 1), || None);
         self.seats.insert(bits, seat);
         self.class.call(|py| {
-            let (_, key) = self.keys[seat.index()].insert((bits, PyInt::new(py, bits).unbind()));
-            self.insert.bind(py).call1((&*key, Access(*access))).map(drop)
+            let key = self.keys.set(py, seat, bits);
+            self.insert.bind(py).call1((key, self.last_access.set(py, access)?)).map(drop)
         })
     }
 
     fn hit(&mut self, seat: Seat, access: &testbed::Access) {
-        self.class
-            .call(|py| self.hit.bind(py).call1((&self.key(seat).1, Access(*access))).map(drop))
+        self.class.call(|py| {
+            let access = self.last_access.set(py, access)?;
+            self.hit.bind(py).call1((&self.keys.of(seat).1, access)).map(drop)
+        })
     }
 
     fn victim(&mut self, incoming: &testbed::Access) -> Seat {
-        self.has_removed = true;
         self.class.call(|py| {
             let victim = self.victim.bind(py);
             let key = if self.victim_sees_incoming {
@@ -86,20 +113,16 @@ impl Eviction for PythonEviction {
                 victim.call0()?
             };
             let seat = key.extract().ok().and_then(|key: u64| self.seats.get(&key).copied());
-            let seat = seat.ok_or_else(|| {
+            seat.ok_or_else(|| {
                 wrong_answer("victim", &key, "the key of an object that this cache holds")
-            })?;
-            // That comes next anyway, and here the interpreter's lock is held already.
-            self.remove.bind(py).call1((&self.key(seat).1,)).map(|_| seat)
+            })
         })
     }
 
     fn remove(&mut self, seat: Seat) {
-        let (bits, _) = *self.key(seat);
+        let (bits, _) = *self.keys.of(seat);
         self.seats.remove(&bits);
-        if !std::mem::take(&mut self.has_removed) {
-            self.class.call(|py| self.remove.bind(py).call1((&self.key(seat).1,)).map(drop))
-        }
+        self.class.call(|py| self.remove.bind(py).call1((&self.keys.of(seat).1,)).map(drop))
     }
 
     fn admits(&mut self, incoming: &testbed::Access, needs_room: bool) -> bool {
@@ -112,7 +135,7 @@ impl Eviction for PythonEviction {
 
     fn observe(&mut self, signal: &testbed::Signal) {
         let Some(observe) = &self.observe else { return };
-        let Some(signal) = Signal::new(signal, |seat| self.key(seat).0) else { return };
+        let Some(signal) = Signal::new(signal, |seat| self.keys.of(seat).0) else { return };
         self.class.call(|py| observe.bind(py).call1((signal,)).map(drop))
     }
 }
@@ -149,7 +172,7 @@ impl CacheConfig {
 }
 
 /// A use of an object at one cache.
-#[pyclass(frozen, module = "testbed")]
+#[pyclass(module = "testbed")]
 #[derive(Clone)]
 pub struct Access(testbed::Access);
 

@@ -95,6 +95,7 @@ impl Policies {
                     let (class, arguments) = (class.clone(), class.arguments(settings)?);
                     Ok(move |config: &CacheConfig| PythonEviction::new(&class, config, &arguments))
                 });
+                policy = policy.with_lock(|work| Python::attach(|_| work()));
                 if let Some(advisor) = definition.advisor {
                     let class = self.class(&advisor.extract()?, advisor.py())?;
                     let own = class
