@@ -1,6 +1,7 @@
 """One Python policy here and under libCacheSim's plug-in, and a large frame's way in and out.
 
-Run it where the package and `libcachesim` are installed. The sides take turns, and each one's best counts.
+Run it where the package and `libcachesim` are installed.
+The sides take turns, and each one's best counts.
 """
 
 import tempfile
