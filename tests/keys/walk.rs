@@ -370,6 +370,8 @@ fn keys_of_the_network_stack_change_a_virtual_run() {
         (paced, "replay.speed = 100000"),
         ("", "replay.digests = 'relayed'"),
         ("", "peer.connections = 1"),
+        ("", "replay.request_time = '0s'"),
+        ("peer.connections = 1", "replay.handshake_time = '0s'"),
     ] {
         let outcome =
             |parts: &[&str]| run(&sandbox, &parts.iter().flat_map(|part| keys(part)).collect());

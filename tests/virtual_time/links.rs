@@ -47,6 +47,27 @@ fn four_downloads_share_a_link_and_the_report_names_it() {
 }
 
 #[test]
+fn computing_costs_its_time_for_each_node_that_is_asked_and_each_handshake() {
+    let sandbox = Sandbox::new();
+    let regions = "{ name = 'A', lat = 0, lon = 0 }, { name = 'B', lat = 0, lon = 1 }";
+    let rest = "workload.trace = 'trace.csv'\nedge.policy = 'pull'\npeer.policy = 'off'";
+    sandbox
+        .write("s.toml", format!("engine = 'virtual'\nregion = [{regions}]\n{rest}"))
+        .write("trace.csv", "time,user,video,region\n0,a,v,A\n7200,a,v,A\n14400,b,v,B\n");
+    let [free, asking, dialling] = [(0, 0), (10, 0), (0, 10)].map(|(request, handshake)| {
+        let request = format!("replay.request_time={request}ms");
+        let handshake = format!("replay.handshake_time={handshake}ms");
+        seconds(&sandbox, &format!("{request}{handshake}"), &[&request, &handshake])
+    });
+    let added_ms = |times: Vec<f64>| -> Vec<f64> {
+        times.iter().zip(&free).map(|(time, free)| (1e3 * (time - free)).round()).collect()
+    };
+    // On a miss the edge asks the tracker, and then the origin or the other edge, which it must dial.
+    assert_eq!(added_ms(asking), [30.0, 10.0, 30.0]);
+    assert_eq!(added_ms(dialling), [0.0, 0.0, 10.0]);
+}
+
+#[test]
 fn the_audit_finds_a_link_that_carried_too_much() {
     let sandbox = four_downloads();
     sandbox.succeed(&arguments("out", &IDEAL));

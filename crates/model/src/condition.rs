@@ -69,6 +69,8 @@ impl Condition {
     pub const OVER_QUIC: Self = Self::Is("engine", &["live", "virtual"]);
     /// The run starts processes.
     pub const LIVE: Self = Self::Is("engine", &["live"]);
+    /// The run's clock is virtual.
+    pub const VIRTUAL: Self = Self::Is("engine", &["virtual"]);
     /// Peers have caches.
     pub const PEERS: Self = Self::IsNot("peer.policy", "off");
     /// Peers ask the tracker for holders.

@@ -31,6 +31,9 @@ pub struct Config {
     pub capture: Option<PathBuf>,
     /// How the node paces what it sends.
     pub congestion: Congestion,
+    /// A wait at the end of each handshake that the node begins. It stands for computing, which takes no
+    /// virtual time. By default none.
+    pub handshake_time: Duration,
 }
 
 /// A congestion controller, as quinn has it.
@@ -74,6 +77,7 @@ impl Config {
             seed: 0,
             capture: None,
             congestion: Congestion::default(),
+            handshake_time: Duration::ZERO,
         }
     }
 }

@@ -10,6 +10,9 @@ use toml::Value;
 
 use crate::World;
 
+/// Far below the timeouts of start-up, which no key sets.
+const LONGEST_COMPUTING: Span = Span::from_secs(1);
+
 pub fn parameters() -> Vec<Parameter> {
     use Parameter as P;
     vec![
@@ -27,6 +30,8 @@ pub fn parameters() -> Vec<Parameter> {
             "How many hosts a live run asks of Slurm, unless it is started in an allocation.",
         ).only_if(&[Condition::LIVE, Condition::OnSlurm]),
         P::new("replay.digests", "auto", "Whether a live peer sends its digest to each friend, or replayers bring it with the friend's next request. \"auto\" relays beyond 2,000 peers.").only_if(&[Condition::OVER_QUIC, Condition::PEERS]).choices(&["auto", "direct", "relayed"]),
+        P::new("replay.request_time", "0.5ms", "What the two ends of a request spend computing, in a virtual run. A download pays it for each node that it asks.").only_if(&[Condition::VIRTUAL]),
+        P::new("replay.handshake_time", "2ms", "What the two ends of a handshake spend computing, in a virtual run.").only_if(&[Condition::VIRTUAL]),
         P::new("peer.per_process", 1, "How many peers share a process in a live run.").only_if(&[Condition::LIVE]),
         P::optional(
             "peer.connections",
@@ -83,6 +88,10 @@ pub struct LiveSettings {
     pub hosts: usize,
     /// Whether `replay.digests` is "relayed"; `None` for "auto".
     pub relayed: Option<bool>,
+    /// `replay.request_time` in a virtual run, and zero in any other.
+    pub request_time: Span,
+    /// Likewise `replay.handshake_time`.
+    pub handshake_time: Span,
     /// `peer.per_process`.
     pub per_process: usize,
     /// `peer.connections`.
@@ -116,6 +125,13 @@ impl LiveSettings {
         let digests = [("auto", None), ("direct", Some(false)), ("relayed", Some(true))];
         let if_set =
             |key, most| settings.value(key).map(|_| settings.within(key, 1..=most)).transpose();
+        let engine = settings.get::<String>("engine")?;
+        let computing = |key| match settings.get::<Span>(key)? {
+            time if time > LONGEST_COMPUTING => Err(settings
+                .error(key, format!("must be at most {LONGEST_COMPUTING}"))
+                .cure("write it like \"1ms\", or \"0s\" for none")),
+            time => Ok(if engine == "virtual" { time } else { Span::ZERO }),
+        };
         Ok(Self {
             order: settings.choice("replay.order", &orders)?,
             window: settings.within("replay.window", 1..=1000)?,
@@ -123,13 +139,15 @@ impl LiveSettings {
             parallel: if_set("replay.parallel", 1000)?,
             hosts: settings.within("replay.hosts", 1..=2000)?,
             relayed: settings.choice("replay.digests", &digests)?,
+            request_time: computing("replay.request_time")?,
+            handshake_time: computing("replay.handshake_time")?,
             per_process: settings.within("peer.per_process", 1..=10_000)?,
             connections: if_set("peer.connections", 100_000)?,
             bit_rate: settings.get("player.bit_rate")?,
             buffer: settings.span("player.buffer")?,
             congestion: settings.choice("network.congestion", &controllers)?,
             is_ideal: settings.choice("network.transport", &[("quic", false), ("ideal", true)])?
-                && settings.get::<String>("engine")? == "sim",
+                && engine == "sim",
             capture: captured(settings, world)?,
             guest: settings.optional("network.guest")?,
         })

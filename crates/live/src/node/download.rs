@@ -75,6 +75,10 @@ impl Node {
 
     async fn take_step(&self, step: Step, download: &mut Download, asked: Instant) {
         let rules = self.rules();
+        let computing = self.shared.config.live.request_time.duration();
+        if !computing.is_zero() {
+            runtime::sleep(computing).await;
+        }
         match step {
             Step::Locate(question) => {
                 download.search.handle_holders(rules, self.locate(question).await.as_ref());

@@ -86,6 +86,7 @@ impl Links {
             config.access =
                 Some(Access { up: link.up.0, down: link.down.0, queue: link.queue.duration() });
             config.seed = seed::derive(run.rules.seed, &format!("link of {node:?}"));
+            config.handshake_time = run.live.handshake_time.duration();
             config.congestion = match run.live.congestion {
                 CongestionControl::Cubic => Congestion::Cubic,
                 CongestionControl::NewReno => Congestion::NewReno,

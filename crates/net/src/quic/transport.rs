@@ -37,6 +37,7 @@ type Upgrade = BoxFuture<'static, Result<(PeerId, StreamMuxerBox), Error>>;
 pub struct Handshakes {
     pub(super) verifier: Arc<Verifier>,
     own_id: PeerId,
+    computing: Duration,
     directory: Arc<dyn Directory>,
     socket: Arc<ShapedSocket>,
     unclaimed: Mutex<Vec<(PeerId, Connection)>>,
@@ -44,9 +45,14 @@ pub struct Handshakes {
 
 impl Handshakes {
     pub fn new(config: &Config, socket: Arc<ShapedSocket>) -> Self {
-        let own_id = config.keypair.public().to_peer_id();
-        let directory = config.directory.clone();
-        Self { verifier: Arc::default(), own_id, directory, socket, unclaimed: Mutex::default() }
+        Self {
+            verifier: Arc::default(),
+            own_id: config.keypair.public().to_peer_id(),
+            computing: config.handshake_time,
+            directory: config.directory.clone(),
+            socket,
+            unclaimed: Mutex::default(),
+        }
     }
 
     /// The oldest unclaimed connection with `peer` in which this node is `side`.
@@ -75,6 +81,9 @@ impl Handshakes {
         let peer = match dialled {
             Some(dialled) if peer == Some(dialled) => {
                 self.socket.with_stats(|stats| stats.handshakes += 1);
+                if !self.computing.is_zero() {
+                    runtime::sleep(self.computing).await;
+                }
                 dialled
             }
             Some(_) => {
