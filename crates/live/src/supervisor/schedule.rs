@@ -19,9 +19,11 @@ const PEERS_A_ROW: usize = 4;
 /// that its edge holds. In a small cache, every fill decides what the next row finds.
 const VIDEOS_A_ROW: u64 = 8;
 
-/// In a virtual run, rows may overtake one another by one place for this many videos that an edge may
-/// send in a slot.
+/// Rows may overtake one another by one place for this many videos that an edge may send in a slot.
 const UPLOADS_A_ROW: u64 = 2;
+
+/// A live run keeps that rule unless it would have this many times fewer rows under way.
+const MOST_SLOWDOWN: usize = 2;
 
 /// Some who queue at a parent are served by a nearer friend.
 const QUEUED_AN_UPLOAD: u64 = 3;
@@ -152,7 +154,7 @@ impl<'a> Dependencies<'a> {
         }
         settled.extend(self.ahead_at_edge(&request, latest));
         let settled = settled.into_iter().map(|row| (row, Phase::Settled));
-        let far_back = row.checked_sub(rules.homes.len().div_ceil(PEERS_A_ROW));
+        let far_back = row.checked_sub(self.population_places());
         let answered = [
             neighbour,
             far_back,
@@ -176,13 +178,20 @@ impl<'a> Dependencies<'a> {
     }
 
     /// In a race for the last of an edge's budget its own region wins, and too many downloads come out
-    /// local. Which edge a row will ask is not known, so all rows must keep nearly in order. That would
-    /// slow a live run several times, and costs a virtual one nothing.
+    /// local. Which edge a row will ask is not known, so all rows must keep nearly in order. That costs
+    /// a virtual run nothing, but may slow a live one several times.
     fn ahead_for_edge_budgets(&self, request: &Request) -> Option<usize> {
         let least = self.plan.rules.edge.upload.iter().flatten().filter(|bytes| **bytes > 0).min();
-        let least = least.filter(|_| self.plan.engine == Engine::Virtual)?;
-        let places = (least / request.video.size.max(1) / UPLOADS_A_ROW).max(1);
-        (request.row as usize).checked_sub(usize::try_from(places).ok()?)
+        let places = (least? / request.video.size.max(1) / UPLOADS_A_ROW).max(1);
+        let places = usize::try_from(places).ok()?;
+        let otherwise = self.plan.live.window.min(self.population_places());
+        let is_affordable =
+            self.plan.engine == Engine::Virtual || places > otherwise / MOST_SLOWDOWN;
+        (request.row as usize).checked_sub(places).filter(|_| is_affordable)
+    }
+
+    fn population_places(&self) -> usize {
+        self.plan.rules.homes.len().div_ceil(PEERS_A_ROW)
     }
 
     /// The row ahead of this one for its parent's upload budget. In a race for it the nearest would
