@@ -23,14 +23,23 @@ impl Forest {
             return Self(Vec::new());
         }
         let joining = workload.requests().filter(|request| request.tree.joins);
-        let mut members: Vec<Member> = joining
+        let members: Vec<Member> = joining
             .filter_map(|request| {
                 let (root, hops) = (request.tree.root?, request.tree.hops);
                 Some(Member { root, row: request.row, user: request.user, hops })
             })
             .collect();
-        members.sort_unstable_by_key(|member| (member.root, member.row));
-        Self(members)
+        // A counting sort, which keeps each tree's rows in order.
+        let mut next = vec![0u32; workload.posts().len() + 1];
+        members.iter().for_each(|member| next[member.root as usize + 1] += 1);
+        (1..next.len()).for_each(|root| next[root] += next[root - 1]);
+        let mut by_tree = members.clone();
+        for member in members {
+            let position = &mut next[member.root as usize];
+            by_tree[*position as usize] = member;
+            *position += 1;
+        }
+        Self(by_tree)
     }
 
     /// Each tree's members in the order in which they joined. The first has 0 hops, unless the root's

@@ -190,7 +190,10 @@ pub fn coordinates(row: &Row, lat: usize) -> Result<Option<Place>, InputError> {
 /// The places given so far, by the number that [`Ids`] gave each user.
 #[derive(Default)]
 pub struct Homes {
-    first: Vec<Option<Spot>>,
+    /// Each user's region, and whether it is far.
+    first: Vec<Option<(RegionId, bool)>>,
+    /// Empty unless a home has coordinates.
+    places: Vec<Option<Place>>,
     /// Users from the places table, whose rows in the trace no longer count.
     listed: Vec<bool>,
     pub others: Vec<(UserId, RegionId)>,
@@ -242,15 +245,23 @@ impl Homes {
             self.first.resize(index + 1, None);
         }
         match self.first[index] {
-            None => self.first[index] = Some(spot),
-            Some(home) if home.region == spot.region || self.listed.get(index) == Some(&true) => {}
+            None => {
+                self.first[index] = Some((spot.region, spot.is_far));
+                if spot.place.is_some() {
+                    self.places.resize(self.first.len(), None);
+                    self.places[index] = spot.place;
+                }
+            }
+            Some((home, _)) if home == spot.region || self.listed.get(index) == Some(&true) => {}
             Some(_) => self.others.push((UserId(user), spot.region)),
         }
     }
 
     /// A user's home, if they have one.
+    #[inline]
     pub fn of(&self, user: usize) -> Option<Spot> {
-        self.first.get(user).copied().flatten()
+        let (region, is_far) = (*self.first.get(user)?)?;
+        Some(Spot { region, place: self.places.get(user).copied().flatten(), is_far })
     }
 }
 

@@ -12,6 +12,10 @@ use crate::read::text::{first_line, too_long};
 /// The separator that stands for any run of spaces and tabs.
 pub const BLANKS: &str = " ";
 
+/// A row of at most this many bytes is within both limits.
+const LONGEST_PLAIN: usize = 512;
+const _: () = assert!(LONGEST_PLAIN <= limits::COLUMNS && LONGEST_PLAIN <= limits::LINE_BYTES);
+
 /// The rows of a text whose lines end in `\n`.
 pub struct Splitter<'a, 's> {
     rest: &'a str,
@@ -48,6 +52,9 @@ impl<'a, 's> Splitter<'a, 's> {
 
     /// Replaces `cells` with the next row's, trimmed.
     pub fn row(&mut self, cells: &mut Vec<Cow<'a, str>>) -> Result<(), InputError> {
+        if self.plain_row(cells).is_some() {
+            return Ok(());
+        }
         let line = self.line;
         let start = self.rest.len();
         cells.clear();
@@ -74,6 +81,35 @@ impl<'a, 's> Splitter<'a, 's> {
         self.rest = self.rest.get(1..).unwrap_or_default();
         self.line += 1;
         Ok(())
+    }
+
+    /// The usual row, eight bytes at a time: short, without quotation marks, and with a separator of one
+    /// byte. `None`, with nothing taken, for any other.
+    #[inline]
+    fn plain_row(&mut self, cells: &mut Vec<Cow<'a, str>>) -> Option<()> {
+        if self.is_blanks || self.separator.len() > 1 {
+            return None;
+        }
+        cells.clear();
+        let text = self.rest;
+        let (words, _) = text.as_bytes().as_chunks();
+        let mut start = 0;
+        for (word, bytes) in words.iter().take(LONGEST_PLAIN / 8).enumerate() {
+            let mut marks = find(bytes, self.lead) | find(bytes, b'\n') | find(bytes, b'"');
+            while marks != 0 {
+                let end = 8 * word + marks.trailing_zeros() as usize / 8;
+                marks &= marks - 1;
+                let mark = Some(bytes[end % 8]).filter(|mark| *mark != b'"')?;
+                cells.push(trim(&text[start..end]).into());
+                start = end + 1;
+                if mark == b'\n' {
+                    self.rest = &text[start..];
+                    self.line += 1;
+                    return Some(());
+                }
+            }
+        }
+        None
     }
 
     #[inline]
@@ -127,6 +163,14 @@ impl<'a, 's> Splitter<'a, 's> {
     }
 }
 
+/// A word with the top bit set in each of its bytes that is `wanted`.
+#[inline]
+fn find(bytes: &[u8; 8], wanted: u8) -> u64 {
+    const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
+    let differences = u64::from_le_bytes(*bytes) ^ u64::from_le_bytes([wanted; 8]);
+    !((differences & LOW_BITS).wrapping_add(LOW_BITS) | differences | LOW_BITS)
+}
+
 fn end_with_doubling(inside: &str) -> Option<usize> {
     let mut end = 0;
     loop {
@@ -154,6 +198,7 @@ pub fn end_with_backslashes(inside: &str) -> Option<usize> {
 #[inline]
 pub fn trim(cell: &str) -> &str {
     match cell.as_bytes() {
+        [] => cell,
         [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => cell,
         _ => {
             cell.trim_matches(|c: char| c.is_whitespace() || ('\u{200b}'..='\u{200f}').contains(&c))

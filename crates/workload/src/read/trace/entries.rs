@@ -42,6 +42,8 @@ pub struct Entry {
 pub struct Entries {
     pub rows: Vec<Entry>,
     pub spots: Vec<Spot>,
+    /// By region, the one spot that stands for all rows that give only the region.
+    region_spots: Vec<Option<u32>>,
     pub videos: Ids,
     categories: Ids,
     /// Users like `NA` or `17.0` in rows that were not kept.
@@ -77,13 +79,13 @@ impl Entries {
         let filled = |heading| Some(row.get(heading)).filter(|cell| !cell.is_empty());
         // Nobody posts in a server's log.
         let is_request = row.reply.is_some() || !row.has(USER);
-        self.spots.extend(spot);
+        let spot = spot.map(|spot| self.position_of(spot));
         self.rows.push(Entry {
             time,
             user: users.number(user)?,
             video: self.videos.number(row.get(VIDEO))?,
             parent: filled(PARENT).map(|parent| users.number(parent)).transpose()?,
-            spot: spot.map(|_| self.spots.len() as u32 - 1),
+            spot,
             size: columns::size(row, notes)?,
             reply: row.reply,
             is_hit: filled(CACHE).and_then(cache_status::is_hit),
@@ -94,6 +96,22 @@ impl Entries {
             action: columns::action(row)?.or(is_request.then_some(Action::View)),
         });
         Ok(())
+    }
+
+    #[inline]
+    fn position_of(&mut self, spot: Spot) -> u32 {
+        let mut add = || {
+            self.spots.push(spot);
+            self.spots.len() as u32 - 1
+        };
+        if spot.place.is_some() {
+            return add();
+        }
+        let region = spot.region.index();
+        if self.region_spots.len() <= region {
+            self.region_spots.resize(region + 1, None);
+        }
+        *self.region_spots[region].get_or_insert_with(add)
     }
 
     /// Learns what [`Self::mend_parents`] needs from a row that is not kept.
