@@ -21,22 +21,23 @@ pub struct Audiences {
 impl Audiences {
     /// The followers of `user` that are known so far.
     pub fn of(&mut self, user: UserId, view: &View) -> &[(RegionId, f32)] {
-        let followers = view.friendships.followers(user);
-        if followers.len() <= MOST_WALKED {
-            count(followers, view, &mut self.latest);
+        let followers = view.friendships.follower_count(user);
+        if followers <= MOST_WALKED {
+            count(user, view, &mut self.latest);
             return &self.latest;
         }
         let (counted, counts) = self.counted.entry(user).or_default();
-        if followers.len() > *counted + *counted / 8 {
-            *counted = followers.len();
-            count(followers, view, counts);
+        if followers > *counted + *counted / 8 {
+            *counted = followers;
+            count(user, view, counts);
             counts.shrink_to_fit();
         }
         counts
     }
 }
 
-fn count(followers: &[UserId], view: &View, counts: &mut CountsByRegion) {
+fn count(user: UserId, view: &View, counts: &mut CountsByRegion) {
+    let followers = view.friendships.followers(user);
     counts.clear();
     counts.extend(followers.iter().map(|follower| (view.home(*follower), 1.0)));
     counts.sort_unstable_by_key(|(region, _)| *region);

@@ -41,7 +41,11 @@ impl Calibration {
 
     pub fn learn(&mut self, features: &Features, happened: bool) {
         let (p, x) = (f64::from(chance(self.log_odds(features))), features.map(f64::from));
-        let spread = self.covariance.each_ref().map(|row| dot(row, &x));
+        // The covariance is symmetric, so its rows can be added as columns, many cells at once.
+        let mut spread = [0.0; FEATURES];
+        for (row, weight) in self.covariance.iter().zip(x) {
+            spread.iter_mut().zip(row).for_each(|(sum, cell)| *sum += cell * weight);
+        }
         let curvature = (p * (1.0 - p)).max(LEAST_CURVATURE);
         let damping = 1.0 / (1.0 + curvature * dot(&spread, &x));
         let error = f64::from(happened) - p;

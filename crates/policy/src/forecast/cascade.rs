@@ -12,14 +12,15 @@ pub struct Cascade {
     pub latest: Time,
     pub requests: u32,
     pub everywhere: DecayedCounts,
-    /// In order of region.
+    /// Sorted, and apart from the locals so that a search reads little memory.
+    regions: Vec<RegionId>,
+    /// For each of those.
     locals: Vec<Local>,
 }
 
 /// A video's past in one region.
 #[derive(Clone, Copy)]
 pub struct Local {
-    region: RegionId,
     pub requests: u32,
     /// The requests that no peer served.
     pub demand: u32,
@@ -49,8 +50,8 @@ impl Cascade {
     pub fn local_mut(&mut self, region: RegionId) -> &mut Local {
         let position = self.position(region).unwrap_or_else(|position| {
             let (here, followers) = Default::default();
-            let local =
-                Local { region, requests: 0, demand: 0, latest: self.born, here, followers };
+            let local = Local { requests: 0, demand: 0, latest: self.born, here, followers };
+            self.regions.insert(position, region);
             self.locals.insert(position, local);
             position
         });
@@ -59,10 +60,11 @@ impl Cascade {
 
     /// Frees the memory of a video that has gone quiet, and keeps its totals.
     pub fn forget_regions(&mut self) {
+        self.regions = Vec::new();
         self.locals = Vec::new();
     }
 
     fn position(&self, region: RegionId) -> Result<usize, usize> {
-        self.locals.binary_search_by_key(&region, |local| local.region)
+        self.regions.binary_search(&region)
     }
 }

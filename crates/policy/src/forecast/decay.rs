@@ -27,7 +27,10 @@ pub struct DecayedCounts(pub [f32; SCALES]);
 impl DecayedCounts {
     /// The share of a count that is left after `elapsed`; all of it if that is negative.
     pub fn left_after(elapsed: Span) -> Self {
-        let mut left = (-elapsed.secs().max(0.0) / time_constant(SCALES - 1)).exp();
+        if elapsed <= Span::ZERO {
+            return Self([1.0; SCALES]);
+        }
+        let mut left = (-elapsed.secs() / time_constant(SCALES - 1)).exp();
         let mut decayed = Self::default();
         for share in decayed.0.iter_mut().rev() {
             if left < SMALLEST.into() {

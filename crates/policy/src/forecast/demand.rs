@@ -11,7 +11,7 @@ use testbed_model::{Action, RegionId, Request, Span, Time, VideoId, seed};
 
 use super::audience::Audiences;
 use super::calibration::{Calibration, Features};
-use super::cascade::Cascade;
+use super::cascade::{Cascade, Local};
 use super::decay::{DecayedCounts, rough_ln};
 use super::excitation::{Causes, Excitation};
 use crate::View;
@@ -34,12 +34,13 @@ pub fn is_demand(source: SourceKind) -> bool {
 #[derive(Clone, Copy)]
 pub struct Horizon {
     pub span: Span,
+    pub seconds: f64,
     spent: DecayedCounts,
 }
 
 impl Horizon {
     pub fn new(span: Span) -> Self {
-        Self { span, spent: DecayedCounts::spent_within(span) }
+        Self { span, seconds: span.secs(), spent: DecayedCounts::spent_within(span) }
     }
 }
 
@@ -51,6 +52,24 @@ pub struct Snapshot {
     pub recent: DecayedCounts,
     /// The demand still to come from each unit of the cascade's stored counts.
     yields: Causes,
+}
+
+impl Snapshot {
+    #[inline(always)]
+    fn expected(
+        &self,
+        cascade: &Cascade,
+        local: Option<&Local>,
+        share: f32,
+        horizon: &Horizon,
+    ) -> [f32; 3] {
+        let from = |cause: usize, decayed: &DecayedCounts| {
+            decayed.times(&self.yields[cause]).dot(&horizon.spent)
+        };
+        let [here, followers] =
+            local.map_or([0.0; 2], |local| [from(1, &local.here), from(2, &local.followers)]);
+        [from(0, &cascade.everywhere) * share, here, followers]
+    }
 }
 
 /// A forecast whose outcome is not known yet.
@@ -158,13 +177,7 @@ impl Demand {
         view: &View,
     ) -> [f32; 3] {
         let cascade = &self.cascades[snapshot.video.index()];
-        let from = |cause: usize, decayed: &DecayedCounts| {
-            decayed.times(&snapshot.yields[cause]).dot(&horizon.spent)
-        };
-        let [here, followers] = cascade
-            .local(region)
-            .map_or([0.0; 2], |local| [from(1, &local.here), from(2, &local.followers)]);
-        [from(0, &cascade.everywhere) * self.share(region, view), here, followers]
+        snapshot.expected(cascade, cascade.local(region), self.share(region, view), horizon)
     }
 
     pub fn log_odds(
@@ -200,10 +213,12 @@ impl Demand {
         view: &View,
     ) -> Features {
         let cascade = &self.cascades[snapshot.video.index()];
-        let local = cascade.local(region).filter(|local| local.requests > 0);
-        let [anywhere, here, followers] = self.expected(snapshot, region, horizon, view);
+        let local = cascade.local(region);
+        let share = self.share(region, view);
+        let [anywhere, here, followers] = snapshot.expected(cascade, local, share, horizon);
+        let local = local.filter(|local| local.requests > 0);
         let expected = anywhere + here + followers + 1e-9;
-        let (share, seconds) = (self.share(region, view), horizon.span.secs() as f32);
+        let seconds = horizon.seconds as f32;
         let since = |time: Time| rough_ln((snapshot.now - time).secs() as f32 / seconds + 0.01);
         let recent = |horizons: f32| rough_ln(snapshot.recent.at(horizons * seconds) + 0.3);
         let requests = cascade.requests as f32;

@@ -45,6 +45,8 @@ pub struct Inventory {
     /// When the latest copies came, and their sizes. They all came after `intake_began`.
     intake: VecDeque<(Time, u64)>,
     intake_bytes: u128,
+    /// How many times half the storage that is, and at least 1.
+    intake_halves: f64,
     intake_began: Time,
     horizon: Horizon,
 }
@@ -62,6 +64,7 @@ impl Inventory {
             by_advised,
             intake,
             intake_bytes: 0,
+            intake_halves: 1.0,
             intake_began: now,
             horizon: Horizon::new(SHORTEST_HORIZON),
         }
@@ -70,9 +73,9 @@ impl Inventory {
     /// About how long an idle copy stays: the time in which the edge takes in half its storage.
     /// Until it has taken in that much, the time since it began.
     pub fn horizon(&mut self, now: Time) -> &Horizon {
-        let halves = (2.0 * self.intake_bytes as f64 / self.capacity.max(1) as f64).max(1.0);
-        let seconds = ((now - self.intake_began).secs() / halves).max(SHORTEST_HORIZON.secs());
-        if !(0.8..1.25).contains(&(seconds / self.horizon.span.secs())) {
+        let seconds =
+            ((now - self.intake_began).secs() / self.intake_halves).max(SHORTEST_HORIZON.secs());
+        if !(0.8..1.25).contains(&(seconds / self.horizon.seconds)) {
             self.horizon = Horizon::new(Span::from_secs_f64(seconds));
         }
         &self.horizon
@@ -110,6 +113,8 @@ impl Inventory {
             self.intake.pop_front();
             (self.intake_began, self.intake_bytes) = (time, self.intake_bytes - u128::from(size));
         }
+        self.intake_halves =
+            (2.0 * self.intake_bytes as f64 / self.capacity.max(1) as f64).max(1.0);
     }
 
     pub fn set_ordered(&mut self, video: VideoId, ordered: bool) {

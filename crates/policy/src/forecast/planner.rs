@@ -107,7 +107,7 @@ impl Planner {
     }
 
     fn horizon_secs(&mut self, region: RegionId, view: &View) -> f64 {
-        self.inventories[region.index()].horizon(view.now).span.secs()
+        self.inventories[region.index()].horizon(view.now).seconds
     }
 
     fn utility(&mut self, snapshot: &Snapshot, region: RegionId, view: &View) -> Utility {
