@@ -16,7 +16,7 @@ fn use_huge_pages() {
     let mut arguments = env::args_os();
     let (Some(name), Some(command)) = (arguments.next(), arguments.next()) else { return };
     if cfg!(target_env = "gnu")
-        && ["run", "reproduce", "task"].iter().any(|runs| command == *runs)
+        && ["run", "check", "analyze", "reproduce", "task"].iter().any(|runs| command == *runs)
         && env::var_os(TUNABLES).is_none()
         && let Ok(program) = env::current_exe()
     {

@@ -131,6 +131,14 @@ impl Batch<'_> {
         });
     }
 
+    fn reserve_all(&mut self, region: RegionId, weights: &[(VideoId, f64)]) {
+        let rules = self.rules;
+        let server = |&(video, _): &(VideoId, f64)| server_of(rules, region, video);
+        for run in weights.chunk_by(|a, b| server(a) == server(b)) {
+            self.add(region, run[0].0, |orders| orders.weights.extend_from_slice(run));
+        }
+    }
+
     fn has_advice(&self, region: RegionId, video: VideoId) -> bool {
         let orders =
             server_of(self.rules, region, video).and_then(|server| self.by_server.get(&server));
@@ -203,10 +211,12 @@ impl Controller {
         self.policies.each().for_each(|policy| policy.on_slot(&view, &mut orders));
         let mut batch = self.address(rules, now, orders);
         let view = self.state.view(rules, now);
+        let mut weights = Vec::new();
         for region in rules.geography.ids().filter(|_| rules.edge.reserves) {
-            for video in view.replicas.videos(region) {
-                batch.reserve(region, video, self.policies.weight(rules, video, region, &view));
-            }
+            let weigh = |video| Some((video, self.policies.weight(rules, video, region, &view)?));
+            weights.clear();
+            weights.extend(view.replicas.videos(region).filter_map(weigh));
+            batch.reserve_all(region, &weights);
         }
         batch.send(out);
         self.policies.each().any(|policy| policy.is_waiting())

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
 use testbed_model::{NodeId, Object, ObjectId, Time, UserId};
 use testbed_policy::Cache;
@@ -28,15 +29,29 @@ impl Default for Digests {
 }
 
 impl Digests {
+    /// Makes room for a digest of so many objects, from one of so many friends.
+    #[inline]
+    pub fn reserve(&mut self, objects: usize, friends: usize) {
+        if let Self::Few(list) = self
+            && list.capacity() == 0
+        {
+            list.reserve_exact(friends.saturating_mul(2).max(objects).min(MOST_LISTED));
+        }
+    }
+
+    /// Tells the processor that an entry will soon be added.
+    #[inline]
+    pub fn read_ahead(&self) {
+        if let Self::Few(list) = self {
+            prefetch_index(list, list.len());
+        }
+    }
+
     /// Adds what a friend has just gained, and so cannot be known yet: a whole digest follows any
     /// gap in what a friend says. This is the sim's commonest step, and it reads no other entry.
-    pub fn add(&mut self, object: ObjectId, friend: UserId, friends: usize) {
+    pub fn add(&mut self, object: ObjectId, friend: UserId) {
         let entry = (object, friend);
         match self {
-            Self::Few(list) if list.capacity() == 0 => {
-                list.reserve_exact(friends.saturating_mul(2).clamp(1, MOST_LISTED));
-                list.push(entry);
-            }
             Self::Few(list) if list.len() < MOST_LISTED => list.push(entry),
             Self::Few(list) => {
                 *self = Self::Many(Box::new(list.iter().copied().chain([entry]).collect()))
@@ -119,7 +134,7 @@ mod tests {
     fn nothing_is_lost_when_the_list_becomes_a_tree() {
         let mut digests = Digests::default();
         for friend in 0..300 {
-            digests.add(object(friend % 100), UserId(friend), 300);
+            digests.add(object(friend % 100), UserId(friend));
         }
         assert!(digests.remove(object(28), UserId(228)));
         assert_eq!(digests.holders(object(28))[..], [UserId(28), UserId(128)]);

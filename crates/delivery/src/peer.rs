@@ -55,6 +55,12 @@ impl Peer {
         self.friends.count()
     }
 
+    /// Tells the processor that a friend's digest will soon come. It changes nothing.
+    #[inline]
+    pub fn read_ahead(&self) {
+        self.digests.read_ahead();
+    }
+
     /// What it holds; `None` where peers have no caches.
     #[inline]
     pub fn cache(&self) -> Option<&Cache> {
@@ -303,7 +309,8 @@ impl Peer {
         for object in
             digest.added.iter().filter(|object| known.binary_search(&object.id()).is_err())
         {
-            self.digests.add(object.id(), friend, self.friends.count());
+            self.digests.reserve(digest.added.len(), self.friends.count());
+            self.digests.add(object.id(), friend);
             let seat = cache.seat(object.id());
             // A viewing is one download to a policy, however many segments it has.
             let fresh = !digest.whole && object.id().is_start();

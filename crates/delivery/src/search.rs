@@ -3,6 +3,8 @@
 //! A search goes through the run's [`Sources`](crate::Sources). By default those are a peer's friends, other
 //! peers that the tracker names, its own edge, other edges from the nearest, and the origin.
 
+use std::cmp::Reverse;
+
 use smallvec::SmallVec;
 use testbed_model::log::Refusal;
 use testbed_model::{NodeId, ObjectId, RegionId, ServerId, ServerKind, UserId};
@@ -57,7 +59,10 @@ pub struct Upstream {
 enum Lookup {
     NotAsked,
     Failed,
+    /// They are in no order yet: most searches end before they ask any.
     Answered,
+    /// The nearest is last.
+    Sorted,
 }
 
 /// One node's search for one object.
@@ -81,7 +86,7 @@ pub struct Search {
     /// The positions of the first friend and of the first other peer that have not been asked.
     next_friend: u32,
     next_peer: u32,
-    /// Other edges that should have it, the nearest last.
+    /// Other edges that should have it.
     edges: ServerList,
     asked: NodeId,
     source: Option<NodeId>,
@@ -151,7 +156,7 @@ impl Search {
     pub(crate) fn of_push(rules: &Rules, fetch: Fetch, edge: ServerId, push: &Push) -> Self {
         let mut search =
             Self { push: Some(Box::new(push.clone())), ..Self::of_server(rules, fetch, edge) };
-        search.handle_poll(rules, &push.sources);
+        search.handle_poll(push.sources.clone());
         if push.before_row.is_some() {
             // Only the origin has a video that is new, and that is where a shield starts.
             search.phase = rules.sources.start_of(ServerKind::Shield);
@@ -233,7 +238,9 @@ impl Search {
                 Source::OtherEdges => match self.lookup {
                     Lookup::NotAsked => Some(self.locate(false)),
                     Lookup::Failed => Some(Step::Poll(self.fetch.object.id())),
-                    Lookup::Answered => self.next_edge().map(|edge| self.ask(NodeId::Edge(edge))),
+                    Lookup::Answered | Lookup::Sorted => {
+                        self.next_edge(rules).map(|edge| self.ask(NodeId::Edge(edge)))
+                    }
                 },
                 _ if self.skips_peers => None,
                 Source::Peers { .. } if self.lookup == Lookup::NotAsked => Some(self.locate(true)),
@@ -274,13 +281,19 @@ impl Search {
         Some(self.ask(NodeId::Peer(peer)))
     }
 
-    /// The tracker may have named the edges before the peer's own was asked.
-    fn next_edge(&mut self) -> Option<ServerId> {
+    /// The nearest that has not been asked. The tracker may have named the edges before the peer's own was.
+    fn next_edge(&mut self, rules: &Rules) -> Option<ServerId> {
+        if std::mem::replace(&mut self.lookup, Lookup::Sorted) == Lookup::Answered {
+            let distances = rules.geography.separations_km(self.region);
+            // Distances are not negative, so their bits sort as they do.
+            let key = |edge: &ServerId| (distances[edge.region().index()].to_bits(), *edge);
+            self.edges.sort_unstable_by_key(|edge| Reverse(key(edge)));
+        }
         std::iter::from_fn(|| self.edges.pop()).find(|edge| Some(*edge) != self.own_edge)
     }
 
     /// Takes the tracker's answer, or `None` if none came.
-    pub fn handle_holders(&mut self, rules: &Rules, holders: Option<&Holders>) {
+    pub fn handle_holders(&mut self, holders: Option<Holders>) {
         let Some(holders) = holders else {
             self.lookup = Lookup::Failed;
             return;
@@ -290,16 +303,13 @@ impl Search {
                 self.peers.push(peer);
             }
         }
-        self.handle_poll(rules, &holders.edges);
+        self.handle_poll(holders.edges);
     }
 
     /// Takes the edges that hold the object, in any order.
-    pub fn handle_poll(&mut self, rules: &Rules, holders: &[ServerId]) {
-        let distances = rules.geography.separations_km(self.region);
-        let km = |edge: &ServerId| distances[edge.region().index()];
+    pub fn handle_poll(&mut self, holders: impl Into<ServerList>) {
         self.lookup = Lookup::Answered;
-        self.edges = ServerList::from_slice(holders);
-        self.edges.sort_unstable_by(|a, b| km(b).total_cmp(&km(a)).then(b.cmp(a)));
+        self.edges = holders.into();
     }
 
     /// Takes the answer to a fetch. No answer in time is `Unreachable`; wrong bytes are `Corrupt`.

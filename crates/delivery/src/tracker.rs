@@ -32,7 +32,7 @@ pub struct Tracker {
 struct Listing {
     /// When each peer announced it, by group. Peers are in shuffled order, so that starting at a
     /// random point spreads the load whatever their ids and whenever they announced.
-    peers: BTreeMap<(RegionId, u32), Time>,
+    peers: BTreeMap<u64, Time>,
     /// Sorted.
     edges: ServerList,
 }
@@ -48,11 +48,18 @@ impl Listing {
 
     /// A group's peers with the times of their announcements, from a point in their order, and round.
     fn peers_from(&self, group: RegionId, start: u32) -> impl Iterator<Item = (UserId, Time)> {
-        let key = move |position| (group, position);
-        let wrapped = std::iter::once_with(move || self.peers.range(key(0)..key(start)));
-        let entries = self.peers.range(key(start)..=key(u32::MAX)).chain(wrapped.flatten());
-        entries.map(|(&(_, position), &time)| (UserId(position.wrapping_mul(UNSHUFFLE)), time))
+        let between = move |(first, end): (u64, u64)| {
+            self.peers.range(first..).take_while(move |(key, _)| **key < end)
+        };
+        let [first, start, last] = [0, start, u32::MAX].map(|position| key(group, position));
+        let entries = [(start, last + 1), (first, start)].into_iter().flat_map(between);
+        entries.map(|(&key, &time)| (UserId((key as u32).wrapping_mul(UNSHUFFLE)), time))
     }
+}
+
+/// One word, which is quicker to compare than a pair.
+fn key(group: RegionId, position: u32) -> u64 {
+    u64::from(group.0) << 32 | u64::from(position)
 }
 
 impl Tracker {
@@ -102,7 +109,7 @@ impl Tracker {
                 }
                 let is_one_group = rules.peer.as_ref().is_some_and(draws_from_all);
                 let group = if is_one_group { ONE_GROUP } else { rules.homes[user.index()] };
-                let key = (group, user.0.wrapping_mul(SHUFFLE));
+                let key = key(group, user.0.wrapping_mul(SHUFFLE));
                 for object in &digest.removed {
                     self.listing(*object).peers.remove(&key);
                 }
@@ -123,7 +130,8 @@ impl Tracker {
             self.parts.get(&object)
         };
         let Some(listing) = listing else { return Holders::default() };
-        let mut holders = Holders { edges: listing.edges.clone(), ..Holders::default() };
+        let mut holders =
+            Holders { edges: ServerList::from_slice(&listing.edges), ..Holders::default() };
         let Some(limits) = rules.peer.as_ref().filter(|_| peers) else { return holders };
 
         let home = rules.region(from);

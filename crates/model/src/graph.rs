@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::user_set::UserList;
 use crate::{UserId, UserSet};
 
 /// Sorted neighbour lists in one allocation.
@@ -110,9 +111,25 @@ pub struct Friendships {
 
 #[derive(Clone, Debug, Default)]
 struct Links {
-    friends: UserSet,
     follows: UserSet,
-    followers: UserSet,
+    /// `None` for the many whom nobody follows. Their friends are those whom they follow.
+    followed: Option<Box<Followed>>,
+}
+
+#[derive(Clone, Debug)]
+struct Followed {
+    friends: UserList,
+    followers: UserList,
+}
+
+impl Links {
+    fn friends(&self) -> &[UserId] {
+        self.followed.as_ref().map_or_else(|| self.follows.sorted(), |all| all.friends.sorted())
+    }
+
+    fn followers(&self) -> Option<&UserList> {
+        Some(&self.followed.as_ref()?.followers)
+    }
 }
 
 impl Friendships {
@@ -135,18 +152,26 @@ impl Friendships {
         if self.revealed.len() < needed {
             self.revealed.resize_with(needed, Links::default);
         }
-        let follower = &mut self.revealed[user.index()];
-        if follower.follows.insert(parent) {
-            follower.friends.insert(parent);
-            let followed = &mut self.revealed[parent.index()];
-            followed.friends.insert(user);
-            followed.followers.insert(user);
+        if !self.revealed[user.index()].follows.insert(parent) {
+            return;
+        }
+        let Links { follows, followed } = &mut self.revealed[parent.index()];
+        let followed = followed.get_or_insert_with(|| {
+            let friends = UserList::from_sorted(follows.sorted().to_vec());
+            Box::new(Followed { friends, followers: UserList::default() })
+        });
+        followed.followers.push(user);
+        if !follows.contains(user) {
+            followed.friends.push(user);
+            if let Some(follower) = &mut self.revealed[user.index()].followed {
+                follower.friends.push(parent);
+            }
         }
     }
 
     /// Everyone linked to `user`, in either direction, sorted.
     pub fn friends(&self, user: UserId) -> &[UserId] {
-        self.list(user, Graph::friends, |links| links.friends.sorted())
+        self.list(user, Graph::friends, Links::friends)
     }
 
     /// Those whose posts `user` sees, sorted.
@@ -156,14 +181,18 @@ impl Friendships {
 
     /// Those who see the posts of `user`, sorted.
     pub fn followers(&self, user: UserId) -> &[UserId] {
-        self.list(user, Graph::followers, |links| links.followers.sorted())
+        self.list(user, Graph::followers, |links| links.followers().map_or(&[], UserList::sorted))
     }
 
     /// How many those are. While links are being revealed, this is quicker than the list.
     pub fn follower_count(&self, user: UserId) -> usize {
         match &self.given {
             Some(graph) => graph.followers(user).len(),
-            None => self.revealed.get(user.index()).map_or(0, |links| links.followers.count()),
+            None => self
+                .revealed
+                .get(user.index())
+                .and_then(Links::followers)
+                .map_or(0, UserList::count),
         }
     }
 
@@ -196,6 +225,29 @@ mod tests {
         assert_eq!(graph.follows(C), []);
         assert_eq!(graph.friends(UserId(9)), []);
         assert_eq!(graph.friendships(), 2);
+    }
+
+    #[test]
+    fn revealed_links_are_those_of_the_graph_so_far() {
+        const USERS: u32 = 300;
+        let mut learnt = Friendships::new(None);
+        let mut pairs = Vec::new();
+        for step in 1..=3000 {
+            // Low ids are followed most.
+            let draw = |salt, below| UserId((crate::seed::mix(salt, step) % below) as u32);
+            let pair = (draw(1, USERS.into()), draw(2, [3, USERS.into()][step as usize % 2]));
+            learnt.reveal(pair.0, pair.1);
+            pairs.push(pair);
+            if step % 250 == 0 {
+                let graph = Graph::directed(USERS as usize, &pairs);
+                for user in (0..USERS).map(UserId) {
+                    assert_eq!(learnt.friends(user), graph.friends(user));
+                    assert_eq!(learnt.follows(user), graph.follows(user));
+                    assert_eq!(learnt.followers(user), graph.followers(user));
+                    assert_eq!(learnt.follower_count(user), graph.followers(user).len());
+                }
+            }
+        }
     }
 
     #[test]

@@ -48,14 +48,15 @@ impl Names {
     }
 
     /// The name at a position below [`Self::len`].
+    #[inline]
     pub fn get(&self, index: usize) -> Cow<'_, str> {
         match &self.0 {
             Spelling::Text { text, ends } => {
                 let start = index.checked_sub(1).map_or(0, |before| ends[before]);
                 Cow::Borrowed(&text[start..ends[index]])
             }
-            Spelling::Numbered { prefix, .. } => Cow::Owned(format!("{prefix}{index}")),
-            Spelling::Numbers(numbers) => Cow::Owned(numbers[index].to_string()),
+            Spelling::Numbered { prefix, .. } => Cow::Owned(spelled(prefix, index as u64)),
+            Spelling::Numbers(numbers) => Cow::Owned(spelled("", numbers[index])),
         }
     }
 
@@ -77,6 +78,10 @@ impl Names {
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
+}
+
+fn spelled(prefix: &str, number: u64) -> String {
+    [prefix, itoa::Buffer::new().format(number)].concat()
 }
 
 impl<T: AsRef<str>> FromIterator<T> for Names {

@@ -8,6 +8,7 @@
 //! From Geocascade (Scellato et al., 2011): node in-locality, the mean over a user's followers of
 //! `exp(−distance / β)`.
 
+use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
 
 use crate::{Place, Request, Span, VideoId};
@@ -80,6 +81,22 @@ impl GlobalAudience {
 
     fn cohorts(&self, video: VideoId) -> &[(i64, f64)] {
         self.cohorts.get(video.index()).map_or(&[], |cohorts| cohorts)
+    }
+
+    /// [`Self::index`] for each of many videos.
+    pub fn indices(&self, videos: &[VideoId], slot: i64) -> impl Iterator<Item = f64> {
+        const AHEAD: usize = 4;
+        const COHORTS_A_LINE: usize = 4;
+        (0..videos.len()).map(move |position| {
+            // Each list is too short for the processor to learn to fetch it, and far from the last.
+            if let Some(later) = videos.get(position + 2 * AHEAD) {
+                prefetch_index(&self.cohorts, later.index());
+            }
+            let soon = videos.get(position + AHEAD).map_or(&[][..], |video| self.cohorts(*video));
+            let within_horizon = (0..soon.len()).rev().take(self.weight.0.len());
+            within_horizon.step_by(COHORTS_A_LINE).for_each(|at| prefetch_index(soon, at));
+            self.index(videos[position], slot)
+        })
     }
 
     /// `e` for the slot with this number.

@@ -8,8 +8,8 @@ use crate::UserId;
 
 const MOST_INLINE: usize = 3;
 
-/// Beyond this, to keep a list sorted at each insertion costs more than a hash table does.
-const MOST_LISTED: usize = 256;
+/// Beyond this, to keep a list sorted at each insertion costs more than to sort it when it is read.
+const MOST_LISTED: usize = 64;
 
 /// A set that only grows. Most users have a friend or two, which take no allocation, and to add one to
 /// a celebrity's millions takes constant time on average.
@@ -20,15 +20,7 @@ pub struct UserSet(Members);
 enum Members {
     Inline(u8, [UserId; MOST_INLINE]),
     Listed(Vec<UserId>),
-    Many(Box<Many>),
-}
-
-#[derive(Clone, Debug)]
-struct Many {
-    sorted: Vec<UserId>,
-    added: FxHashSet<UserId>,
-    /// Both of those, from when somebody asks until the next insertion.
-    merged: OnceLock<Vec<UserId>>,
+    Many(Box<(FxHashSet<UserId>, UserList)>),
 }
 
 impl Default for UserSet {
@@ -55,7 +47,7 @@ impl UserSet {
                     return false;
                 };
                 if usize::from(*count) < MOST_INLINE {
-                    users[position..].rotate_right(1);
+                    (position..MOST_INLINE - 1).rev().for_each(|at| users[at + 1] = users[at]);
                     users[position] = user;
                     *count += 1;
                 } else {
@@ -69,15 +61,17 @@ impl UserSet {
                 let Err(position) = list.binary_search(&user) else { return false };
                 list.insert(position, user);
                 if list.len() > MOST_LISTED {
-                    let (added, merged) = Default::default();
-                    self.0 = Members::Many(Box::new(Many {
-                        sorted: std::mem::take(list),
-                        added,
-                        merged,
-                    }));
+                    let index = list.iter().copied().collect();
+                    let list = UserList::from_sorted(std::mem::take(list));
+                    self.0 = Members::Many(Box::new((index, list)));
                 }
             }
-            Members::Many(many) => return many.insert(user),
+            Members::Many(many) => {
+                if !many.0.insert(user) {
+                    return false;
+                }
+                many.1.push(user);
+            }
         }
         true
     }
@@ -86,9 +80,7 @@ impl UserSet {
     #[inline]
     pub fn contains(&self, user: UserId) -> bool {
         match &self.0 {
-            Members::Many(many) => {
-                many.added.contains(&user) || many.sorted.binary_search(&user).is_ok()
-            }
+            Members::Many(many) => many.0.contains(&user),
             _ => self.sorted().binary_search(&user).is_ok(),
         }
     }
@@ -97,7 +89,7 @@ impl UserSet {
     #[inline]
     pub fn count(&self) -> usize {
         match &self.0 {
-            Members::Many(many) => many.sorted.len() + many.added.len(),
+            Members::Many(many) => many.0.len(),
             _ => self.sorted().len(),
         }
     }
@@ -108,27 +100,55 @@ impl UserSet {
         match &self.0 {
             Members::Inline(count, users) => &users[..usize::from(*count)],
             Members::Listed(list) => list,
-            Members::Many(many) if many.added.is_empty() => &many.sorted,
-            Members::Many(many) => many.merged.get_or_init(|| many.merge()),
+            Members::Many(many) => many.1.sorted(),
         }
     }
 }
 
-impl Many {
-    fn insert(&mut self, user: UserId) -> bool {
-        if self.sorted.binary_search(&user).is_ok() || self.added.contains(&user) {
-            return false;
-        }
+/// Users who are known to be distinct. A long list is sorted only when it is read.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct UserList {
+    users: Vec<UserId>,
+    /// How many at the front are in order.
+    in_order: usize,
+    /// All of them in order, from when somebody asks until the next is added.
+    merged: OnceLock<Vec<UserId>>,
+}
+
+impl UserList {
+    pub fn from_sorted(users: Vec<UserId>) -> Self {
+        Self { in_order: users.len(), users, merged: OnceLock::new() }
+    }
+
+    pub fn push(&mut self, user: UserId) {
         if let Some(merged) = self.merged.take() {
-            self.sorted = merged;
-            self.added = FxHashSet::default();
+            *self = Self::from_sorted(merged);
         }
-        self.added.insert(user)
+        let count = self.users.len();
+        if self.in_order == count && (count < MOST_LISTED || self.users[count - 1] < user) {
+            let position = self.users.iter().rposition(|other| *other < user);
+            self.users.insert(position.map_or(0, |before| before + 1), user);
+            self.in_order += 1;
+        } else {
+            self.users.push(user);
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.users.len()
+    }
+
+    #[inline]
+    pub fn sorted(&self) -> &[UserId] {
+        if self.in_order == self.users.len() {
+            return &self.users;
+        }
+        self.merged.get_or_init(|| self.merge())
     }
 
     fn merge(&self) -> Vec<UserId> {
-        let mut all: Vec<UserId> = self.sorted.iter().chain(&self.added).copied().collect();
-        all[self.sorted.len()..].sort_unstable();
+        let mut all = self.users.clone();
+        all[self.in_order..].sort_unstable();
         // The stable sort finds the two runs, and only merges them.
         all.sort();
         all

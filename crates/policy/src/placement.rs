@@ -149,23 +149,20 @@ impl<'a> View<'a> {
     /// Of the regions without `video`, the one with the least total distance to the friends of
     /// `posters`, or to the posters themselves if they have none. Ties go to the first region.
     pub fn nearest_to_friends(&self, video: VideoId, posters: &[UserId]) -> Option<RegionId> {
-        let friends = posters.iter().flat_map(|poster| self.friendships.friends(*poster));
-        let mut audience: Vec<UserId> = friends.copied().collect();
+        let mut audience = Vec::new();
+        posters.iter().for_each(|poster| audience.extend(self.friendships.friends(*poster)));
         if audience.is_empty() {
             audience.extend(posters);
         }
-        audience.sort_unstable();
-        audience.dedup();
-        let mut homes: Vec<RegionId> = audience.iter().map(|user| self.home(*user)).collect();
-        homes.sort_unstable();
-        let mut totals = vec![0.0; self.geography.regions().len()];
-        for neighbours in homes.chunk_by(|a, b| a == b) {
-            let distances = self.geography.separations_km(neighbours[0]);
-            totals
-                .iter_mut()
-                .zip(distances)
-                .for_each(|(total, km)| *total += neighbours.len() as f64 * km);
+        if posters.len() > 1 {
+            audience.sort_unstable();
+            audience.dedup();
         }
+        let mut counts = vec![0u32; self.geography.regions().len()];
+        audience.iter().for_each(|user| counts[self.home(*user).index()] += 1);
+        let homes = self.geography.ids().zip(counts).filter(|(_, count)| *count > 0);
+        let rows = homes.map(|(home, count)| (count.into(), self.geography.separations_km(home)));
+        let mut totals = weighted_sum(&rows.collect::<Vec<_>>(), self.geography.regions().len());
         self.replicas.regions(video).iter().for_each(|held| totals[held.index()] = f64::INFINITY);
         let free = self.geography.ids().zip(totals).filter(|(_, total)| total.is_finite());
         free.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(region, _)| region)
@@ -199,6 +196,24 @@ impl<'a> View<'a> {
         let own = self.users.places.get(user.index()).copied().flatten();
         own.or(self.geography.regions()[self.home(user).index()].place)
     }
+}
+
+/// `Σ weight · row`, over rows of this length.
+fn weighted_sum(rows: &[(f64, &[f64])], length: usize) -> Vec<f64> {
+    let mut totals = vec![0.0; length];
+    // Four rows at a time read and write the totals a quarter as often.
+    let (fours, rest) = rows.as_chunks::<4>();
+    for four in fours {
+        let [(a, first), (b, second), (c, third), (d, fourth)] =
+            four.map(|(weight, row)| (weight, &row[..length]));
+        for (at, total) in totals[..length].iter_mut().enumerate() {
+            *total = *total + a * first[at] + b * second[at] + c * third[at] + d * fourth[at];
+        }
+    }
+    for (weight, row) in rest {
+        totals.iter_mut().zip(*row).for_each(|(total, value)| *total += weight * value);
+    }
+    totals
 }
 
 /// Where a copy comes from, with that server's region.

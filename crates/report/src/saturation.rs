@@ -3,8 +3,6 @@
 //! A request's record shows only the refusals of the user's own edge for a video that it holds. A
 //! budget also turns away fills, pushes and other regions' users, and this sees those slots too.
 
-use std::collections::BTreeMap;
-
 use testbed_model::{ServerId, ServerMap, Span, Time};
 
 use crate::context::RunContext;
@@ -16,10 +14,8 @@ pub(crate) struct Saturation {
     measured_from: Time,
     /// Each edge's, by region; `None` where it is unlimited.
     budgets: Vec<Option<u64>>,
-    /// The slot of each edge's latest upload.
-    edges: ServerMap<SlotUse>,
-    /// The other slots, by edge and end. A paced run may come back to one.
-    others: BTreeMap<(ServerId, Option<Time>), SlotUse>,
+    /// Each edge's slots, in order. A paced run may come back to an earlier one.
+    edges: ServerMap<Vec<SlotUse>>,
     /// Those that are measured.
     uploads: u64,
 }
@@ -27,9 +23,7 @@ pub(crate) struct Saturation {
 /// What one edge has sent in one slot.
 #[derive(Clone, Copy, Default)]
 struct SlotUse {
-    budget: u64,
-    /// `None` before the edge's first upload.
-    end: Option<Time>,
+    end: Time,
     bytes: u64,
     uploads: u64,
     measured_uploads: u64,
@@ -37,8 +31,8 @@ struct SlotUse {
 
 impl SlotUse {
     /// Its measured uploads, if one more of their mean size would not have fitted.
-    fn saturated_uploads(&self) -> u64 {
-        let left = u128::from(self.budget.saturating_sub(self.bytes));
+    fn saturated_uploads(&self, budget: u64) -> u64 {
+        let left = u128::from(budget.saturating_sub(self.bytes));
         let is_saturated = left * u128::from(self.uploads) < u128::from(self.bytes);
         if is_saturated { self.measured_uploads } else { 0 }
     }
@@ -56,17 +50,24 @@ impl Saturation {
 
     #[inline(always)]
     pub fn upload(&mut self, edge: ServerId, time: Time, bytes: u64) {
-        let Some(&Some(budget)) = self.budgets.get(edge.region().index()) else { return };
-        let used = self.edges.entry(edge);
-        if used.end.is_none_or(|end| time >= end || time + self.slot < end) {
-            let end = Some(time.slot_start(self.slot) + self.slot);
-            *used = exchange(
-                &mut self.others,
-                edge,
-                *used,
-                SlotUse { budget, end, ..SlotUse::default() },
-            );
+        if self.budget(edge).is_some() {
+            self.count(edge, time, bytes);
         }
+    }
+
+    #[inline(always)]
+    fn budget(&self, edge: ServerId) -> Option<u64> {
+        *self.budgets.get(edge.region().index())?
+    }
+
+    fn count(&mut self, edge: ServerId, time: Time, bytes: u64) {
+        let slots = self.edges.entry(edge);
+        let position = slots.iter().rposition(|used| used.end <= time).map_or(0, |ended| ended + 1);
+        if slots.get(position).is_none_or(|used| time + self.slot < used.end) {
+            let end = time.slot_start(self.slot) + self.slot;
+            slots.insert(position, SlotUse { end, ..SlotUse::default() });
+        }
+        let used = &mut slots[position];
         let measured = u64::from(time >= self.measured_from);
         used.bytes = used.bytes.saturating_add(bytes);
         used.uploads += 1;
@@ -75,19 +76,10 @@ impl Saturation {
     }
 
     pub fn ratio(&self) -> Option<f64> {
-        let slots = self.edges.iter().map(|(_, used)| used).chain(self.others.values());
-        ratio(slots.map(SlotUse::saturated_uploads).sum(), self.uploads)
+        let of_edge = |(edge, slots): (ServerId, &Vec<SlotUse>)| {
+            let budget = self.budget(edge)?;
+            Some(slots.iter().map(|used| used.saturated_uploads(budget)).sum::<u64>())
+        };
+        ratio(self.edges.iter().filter_map(of_edge).sum(), self.uploads)
     }
-}
-
-/// Puts an edge's slot aside, and returns the one that ends with `unused`: as it was left, or else that.
-#[cold]
-fn exchange(
-    others: &mut BTreeMap<(ServerId, Option<Time>), SlotUse>,
-    edge: ServerId,
-    left: SlotUse,
-    unused: SlotUse,
-) -> SlotUse {
-    others.insert((edge, left.end), left);
-    others.remove(&(edge, unused.end)).unwrap_or(unused)
 }

@@ -235,11 +235,11 @@ impl<'a, S: Sink> Replay<'a, S> {
                     let answers = self.ask(search.fetch(), NodeId::Tracker, &mut elapsed);
                     let holders = answers.then(|| self.roles.tracker.locate(rules, &question));
                     self.traffic.lookup(holders.as_ref());
-                    search.handle_holders(rules, holders.as_ref());
+                    search.handle_holders(holders);
                 }
                 Step::Poll(object) => {
                     let holders = self.poll(search, object, &mut elapsed);
-                    search.handle_poll(rules, &holders);
+                    search.handle_poll(holders);
                 }
                 Step::Fetch(node) if self.ask(search.fetch(), node, &mut elapsed) => {
                     search.handle_reply(self.fetch(node, search.fetch(), &mut elapsed));

@@ -55,7 +55,12 @@ impl<'a> Paths<'a> {
     /// Whether a message from one node gets to another.
     #[inline]
     pub fn reaches(&mut self, from: NodeId, to: NodeId) -> bool {
-        self.is_up(to) && (self.all_open || self.cost(from, to).rtt_ms.is_finite())
+        self.is_up(to) && (self.all_open || self.is_open(from, to))
+    }
+
+    #[inline(never)]
+    fn is_open(&mut self, from: NodeId, to: NodeId) -> bool {
+        self.cost(from, to).rtt_ms.is_finite()
     }
 
     pub fn path(&self, from: NodeId, to: NodeId) -> Path {

@@ -44,6 +44,7 @@ pub fn requests(rules: &Rules, peers: &[Peer], edges: &[Edge], requests: &[Reque
 pub fn friends(peers: &[Peer], friends: &[UserId]) {
     let sizes = friends.iter().map(|friend| {
         let peer = &peers[friend.index()];
+        peer.read_ahead();
         peer.friend_count() + peer.cache().map_or(0, |cache| cache.used_bytes() as usize)
     });
     std::hint::black_box(sizes.fold(0, usize::wrapping_add));

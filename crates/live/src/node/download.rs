@@ -74,18 +74,17 @@ impl Node {
     }
 
     async fn take_step(&self, step: Step, download: &mut Download, asked: Instant) {
-        let rules = self.rules();
         let computing = self.shared.config.live.request_time.duration();
         if !computing.is_zero() {
             runtime::sleep(computing).await;
         }
         match step {
             Step::Locate(question) => {
-                download.search.handle_holders(rules, self.locate(question).await.as_ref());
+                download.search.handle_holders(self.locate(question).await);
             }
             Step::Poll(object) => {
                 let holders = self.poll(&download.search, object).await;
-                download.search.handle_poll(rules, &holders);
+                download.search.handle_poll(holders);
             }
             Step::Fetch(source) => {
                 let reply = self.fetch(source, download, asked).await;

@@ -12,10 +12,10 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use testbed_model::{Category, Condition, Parameter, Span, UserId};
+use smallvec::SmallVec;
+use testbed_model::{Category, Condition, Parameter, Span, UserId, UserSet};
 
-use crate::{Access, CacheConfig, Cause, Eviction, EvictionPolicy, Seat, SeatMap, Signal, Tier};
+use crate::{Access, CacheConfig, Cause, Eviction, EvictionPolicy, Seat, Signal, Tier};
 
 /// Beyond this many seats, victims come from an index and not from a scan.
 const SCANNED_SEATS: usize = 32;
@@ -44,7 +44,8 @@ struct LocalAudience {
     literal: bool,
     friends: u32,
     clock: u64,
-    held: SeatMap<Option<Held>>,
+    /// By seat. Most peers of a large run hold one video.
+    held: SmallVec<[Option<Held>; 1]>,
     /// Boxed, since most peers of a large run never draw a friend or fill an index.
     drawn: Option<Box<Drawn>>,
     #[allow(clippy::box_collection)]
@@ -60,11 +61,8 @@ struct Held {
     last_use: u64,
 }
 
-#[derive(Default)]
-struct Drawn {
-    friends: FxHashSet<(Category, UserId)>,
-    counts: FxHashMap<Category, u32>,
-}
+/// The friends that each category has drawn, in order of category.
+type Drawn = SmallVec<[(Category, UserSet); 1]>;
 
 impl LocalAudience {
     fn new(s: f64, literal: bool, slot: Span) -> Self {
@@ -73,8 +71,12 @@ impl LocalAudience {
     }
 
     fn index(&self, held: &Held, slot: i64) -> f64 {
-        let drawn = self.drawn.as_ref().and_then(|drawn| drawn.counts.get(&held.category));
-        let (k, n) = (f64::from(drawn.copied().unwrap_or(0)), f64::from(self.friends));
+        let drawn = self.drawn.as_ref().and_then(|drawn| {
+            let position = drawn.binary_search_by_key(&held.category, |entry| entry.0).ok()?;
+            Some(drawn[position].1.count())
+        });
+        let k = drawn.unwrap_or(0) as f64;
+        let n = f64::from(self.friends);
         let f = if self.literal { k / n.max(1.0) } else { (k + 1.0) / (n + 2.0) };
         let age = (slot - held.born_slot + 1).max(1) as f64;
         age.powf(-self.s) * (f64::from(held.requests) * f)
@@ -82,13 +84,16 @@ impl LocalAudience {
 
     fn draw(&mut self, category: Category, friend: UserId) {
         let drawn = self.drawn.get_or_insert_default();
-        if drawn.friends.insert((category, friend)) {
-            *drawn.counts.entry(category).or_default() += 1;
-        }
+        let found = drawn.binary_search_by_key(&category, |entry| entry.0);
+        let position = found.unwrap_or_else(|position| {
+            drawn.insert(position, (category, UserSet::default()));
+            position
+        });
+        drawn[position].1.insert(friend);
     }
 
     fn replace(&mut self, seat: Seat, held: Option<Held>) {
-        let before = std::mem::replace(&mut self.held[seat], held);
+        let before = std::mem::replace(&mut self.held[seat.index()], held);
         if let Some(index) = &mut self.index {
             before.inspect(|before| _ = index.remove(&(*before, seat)));
             index.extend(held.map(|held| (held, seat)));
@@ -96,7 +101,7 @@ impl LocalAudience {
     }
 
     fn count_request(&mut self, seat: Seat, access: &Access, used: bool) {
-        let Some(mut held) = self.held[seat] else { return };
+        let Some(mut held) = self.held[seat.index()] else { return };
         let own = matches!(access.cause, Cause::Own | Cause::Restart);
         held.requests += u32::from(!(own && self.literal));
         if own {
@@ -110,7 +115,7 @@ impl LocalAudience {
     }
 
     fn all(&self) -> impl Iterator<Item = (Held, Seat)> {
-        self.held.iter().filter_map(|(seat, held)| Some(((*held)?, seat)))
+        self.held.iter().zip(0..).filter_map(|(held, seat)| Some(((*held)?, Seat(seat))))
     }
 
     fn lowest(&self, among: impl Iterator<Item = (Held, Seat)>, slot: i64) -> Option<Seat> {
@@ -132,7 +137,8 @@ fn group_heads(index: &BTreeSet<(Held, Seat)>) -> impl Iterator<Item = (Held, Se
 impl Eviction for LocalAudience {
     fn insert(&mut self, seat: Seat, access: &Access) {
         let (category, born_slot) = (access.video.category, access.tree_born.slot(self.slot));
-        self.held.set(seat, Some(Held { category, requests: 0, born_slot, last_use: 0 }));
+        self.held.resize(self.held.len().max(seat.index() + 1), None);
+        self.held[seat.index()] = Some(Held { category, requests: 0, born_slot, last_use: 0 });
         self.count_request(seat, access, true);
         // Where q can be 0 or ignores age, ties cross the groups, and only a scan orders them.
         if seat.index() >= SCANNED_SEATS && self.index.is_none() && !self.literal && self.s > 0.0 {

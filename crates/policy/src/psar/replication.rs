@@ -127,6 +127,15 @@ impl Replication {
         active
     }
 
+    /// Works out the new slot's `e` for the videos that had one and are still held. All at once is quicker.
+    fn renew_audiences(&mut self, view: &View) {
+        let known = self.audiences.drain().map(|(video, _)| video);
+        let held: Vec<VideoId> =
+            known.filter(|video| !view.replicas.regions(*video).is_empty()).collect();
+        let indices = self.audience.indices(&held, view.slot_number());
+        self.audiences.extend(held.iter().copied().zip(indices));
+    }
+
     fn candidates(&mut self, active: &[VideoId]) -> Vec<VideoId> {
         let drawn = (self.recent_share * active.len() as f64).round() as usize;
         let mut recent: Vec<VideoId> = active.sample(&mut self.rng, drawn).copied().collect();
@@ -170,7 +179,7 @@ impl Placement for Replication {
     }
 
     fn on_slot(&mut self, view: &View, orders: &mut Orders) {
-        self.audiences.clear();
+        self.renew_audiences(view);
         let active = self.close_slot();
         if !self.replicates {
             return;

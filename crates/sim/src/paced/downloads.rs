@@ -160,7 +160,7 @@ impl Replay<'_> {
                 let answers = answers && self.paths.is_up(NodeId::Tracker);
                 let holders = answers.then(|| self.roles.tracker.locate(rules, &question));
                 self.traffic.lookup(holders.as_ref());
-                search.handle_holders(rules, holders.as_ref());
+                search.handle_holders(holders);
             }
             State::Poll => {
                 let Fetch { from, object, .. } = *search.fetch();
@@ -172,7 +172,7 @@ impl Replay<'_> {
                     answers && self.roles.edge(*edge).holds(object.id())
                 };
                 let holders: Vec<ServerId> = search.other_edges(rules).filter(holds).collect();
-                search.handle_poll(rules, &holders);
+                search.handle_poll(holders);
             }
             State::Fetch => return self.reach_source(key),
             State::Reply(reply @ Reply::Refused(_)) | State::LastByte(reply) => {
