@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use testbed_metrics::Meter;
 use testbed_policy::Registry;
-use testbed_report::Meter;
 use testbed_scenario::{Monitor, Overrides, Scenario};
 
 fn sim(criterion: &mut Criterion) {

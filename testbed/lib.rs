@@ -98,7 +98,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 pub use testbed_experiment::{Error, Experiment, FailedRun, Handle, Results, Run, Value, log};
-pub use testbed_report::{Distribution, Metrics};
+pub use testbed_metrics::{Distribution, Metrics};
 
 use crate::failure::Failure;
 pub use crate::policy_api::*;

@@ -8,7 +8,8 @@ use libp2p::core::muxing::StreamMuxerExt;
 use libp2p::core::transport::{DialOpts, ListenerId, PortUse};
 use libp2p::identity::Keypair;
 use libp2p::swarm::SwarmEvent;
-use libp2p::{Multiaddr, SwarmBuilder, Transport, ping, quic};
+use libp2p::{Multiaddr, SwarmBuilder, Transport, ping};
+use libp2p_quic as quic;
 use rand::{RngExt, SeedableRng};
 use tokio::time::timeout;
 
@@ -24,7 +25,9 @@ fn loopback() -> Multiaddr {
 }
 
 async fn pings(key: &Keypair, node: &Multiaddr) -> bool {
-    let builder = SwarmBuilder::with_existing_identity(key.clone()).with_tokio().with_quic();
+    let transport = |key: &_| quic::tokio::Transport::new(quic::Config::new(key));
+    let builder = SwarmBuilder::with_existing_identity(key.clone()).with_tokio();
+    let builder = builder.with_other_transport(transport).unwrap();
     let mut swarm = builder.with_behaviour(|_| ping::Behaviour::default()).unwrap().build();
     swarm.listen_on(loopback()).unwrap();
     loop {

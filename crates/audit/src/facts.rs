@@ -110,7 +110,7 @@ impl Fingerprint {
 impl Facts {
     /// Saves `facts.json` in a run's folder.
     pub fn write(&self, dir: &Path) -> io::Result<()> {
-        testbed_report::write_atomically(&dir.join(FILE), serde_json::to_vec(self)?)
+        testbed_metrics::write_atomically(&dir.join(FILE), serde_json::to_vec(self)?)
     }
 
     /// Whether the run in `dir` kept its logs.

@@ -1,8 +1,8 @@
 //! Checks that no shared link carried more than it can.
 
 use rustc_hash::FxHashMap;
+use testbed_metrics::LogNames;
 use testbed_model::log::LinkRecord;
-use testbed_report::LogNames;
 
 use crate::facts::Facts;
 use crate::violation::{Findings, Rule};

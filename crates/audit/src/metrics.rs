@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_metrics::Metrics;
 use testbed_model::log::{NodeEvent, SessionRecord, SourceKind, TransferKind};
 use testbed_model::{Region, ServerId, ServerKind};
-use testbed_report::Metrics;
 
 use crate::sessions::Sessions;
 use crate::totals::{Answer, Sum, Totals, Transfer};

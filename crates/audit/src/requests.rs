@@ -1,12 +1,12 @@
 //! Checks requests and transfers, and collects what they claim of the nodes.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_metrics::LogNames;
 use testbed_model::log::{RequestRecord, SourceKind, TransferKind, TransferRecord};
 use testbed_model::{
     Endpoint, Link, NodeId, ObjectId, Part, Path, RegionId, ServerId, ServerKind, Time, UserId,
     VideoId,
 };
-use testbed_report::LogNames;
 
 use crate::by_time::ByTime;
 use crate::facts::{Facts, Fingerprint, Links};

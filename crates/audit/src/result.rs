@@ -18,7 +18,7 @@ pub fn audit_result(
 ) -> Result<bool, InputError> {
     let summary = Summary::read(folder)?;
     let has_logs = |run: &RunSummary| {
-        Facts::exist(&folder.join(&run.dir)) || testbed_report::has_logs(&folder.join(&run.dir))
+        Facts::exist(&folder.join(&run.dir)) || testbed_metrics::has_logs(&folder.join(&run.dir))
     };
     if !summary.runs.is_empty() && !summary.runs.iter().any(has_logs) {
         let cure = "run the scenario again with --set log=on";

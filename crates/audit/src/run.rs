@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use testbed_metrics::{Metrics, read_logs};
 use testbed_model::log::{LinkRecord, Record, Sink};
 use testbed_model::{Geography, InputError};
-use testbed_report::{Metrics, read_logs};
 
 use crate::costs::Costs;
 use crate::facts::Facts;

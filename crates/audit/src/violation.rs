@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use testbed_metrics::LogNames;
 use testbed_model::{Geography, NodeId, VideoId};
-use testbed_report::LogNames;
 
 /// What an audit holds a run to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,9 +4,9 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 use std::{fmt, io};
 
+use testbed_metrics::{Bill, Contention, Meter, Metrics, RunContext};
 use testbed_model::InputError;
 use testbed_model::log::{Fidelity, Record, Sink};
-use testbed_report::{Bill, Contention, Meter, Metrics, RunContext};
 use testbed_scenario::{Engine, Monitor, Payload, Plan, ReplayOrder, Scenario};
 
 /// Whether a run has processes of its own. Otherwise it takes one thread of this one.

@@ -5,8 +5,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use testbed_metrics::write_atomically;
 use testbed_model::{InputError, InputFile};
-use testbed_report::{RunSummary, write_atomically};
+use testbed_report::RunSummary;
 use testbed_scenario::Scenario;
 
 use crate::error::Error;

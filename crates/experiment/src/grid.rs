@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
+use testbed_metrics::Metrics;
 use testbed_model::log::Fidelity;
 use testbed_model::{InputError, InputFile};
-use testbed_report::{
-    FailedRun, Measurement, Metrics, RunSettings, RunSummary, Summary, WorkloadSummary,
-};
+use testbed_report::{FailedRun, Measurement, RunSettings, RunSummary, Summary, WorkloadSummary};
 use testbed_scenario::{Engine, Plan, Review, Scenario, Variant, World};
 use testbed_workload::analysis;
 

@@ -18,9 +18,9 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
+use testbed_metrics::RunContext;
 use testbed_model::log::{Playback, Record, Refusal, RequestRecord, SourceKind};
 use testbed_model::{NodeId, Time, UserId, VideoId};
-use testbed_report::RunContext;
 use testbed_scenario::Plan;
 
 /// All that one run recorded.

@@ -4,8 +4,9 @@ use std::fs;
 use std::path::Path;
 
 use testbed_audit::Facts;
+use testbed_metrics::{Bill, read_logs};
 use testbed_model::{Geography, InputError, Prices, Settings};
-use testbed_report::{Bill, Pricing, ReportError, Summary, read_logs, write_report};
+use testbed_report::{Pricing, ReportError, Summary, write_report};
 use testbed_scenario::Overrides;
 
 use crate::error::Error;

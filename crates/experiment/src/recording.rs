@@ -2,9 +2,10 @@
 
 use testbed_audit::{Facts, Fingerprint, Links};
 use testbed_delivery::Change;
+use testbed_metrics::{DetailCollector, LogWriter};
 use testbed_model::log::Sink;
 use testbed_model::{InputError, ServerKind};
-use testbed_report::{DetailCollector, LogWriter, RunSummary, Watch};
+use testbed_report::{RunSummary, Watch};
 use testbed_scenario::{Monitor, Plan, ReplayOrder, Scenario};
 
 use crate::engine::{self, Context, Unfinished, payload_bytes};

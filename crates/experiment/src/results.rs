@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use testbed_report::{Metrics, RunSettings, RunSummary, Summary};
+use testbed_metrics::Metrics;
+use testbed_report::{RunSettings, RunSummary, Summary};
 
 use crate::log::Log;
 

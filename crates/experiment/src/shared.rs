@@ -1,8 +1,8 @@
 //! One seed's workload, for runs that are chosen one by one.
 
+use testbed_metrics::Metrics;
 use testbed_model::InputError;
 use testbed_model::log::Sink;
-use testbed_report::Metrics;
 use testbed_scenario::{Monitor, Plan, Scenario, Variant, World};
 
 use crate::engine::{self, Context, Unfinished};

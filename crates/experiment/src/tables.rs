@@ -2,11 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use testbed_metrics::{DetailCollector, Table, log_table, read_table};
 use testbed_model::InputError;
 use testbed_model::log::Sink;
-use testbed_report::{
-    DetailCollector, ReportError, Summary, Table, log_table, read_table, write_report,
-};
+use testbed_report::{ReportError, Summary, write_report};
 
 use crate::error::Error;
 use crate::results::Results;

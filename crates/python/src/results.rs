@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use testbed_experiment::Tables;
-use testbed_report::Values;
+use testbed_metrics::Values;
 
 use crate::errors::{bad_input, exception};
 

@@ -2,8 +2,9 @@
 //!
 //! It is a warning where the runs are compared on that mechanism, and otherwise a note.
 
+use testbed_metrics::Metrics;
+
 use crate::comparison::{Comparison, Group};
-use crate::metrics::Metrics;
 use crate::thresholds::{FEW_EVICTIONS, FEW_REFUSALS, LITTLE_SATURATION, MOSTLY_FIRST_DOWNLOADS};
 
 /// One way in which a comparison can be empty.

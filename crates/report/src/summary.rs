@@ -3,22 +3,16 @@
 use std::io;
 use std::path::{Component, Path};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use testbed_metrics::{FORMAT, Metrics, csv_line, or_empty, read_versioned, write_atomically};
 use testbed_model::log::Fidelity;
 use testbed_model::{InputError, InputFile, Provenance, Span, Workload};
 
-use crate::files::write_atomically;
 use crate::grouping::distinct;
-use crate::metrics::Metrics;
-use crate::spreadsheet::{csv_line, or_empty};
 
 /// The first of the metrics that the first release did not have.
 const FIRST_LATER_METRIC: &str = "first_copies";
-
-/// The format of `summary.json` and `details.json` that this version writes.
-pub(crate) const FORMAT: u32 = 1;
 
 /// A shorter pause of a paced replay is only the time that slots take to begin.
 const NOTABLE_PAUSE_MS: f64 = 1000.0;
@@ -258,27 +252,4 @@ impl RunSummary {
         });
         self.warnings.iter().cloned().chain(distorted).chain(paused).collect()
     }
-}
-
-/// Reads a JSON result file, and refuses a newer format whatever else has changed in it.
-pub(crate) fn read_versioned<T: DeserializeOwned>(path: &Path) -> Result<T, InputError> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        format: u32,
-    }
-
-    let text = std::fs::read(path).map_err(|error| InputError::unreadable(path, &error))?;
-    let damaged = |error: serde_json::Error| {
-        InputError::new(format!("this result file is damaged: {error}"))
-            .in_file(path)
-            .at_line(error.line() as u64)
-            .cure("restore it, or run the scenario again")
-    };
-    let Versioned { format } = serde_json::from_slice(&text).map_err(damaged)?;
-    if format > FORMAT {
-        let problem =
-            format!("this file has format {format}, and this testbed reads up to {FORMAT}");
-        return Err(InputError::new(problem).in_file(path).cure("use a newer testbed"));
-    }
-    serde_json::from_slice(&text).map_err(damaged)
 }

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 use testbed_experiment::{Error, Experiment, SharedWorkload};
+use testbed_metrics::Metrics;
 use testbed_model::log::{Record, RequestRecord, Sink, SourceKind};
 use testbed_model::{Action, Friendships, InputError, Workload};
-use testbed_report::Metrics;
 use testbed_scenario::{Plan, World};
 use toml::Value;
 

@@ -29,7 +29,9 @@ struct Stock {
 async fn stock_client() -> Swarm<Stock> {
     let behaviour =
         Stock { ping: ping::Behaviour::default(), streams: libp2p_stream::Behaviour::new() };
-    let builder = SwarmBuilder::with_new_identity().with_tokio().with_quic();
+    let quic = |key: &_| libp2p_quic::tokio::Transport::new(libp2p_quic::Config::new(key));
+    let builder =
+        SwarmBuilder::with_new_identity().with_tokio().with_other_transport(quic).unwrap();
     let mut swarm = builder.with_behaviour(|_| behaviour).unwrap().build();
     swarm.listen_on("/ip4/127.0.0.1/udp/0/quic-v1".parse().unwrap()).unwrap();
     while !matches!(swarm.select_next_some().await, SwarmEvent::NewListenAddr { .. }) {}

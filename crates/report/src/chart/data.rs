@@ -1,8 +1,9 @@
 //! A chart as data, from which both its SVG and its CSV are made.
 
+use testbed_metrics::{csv_line, or_empty};
+
 use super::axis::Axis;
 use super::palette::SeriesStyle;
-use crate::spreadsheet::{csv_line, or_empty};
 use crate::statistics::Estimate;
 
 /// A chart with what the page says about it.

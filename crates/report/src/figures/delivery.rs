@@ -1,12 +1,11 @@
 //! Charts of how videos were delivered under one condition, from the runs' details.
 
+use testbed_metrics::{Details, DownloadCounts, EdgeUse, ratio};
 use testbed_model::log::Refusal;
 
 use super::captions::{self, ChartText};
 use crate::chart::{Axis, Chart, Form, Point, Series, SeriesStyle, Width};
-use crate::details::{Details, DownloadCounts, EdgeUse};
 use crate::grouping::distinct;
-use crate::metrics::ratio;
 use crate::quantity::{Scale, Unit};
 use crate::statistics::Estimate;
 use crate::text::slug;

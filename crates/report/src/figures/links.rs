@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use maud::{Markup, html};
+use testbed_metrics::{Details, LinkUse};
 
 use super::captions::ChartText;
 use super::delivery::ConditionDetails;
 use crate::chart::{Axis, Chart, Form, Point};
-use crate::details::{Details, LinkUse};
 use crate::grouping::distinct;
 use crate::html;
 use crate::statistics::Estimate;

@@ -1,11 +1,11 @@
 //! What viewers saw under one condition: by region, and in one session.
 
+use testbed_metrics::{Arrival, Details, Viewers};
 use testbed_model::log::SourceKind;
 
 use super::captions::ChartText;
 use super::delivery::ConditionDetails;
 use crate::chart::{Axis, Chart, Form, Point, Width};
-use crate::details::{Arrival, Details, Viewers};
 use crate::quantity::{BIT_RATE, QOE, Quantity, REBUFFER, STARTUP, SWITCHES, Scale, WASTE};
 use crate::statistics::Estimate;
 use crate::text::{capitalised, slug};

@@ -5,9 +5,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use maud::{Markup, PreEscaped, html};
+use testbed_metrics::{create_folder, write_whole};
 
 use crate::chart::{Chart, Width};
-use crate::files::{create_folder, write_whole};
 
 const FOLDER: &str = "figures";
 

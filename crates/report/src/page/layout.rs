@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use maud::{Markup, html};
+use testbed_metrics::write_atomically;
 
 use super::conditions::Panels;
 use super::error::ReportError;
@@ -14,7 +15,6 @@ use crate::chart::Palette;
 use crate::comparison::Comparison;
 use crate::designs::Designs;
 use crate::figures::{Sweep, sweeps};
-use crate::files::write_atomically;
 use crate::grouping::distinct;
 use crate::quantity::counted;
 use crate::text::capitalised;

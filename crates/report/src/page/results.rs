@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use testbed_metrics::Details;
 use testbed_model::InputError;
 
 use crate::comparison::{Comparison, FOLDER, RESULT};
-use crate::details::Details;
 use crate::grouping::distinct;
 use crate::summary::{RunSettings, RunSummary, Summary, WorkloadSummary};
 

@@ -8,14 +8,11 @@ use std::time::{Duration, Instant};
 use maud::html;
 use serde::Serialize;
 use serde_json::json;
+use testbed_metrics::{DetailCollector, MapData, Meter, Metrics, RunContext};
 use testbed_model::log::{Record, Sink};
 
-use crate::context::RunContext;
-use crate::details::{DetailCollector, MapData};
 use crate::html;
 use crate::http::{self, Response};
-use crate::meter::Meter;
-use crate::metrics::Metrics;
 use crate::quantity::{HEADLINE, OCCASIONAL, Scale};
 
 const SCRIPT: &str = include_str!("../../web/watch.js");

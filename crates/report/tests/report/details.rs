@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
+use testbed_metrics::DetailCollector;
 use testbed_model::log::{NodeEvent, NodeRecord, Record};
 use testbed_model::{Time, Workload};
-use testbed_report::DetailCollector;
 
 use crate::example::{Example, SCRIPT};
 

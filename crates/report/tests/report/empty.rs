@@ -1,6 +1,7 @@
 //! The lines that say when a mechanism had almost nothing to decide.
 
-use testbed_report::{Metrics, RunSummary};
+use testbed_metrics::Metrics;
+use testbed_report::RunSummary;
 
 use crate::example::{Example, assert_has, runs, with};
 

@@ -2,6 +2,7 @@
 //! of 100 and 10 bytes. The names are ones that a page or a spreadsheet might act on.
 
 use serde_json::json;
+use testbed_metrics::RunContext;
 use testbed_model::NodeId::{Edge, Origin, Peer};
 use testbed_model::log::{
     ControlKind, ControlRecord, NodeEvent, NodeRecord, Playback, Record, Refusal, RequestRecord,
@@ -11,7 +12,7 @@ use testbed_model::{
     Action, Category, Geography, Population, Post, RegionId, ServerId, Span, Time, UserId, Video,
     VideoId, Workload,
 };
-use testbed_report::{RunContext, RunSummary, Summary, WorkloadSummary};
+use testbed_report::{RunSummary, Summary, WorkloadSummary};
 
 pub const SCRIPT: &str = "</script><script>alert(1)</script>";
 pub const KM_A_DEGREE: f64 = testbed_model::EARTH_RADIUS_KM * std::f64::consts::PI / 180.0;

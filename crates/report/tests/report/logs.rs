@@ -1,9 +1,9 @@
 use std::fs;
 
 use tempfile::TempDir;
+use testbed_metrics::{LogFormat, LogWriter, Meter, read_logs};
 use testbed_model::Time;
 use testbed_model::log::Record;
-use testbed_report::{LogFormat, LogWriter, Meter, read_logs};
 
 use crate::example::{Example, assert_has};
 

@@ -1,8 +1,8 @@
 use std::f64::consts::FRAC_2_PI;
 
+use testbed_metrics::{Meter, RunContext};
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Sink};
 use testbed_model::{Geography, Region, Time};
-use testbed_report::{Meter, RunContext};
 
 use crate::example::{Example, KM_A_DEGREE};
 

@@ -1,7 +1,8 @@
 use std::fs;
 
 use tempfile::TempDir;
-use testbed_report::{DetailCollector, RunSummary, write_report};
+use testbed_metrics::DetailCollector;
+use testbed_report::{RunSummary, write_report};
 
 use crate::example::{Example, SCRIPT, assert_has, runs, with};
 

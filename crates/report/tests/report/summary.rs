@@ -1,6 +1,7 @@
 use std::fs;
 
-use testbed_report::{Meter, Summary};
+use testbed_metrics::Meter;
+use testbed_report::Summary;
 
 use crate::example::{Example, assert_has, runs};
 

@@ -61,7 +61,7 @@ fn a_large_grid_fits_the_width_and_compares_within_each_condition() {
         }
     }
     let example = Example::new();
-    let full = example.feed(testbed_report::Meter::new(example.context())).finish();
+    let full = example.feed(testbed_metrics::Meter::new(example.context())).finish();
     for run in &mut all {
         let ratio = run.metrics.local_hit_ratio;
         run.metrics = full.clone();

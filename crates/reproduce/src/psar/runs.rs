@@ -1,7 +1,7 @@
 //! The runs that PSAR's claims compare, all on one seed's workload.
 
 use testbed_experiment::Error;
-use testbed_report::Metrics;
+use testbed_metrics::Metrics;
 
 use super::sources::Sources;
 use crate::runner::{Runner, in_parallel, metric};

@@ -13,22 +13,27 @@ const MOST_SEGMENTS: usize = 600;
 
 /// One run's viewers.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Viewers {
+pub struct Viewers {
     /// By region.
     pub regions: Vec<Viewing>,
     /// Who watched what in the session that is shown.
     pub session: String,
+    /// That session's.
     pub segments: Vec<Arrival>,
 }
 
 /// A segment of the video that is being watched. Times are seconds from the session's start.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Arrival {
+pub struct Arrival {
+    /// When it was asked for.
     pub asked: f32,
+    /// When it had come.
     pub came: f32,
     /// The seconds that were left to play as it was asked for.
     pub buffer: f32,
+    /// Its rung's, in bit/s.
     pub bit_rate: u64,
+    /// Who sent it.
     pub source: SourceKind,
 }
 

@@ -9,8 +9,7 @@ mod series;
 mod viewers;
 
 pub use collector::DetailCollector;
-pub(crate) use links::LinkUse;
-pub(crate) use map::MapData;
-pub use series::Details;
-pub(crate) use series::{DownloadCounts, EdgeUse};
-pub(crate) use viewers::{Arrival, Viewers};
+pub use links::LinkUse;
+pub use map::{Animation, Cascade, Frame, MapData, MapRegion};
+pub use series::{Details, DownloadCounts, EdgeUse};
+pub use viewers::{Arrival, Viewers};

@@ -6,7 +6,8 @@ use testbed_model::Place;
 
 /// A run on the map. The renamed fields have the keys that stored results use.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct MapData {
+pub struct MapData {
+    /// By id.
     pub regions: Vec<MapRegion>,
     /// The origin's region, once it has served anything.
     pub origin: Option<u16>,
@@ -15,11 +16,12 @@ pub(crate) struct MapData {
     /// All videos, over the whole run.
     #[serde(rename = "film")]
     pub animation: Animation,
+    /// The most requested videos.
     pub cascades: Vec<Cascade>,
 }
 
 impl MapData {
-    /// What `web/map.js` reads.
+    /// What the report's `map.js` reads.
     pub fn json(&self) -> Value {
         let cascade = |Cascade { name, requests, animation, replicas }: &Cascade| json!({ "name": name, "requests": requests, "animation": animation, "replicas": replicas });
         json!({
@@ -32,34 +34,43 @@ impl MapData {
     }
 }
 
+/// A region on the map.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct MapRegion {
+pub struct MapRegion {
+    /// As the input has it.
     pub name: String,
+    /// Its centre, if that is known.
     pub place: Option<Place>,
     /// The edge's capacity in bytes; `None` is unlimited.
     pub storage: Option<u64>,
 }
 
+/// A stretch of the run, in frames of one length.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Animation {
+pub struct Animation {
     /// The first frame's start, in the trace's seconds.
     pub start: f64,
+    /// That length.
     pub frame_seconds: f64,
+    /// In order.
     pub frames: Vec<Frame>,
 }
 
+/// What happened during one frame.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Frame {
+pub struct Frame {
     /// `(region, downloads, those served locally)`, where there were any.
     pub load: Vec<(u16, u32, u32)>,
-    /// The largest `(kind, from, to, count)` between two regions; `kind` is a [`Flow`].
+    /// The largest `(kind, from, to, count)` between two regions; `kind` numbers a `Flow`.
     pub flows: Vec<(u8, u16, u16, u32)>,
 }
 
 /// One of the most requested videos.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Cascade {
+pub struct Cascade {
+    /// As the input has it.
     pub name: String,
+    /// In the whole trace.
     pub requests: u32,
     /// With frames of its own, since a cascade may be over in hours of a year-long trace.
     #[serde(rename = "film")]

@@ -21,7 +21,7 @@ const FULL: f64 = 0.7;
 
 /// What one run's links did.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct LinkUse {
+pub struct LinkUse {
     /// The length of an interval.
     pub seconds: f64,
     /// From the busiest: a shared link's name, and the share of its capacity in use in each interval.

@@ -13,7 +13,7 @@ pub fn write_atomically(path: &Path, bytes: impl AsRef<[u8]>) -> io::Result<()> 
 }
 
 /// The same without waiting for the disk, for files that come by the hundred.
-pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut partial = PartialFile::create(path)?;
     partial.write_all(bytes)?;
     partial.commit()
@@ -56,7 +56,8 @@ impl Drop for PartialFile {
     }
 }
 
-pub(crate) fn create_folder(path: &Path) -> io::Result<()> {
+/// Makes a folder and its parents. An error names it.
+pub fn create_folder(path: &Path) -> io::Result<()> {
     fs::create_dir_all(path).map_err(|error| naming(path, error))
 }
 

@@ -9,9 +9,9 @@ use super::map_collector::MapCollector;
 use super::series::{Details, DownloadCounts, EdgeUse, log2_bucket};
 use super::viewers::ViewerCollector;
 use crate::context::RunContext;
+use crate::format::FORMAT;
 use crate::histogram::Histogram;
 use crate::meter::is_local;
-use crate::summary::FORMAT;
 
 /// Counts by refusal; the last is for a node that was not asked.
 type Refusals = [u64; Refusal::ALL.len() + 1];
@@ -205,7 +205,8 @@ impl<'a> DetailCollector<'a> {
         }
     }
 
-    pub(crate) fn map(&self) -> MapData {
+    /// The map so far.
+    pub fn map(&self) -> MapData {
         self.map.finish()
     }
 

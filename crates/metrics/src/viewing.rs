@@ -7,7 +7,7 @@ use crate::metrics::Metrics;
 
 /// Of the sessions and segments after the warm-up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Viewing {
+pub struct Viewing {
     sessions: u64,
     played: u64,
     startup_ms: f64,
@@ -25,7 +25,7 @@ pub(crate) struct Viewing {
 }
 
 impl Viewing {
-    pub fn add(&mut self, record: &Record) {
+    pub(crate) fn add(&mut self, record: &Record) {
         match record {
             Record::Segment(segment) if segment.download.measured => {
                 let bytes = segment.download.bytes;
@@ -55,7 +55,7 @@ impl Viewing {
     }
 
     /// `metrics` with those of viewing, if there was any.
-    pub fn complete(&self, metrics: Metrics) -> Metrics {
+    pub(crate) fn complete(&self, metrics: Metrics) -> Metrics {
         if self.sessions == 0 {
             return metrics;
         }

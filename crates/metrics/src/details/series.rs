@@ -11,8 +11,8 @@ use super::links::LinkUse;
 use super::map::MapData;
 use super::viewers::Viewers;
 use crate::files::{create_folder, write_whole};
+use crate::format::read_versioned;
 use crate::meter::is_local;
-use crate::summary::read_versioned;
 
 const FILE: &str = "details.json";
 
@@ -21,35 +21,37 @@ const FILE: &str = "details.json";
 pub struct Details {
     pub(super) format: u32,
     /// By the frames of the map's animation.
-    pub(crate) timeline: Vec<DownloadCounts>,
+    pub timeline: Vec<DownloadCounts>,
     /// Downloads from a friend, another peer, the own edge, another edge, the origin, and nobody.
-    pub(crate) sources: [u64; 6],
+    pub sources: [u64; 6],
     /// Those of other edges' that were a shield's.
     #[serde(default)]
-    pub(crate) by_shields: u64,
+    pub by_shields: u64,
     /// Downloads from peers one hop away, two hops away, and further or unconnected.
-    pub(crate) hops: [u64; 3],
-    /// By the [`log2_bucket`] of the video's requests in the whole trace.
-    pub(crate) by_popularity: Vec<DownloadCounts>,
-    /// By the [`log2_bucket`] of the copies of the video that edges received in the whole run.
-    pub(crate) by_copies: Vec<DownloadCounts>,
+    pub hops: [u64; 3],
+    /// By the video's requests in the whole trace: 0, 1, 2 to 3, 4 to 7, and so on.
+    pub by_popularity: Vec<DownloadCounts>,
+    /// Likewise by the copies of the video that edges received in the whole run.
+    pub by_copies: Vec<DownloadCounts>,
     /// `(upper bound, downloads)`; empty if any distance is unavailable.
-    pub(crate) distance_km: Vec<(f32, u64)>,
-    pub(crate) download_ms: Vec<(f32, u64)>,
+    pub distance_km: Vec<(f32, u64)>,
+    /// Likewise.
+    pub download_ms: Vec<(f32, u64)>,
     /// By region.
-    pub(crate) edges: Vec<EdgeUse>,
+    pub edges: Vec<EdgeUse>,
     /// Downloads that were not local, by the own edge's answer; `None` if it was not asked.
-    pub(crate) edge_refusals: Vec<(Option<Refusal>, u64)>,
+    pub edge_refusals: Vec<(Option<Refusal>, u64)>,
     /// Downloads that no friend served, by the first friend's answer; `None` if none was asked.
-    pub(crate) friend_refusals: Vec<(Option<Refusal>, u64)>,
+    pub friend_refusals: Vec<(Option<Refusal>, u64)>,
+    /// What the map shows.
     #[serde(rename = "atlas")]
-    pub(crate) map: MapData,
+    pub map: MapData,
     /// Only where transfers contend.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) links: Option<LinkUse>,
+    pub links: Option<LinkUse>,
     /// Only where videos have segments.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) viewers: Option<Viewers>,
+    pub viewers: Option<Viewers>,
 }
 
 impl Details {
@@ -59,12 +61,13 @@ impl Details {
         write_whole(&dir.join(FILE), &serde_json::to_vec(self)?)
     }
 
-    pub(crate) fn downloads(&self) -> u64 {
+    /// How many were measured.
+    pub fn downloads(&self) -> u64 {
         self.sources.into_iter().fold(0, u64::saturating_add)
     }
 
     /// `None` if the run saved none.
-    pub(crate) fn read(dir: &Path) -> Result<Option<Self>, InputError> {
+    pub fn read(dir: &Path) -> Result<Option<Self>, InputError> {
         let path = dir.join(FILE);
         path.exists().then(|| read_versioned(&path)).transpose()
     }
@@ -72,11 +75,16 @@ impl Details {
 
 /// Downloads by who served them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct DownloadCounts {
+pub struct DownloadCounts {
+    /// All of them.
     pub downloads: u32,
+    /// From peers.
     pub peers: u32,
+    /// From peers of the same region.
     pub local_peers: u32,
+    /// From edges, shields and the origin.
     pub servers: u32,
+    /// From the edge of the user's region.
     pub own_edge: u32,
 }
 
@@ -101,11 +109,14 @@ impl DownloadCounts {
 
 /// An edge's upload, in mean bytes a measured slot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct EdgeUse {
+pub struct EdgeUse {
     /// `None` is unlimited.
     pub budget: Option<u64>,
+    /// Put under reservation.
     pub reserved: f64,
+    /// Sent within a video's reservation.
     pub sent_reserved: f64,
+    /// Sent beyond any.
     pub sent_unreserved: f64,
 }
 

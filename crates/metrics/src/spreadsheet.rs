@@ -26,7 +26,8 @@ pub fn csv_line<T: AsRef<str>>(cells: impl IntoIterator<Item = T>) -> String {
 }
 
 /// A value as a cell, which is empty for `None`.
-pub(crate) fn or_empty(value: Option<impl ToString>) -> String {
+/// A cell that is empty where there is no value.
+pub fn or_empty(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
 }
 

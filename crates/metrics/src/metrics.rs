@@ -212,7 +212,8 @@ metrics! {
     cost_storage: Option<f64>,
 }
 
-pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {
+/// `None` where the whole is 0.
+pub fn ratio(part: u64, whole: u64) -> Option<f64> {
     (whole > 0).then(|| part as f64 / whole as f64)
 }
 
