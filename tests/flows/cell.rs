@@ -26,7 +26,7 @@ impl Cell {
             "region = [{{ name = 'A', lat = 0, lon = 0 }}, {{ name = 'B', lat = 0, lon = 1 }}]\n\
              link = [{{ from = 'A', to = 'B', rtt = '{rtt_ms} ms', capacity = '{megabits} Mbit/s', loss = '{loss_percent}%' }}]\n\
              workload.trace = 'trace.csv'\nedge = {{ policy = 'pull', fill = false }}\npeer.policy = 'off'\n\
-             replay = {{ order = 'paced', speed = 1 }}\n\
+             replay = {{ order = 'paced', speed = 1, request_time = '0s', handshake_time = '0s' }}\n\
              network = {{ payload = 'full', deadline = '1h', base_rtt = '0 ms', peer_delay = '0 ms', peer_down = '1 Gbit/s' }}\n"
         );
         let sandbox = Sandbox::new();
