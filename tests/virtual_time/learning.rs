@@ -5,12 +5,14 @@ use crate::scenarios::{millis, pair};
 use crate::{column, requests, run};
 
 /// With these, a round trip to any server takes 10 ms, and a handshake or a few bytes add under 2 ms.
-const PLAIN: [&str; 5] = [
+const PLAIN: [&str; 7] = [
     "network.base_rtt=10 ms",
     "network.rtt_per_1000km=0 ms",
     "network.peer_delay=0 ms",
     "network.payload=100 B",
     "network.deadline=500 ms",
+    "replay.request_time=0s",
+    "replay.handshake_time=0s",
 ];
 
 fn assert_near(millis: f64, expected: f64) {

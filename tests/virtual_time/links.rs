@@ -171,6 +171,7 @@ fn a_trace_s_latency_is_the_access_link_s_round_trip() {
             "network.peer_trace=rates.csv",
             "network.trace_offset=0s",
             "network.payload=1 kB",
+            "replay.request_time=0s",
         ];
         // To the edge, the tracker and the origin, each with the region's own 5 ms.
         assert_near(&seconds(&sandbox, engine, &settings), &[0.15, 0.6], 0.01);
