@@ -30,8 +30,8 @@ pub struct Journals<'a> {
     more: FxHashMap<(NodeId, ObjectId), Time>,
     /// When each node last started again, which makes its copies count as new.
     started: FxHashMap<NodeId, Time>,
-    /// The bytes that each node has sent for each slot. A paced run may serve a request after its slot.
-    sent: FxHashMap<(NodeId, i64), u64>,
+    /// By slot, the bytes that each node has sent for it. A paced run may serve a request after its slot.
+    sent: FxHashMap<i64, FxHashMap<NodeId, u64>>,
 }
 
 /// What one node holds, and since when.
@@ -152,7 +152,7 @@ impl<'a> Journals<'a> {
                 }
                 let slot = time.slot(self.facts.slot);
                 let Some(most) = upload else { return };
-                let sent = self.sent.entry((node, slot)).or_default();
+                let sent = self.sent.entry(slot).or_default().entry(node).or_default();
                 *sent = sent.saturating_add(bytes);
                 if *sent > most {
                     report(

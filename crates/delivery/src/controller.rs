@@ -6,8 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use testbed_model::log::{SourceKind, TransferKind};
 use testbed_model::{
-    Friendships, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId, ServerKind,
-    Time, Video, VideoId,
+    Friendships, Names, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId,
+    ServerKind, Time, Video, VideoId,
 };
 use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View, grown};
 
@@ -158,6 +158,8 @@ fn server_of(rules: &Rules, region: RegionId, video: VideoId) -> Option<ServerId
 
 impl Controller {
     pub(crate) fn new(rules: &Rules, mut users: Population, policies: Policies) -> Self {
+        // Policies know users by id, in every engine.
+        users.names = Names::default();
         // Policies see a region's servers as one edge, and each user where their edge is.
         let bytes = |limits: &[Option<u64>]| {
             let of_region = |(region, limit): (RegionId, &Option<u64>)| {

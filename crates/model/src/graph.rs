@@ -157,7 +157,7 @@ impl Friendships {
         }
         let Links { follows, followed } = &mut self.revealed[parent.index()];
         let followed = followed.get_or_insert_with(|| {
-            let friends = UserList::from_sorted(follows.sorted().to_vec());
+            let friends = UserList::from_sorted(follows.sorted());
             Box::new(Followed { friends, followers: UserList::default() })
         });
         followed.followers.push(user);

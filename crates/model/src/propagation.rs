@@ -9,6 +9,7 @@
 //! `exp(−distance / β)`.
 
 use prefetch_index::prefetch_index;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::{Place, Request, Span, VideoId};
@@ -39,7 +40,7 @@ impl TemporalWeight {
 pub struct GlobalAudience {
     weight: TemporalWeight,
     /// By the row of the root.
-    trees: Vec<Shape>,
+    trees: FxHashMap<u32, Shape>,
     /// By video: for each slot in which trees were born, their `Σ size / depth`, oldest first.
     cohorts: Vec<SmallVec<[(i64, f64); 1]>>,
 }
@@ -60,13 +61,13 @@ impl Shape {
 impl GlobalAudience {
     /// No trees yet.
     pub fn new(weight: TemporalWeight) -> Self {
-        Self { weight, trees: Vec::new(), cohorts: Vec::new() }
+        Self { weight, trees: FxHashMap::default(), cohorts: Vec::new() }
     }
 
     /// Adds the request's user to their tree, if the request joins one.
     pub fn observe(&mut self, request: &Request, slot: Span) {
         let Some(root) = request.tree.root.filter(|_| request.tree.joins) else { return };
-        let shape = grown(&mut self.trees, root as usize);
+        let shape = self.trees.entry(root).or_default();
         let before = shape.strength();
         shape.size += 1;
         shape.total_hops += u64::from(request.tree.hops);

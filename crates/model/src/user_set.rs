@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use crate::UserId;
 
@@ -62,7 +63,7 @@ impl UserSet {
                 list.insert(position, user);
                 if list.len() > MOST_LISTED {
                     let index = list.iter().copied().collect();
-                    let list = UserList::from_sorted(std::mem::take(list));
+                    let list = UserList::from_sorted(list);
                     self.0 = Members::Many(Box::new((index, list)));
                 }
             }
@@ -108,21 +109,22 @@ impl UserSet {
 /// Users who are known to be distinct. A long list is sorted only when it is read.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct UserList {
-    users: Vec<UserId>,
+    users: SmallVec<[UserId; 4]>,
     /// How many at the front are in order.
     in_order: usize,
     /// All of them in order, from when somebody asks until the next is added.
-    merged: OnceLock<Vec<UserId>>,
+    #[allow(clippy::box_collection, reason = "keeps the many short lists small")]
+    merged: OnceLock<Box<Vec<UserId>>>,
 }
 
 impl UserList {
-    pub fn from_sorted(users: Vec<UserId>) -> Self {
-        Self { in_order: users.len(), users, merged: OnceLock::new() }
+    pub fn from_sorted(users: &[UserId]) -> Self {
+        Self { in_order: users.len(), users: SmallVec::from_slice(users), merged: OnceLock::new() }
     }
 
     pub fn push(&mut self, user: UserId) {
         if let Some(merged) = self.merged.take() {
-            *self = Self::from_sorted(merged);
+            (self.in_order, self.users) = (merged.len(), SmallVec::from_vec(*merged));
         }
         let count = self.users.len();
         if self.in_order == count && (count < MOST_LISTED || self.users[count - 1] < user) {
@@ -143,11 +145,11 @@ impl UserList {
         if self.in_order == self.users.len() {
             return &self.users;
         }
-        self.merged.get_or_init(|| self.merge())
+        self.merged.get_or_init(|| Box::new(self.merge()))
     }
 
     fn merge(&self) -> Vec<UserId> {
-        let mut all = self.users.clone();
+        let mut all = self.users.to_vec();
         all[self.in_order..].sort_unstable();
         // The stable sort finds the two runs, and only merges them.
         all.sort();

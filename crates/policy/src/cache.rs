@@ -1,6 +1,7 @@
 //! A cache's contents and byte count. Its policy only chooses.
 
 use prefetch_index::prefetch_index;
+use smallvec::SmallVec;
 use testbed_model::{Category, Object, ObjectId, Video, VideoId};
 
 use crate::eviction::{Access, Eviction, Seat, Signal};
@@ -20,7 +21,8 @@ pub struct Cache {
     policy: Box<dyn Eviction>,
     free_bytes: u64,
     capacity: u64,
-    seats: Vec<Object>,
+    /// Most peers of a large run hold one video.
+    seats: SmallVec<[Object; 1]>,
     index: Option<Box<Index>>,
     /// Until there is an index, the [`bit`]s of the objects held: most misses need no scan.
     bits: u64,
@@ -38,7 +40,14 @@ struct Index {
 impl Cache {
     /// An empty cache of `capacity` bytes.
     pub fn new(capacity: u64, policy: Box<dyn Eviction>) -> Self {
-        Self { policy, free_bytes: capacity, capacity, seats: Vec::new(), index: None, bits: 0 }
+        Self {
+            policy,
+            free_bytes: capacity,
+            capacity,
+            seats: SmallVec::new(),
+            index: None,
+            bits: 0,
+        }
     }
 
     /// Where the object is, if it is held. This is not a use.
@@ -57,8 +66,8 @@ impl Cache {
     pub fn read_ahead(&self, object: ObjectId) {
         match &self.index {
             Some(index) => index.seat_of.read_ahead(object),
-            None if self.seats.is_empty() => {}
-            None => prefetch_index(&self.seats, 0),
+            None if self.seats.spilled() => prefetch_index(&self.seats, 0),
+            None => {}
         }
     }
 
@@ -189,7 +198,7 @@ impl Cache {
             let index = Index { seat_of, vacant: Vec::new(), filled_next, filled_last: Seat(0) };
             self.index = Some(Box::new(index));
         }
-        crate::order::push_sparingly(&mut self.seats, object);
+        self.seats.push(object);
         Seat(self.seats.len() as u32 - 1)
     }
 }

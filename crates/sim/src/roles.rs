@@ -138,8 +138,8 @@ impl<'a> Roles<'a> {
     }
 
     pub fn finish(self) {
-        if self.peers.len() > MANY_PEERS {
-            // Freeing millions of small blocks takes seconds, which the result need not wait for.
+        // Freeing millions of small blocks takes seconds. Only an audit gains by waiting: it needs the room.
+        if self.peers.len() > MANY_PEERS && self.plan.log.is_none() {
             let roles = (self.peers, self.tracker, self.controller);
             _ = std::thread::Builder::new().spawn(move || drop(roles));
         }

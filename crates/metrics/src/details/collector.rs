@@ -1,8 +1,9 @@
 //! Gathers [`Details`] from a run's records.
 
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Refusal, RequestRecord, Sink, SourceKind};
-use testbed_model::{NodeId, ObjectId, ServerKind, ServerMap, UserId, UserSet};
+use testbed_model::{NodeId, ObjectId, ServerKind, ServerMap};
 
+use super::hops::HopCollector;
 use super::links::LinkCollector;
 use super::map::MapData;
 use super::map_collector::MapCollector;
@@ -26,11 +27,7 @@ pub struct DetailCollector<'a> {
     videos: Vec<VideoUse>,
     sources: [u64; 6],
     by_shields: u64,
-    hops: [u64; 3],
-    /// By user, where there is no graph.
-    friends: Vec<UserSet>,
-    /// The rows whose links `friends` has.
-    revealed_rows: usize,
+    hops: HopCollector<'a>,
     /// `None` once a distance was unavailable.
     distances: Option<Histogram>,
     times: Histogram,
@@ -64,9 +61,7 @@ impl<'a> DetailCollector<'a> {
             videos,
             sources: [0; 6],
             by_shields: 0,
-            hops: [0; 3],
-            friends: Vec::new(),
-            revealed_rows: 0,
+            hops: HopCollector::new(workload),
             distances: Some(Histogram::default()),
             times: Histogram::default(),
             edges: vec![EdgeUse::default(); context.geography.regions().len()],
@@ -111,44 +106,8 @@ impl<'a> DetailCollector<'a> {
             self.times.add(timing.download_ms);
         }
         if let NodeId::Peer(peer) = source {
-            let hops = self.hops_to(peer, download);
-            self.hops[hops - 1] += 1;
+            self.hops.download(download, peer);
         }
-    }
-
-    /// 1, 2, or 3 for anything further, over the links known at the time of the download.
-    fn hops_to(&mut self, peer: UserId, download: &RequestRecord) -> usize {
-        if download.source_kind == SourceKind::Friend {
-            return 1;
-        }
-        let workload = self.context.workload;
-        let have_common_friend = match &workload.users.graph {
-            Some(graph) => {
-                let mut lists = [download.user, peer].map(|user| graph.friends(user));
-                lists.sort_by_key(|list| list.len());
-                lists[0].iter().any(|friend| lists[1].binary_search(friend).is_ok())
-            }
-            None => {
-                self.reveal(download.row as usize + 1);
-                let mut sets = [download.user, peer].map(|user| &self.friends[user.index()]);
-                sets.sort_by_key(|set| set.count());
-                sets[0].sorted().iter().any(|friend| sets[1].contains(*friend))
-            }
-        };
-        if have_common_friend { 2 } else { 3 }
-    }
-
-    /// Learns the friendships of the first `rows` rows.
-    fn reveal(&mut self, rows: usize) {
-        let workload = self.context.workload;
-        self.friends.resize_with(workload.users.homes.len(), UserSet::default);
-        for post in workload.posts().get(self.revealed_rows..rows).unwrap_or(&[]) {
-            if let Some(parent) = post.parent().filter(|parent| *parent != post.user) {
-                self.friends[post.user.index()].insert(parent);
-                self.friends[parent.index()].insert(post.user);
-            }
-        }
-        self.revealed_rows = self.revealed_rows.max(rows);
     }
 
     fn journal(&mut self, entry: &NodeRecord) {
@@ -191,7 +150,7 @@ impl<'a> DetailCollector<'a> {
             timeline: self.timeline.clone(),
             sources: self.sources,
             by_shields: self.by_shields,
-            hops: self.hops,
+            hops: self.hops.finish(),
             by_popularity: self.by_log2_bucket(|video| video.requests),
             by_copies: self.by_log2_bucket(|video| video.copies),
             distance_km: self.distances.as_ref().map(Histogram::steps).unwrap_or_default(),

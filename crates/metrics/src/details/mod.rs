@@ -2,6 +2,7 @@
 
 mod collector;
 mod frames;
+mod hops;
 mod links;
 mod map;
 mod map_collector;

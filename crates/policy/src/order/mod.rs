@@ -12,7 +12,7 @@ use crate::Seat;
 
 /// Pushes without `Vec`'s least capacity of four: most of a million peers hold one video.
 #[inline]
-pub(crate) fn push_sparingly<T>(items: &mut Vec<T>, item: T) {
+fn push_sparingly<T>(items: &mut Vec<T>, item: T) {
     if items.len() == items.capacity() && items.len() < 4 {
         items.reserve_exact(items.len().max(1));
     }

@@ -11,6 +11,7 @@
 //! that nobody has asked for yet has `q = 0`.
 
 use std::collections::BTreeSet;
+use std::num::NonZeroU64;
 
 use smallvec::SmallVec;
 use testbed_model::{Category, Condition, Parameter, Span, UserId, UserSet};
@@ -43,11 +44,18 @@ struct LocalAudience {
     slot: Span,
     literal: bool,
     friends: u32,
-    clock: u64,
+    /// Never 0, so that an empty seat needs no mark of its own.
+    clock: NonZeroU64,
     /// By seat. Most peers of a large run hold one video.
     held: SmallVec<[Option<Held>; 1]>,
     /// Boxed, since most peers of a large run never draw a friend or fill an index.
-    drawn: Option<Box<Drawn>>,
+    more: Option<Box<More>>,
+}
+
+#[derive(Default)]
+struct More {
+    /// The friends that each category has drawn, in order of category.
+    drawn: SmallVec<[(Category, UserSet); 1]>,
     #[allow(clippy::box_collection)]
     index: Option<Box<BTreeSet<(Held, Seat)>>>,
 }
@@ -58,20 +66,21 @@ struct Held {
     category: Category,
     requests: u32,
     born_slot: i64,
-    last_use: u64,
+    last_use: NonZeroU64,
 }
-
-/// The friends that each category has drawn, in order of category.
-type Drawn = SmallVec<[(Category, UserSet); 1]>;
 
 impl LocalAudience {
     fn new(s: f64, literal: bool, slot: Span) -> Self {
-        let (held, drawn, index) = Default::default();
-        Self { s, slot, literal, friends: 0, clock: 0, held, drawn, index }
+        let (held, more) = Default::default();
+        Self { s, slot, literal, friends: 0, clock: NonZeroU64::MIN, held, more }
+    }
+
+    fn sorted(&self) -> Option<&BTreeSet<(Held, Seat)>> {
+        self.more.as_ref()?.index.as_deref()
     }
 
     fn index(&self, held: &Held, slot: i64) -> f64 {
-        let drawn = self.drawn.as_ref().and_then(|drawn| {
+        let drawn = self.more.as_deref().and_then(|More { drawn, .. }| {
             let position = drawn.binary_search_by_key(&held.category, |entry| entry.0).ok()?;
             Some(drawn[position].1.count())
         });
@@ -83,7 +92,7 @@ impl LocalAudience {
     }
 
     fn draw(&mut self, category: Category, friend: UserId) {
-        let drawn = self.drawn.get_or_insert_default();
+        let drawn = &mut self.more.get_or_insert_default().drawn;
         let found = drawn.binary_search_by_key(&category, |entry| entry.0);
         let position = found.unwrap_or_else(|position| {
             drawn.insert(position, (category, UserSet::default()));
@@ -94,7 +103,7 @@ impl LocalAudience {
 
     fn replace(&mut self, seat: Seat, held: Option<Held>) {
         let before = std::mem::replace(&mut self.held[seat.index()], held);
-        if let Some(index) = &mut self.index {
+        if let Some(More { index: Some(index), .. }) = self.more.as_deref_mut() {
             before.inspect(|before| _ = index.remove(&(*before, seat)));
             index.extend(held.map(|held| (held, seat)));
         }
@@ -108,7 +117,7 @@ impl LocalAudience {
             held.born_slot = held.born_slot.max(access.tree_born.slot(self.slot));
         }
         if used {
-            self.clock += 1;
+            self.clock = self.clock.saturating_add(1);
             held.last_use = self.clock;
         }
         self.replace(seat, Some(held));
@@ -129,7 +138,7 @@ impl LocalAudience {
 /// The first video of each run of one category and one `p`.
 fn group_heads(index: &BTreeSet<(Held, Seat)>) -> impl Iterator<Item = (Held, Seat)> {
     std::iter::successors(index.first().copied(), |(held, seat)| {
-        let beyond = Held { born_slot: i64::MAX, last_use: u64::MAX, ..*held };
+        let beyond = Held { born_slot: i64::MAX, last_use: NonZeroU64::MAX, ..*held };
         index.range((beyond, *seat)..).next().copied()
     })
 }
@@ -138,11 +147,14 @@ impl Eviction for LocalAudience {
     fn insert(&mut self, seat: Seat, access: &Access) {
         let (category, born_slot) = (access.video.category, access.tree_born.slot(self.slot));
         self.held.resize(self.held.len().max(seat.index() + 1), None);
-        self.held[seat.index()] = Some(Held { category, requests: 0, born_slot, last_use: 0 });
+        self.held[seat.index()] =
+            Some(Held { category, requests: 0, born_slot, last_use: self.clock });
         self.count_request(seat, access, true);
         // Where q can be 0 or ignores age, ties cross the groups, and only a scan orders them.
-        if seat.index() >= SCANNED_SEATS && self.index.is_none() && !self.literal && self.s > 0.0 {
-            self.index = Some(Box::new(self.all().collect()));
+        if seat.index() >= SCANNED_SEATS && self.sorted().is_none() && !self.literal && self.s > 0.0
+        {
+            let index = Box::new(self.all().collect());
+            self.more.get_or_insert_default().index = Some(index);
         }
     }
 
@@ -155,7 +167,7 @@ impl Eviction for LocalAudience {
 
     fn victim(&mut self, incoming: &Access) -> Seat {
         let slot = incoming.time.slot(self.slot);
-        let lowest = match &self.index {
+        let lowest = match self.sorted() {
             Some(index) => self.lowest(group_heads(index), slot),
             None => self.lowest(self.all(), slot),
         };
@@ -236,7 +248,7 @@ mod tests {
             in_tree(50, rng.random_range(0..50), rng.random_range(0..3), cause)
         };
         (0..100).for_each(|seat| peer.insert(Seat(seat), &any(&mut rng, Cause::Own)));
-        assert!(peer.index.is_some());
+        assert!(peer.sorted().is_some());
         for _ in 0..500 {
             let friend = Cause::Friend(UserId(rng.random_range(0..30)));
             peer.hit(Seat(rng.random_range(0..100)), &any(&mut rng, friend));
