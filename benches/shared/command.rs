@@ -3,7 +3,7 @@
 #![allow(dead_code, reason = "each benchmark uses a part")]
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -51,8 +51,22 @@ pub fn run_file(
 
 /// From start to exit.
 pub fn measure(command: &mut Command) -> Experiment {
+    follow(start(command), command)
+}
+
+/// The processor time of commands that run at once, and so on a host that is equally busy for each.
+pub fn side_by_side(mut commands: [Command; 2]) -> [f64; 2] {
+    let mut children = commands.each_mut().map(start).into_iter();
+    commands.map(|command| follow(children.next().unwrap(), &command).processor_seconds)
+}
+
+fn start(command: &mut Command) -> Child {
+    command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
+}
+
+/// A child's processor time is added to this process's only when it is waited for.
+fn follow(mut child: Child, command: &Command) -> Experiment {
     let (began, used) = (Instant::now(), seconds_of_children());
-    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     let mut peak_kib = 0.0;
     while child.try_wait().unwrap().is_none() {
         peak_kib = peak_kib_of(child.id()).unwrap_or(peak_kib);

@@ -12,7 +12,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use command::{Experiment, OURS, measure, run, run_file};
+use command::{Experiment, OURS, measure, run, run_file, side_by_side};
 use one_cache::output;
 use testbed_model::seed;
 
@@ -40,20 +40,16 @@ fn release_source() -> PathBuf {
     folder
 }
 
-fn cargo_build(source: &Path, target: &Path) -> Experiment {
+fn cargo_build(source: &Path, target: &Path) -> Command {
     let mut cargo = Command::new(env!("CARGO"));
-    measure(
-        cargo
-            .args(["build", "--release", "--locked", "--target-dir"])
-            .arg(target)
-            .current_dir(source),
-    )
+    cargo.args(["build", "--release", "--locked", "--target-dir"]).arg(target).current_dir(source);
+    cargo
 }
 
 fn release() -> PathBuf {
     std::env::var_os("TESTBED_RELEASE").map(PathBuf::from).unwrap_or_else(|| {
         let source = release_source();
-        cargo_build(&source, &source.join("target"));
+        output(&mut cargo_build(&source, &source.join("target")));
         source.join("target/release/testbed")
     })
 }
@@ -76,8 +72,11 @@ fn compare(label: &str, work: impl Fn(&Path) -> Experiment) {
 fn build() {
     let source = release_source();
     let _ = fs::remove_dir_all(source.join("target"));
-    let theirs = cargo_build(&source, &source.join("target")).processor_seconds;
-    let ours = cargo_build(ROOT.as_ref(), tempfile::tempdir().unwrap().path()).processor_seconds;
+    let target = tempfile::tempdir().unwrap();
+    let [theirs, ours] = side_by_side([
+        cargo_build(&source, &source.join("target")),
+        cargo_build(ROOT.as_ref(), target.path()),
+    ]);
     println!(
         "A clean build: {theirs:.0} s of processor time, now {ours:.0} s: {:.2} of it",
         ours / theirs
