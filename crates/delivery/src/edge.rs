@@ -66,6 +66,13 @@ impl Edge {
         &self.cache
     }
 
+    /// Tells the processor that it will soon be asked for an object. It changes nothing.
+    #[inline]
+    pub fn read_ahead(&self, object: ObjectId) {
+        self.cache.read_ahead(object);
+        self.once_held.read_ahead(object);
+    }
+
     /// The answer to a [`crate::Step::Poll`].
     #[inline]
     pub fn holds(&self, object: ObjectId) -> bool {

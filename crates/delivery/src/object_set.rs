@@ -1,5 +1,6 @@
 //! A set of objects that takes one bit for each whole video.
 
+use prefetch_index::prefetch_index;
 use rustc_hash::FxHashSet;
 use testbed_model::ObjectId;
 use testbed_policy::grown;
@@ -19,6 +20,11 @@ impl ObjectSet {
         } else {
             self.parts.insert(object);
         }
+    }
+
+    #[inline]
+    pub fn read_ahead(&self, object: ObjectId) {
+        prefetch_index(&self.whole, object.video().index() / 64);
     }
 
     #[inline]

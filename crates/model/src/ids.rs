@@ -1,6 +1,7 @@
 //! Dense indices. The text ids of a trace live in [`crate::Names`].
 
 use std::borrow::Cow;
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -70,11 +71,34 @@ impl ServerKind {
 }
 
 /// One caching server of a region.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct ServerId {
-    region: RegionId,
-    /// Its kind times [`Self::MOST`], plus its number. Every message and record has several ids.
-    code: u16,
+///
+/// It is one word, as a [`UserId`] is, so that a [`NodeId`] stays in registers.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(from = "Halves", into = "Halves")]
+pub struct ServerId(u32);
+
+/// A server's region, and its kind times [`ServerId::MOST`] plus its number.
+#[derive(Serialize, Deserialize)]
+struct Halves(RegionId, u16);
+
+impl From<Halves> for ServerId {
+    #[inline]
+    fn from(Halves(region, code): Halves) -> Self {
+        Self(Self::of(region).0 | u32::from(code))
+    }
+}
+
+impl From<ServerId> for Halves {
+    fn from(server: ServerId) -> Self {
+        Self(server.region(), server.code())
+    }
+}
+
+impl fmt::Debug for ServerId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (region, code) = (self.region(), self.code());
+        f.debug_struct("ServerId").field("region", &region).field("code", &code).finish()
+    }
 }
 
 impl ServerId {
@@ -84,25 +108,30 @@ impl ServerId {
     /// The first edge of a region.
     #[inline]
     pub const fn of(region: RegionId) -> Self {
-        Self { region, code: 0 }
+        Self((region.0 as u32) << u16::BITS)
     }
 
     /// `number` is under [`Self::MOST`].
     #[inline]
     pub fn new(kind: ServerKind, region: RegionId, number: u16) -> Self {
-        Self { region, code: kind as u16 * Self::MOST + number }
+        Halves(region, kind as u16 * Self::MOST + number).into()
+    }
+
+    #[inline]
+    fn code(self) -> u16 {
+        self.0 as u16
     }
 
     /// Where it stands.
     #[inline]
     pub fn region(self) -> RegionId {
-        self.region
+        RegionId((self.0 >> u16::BITS) as u16)
     }
 
     /// What it is for.
     #[inline]
     pub fn kind(self) -> ServerKind {
-        match self.code / Self::MOST {
+        match self.code() / Self::MOST {
             0 => ServerKind::Edge,
             1 => ServerKind::Shield,
             _ => ServerKind::Dedicated,
@@ -112,7 +141,7 @@ impl ServerId {
     /// Its place among those of its kind and region, from 0.
     #[inline]
     pub fn number(self) -> u16 {
-        self.code % Self::MOST
+        self.code() % Self::MOST
     }
 
     /// From its region's name: `Oslo` for the first of its kind there, `Oslo#2` for the second.

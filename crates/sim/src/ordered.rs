@@ -242,7 +242,7 @@ impl<'a, S: Sink> Replay<'a, S> {
                     search.handle_poll(holders);
                 }
                 Step::Fetch(node) if self.ask(search.fetch(), node, &mut elapsed) => {
-                    search.handle_reply(self.fetch(node, search.fetch(), &mut elapsed));
+                    self.fetch(node, search, &mut elapsed);
                 }
                 Step::Fetch(_) => search.handle_reply(Reply::Refused(Refusal::Unreachable)),
                 Step::Done => return elapsed,
@@ -264,13 +264,16 @@ impl<'a, S: Sink> Replay<'a, S> {
         answers
     }
 
+    /// Each arm hands over its own reply, so that a plain one never passes through memory.
     #[inline(always)]
-    fn fetch(&mut self, source: NodeId, fetch: &Fetch, elapsed: &mut Elapsed) -> Reply {
-        match (self.roles.handle_fetch(source, fetch, &mut self.out), source) {
-            (Decision::Fill, NodeId::Edge(id)) => self.fill(id, fetch, elapsed),
-            (Decision::Refuse(reason), _) => Reply::Refused(reason),
+    fn fetch(&mut self, source: NodeId, search: &mut Search, elapsed: &mut Elapsed) {
+        match (self.roles.handle_fetch(source, search.fetch(), &mut self.out), source) {
+            (Decision::Fill, NodeId::Edge(id)) => {
+                search.handle_reply(self.fill(id, search.fetch(), elapsed))
+            }
+            (Decision::Refuse(reason), _) => search.handle_reply(Reply::Refused(reason)),
             (Decision::Wait, _) => unreachable!("no two fills are under way at once"),
-            _ => Reply::Served,
+            _ => search.handle_reply(Reply::Served),
         }
     }
 

@@ -26,7 +26,7 @@ pub fn requests(rules: &Rules, peers: &[Peer], edges: &[Edge], requests: &[Reque
     for Request { user, video, .. } in requests {
         let object = ObjectId::whole(video.id);
         if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
-            edges[servers.position(edge)].cache().read_ahead(object);
+            edges[servers.position(edge)].read_ahead(object);
         }
     }
     if peers.len() > MANY_PEERS && rules.peer.is_some() {
