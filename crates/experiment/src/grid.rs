@@ -108,7 +108,7 @@ impl<'a> Grid<'a> {
         let first = scenario.world(&variants[0], seeds[0])?;
         let first_plan = scenario.plan(&variants[0], &first)?;
         let mut review = Review::new(scenario, on_slurm);
-        let mut empty_summary = empty_summary(scenario, &first, &first_plan, has_folder);
+        let mut empty_summary = empty_summary(scenario, &first, &first_plan);
         let mut runs = BTreeMap::new();
         let mut inputs = Vec::new();
         let mut live_plans = Vec::new();
@@ -181,6 +181,24 @@ impl<'a> Grid<'a> {
         if plans.is_empty() { 1 } else { testbed_live::side_by_side(&plans).max(1) }
     }
 
+    /// Measures the first run's workload for the report. `log = "off"` asks for the metrics alone, and quickly.
+    pub fn measure_workload(&mut self) -> Result<(), InputError> {
+        let plan = self.plan(&self.runs[0])?;
+        if self.has_folder && plan.log.is_some() {
+            let measured =
+                analysis::measure(&plan.workload, &plan.rules.geography, plan.rules.slot);
+            let measurement = |analysis::Measurement { key, label, value, target }| Measurement {
+                key,
+                label,
+                value,
+                target,
+            };
+            self.empty_summary.workload.measurements =
+                measured.into_iter().map(measurement).collect();
+        }
+        Ok(())
+    }
+
     /// A summary with no runs yet.
     pub fn summary(&self) -> Summary {
         let mut summary = self.empty_summary.clone();
@@ -208,21 +226,8 @@ impl<'a> Grid<'a> {
     }
 }
 
-fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan, has_report: bool) -> Summary {
-    // Only the report shows these, and `log = "off"` asks for the metrics alone, and quickly.
-    let measured = if has_report && plan.log.is_some() {
-        analysis::measure(&world.workload, &world.geography, plan.rules.slot)
-    } else {
-        Vec::new()
-    };
-    let measurement = |found: analysis::Measurement| Measurement {
-        key: found.key,
-        label: found.label,
-        value: found.value,
-        target: found.target,
-    };
-    let mut workload =
-        WorkloadSummary::of(&world.workload, measured.into_iter().map(measurement).collect());
+fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan) -> Summary {
+    let mut workload = WorkloadSummary::of(&world.workload, Vec::new());
     workload.logged_hit_ratio = world.workload.logged_hit_ratio(plan.rules.measured_from);
     workload.provenance.notes.extend_from_slice(world.network_notes());
     workload.provenance.notes.retain(|note| World::unread_key(note).is_none());

@@ -48,7 +48,7 @@ impl<'a> Launch<'a> {
         if options.destination.is_none() && (options.slurm || options.watch.is_some()) {
             return Err(InputError::new("Slurm and watching need a result folder").into());
         }
-        let grid = Grid::new(scenario, options.destination.is_some(), options.slurm)?;
+        let mut grid = Grid::new(scenario, options.destination.is_some(), options.slurm)?;
         if !options.slurm {
             grid.preflight()?;
         } else if grid.live_plans.len() < scenario.variants().len()
@@ -58,6 +58,7 @@ impl<'a> Launch<'a> {
                 .cure("leave them out")
                 .into());
         }
+        grid.measure_workload()?;
         let watch = options.watch.map(serve).transpose()?;
         let open = |destination| Folder::open(scenario, destination, &grid.inputs);
         let folder = options.destination.as_ref().map(open).transpose()?;
