@@ -2,9 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
-use testbed_model::{NodeId, Object, ObjectId, Time, UserId};
+use testbed_model::{NodeId, Object, ObjectId, Time, UserId, UserSet, read_ahead};
 use testbed_policy::Cache;
 
 use crate::message::Digest;
@@ -31,28 +30,42 @@ impl Default for Digests {
 impl Digests {
     /// Makes room for a digest of so many objects, from one of so many friends.
     #[inline]
-    pub fn reserve(&mut self, objects: usize, friends: usize) {
+    pub fn reserve(&mut self, objects: usize, friends: &UserSet) {
         if let Self::Few(list) = self
             && list.capacity() == 0
         {
-            list.reserve_exact(friends.saturating_mul(2).max(objects).min(MOST_LISTED));
+            list.reserve_exact(friends.count().saturating_mul(2).max(objects).min(MOST_LISTED));
         }
     }
 
     /// Tells the processor that an entry will soon be added.
     #[inline]
+    pub fn read_end_ahead(&self) {
+        if let Self::Few(list) = self {
+            read_ahead::entry(list, list.len());
+        }
+    }
+
+    /// Tells the processor that all will soon be read.
+    #[inline]
     pub fn read_ahead(&self) {
         if let Self::Few(list) = self {
-            prefetch_index(list, list.len());
+            read_ahead::value(&list[..]);
         }
     }
 
     /// Adds what a friend has just gained, and so cannot be known yet: a whole digest follows any
     /// gap in what a friend says. This is the sim's commonest step, and it reads no other entry.
+    #[inline]
     pub fn add(&mut self, object: ObjectId, friend: UserId) {
-        let entry = (object, friend);
         match self {
-            Self::Few(list) if list.len() < MOST_LISTED => list.push(entry),
+            Self::Few(list) if list.len() < MOST_LISTED => list.push((object, friend)),
+            _ => self.add_to_tree((object, friend)),
+        }
+    }
+
+    fn add_to_tree(&mut self, entry: Entry) {
+        match self {
             Self::Few(list) => {
                 *self = Self::Many(Box::new(list.iter().copied().chain([entry]).collect()))
             }

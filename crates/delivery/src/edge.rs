@@ -170,7 +170,7 @@ impl Edge {
     }
 
     /// Ends a fill whose search is done. The asker gets the object even if the policy does not keep it.
-    #[inline]
+    #[inline(always)]
     pub fn finish_fill(
         &mut self,
         rules: &Rules,

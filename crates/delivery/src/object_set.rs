@@ -1,8 +1,7 @@
 //! A set of objects that takes one bit for each whole video.
 
-use prefetch_index::prefetch_index;
 use rustc_hash::FxHashSet;
-use testbed_model::ObjectId;
+use testbed_model::{ObjectId, read_ahead};
 use testbed_policy::grown;
 
 #[derive(Default)]
@@ -24,7 +23,7 @@ impl ObjectSet {
 
     #[inline]
     pub fn read_ahead(&self, object: ObjectId) {
-        prefetch_index(&self.whole, object.video().index() / 64);
+        read_ahead::entry(&self.whole, object.video().index() / 64);
     }
 
     #[inline]

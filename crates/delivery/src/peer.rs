@@ -15,12 +15,14 @@ use crate::storage;
 const LONG_AGO: Time = Time::from_micros(i64::MIN / 2);
 
 /// One user's peer.
+#[repr(C, align(64))]
 pub struct Peer {
-    user: UserId,
+    // To take a friend's digest is the commonest step, and reads only the first line of memory.
+    digests: Digests,
     /// `None` where peers are off.
     cache: Option<Cache>,
     friends: UserSet,
-    digests: Digests,
+    user: UserId,
     /// What has changed in its cache since it last told its friends.
     unannounced: Option<Box<Changes>>,
     budget: Budget,
@@ -45,6 +47,7 @@ impl Peer {
     }
 
     /// The friends that it knows of, sorted.
+    #[inline]
     pub fn friends(&self) -> &[UserId] {
         self.friends.sorted()
     }
@@ -57,8 +60,16 @@ impl Peer {
 
     /// Tells the processor that a friend's digest will soon come. It changes nothing.
     #[inline]
-    pub fn read_ahead(&self) {
+    pub fn read_ahead_for_digest(&self) {
+        self.digests.read_end_ahead();
+    }
+
+    /// Likewise, that it will soon want an object, or be asked for it.
+    #[inline]
+    pub fn read_ahead_for(&self, object: ObjectId) {
+        self.cache.as_ref().inspect(|cache| cache.read_ahead(object));
         self.digests.read_ahead();
+        self.friends.read_ahead();
     }
 
     /// What it holds; `None` where peers have no caches.
@@ -309,7 +320,7 @@ impl Peer {
         for object in
             digest.added.iter().filter(|object| known.binary_search(&object.id()).is_err())
         {
-            self.digests.reserve(digest.added.len(), self.friends.count());
+            self.digests.reserve(digest.added.len(), &self.friends);
             self.digests.add(object.id(), friend);
             let seat = cache.seat(object.id());
             // A viewing is one download to a policy, however many segments it has.

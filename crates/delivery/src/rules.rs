@@ -236,6 +236,7 @@ impl Rules {
 
     /// Whether a peer serves others now. It stays online for a session after its user was `active`.
     /// Otherwise a seeded draw decides each session, the same under every policy.
+    #[inline]
     pub(crate) fn is_online(&self, user: UserId, active: Time, now: Time) -> bool {
         let Some(peer) = &self.peer else { return false };
         if peer.online >= 1.0 || now - active < peer.session {

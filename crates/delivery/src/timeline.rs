@@ -120,7 +120,13 @@ impl<'a> Iterator for Timeline<'a> {
             .chain(self.heartbeat.map(|(time, _)| time))
             .fold(its_slot + self.slot, Time::min);
         let first = self.row;
-        self.row += self.posts[first..].partition_point(|post| post.time < end);
+        // The end is near, and a search of all the rest would read far and wide.
+        let rest = &self.posts[first..];
+        let mut reach = 1;
+        while rest.get(reach).is_some_and(|post| post.time < end) {
+            reach *= 2;
+        }
+        self.row += rest[..reach.min(rest.len())].partition_point(|post| post.time < end);
         self.had_rows = true;
         Some(Event::Rows(first..self.row))
     }

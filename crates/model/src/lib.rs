@@ -27,6 +27,7 @@ mod object;
 mod path;
 mod price;
 pub mod propagation;
+pub mod read_ahead;
 mod row_order;
 pub mod seed;
 mod server;

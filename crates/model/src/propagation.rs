@@ -8,11 +8,9 @@
 //! From Geocascade (Scellato et al., 2011): node in-locality, the mean over a user's followers of
 //! `exp(−distance / β)`.
 
-use prefetch_index::prefetch_index;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::{Place, Request, Span, VideoId};
+use crate::{Place, Request, Span, VideoId, read_ahead};
 
 /// The exponent of the re-share lag that the PSAR paper measured.
 pub const LAG_EXPONENT: f64 = 1.5070;
@@ -39,13 +37,14 @@ impl TemporalWeight {
 #[derive(Clone, Debug)]
 pub struct GlobalAudience {
     weight: TemporalWeight,
-    /// By the row of the root.
-    trees: FxHashMap<u32, Shape>,
+    /// By the row of the root. Trees are joined while they are young, so few of these are in use at a time.
+    trees: Vec<Shape>,
     /// By video: for each slot in which trees were born, their `Σ size / depth`, oldest first.
     cohorts: Vec<SmallVec<[(i64, f64); 1]>>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(C, packed(4))]
 struct Shape {
     size: u32,
     total_hops: u64,
@@ -61,13 +60,14 @@ impl Shape {
 impl GlobalAudience {
     /// No trees yet.
     pub fn new(weight: TemporalWeight) -> Self {
-        Self { weight, trees: FxHashMap::default(), cohorts: Vec::new() }
+        Self { weight, trees: Vec::new(), cohorts: Vec::new() }
     }
 
     /// Adds the request's user to their tree, if the request joins one.
     pub fn observe(&mut self, request: &Request, slot: Span) {
         let Some(root) = request.tree.root.filter(|_| request.tree.joins) else { return };
-        let shape = self.trees.entry(root).or_default();
+        read_ahead::entry(&self.cohorts, request.video.id.index());
+        let shape = grown(&mut self.trees, root as usize);
         let before = shape.strength();
         shape.size += 1;
         shape.total_hops += u64::from(request.tree.hops);
@@ -80,6 +80,7 @@ impl GlobalAudience {
         }
     }
 
+    #[inline]
     fn cohorts(&self, video: VideoId) -> &[(i64, f64)] {
         self.cohorts.get(video.index()).map_or(&[], |cohorts| cohorts)
     }
@@ -91,16 +92,17 @@ impl GlobalAudience {
         (0..videos.len()).map(move |position| {
             // Each list is too short for the processor to learn to fetch it, and far from the last.
             if let Some(later) = videos.get(position + 2 * AHEAD) {
-                prefetch_index(&self.cohorts, later.index());
+                read_ahead::entry(&self.cohorts, later.index());
             }
             let soon = videos.get(position + AHEAD).map_or(&[][..], |video| self.cohorts(*video));
             let within_horizon = (0..soon.len()).rev().take(self.weight.0.len());
-            within_horizon.step_by(COHORTS_A_LINE).for_each(|at| prefetch_index(soon, at));
+            within_horizon.step_by(COHORTS_A_LINE).for_each(|at| read_ahead::entry(soon, at));
             self.index(videos[position], slot)
         })
     }
 
     /// `e` for the slot with this number.
+    #[inline]
     pub fn index(&self, video: VideoId, slot: i64) -> f64 {
         let mut audience = 0.0;
         for (born, strength) in self.cohorts(video).iter().rev() {

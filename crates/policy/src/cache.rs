@@ -1,8 +1,7 @@
 //! A cache's contents and byte count. Its policy only chooses.
 
-use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
-use testbed_model::{Category, Object, ObjectId, Video, VideoId};
+use testbed_model::{Category, Object, ObjectId, Video, VideoId, read_ahead};
 
 use crate::eviction::{Access, Eviction, Seat, Signal};
 use crate::index::SeatIndex;
@@ -17,15 +16,17 @@ const FEWEST_FOLLOWED: usize = 1 << 16;
 const VACANT: VideoId = VideoId(u32::MAX);
 
 /// The objects that one node holds. A placement policy may keep one too, to follow what an edge would do.
+#[repr(C)]
 pub struct Cache {
+    // All that a miss and a signal read comes first, to share a line of memory.
     policy: Box<dyn Eviction>,
+    index: Option<Box<Index>>,
+    /// Until there is an index, the [`bit`]s of the objects held: most misses need no scan.
+    bits: u64,
     free_bytes: u64,
     capacity: u64,
     /// Most peers of a large run hold one video.
     seats: SmallVec<[Object; 1]>,
-    index: Option<Box<Index>>,
-    /// Until there is an index, the [`bit`]s of the objects held: most misses need no scan.
-    bits: u64,
 }
 
 struct Index {
@@ -51,7 +52,7 @@ impl Cache {
     }
 
     /// Where the object is, if it is held. This is not a use.
-    #[inline]
+    #[inline(always)]
     pub fn seat(&self, object: ObjectId) -> Option<Seat> {
         match &self.index {
             Some(index) => index.seat_of.get(object),
@@ -66,8 +67,10 @@ impl Cache {
     pub fn read_ahead(&self, object: ObjectId) {
         match &self.index {
             Some(index) => index.seat_of.read_ahead(object),
-            None if self.seats.spilled() => prefetch_index(&self.seats, 0),
-            None => {}
+            None => {
+                read_ahead::value(&self.seats[..]);
+                read_ahead::value(&*self.policy);
+            }
         }
     }
 
@@ -131,9 +134,9 @@ impl Cache {
                 // Two ahead, since the next may have been used in the meantime.
                 let next = index.filled_next[seat.index()].index();
                 let after = index.filled_next[next].index();
-                prefetch_index(&self.seats, next);
-                prefetch_index(&self.seats, after);
-                prefetch_index(&index.filled_next, after);
+                read_ahead::entry(&self.seats, next);
+                read_ahead::entry(&self.seats, after);
+                read_ahead::entry(&index.filled_next, after);
             }
         }
         self.free_bytes += object.size();
@@ -161,7 +164,6 @@ impl Cache {
         self.capacity - self.free_bytes
     }
 
-    #[inline]
     fn scan_for(&self, object: ObjectId) -> Option<Seat> {
         self.seats.iter().position(|held| held.id() == object).map(|seat| Seat(seat as u32))
     }

@@ -1,8 +1,7 @@
 //! Finds an object's seat in a large cache.
 
-use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
-use testbed_model::ObjectId;
+use testbed_model::{ObjectId, read_ahead};
 
 use crate::Seat;
 
@@ -32,15 +31,19 @@ impl SeatIndex {
     pub fn get(&self, object: ObjectId) -> Option<Seat> {
         match self.table.get(position(object)) {
             Some(&seat) => (seat != NONE).then_some(Seat(seat)),
-            None => self.hashed.get(&object).copied(),
+            None => self.get_hashed(object),
         }
+    }
+
+    fn get_hashed(&self, object: ObjectId) -> Option<Seat> {
+        self.hashed.get(&object).copied()
     }
 
     /// Starts to bring an object's entry in the table into the processor's cache.
     #[inline(always)]
     pub fn read_ahead(&self, object: ObjectId) {
         if position(object) < self.table.len() {
-            prefetch_index(&self.table, position(object));
+            read_ahead::entry(&self.table, position(object));
         }
     }
 

@@ -28,6 +28,7 @@ mod placement;
 pub mod psar;
 mod registry;
 mod replicas;
+mod sorted_set;
 mod test_cache;
 #[cfg(test)]
 mod testing;

@@ -1,9 +1,10 @@
 //! What a placement policy sees, and what it may order.
 
+use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
     Friendships, Geography, Place, Population, Prices, RegionId, Request, Span, Time, UserId,
-    VideoId,
+    VideoId, read_ahead,
 };
 
 use crate::{Advice, Replicas};
@@ -134,6 +135,7 @@ impl<'a> View<'a> {
     }
 
     /// A user's region, or if that has no edge, the nearest that has.
+    #[inline]
     pub fn home(&self, user: UserId) -> RegionId {
         self.users.homes[user.index()]
     }
@@ -149,8 +151,11 @@ impl<'a> View<'a> {
     /// Of the regions without `video`, the one with the least total distance to the friends of
     /// `posters`, or to the posters themselves if they have none. Ties go to the first region.
     pub fn nearest_to_friends(&self, video: VideoId, posters: &[UserId]) -> Option<RegionId> {
-        let mut audience = Vec::new();
-        posters.iter().for_each(|poster| audience.extend(self.friendships.friends(*poster)));
+        // All lists are found before any is read, so that the waits for memory overlap.
+        let lists: SmallVec<[&[UserId]; 8]> =
+            posters.iter().map(|poster| self.friendships.friends(*poster)).collect();
+        lists.iter().for_each(|list| read_ahead::value(*list));
+        let mut audience = lists.concat();
         if audience.is_empty() {
             audience.extend(posters);
         }

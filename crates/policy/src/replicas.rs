@@ -1,31 +1,31 @@
 //! Which edges hold which videos.
 
-use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use testbed_model::{RegionId, VideoId};
+
+use crate::sorted_set::SortedSet;
 
 /// The edges' contents, as they have reported them.
 #[derive(Clone, Debug, Default)]
 pub struct Replicas {
     by_video: Vec<SmallVec<[RegionId; 8]>>,
-    by_region: Vec<FxHashSet<VideoId>>,
+    by_region: Vec<SortedSet<VideoId>>,
 }
 
 impl Replicas {
     /// The regions that hold a video, in order of id.
+    #[inline]
     pub fn regions(&self, video: VideoId) -> &[RegionId] {
         self.by_video.get(video.index()).map_or(&[], |regions| regions)
     }
 
     /// The videos that a region holds, in order of id.
     pub fn videos(&self, region: RegionId) -> impl Iterator<Item = VideoId> + '_ {
-        let held = self.by_region.get(region.index());
-        let mut videos = held.map_or(Vec::new(), |held| held.iter().copied().collect());
-        videos.sort_unstable();
-        videos.into_iter()
+        self.by_region.get(region.index()).into_iter().flat_map(SortedSet::iter)
     }
 
     /// Whether a region holds a video.
+    #[inline]
     pub fn holds(&self, region: RegionId, video: VideoId) -> bool {
         self.regions(video).binary_search(&region).is_ok()
     }
@@ -41,7 +41,7 @@ impl Replicas {
             }
             (Ok(position), false) => {
                 regions.remove(position);
-                videos.remove(&video);
+                videos.remove(video);
             }
             _ => {}
         }
@@ -56,6 +56,7 @@ impl Replicas {
 }
 
 /// The entry at `index`, growing the table with defaults to reach it.
+#[inline]
 pub fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
     if table.len() <= index {
         table.resize_with(index + 1, T::default);

@@ -109,9 +109,9 @@ impl<'a, S: Sink> Replay<'a, S> {
     /// Answers requests of one slot, in order.
     #[inline]
     fn answer(&mut self, requests: &[Request]) {
-        read_ahead::requests(self.rules, &self.roles.peers, &self.roles.edges, requests);
+        read_ahead::requests(self.rules, &self.roles, requests);
         for request in requests {
-            read_ahead::row(&self.plan.workload, request.row as usize + requests.len());
+            read_ahead::row(&self.plan.workload, request.row as usize, 2 * BATCH);
             self.answer_one(request);
         }
     }
@@ -206,7 +206,7 @@ impl<'a, S: Sink> Replay<'a, S> {
         for position in 0..friends {
             let rest = &self.roles.peers[user.index()].friends()[position..];
             if position > 0 && position % FRIENDS_AT_ONCE == 0 {
-                read_ahead::friends(&self.roles.peers, &rest[..rest.len().min(FRIENDS_AT_ONCE)]);
+                read_ahead::friends(&self.roles.peers, rest);
             }
             let friend = rest[0];
             if self.paths.reaches(digest.from, NodeId::Peer(friend)) {
@@ -235,6 +235,9 @@ impl<'a, S: Sink> Replay<'a, S> {
                     let answers = self.ask(search.fetch(), NodeId::Tracker, &mut elapsed);
                     let holders = answers.then(|| self.roles.tracker.locate(rules, &question));
                     self.traffic.lookup(holders.as_ref());
+                    if let Some(holders) = &holders {
+                        read_ahead::holders(&self.roles.peers, &holders.peers);
+                    }
                     search.handle_holders(holders);
                 }
                 Step::Poll(object) => {
@@ -268,9 +271,7 @@ impl<'a, S: Sink> Replay<'a, S> {
     #[inline(always)]
     fn fetch(&mut self, source: NodeId, search: &mut Search, elapsed: &mut Elapsed) {
         match (self.roles.handle_fetch(source, search.fetch(), &mut self.out), source) {
-            (Decision::Fill, NodeId::Edge(id)) => {
-                search.handle_reply(self.fill(id, search.fetch(), elapsed))
-            }
+            (Decision::Fill, NodeId::Edge(id)) => self.fill(id, search, elapsed),
             (Decision::Refuse(reason), _) => search.handle_reply(Reply::Refused(reason)),
             (Decision::Wait, _) => unreachable!("no two fills are under way at once"),
             _ => search.handle_reply(Reply::Served),
@@ -279,15 +280,17 @@ impl<'a, S: Sink> Replay<'a, S> {
 
     /// The server gets the whole payload, and then passes it on.
     #[inline(never)]
-    fn fill(&mut self, id: ServerId, fetch: &Fetch, elapsed: &mut Elapsed) -> Reply {
+    fn fill(&mut self, id: ServerId, asker: &mut Search, elapsed: &mut Elapsed) {
         let rules = self.rules;
-        let mut search = self.roles.edge(id).begin_fill(rules, fetch);
+        let mut search = self.roles.edge(id).begin_fill(rules, asker.fetch());
         let upstream = self.drive(&mut search);
         elapsed.waited_ms += upstream.waited_ms;
         if search.source().is_some() {
             elapsed.waited_ms += self.paths.transfer_ms(upstream.path, search.fetch(), 0.0);
         }
-        self.act_as_edge(id, |edge, out| edge.finish_fill(rules, fetch, &search, out))
+        self.act_as_edge(id, |edge, out| {
+            asker.handle_reply(edge.finish_fill(rules, asker.fetch(), &search, out));
+        });
     }
 
     #[cold]

@@ -3,9 +3,10 @@
 //! A large run spends most of its time waiting for memory, one read after another. Here no read
 //! depends on the one before, so many are under way at once.
 
-use prefetch_index::prefetch_index;
-use testbed_delivery::{Edge, Peer, Rules};
-use testbed_model::{ObjectId, Request, UserId, Workload};
+use testbed_delivery::{Peer, Rules};
+use testbed_model::{ObjectId, Request, UserId, Workload, read_ahead};
+
+use crate::roles::Roles;
 
 /// With more peers than this, their state does not fit in the processor's cache.
 pub const MANY_PEERS: usize = 10_000;
@@ -13,39 +14,67 @@ pub const MANY_PEERS: usize = 10_000;
 /// Friends are read ahead this many at a time: more would only push each other out.
 pub const FRIENDS_AT_ONCE: usize = 64;
 
-/// For a row's entry in the catalogue, if there is such a row.
+/// For a row's entry in the catalogue if there is such a row, and for the row as far again.
 #[inline]
-pub fn row(workload: &Workload, row: usize) {
-    if let Some(post) = workload.posts().get(row) {
-        prefetch_index(workload.videos(), post.video.index());
+pub fn row(workload: &Workload, now: usize, ahead: usize) {
+    read_ahead::entry(workload.posts(), now + 2 * ahead);
+    if let Some(post) = workload.posts().get(now + ahead) {
+        read_ahead::entry(workload.videos(), post.video.index());
     }
 }
 
-pub fn requests(rules: &Rules, peers: &[Peer], edges: &[Edge], requests: &[Request]) {
+/// Each pass reads what the one before has asked for.
+pub fn requests(rules: &Rules, roles: &Roles, requests: &[Request]) {
+    let Roles { peers, edges, tracker, controller, .. } = roles;
+    let involved = || {
+        requests.iter().flat_map(|request| {
+            let users = [Some(request.user), request.parent].into_iter().flatten();
+            users.map(|user| (&peers[user.index()], ObjectId::whole(request.video.id)))
+        })
+    };
+    let has_many = peers.len() > MANY_PEERS;
+    if has_many {
+        involved().for_each(|(peer, _)| read_ahead::value(peer));
+    }
     let servers = &rules.edge.servers;
     for Request { user, video, .. } in requests {
-        let object = ObjectId::whole(video.id);
         if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
-            edges[servers.position(edge)].read_ahead(object);
+            edges[servers.position(edge)].read_ahead(ObjectId::whole(video.id));
         }
     }
-    if peers.len() > MANY_PEERS && rules.peer.is_some() {
-        for Request { user, video, .. } in requests {
-            let cache = peers[user.index()].cache();
-            cache.inspect(|cache| cache.read_ahead(ObjectId::whole(video.id)));
-        }
-        let friends_of =
-            |request: &Request| peers[request.user.index()].friends().iter().take(FRIENDS_AT_ONCE);
-        friends(peers, &requests.iter().flat_map(friends_of).copied().collect::<Vec<_>>());
+    if has_many && rules.edge.controlled {
+        controller.read_ahead(requests);
+    }
+    if has_many && rules.peer.is_some() {
+        involved().for_each(|(peer, object)| peer.read_ahead_for(object));
+        tracker.read_ahead(rules, requests);
+        let lists = || requests.iter().map(|request| peers[request.user.index()].friends());
+        lists().for_each(|list| first_lines(peers, list));
+        lists().for_each(|list| digests(peers, list));
     }
 }
 
-/// For peers who will get a digest.
+/// For the first of the peers who will get a digest.
 pub fn friends(peers: &[Peer], friends: &[UserId]) {
-    let sizes = friends.iter().map(|friend| {
-        let peer = &peers[friend.index()];
-        peer.read_ahead();
-        peer.friend_count() + peer.cache().map_or(0, |cache| cache.used_bytes() as usize)
-    });
-    std::hint::black_box(sizes.fold(0, usize::wrapping_add));
+    first_lines(peers, friends);
+    digests(peers, friends);
+}
+
+/// For peers who may be asked for an object.
+pub fn holders(peers: &[Peer], holders: &[UserId]) {
+    holders.iter().take(2).for_each(|holder| read_ahead::value(&peers[holder.index()]));
+}
+
+#[inline]
+fn first_lines(peers: &[Peer], friends: &[UserId]) {
+    for friend in friends.iter().take(FRIENDS_AT_ONCE) {
+        read_ahead::start(&peers[friend.index()]);
+    }
+}
+
+#[inline]
+fn digests(peers: &[Peer], friends: &[UserId]) {
+    for friend in friends.iter().take(FRIENDS_AT_ONCE) {
+        peers[friend.index()].read_ahead_for_digest();
+    }
 }

@@ -1,18 +1,17 @@
 //! The tracker: who holds what, for those who must look beyond their friends.
 
-use std::collections::BTreeMap;
+mod ring;
 
 use rustc_hash::FxHashMap;
-use testbed_model::{NodeId, ObjectId, RegionId, ServerId, Time, UserId, seed};
+use smallvec::SmallVec;
+use testbed_model::{
+    NodeId, ObjectId, RegionId, Request, ServerId, Time, UserId, read_ahead, seed,
+};
 use testbed_policy::grown;
 
+use self::ring::{Ring, position_of};
 use crate::message::{Digest, Holders, Locate, Notice, ServerList};
 use crate::rules::{PeerChoice, PeerRules, Rules};
-
-/// Odd, so that multiplying by it shuffles ids without collisions; and its inverse modulo 2³².
-const SHUFFLE: u32 = 0x9e37_79b1;
-const UNSHUFFLE: u32 = 0x0e8b_2f51;
-const _: () = assert!(SHUFFLE.wrapping_mul(UNSHUFFLE) == 1);
 
 /// The group of all peers, where their regions do not decide whom the tracker names.
 const ONE_GROUP: RegionId = RegionId(0);
@@ -30,9 +29,10 @@ pub struct Tracker {
 /// Who holds one object.
 #[derive(Default)]
 struct Listing {
-    /// When each peer announced it, by group. Peers are in shuffled order, so that starting at a
-    /// random point spreads the load whatever their ids and whenever they announced.
-    peers: BTreeMap<u64, Time>,
+    /// The groups in which any peer has ever held it, sorted. They are apart from their rings, so that a
+    /// search reads little memory.
+    groups: SmallVec<[RegionId; 8]>,
+    rings: SmallVec<[Ring; 1]>,
     /// Sorted.
     edges: ServerList,
 }
@@ -46,20 +46,19 @@ impl Listing {
         }
     }
 
-    /// A group's peers with the times of their announcements, from a point in their order, and round.
-    fn peers_from(&self, group: RegionId, start: u32) -> impl Iterator<Item = (UserId, Time)> {
-        let between = move |(first, end): (u64, u64)| {
-            self.peers.range(first..).take_while(move |(key, _)| **key < end)
-        };
-        let [first, start, last] = [0, start, u32::MAX].map(|position| key(group, position));
-        let entries = [(start, last + 1), (first, start)].into_iter().flat_map(between);
-        entries.map(|(&key, &time)| (UserId((key as u32).wrapping_mul(UNSHUFFLE)), time))
+    #[inline]
+    fn ring(&self, group: RegionId) -> Option<&Ring> {
+        self.groups.binary_search(&group).ok().map(|position| &self.rings[position])
     }
-}
 
-/// One word, which is quicker to compare than a pair.
-fn key(group: RegionId, position: u32) -> u64 {
-    u64::from(group.0) << 32 | u64::from(position)
+    fn ring_mut(&mut self, group: RegionId) -> &mut Ring {
+        let position = self.groups.binary_search(&group).unwrap_or_else(|position| {
+            self.groups.insert(position, group);
+            self.rings.insert(position, Ring::default());
+            position
+        });
+        &mut self.rings[position]
+    }
 }
 
 impl Tracker {
@@ -107,14 +106,12 @@ impl Tracker {
                 if rules.peer.as_ref().is_some_and(|peer| peer.heartbeat.is_some()) {
                     self.note_presence(user, digest.time);
                 }
-                let is_one_group = rules.peer.as_ref().is_some_and(draws_from_all);
-                let group = if is_one_group { ONE_GROUP } else { rules.homes[user.index()] };
-                let key = key(group, user.0.wrapping_mul(SHUFFLE));
+                let group = group_of(rules, user);
                 for object in &digest.removed {
-                    self.listing(*object).peers.remove(&key);
+                    self.listing(*object).ring_mut(group).remove(user);
                 }
                 for object in &digest.added {
-                    self.listing(object.id()).peers.insert(key, digest.time);
+                    self.listing(object.id()).ring_mut(group).insert(user, digest.time);
                 }
             }
             _ => {}
@@ -135,25 +132,47 @@ impl Tracker {
         let Some(limits) = rules.peer.as_ref().filter(|_| peers) else { return holders };
 
         let home = rules.region(from);
-        let start = seed::mix(rules.seed, row.into()) as u32;
+        let start = start_for(rules, row);
         let in_reach =
             |region| limits.reach_km >= Some(rules.geography.separation_km(home, region));
         let can_serve = |(user, announced)| {
             (NodeId::Peer(user) != from && self.takes_for_online(rules, user, announced, time))
                 .then_some(user)
         };
+        let mut name_from = |group, is_near: &dyn Fn(UserId) -> bool| {
+            let Some(ring) = listing.ring(group) else { return false };
+            let near = ring.peers_from(start).filter(|(user, _)| is_near(*user));
+            let wanted = limits.candidates - holders.peers.len();
+            holders.peers.extend(near.filter_map(can_serve).take(wanted));
+            holders.peers.len() == limits.candidates
+        };
         if draws_from_all(limits) {
-            let near = listing
-                .peers_from(ONE_GROUP, start)
-                .filter(|(user, _)| in_reach(rules.homes[user.index()]));
-            holders.peers.extend(near.filter_map(can_serve).take(limits.candidates));
+            name_from(ONE_GROUP, &|user| in_reach(rules.homes[user.index()]));
         } else {
-            let regions =
-                rules.geography.nearest_first(home).iter().take_while(|region| in_reach(**region));
-            let near = regions.flat_map(|region| listing.peers_from(*region, start));
-            holders.peers.extend(near.filter_map(can_serve).take(limits.candidates));
+            let regions = rules.geography.nearest_first(home).iter().copied();
+            regions.take_while(|region| in_reach(*region)).any(|group| name_from(group, &|_| true));
         }
         holders
+    }
+
+    /// Tells the processor that these requests will soon lead to questions and announcements. It changes
+    /// nothing.
+    pub fn read_ahead(&self, rules: &Rules, requests: &[Request]) {
+        let listing = |request: &Request| self.whole.get(request.video.id.index());
+        let listed = || requests.iter().filter_map(|request| Some((request, listing(request)?)));
+        let ring = |(request, listing): (&Request, &'_ Listing)| {
+            let position = listing.groups.binary_search(&group_of(rules, request.user)).ok();
+            position.inspect(|position| read_ahead::entry(&listing.rings, *position))
+        };
+        listed().for_each(|(_, listing)| read_ahead::value(listing));
+        listed().for_each(|(_, listing)| read_ahead::value(&listing.groups[..]));
+        let positions: SmallVec<[Option<usize>; 64]> = listed().map(ring).collect();
+        for ((request, listing), position) in listed().zip(positions) {
+            if let Some(position) = position {
+                listing.rings[position].read_ahead(start_for(rules, request.row));
+                listing.rings[position].read_ahead(position_of(request.user));
+            }
+        }
     }
 
     fn listing(&mut self, object: ObjectId) -> &mut Listing {
@@ -163,6 +182,18 @@ impl Tracker {
             self.parts.entry(object).or_default()
         }
     }
+}
+
+/// The position from which peers are named for a row.
+#[inline]
+fn start_for(rules: &Rules, row: u32) -> u32 {
+    seed::mix(rules.seed, row.into()) as u32
+}
+
+#[inline]
+fn group_of(rules: &Rules, user: UserId) -> RegionId {
+    let is_one_group = rules.peer.as_ref().is_some_and(draws_from_all);
+    if is_one_group { ONE_GROUP } else { rules.homes[user.index()] }
 }
 
 /// Within one region all are equally near, and looking there alone is quicker.

@@ -3,6 +3,7 @@
 use testbed_model::{RegionId, Time};
 
 use super::decay::DecayedCounts;
+use crate::replicas::grown;
 
 /// A video's past. All its counts are as of `latest`.
 #[derive(Clone, Default)]
@@ -12,9 +13,8 @@ pub struct Cascade {
     pub latest: Time,
     pub requests: u32,
     pub everywhere: DecayedCounts,
-    /// Sorted, and apart from the locals so that a search reads little memory.
-    regions: Vec<RegionId>,
-    /// For each of those.
+    /// By region, its position among the locals plus one, or 0.
+    positions: Vec<u16>,
     locals: Vec<Local>,
 }
 
@@ -44,27 +44,22 @@ impl Cascade {
     }
 
     pub fn local(&self, region: RegionId) -> Option<&Local> {
-        self.position(region).ok().map(|position| &self.locals[position])
+        self.locals.get(usize::from(*self.positions.get(region.index())?).checked_sub(1)?)
     }
 
     pub fn local_mut(&mut self, region: RegionId) -> &mut Local {
-        let position = self.position(region).unwrap_or_else(|position| {
+        let position = grown(&mut self.positions, region.index());
+        if *position == 0 {
             let (here, followers) = Default::default();
-            let local = Local { requests: 0, demand: 0, latest: self.born, here, followers };
-            self.regions.insert(position, region);
-            self.locals.insert(position, local);
-            position
-        });
-        &mut self.locals[position]
+            self.locals.push(Local { requests: 0, demand: 0, latest: self.born, here, followers });
+            *position = self.locals.len() as u16;
+        }
+        &mut self.locals[usize::from(*position) - 1]
     }
 
     /// Frees the memory of a video that has gone quiet, and keeps its totals.
     pub fn forget_regions(&mut self) {
-        self.regions = Vec::new();
+        self.positions = Vec::new();
         self.locals = Vec::new();
-    }
-
-    fn position(&self, region: RegionId) -> Result<usize, usize> {
-        self.regions.binary_search(&region)
     }
 }

@@ -67,10 +67,25 @@ impl DecayedCounts {
     }
 
     /// The count at any time constant, from the scales on either side of it.
-    pub fn at(&self, seconds: f32) -> f32 {
+    #[inline]
+    pub fn at(&self, TimeConstant { below, beyond }: TimeConstant) -> f32 {
+        self.0[below] + (self.0[below + 1] - self.0[below]) * beyond
+    }
+}
+
+/// Where a time constant lies among the scales.
+#[derive(Clone, Copy)]
+pub struct TimeConstant {
+    below: usize,
+    /// The part of the way to the next scale.
+    beyond: f32,
+}
+
+impl TimeConstant {
+    pub fn of(seconds: f32) -> Self {
         let position = (rough_ln(seconds) / (2.0 * LN_2) - 1.0).clamp(0.0, SCALES as f32 - 1.0);
         let below = (position as usize).min(SCALES - 2);
-        self.0[below] + (self.0[below + 1] - self.0[below]) * (position - below as f32)
+        Self { below, beyond: position - below as f32 }
     }
 }
 

@@ -12,7 +12,7 @@ use testbed_model::{Action, RegionId, Request, Span, Time, VideoId, seed};
 use super::audience::Audiences;
 use super::calibration::{Calibration, Features};
 use super::cascade::{Cascade, Local};
-use super::decay::{DecayedCounts, rough_ln};
+use super::decay::{DecayedCounts, TimeConstant, rough_ln};
 use super::excitation::{Causes, Excitation};
 use crate::View;
 use crate::replicas::grown;
@@ -36,11 +36,16 @@ pub struct Horizon {
     pub span: Span,
     pub seconds: f64,
     spent: DecayedCounts,
+    /// A sixteenth of it, a quarter, all of it and four times as long.
+    memories: [TimeConstant; 4],
 }
 
 impl Horizon {
     pub fn new(span: Span) -> Self {
-        Self { span, seconds: span.secs(), spent: DecayedCounts::spent_within(span) }
+        let seconds = span.secs();
+        let memories =
+            [1.0 / 16.0, 1.0 / 4.0, 1.0, 4.0].map(|part| TimeConstant::of(part * seconds as f32));
+        Self { span, seconds, spent: DecayedCounts::spent_within(span), memories }
     }
 }
 
@@ -52,23 +57,22 @@ pub struct Snapshot {
     pub recent: DecayedCounts,
     /// The demand still to come from each unit of the cascade's stored counts.
     yields: Causes,
+    /// That from its requests anywhere, before any region's share is taken.
+    anywhere: DecayedCounts,
+    /// In seconds, since its first request and since its latest.
+    age: f32,
+    idle: f32,
 }
 
 impl Snapshot {
     #[inline(always)]
-    fn expected(
-        &self,
-        cascade: &Cascade,
-        local: Option<&Local>,
-        share: f32,
-        horizon: &Horizon,
-    ) -> [f32; 3] {
+    fn expected(&self, local: Option<&Local>, share: f32, horizon: &Horizon) -> [f32; 3] {
         let from = |cause: usize, decayed: &DecayedCounts| {
             decayed.times(&self.yields[cause]).dot(&horizon.spent)
         };
         let [here, followers] =
             local.map_or([0.0; 2], |local| [from(1, &local.here), from(2, &local.followers)]);
-        [from(0, &cascade.everywhere) * share, here, followers]
+        [self.anywhere.dot(&horizon.spent) * share, here, followers]
     }
 }
 
@@ -91,7 +95,7 @@ pub struct Demand {
     by_region: Vec<f64>,
     total: f64,
     /// By the end of the horizon.
-    samples: BTreeMap<(Time, u64), TrainingSample>,
+    samples: BTreeMap<(Time, u64), Box<TrainingSample>>,
     forecasts: u64,
     seed: u64,
 }
@@ -113,7 +117,7 @@ impl Demand {
     /// Learns from the forecasts whose horizon ended before `now`.
     pub fn settle(&mut self, now: Time) {
         while let Some(entry) = self.samples.first_entry().filter(|entry| entry.key().0 < now) {
-            let TrainingSample { video, region, demand_before, features } = entry.remove();
+            let TrainingSample { video, region, demand_before, features } = *entry.remove();
             let local = self.cascades[video.index()].local(region);
             let happened = local.is_some_and(|local| local.demand > demand_before);
             self.calibration.learn(&features, happened);
@@ -156,13 +160,17 @@ impl Demand {
 
     /// `None` unless a request for the video has been reported.
     pub fn snapshot(&self, video: VideoId, now: Time) -> Option<Snapshot> {
-        let Cascade { size, latest, everywhere, .. } = *self.cascade(video)?;
+        let Cascade { size, born, latest, everywhere, .. } = *self.cascade(video)?;
         let left = DecayedCounts::left_after(now - latest);
         let yields = self.excitation.yields().map(|yields| yields.times(&left));
+        let now = now.max(latest);
         Some(Snapshot {
             video,
             size,
-            now: now.max(latest),
+            now,
+            anywhere: everywhere.times(&yields[0]),
+            age: (now - born).secs() as f32,
+            idle: (now - latest).secs() as f32,
             recent: everywhere.times(&left),
             yields,
         })
@@ -177,7 +185,7 @@ impl Demand {
         view: &View,
     ) -> [f32; 3] {
         let cascade = &self.cascades[snapshot.video.index()];
-        snapshot.expected(cascade, cascade.local(region), self.share(region, view), horizon)
+        snapshot.expected(cascade.local(region), self.share(region, view), horizon)
     }
 
     pub fn log_odds(
@@ -199,7 +207,7 @@ impl Demand {
             let local = self.cascades[snapshot.video.index()].local(region);
             let demand_before = local.map_or(0, |local| local.demand);
             let sample = TrainingSample { video: snapshot.video, region, demand_before, features };
-            self.samples.insert((snapshot.now + horizon.span, self.forecasts), sample);
+            self.samples.insert((snapshot.now + horizon.span, self.forecasts), Box::new(sample));
         }
         log_odds.clamp(-30.0, 30.0)
     }
@@ -215,12 +223,12 @@ impl Demand {
         let cascade = &self.cascades[snapshot.video.index()];
         let local = cascade.local(region);
         let share = self.share(region, view);
-        let [anywhere, here, followers] = snapshot.expected(cascade, local, share, horizon);
+        let [anywhere, here, followers] = snapshot.expected(local, share, horizon);
         let local = local.filter(|local| local.requests > 0);
         let expected = anywhere + here + followers + 1e-9;
         let seconds = horizon.seconds as f32;
-        let since = |time: Time| rough_ln((snapshot.now - time).secs() as f32 / seconds + 0.01);
-        let recent = |horizons: f32| rough_ln(snapshot.recent.at(horizons * seconds) + 0.3);
+        let in_horizons = |elapsed: f32| rough_ln(elapsed / seconds + 0.01);
+        let recent = horizon.memories.map(|memory| rough_ln(snapshot.recent.at(memory) + 0.3));
         let requests = cascade.requests as f32;
         let local_requests = local.map_or(0, |local| local.requests) as f32;
         [
@@ -231,17 +239,17 @@ impl Demand {
             followers / expected,
             rough_ln(requests) - 3.0,
             2.0 / requests,
-            since(cascade.born),
-            since(cascade.latest) + 2.0,
-            recent(1.0 / 16.0),
-            recent(1.0 / 4.0),
-            recent(1.0),
-            recent(4.0),
+            in_horizons(snapshot.age),
+            in_horizons(snapshot.idle) + 2.0,
+            recent[0],
+            recent[1],
+            recent[2],
+            recent[3],
             rough_ln(share * view.capacities.len() as f32),
             local_requests.min(1.0),
             rough_ln(local_requests + 1.0),
             rough_ln((local_requests + 1.0) / (requests * share + 1.0)),
-            local.map_or(0.0, |local| since(local.latest)),
+            local.map_or(0.0, |local| in_horizons((snapshot.now - local.latest).secs() as f32)),
         ]
     }
 

@@ -12,6 +12,7 @@ use std::collections::BinaryHeap;
 use testbed_model::log::SourceKind;
 use testbed_model::{RegionId, Request, Span, Time, VideoId};
 
+use super::decay::TimeConstant;
 use super::demand::{Demand, Horizon, Snapshot, is_demand};
 use super::edge::UNKNOWN_RANK;
 use super::inventory::Inventory;
@@ -289,7 +290,8 @@ impl Placement for Planner {
         self.begin(view);
         self.demand.record(request, source, view);
         let Some(snapshot) = self.demand.snapshot(video, view.now) else { return };
-        let recent = snapshot.recent.at(self.horizon_secs(region, view) as f32 / 4.0);
+        let recent =
+            snapshot.recent.at(TimeConstant::of(self.horizon_secs(region, view) as f32 / 4.0));
         let review = grown(&mut self.reviews, video.index());
         (review.growth, review.last_asked_in) = (review.growth + recent.recip(), region);
         if is_demand(source) {
@@ -331,9 +333,8 @@ impl Placement for Planner {
     }
 
     fn weight(&mut self, video: VideoId, region: RegionId, view: &View) -> f64 {
-        let Some(snapshot) = self.demand.snapshot(video, view.now).filter(|_| self.reserves) else {
-            return 0.0;
-        };
+        let snapshot = self.reserves.then(|| self.demand.snapshot(video, view.now));
+        let Some(snapshot) = snapshot.flatten() else { return 0.0 };
         let requests = self.demand.expected(&snapshot, region, &Horizon::new(view.slot), view);
         let cost = self.miss_cost.of(video, region, view);
         f64::from(requests.iter().sum::<f32>() * cost) * snapshot.size as f64

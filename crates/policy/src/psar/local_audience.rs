@@ -11,7 +11,8 @@
 //! that nobody has asked for yet has `q = 0`.
 
 use std::collections::BTreeSet;
-use std::num::NonZeroU64;
+use std::num::NonZeroU32;
+use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 use testbed_model::{Category, Condition, Parameter, Span, UserId, UserSet};
@@ -24,7 +25,12 @@ const SCANNED_SEATS: usize = 32;
 pub fn policy() -> EvictionPolicy {
     EvictionPolicy::configured("psar", "Drops the lowest local audience index.", |settings| {
         let (s, literal) = (settings.within("s", 0.0..=20.0)?, settings.get("literal")?);
-        Ok(move |config: &CacheConfig| LocalAudience::new(s, literal, config.slot))
+        let shared = OnceLock::new();
+        Ok(move |&CacheConfig { slot, .. }: &CacheConfig| {
+            let own = || Arc::new(Parameters { s, slot, literal });
+            let usual = shared.get_or_init(own);
+            LocalAudience::new(if usual.slot == slot { usual.clone() } else { own() })
+        })
     })
     .source(super::SOURCE)
     .only_at(Tier::Peer)
@@ -39,13 +45,18 @@ pub fn policy() -> EvictionPolicy {
     ])
 }
 
-struct LocalAudience {
+struct Parameters {
     s: f64,
     slot: Span,
     literal: bool,
+}
+
+/// A run may have millions, so it is kept within one line of memory.
+struct LocalAudience {
+    parameters: Arc<Parameters>,
     friends: u32,
     /// Never 0, so that an empty seat needs no mark of its own.
-    clock: NonZeroU64,
+    clock: NonZeroU32,
     /// By seat. Most peers of a large run hold one video.
     held: SmallVec<[Option<Held>; 1]>,
     /// Boxed, since most peers of a large run never draw a friend or fill an index.
@@ -66,13 +77,13 @@ struct Held {
     category: Category,
     requests: u32,
     born_slot: i64,
-    last_use: NonZeroU64,
+    last_use: NonZeroU32,
 }
 
 impl LocalAudience {
-    fn new(s: f64, literal: bool, slot: Span) -> Self {
+    fn new(parameters: Arc<Parameters>) -> Self {
         let (held, more) = Default::default();
-        Self { s, slot, literal, friends: 0, clock: NonZeroU64::MIN, held, more }
+        Self { parameters, friends: 0, clock: NonZeroU32::MIN, held, more }
     }
 
     fn sorted(&self) -> Option<&BTreeSet<(Held, Seat)>> {
@@ -86,9 +97,10 @@ impl LocalAudience {
         });
         let k = drawn.unwrap_or(0) as f64;
         let n = f64::from(self.friends);
-        let f = if self.literal { k / n.max(1.0) } else { (k + 1.0) / (n + 2.0) };
+        let Parameters { s, literal, .. } = *self.parameters;
+        let f = if literal { k / n.max(1.0) } else { (k + 1.0) / (n + 2.0) };
         let age = (slot - held.born_slot + 1).max(1) as f64;
-        age.powf(-self.s) * (f64::from(held.requests) * f)
+        age.powf(-s) * (f64::from(held.requests) * f)
     }
 
     fn draw(&mut self, category: Category, friend: UserId) {
@@ -101,6 +113,7 @@ impl LocalAudience {
         drawn[position].1.insert(friend);
     }
 
+    #[inline]
     fn replace(&mut self, seat: Seat, held: Option<Held>) {
         let before = std::mem::replace(&mut self.held[seat.index()], held);
         if let Some(More { index: Some(index), .. }) = self.more.as_deref_mut() {
@@ -112,9 +125,9 @@ impl LocalAudience {
     fn count_request(&mut self, seat: Seat, access: &Access, used: bool) {
         let Some(mut held) = self.held[seat.index()] else { return };
         let own = matches!(access.cause, Cause::Own | Cause::Restart);
-        held.requests += u32::from(!(own && self.literal));
+        held.requests += u32::from(!(own && self.parameters.literal));
         if own {
-            held.born_slot = held.born_slot.max(access.tree_born.slot(self.slot));
+            held.born_slot = held.born_slot.max(access.tree_born.slot(self.parameters.slot));
         }
         if used {
             self.clock = self.clock.saturating_add(1);
@@ -138,21 +151,21 @@ impl LocalAudience {
 /// The first video of each run of one category and one `p`.
 fn group_heads(index: &BTreeSet<(Held, Seat)>) -> impl Iterator<Item = (Held, Seat)> {
     std::iter::successors(index.first().copied(), |(held, seat)| {
-        let beyond = Held { born_slot: i64::MAX, last_use: NonZeroU64::MAX, ..*held };
+        let beyond = Held { born_slot: i64::MAX, last_use: NonZeroU32::MAX, ..*held };
         index.range((beyond, *seat)..).next().copied()
     })
 }
 
 impl Eviction for LocalAudience {
     fn insert(&mut self, seat: Seat, access: &Access) {
-        let (category, born_slot) = (access.video.category, access.tree_born.slot(self.slot));
+        let Parameters { s, slot, literal } = *self.parameters;
+        let (category, born_slot) = (access.video.category, access.tree_born.slot(slot));
         self.held.resize(self.held.len().max(seat.index() + 1), None);
         self.held[seat.index()] =
             Some(Held { category, requests: 0, born_slot, last_use: self.clock });
         self.count_request(seat, access, true);
         // Where q can be 0 or ignores age, ties cross the groups, and only a scan orders them.
-        if seat.index() >= SCANNED_SEATS && self.sorted().is_none() && !self.literal && self.s > 0.0
-        {
+        if seat.index() >= SCANNED_SEATS && self.sorted().is_none() && !literal && s > 0.0 {
             let index = Box::new(self.all().collect());
             self.more.get_or_insert_default().index = Some(index);
         }
@@ -166,7 +179,7 @@ impl Eviction for LocalAudience {
     }
 
     fn victim(&mut self, incoming: &Access) -> Seat {
-        let slot = incoming.time.slot(self.slot);
+        let slot = incoming.time.slot(self.parameters.slot);
         let lowest = match self.sorted() {
             Some(index) => self.lowest(group_heads(index), slot),
             None => self.lowest(self.all(), slot),
@@ -203,6 +216,10 @@ mod tests {
     use super::*;
     use crate::testing::access;
 
+    fn hourly(s: f64, literal: bool) -> LocalAudience {
+        LocalAudience::new(Arc::new(Parameters { s, slot: Span::HOUR, literal }))
+    }
+
     fn in_tree(hour: i64, born_hour: i64, category: u32, cause: Cause) -> Access {
         let mut access = Access { cause, ..access(hour * 3600, 0, 1) };
         access.tree_born = Time::from_secs(born_hour * 3600);
@@ -213,7 +230,7 @@ mod tests {
     /// A peer with four friends. Two ask for the video in seat 0, of category 0 and from hour 0;
     /// nobody asks for that in seat 1, of category 1 and from hour 2.
     fn peer(literal: bool) -> LocalAudience {
-        let mut peer = LocalAudience::new(2.0, literal, Span::HOUR);
+        let mut peer = hourly(2.0, literal);
         peer.observe(&Signal::Friends(4));
         peer.insert(Seat(0), &in_tree(0, 0, 0, Cause::Own));
         peer.hit(Seat(0), &in_tree(0, 0, 0, Cause::Friend(UserId(1))));
@@ -243,7 +260,7 @@ mod tests {
     #[test]
     fn the_index_of_a_large_cache_finds_what_a_scan_finds() {
         let mut rng = seed::rng(1, "local audience");
-        let mut peer = LocalAudience::new(1.5, false, Span::HOUR);
+        let mut peer = hourly(1.5, false);
         let any = |rng: &mut seed::Rng, cause| {
             in_tree(50, rng.random_range(0..50), rng.random_range(0..3), cause)
         };

@@ -11,11 +11,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use rand::seq::IndexedRandom;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
-    Action, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, seed,
+    Action, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, read_ahead, seed,
 };
 
 use super::{GlobalAudience, Influence, Spread, TemporalWeight};
@@ -66,18 +65,35 @@ pub(crate) struct Replication {
     spread: Spread,
     influence: Influence,
     audience: GlobalAudience,
-    /// `e` in this slot, where it has been asked for: each edge that holds a video does.
-    audiences: FxHashMap<VideoId, f64>,
+    /// By video, `e` in this slot if it is known. Each edge that holds a video asks for it.
+    audiences: Vec<KnownAudience>,
+    /// The videos for which it has been worked out, with repeats.
+    weighed: Vec<VideoId>,
+    /// By video, whether it has had its first copy.
+    placed: Vec<bool>,
     videos: Vec<Progress>,
-    /// Videos posted since the slot began.
-    active: Vec<VideoId>,
+    /// Since the slot began. Nothing reads what they change until it ends.
+    posts: Vec<Posted>,
     largest_first: BTreeSet<(Reverse<u32>, VideoId)>,
+}
+
+/// Not a number while it is unknown, which takes half the room of an `Option`.
+struct KnownAudience(f64);
+
+impl Default for KnownAudience {
+    fn default() -> Self {
+        Self(f64::NAN)
+    }
+}
+
+struct Posted {
+    video: VideoId,
+    user: UserId,
+    joins: bool,
 }
 
 #[derive(Default)]
 struct Progress {
-    placed: bool,
-    active: bool,
     /// `(size, regions)` when the slot began.
     counted: (u32, u32),
     /// Who posted it in the latest slot in which anyone did.
@@ -104,36 +120,54 @@ impl Replication {
             spread: Spread::default(),
             influence: Influence::new(constant("c1")?, constant("c2")?),
             audience: GlobalAudience::new(weight),
-            audiences: FxHashMap::default(),
+            audiences: Vec::new(),
+            weighed: Vec::new(),
+            placed: Vec::new(),
             videos: Vec::new(),
-            active: Vec::new(),
+            posts: Vec::new(),
             largest_first: BTreeSet::new(),
         })
     }
 
     /// Takes the finished slot's posts into the fit and the ranking; returns their videos.
-    fn close_slot(&mut self) -> Vec<VideoId> {
-        let mut active = std::mem::take(&mut self.active);
+    fn close_slot(&mut self, view: &View) -> Vec<VideoId> {
         // Live reports arrive in any order; the draw must not depend on it.
-        active.sort_unstable();
-        for &video in &active {
-            let progress = &mut self.videos[video.index()];
+        self.posts.sort_by_key(|post| post.video);
+        let homes: Vec<RegionId> = self.posts.iter().map(|post| view.home(post.user)).collect();
+        for (post, home) in self.posts.iter().zip(homes).filter(|(post, _)| post.joins) {
+            read_ahead::entry(&self.videos, post.video.index());
+            self.spread.join(post.video, home);
+        }
+        let mut active = Vec::new();
+        for posts in self.posts.chunk_by(|a, b| a.video == b.video) {
+            let video = posts[0].video;
+            let progress = grown(&mut self.videos, video.index());
             let now = (self.spread.size(video), self.spread.regions(video));
             self.influence.update(progress.counted, now);
             self.largest_first.remove(&(Reverse(progress.counted.0), video));
             self.largest_first.insert((Reverse(now.0), video));
-            (progress.counted, progress.active) = (now, false);
+            progress.counted = now;
+            progress.latest_posters.clear();
+            progress.latest_posters.extend(posts.iter().map(|post| post.user));
+            active.push(video);
         }
+        self.posts.clear();
         active
     }
 
     /// Works out the new slot's `e` for the videos that had one and are still held. All at once is quicker.
     fn renew_audiences(&mut self, view: &View) {
-        let known = self.audiences.drain().map(|(video, _)| video);
-        let held: Vec<VideoId> =
-            known.filter(|video| !view.replicas.regions(*video).is_empty()).collect();
-        let indices = self.audience.indices(&held, view.slot_number());
-        self.audiences.extend(held.iter().copied().zip(indices));
+        // Most are in order from the slot before, which a stable sort makes use of.
+        self.weighed.sort();
+        self.weighed.dedup();
+        self.weighed.retain(|video| {
+            self.audiences[video.index()] = KnownAudience::default();
+            !view.replicas.regions(*video).is_empty()
+        });
+        let indices = self.audience.indices(&self.weighed, view.slot_number());
+        for (video, index) in self.weighed.iter().zip(indices) {
+            self.audiences[video.index()] = KnownAudience(index);
+        }
     }
 
     fn candidates(&mut self, active: &[VideoId]) -> Vec<VideoId> {
@@ -152,13 +186,12 @@ impl Placement for Replication {
     }
 
     fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, _: &View) {
-        grown(&mut self.videos, request.video.id.index()).placed = region.is_some();
+        *grown(&mut self.placed, request.video.id.index()) = region.is_some();
     }
 
     fn on_request(&mut self, request: &Request, _: SourceKind, view: &View, orders: &mut Orders) {
         let video = request.video.id;
-        let progress = grown(&mut self.videos, video.index());
-        if !std::mem::replace(&mut progress.placed, true)
+        if !std::mem::replace(grown(&mut self.placed, video.index()), true)
             && let Some(region) = view.nearest_to_friends(video, &[request.user])
         {
             orders.push(video, region);
@@ -166,21 +199,16 @@ impl Placement for Replication {
         if request.action == Action::View {
             return;
         }
-        if !std::mem::replace(&mut progress.active, true) {
-            self.active.push(video);
-            progress.latest_posters.clear();
-        }
-        progress.latest_posters.push(request.user);
+        self.posts.push(Posted { video, user: request.user, joins: request.tree.joins });
         if request.tree.joins {
-            self.spread.join(video, view.home(request.user));
+            *grown(&mut self.audiences, video.index()) = KnownAudience::default();
             self.audience.observe(request, view.slot);
-            self.audiences.remove(&video);
         }
     }
 
     fn on_slot(&mut self, view: &View, orders: &mut Orders) {
         self.renew_audiences(view);
-        let active = self.close_slot();
+        let active = self.close_slot(view);
         if !self.replicates {
             return;
         }
@@ -197,9 +225,11 @@ impl Placement for Replication {
     }
 
     fn weight(&mut self, video: VideoId, _: RegionId, view: &View) -> f64 {
-        *self
-            .audiences
-            .entry(video)
-            .or_insert_with(|| self.audience.index(video, view.slot_number()))
+        let KnownAudience(index) = grown(&mut self.audiences, video.index());
+        if index.is_nan() {
+            *index = self.audience.index(video, view.slot_number());
+            self.weighed.push(video);
+        }
+        *index
     }
 }

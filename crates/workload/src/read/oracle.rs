@@ -4,10 +4,9 @@
 use std::io::{self, Read};
 use std::ops::Range;
 
-use prefetch_index::prefetch_index;
 use testbed_model::{
     Action, Category, InputError, InputFile, Names, Post, Provenance, Time, UserId, Video, VideoId,
-    Workload,
+    Workload, read_ahead,
 };
 
 use super::decode::unmarked_utf16;
@@ -170,7 +169,7 @@ impl Objects {
     /// Starts to bring the object's slot into the processor's cache.
     #[inline]
     fn load_slot_early(&self, id: u64) {
-        prefetch_index(&self.0, self.start(id));
+        read_ahead::entry(&self.0, self.start(id));
     }
 
     /// Fibonacci hashing, by the high bits, so that growing the table reads and writes in order.
