@@ -7,7 +7,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::{AsyncReadExt, AsyncWriteExt};
+use futures::{AsyncReadExt, AsyncWriteExt, FutureExt};
 use tokio::sync::oneshot;
 
 use super::pool::{Deadline, Lease, Pool};
@@ -103,6 +103,16 @@ pub struct Body {
     received: u64,
     chunk: Vec<u8>,
     lease: Lease,
+}
+
+impl Drop for Body {
+    /// QUIC asks the sender of an unread stream to stop, even if only its end is unread. That would
+    /// cost two more datagrams.
+    fn drop(&mut self) {
+        if self.received == self.size {
+            let _ = self.stream.read(&mut [0]).now_or_never();
+        }
+    }
 }
 
 impl Body {

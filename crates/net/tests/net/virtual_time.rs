@@ -46,6 +46,22 @@ async fn start_in_group(config: Config) -> (TaskGroup, Contact) {
 }
 
 #[test]
+fn a_small_fetch_takes_a_request_an_answer_and_an_acknowledgement() {
+    virtually(async {
+        let world = World::delayed(5);
+        let [client, server] = [(); 2].map(|()| start(world.config()));
+        let mut sent = [0; 2];
+        // The first fetch also connects.
+        for _ in 0..2 {
+            assert_fetches(&client, server.contact(), 100).await;
+            sleep(SECOND).await;
+            sent = [&client, &server].map(|node| node.take_stats().datagrams);
+        }
+        assert_eq!(sent, [2, 1]);
+    });
+}
+
+#[test]
 fn a_round_trip_of_a_fraction_of_a_millisecond_is_exact() {
     virtually(async {
         let world = World::new(Path::Shaped(Route { delay: micros(137), ..Route::default() }));
