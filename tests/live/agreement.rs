@@ -151,3 +151,17 @@ fn every_kind_of_server_gives_the_sims_logs() {
 fn twenty_simultaneous_misses_make_one_upstream_fetch() {
     crate::scenarios::assert_one_fetch_for_twenty_misses("engine=live");
 }
+
+/// The check for enough memory before a run is only as good as this estimate.
+#[test]
+fn a_run_takes_about_the_memory_that_check_estimates() {
+    let sandbox = tiny("");
+    let settings = [&QUICK[..], &["peer.policy=lru"]].concat();
+    sandbox.succeed(&arguments("out", &settings));
+    let taken_mib =
+        sandbox.runs("out")[0]["fidelity"]["memory_bytes"].as_f64().unwrap() / 1048576.0;
+    let described = sandbox.succeed(&["check", "s.toml", "--set", "peer.policy=lru"]);
+    let (before, _) = described.split_once(" MiB of memory").unwrap();
+    let estimated_mib: f64 = before.rsplit(' ').next().unwrap().parse().unwrap();
+    assert!(taken_mib < 3.0 * estimated_mib, "{taken_mib} MiB, for {described}");
+}
