@@ -96,6 +96,11 @@ impl NameIndex {
         Some(position)
     }
 
+    /// Whether every name is a number, alone or after a letter.
+    pub fn are_all_counted(&self) -> bool {
+        self.short.is_empty() && self.long.is_empty()
+    }
+
     /// The names, by position.
     pub fn names(&self) -> &Names {
         &self.names

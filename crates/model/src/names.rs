@@ -38,6 +38,7 @@ impl Names {
     }
 
     /// Adds a name at the next position.
+    #[inline]
     pub fn push(&mut self, name: &str) {
         if let Spelling::Text { text, ends } = &mut self.0 {
             text.push_str(name);

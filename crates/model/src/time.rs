@@ -37,6 +37,13 @@ impl Time {
         (seconds.abs() * 1e6 <= LARGEST_MICROS).then(|| Self(seconds as i64 * MICROS + fraction))
     }
 
+    /// The instant, or `None` for a number that no calendar holds.
+    #[doc(hidden)]
+    #[inline]
+    pub fn try_from_micros(micros: i64) -> Option<Self> {
+        (micros.unsigned_abs() as f64 <= LARGEST_MICROS).then_some(Self(micros))
+    }
+
     /// Microseconds since the epoch.
     pub const fn micros(self) -> i64 {
         self.0

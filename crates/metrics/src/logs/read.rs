@@ -163,10 +163,12 @@ impl Cell<'_> {
     /// By its digits, because a float does not hold every microsecond of a distant date.
     fn time(self) -> Parsed<Time> {
         self.read(|text| {
-            let (whole, fraction) = text.split_once('.').unwrap_or((text, "0"));
+            let point = text.bytes().position(|byte| byte == b'.');
+            let (whole, fraction) = point.map_or((text, "0"), |at| (&text[..at], &text[at + 1..]));
             let scale = 10i64.pow(6u32.checked_sub(fraction.len().try_into().ok()?)?);
             let micros = i64::from(fraction.parse::<u32>().ok()?) * scale;
-            let whole = Time::try_from_secs(whole.parse::<i64>().ok()? as f64)?.micros();
+            let whole =
+                Time::try_from_micros(whole.parse::<i64>().ok()?.checked_mul(1_000_000)?)?.micros();
             Some(Time::from_micros(whole + if text.starts_with('-') { -micros } else { micros }))
         })
     }

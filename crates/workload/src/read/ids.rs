@@ -37,6 +37,9 @@ impl Ids {
 
     /// Warns of ids from the number `first` on that may be lists without brackets.
     pub fn warn_of_lists(&self, first: usize, notes: &mut Notes) {
+        if self.are_all_counted() {
+            return;
+        }
         let names = (first..self.count()).map(|number| self.names().get(number));
         let mut lists = names.filter(|id| list::may_be_list(id, |part| self.find(part).is_some()));
         if let Some(example) = lists.next() {
@@ -52,6 +55,11 @@ impl Ids {
     #[inline]
     pub fn find(&self, id: &str) -> Option<u32> {
         self.index.find(id)
+    }
+
+    /// Whether every id is like `17` or `u17`, and so needs no closer look.
+    pub fn are_all_counted(&self) -> bool {
+        self.index.are_all_counted()
     }
 
     /// The ids, by number.
@@ -148,6 +156,7 @@ impl Renumbering {
     }
 
     /// The new number for an old one.
+    #[inline]
     pub fn number(&mut self, old: u32) -> u32 {
         let new = &mut self.new[old as usize];
         if *new == Self::UNUSED {
@@ -179,6 +188,9 @@ impl Renumbering {
 
     /// The names in the new order.
     pub fn names(&self, old: &Names) -> Names {
+        if self.order().eq(0..old.len()) {
+            return old.clone();
+        }
         self.order().map(|number| old.get(number)).collect()
     }
 }

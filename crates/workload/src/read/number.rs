@@ -11,9 +11,10 @@ pub enum Comma {
 }
 
 /// Whether a cell is empty, or holds what R, pandas, databases or spreadsheets write for "none".
+#[inline]
 pub fn is_missing(text: &str) -> bool {
-    const WORDS: [&str; 10] = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"];
-    text.len() <= 4 && WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
+    const WORDS: [&str; 9] = ["na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"];
+    text.is_empty() || text.len() <= 4 && WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
 /// The number without grouping and with a decimal point; `None` if its marks make no sense.
@@ -72,10 +73,13 @@ impl Decimal {
     const MOST_DIGITS: i128 = 10i128.pow(24);
 
     /// Reads a number in any usual spelling.
+    #[inline]
     pub fn parse(text: &str, comma: Comma) -> Option<Self> {
-        if let Ok(whole) = text.parse::<i64>() {
-            return Some(Self { digits: whole.into(), exponent: 0 });
-        }
+        let whole = text.parse::<i64>().map(|whole| Self { digits: whole.into(), exponent: 0 });
+        whole.ok().or_else(|| Self::parse_spelled(text, comma))
+    }
+
+    fn parse_spelled(text: &str, comma: Comma) -> Option<Self> {
         let text = plain(text, comma)?;
         let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((&text, "0"));
         let mut exponent = i32::from(exponent.parse::<i16>().ok()?);
@@ -96,6 +100,7 @@ impl Decimal {
     }
 
     /// The nearest whole number to `self × factor × 10^shift`.
+    #[inline]
     pub fn scaled(self, factor: i64, shift: i32) -> Option<i64> {
         // The usual case needs no wide arithmetic.
         if let (Ok(digits), Ok(places @ ..=18)) =
@@ -127,6 +132,9 @@ impl Decimal {
 
     /// The digits before the decimal point.
     pub fn magnitude(self) -> i32 {
-        self.digits.unsigned_abs().checked_ilog10().map_or(0, |log| log as i32 + 1 + self.exponent)
+        let size = self.digits.unsigned_abs();
+        u64::try_from(size)
+            .map_or_else(|_| size.checked_ilog10(), u64::checked_ilog10)
+            .map_or(0, |log| log as i32 + 1 + self.exponent)
     }
 }

@@ -78,7 +78,7 @@ impl Unit {
     #[inline]
     pub fn time(self, number: Decimal) -> Option<Time> {
         let micros = number.scaled(self.factor, self.shift)?.checked_add(self.epoch * 1_000_000)?;
-        Time::try_from_secs(micros as f64 / 1e6).map(|_| Time::from_micros(micros))
+        Time::try_from_micros(micros)
     }
 
     /// Whether a number's last digit stands for more than a hundred seconds.
@@ -101,7 +101,7 @@ pub fn duration(text: &str) -> Option<Time> {
     let parts =
         <[&str; 3]>::try_from(fields).ok()?.into_iter().zip([HOURS, MINUTES, SECONDS]).map(part);
     let micros = parts.into_iter().try_fold(whole.micros(), |sum, part| sum.checked_add(part?))?;
-    Time::try_from_secs(micros as f64 / 1e6).map(|_| Time::from_micros(micros))
+    Time::try_from_micros(micros)
 }
 
 /// The words of `time_ms`, `Time (ms)` or `timeMs`, in lower case.

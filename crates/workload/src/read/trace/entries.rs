@@ -52,6 +52,7 @@ pub struct Entries {
 
 impl Entry {
     /// The row with its final numbers.
+    #[inline]
     pub fn post(&self, users: &mut Renumbering, videos: &mut Renumbering) -> Post {
         let user = UserId(users.number(self.user));
         let parent = self.parent.map(|parent| UserId(users.number(parent)));
@@ -175,9 +176,12 @@ impl Entries {
             if *size == 0 {
                 *size = row.size;
             }
-            notes.fault(OTHER_SIZE, usize::from(row.size != 0 && row.size != *size));
-            let differs = row.category.is_some_and(|given| *category.get_or_insert(given) != given);
-            notes.fault("rows that give a video another category; the first holds", differs.into());
+            if row.size != 0 && row.size != *size {
+                notes.fault(OTHER_SIZE, 1);
+            }
+            if row.category.is_some_and(|given| *category.get_or_insert(given) != given) {
+                notes.fault("rows that give a video another category; the first holds", 1);
+            }
         }
         let without_size = order.order().filter(|&video| facts[video].0 == 0).count();
         if without_size < order.order().len() {

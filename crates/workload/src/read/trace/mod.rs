@@ -227,7 +227,9 @@ fn remark(
         notes.add(format!("parents who never post, kept as users: {count} (such as `{example}`)"));
     }
     let active = || order.order().filter(|&user| is_active[user]);
-    note_suspects("users", active().map(|user| users.ids.names().get(user)), notes);
+    if !users.ids.are_all_counted() {
+        note_suspects("users", active().map(|user| users.ids.names().get(user)), notes);
+    }
     notes.count(
         "users who are not in the graph",
         active().filter(|&user| users.graph_lacks(user)).count(),
