@@ -54,13 +54,18 @@ fn release() -> PathBuf {
     })
 }
 
-/// Each side's best of two, in turns.
-fn compare(label: &str, work: impl Fn(&Path) -> Experiment) {
+/// Each side's best of so many turns, since noise only ever adds.
+fn compare(label: &str, turns: usize, work: impl Fn(&Path) -> Experiment) {
     let programs = [release(), OURS.into()];
-    let [first, second] = [(); 2].map(|()| programs.each_ref().map(|program| work(program)));
-    let [theirs, ours] =
-        [0, 1].map(|side| first[side].processor_seconds.min(second[side].processor_seconds));
-    let [their_memory, our_memory] = first.map(|measured| measured.peak_gib);
+    let mut best = [(f64::MAX, f64::MAX); 2];
+    for _ in 0..turns {
+        for ((seconds, memory), program) in best.iter_mut().zip(&programs) {
+            let measured = work(program);
+            *seconds = seconds.min(measured.processor_seconds);
+            *memory = memory.min(measured.peak_gib);
+        }
+    }
+    let [(theirs, their_memory), (ours, our_memory)] = best;
     println!(
         "  {label:<26} {theirs:5.2} s {their_memory:.2} GiB, now {ours:5.2} s {our_memory:.2} GiB: \
          {:.2} times as fast, in {:.2} of the memory",
@@ -98,12 +103,12 @@ fn trace() {
         ("and no peers, pull", &["peer.policy=off", "log=off", "edge.policy=pull"]),
     ];
     for (label, settings) in rows {
-        compare(label, |program| {
+        compare(label, 5, |program| {
             run_file(program, &scenario, &[&["engine=sim", &trace], settings].concat())
         });
     }
     let check = ["--engine=sim", "--set=peer.policy=off", "--set", &trace];
-    compare("reading it (`check`)", |program| {
+    compare("reading it (`check`)", 15, |program| {
         measure(Command::new(program).arg("check").arg(&scenario).args(check))
     });
 }
@@ -146,7 +151,7 @@ fn celebrity() {
 fn full() {
     println!("The release's weibo-full.toml, in processor time");
     let scenario = release_source().join("topologies/weibo-full.toml");
-    compare("as it is", |program| run_file(program, &scenario, &[]));
+    compare("as it is", 3, |program| run_file(program, &scenario, &[]));
 }
 
 fn live() {

@@ -15,7 +15,7 @@ const OBJECTS: usize = 1_000_000;
 const ZIPF_EXPONENT: f64 = 0.9;
 const CACHED_OBJECTS: u32 = 100_000;
 /// Each side's best time counts, since noise only ever adds.
-const REPEATS: usize = 3;
+const REPEATS: usize = 5;
 
 /// Prints the seconds that libCacheSim takes to open and replay a trace, and its miss ratio.
 const REFERENCE: &str = "import sys, time, libcachesim as l; start = time.perf_counter(); \
