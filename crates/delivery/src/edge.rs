@@ -228,10 +228,11 @@ impl Edge {
         if !change.removed.is_empty() {
             self.announce(rules, &change, out);
         }
-        for &(video, weight) in &orders.weights {
-            if self.holds(ObjectId::whole(video)) || self.parts.has(video) {
-                self.reserve(video, weight, time, out);
-            }
+        // All are looked up before any is reserved, so that the waits for memory overlap.
+        let is_held = |video| self.holds(ObjectId::whole(video)) || self.parts.has(video);
+        let are_held: Vec<bool> = orders.weights.iter().map(|(video, _)| is_held(*video)).collect();
+        for (&(video, weight), _) in orders.weights.iter().zip(are_held).filter(|each| each.1) {
+            self.reserve(video, weight, time, out);
         }
         let storage = rules.edge.limits(self.id).0.unwrap_or(u64::MAX);
         let is_wanted =

@@ -33,18 +33,28 @@ const NO_ROW: u32 = u32::MAX;
 pub(crate) struct Lineage {
     root: u32,
     parent: u32,
-    hops: u32,
-    joins: bool,
+    /// Twice the hops, plus one if the row joins. Two fields would make a row a third larger.
+    standing: u32,
 }
 
 impl Lineage {
-    const OUTSIDE: Self = Self { root: NO_ROW, parent: NO_ROW, hops: 0, joins: false };
+    const OUTSIDE: Self = Self::new(NO_ROW, NO_ROW, 0, false);
+
+    const fn new(root: u32, parent: u32, hops: u32, joins: bool) -> Self {
+        Self { root, parent, standing: 2 * hops + joins as u32 }
+    }
+
+    #[inline]
+    fn hops(&self) -> u32 {
+        self.standing / 2
+    }
 
     #[inline]
     pub fn tree(&self, posts: &[Post], video_born: Time) -> Tree {
         match posts.get(self.root as usize) {
             Some(root) => {
-                Tree { root: Some(self.root), born: root.time, hops: self.hops, joins: self.joins }
+                let joins = self.standing % 2 == 1;
+                Tree { root: Some(self.root), born: root.time, hops: self.hops(), joins }
             }
             None => Tree::outside(video_born),
         }
@@ -76,8 +86,8 @@ pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
                 other.and_then(|parent| first_post.get(&parent).copied()).unwrap_or(NO_ROW);
             let earlier = first_post.get(&user).map(|&first| lineage[first as usize]);
             let (root, hops) = match (earlier, lineage.get(parent as usize), other) {
-                (Some(earlier), _, _) => (earlier.root, earlier.hops),
-                (None, Some(above), _) => (above.root, above.hops + 1),
+                (Some(earlier), _, _) => (earlier.root, earlier.hops()),
+                (None, Some(above), _) => (above.root, above.hops() + 1),
                 (None, None, Some(unseen)) => (*unseen_roots.entry(unseen).or_insert(row), 1),
                 (None, None, None) => (if posting { row } else { NO_ROW }, 0),
             };
@@ -85,7 +95,7 @@ pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
             if joins {
                 first_post.insert(user, row);
             }
-            lineage[row as usize] = Lineage { root, parent, hops, joins };
+            lineage[row as usize] = Lineage::new(root, parent, hops, joins);
         }
     }
     lineage

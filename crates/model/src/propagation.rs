@@ -37,14 +37,15 @@ impl TemporalWeight {
 #[derive(Clone, Debug)]
 pub struct GlobalAudience {
     weight: TemporalWeight,
-    /// By the row of the root. Trees are joined while they are young, so few of these are in use at a time.
+    /// In order of birth. Trees are joined while they are young, so few of these are in use at a time.
     trees: Vec<Shape>,
+    /// By the row of a root, its tree's position plus one, or 0.
+    positions: Vec<u32>,
     /// By video: for each slot in which trees were born, their `Σ size / depth`, oldest first.
     cohorts: Vec<SmallVec<[(i64, f64); 1]>>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-#[repr(C, packed(4))]
 struct Shape {
     size: u32,
     total_hops: u64,
@@ -60,14 +61,19 @@ impl Shape {
 impl GlobalAudience {
     /// No trees yet.
     pub fn new(weight: TemporalWeight) -> Self {
-        Self { weight, trees: Vec::new(), cohorts: Vec::new() }
+        Self { weight, trees: Vec::new(), positions: Vec::new(), cohorts: Vec::new() }
     }
 
     /// Adds the request's user to their tree, if the request joins one.
     pub fn observe(&mut self, request: &Request, slot: Span) {
         let Some(root) = request.tree.root.filter(|_| request.tree.joins) else { return };
         read_ahead::entry(&self.cohorts, request.video.id.index());
-        let shape = grown(&mut self.trees, root as usize);
+        let position = grown(&mut self.positions, root as usize);
+        if *position == 0 {
+            self.trees.push(Shape::default());
+            *position = self.trees.len() as u32;
+        }
+        let shape = &mut self.trees[*position as usize - 1];
         let before = shape.strength();
         shape.size += 1;
         shape.total_hops += u64::from(request.tree.hops);

@@ -35,6 +35,7 @@ impl SeatIndex {
         }
     }
 
+    #[inline]
     fn get_hashed(&self, object: ObjectId) -> Option<Seat> {
         self.hashed.get(&object).copied()
     }

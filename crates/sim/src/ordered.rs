@@ -236,7 +236,7 @@ impl<'a, S: Sink> Replay<'a, S> {
                     let holders = answers.then(|| self.roles.tracker.locate(rules, &question));
                     self.traffic.lookup(holders.as_ref());
                     if let Some(holders) = &holders {
-                        read_ahead::holders(&self.roles.peers, &holders.peers);
+                        read_ahead::holders(rules, &self.roles.peers, &holders.peers);
                     }
                     search.handle_holders(holders);
                 }

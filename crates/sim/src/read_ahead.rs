@@ -34,7 +34,11 @@ pub fn requests(rules: &Rules, roles: &Roles, requests: &[Request]) {
     };
     let has_many = peers.len() > MANY_PEERS;
     if has_many {
-        involved().for_each(|(peer, _)| read_ahead::value(peer));
+        for user in
+            requests.iter().flat_map(|request| [Some(request.user), request.parent]).flatten()
+        {
+            peer(rules, peers, user);
+        }
     }
     let servers = &rules.edge.servers;
     for Request { user, video, .. } in requests {
@@ -61,8 +65,15 @@ pub fn friends(peers: &[Peer], friends: &[UserId]) {
 }
 
 /// For peers who may be asked for an object.
-pub fn holders(peers: &[Peer], holders: &[UserId]) {
-    holders.iter().take(2).for_each(|holder| read_ahead::value(&peers[holder.index()]));
+#[inline]
+pub fn holders(rules: &Rules, peers: &[Peer], holders: &[UserId]) {
+    holders.iter().take(2).for_each(|holder| peer(rules, peers, *holder));
+}
+
+#[inline]
+fn peer(rules: &Rules, peers: &[Peer], user: UserId) {
+    read_ahead::value(&peers[user.index()]);
+    read_ahead::entry(&rules.homes, user.index());
 }
 
 #[inline]

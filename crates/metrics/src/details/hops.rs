@@ -8,9 +8,9 @@ use testbed_model::{Graph, UserId, UserSet, Workload};
 pub struct HopCollector<'a> {
     workload: &'a Workload,
     counts: [u64; 3],
-    /// Without a graph, the row and the two peers of each download from a stranger. Their friends are
+    /// Without a graph, the row and the source of each download from a stranger. Their friends are
     /// worked out after the run, when its own memory is free.
-    undecided: Vec<(u32, [UserId; 2])>,
+    undecided: Vec<(u32, UserId)>,
 }
 
 impl<'a> HopCollector<'a> {
@@ -23,13 +23,13 @@ impl<'a> HopCollector<'a> {
         match &self.workload.users.graph {
             _ if download.source_kind == SourceKind::Friend => self.counts[0] += 1,
             Some(graph) => self.counts[position(have_common_friend(graph, pair))] += 1,
-            None => self.undecided.push((download.row, pair)),
+            None => self.undecided.push((download.row, source)),
         }
     }
 
     pub fn finish(&self) -> [u64; 3] {
         let (mut counts, mut friends, mut revealed) = (self.counts, Vec::new(), 0);
-        for &(row, pair) in &self.undecided {
+        for &(row, source) in &self.undecided {
             friends.resize_with(self.workload.users.homes.len(), UserSet::default);
             let rows = row as usize + 1;
             for post in self.workload.posts().get(revealed..rows).unwrap_or(&[]) {
@@ -39,6 +39,7 @@ impl<'a> HopCollector<'a> {
                 }
             }
             revealed = revealed.max(rows);
+            let pair = [self.workload.posts()[row as usize].user, source];
             let mut sets = pair.map(|user| &friends[user.index()]);
             sets.sort_by_key(|set| set.count());
             counts[position(sets[0].sorted().iter().any(|friend| sets[1].contains(*friend)))] += 1;

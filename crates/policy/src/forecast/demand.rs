@@ -95,7 +95,7 @@ pub struct Demand {
     by_region: Vec<f64>,
     total: f64,
     /// By the end of the horizon.
-    samples: BTreeMap<(Time, u64), Box<TrainingSample>>,
+    samples: BTreeMap<(Time, u64), TrainingSample>,
     forecasts: u64,
     seed: u64,
 }
@@ -117,7 +117,7 @@ impl Demand {
     /// Learns from the forecasts whose horizon ended before `now`.
     pub fn settle(&mut self, now: Time) {
         while let Some(entry) = self.samples.first_entry().filter(|entry| entry.key().0 < now) {
-            let TrainingSample { video, region, demand_before, features } = *entry.remove();
+            let TrainingSample { video, region, demand_before, features } = entry.remove();
             let local = self.cascades[video.index()].local(region);
             let happened = local.is_some_and(|local| local.demand > demand_before);
             self.calibration.learn(&features, happened);
@@ -207,7 +207,7 @@ impl Demand {
             let local = self.cascades[snapshot.video.index()].local(region);
             let demand_before = local.map_or(0, |local| local.demand);
             let sample = TrainingSample { video: snapshot.video, region, demand_before, features };
-            self.samples.insert((snapshot.now + horizon.span, self.forecasts), Box::new(sample));
+            self.samples.insert((snapshot.now + horizon.span, self.forecasts), sample);
         }
         log_odds.clamp(-30.0, 30.0)
     }

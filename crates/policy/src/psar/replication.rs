@@ -134,8 +134,11 @@ impl Replication {
         // Live reports arrive in any order; the draw must not depend on it.
         self.posts.sort_by_key(|post| post.video);
         let homes: Vec<RegionId> = self.posts.iter().map(|post| view.home(post.user)).collect();
-        for (post, home) in self.posts.iter().zip(homes).filter(|(post, _)| post.joins) {
+        for post in &self.posts {
+            self.spread.read_ahead(post.video);
             read_ahead::entry(&self.videos, post.video.index());
+        }
+        for (post, home) in self.posts.iter().zip(homes).filter(|(post, _)| post.joins) {
             self.spread.join(post.video, home);
         }
         let mut active = Vec::new();
