@@ -50,10 +50,15 @@ impl Lineage {
     }
 
     #[inline]
+    fn joins(&self) -> bool {
+        self.standing % 2 == 1
+    }
+
+    #[inline]
     pub fn tree(&self, posts: &[Post], video_born: Time) -> Tree {
         match posts.get(self.root as usize) {
             Some(root) => {
-                let joins = self.standing % 2 == 1;
+                let joins = self.joins();
                 Tree { root: Some(self.root), born: root.time, hops: self.hops(), joins }
             }
             None => Tree::outside(video_born),
@@ -147,7 +152,7 @@ mod tests {
             Post::new(Time::default(), UserId(user), VideoId(0), action, parent.map(UserId))
         };
         let found: Vec<_> =
-            trace(&rows.map(post), 1).iter().map(|l| (l.root, l.hops, l.joins)).collect();
+            trace(&rows.map(post), 1).iter().map(|l| (l.root, l.hops(), l.joins())).collect();
         let expected = [
             (0, 0, true),
             (0, 1, true),
