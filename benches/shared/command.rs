@@ -3,7 +3,7 @@
 #![allow(dead_code, reason = "each benchmark uses a part")]
 
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -32,16 +32,12 @@ pub struct Experiment {
 
 pub fn run(scenario: &str, engine: &str, settings: &[&str]) -> Experiment {
     let file = format!("{}/topologies/{scenario}.toml", env!("CARGO_MANIFEST_DIR"));
-    run_file(OURS, file, &[&[&*format!("engine={engine}")], settings].concat())
+    run_file(file, &[&[&*format!("engine={engine}")], settings].concat())
 }
 
-pub fn run_file(
-    program: impl AsRef<Path>,
-    scenario: impl AsRef<Path>,
-    settings: &[&str],
-) -> Experiment {
+pub fn run_file(scenario: impl AsRef<Path>, settings: &[&str]) -> Experiment {
     let out = tempfile::tempdir().unwrap();
-    let mut command = Command::new(program.as_ref());
+    let mut command = Command::new(OURS);
     command.arg("run").arg(scenario.as_ref()).arg("--out").arg(out.path());
     let measured = measure(command.args(settings.iter().flat_map(|setting| ["--set", setting])));
     let summary = std::fs::read(out.path().join("summary.json")).unwrap();
@@ -51,21 +47,8 @@ pub fn run_file(
 
 /// From start to exit.
 pub fn measure(command: &mut Command) -> Experiment {
-    follow(start(command), command)
-}
-
-/// The processor time of commands that run at once, and so on a host that is equally busy for each.
-pub fn side_by_side(mut commands: [Command; 2]) -> [f64; 2] {
-    let mut children = commands.each_mut().map(start).into_iter();
-    commands.map(|command| follow(children.next().unwrap(), &command).processor_seconds)
-}
-
-fn start(command: &mut Command) -> Child {
-    command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
-}
-
-/// A child's processor time is added to this process's only when it is waited for.
-fn follow(mut child: Child, command: &Command) -> Experiment {
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    // A child's processor time is added to this process's only when it is waited for.
     let (began, used) = (Instant::now(), seconds_of_children());
     let mut peak_kib = 0.0;
     while child.try_wait().unwrap().is_none() {

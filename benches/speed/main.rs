@@ -1,7 +1,6 @@
-//! Whole commands beside those of the first release, and beside libCacheSim. Linux only.
+//! Whole commands, on their own and beside libCacheSim. Linux only.
 //!
-//! `cargo bench --bench speed -- PART` runs one of the parts that `main` lists. The release is built from
-//! git, unless `TESTBED_RELEASE` names its command. `trace` needs `TESTBED_DATA`.
+//! `cargo bench --bench speed -- PART` runs one of the parts that `main` lists. `trace` needs `TESTBED_DATA`.
 
 #[path = "../shared/command.rs"]
 mod command;
@@ -9,14 +8,12 @@ mod one_cache;
 
 use std::fmt::Write;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
-use command::{Experiment, OURS, measure, run, run_file, side_by_side};
-use one_cache::output;
+use command::{Experiment, OURS, measure, run, run_file};
 use testbed_model::seed;
 
-const RELEASE: &str = "38536d6";
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 fn main() {
@@ -30,70 +27,28 @@ fn main() {
     ]);
 }
 
-/// The release's files.
-fn release_source() -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(RELEASE);
-    if !folder.exists() {
-        output(Command::new("git").args(["clone", "--no-checkout", ROOT]).arg(&folder));
-    }
-    output(Command::new("git").args(["checkout", RELEASE]).current_dir(&folder));
-    folder
-}
-
-fn cargo_build(source: &Path, target: &Path) -> Command {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--release", "--locked", "--target-dir"]).arg(target).current_dir(source);
-    cargo
-}
-
-fn release() -> PathBuf {
-    std::env::var_os("TESTBED_RELEASE").map(PathBuf::from).unwrap_or_else(|| {
-        let source = release_source();
-        output(&mut cargo_build(&source, &source.join("target")));
-        source.join("target/release/testbed")
-    })
-}
-
-/// Each side's best of so many turns, since noise only ever adds.
-fn compare(label: &str, turns: usize, work: impl Fn(&Path) -> Experiment) {
-    let programs = [release(), OURS.into()];
-    let mut best = [(f64::MAX, f64::MAX); 2];
-    for _ in 0..turns {
-        for ((seconds, memory), program) in best.iter_mut().zip(&programs) {
-            let measured = work(program);
-            *seconds = seconds.min(measured.processor_seconds);
-            *memory = memory.min(measured.peak_gib);
-        }
-    }
-    let [(theirs, their_memory), (ours, our_memory)] = best;
-    println!(
-        "  {label:<26} {theirs:5.2} s {their_memory:.2} GiB, now {ours:5.2} s {our_memory:.2} GiB: \
-         {:.2} times as fast, in {:.2} of the memory",
-        theirs / ours,
-        our_memory / their_memory
-    );
+/// The best of so many turns, since noise only ever adds.
+fn time(label: &str, turns: usize, work: impl Fn() -> Experiment) {
+    let (seconds, memory) = (0..turns).map(|_| work()).fold((f64::MAX, f64::MAX), |best, turn| {
+        (best.0.min(turn.processor_seconds), best.1.min(turn.peak_gib))
+    });
+    println!("  {label:<26} {seconds:5.2} s {memory:.2} GiB");
 }
 
 fn build() {
-    let source = release_source();
-    let _ = fs::remove_dir_all(source.join("target"));
     let target = tempfile::tempdir().unwrap();
-    let [theirs, ours] = side_by_side([
-        cargo_build(&source, &source.join("target")),
-        cargo_build(ROOT.as_ref(), target.path()),
-    ]);
-    println!(
-        "A clean build: {theirs:.0} s of processor time, now {ours:.0} s: {:.2} of it",
-        ours / theirs
-    );
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--release", "--locked", "--target-dir"]).arg(target.path());
+    let seconds = measure(cargo.current_dir(ROOT)).processor_seconds;
+    println!("A clean build: {seconds:.0} s of processor time");
 }
 
 fn trace() {
     let Some(data) = std::env::var_os("TESTBED_DATA") else {
         return println!("No TESTBED_DATA, so no real trace");
     };
-    println!("The release's weibo.toml on a real trace, in processor time");
-    let scenario = release_source().join("topologies/weibo.toml");
+    println!("weibo.toml on a real trace, in processor time");
+    let scenario = Path::new(ROOT).join("tests/release/scenarios/weibo.toml");
     let file = Path::new(&data).join("weibo/weibo-2012.csv.gz");
     let trace = format!("workload.trace={}", file.display());
     let rows: [(&str, &[&str]); 4] = [
@@ -103,13 +58,11 @@ fn trace() {
         ("and no peers, pull", &["peer.policy=off", "log=off", "edge.policy=pull"]),
     ];
     for (label, settings) in rows {
-        compare(label, 5, |program| {
-            run_file(program, &scenario, &[&["engine=sim", &trace], settings].concat())
-        });
+        time(label, 5, || run_file(&scenario, &[&["engine=sim", &trace], settings].concat()));
     }
     let check = ["--engine=sim", "--set=peer.policy=off", "--set", &trace];
-    compare("reading it (`check`)", 15, |program| {
-        measure(Command::new(program).arg("check").arg(&scenario).args(check))
+    time("reading it (`check`)", 15, || {
+        measure(Command::new(OURS).arg("check").arg(&scenario).args(check))
     });
 }
 
@@ -149,9 +102,8 @@ fn celebrity() {
 }
 
 fn full() {
-    println!("The release's weibo-full.toml, in processor time");
-    let scenario = release_source().join("topologies/weibo-full.toml");
-    compare("as it is", 3, |program| run_file(program, &scenario, &[]));
+    println!("weibo-full.toml, in processor time");
+    time("as it is", 3, || run("weibo-full", "sim", &[]));
 }
 
 fn live() {

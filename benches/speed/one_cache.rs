@@ -8,7 +8,7 @@ use std::process::Command;
 use rand::RngExt;
 use testbed_model::seed;
 
-use crate::command::{Experiment, OURS, metric, run_file};
+use crate::command::{Experiment, metric, run_file};
 
 const REQUESTS: u32 = 10_000_000;
 const OBJECTS: usize = 1_000_000;
@@ -47,7 +47,7 @@ fn write_zipf_trace(path: &Path) {
     file.flush().unwrap();
 }
 
-pub fn output(command: &mut Command) -> String {
+fn output(command: &mut Command) -> String {
     let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
@@ -72,7 +72,7 @@ pub fn compare() {
         let mut best = [(f64::MAX, 0.0); 2];
         for _ in 0..REPEATS {
             let Experiment { seconds, runs, .. } =
-                run_file(OURS, &scenario, &[&format!("edge.eviction={ours}")]);
+                run_file(&scenario, &[&format!("edge.eviction={ours}")]);
             let mut python = Command::new(environment.join("bin/python"));
             let printed = output(
                 python
