@@ -66,8 +66,9 @@
 //!
 //! # What stays stable
 //!
-//! All that is documented here keeps working in later releases, which may add methods, fields and
-//! variants. Hidden items and the `testbed-*` crates are internal.
+//! What is documented here changes only where users gain, and `CHANGELOG.md` then gives the upgrade
+//! step. Later releases may add methods, fields and variants. Hidden items and the `testbed-*`
+//! crates are internal.
 
 mod analyze;
 mod audit;

@@ -11,7 +11,3 @@ pub use testbed_policy::{
     Foresight, Order, Orders, Placement, PlacementPolicy, Player, Queue, Ranking, Registry,
     Replicas, Seat, SeatMap, Signal, Supplier, TestCache, Tier, View,
 };
-
-/// The cache that a policy is built for.
-#[deprecated(note = "renamed to `CacheConfig`")]
-pub type Site = CacheConfig;

@@ -126,10 +126,13 @@ fn a_download_that_beat_its_link() {
     // The links of a live run, on which nothing arrives within a second.
     let link = r#"{"delay":"0s","up":"1 Gbit/s","down":"1 Gbit/s","queue":"1s"}"#;
     let routes = [r#"{"delay":"1s","jitter":"0s","loss":"0%","rate":null}"#; 9].join(",");
+    let shared = json!(testbed_model::SharedLinks::default());
     let network = format!(
-        r#"{{"routes":[{routes}],"peer":{link},"edges":[{link},{link},{link}],"origin":{link}}}"#
+        r#"{{"routes":[{routes}],"peer":{link},"edges":[{link},{link},{link}],"origin":{link},
+            "peers":[],"shared":{shared}}}"#
     );
-    let links = format!(r#""links":{{"network":{network},"payload":1,"unreliable":false}}"#);
+    let links =
+        format!(r#""links":{{"network":{network},"payload":1,"unreliable":false,"paced":false}}"#);
     caught("facts.json", "\"links\":null", &links, "link", "its links need 1900.000 ms");
 }
 
@@ -183,23 +186,10 @@ fn a_wrong_formula_in_the_meter() {
 }
 
 #[test]
-fn only_a_summary_from_before_a_metric_may_lack_it() {
-    let without = |keys: &'static [&str]| {
-        audit_with_metrics(|all| all.as_object_mut().unwrap().retain(|k, _| !keys.contains(&&**k)))
-    };
-    let older = without(&[
-        "first_copies",
-        "budget_refusal_ratio",
-        "edge_saturation_ratio",
-        "first_download_ratio",
-        "peer_eviction_ratio",
-        "edge_eviction_ratio",
-        "cache_hit_ratio",
-        "shield_ratio",
-        "origin_bytes",
-    ]);
-    assert_eq!(older.status, Some(0), "{}", older.stdout);
-    assert!(without(&["first_download_ratio"]).stdout.contains("`first_download_ratio` is null"));
+fn a_summary_may_lack_no_metric() {
+    let outcome = audit_with_metrics(|all| all["first_download_ratio"] = Value::Null);
+    assert!(outcome.stdout.contains("`first_download_ratio` is null"), "{}", outcome.stdout);
+    caught("summary.csv", "origin_bytes", "other", "summary", "no column `origin_bytes`");
 }
 
 #[test]

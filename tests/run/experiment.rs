@@ -136,13 +136,6 @@ fn one_failed_run_loses_no_other_and_shows_in_the_status() {
 }
 
 #[test]
-fn a_result_is_not_resumed_over_a_changed_trace() {
-    let crate::Equator(sandbox) = crate::Equator::run("1,a,v,,West", "", &[]);
-    sandbox.write("posts.csv", "time,user,video\n2,a,v\n");
-    sandbox.refuse(&["run", "out/scenario.toml", "--resume"], &["posts.csv has changed"]);
-}
-
-#[test]
 fn paths_in_a_scenario_are_relative_to_it_and_flags_replace_its_workload() {
     let sandbox = crate::Equator::sandbox("1,a,v,,West", "");
     sandbox
@@ -172,24 +165,6 @@ fn init_writes_every_shipped_scenario_and_each_is_valid() {
         assert!(sandbox.succeed(&["check", &file, "--engine", "sim"]).contains("is valid"));
         sandbox.refuse(&["init", name], &["never overwritten"]);
     }
-}
-
-#[test]
-fn the_summarys_columns_begin_with_those_of_the_first_release() {
-    let (sandbox, stored) =
-        (Sandbox::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/release/result"));
-    sandbox.succeed(&[
-        "run",
-        &format!("{stored}/scenario.toml"),
-        "--engine",
-        "sim",
-        "--out",
-        "out",
-    ]);
-    let old = std::fs::read_to_string(format!("{stored}/summary.csv")).unwrap();
-    let metrics =
-        |text: &str| text[text.find(",requests,").unwrap()..].lines().next().unwrap().to_owned();
-    assert!(metrics(&sandbox.read("out/summary.csv")).starts_with(&metrics(&old)));
 }
 
 #[test]

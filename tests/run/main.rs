@@ -12,6 +12,7 @@ mod faults;
 mod first_copy;
 mod prices;
 mod regions;
+mod resume;
 mod servers;
 mod worked_example;
 

@@ -8,8 +8,7 @@ use testbed_model::{
     InputError, Names, Network, NodeId, Prices, Region, RegionId, ServerKind, Span, Time, UserId,
     VideoId, Workload, seed,
 };
-
-const FILE: &str = "facts.json";
+use testbed_stored::{Json, with_format};
 
 /// The limits that a run's logs must respect. Sizes are in bytes, and `None` is unlimited.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,24 +32,18 @@ pub struct Facts {
     /// What each edge may send in a slot, by region.
     pub edge_upload: Vec<Option<u64>>,
     /// Each shield's capacity, by region; empty if there is none.
-    #[serde(default)]
     pub shield_storage: Vec<Option<u64>>,
     /// Each dedicated peer's capacity, and what it may send in a slot.
-    #[serde(default)]
     pub dedicated_limits: (Option<u64>, Option<u64>),
     /// Whether a miss may share another's fill.
-    #[serde(default)]
     pub coalesces: bool,
     /// For how long a server may serve a copy.
-    #[serde(default)]
     pub expiry: Option<Span>,
     /// What the costs were worked out with.
-    #[serde(default)]
     pub prices: Prices,
     /// When each region was cut off, and when it healed if it did.
     pub partitions: Vec<(RegionId, Time, Option<Time>)>,
     /// Whether some link loses everything at some time, so that a request may fail in any engine.
-    #[serde(default)]
     pub total_loss: bool,
     /// Only for runs in which time passes: live, virtual and paced ones.
     pub links: Option<Links>,
@@ -66,7 +59,6 @@ pub struct Links {
     /// Whether any link loses or delays so much on purpose that a source may miss its deadline.
     pub unreliable: bool,
     /// Whether the trace's time went on during a download, so that a partition could begin or end in it.
-    #[serde(default)]
     pub paced: bool,
 }
 
@@ -110,25 +102,18 @@ impl Fingerprint {
 impl Facts {
     /// Saves `facts.json` in a run's folder.
     pub fn write(&self, dir: &Path) -> io::Result<()> {
-        testbed_metrics::write_atomically(&dir.join(FILE), serde_json::to_vec(self)?)
+        let text = serde_json::to_vec(&with_format(self))?;
+        testbed_metrics::write_atomically(&Json::Facts.path(dir), text)
     }
 
     /// Whether the run in `dir` kept its logs.
     pub fn exist(dir: &Path) -> bool {
-        dir.join(FILE).exists()
+        Json::Facts.path(dir).exists()
     }
 
     /// Reads `facts.json` in a run's folder.
     pub fn read(dir: &Path) -> Result<Self, InputError> {
-        let path = dir.join(FILE);
-        let text = std::fs::read(&path).map_err(|cause| InputError::unreadable(&path, &cause))?;
-        let damaged = |why: String| {
-            InputError::new(format!("this file is damaged: {why}"))
-                .in_file(&path)
-                .cure("run the scenario again")
-        };
-        let facts: Self =
-            serde_json::from_slice(&text).map_err(|error| damaged(error.to_string()))?;
+        let facts: Self = Json::Facts.read(dir)?;
         let regions = facts.regions.len();
         let whole = |Links { network, .. }: &Links| {
             network.edges.len() == regions && network.routes.len() == regions * regions
@@ -138,7 +123,11 @@ impl Facts {
             && [facts.edge_storage.len(), facts.edge_upload.len()] == [regions; 2]
             && facts.links.as_ref().is_none_or(whole)
             && facts.slot > Span::ZERO;
-        if fits { Ok(facts) } else { Err(damaged("its parts do not fit together".to_owned())) }
+        fits.then_some(facts).ok_or_else(|| {
+            InputError::new("this file is damaged: its parts do not fit together")
+                .in_file(&Json::Facts.path(dir))
+                .cure("run the scenario again")
+        })
     }
 
     /// A node's `(storage, upload)`.

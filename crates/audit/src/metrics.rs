@@ -18,19 +18,6 @@ use crate::violation::{Findings, Rule};
 
 const EARTH_RADIUS_KM: f64 = 6371.0088;
 
-/// The metrics that a result of the first release does not have.
-const ADDED_LATER: [&str; 9] = [
-    "cache_hit_ratio",
-    "shield_ratio",
-    "origin_bytes",
-    "first_copies",
-    "budget_refusal_ratio",
-    "edge_saturation_ratio",
-    "first_download_ratio",
-    "peer_eviction_ratio",
-    "edge_eviction_ratio",
-];
-
 /// Metrics by their columns in `summary.csv`.
 pub type Figures = Vec<(String, Option<f64>)>;
 
@@ -41,6 +28,7 @@ impl Totals<'_> {
         sessions: &Sessions,
         costs: Figures,
         stated: &Metrics,
+        unmeasured: &[String],
         findings: &mut Findings,
     ) {
         let figures = [
@@ -53,10 +41,9 @@ impl Totals<'_> {
             costs,
         ];
         let figures: FxHashMap<_, _> = figures.into_iter().flatten().collect();
-        let is_older = ADDED_LATER.iter().all(|key| stated.get(key).is_none());
         for (key, stated) in stated.flattened() {
             let problem = match figures.get(&key) {
-                _ if is_older && ADDED_LATER.contains(&key.as_str()) => continue,
+                _ if stated.is_none() && unmeasured.contains(&key) => continue,
                 Some(&logged) if agree(&key, stated, logged) => continue,
                 Some(&logged) => format!("the log gives {}", shown(logged)),
                 None => "the audit has no formula for it".to_owned(),

@@ -30,7 +30,7 @@ pub fn audit_result(
         report(name, &violations);
     };
     for run in &summary.runs {
-        conclude(&run.dir, audit_run(&folder.join(&run.dir), &run.metrics));
+        conclude(&run.dir, audit_run(&folder.join(&run.dir), &run.metrics, &run.unmeasured));
     }
     let violation = |rule, detail: String| vec![Violation { rule, detail }];
     for run in &summary.failed {
@@ -52,20 +52,17 @@ pub fn audit_result(
 }
 
 /// The first place where `summary.csv` is not `summary.json`.
-fn csv_difference(folder: &Path, summary: &Summary) -> Result<Option<String>, csv::Error> {
-    let mut file = csv::Reader::from_path(folder.join("summary.csv"))?;
-    let columns = file.headers()?.clone();
-    let rows: Vec<csv::StringRecord> = file.records().collect::<Result<_, _>>()?;
+fn csv_difference(folder: &Path, summary: &Summary) -> Result<Option<String>, InputError> {
+    let rows = testbed_stored::summary_rows(folder)?;
     if rows.len() != summary.runs.len() {
         return Ok(Some(format!("it has {} rows for {} runs", rows.len(), summary.runs.len())));
     }
     for (row, run) in rows.iter().zip(&summary.runs) {
         for (key, figure) in run.metrics.flattened() {
-            let cell = columns
-                .iter()
-                .position(|column| column == key)
-                .and_then(|position| row.get(position));
-            if let Some(cell) = cell.filter(|cell| cell.parse().ok() != figure) {
+            let Some(cell) = row.get(&key) else {
+                return Ok(Some(format!("it has no column `{key}`")));
+            };
+            if cell.parse().ok() != figure {
                 return Ok(Some(format!(
                     "{}: `{key}` is `{cell}`, and {} in summary.json",
                     run.dir,

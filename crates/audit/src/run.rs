@@ -14,13 +14,18 @@ use crate::sessions::Sessions;
 use crate::totals::Totals;
 use crate::violation::{Findings, Rule, Violation};
 
-/// Checks the logs in one run's folder, and that `metrics` follow from them.
-pub fn audit_run(dir: &Path, metrics: &Metrics) -> Vec<Violation> {
-    check(dir, metrics)
+/// Checks the logs in one run's folder, and that `metrics` follow from them, but for those
+/// that the run left `unmeasured`.
+pub fn audit_run(dir: &Path, metrics: &Metrics, unmeasured: &[String]) -> Vec<Violation> {
+    check(dir, metrics, unmeasured)
         .unwrap_or_else(|error| vec![Violation { rule: Rule::Readable, detail: error.to_string() }])
 }
 
-fn check(dir: &Path, metrics: &Metrics) -> Result<Vec<Violation>, InputError> {
+fn check(
+    dir: &Path,
+    metrics: &Metrics,
+    unmeasured: &[String],
+) -> Result<Vec<Violation>, InputError> {
     let facts = Facts::read(dir)?;
     let geography = Geography::new(facts.regions.clone(), |_, _| 0.0);
     let mut checks = Checks {
@@ -40,7 +45,7 @@ fn check(dir: &Path, metrics: &Metrics) -> Result<Vec<Violation>, InputError> {
     requests.finish(&names, &mut findings);
     crate::links::check(&loads, &facts, &names, &mut findings);
     sessions.check(&mut findings);
-    totals.check(&sessions, costs.figures(), metrics, &mut findings);
+    totals.check(&sessions, costs.figures(), metrics, unmeasured, &mut findings);
     Ok(findings.name(&names, &geography))
 }
 

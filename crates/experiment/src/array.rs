@@ -11,6 +11,7 @@ use testbed_slurm::{Array, FailedTask};
 use crate::Error;
 use crate::folder::Folder;
 use crate::grid::PlannedRun;
+use crate::inputs::Files;
 use crate::recording::Recorder;
 
 /// How much of a failed task's output goes into the summary.
@@ -84,7 +85,7 @@ pub fn run_task(scenario: &Scenario, folder: &Path, number: usize) -> Result<(),
         position.ok_or_else(|| InputError::new(format!("has no run {number}")).in_file(folder))?;
     let variant = &variants[position / seeds.len()];
     let world = scenario.world(variant, seeds[position % seeds.len()])?;
-    let folder = Folder::join(folder, scenario, &world.files())?;
+    let folder = Folder::join(folder, scenario, Files::of(&world))?;
     let plan = scenario.plan(variant, &world)?;
     let run = PlannedRun::new(number, variant, world.seed, &plan, 0);
     let recorder = Recorder {

@@ -4,20 +4,18 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
 use testbed_metrics::write_atomically;
-use testbed_model::{InputError, InputFile};
+use testbed_model::InputError;
 use testbed_report::RunSummary;
 use testbed_scenario::Scenario;
+use testbed_stored::{Json, SCENARIO, with_format};
 
 use crate::error::Error;
 use crate::grid::PlannedRun;
+use crate::inputs::{Files, MadeWith};
 
-pub const SCENARIO: &str = "scenario.toml";
 /// Written last in a run's folder, so it marks the run as finished.
 const FINISHED: &str = "run.json";
-/// What the runs so far were made with.
-const MADE_WITH: &str = "inputs.json";
 const DEFAULT_PARENT: &str = "results";
 
 /// Which result folder an experiment writes.
@@ -31,18 +29,6 @@ pub enum Destination {
     Saved(PathBuf),
 }
 
-#[derive(PartialEq, Serialize, Deserialize)]
-struct MadeWith {
-    version: String,
-    inputs: Vec<InputFile>,
-}
-
-impl MadeWith {
-    fn now(inputs: &[InputFile]) -> Self {
-        Self { version: env!("CARGO_PKG_VERSION").to_owned(), inputs: inputs.to_vec() }
-    }
-}
-
 pub struct Folder {
     pub path: PathBuf,
     _lock: Option<File>,
@@ -53,9 +39,9 @@ impl Folder {
     pub fn open(
         scenario: &Scenario,
         destination: &Destination,
-        inputs: &[InputFile],
+        files: &[Files],
     ) -> Result<Self, Error> {
-        let made_with = MadeWith::now(inputs);
+        let made_with = MadeWith::now(scenario, files)?;
         let path = match destination {
             Destination::New(None) => fresh_path(&scenario.name())?,
             Destination::Resumed(None) => latest_result(scenario)?,
@@ -86,13 +72,14 @@ impl Folder {
                 .into());
         }
         // A kill during the first two writes leaves only these.
-        let is_leftover = |name: &str| resume && (name == MADE_WITH || name.ends_with(".partial"));
+        let inputs = Json::Inputs.path(&path);
+        let is_leftover = |file: &Path| {
+            resume && (file == inputs || file.extension().is_some_and(|end| end == "partial"))
+        };
         let mut entries = fs::read_dir(&path).map_err(unusable)?.flatten();
-        if entries.all(|entry| is_leftover(&entry.file_name().to_string_lossy())) {
-            write_atomically(
-                &path.join(MADE_WITH),
-                serde_json::to_vec_pretty(&made_with).map_err(io::Error::from)?,
-            )?;
+        if entries.all(|entry| is_leftover(&entry.path())) {
+            let text = serde_json::to_vec_pretty(&with_format(&made_with));
+            write_atomically(&inputs, text.map_err(io::Error::from)?)?;
             write_atomically(&path.join(SCENARIO), scenario.resolved())?;
         } else if resume {
             check_same(&path, scenario, &made_with)?;
@@ -106,12 +93,8 @@ impl Folder {
     }
 
     /// Takes part in a result that another process holds.
-    pub fn join(
-        path: &Path,
-        scenario: &Scenario,
-        inputs: &[InputFile],
-    ) -> Result<Self, InputError> {
-        check_same(path, scenario, &MadeWith::now(inputs))?;
+    pub fn join(path: &Path, scenario: &Scenario, files: Files) -> Result<Self, InputError> {
+        check_same(path, scenario, &MadeWith::now(scenario, &[files])?)?;
         Ok(Self { path: path.to_owned(), _lock: None })
     }
 
@@ -141,35 +124,24 @@ impl Folder {
 }
 
 fn holds(folder: &Path, scenario: &Scenario) -> bool {
-    fs::read_to_string(folder.join(SCENARIO)).is_ok_and(|text| scenario.resolves_to(&text))
+    scenario.is_stored_in(&folder.join(SCENARIO))
 }
 
 fn check_same(path: &Path, scenario: &Scenario, now: &MadeWith) -> Result<(), InputError> {
-    let before = fs::read(path.join(MADE_WITH))
-        .ok()
-        .and_then(|text| serde_json::from_slice::<MadeWith>(&text).ok());
-    let (problem, cure) = match before {
-        None => (
-            "there is no result here to resume".to_owned(),
+    let refuse = |problem: &str, cure: &str| Err(InputError::new(problem).in_file(path).cure(cure));
+    if !Json::Inputs.path(path).exists() {
+        return refuse(
+            "there is no result here to resume",
             "name the folder of an interrupted run",
-        ),
-        Some(_) if !holds(path, scenario) => (
-            "this result is of another scenario".to_owned(),
-            "give the same options as before, or run its scenario.toml with --resume",
-        ),
-        Some(before) if before.version != now.version => (
-            format!("this result was begun by testbed {}", before.version),
-            "finish it with that version, or start again",
-        ),
-        Some(before) => match now.inputs.iter().find(|file| !before.inputs.contains(file)) {
-            Some(file) => (
-                format!("{} has changed since this result was begun", file.path.display()),
-                "restore it, or start again",
-            ),
-            None => return Ok(()),
-        },
-    };
-    Err(InputError::new(problem).in_file(path).cure(cure))
+        );
+    }
+    let begun = Json::Inputs.read(path)?;
+    now.check_build(&begun).map_err(|error| error.in_file(path))?;
+    if !holds(path, scenario) {
+        let cure = "give the same options as before, or run its scenario.toml with --resume";
+        return refuse("this result is of another scenario", cure);
+    }
+    now.check_files(&begun).map_err(|error| error.in_file(path))
 }
 
 /// The result that the scenario's file lies in, or else its newest one under `results/`.
@@ -182,7 +154,7 @@ fn latest_result(scenario: &Scenario) -> Result<PathBuf, InputError> {
     candidates.push(own);
     let found = candidates
         .into_iter()
-        .rfind(|folder| folder.join(MADE_WITH).exists() && holds(folder, scenario));
+        .rfind(|folder| Json::Inputs.path(folder).exists() && holds(folder, scenario));
     found.ok_or_else(|| {
         InputError::new("no result of this scenario is under results/")
             .cure("name its folder with --out")

@@ -11,6 +11,7 @@ use testbed_scenario::{Engine, Plan, Review, Scenario, Variant, World};
 use testbed_workload::analysis;
 
 use crate::engine;
+use crate::inputs::Files;
 use crate::price::pricing;
 
 /// One variant with one seed.
@@ -56,6 +57,7 @@ impl<'a> PlannedRun<'a> {
             seed: self.seed,
             settings: self.settings.clone(),
             metrics,
+            unmeasured: Vec::new(),
             payload_bytes: engine::payload_bytes(plan),
             clairvoyant: plan.clairvoyant,
             fidelity,
@@ -79,7 +81,8 @@ pub struct Grid<'a> {
     pub scenario: &'a Scenario,
     /// Variant by variant, and within each seed by seed.
     pub runs: Vec<PlannedRun<'a>>,
-    pub inputs: Vec<InputFile>,
+    /// Each different set of files that a world was read from.
+    pub files: Vec<Files>,
     /// The first seed's plan of each live variant.
     pub live_plans: Vec<Plan>,
     /// Likewise for the virtual engine.
@@ -111,6 +114,7 @@ impl<'a> Grid<'a> {
         let mut empty_summary = empty_summary(scenario, &first, &first_plan);
         let mut runs = BTreeMap::new();
         let mut inputs = Vec::new();
+        let mut files = Vec::new();
         let mut live_plans = Vec::new();
         let mut virtual_plans = Vec::new();
         for (group, members) in groups.iter().enumerate() {
@@ -122,6 +126,7 @@ impl<'a> Grid<'a> {
             let new_files: Vec<InputFile> =
                 world.files().into_iter().filter(|file| !inputs.contains(file)).collect();
             inputs.extend(new_files);
+            files.extend(Some(Files::of(&world)).filter(|new| !files.contains(new)));
             for &number in members {
                 let variant = &variants[number];
                 let plan = scenario.plan(variant, &world)?;
@@ -152,13 +157,14 @@ impl<'a> Grid<'a> {
                 }
             }
         }
+        empty_summary.inputs = inputs;
         empty_summary.warnings.extend(review.warnings());
         let later = (1..groups.len() * seeds.len()).map(|_| None);
         let worlds = std::iter::once(Some(first)).chain(later).map(Mutex::new).collect();
         Ok(Self {
             scenario,
             runs: runs.into_values().collect(),
-            inputs,
+            files,
             live_plans,
             virtual_plans,
             has_folder,
@@ -201,9 +207,7 @@ impl<'a> Grid<'a> {
 
     /// A summary with no runs yet.
     pub fn summary(&self) -> Summary {
-        let mut summary = self.empty_summary.clone();
-        summary.inputs = self.inputs.clone();
-        summary
+        self.empty_summary.clone()
     }
 
     /// A run's plan. Its world is made once, and kept until [`Self::forget_world`].
@@ -213,10 +217,9 @@ impl<'a> Grid<'a> {
             Some(world) => world,
             None => kept.insert(self.scenario.world(run.variant, run.seed)?),
         };
-        if let Some(changed) = world.files().into_iter().find(|file| !self.inputs.contains(file)) {
-            return Err(InputError::new("changed while the experiment ran")
-                .in_file(&changed.path)
-                .cure("run it again"));
+        if let Some(change) = Files::of(world).change_since(&self.files) {
+            let problem = format!("{change} while the experiment ran");
+            return Err(InputError::new(problem).cure("run it again"));
         }
         self.scenario.plan(run.variant, world)
     }

@@ -60,7 +60,7 @@ impl<'a> Launch<'a> {
         }
         grid.measure_workload()?;
         let watch = options.watch.map(serve).transpose()?;
-        let open = |destination| Folder::open(scenario, destination, &grid.inputs);
+        let open = |destination| Folder::open(scenario, destination, &grid.files);
         let folder = options.destination.as_ref().map(open).transpose()?;
         Ok(Self { grid, options, folder, watch })
     }

@@ -25,6 +25,7 @@ mod experiment;
 mod folder;
 mod grid;
 mod handle;
+mod inputs;
 mod launch;
 pub mod laws;
 pub mod log;

@@ -8,9 +8,9 @@ use testbed_metrics::{Bill, read_logs};
 use testbed_model::{Geography, InputError, Prices, Settings};
 use testbed_report::{Pricing, ReportError, Summary, write_report};
 use testbed_scenario::Overrides;
+use testbed_stored::{Json, SCENARIO};
 
 use crate::error::Error;
-use crate::folder::SCENARIO;
 
 /// What a summary says of these prices, if there are any.
 pub fn pricing(
@@ -78,7 +78,7 @@ fn write(folder: &Path, summary: &Summary, out: &Path) -> Result<(), Error> {
     }
     fs::create_dir_all(out)?;
     for run in &summary.runs {
-        let details = Path::new(&run.dir).join("details.json");
+        let details = Json::Details.path(run.dir.as_ref());
         if folder.join(&details).exists() {
             fs::create_dir_all(out.join(&run.dir))?;
             fs::copy(folder.join(&details), out.join(&details))?;

@@ -65,7 +65,7 @@ impl Recorder<'_> {
         if let Some((writer, details)) = logs {
             writer.finish()?;
             details.finish().write(&dir)?;
-            let violations = testbed_audit::audit_run(&dir, &metrics);
+            let violations = testbed_audit::audit_run(&dir, &metrics, &[]);
             if !violations.is_empty() {
                 let lines: String = violations.iter().map(|found| format!("\n  {found}")).collect();
                 return Err(Unfinished::Failed(format!("its audit found:{lines}")));

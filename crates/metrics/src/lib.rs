@@ -30,7 +30,6 @@ mod bill;
 mod context;
 mod details;
 mod files;
-mod format;
 mod histogram;
 mod logs;
 mod meter;
@@ -46,7 +45,6 @@ pub use details::{
     MapData, MapRegion, Viewers,
 };
 pub use files::{create_folder, write_atomically, write_whole};
-pub use format::{FORMAT, read_versioned};
 pub use logs::{
     LogFormat, LogNames, LogWriter, Table, Values, has_logs, log_table, read_logs, read_table,
 };

@@ -305,7 +305,7 @@ impl<'a> Meter<'a> {
             stalled_ms: timings.stalled.distribution(),
             stalls_per_download: ratio(timings.stalls, timings.played),
             stall_ratio: ratio(timings.played_with_stalls, timings.played),
-            first_copies: Some(self.first_copies),
+            first_copies: self.first_copies,
             budget_refusal_ratio: ratio(self.budget_refusals, downloads),
             edge_saturation_ratio: self.saturation.ratio(),
             first_download_ratio: ratio(self.first_downloads, servers),

@@ -61,7 +61,6 @@ macro_rules! metrics {
         /// What a run achieved after its warm-up. A download is a request that the user's own
         /// cache did not serve, whether or not it succeeded.
         #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-        #[serde(default)]
         #[non_exhaustive]
         pub struct Metrics {
             $($(#[$doc])* pub $key: $type,)*
@@ -160,9 +159,8 @@ metrics! {
     stalls_per_download: Option<f64>,
     /// Downloads that stalled at least once ÷ downloads played.
     stall_ratio: Option<f64>,
-    /// The pushes that stored a video before its first download. Like the metrics below, it is
-    /// `None` in a result from a version that did not count it.
-    first_copies: Option<u64>,
+    /// The pushes that stored a video before its first download.
+    first_copies: u64,
     /// Downloads that the user's own edge held, and refused for lack of budget ÷ downloads.
     budget_refusal_ratio: Option<f64>,
     /// Edges' uploads in slots that used up the edge's budget ÷ all their uploads. `None` where
@@ -196,7 +194,7 @@ metrics! {
     cache_hit_ratio: Option<f64>,
     /// Downloads served by a shield ÷ downloads.
     shield_ratio: Option<f64>,
-    /// The bytes that the origin sent.
+    /// The bytes that the origin sent; `None` only where a stored run lists it as `unmeasured`.
     origin_bytes: Option<u64>,
     /// The bill for the measured time: the sum of the five below, each of which is `None` without its price.
     cost: Option<f64>,

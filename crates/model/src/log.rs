@@ -385,8 +385,6 @@ pub struct Fidelity {
     pub late_p99_ms: f64,
     /// Datagrams that the kernel dropped at full socket buffers.
     pub kernel_drops: u64,
-    /// How long a paced replay stood still at slot boundaries and faults, for transfers to finish.
-    pub paused_ms: f64,
     /// Set when a bound was passed: what is distorted, and what to lower.
     pub distorted: Option<String>,
 }

@@ -33,7 +33,7 @@ pub struct AccessLink {
     pub queue: Span,
 }
 
-/// All links of a scenario, without faults. Results store it, so its fields keep their names.
+/// All links of a scenario, without faults. Results store it in `facts.json`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Network {
     /// The backbone, row by row: `routes[from * regions + to]`.
@@ -42,20 +42,16 @@ pub struct Network {
     /// ever is.
     pub peer: AccessLink,
     /// Peers' links by region; empty if they are all alike.
-    #[serde(default)]
     pub peers: Vec<AccessLink>,
     /// The link of each edge and shield, by region.
     pub edges: Vec<AccessLink>,
     /// Every dedicated peer's, if there are any.
-    #[serde(default)]
     pub dedicated: Option<AccessLink>,
     /// The link of the origin, and likewise of the tracker and of the controller.
     pub origin: AccessLink,
     /// The links of the backbone that have a capacity.
-    #[serde(default)]
     pub shared: SharedLinks,
     /// The mean number of datagrams that are lost in a row; `None` where each is lost on its own.
-    #[serde(default)]
     pub loss_burst: Option<f64>,
 }
 

@@ -159,12 +159,10 @@ pub struct Provenance {
     /// Users who had no place, and were put in a region by a seeded draw.
     pub unplaced_users: usize,
     /// Those of them who have no row: friends in the graph, and parents who never post.
-    #[serde(default)]
     pub unplaced_without_rows: usize,
     /// Sentences on anything that was repaired, skipped or assumed.
     pub notes: Vec<String>,
     /// What to check before trusting the results, such as over 1% of a file skipped or repaired.
-    #[serde(default)]
     pub warnings: Vec<String>,
 }
 

@@ -5,17 +5,12 @@ use std::path::{Component, Path};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use testbed_metrics::{FORMAT, Metrics, csv_line, or_empty, read_versioned, write_atomically};
+use testbed_metrics::{Metrics, csv_line, or_empty, write_atomically};
 use testbed_model::log::Fidelity;
 use testbed_model::{InputError, InputFile, Provenance, Span, Workload};
+use testbed_stored::{FORMAT, Json};
 
 use crate::grouping::distinct;
-
-/// The first of the metrics that the first release did not have.
-const FIRST_LATER_METRIC: &str = "first_copies";
-
-/// A shorter pause of a paced replay is only the time that slots take to begin.
-const NOTABLE_PAUSE_MS: f64 = 1000.0;
 
 /// Scenario keys and their values, in order.
 pub type RunSettings = serde_json::Map<String, Value>;
@@ -43,7 +38,7 @@ pub struct Summary {
     /// The runs that ended in an error.
     pub failed: Vec<FailedRun>,
     /// Only where something has a price.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub pricing: Option<Pricing>,
 }
 
@@ -71,15 +66,16 @@ pub struct RunSummary {
     pub settings: RunSettings,
     /// What it achieved.
     pub metrics: Metrics,
+    /// The metrics that are `None` because the testbed that did the run did not have them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unmeasured: Vec<String>,
     /// The bytes sent for each video, which its timings are of; `None` for whole videos.
     pub payload_bytes: Option<u64>,
     /// Whether a policy looked ahead. Such a run is a ceiling, and is never named the best.
-    #[serde(default)]
     pub clairvoyant: bool,
     /// Only for live runs.
     pub fidelity: Option<Fidelity>,
     /// What to check before trusting this run. [`Fidelity::distorted`] need not be repeated.
-    #[serde(default)]
     pub warnings: Vec<String>,
 }
 
@@ -118,7 +114,7 @@ pub struct WorkloadSummary {
     /// Its statistics; none with `log = "off"`.
     pub measurements: Vec<Measurement>,
     /// The share of hits after the warm-up, where the trace says which requests were hits.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub logged_hit_ratio: Option<f64>,
 }
 
@@ -173,7 +169,7 @@ impl Summary {
 
     /// Reads a result folder's `summary.json`.
     pub fn read(folder: &Path) -> Result<Self, InputError> {
-        let path = folder.join("summary.json");
+        let path = Json::Summary.path(folder);
         if !path.exists() {
             let cure = "name a folder that `testbed run` wrote; if that run was interrupted, \
                         finish it with `--resume`";
@@ -181,7 +177,7 @@ impl Summary {
                 .in_file(folder)
                 .cure(cure));
         }
-        let summary: Self = read_versioned(&path)?;
+        let summary: Self = Json::Summary.read(folder)?;
         let inside = |part| matches!(part, Component::Normal(_) | Component::CurDir);
         match summary.runs.iter().find(|run| !Path::new(&run.dir).components().all(inside)) {
             Some(run) => {
@@ -196,7 +192,7 @@ impl Summary {
     /// Writes `summary.csv` and then `summary.json`, each atomically.
     pub fn write(&self, folder: &Path) -> io::Result<()> {
         write_atomically(&folder.join("summary.csv"), self.csv())?;
-        write_atomically(&folder.join("summary.json"), serde_json::to_string_pretty(self)? + "\n")
+        write_atomically(&Json::Summary.path(folder), serde_json::to_string_pretty(self)? + "\n")
     }
 
     /// The settings' keys, in order of first appearance.
@@ -209,21 +205,14 @@ impl Summary {
         let keys = self.keys();
         let metrics = Metrics::default().flattened();
         let header = ["dir", "engine", "seed"].into_iter().chain(keys.iter().copied());
-        // The columns of the first release keep their places, and later metrics follow them all.
-        let later =
-            metrics.iter().position(|(key, _)| key == FIRST_LATER_METRIC).unwrap_or(metrics.len());
-        let mut names: Vec<&str> = metrics.iter().map(|(key, _)| key.as_str()).collect();
-        names.splice(later..later, ["payload_bytes", "warnings"]);
+        let names =
+            metrics.iter().map(|(key, _)| key.as_str()).chain(["payload_bytes", "warnings"]);
         let mut text = csv_line(header.chain(names));
         for run in &self.runs {
             let mut cells = vec![run.dir.clone(), run.engine.clone(), run.seed.to_string()];
             cells.extend(keys.iter().map(|key| run.setting(key).unwrap_or_default()));
-            let later = cells.len() + later;
             cells.extend(run.metrics.flattened().into_iter().map(|(_, value)| or_empty(value)));
-            cells.splice(
-                later..later,
-                [or_empty(run.payload_bytes), run.all_warnings().join(" | ")],
-            );
+            cells.extend([or_empty(run.payload_bytes), run.all_warnings().join(" | ")]);
             text += &csv_line(cells);
         }
         text
@@ -242,14 +231,6 @@ impl RunSummary {
         let distorted = self.fidelity.as_ref().and_then(|fidelity| fidelity.distorted.as_ref());
         let distorted = distorted.filter(|why| !self.warnings.iter().any(|w| w.contains(*why)));
         let distorted = distorted.map(|why| format!("timings are distorted: {why}"));
-        let paused = self.fidelity.as_ref().map(|fidelity| fidelity.paused_ms);
-        let paused = paused.filter(|ms| *ms >= NOTABLE_PAUSE_MS).map(|ms| {
-            format!(
-                "the pace stood still for {:.0} s at slot boundaries or faults while transfers finished, \
-                 so later requests met emptier links. Lengthen `slot`, or lower `replay.speed`.",
-                ms / 1e3
-            )
-        });
-        self.warnings.iter().cloned().chain(distorted).chain(paused).collect()
+        self.warnings.iter().cloned().chain(distorted).collect()
     }
 }

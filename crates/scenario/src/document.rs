@@ -78,6 +78,8 @@ pub struct Document {
     file: PathBuf,
     /// In the order written.
     pub values: Table,
+    /// Only if it has a `format`, as a resolved scenario does: the defaults of that one which differ.
+    pub format_defaults: Option<Table>,
     /// Of values, and of the tables that hold them.
     origins: BTreeMap<String, Origin>,
 }
@@ -85,7 +87,10 @@ pub struct Document {
 impl Document {
     /// Reads `text`, which stands in `file`.
     pub fn parse(text: &str, file: &Path) -> Result<Self, InputError> {
-        Self::parse_included(text, file, 0)
+        let mut document = Self::parse_included(text, file, 0)?;
+        document.format_defaults = testbed_stored::scenario(&mut document.values, file)
+            .map_err(|error| document.place(error))?;
+        Ok(document)
     }
 
     fn parse_included(text: &str, file: &Path, depth: usize) -> Result<Self, InputError> {
@@ -104,8 +109,12 @@ impl Document {
                 .at_line(line)
                 .cure(cure)
         };
-        let mut document =
-            Self { file: file.to_owned(), values: Table::new(), origins: BTreeMap::new() };
+        let mut document = Self {
+            file: file.to_owned(),
+            values: Table::new(),
+            format_defaults: None,
+            origins: BTreeMap::new(),
+        };
         document.note_lines("", DeTable::parse(text).map_err(syntax)?.get_ref(), &line_of);
         let folder = file.parent().unwrap_or(Path::new(""));
         for (key, value) in text.parse::<Table>().map_err(syntax)? {

@@ -9,9 +9,12 @@ use crate::effect::{self, Ignored, Run};
 use crate::grid::Variant;
 use crate::keys::{self, Group};
 use crate::plan::{Plan, Policies};
-use crate::repeats;
 use crate::scenario::Scenario;
 use crate::world::World;
+use crate::{repeats, video};
+
+/// More keys than this that only repeat their defaults are counted, and not named.
+const MOST_NAMED_DEFAULTS: usize = 3;
 
 /// Gathers a scenario's warnings. [`Self::add`] each variant, and then ask for [`Self::warnings`].
 pub struct Review<'a> {
@@ -26,6 +29,7 @@ pub struct Review<'a> {
 /// What the runs so far make of a key that the user set.
 struct Usage {
     key: String,
+    is_default: bool,
     is_swept: bool,
     is_read: bool,
     ignored: Option<Ignored>,
@@ -37,6 +41,7 @@ impl<'a> Review<'a> {
         let groups = keys::groups_with_tables(scenario.registry());
         let variants = scenario.variants();
         let usage = |key: String| Usage {
+            is_default: is_default(&key, &scenario.document, &groups),
             is_swept: variants.iter().any(|variant| {
                 let differs = variant.settings.value(&key) != variants[0].settings.value(&key);
                 differs && variant.varied.iter().any(|(other, _)| *other == key)
@@ -45,7 +50,7 @@ impl<'a> Review<'a> {
             is_read: false,
             ignored: None,
         };
-        let keys = chosen_keys(&scenario.document, &groups).into_iter().map(usage).collect();
+        let keys = written_keys(&scenario.document, &groups).into_iter().map(usage).collect();
         Self { scenario, on_slurm, groups, keys, others: Vec::new() }
     }
 
@@ -78,9 +83,22 @@ impl<'a> Review<'a> {
     }
 
     /// One line for all keys that have no effect, if there are any, and then the other warnings.
-    pub fn warnings(self) -> Vec<String> {
+    pub fn warnings(mut self) -> Vec<String> {
+        let is_idle_default = |usage: &Usage| usage.is_default && !usage.is_read;
+        let idle_defaults = self.keys.iter().filter(|usage| is_idle_default(usage)).count();
+        if self.scenario.document.format_defaults.is_some() {
+            // A resolved scenario spells out every default, which nobody chose.
+            self.keys.retain(|usage| !usage.is_default);
+        } else if idle_defaults > MOST_NAMED_DEFAULTS {
+            self.keys.retain(|usage| !is_idle_default(usage));
+            self.others.push(format!(
+                "{idle_defaults} keys repeat their defaults and have no effect. If this file is a \
+                 result's scenario.toml, begin it with `format = N`, the `format` in that result's \
+                 summary.json, so that it keeps its meaning"
+            ));
+        }
         let mut clauses: Vec<(String, Vec<String>)> = Vec::new();
-        for Usage { key, is_swept, is_read, ignored } in self.keys {
+        for Usage { key, is_swept, is_read, ignored, .. } in self.keys {
             let Some(Ignored { reason, part }) = ignored else { continue };
             let clause = match part {
                 Some(part) => format!("{part} ({reason})"),
@@ -102,25 +120,27 @@ impl<'a> Review<'a> {
     }
 }
 
-/// The keys that the user chose to set. Those of all `[[link]]` tables are spelled like `link.rtt`.
-fn chosen_keys(document: &Document, groups: &[Group]) -> BTreeSet<String> {
-    let is_filled_in = |key: &str| {
-        let mut declarations = effect::declarations(key, groups).into_iter();
-        !document.is_overridden(key)
-            && declarations.any(|(_, parameter)| {
-                parameter.default.is_some()
-                    && parameter.default.as_ref() == document.values.get(key)
-            })
-    };
-    // A result folder's scenario spells out every default, which nobody chose. Nothing marks such a
-    // file, and an earlier release's lacks the newer keys, so it is known by having most of them.
-    let defaults: Vec<_> = groups[0].keys.iter().filter(|key| key.default.is_some()).collect();
-    let written = defaults.iter().filter(|key| document.values.contains_key(&key.name)).count();
-    let is_resolved = 3 * written > 2 * defaults.len();
-    let chosen = document.values.keys().filter(|key| !(is_resolved && is_filled_in(key)));
+/// Whether the file gives a key the value that it would have anyway.
+fn is_default(key: &str, document: &Document, groups: &[Group]) -> bool {
+    let declared = effect::declarations(key, groups);
+    let declared = declared.iter().filter_map(|(_, parameter)| parameter.default.as_ref());
+    let of_format = document.format_defaults.iter().filter_map(|defaults| defaults.get(key));
+    let needed = video::NEEDS.iter().find(|(other, _)| *other == key);
+    let has_segments = video::ENCODING_KEYS.iter().any(|key| document.values.contains_key(*key));
+    let of_segments = needed.filter(|_| has_segments).map(|(_, word)| toml::Value::from(*word));
+    !document.is_overridden(key)
+        && declared
+            .chain(of_format)
+            .chain(&of_segments)
+            .any(|default| Some(default) == document.values.get(key))
+}
+
+/// The keys that have a value. Those of all `[[link]]` tables are spelled like `link.rtt`.
+fn written_keys(document: &Document, groups: &[Group]) -> BTreeSet<String> {
     let spell = |key: &String| match key.split_once('[') {
         Some((list, rest)) => rest.split_once(']').map(|(_, name)| format!("{list}{name}")),
         None => Some(key.clone()),
     };
-    chosen.filter_map(spell).filter(|key| !effect::declarations(key, groups).is_empty()).collect()
+    let spelled = document.values.keys().filter_map(spell);
+    spelled.filter(|key| !effect::declarations(key, groups).is_empty()).collect()
 }

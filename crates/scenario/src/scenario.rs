@@ -125,16 +125,15 @@ impl Scenario {
         self.document.place(error)
     }
 
-    /// Whether `text` says the same as [`Self::resolved`], in whatever order. It may be from an
-    /// earlier release, and lack the keys that have been added since.
-    pub fn resolves_to(&self, text: &str) -> bool {
-        let stored = Self::parse(text, self.file(), &Overrides::default(), &self.registry);
+    /// Whether `file` says the same as [`Self::resolved`], in whatever order.
+    pub fn is_stored_in(&self, file: &Path) -> bool {
+        let stored = Self::load(file, &Overrides::default(), &self.registry);
         let table = |scenario: &Self| scenario.resolved().parse::<Table>().ok();
         stored.is_ok_and(|stored| table(&stored) == table(self))
     }
 
-    /// The scenario with its overrides, absolute paths and defaults: enough to run it again, even if
-    /// a default changes.
+    /// The scenario with its format, overrides, absolute paths and defaults: enough to run it again,
+    /// even if a default changes.
     pub fn resolved(&self) -> String {
         let mut values = self.document.values.clone();
         values.entry("name").or_insert(self.name().into());
@@ -149,7 +148,7 @@ impl Scenario {
         for (key, value) in defaults.into_iter().filter_map(|(key, value)| Some((key, value?))) {
             values.entry(key).or_insert(value.clone());
         }
-        document::write(&values)
+        format!("format = {}\n{}", testbed_stored::FORMAT, document::write(&values))
     }
 }
 

@@ -14,6 +14,10 @@ pub fn json_schema(registry: &Registry) -> Value {
     let mut root = object();
     root["$schema"] = json!("http://json-schema.org/draft-07/schema#");
     root["title"] = json!("testbed scenario");
+    root["properties"]["format"] = json!({
+        "description": "The stored format whose defaults apply. A resolved scenario has it.",
+        "enum": (1..=testbed_stored::FORMAT).collect::<Vec<_>>(),
+    });
     for mut key in keys::groups(registry).into_iter().flat_map(|group| group.keys) {
         key.choices.extend(names(&key.name, registry));
         let place = key.name.split('.').fold(&mut root, |table, part| {

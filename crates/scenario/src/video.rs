@@ -40,7 +40,7 @@ pub fn has_segments(settings: &Settings) -> bool {
 }
 
 /// What viewing needs of other keys.
-const NEEDS: [(&str, &str); 3] =
+pub const NEEDS: [(&str, &str); 3] =
     [("replay.order", "paced"), ("network.payload", "full"), ("replay.digests", "direct")];
 
 /// Gives a scenario with segments the defaults of one: real bytes, in real time.

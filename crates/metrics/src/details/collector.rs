@@ -10,7 +10,6 @@ use super::map_collector::MapCollector;
 use super::series::{Details, DownloadCounts, EdgeUse, log2_bucket};
 use super::viewers::ViewerCollector;
 use crate::context::RunContext;
-use crate::format::FORMAT;
 use crate::histogram::Histogram;
 use crate::meter::is_local;
 
@@ -146,7 +145,6 @@ impl<'a> DetailCollector<'a> {
             refusals.zip(*counts).filter(|(_, count)| *count > 0).collect()
         };
         Details {
-            format: FORMAT,
             timeline: self.timeline.clone(),
             sources: self.sources,
             by_shields: self.by_shields,

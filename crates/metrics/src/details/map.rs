@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use testbed_model::Place;
 
-/// A run on the map. The renamed fields have the keys that stored results use.
+/// A run on the map.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MapData {
     /// By id.
@@ -14,7 +14,6 @@ pub struct MapData {
     /// The end of the warm-up, in the trace's seconds.
     pub measured_from: f64,
     /// All videos, over the whole run.
-    #[serde(rename = "film")]
     pub animation: Animation,
     /// The most requested videos.
     pub cascades: Vec<Cascade>,
@@ -23,14 +22,7 @@ pub struct MapData {
 impl MapData {
     /// What the report's `map.js` reads.
     pub fn json(&self) -> Value {
-        let cascade = |Cascade { name, requests, animation, replicas }: &Cascade| json!({ "name": name, "requests": requests, "animation": animation, "replicas": replicas });
-        json!({
-            "regions": self.regions,
-            "origin": self.origin,
-            "measured_from": self.measured_from,
-            "animation": self.animation,
-            "cascades": self.cascades.iter().map(cascade).collect::<Vec<_>>(),
-        })
+        json!(self)
     }
 }
 
@@ -73,7 +65,6 @@ pub struct Cascade {
     /// In the whole trace.
     pub requests: u32,
     /// With frames of its own, since a cascade may be over in hours of a year-long trace.
-    #[serde(rename = "film")]
     pub animation: Animation,
     /// `(region, first frame, last frame)` in which an edge held it, if only for a moment.
     pub replicas: Vec<(u16, usize, usize)>,

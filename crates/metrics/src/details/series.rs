@@ -6,26 +6,22 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use testbed_model::InputError;
 use testbed_model::log::{Refusal, RequestRecord, SourceKind};
+use testbed_stored::{Json, with_format};
 
 use super::links::LinkUse;
 use super::map::MapData;
 use super::viewers::Viewers;
 use crate::files::{create_folder, write_whole};
-use crate::format::read_versioned;
 use crate::meter::is_local;
-
-const FILE: &str = "details.json";
 
 /// One run's series. All but the map leave out the warm-up.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Details {
-    pub(super) format: u32,
     /// By the frames of the map's animation.
     pub timeline: Vec<DownloadCounts>,
     /// Downloads from a friend, another peer, the own edge, another edge, the origin, and nobody.
     pub sources: [u64; 6],
     /// Those of other edges' that were a shield's.
-    #[serde(default)]
     pub by_shields: u64,
     /// Downloads from peers one hop away, two hops away, and further or unconnected.
     pub hops: [u64; 3],
@@ -44,13 +40,12 @@ pub struct Details {
     /// Downloads that no friend served, by the first friend's answer; `None` if none was asked.
     pub friend_refusals: Vec<(Option<Refusal>, u64)>,
     /// What the map shows.
-    #[serde(rename = "atlas")]
     pub map: MapData,
     /// Only where transfers contend.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub links: Option<LinkUse>,
     /// Only where videos have segments.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub viewers: Option<Viewers>,
 }
 
@@ -58,7 +53,7 @@ impl Details {
     /// Saves `details.json` in a run's folder, which is made if need be.
     pub fn write(&self, dir: &Path) -> io::Result<()> {
         create_folder(dir)?;
-        write_whole(&dir.join(FILE), &serde_json::to_vec(self)?)
+        write_whole(&Json::Details.path(dir), &serde_json::to_vec(&with_format(self))?)
     }
 
     /// How many were measured.
@@ -68,8 +63,7 @@ impl Details {
 
     /// `None` if the run saved none.
     pub fn read(dir: &Path) -> Result<Option<Self>, InputError> {
-        let path = dir.join(FILE);
-        path.exists().then(|| read_versioned(&path)).transpose()
+        Json::Details.path(dir).exists().then(|| Json::Details.read(dir)).transpose()
     }
 }
 

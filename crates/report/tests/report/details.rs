@@ -40,15 +40,18 @@ fn the_series_of_the_worked_example() {
 
 #[test]
 fn the_map_follows_each_cascade_and_its_replicas() {
-    let atlas = &details(&Example::new())["atlas"];
-    assert_eq!(atlas["film"]["frames"][2]["load"], json!([[0, 1, 1], [1, 1, 0], [2, 1, 0]]));
-    let [larger, smaller] = [0, 1].map(|rank| &atlas["cascades"][rank]);
+    let map = &details(&Example::new())["map"];
+    assert_eq!(map["animation"]["frames"][2]["load"], json!([[0, 1, 1], [1, 1, 0], [2, 1, 0]]));
+    let [larger, smaller] = [0, 1].map(|rank| &map["cascades"][rank]);
     assert_eq!((&larger["name"], &larger["requests"]), (&json!(SCRIPT), &json!(6)));
     // A push and a re-share, both from the first region to the second.
-    assert_eq!(larger["film"]["frames"][2]["flows"], json!([[3, 0, 1, 1], [4, 0, 1, 1]]));
+    assert_eq!(larger["animation"]["frames"][2]["flows"], json!([[3, 0, 1, 1], [4, 0, 1, 1]]));
     assert_eq!(larger["replicas"], json!([[1, 2, 4]]));
     // The smaller starts an hour in, as its one replica is evicted, and has frames of ten minutes.
-    assert_eq!([&smaller["film"]["start"], &smaller["film"]["frame_seconds"]], [3600.0, 600.0]);
+    assert_eq!(
+        [&smaller["animation"]["start"], &smaller["animation"]["frame_seconds"]],
+        [3600.0, 600.0]
+    );
     assert_eq!(smaller["replicas"], json!([[0, 0, 0]]));
 }
 

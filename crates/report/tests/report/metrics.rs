@@ -70,7 +70,7 @@ fn a_first_copy_counts_as_a_push() {
     let measure = |example: Example| example.feed(Meter::new(example.context())).finish();
     let mut expected = measure(Example::new());
     // The other is in the warm-up.
-    expected.first_copies = Some(1);
+    expected.first_copies = 1;
     assert_eq!(measure(Example::with_first_copies()), expected);
 }
 

@@ -28,9 +28,9 @@ fn what_cannot_be_read_says_why() {
     let error = || Summary::read(folder.path()).unwrap_err().to_string();
     assert_has(&error(), &["no summary.json", "--resume"]);
     let path = folder.path().join("summary.json");
-    fs::write(&path, r#"{"format": 2, "runs": "of another shape"}"#).unwrap();
-    assert_has(&error(), &["format 2", "newer testbed"]);
-    fs::write(&path, "{\n\"format\": 1,\n\"runs\": [").unwrap();
+    fs::write(&path, r#"{"format": 3, "runs": "of another shape"}"#).unwrap();
+    assert_has(&error(), &["format 3", "newer testbed"]);
+    fs::write(&path, "{\n\"format\": 2,\n\"runs\": [").unwrap();
     assert_has(&error(), &["summary.json:3:", "damaged"]);
 
     let mut summary = Example::new().summary(runs("lru", &[0.5]));
