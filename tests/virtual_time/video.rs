@@ -359,6 +359,26 @@ fn the_sim_is_near_virtual_and_both_pass_the_audit_under_faults() {
 }
 
 #[test]
+fn bola_reaches_the_top_rung_in_a_video_shorter_than_the_buffer() {
+    // Five segments of 3 s, on a link far above the ladder. The target is 9 s, so V = 6 / (ln 16 + 5) = 0.77:
+    // the first step up is at V · (5 − ln 2) = 3.3 s of buffer, and the last at V · (5 + 2 ln 2) = 4.9 s.
+    // The segments are asked for with 0, 3 and then nearly 6 s or more. Aiming at 25 s, the first step is at 12.2 s.
+    for (basic, kilobits) in [(false, (2.0 * 250.0 + 3.0 * 4000.0) / 5.0), (true, 250.0)] {
+        let sandbox = Sandbox::new();
+        sandbox
+            .write("link.json", r#"[{"duration_ms":1000,"bandwidth_kbps":50000,"latency_ms":10}]"#);
+        let results = Experiment::from_file(topology("player"))
+            .set("video.duration", "15s")
+            .set("network.peer_trace", sandbox.path("link.json"))
+            .set("player.abr", "bola")
+            .set("policy.bola.basic", basic);
+        let results = results.run().unwrap();
+        let rate = results.runs()[0].metrics().mean_bit_rate.unwrap();
+        assert!((rate / 1e3 - kilobits).abs() <= 0.1, "{basic}: {rate}");
+    }
+}
+
+#[test]
 #[ignore = "needs TESTBED_DATA"]
 fn the_player_gives_sabre_s_results() {
     let table = std::fs::read_to_string(data("video/sabre/expected.tsv")).unwrap();
@@ -367,11 +387,15 @@ fn the_player_gives_sabre_s_results() {
     assert_eq!(rows.len(), 80);
     for row in rows {
         let (rule, kilobits) = row[1].split_once('-').unwrap_or((row[1], "1"));
-        let results = Experiment::from_file(topology("player"))
+        let mut results = Experiment::from_file(topology("player"))
             .set("video.manifest", data("video/sabre/bbb.json"))
             .set("network.peer_trace", data(&format!("video/sabre/3g/{}", row[0])))
             .set("player.abr", rule)
             .set("player.bit_rate", format!("{kilobits} kbit/s"));
+        if rule == "bola" {
+            // The table is of Sabre's `--abr-basic`.
+            results = results.set("policy.bola.basic", true);
+        }
         let results = results.run().unwrap();
         let metrics = results.runs()[0].metrics();
         let [rate, stalled] = [2, 3].map(|column| row[column].parse::<f64>().unwrap());
