@@ -213,6 +213,9 @@ fn context(when: When) -> String {
         When::Placement(name) => format!("edge.policy = '{name}'"),
         When::Abr(name) => format!("{VIDEO}; player.abr = '{name}'"),
         When::Eviction("psar") => "edge.policy = 'pull'; peer.storage = '4 videos'".to_owned(),
+        When::Eviction("lfu-requests") => {
+            "peer = { policy = 'lfu-requests', storage = '4 videos' }".to_owned()
+        }
         When::Eviction(name) => format!(
             "edge = {{ policy = 'pull', eviction = '{name}', upload = 'unlimited' }}; peer.policy = 'off'"
         ),

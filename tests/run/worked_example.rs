@@ -154,6 +154,9 @@ fn the_peers_evictions() {
     assert_eq!(evicted("policy.psar.s=2"), ["ann a"]);
     assert_eq!(evicted("peer.policy=lru"), ["ann a"]);
     assert_eq!(evicted("peer.policy=lfu"), ["ann b"]);
+    // Nobody has asked for `b`, though it is the newer.
+    assert_eq!(evicted("peer.policy=lru-requests"), ["ann b"]);
+    assert_eq!(evicted("peer.policy=lfu-requests"), ["ann b"]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Least frequently used within a sliding window, as the PSAR paper's baseline. Ties go by recency.
+//! Least frequently used within a sliding window. Ties go by recency.
 //! A video's count starts again when it re-enters the cache.
 
 use std::collections::VecDeque;
@@ -13,15 +13,19 @@ pub fn policy() -> EvictionPolicy {
         "Drops the video with the fewest uses in a window.",
         |settings| {
             let window = settings.span("window")?;
-            Ok(move |_: &_| Lfu { window, ..Lfu::default() })
+            Ok(move |_: &_| Lfu::new(window))
         },
     )
     .source("classic; the window is from Wang et al., 2013")
-    .parameters([Parameter::new("window", "24h", "How long a use counts.")])
+    .parameters([window()])
+}
+
+pub(super) fn window() -> Parameter {
+    Parameter::new("window", "24h", "How long a use counts.")
 }
 
 #[derive(Default)]
-struct Lfu {
+pub(super) struct Lfu {
     window: Span,
     counts: Ranking<u32>,
     uses: VecDeque<Use>,
@@ -36,6 +40,22 @@ struct Use {
 }
 
 impl Lfu {
+    pub(super) fn new(window: Span) -> Self {
+        Self { window, ..Self::default() }
+    }
+
+    /// Takes in a video whose arrival is not a use.
+    pub(super) fn insert_unused(&mut self, seat: Seat) {
+        self.add_seat(seat);
+        self.counts.set(seat, 0);
+    }
+
+    fn add_seat(&mut self, seat: Seat) {
+        if seat.index() >= self.tenancies.iter().len() {
+            self.tenancies.set(seat, 0);
+        }
+    }
+
     fn count(&mut self, seat: Seat, count: u32, time: Time) {
         self.counts.set(seat, count);
         self.uses.push_back(Use { time, seat, tenancy: self.tenancies[seat] });
@@ -52,9 +72,7 @@ impl Lfu {
 
 impl Eviction for Lfu {
     fn insert(&mut self, seat: Seat, access: &Access) {
-        if seat.index() >= self.tenancies.iter().len() {
-            self.tenancies.set(seat, 0);
-        }
+        self.add_seat(seat);
         self.count(seat, 1, access.time);
     }
 

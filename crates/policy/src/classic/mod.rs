@@ -3,9 +3,13 @@
 mod lfu;
 mod lru;
 mod random;
+mod requests;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: &mut Registry) {
-    registry.add_eviction(lru::policy()).add_eviction(lfu::policy()).add_eviction(random::policy());
+    for policy in [lru::policy(), lfu::policy(), requests::lru(), requests::lfu(), random::policy()]
+    {
+        registry.add_eviction(policy);
+    }
 }
