@@ -35,13 +35,13 @@ fn row<'a>(rows: &'a Value, id: &str) -> &'a Value {
 const SMALL: [&str; 4] =
     ["workload.users=200", "workload.videos=300", "workload.posts=1500", "workload.duration=2d"];
 
-/// One paper's section, whose claims start with the first release's, in its order.
-fn section(paper: &str, settings: &[&str], released_ids: &str) -> Value {
+/// One paper's section, whose claims start with these.
+fn section(paper: &str, settings: &[&str], first_ids: &str) -> Value {
     let section =
         findings(&Sandbox::new(), &[vec![paper], sets(settings)].concat())["papers"][0].take();
     let claims = section["claims"].as_array().unwrap();
     let ids: Vec<&str> = claims.iter().map(|claim| claim["id"].as_str().unwrap()).collect();
-    assert!(ids.starts_with(&released_ids.split_whitespace().collect::<Vec<_>>()), "{ids:?}");
+    assert!(ids.starts_with(&first_ids.split_whitespace().collect::<Vec<_>>()), "{ids:?}");
     assert!(claims[0]["verdict"].is_string(), "{}", claims[0]);
     for claim in claims {
         assert_ne!(claim["verdict"].is_string(), claim["untested"].is_string(), "{claim}");
@@ -49,7 +49,7 @@ fn section(paper: &str, settings: &[&str], released_ids: &str) -> Value {
             let verdict = &row(&section["checks"], id.as_str().unwrap())["verdict"];
             verdict != "matches" && verdict != "has work"
         };
-        if claim["verdict"].is_string() && claim["scale"] != "level" {
+        if claim["verdict"].is_string() {
             let unsound = claim["rests_on"].as_array().unwrap().iter().any(fails);
             assert_eq!(claim["verdict"] == "not comparable", unsound, "{claim}");
         }
@@ -58,9 +58,8 @@ fn section(paper: &str, settings: &[&str], released_ids: &str) -> Value {
 }
 
 const PSAR_CLAIMS: &str = "local_download_relative local_download_points local_download_random \
-    local_download_pull capacity server_distance unpopular two_hops local_hit_lru_relative \
-    local_hit_lru_points local_hit_lfu_relative local_hit_lfu_points lru_like_lfu peer_distance \
-    local_edges local_peers audience_index";
+    capacity server_distance unpopular audience_index two_hops local_hit_lru_relative \
+    local_hit_lru_points local_hit_lfu_relative local_hit_lfu_points lru_like_lfu peer_distance";
 
 #[test]
 fn psar_is_not_comparable_where_every_peers_download_is_local() {
@@ -74,7 +73,7 @@ fn psar_is_not_comparable_where_every_peers_download_is_local() {
     // With one region it is 100%, which is above the paper's 28.5% and no match for it.
     let level = row(&section["checks"], "local_peers");
     assert_eq!((&level["ours"], &level["verdict"]), (&100.0.into(), &"far off".into()));
-    for id in ["local_peers", "local_download_points", "local_hit_lru_points"] {
+    for id in ["local_download_points", "capacity"] {
         assert_eq!(row(&section["claims"], id)["verdict"], "not comparable", "{id}");
     }
 }
@@ -97,6 +96,41 @@ fn psars_gain_is_all_the_first_copys_where_each_video_has_one_row() {
 }
 
 #[test]
+fn psars_peers_are_judged_against_the_papers_baselines_and_shown_beside_the_usual_ones() {
+    // With room for two, ann gets `a`, which bob asks for, and then `b` and `c`. `lru` drops `a`, and the
+    // others `b`. So of the six downloads, friends serve two under `lru` and three under the others,
+    // since cat and dan then ask for `a` and `c`.
+    let sandbox = trace();
+    let rows = "0,ann,a, 10,bob,a,ann 20,ann,b, 30,ann,c, 40,cat,a,ann 50,dan,c,ann";
+    let rows: String = rows.split(' ').map(|row| format!("{row},West\n")).collect();
+    sandbox.write("t.csv", format!("time,user,video,parent,region\n{rows}"));
+    let peers = sets(&[
+        "peer.storage=2 videos",
+        "peer.upload=unlimited",
+        "peer.online=100%",
+        "peer.reach=off",
+    ]);
+    let args = [&["psar", "--trace", "t.csv", "--regions", "regions.toml"], &peers[..]].concat();
+    let section = &findings(&sandbox, &args)["papers"][0];
+    assert!(section["peer_workload"].is_null());
+    let claim = row(&section["claims"], "local_hit_lru_relative");
+    assert_eq!(claim["compared"], serde_json::json!([0.5, 0.5]));
+    assert_eq!(claim["verdict"], "no difference");
+    let beside = row(&section["comparisons"], "stronger_lru")["ours"].as_f64().unwrap();
+    assert!((beside - 50.0).abs() < 1e-9, "{beside}");
+}
+
+#[test]
+#[ignore = "needs some minutes"]
+fn psars_peers_are_judged_on_the_main_job_whose_caches_fill() {
+    let section = section("psar", &[], PSAR_CLAIMS);
+    assert_eq!(section["peer_workload"]["scenario"], "weibo");
+    assert_eq!(row(&section["checks"], "peer_evictions")["verdict"], "nothing to decide");
+    assert_eq!(row(&section["checks"], "peer_workload_evictions")["verdict"], "has work");
+    assert_ne!(row(&section["claims"], "local_hit_lru_relative")["verdict"], "not comparable");
+}
+
+#[test]
 fn geocascade_checks_the_posts_a_video() {
     let claims = "geosocial_lru geosocial_lfu geosocial_mixed geosocial_small_caches \
         geocascade_lru geocascade_lfu geocascade_mixed geocascade_small_caches";
@@ -114,8 +148,7 @@ fn buzztraq_checks_the_mean_degree() {
 
 #[test]
 fn the_prefetchers_evictions_are_not_comparable_in_caches_that_never_fill() {
-    let claims =
-        "lfu_over_lru lru_over_size threshold_48h threshold_unlimited middling_y over_pull";
+    let claims = "lfu_over_lru lru_over_size threshold_48h threshold_unlimited middling_y";
     let section =
         section("prefetcher", &[&SMALL[..], &["edge.storage=unlimited"]].concat(), claims);
     assert_eq!(row(&section["claims"], "lfu_over_lru")["reasons"][0], "edges hardly evict");

@@ -156,8 +156,6 @@ pub struct Claim {
     pub rests_on: Vec<String>,
     /// Of a check: why a claim is not comparable if it fails.
     pub failure: &'static str,
-    /// Whether JSON lists it under `claims` whatever its kind, as the first release did.
-    pub among_claims: bool,
 }
 
 /// One seed's two figures for a row, or why there are none.
@@ -176,7 +174,6 @@ impl Claim {
             expect,
             rests_on: Vec::new(),
             failure: "",
-            among_claims: false,
         }
     }
 
@@ -203,10 +200,6 @@ impl Claim {
 
     pub fn resting_on(self, checks: &[impl AsRef<str>]) -> Self {
         Self { rests_on: checks.iter().map(|id| id.as_ref().to_owned()).collect(), ..self }
-    }
-
-    pub fn among_claims(self) -> Self {
-        Self { among_claims: true, ..self }
     }
 
     /// The sample of two figures. One that could not be measured is NaN.

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use testbed_report::Estimate;
 
-use crate::claim::{Claim, Expect, Kind, Sample, Scale, Verdict};
+use crate::claim::{Claim, Sample, Scale, Verdict};
 
 #[derive(Clone, Serialize)]
 pub struct Finding {
@@ -87,30 +87,12 @@ impl Finding {
             None => Some(format!("the check `{}` could not be measured", self.id)),
         }
     }
-
-    /// Its entry under JSON's `claims`, if it has one. There a verdict is always one of a claim's.
-    pub fn as_claim(&self) -> Option<Self> {
-        let mut finding = self.clone();
-        if self.definition.kind() == Kind::Comparison {
-            finding.paper =
-                Claim { expect: Expect::Higher, ..self.definition.clone() }.expectation();
-        }
-        finding.verdict = self.verdict.map(|verdict| match verdict {
-            Verdict::Matches | Verdict::Higher => Verdict::Holds,
-            Verdict::Lower => Verdict::Reversed,
-            Verdict::FarOff => {
-                finding.reasons.extend(self.failure());
-                Verdict::NotComparable
-            }
-            other => other,
-        });
-        (self.definition.kind() == Kind::Claim || self.definition.among_claims).then_some(finding)
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::claim::Expect;
 
     /// A level of the paper's 50%, and a claim of +30 points that rests on it, for each seed's
     /// `(level, a, b)`.
@@ -118,10 +100,7 @@ mod tests {
         let samples = |&(level, a, b)| {
             let check = Claim::new("level", "", "", Scale::Level, Expect::Near(50.0));
             let claim = Claim::new("gain", "", "", Scale::Points, Expect::AtLeast(30.0));
-            vec![
-                check.or_else("it is off").among_claims().at(level),
-                claim.resting_on(&["level"]).of(a, b),
-            ]
+            vec![check.or_else("it is off").at(level), claim.resting_on(&["level"]).of(a, b)]
         };
         judge(&seeds.iter().map(samples).collect::<Vec<_>>())
     }
@@ -140,10 +119,8 @@ mod tests {
         for (level, a) in [(0.83, 0.9), (0.83, 0.0), (0.01, 0.9), (0.01, 0.0)] {
             let found = findings(&[(level, a, 0.1); 2]);
             assert_eq!(found[0].verdict, Some(Verdict::FarOff));
-            for finding in found.iter().map(|finding| finding.as_claim().unwrap()) {
-                assert_eq!(finding.verdict, Some(Verdict::NotComparable));
-                assert_eq!(finding.reasons, ["it is off"]);
-            }
+            assert_eq!(found[1].verdict, Some(Verdict::NotComparable));
+            assert_eq!(found[1].reasons, ["it is off"]);
         }
     }
 

@@ -6,7 +6,7 @@ use testbed_experiment::Error;
 use crate::claim::{Kind, RULE, Sample};
 use crate::finding::{self, Finding};
 use crate::options::Options;
-use crate::setup::{Paper, StandIn};
+use crate::setup::{Paper, StandIns};
 
 const OVER_GENERATED: &str = "Each seed generates another workload.";
 const OVER_A_TRACE: &str = "\
@@ -30,10 +30,10 @@ pub struct Findings {
 pub(crate) struct Section {
     paper: &'static str,
     pub title: &'static str,
-    pub workload: Option<StandIn>,
+    #[serde(flatten)]
+    pub stand_ins: StandIns,
     pub untested: Option<String>,
     pub checks: Vec<Finding>,
-    /// With the checks and comparisons that the first release listed here.
     pub claims: Vec<Finding>,
     pub comparisons: Vec<Finding>,
 }
@@ -41,7 +41,7 @@ pub(crate) struct Section {
 impl Findings {
     pub(crate) fn new(options: &Options, papers: Vec<Section>) -> Self {
         Self {
-            format: 1,
+            format: 2,
             version: env!("CARGO_PKG_VERSION"),
             seeds: options.seeds,
             interval_over: if options.trace.is_some() { OVER_A_TRACE } else { OVER_GENERATED },
@@ -52,7 +52,7 @@ impl Findings {
 }
 
 impl Section {
-    pub fn new(paper: &Paper, workload: Option<StandIn>, by_seed: &[Vec<Sample>]) -> Self {
+    pub fn new(paper: &Paper, stand_ins: StandIns, by_seed: &[Vec<Sample>]) -> Self {
         let all = finding::judge(by_seed);
         let of_kind = |kind| {
             all.iter().filter(|finding| finding.definition.kind() == kind).cloned().collect()
@@ -60,15 +60,15 @@ impl Section {
         Self {
             paper: paper.name,
             title: paper.title,
-            workload,
+            stand_ins,
             untested: None,
             checks: of_kind(Kind::Check),
-            claims: all.iter().filter_map(Finding::as_claim).collect(),
+            claims: of_kind(Kind::Claim),
             comparisons: of_kind(Kind::Comparison),
         }
     }
 
     pub fn untested(paper: &Paper, error: &Error) -> Self {
-        Self { untested: Some(error.to_string()), ..Self::new(paper, None, &[]) }
+        Self { untested: Some(error.to_string()), ..Self::new(paper, StandIns::default(), &[]) }
     }
 }

@@ -79,12 +79,12 @@ pub fn reproduce(options: &Options, finished: impl Fn(&str)) -> Result<Findings,
 fn test(options: &Options, paper: &Paper) -> Result<Section, Error> {
     let one_seed = |seed| {
         let setup = Setup::new(options, paper, seed)?;
-        Ok(((paper.measure)(&setup)?, setup.into_stand_in()))
+        Ok(((paper.measure)(&setup)?, setup.into_stand_ins()))
     };
     // Collected whole, so that the error reported is the first seed's and not the quickest's.
     let by_seed: Vec<Result<_, Error>> =
         (1..=options.seeds).into_par_iter().map(one_seed).collect();
     let (samples, stand_ins): (Vec<Vec<Sample>>, Vec<_>) =
         by_seed.into_iter().collect::<Result<_, _>>()?;
-    Ok(Section::new(paper, stand_ins.into_iter().next().flatten(), &samples))
+    Ok(Section::new(paper, stand_ins.into_iter().next().unwrap_or_default(), &samples))
 }

@@ -5,10 +5,9 @@ use std::fmt;
 use comfy_table::Table;
 use comfy_table::presets::ASCII_MARKDOWN;
 
-use crate::claim::Kind;
 use crate::finding::Finding;
 use crate::findings::{Findings, Section};
-use crate::setup::StandIn;
+use crate::setup::{StandIn, StandIns};
 
 impl fmt::Display for Findings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -22,7 +21,11 @@ impl fmt::Display for Findings {
 impl fmt::Display for Section {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "### {}\n", self.title)?;
-        self.workload.iter().try_for_each(|workload| writeln!(f, "{workload}"))?;
+        let StandIns { workload, peer_workload } = &self.stand_ins;
+        workload.iter().try_for_each(|workload| writeln!(f, "Workload: {workload}"))?;
+        if let Some(workload) = peer_workload {
+            writeln!(f, "Workload of the rows marked \"Peers\": {workload}")?;
+        }
         if let Some(reason) = &self.untested {
             return writeln!(f, "Untested: {reason}\n");
         }
@@ -33,11 +36,10 @@ impl fmt::Display for Section {
                 .iter()
                 .map(|row| [row.claim.clone(), expected(row), ours(row), verdict(row)]),
         )?;
-        let claims = self.claims.iter().filter(|row| row.definition.kind() == Kind::Claim);
         table(
             f,
             ["Claim", "Paper", "Ours [95%]", "Compared", "Verdict"],
-            claims.map(|row| {
+            self.claims.iter().map(|row| {
                 [row.claim.clone(), expected(row), ours(row), compared(row), verdict(row)]
             }),
         )?;
@@ -54,10 +56,10 @@ impl fmt::Display for StandIn {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { scenario, settings, rows, users, videos, regions, .. } = self;
         match &self.trace {
-            Some(trace) => write!(f, "Workload: the trace `{trace}`")?,
+            Some(trace) => write!(f, "the trace `{trace}`")?,
             None => {
                 let generator = self.generator.as_deref().unwrap_or_default();
-                write!(f, "Workload: the `{generator}` generator")?
+                write!(f, "the `{generator}` generator")?
             }
         }
         writeln!(f, "; {rows} rows, {users} users, {videos} videos, {regions} regions.")?;

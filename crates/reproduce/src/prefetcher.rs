@@ -97,7 +97,6 @@ fn measure(setup: &Setup) -> Result<Vec<Sample>, Error> {
             .resting_on(&["copies_of_y", "response_time", "utility", "hit_ratio"])
             .of(metric(middling, TIME), metric(&fewest, TIME).min(metric(&most, TIME))),
         Claim::comparison("over_pull", "Hit ratio over `pull`, both with LRU", Points)
-            .among_claims()
             .of(metric(middling, HITS), metric(&pull, HITS)),
     ])
 }

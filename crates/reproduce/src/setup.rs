@@ -44,7 +44,14 @@ pub struct Paper {
     pub measure: fn(&Setup) -> Result<Vec<Sample>, Error>,
 }
 
-/// The workload that stood in for the paper's own, with the first seed.
+/// The workloads that stood in for the paper's own, with the first seed.
+#[derive(Default, Serialize)]
+pub struct StandIns {
+    pub workload: Option<StandIn>,
+    /// That of the claims about peers, if they have their own.
+    pub peer_workload: Option<StandIn>,
+}
+
 #[derive(Serialize)]
 pub struct StandIn {
     pub scenario: &'static str,
@@ -71,6 +78,7 @@ pub struct Setup<'a> {
     unsampled: bool,
     seed: u64,
     stand_in: OnceLock<StandIn>,
+    peer_stand_in: OnceLock<StandIn>,
 }
 
 impl<'a> Setup<'a> {
@@ -104,6 +112,7 @@ impl<'a> Setup<'a> {
             unsampled,
             seed,
             stand_in: OnceLock::new(),
+            peer_stand_in: OnceLock::new(),
         })
     }
 
@@ -115,8 +124,27 @@ impl<'a> Setup<'a> {
         Ok(runner)
     }
 
-    pub fn into_stand_in(self) -> Option<StandIn> {
-        self.stand_in.into_inner()
+    /// The runner of another bundled scenario, for the claims about peers. There is none if the user
+    /// chose the workload: every claim is then about theirs.
+    pub fn peer_runner(&self, scenario: &'static str) -> Result<Option<Runner>, InputError> {
+        let is_chosen =
+            |key: &str| ANOTHER_WORKLOAD.contains(&key) || key.starts_with("workload.sample_");
+        let Options { trace, assignments, .. } = self.options;
+        if trace.is_some() || assignments.iter().any(|assignment| is_chosen(key_of(assignment))) {
+            return Ok(None);
+        }
+        let paper = Paper { scenario, generated: &[], ..*self.paper };
+        let setup = Setup::new(self.options, &paper, self.seed)?;
+        let runner = setup.runner(&[])?;
+        self.peer_stand_in.get_or_init(|| setup.describe(runner.world()));
+        Ok(Some(runner))
+    }
+
+    pub fn into_stand_ins(self) -> StandIns {
+        StandIns {
+            workload: self.stand_in.into_inner(),
+            peer_workload: self.peer_stand_in.into_inner(),
+        }
     }
 
     fn describe(&self, World { workload, geography, .. }: &World) -> StandIn {

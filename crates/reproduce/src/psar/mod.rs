@@ -1,6 +1,7 @@
 //! PSAR's claims (Wang et al., 2013, Figs. 14 and 17 to 23), and where its gain comes from.
 
 mod correlation;
+mod peers;
 mod runs;
 mod sources;
 
@@ -8,7 +9,7 @@ use testbed_experiment::Error;
 use testbed_report::thresholds::{FEW_EVICTIONS, FEW_REFUSALS, MOSTLY_FIRST_DOWNLOADS};
 
 use self::runs::{HIGH_UPLOAD, LOW_UPLOAD, Run, vary};
-use crate::claim::Expect::{Alike, AtLeast, Higher, Lower, Near, Under};
+use crate::claim::Expect::{AtLeast, Higher, Lower, Near, Under};
 use crate::claim::Scale::{Level, Number, Percent, Points, Times};
 use crate::claim::{Claim, Sample};
 use crate::runner::Runner;
@@ -37,25 +38,25 @@ pub const PAPER: Paper = Paper {
 };
 
 const POPULARITY: &str = "edge.policy=popularity";
-/// The two levels of Fig. 17, on which every claim about delivery rests.
+/// The two levels of Fig. 17, on which every claim about edges rests.
 const LEVELS: [&str; 2] = ["local_edges", "local_peers"];
+const LOCAL_PEERS_PERCENT: f64 = 28.5;
 
 fn measure(setup: &Setup) -> Result<Vec<Sample>, Error> {
     let runner = setup.runner(&[])?;
     let [psar, psar_low] = vary(&runner, [&[], &[LOW_UPLOAD]])?;
     let groups = [
         edge_claims(&runner, &psar, &psar_low)?,
-        peer_claims(&runner, &psar)?,
         checks(&psar, &psar_low),
         prediction(&runner)?,
         sources_of_the_gain(&runner, &psar, &psar_low)?,
+        peers::measure(setup.peer_runner(peers::SCENARIO)?.as_ref().unwrap_or(&runner))?,
     ];
     Ok(groups.into_iter().flatten().collect())
 }
 
 fn checks(psar: &Run, psar_low: &Run) -> Vec<Sample> {
-    let level =
-        |id, text, share| Claim::new(id, text, "Fig. 17", Level, Near(share)).among_claims();
+    let level = |id, text, share| Claim::new(id, text, "Fig. 17", Level, Near(share));
     let repeats = "Servers' downloads that are not their video's first";
     let refusals = "Servers' downloads that the own edge refuses, with 1 upload a slot";
     // Rounded, since 1 − 0.9 is not 0.1 in binary, and the table prints it.
@@ -64,7 +65,7 @@ fn checks(psar: &Run, psar_low: &Run) -> Vec<Sample> {
         level("local_edges", "Servers' downloads that are local", 58.7)
             .or_else("the servers' local share is far off")
             .at(psar.local()),
-        level("local_peers", "Peers' downloads that are local", 28.5)
+        level("local_peers", "Peers' downloads that are local", LOCAL_PEERS_PERCENT)
             .or_else("the peers' local share is far off")
             .at(psar.get("local_peer_ratio")),
         Claim::activity("repeats", repeats, few_repeats)
@@ -120,7 +121,6 @@ fn edge_claims(runner: &Runner, psar: &Run, psar_low: &Run) -> Result<Vec<Sample
             &random,
         ),
         Claim::comparison("local_download_pull", "Local download ratio over `pull`", Points)
-            .among_claims()
             .of(psar.local(), pull.local()),
         claim("capacity", capacity, "Fig. 18", Points, Higher)
             .resting_on(&[&LEVELS[..], &["low_budget"]].concat())
@@ -133,46 +133,6 @@ fn edge_claims(runner: &Runner, psar: &Run, psar_low: &Run) -> Result<Vec<Sample
         claim("unpopular", unpopular, "Fig. 20", Times, AtLeast(4.0))
             .of(psar.unpopular_local, popularity.unpopular_local),
     ])
-}
-
-fn peer_claims(runner: &Runner, psar: &Run) -> Result<Vec<Sample>, Error> {
-    let [lru, lfu, unlimited] = vary(
-        runner,
-        [
-            &["peer.policy=lru"],
-            &["peer.policy=lfu"],
-            &["peer.policy=lru", "peer.storage=unlimited"],
-        ],
-    )?;
-    let claim = |id: &str, text: &str, source, scale, expect| {
-        let checks = [&["peer_evictions"], &LEVELS[..]].concat();
-        Claim::new(id, text, source, scale, expect).resting_on(&checks)
-    };
-    let hits = |run: &Run| run.get("local_hit_ratio");
-    let mut samples = vec![
-        claim("two_hops", "Downloads from within two hops, to LRU", "Fig. 21", Times, AtLeast(2.0))
-            .of(psar.within_two_hops, lru.within_two_hops),
-    ];
-    for (name, other) in [("lru", &lru), ("lfu", &lfu)] {
-        let relative = format!("Local hit ratio over {}, relative", name.to_uppercase());
-        for (reading, text, scale) in
-            [("relative", &*relative, Percent), ("points", "The same, in points", Points)]
-        {
-            let id = format!("local_hit_{name}_{reading}");
-            samples.push(
-                claim(&id, text, "Fig. 22", scale, AtLeast(40.0)).of(hits(psar), hits(other)),
-            );
-        }
-    }
-    let ceiling = "Local hit ratio of peers that never evict, over LRU";
-    samples.extend([
-        claim("lru_like_lfu", "Local hit ratio of LRU over LFU", "Fig. 22", Points, Alike)
-            .of(hits(&lru), hits(&lfu)),
-        claim("peer_distance", "Peer distance against LRU", "Fig. 23", Percent, Lower)
-            .of(psar.get("peer_distance_km"), lru.get("peer_distance_km")),
-        Claim::comparison("unlimited_peers", ceiling, Percent).of(hits(&unlimited), hits(&lru)),
-    ]);
-    Ok(samples)
 }
 
 fn prediction(runner: &Runner) -> Result<Vec<Sample>, Error> {
