@@ -76,6 +76,7 @@ fn the_defaults_of_format_1_fill_only_what_is_unset() {
     assert_eq!(value("", "edge.coalesce"), "false");
     assert_eq!(value("", "peer.sources"), "\"friends peers edge\"");
     assert_eq!(value("", "network.payload"), "\"8 KiB\"");
+    assert_eq!(value("video.segment = '2s'\nplayer.abr = 'bola'", "policy.bola.basic"), "true");
     assert_eq!(value("edge.first_copy = 'home'", "edge.first_copy"), "\"home\"");
     assert_eq!(value("video.segment = '2s'", "network.payload"), "\"full\"");
 }

@@ -19,6 +19,7 @@ fn defaults() -> Vec<(&'static str, toml::Value)> {
         ("edge.first_copy", "after".into()),
         ("network.payload", "8 KiB".into()),
         ("peer.sources", "friends peers edge".into()),
+        ("policy.bola.basic", true.into()),
     ]
 }
 
@@ -76,6 +77,10 @@ pub fn scenario(values: &mut Table) -> Table {
     let of_segments = ["video.segment", "video.ladder", "video.duration", "video.manifest"];
     if of_segments.iter().any(|key| values.contains_key(*key)) {
         defaults.remove("network.payload");
+    }
+    // Under other rules, the key would only draw a warning once the scenario is resolved again.
+    if !values.get("player.abr").is_some_and(|rules| rules.to_string().contains("\"bola\"")) {
+        defaults.remove("policy.bola.basic");
     }
     for (key, value) in &defaults {
         values.entry(key).or_insert(value.clone());
