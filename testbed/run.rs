@@ -78,5 +78,9 @@ fn announce(name: &str, launch: &Launch, folder: &str) {
         0 => String::new(),
         count => format!(", {count} finished earlier"),
     };
-    eprintln!("{name}: {runs}{earlier}, into {folder}");
+    let verdict = match launch.runs_for_verdict() {
+        0 => String::new(),
+        count => format!(", and {count} in the sim for the verdict"),
+    };
+    eprintln!("{name}: {runs}{earlier}{verdict}, into {folder}");
 }

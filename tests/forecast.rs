@@ -13,7 +13,8 @@ const KEPT_FROM: i64 = 1_346_457_600;
 /// The metrics of each run of a shipped scenario in the sim.
 fn simulate(scenario: &str, trace: Option<&str>, settings: &[&str]) -> Vec<Value> {
     let (sandbox, scenario) = (Sandbox::new(), topology(scenario));
-    let mut args = vec!["run", &scenario, "--engine", "sim", "--out", "out"];
+    let mut args =
+        vec!["run", &scenario, "--engine", "sim", "--out", "out", "--set", "verdict=false"];
     args.extend(trace.into_iter().flat_map(|trace| ["--trace", trace, "--set", "log=off"]));
     args.extend(settings.iter().flat_map(|setting| ["--set", setting]));
     sandbox.succeed(&args);

@@ -183,8 +183,9 @@ const HINTS: &[(&str, &str, &str)] = &[
 ];
 
 /// Keys that change the result folder and no run. [`keys_of_the_folder_change_it`] covers the first three,
-/// and `tests/run/prices.rs` the others.
-const OF_THE_FOLDER: [&str; 5] = ["name", "description", "log", "price.quality", "price.bound"];
+/// and `tests/run/verdict.rs` and `prices.rs` the others.
+const OF_THE_FOLDER: [&str; 6] =
+    ["name", "description", "log", "verdict", "price.quality", "price.bound"];
 
 /// The scenario that has what a key belongs to.
 fn context(when: When) -> String {

@@ -24,7 +24,6 @@ fn visit(url: &str) -> Value {
     assert_ne!(first["clock"], second["clock"]);
     assert_ne!(first["marks"], second["marks"]);
     assert!(first["marks"].as_str().unwrap().contains(&format!("{SCRIPT}: ")), "{first}");
-    assert!(seen["video"].as_str().unwrap().starts_with(SCRIPT), "{}", seen["video"]);
     assert_eq!(seen["scripts"], 1);
     assert_eq!(seen["overflows"], json!([false, false]), "too wide for a laptop or a phone");
     seen
@@ -36,6 +35,7 @@ fn the_report_works_offline() {
     let sandbox = awkward_scenario();
     simulate(&sandbox, "awkward.toml", "out", &["--seeds", "2"]);
     let seen = visit(&format!("file://{}", sandbox.path("out/report.html").display()));
+    assert!(seen["video"].as_str().unwrap().starts_with("Video 1"), "{}", seen["video"]);
     assert_ne!(seen["conditions"][0], seen["conditions"][1]);
 }
 
@@ -63,6 +63,7 @@ fn the_watch_page_follows_a_live_run() {
     let url = said.find_map(|line| Some(line.strip_prefix("watching at ")?.to_owned())).unwrap();
     assert!(url.starts_with("http://127.0.0.1:"), "{url}");
     let seen = visit(&url);
+    assert!(seen["video"].as_str().unwrap().starts_with(SCRIPT), "{}", seen["video"]);
     assert!(seen["requests"].as_array().unwrap().contains(&json!(format!("{url}state.json"))));
     assert!(run.0.try_wait().unwrap().is_none(), "the run was over before the visit");
 }

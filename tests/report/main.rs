@@ -1,5 +1,6 @@
 //! The report and the watch page, through the real binary.
 
+mod anonymous;
 mod browser;
 #[path = "../common/mod.rs"]
 mod common;
@@ -157,7 +158,8 @@ fn several_results_make_one_report_that_replaces_nothing_unasked() {
 #[ignore = "needs TESTBED_DATA"]
 fn the_report_on_the_whole_weibo_trace_is_under_5_mb() {
     let sandbox = Sandbox::new();
-    simulate(&sandbox, &topology("weibo"), "out", &["--trace", &data("weibo/weibo-2012.csv.gz")]);
+    let trace = data("weibo/weibo-2012.csv.gz");
+    simulate(&sandbox, &topology("weibo"), "out", &["--trace", &trace, "--set", "verdict=false"]);
     let page = sandbox.read("out/report.html");
     assert!(page.contains("484,475 requests") && page.matches("\"cascades\":[{").count() == 3);
     assert!(page.len() < 5_000_000, "{} bytes", page.len());

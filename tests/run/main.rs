@@ -14,6 +14,7 @@ mod prices;
 mod regions;
 mod resume;
 mod servers;
+mod verdict;
 mod worked_example;
 
 use common::{Row, Sandbox};

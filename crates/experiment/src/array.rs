@@ -78,16 +78,21 @@ fn explain(FailedTask { task, state, log }: &FailedTask) -> String {
 
 /// Does the run with this number, from 1, of the experiment in `folder`.
 pub fn run_task(scenario: &Scenario, folder: &Path, number: usize) -> Result<(), Error> {
-    let (variants, seeds) = (scenario.variants(), scenario.seeds());
+    let (variants, seeds, first) = match scenario.trial() {
+        Some(trial) if number > scenario.runs() => {
+            (&trial.variants[..], &trial.seeds[..], scenario.runs() + 1)
+        }
+        _ => (scenario.variants(), scenario.seeds(), 1),
+    };
     let position =
-        number.checked_sub(1).filter(|position| *position < variants.len() * seeds.len());
+        number.checked_sub(first).filter(|position| *position < variants.len() * seeds.len());
     let position =
         position.ok_or_else(|| InputError::new(format!("has no run {number}")).in_file(folder))?;
     let variant = &variants[position / seeds.len()];
     let world = scenario.world(variant, seeds[position % seeds.len()])?;
     let folder = Folder::join(folder, scenario, Files::of(&world))?;
     let plan = scenario.plan(variant, &world)?;
-    let run = PlannedRun::new(number, variant, world.seed, &plan, 0);
+    let run = PlannedRun::new(scenario, number, variant, world.seed, &plan, 0);
     let recorder = Recorder {
         scenario,
         folder: &folder,

@@ -49,6 +49,9 @@ pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputEr
             scenario.seeds().len()
         ),
     );
+    if !grid.for_verdict.is_empty() {
+        line("verdict", format!("{} more runs in the sim, without logs", grid.for_verdict.len()));
+    }
     let estimates = [
         over_quic(&grid, &grid.live_plans, grid.side_by_side()),
         over_quic(&grid, &grid.virtual_plans, cores()),
@@ -105,8 +108,8 @@ fn over_quic(grid: &Grid, plans: &[Plan], at_once: usize) -> Option<(&'static st
 }
 
 fn sim(grid: &Grid, first: &Plan) -> Option<(&'static str, String)> {
-    let rows: Vec<u64> =
-        grid.runs.iter().filter(|run| run.engine == Engine::Sim).map(|run| run.rows).collect();
+    let runs = grid.runs.iter().chain(&grid.for_verdict);
+    let rows: Vec<u64> = runs.filter(|run| run.engine == Engine::Sim).map(|run| run.rows).collect();
     let at_once = cores().min(rows.len()) as u64;
     let memory =
         rows.iter().max()? * SIM_BYTES_A_ROW + first.rules.homes.len() as u64 * SIM_BYTES_A_USER;

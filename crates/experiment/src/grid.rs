@@ -10,9 +10,9 @@ use testbed_report::{FailedRun, Measurement, RunSettings, RunSummary, Summary, W
 use testbed_scenario::{Engine, Plan, Review, Scenario, Variant, World};
 use testbed_workload::analysis;
 
-use crate::engine;
 use crate::inputs::Files;
 use crate::price::pricing;
+use crate::{engine, verdict};
 
 /// One variant with one seed.
 pub struct PlannedRun<'a> {
@@ -32,10 +32,18 @@ pub struct PlannedRun<'a> {
 
 impl<'a> PlannedRun<'a> {
     /// `plan` is the variant's, with any seed.
-    pub fn new(number: usize, variant: &'a Variant, seed: u64, plan: &Plan, world: usize) -> Self {
+    pub fn new(
+        scenario: &Scenario,
+        number: usize,
+        variant: &'a Variant,
+        seed: u64,
+        plan: &Plan,
+        world: usize,
+    ) -> Self {
+        let parent = if number > scenario.runs() { "verdict" } else { "runs" };
         Self {
             number,
-            dir: folder_name(number, variant, seed),
+            dir: format!("{parent}/{}", folder_name(number, variant, seed)),
             variant,
             seed,
             engine: plan.engine,
@@ -81,6 +89,8 @@ pub struct Grid<'a> {
     pub scenario: &'a Scenario,
     /// Variant by variant, and within each seed by seed.
     pub runs: Vec<PlannedRun<'a>>,
+    /// The further runs that its verdict needs.
+    pub for_verdict: Vec<PlannedRun<'a>>,
     /// Each different set of files that a world was read from.
     pub files: Vec<Files>,
     /// The first seed's plan of each live variant.
@@ -142,6 +152,7 @@ impl<'a> Grid<'a> {
                 for (repeat, &seed) in seeds.iter().enumerate() {
                     let position = number * seeds.len() + repeat;
                     let run = PlannedRun::new(
+                        scenario,
                         position + 1,
                         variant,
                         seed,
@@ -159,11 +170,15 @@ impl<'a> Grid<'a> {
         }
         empty_summary.inputs = inputs;
         empty_summary.warnings.extend(review.warnings());
-        let later = (1..groups.len() * seeds.len()).map(|_| None);
+        let own_worlds = groups.len() * seeds.len();
+        let for_verdict = verdict::further_runs(scenario, &first, own_worlds)?;
+        let trial_worlds = scenario.trial().map_or(0, |trial| trial.seeds.len());
+        let later = (1..own_worlds + trial_worlds).map(|_| None);
         let worlds = std::iter::once(Some(first)).chain(later).map(Mutex::new).collect();
         Ok(Self {
             scenario,
             runs: runs.into_values().collect(),
+            for_verdict,
             files,
             live_plans,
             virtual_plans,
@@ -255,7 +270,7 @@ fn settings(variant: &Variant, plan: &Plan) -> RunSettings {
         .collect()
 }
 
-/// Such as `runs/002-lru-seed1`. The number makes it unique; the rest is for people.
+/// Such as `002-lru-seed1`. The number makes it unique; the rest is for people.
 fn folder_name(number: usize, variant: &Variant, seed: u64) -> String {
     let word = |(_, value): &(String, _)| {
         let value = serde_json::json!(value);
@@ -265,7 +280,7 @@ fn folder_name(number: usize, variant: &Variant, seed: u64) -> String {
         safe.take(24).chain(['-']).collect::<String>()
     };
     format!(
-        "runs/{:03}-{}seed{seed}",
+        "{:03}-{}seed{seed}",
         number,
         variant.varied.iter().take(6).map(word).collect::<String>()
     )

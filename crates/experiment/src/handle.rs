@@ -60,6 +60,13 @@ impl Handle {
         self.monitor.stop.clone()
     }
 
+    /// A handle that stops with this one, and whose requests this one does not count.
+    pub(crate) fn uncounted(&self) -> Self {
+        let mut monitor = Monitor::default();
+        monitor.stop = self.stop_flag();
+        Self { monitor: Arc::new(monitor), total: Arc::default() }
+    }
+
     pub(crate) fn monitor(&self) -> &Monitor {
         &self.monitor
     }

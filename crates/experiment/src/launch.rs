@@ -1,21 +1,23 @@
 //! An experiment that has been checked, from its start to its results.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::Path;
 
 use testbed_model::InputError;
-use testbed_report::{ReportError, Watch, write_report};
+use testbed_report::{FailedRun, ReportError, RunSummary, Watch, write_report};
 use testbed_scenario::Scenario;
 
-use crate::array;
 use crate::engine::{self, Context};
 use crate::error::Error;
 use crate::folder::{Destination, Folder};
 use crate::grid::{Grid, PlannedRun};
 use crate::handle::Handle;
+use crate::log::Log;
 use crate::recording::Recorder;
 use crate::results::Results;
 use crate::runner::{Runner, cores};
+use crate::{array, verdict};
 
 /// How to run an experiment. None of it changes a result.
 #[derive(Clone, Debug, Default)]
@@ -40,6 +42,14 @@ pub struct Launch<'a> {
     options: &'a Options,
     folder: Option<Folder>,
     watch: Option<Watch>,
+}
+
+/// What has become of the runs so far.
+#[derive(Default)]
+struct Tally {
+    /// By number, each with its log if that is kept.
+    finished: BTreeMap<usize, (RunSummary, Option<Log>)>,
+    failed: Vec<FailedRun>,
 }
 
 impl<'a> Launch<'a> {
@@ -82,32 +92,37 @@ impl<'a> Launch<'a> {
 
     /// How many of them the folder holds already.
     pub fn finished_earlier(&self) -> usize {
-        self.runs() - self.pending().len()
+        self.runs() - self.pending(&self.grid.runs).len()
+    }
+
+    /// How many further runs its verdict needs.
+    pub fn runs_for_verdict(&self) -> usize {
+        self.grid.for_verdict.len()
     }
 
     /// In order of workload, so that few workloads are in memory at a time.
-    fn pending(&self) -> Vec<&PlannedRun<'a>> {
+    fn pending<'r>(&self, runs: &'r [PlannedRun<'a>]) -> Vec<&'r PlannedRun<'a>> {
         let is_pending = |run: &&PlannedRun| {
             self.folder.as_ref().is_none_or(|folder| folder.finished(run).is_none())
         };
-        let mut pending: Vec<_> = self.grid.runs.iter().filter(is_pending).collect();
+        let mut pending: Vec<_> = runs.iter().filter(is_pending).collect();
         pending.sort_by_key(|run| run.world);
         pending
     }
 
-    /// Does the runs that have not finished. With a folder, it then writes the summary and the
-    /// report, of an incomplete result too.
-    pub fn run(self) -> Result<Results, Error> {
-        let Options { keep_logs, jobs, slurm, ref handle, .. } = *self.options;
+    /// Does those of `runs` that have not finished, and adds to `tally` all that have.
+    fn work(
+        &self,
+        runs: &[PlannedRun<'a>],
+        options: &Options,
+        watch: Option<&Watch>,
+        tally: &mut Tally,
+    ) -> Result<(), Error> {
+        let Options { keep_logs, jobs, slurm, ref handle, .. } = *options;
         let scenario = self.grid.scenario;
         let monitor = handle.monitor();
-        let recorder = self.folder.as_ref().map(|folder| Recorder {
-            scenario,
-            folder,
-            monitor,
-            watch: self.watch.as_ref(),
-            slurm,
-        });
+        let recorder =
+            self.folder.as_ref().map(|folder| Recorder { scenario, folder, monitor, watch, slurm });
         let runner = Runner {
             grid: &self.grid,
             context: Context::in_memory(scenario, monitor),
@@ -115,33 +130,68 @@ impl<'a> Launch<'a> {
             handle,
             keep_logs,
         };
-        let pending = self.pending();
-        handle.expect(pending.iter().map(|run| run.rows).sum(), 0);
         let (live, in_process): (Vec<_>, Vec<_>) =
-            pending.into_iter().partition(|run| engine::starts_processes(run.engine));
+            self.pending(runs).into_iter().partition(|run| engine::starts_processes(run.engine));
 
         // Never both kinds at once: the others would take the cores that live timings depend on.
-        let mut summary = self.grid.summary();
         let mut outcomes = Vec::new();
         match &recorder {
-            Some(recorder) if slurm => summary.failed = array::submit(recorder, &in_process)?,
+            Some(recorder) if slurm => tally.failed.extend(array::submit(recorder, &in_process)?),
             _ => outcomes = runner.run(&in_process, jobs.unwrap_or_else(cores)),
         }
         let live_jobs = || if slurm { 1 } else { self.grid.side_by_side() };
         outcomes.extend(runner.run(&live, jobs.unwrap_or_else(live_jobs)));
 
-        let stored = |run| Some((self.folder.as_ref()?.finished(run)?, None));
-        let mut finished: Vec<_> = self.grid.runs.iter().map(stored).collect();
+        let stored =
+            |run: &PlannedRun| Some((run.number, (self.folder.as_ref()?.finished(run)?, None)));
+        tally.finished.extend(runs.iter().filter_map(stored));
         for (run, outcome) in outcomes {
             match outcome {
-                Ok(measured) => finished[run.number - 1] = Some(measured),
-                Err(error) => summary.failed.push(run.failed(error)),
+                Ok(measured) => _ = tally.finished.insert(run.number, measured),
+                Err(error) => tally.failed.push(run.failed(error)),
             }
         }
+        Ok(())
+    }
+
+    /// How the further runs for the verdict are done.
+    fn options_for_verdict(&self) -> Options {
+        let Options { jobs, slurm, ref handle, .. } = *self.options;
+        let mut engines = self.grid.runs.iter().map(|run| run.engine);
+        // Beside a request over QUIC, the sim's take no time, and would spoil the time left.
+        let is_slower = engines.clone().any(engine::emulates_links);
+        Options {
+            jobs,
+            slurm: slurm && !engines.all(engine::starts_processes),
+            handle: if is_slower { handle.uncounted() } else { handle.clone() },
+            ..Options::default()
+        }
+    }
+
+    /// Does the runs that have not finished, and if none fails, those for the verdict. With a
+    /// folder, it then writes the summary and the report, of an incomplete result too.
+    pub fn run(self) -> Result<Results, Error> {
+        let Grid { scenario, runs, for_verdict, .. } = &self.grid;
+        let verdict_options = self.options_for_verdict();
+        for (runs, options) in [(runs, self.options), (for_verdict, &verdict_options)] {
+            options.handle.expect(self.pending(runs).iter().map(|run| run.rows).sum(), 0);
+        }
+        let monitor = self.options.handle.monitor();
+        let mut tally = Tally::default();
+        self.work(runs, self.options, self.watch.as_ref(), &mut tally)?;
+        if tally.finished.len() == runs.len() && !for_verdict.is_empty() {
+            self.work(for_verdict, &verdict_options, None, &mut tally)?;
+        }
+
+        let Tally { finished, mut failed } = tally;
+        let mut summary = self.grid.summary();
+        summary.complete = finished.len() == runs.len() + for_verdict.len();
+        summary.verdict = verdict::gather(scenario, |number| Some(&finished.get(&number)?.0));
+        failed.sort_by(|a, b| a.dir.cmp(&b.dir));
+        summary.failed = failed;
+        let own = finished.into_iter().filter(|(number, _)| *number <= runs.len());
         let logs: Vec<_>;
-        (summary.runs, logs) = finished.into_iter().flatten().unzip();
-        summary.failed.sort_by(|a, b| a.dir.cmp(&b.dir));
-        summary.complete = summary.runs.len() == self.runs();
+        (summary.runs, logs) = own.map(|(_, measured)| measured).unzip();
         if let Some(folder) = self.folder() {
             summary.write(folder)?;
             if !summary.runs.is_empty() {

@@ -38,6 +38,7 @@ mod shared;
 mod source;
 mod tables;
 mod value;
+mod verdict;
 
 pub use array::run_task;
 pub use error::Error;

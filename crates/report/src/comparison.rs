@@ -1,7 +1,10 @@
 //! Sorts an experiment's runs into policies that met the same conditions, seed by seed.
 
 use crate::grouping::{distinct, partition};
-use crate::quantity::{CACHE_HIT, HEADLINE, OCCASIONAL, Quantity, Scale, VIEWING};
+use crate::quantity::{
+    CACHE_HIT, DOWNLOAD_TIME, FIRST_BYTE, HEADLINE, OCCASIONAL, Quantity, REPEATS, SLOW_DOWNLOAD,
+    Scale, Sent, VIEWING,
+};
 use crate::statistics::Estimate;
 use crate::summary::{RunSummary, Summary};
 
@@ -95,15 +98,39 @@ impl<'a> Comparison<'a> {
     /// The metrics for a table, each with a scale that suits all the runs.
     pub fn quantities(&self) -> Vec<(Quantity, Scale)> {
         let occurs = |quantity: &Quantity| self.values(quantity).any(|value| value != 0.0);
-        let shown = HEADLINE.into_iter().chain(OCCASIONAL.into_iter().filter(occurs));
+        let shown =
+            HEADLINE.into_iter().chain(self.times()).chain(OCCASIONAL.into_iter().filter(occurs));
         let shown = shown
             .chain(VIEWING.into_iter().filter(|quantity| self.values(quantity).next().is_some()));
         let shown = shown.chain(self.summary.workload.logged_hit_ratio.map(|_| CACHE_HIT));
+        let shown = shown.filter(|quantity| !self.is_repeat(quantity));
         shown.map(|quantity| (quantity, self.scale(&quantity))).collect()
     }
 
+    /// The download time, or for runs that sent a sample, the time to the first byte.
+    pub fn times(&self) -> impl Iterator<Item = Quantity> {
+        let runs = &self.summary.runs;
+        let sampled = runs.iter().filter(|run| run.has_only_first_byte()).count();
+        let download = (sampled < runs.len()).then_some(DOWNLOAD_TIME);
+        download.into_iter().chain((sampled > 0).then_some(FIRST_BYTE))
+    }
+
+    /// Whether an earlier row of the table says the same.
+    pub fn is_repeat(&self, quantity: &Quantity) -> bool {
+        let mut earlier = REPEATS.iter().filter(|(repeat, _)| repeat == quantity);
+        earlier.any(|(_, earlier)| {
+            let mut metrics = self.summary.runs.iter().map(|run| &run.metrics);
+            metrics.all(|run| run.get(quantity.key) == run.get(earlier.key))
+        })
+    }
+
     pub fn scale(&self, quantity: &Quantity) -> Scale {
-        Scale::fitting(quantity.unit, self.values(quantity))
+        let mut scale = Scale::fitting(quantity.unit, self.values(quantity));
+        if [DOWNLOAD_TIME, SLOW_DOWNLOAD].contains(quantity) {
+            let timed = self.summary.runs.iter().filter(|run| run.metrics.download_ms.is_some());
+            scale.sent = Sent::of(timed.map(|run| run.payload_bytes));
+        }
+        scale
     }
 
     fn values(&self, quantity: &Quantity) -> impl Iterator<Item = f64> {

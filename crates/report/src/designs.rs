@@ -4,7 +4,7 @@ use crate::comparison::{Alternative, Comparison, FOLDER, assignments};
 use crate::grouping::partition;
 use crate::quantity::{
     COST, DISTANCE, DOWNLOAD_TIME, FAILED, Quantity, REBUFFER, SLOW_DOWNLOAD, STALLS, STARTUP,
-    Scale,
+    Scale, counted,
 };
 use crate::statistics::Estimate;
 use crate::summary::Pricing;
@@ -15,6 +15,8 @@ pub(crate) struct Design<'a> {
     pub runs: &'a Alternative<'a>,
     pub cost: Estimate,
     pub quality: Option<Estimate>,
+    /// Why its quality is not known, and what to set, if it is not.
+    unmeasured: Option<&'static str>,
     /// Why it cannot be chosen, if it cannot.
     pub excluded: Option<&'static str>,
     /// Whether no other is as good in cost and in quality, and better in one.
@@ -61,9 +63,13 @@ impl<'a> Designs<'a> {
             let fewest_failed =
                 members.iter().map(|runs| failed(runs)).fold(f64::INFINITY, f64::min);
             let design = |runs: &'a Alternative<'a>| {
+                // The rebuffer ratio counts a viewer who got nothing. The others are means over
+                // what was served, and so look better when the hardest downloads fail.
+                let hides_failures = pricing.bound.is_some() && quality != REBUFFER;
                 let reasons = [
                     (runs.is_clairvoyant(), "clairvoyant"),
                     (runs.is_distorted(&quality), "distorted"),
+                    (hides_failures && failed(runs) > 0.0, "downloads fail"),
                     (failed(runs) > fewest_failed, "more downloads fail"),
                 ];
                 Some(Design {
@@ -75,6 +81,7 @@ impl<'a> Designs<'a> {
                     runs,
                     cost: runs.estimate(&COST)?,
                     quality: runs.estimate(&quality),
+                    unmeasured: why_unmeasured(runs, &quality),
                     excluded: reasons
                         .into_iter()
                         .find(|(applies, _)| *applies)
@@ -120,8 +127,32 @@ impl<'a> Designs<'a> {
             .then(|| format!("{:.1}{margin}", percent(saved.mean)))
     }
 
-    /// Names the cheapest design within the bound.
+    /// Names the cheapest design within the bound, and says where the quality was not measured.
     pub fn answer(&self) -> String {
+        let unmeasured: Vec<&str> =
+            self.all.iter().filter_map(|design| design.unmeasured).collect();
+        let Some(why) = unmeasured.first() else { return self.cheapest() };
+        let missing = format!("The {} was not measured", self.quality.label);
+        if unmeasured.len() < self.all.len() {
+            let some = counted(unmeasured.len(), "design");
+            format!("{missing} for {some}: {why}. Those are left out. {}", self.cheapest())
+        } else if self.pricing.bound.is_none() {
+            format!("{} {missing}: {why}.", self.cheapest())
+        } else {
+            let cost = match &self.all[..] {
+                [only] => format!("The measured time costs {}. ", self.cost(only)),
+                _ => String::new(),
+            };
+            format!("{cost}{missing}, so the bound on it was not checked: {why}.")
+        }
+    }
+
+    /// `41.73 ±0.20 USD`
+    fn cost(&self, design: &Design) -> String {
+        format!("{} {}", self.cost_scale.estimate(&design.cost), self.pricing.currency)
+    }
+
+    fn cheapest(&self) -> String {
         let scale = &self.quality_scale;
         let with_unit = |value: f64| {
             format!("{} {}", scale.number(value), scale.symbol)
@@ -134,15 +165,24 @@ impl<'a> Designs<'a> {
             .map(|bound| format!(" with a {} of at most {}", self.quality.label, with_unit(bound)))
             .unwrap_or_default();
         let is_within = |design: &&Design| {
-            bound.is_none_or(|bound| design.quality.is_some_and(|quality| quality.mean <= bound))
+            bound.is_none_or(|bound| design.measured().is_some_and(|quality| quality <= bound))
         };
-        let mut candidates =
-            self.by_cost().into_iter().filter(|design| design.excluded.is_none()).filter(is_within);
+        let has_rivals = self.all.iter().any(|design| design.measured().is_some());
+        let is_left_out = |design: &&Design| has_rivals && design.unmeasured.is_some();
+        let within = self.by_cost().into_iter().filter(is_within).filter(|it| !is_left_out(it));
+        let mut candidates = within.clone().filter(|design| design.excluded.is_none());
         let Some(cheapest) = candidates.next() else {
-            return format!("There is no design{limit}.");
+            let mut excluded = within.filter_map(|design| Some((design, design.excluded?)));
+            return match excluded.next() {
+                Some((design, why)) => format!(
+                    "No design{limit} can be named: `{}`, at {}, is ruled out ({why}).",
+                    design.label,
+                    self.cost(design)
+                ),
+                None => format!("There is no design{limit}."),
+            };
         };
-        let cost =
-            format!("{} {}", self.cost_scale.estimate(&cheapest.cost), self.pricing.currency);
+        let cost = self.cost(cheapest);
         if self.all.len() == 1 {
             return format!(
                 "The measured time costs {cost}{}.",
@@ -174,15 +214,39 @@ impl<'a> Designs<'a> {
 }
 
 impl Design<'_> {
+    /// Its mean quality, where that is of whole videos.
+    fn measured(&self) -> Option<f64> {
+        Some(self.quality.filter(|_| self.unmeasured.is_none())?.mean)
+    }
+
     /// Its place in the comparison, in a word or two.
     pub fn remark(&self) -> &'static str {
         self.excluded.unwrap_or(if self.is_efficient { "unbeaten" } else { "" })
     }
 }
 
+/// Why these runs do not tell a quality, and what to set; `None` if they do.
+fn why_unmeasured(runs: &Alternative, quality: &Quantity) -> Option<&'static str> {
+    let run = runs.runs[0];
+    let is_time = [DOWNLOAD_TIME, SLOW_DOWNLOAD].contains(quality);
+    if is_time && run.payload_bytes.is_some() {
+        Some("only a sample of each video was sent; set `network.payload` to \"full\"")
+    } else if runs.estimate(quality).is_some() {
+        None
+    } else if run.metrics.downloads == run.metrics.failed {
+        Some("no download was served after the warm-up; check `warmup` and the faults")
+    } else if *quality == DISTANCE {
+        Some("a region has no coordinates; give each its `lat` and `lon`")
+    } else if !is_time && run.metrics.sessions.is_none() {
+        Some("videos have no segments to play; set `video.duration`, or another `price.quality`")
+    } else {
+        Some("these runs do not have it; set another `price.quality`")
+    }
+}
+
 fn mark_efficient(designs: &mut [Design]) {
     let point = |design: &Design| {
-        Some((design.cost.mean, design.quality.filter(|_| design.excluded.is_none())?.mean))
+        Some((design.cost.mean, design.measured().filter(|_| design.excluded.is_none())?))
     };
     let points: Vec<(f64, f64)> = designs.iter().filter_map(point).collect();
     for design in designs {

@@ -29,6 +29,7 @@ mod summary;
 mod table;
 mod text;
 pub mod thresholds;
+mod verdict;
 mod watch;
 
 pub use notes::warnings;
@@ -39,4 +40,5 @@ pub use summary::{
     FailedRun, Measurement, Pricing, RunSettings, RunSummary, Summary, WorkloadSummary,
 };
 pub use table::table;
+pub use verdict::{Contender, Verdict};
 pub use watch::Watch;

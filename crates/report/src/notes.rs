@@ -3,8 +3,9 @@
 use crate::comparison::{Comparison, EDGE_POLICY, POLICY_KEYS};
 use crate::empty;
 use crate::grouping::{distinct, partition};
-use crate::quantity::{counted, grouped};
+use crate::quantity::{PEER_OFFLOAD, counted, grouped};
 use crate::summary::{Summary, WorkloadSummary};
+use crate::verdict::Verdict;
 
 /// Whether it is generated or real, and its size.
 pub(crate) fn workload(workload: &WorkloadSummary) -> String {
@@ -51,10 +52,16 @@ pub(crate) fn fixed_policies(summary: &Summary) -> Vec<String> {
 
 /// Whether times were measured or modelled, and of how many bytes.
 pub(crate) fn timing(summary: &Summary) -> String {
-    let kinds = distinct(summary.runs.iter().map(|run| (run.engine.as_str(), run.payload_bytes)));
-    let kinds = kinds.into_iter().map(|(engine, payload)| {
+    let kinds = summary.runs.iter();
+    let kinds =
+        kinds.map(|run| (run.engine.as_str(), run.payload_bytes, run.has_only_first_byte()));
+    let kinds = distinct(kinds).into_iter().map(|(engine, payload, has_only_first_byte)| {
         let how = if engine == "sim" { "modelled" } else { "measured" };
         let what = match payload {
+            Some(bytes) if has_only_first_byte => format!(
+                "the first byte, as only {} of each video was sent",
+                testbed_model::Bytes(bytes)
+            ),
             Some(bytes) => format!("a payload of {} a video", testbed_model::Bytes(bytes)),
             None if summary.runs.iter().any(|run| run.metrics.sessions.is_some()) => {
                 "segments, each of which counts as a download".to_owned()
@@ -69,6 +76,9 @@ pub(crate) fn timing(summary: &Summary) -> String {
 /// What the intervals mean, or that there are none.
 pub(crate) fn intervals(comparison: &Comparison<'_>) -> String {
     match comparison.seeds() {
+        0 | 1 if matches!(comparison.summary.verdict, Some(Verdict::Figures { .. })) => {
+            "These figures are of one seed, and so have no intervals.".to_owned()
+        }
         0 | 1 => {
             "One seed gives no interval, so no difference is called a win; repeat with --seeds 10."
                 .to_owned()
@@ -77,6 +87,28 @@ pub(crate) fn intervals(comparison: &Comparison<'_>) -> String {
             "Means of {seeds} seeds ± Student's t 95% interval; differences are paired by seed."
         ),
     }
+}
+
+/// What the rows count whose names do not say it.
+pub(crate) fn meanings(comparison: &Comparison<'_>) -> Vec<String> {
+    let others =
+        if comparison.is_repeat(&PEER_OFFLOAD) { "; no other peer served any" } else { "" };
+    vec![
+        format!("Local hit ratio is the share of downloads that a friend's peer served{others}."),
+        "Local download ratio is the share of servers' downloads that the user's own edge served."
+            .to_owned(),
+    ]
+}
+
+/// The notes on the comparison itself, under the table and in the report.
+pub(crate) fn on_comparison(comparison: &Comparison<'_>) -> Vec<String> {
+    let mut notes = empty::notes(comparison);
+    if comparison.summary.verdict == Some(Verdict::Withheld) {
+        notes.push(
+            "a verdict is given only where peer policies are compared, and nothing else".to_owned(),
+        );
+    }
+    notes
 }
 
 /// What was assumed or repaired in the workload.

@@ -1,5 +1,7 @@
 //! How tables and charts name and print the metrics.
 
+use testbed_model::Bytes;
+
 use crate::statistics::Estimate;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,7 +29,7 @@ pub(crate) struct Quantity {
 pub(crate) const LOCAL_HIT: Quantity = Quantity {
     key: "local_hit_ratio",
     label: "local hit ratio",
-    meaning: "Downloads served by a direct friend.",
+    meaning: "The share of downloads that a friend’s peer served.",
     unit: Unit::Share,
     higher_is_better: true,
 };
@@ -77,6 +79,13 @@ pub(crate) const DOWNLOAD_TIME: Quantity = Quantity {
     key: "download_ms",
     label: "download time",
     meaning: "The mean time from the request to the last byte.",
+    unit: Unit::Milliseconds,
+    higher_is_better: false,
+};
+pub(crate) const FIRST_BYTE: Quantity = Quantity {
+    key: "first_byte_ms",
+    label: "time to first byte",
+    meaning: "The mean time from the request to the first byte.",
     unit: Unit::Milliseconds,
     higher_is_better: false,
 };
@@ -176,9 +185,12 @@ pub(crate) const FAILED: Quantity = Quantity {
     higher_is_better: false,
 };
 
-/// The columns of every table.
-pub(crate) const HEADLINE: [Quantity; 6] =
-    [LOCAL_HIT, LOCAL_DOWNLOAD, DISTANCE, PEER_OFFLOAD, BACKBONE, DOWNLOAD_TIME];
+/// The first rows of a table. A time follows them.
+pub(crate) const HEADLINE: [Quantity; 5] =
+    [LOCAL_HIT, LOCAL_DOWNLOAD, DISTANCE, PEER_OFFLOAD, BACKBONE];
+/// The first of each pair is left out where it equals the second in every run.
+pub(crate) const REPEATS: [(Quantity, Quantity); 2] =
+    [(PEER_OFFLOAD, LOCAL_HIT), (BYTE_OFFLOAD, PEER_OFFLOAD)];
 /// Shown where a run has them, and they are not all zero.
 pub(crate) const OCCASIONAL: [Quantity; 4] = [SHIELD, STARTUP, STALLS, FAILED];
 
@@ -198,6 +210,38 @@ pub(crate) struct Scale {
     pub factor: f64,
     pub symbol: &'static str,
     decimals: usize,
+    /// What the values are times for.
+    pub sent: Sent,
+}
+
+/// How much of each video the runs behind some download times sent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Sent {
+    Whole,
+    Sample(u64),
+    /// Not the same in all of them.
+    Various,
+}
+
+impl Sent {
+    /// From each run's `payload_bytes`.
+    pub fn of(mut payloads: impl Iterator<Item = Option<u64>>) -> Self {
+        let first = payloads.next().flatten();
+        match first {
+            _ if payloads.any(|other| other != first) => Self::Various,
+            Some(bytes) => Self::Sample(bytes),
+            None => Self::Whole,
+        }
+    }
+
+    /// `ms`, or `ms for 8 KiB`
+    pub fn unit(self, symbol: &str) -> String {
+        match self {
+            Self::Whole => symbol.to_owned(),
+            Self::Sample(bytes) => format!("{symbol} for {}", Bytes(bytes)),
+            Self::Various => format!("{symbol} for each run’s payload"),
+        }
+    }
 }
 
 impl Scale {
@@ -205,8 +249,9 @@ impl Scale {
         const BYTES: [(f64, &str); 5] =
             [(1e15, "PB"), (1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
         let largest = values.into_iter().map(f64::abs).fold(0.0, f64::max);
+        let sent = Sent::Whole;
         let (size, symbol) = match unit {
-            Unit::Share => return Self { factor: 100.0, symbol: "%", decimals: 2 },
+            Unit::Share => return Self { factor: 100.0, symbol: "%", decimals: 2, sent },
             Unit::Kilometres => (1.0, "km"),
             Unit::Bytes => {
                 BYTES.into_iter().find(|(size, _)| largest >= *size).unwrap_or((1.0, "B"))
@@ -216,14 +261,14 @@ impl Scale {
             Unit::BitRate => (1e6, "Mbit/s"),
             Unit::Money => {
                 let decimals = (3.0 - largest.log10().floor()).clamp(2.0, 9.0) as usize;
-                return Self { factor: 1.0, symbol: "", decimals };
+                return Self { factor: 1.0, symbol: "", decimals, sent };
             }
             Unit::Plain => (1.0, ""),
         };
         // Four significant digits in the largest value.
         let decimals =
             [1000.0, 100.0, 10.0].iter().filter(|bound| largest / size < **bound).count();
-        Self { factor: 1.0 / size, symbol, decimals }
+        Self { factor: 1.0 / size, symbol, decimals, sent }
     }
 
     pub fn number(&self, value: f64) -> String {
@@ -265,7 +310,11 @@ impl Scale {
 
     /// `backbone bytes (GB)`
     pub fn titled(&self, label: &str) -> String {
-        if self.symbol.is_empty() { label.to_owned() } else { format!("{label} ({})", self.symbol) }
+        if self.symbol.is_empty() {
+            label.to_owned()
+        } else {
+            format!("{label} ({})", self.sent.unit(self.symbol))
+        }
     }
 }
 

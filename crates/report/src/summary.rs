@@ -11,6 +11,7 @@ use testbed_model::{InputError, InputFile, Provenance, Span, Workload};
 use testbed_stored::{FORMAT, Json};
 
 use crate::grouping::distinct;
+use crate::verdict::Verdict;
 
 /// Scenario keys and their values, in order.
 pub type RunSettings = serde_json::Map<String, Value>;
@@ -40,6 +41,9 @@ pub struct Summary {
     /// Only where something has a price.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pricing: Option<Pricing>,
+    /// Only where the scenario asks for one, and the runs for it have finished.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
 }
 
 /// What the runs' costs are in, and what they are weighed against.
@@ -164,6 +168,7 @@ impl Summary {
             runs: Vec::new(),
             failed: Vec::new(),
             pricing: None,
+            verdict: None,
         }
     }
 
@@ -224,6 +229,11 @@ impl RunSummary {
     pub(crate) fn setting(&self, key: &str) -> Option<String> {
         let value = self.settings.get(key)?;
         Some(value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+    }
+
+    /// Whether it sent a sample of each video, and so has no download time.
+    pub(crate) fn has_only_first_byte(&self) -> bool {
+        self.payload_bytes.is_some() && self.metrics.download_ms.is_none()
     }
 
     /// Its warnings, with those that its fidelity implies.

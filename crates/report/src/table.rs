@@ -4,7 +4,7 @@ use crate::comparison::{Alternative, Comparison, Group, Significance};
 use crate::designs::Designs;
 use crate::quantity::{DOWNLOAD_TIME, Quantity, Scale};
 use crate::summary::Summary;
-use crate::{empty, notes};
+use crate::{notes, verdict};
 
 const WIDTH: usize = 120;
 const GAP: usize = 2;
@@ -14,7 +14,7 @@ const MOST_DESIGNS: usize = 16;
 const MOST_WARNINGS: usize = 12;
 
 /// The policies side by side, with their differences from LRU (or else from the first), and the
-/// notes and warnings that a reader needs.
+/// notes and warnings that a reader needs. The verdict, if there is one, comes last.
 pub fn table(summary: &Summary) -> String {
     let comparison = Comparison::of(summary);
     let mut lines = wrap(&format!("{}: {}", summary.scenario, notes::workload(&summary.workload)));
@@ -26,7 +26,9 @@ pub fn table(summary: &Summary) -> String {
         lines.extend(Designs::of(&comparison).iter().flat_map(costs));
         lines.extend(legend(&comparison).iter().flat_map(|sentence| wrap(sentence)));
     }
-    for note in notes::assumptions(&summary.workload).into_iter().chain(empty::notes(&comparison)) {
+    for note in
+        notes::assumptions(&summary.workload).into_iter().chain(notes::on_comparison(&comparison))
+    {
         lines.extend(wrap(&format!("note: {note}")));
     }
     let warnings = notes::warnings(summary);
@@ -36,6 +38,13 @@ pub fn table(summary: &Summary) -> String {
     if warnings.len() > MOST_WARNINGS {
         lines.push(format!("warning: {} more are in report.html", warnings.len() - MOST_WARNINGS));
     }
+    let mut verdict = verdict::sentences(summary);
+    if let Some(last) = verdict.len().checked_sub(1) {
+        // A terminal is read from its end, so the outcome goes there.
+        verdict.swap(0, last);
+        lines.push(String::new());
+    }
+    lines.extend(verdict.iter().flat_map(|sentence| wrap(sentence)));
     // A name from a file must not steer the terminal.
     lines.iter().map(|line| line.trim_end().replace(char::is_control, "?") + "\n").collect()
 }
@@ -81,7 +90,8 @@ fn costs(designs: &Designs) -> Vec<String> {
 }
 
 fn legend(comparison: &Comparison<'_>) -> Vec<String> {
-    let mut sentences = vec![notes::intervals(comparison)];
+    let mut sentences = notes::meanings(comparison);
+    sentences.push(notes::intervals(comparison));
     if comparison.groups.iter().any(|group| group.alternatives.len() > 1) {
         let marks = " * better, ! worse; no mark: the interval spans zero, so neither wins.";
         let marks = if comparison.seeds() > 1 { marks } else { "" };

@@ -23,8 +23,8 @@ pub const PATHS: [&str; 8] = [
 pub const LISTS: [&str; 3] = ["edge.regions", "network.capture", "video.ladder"];
 
 /// Keys that describe the whole experiment, and cannot vary within it.
-pub const SINGLE: [&str; 6] =
-    ["name", "description", "seeds", "log", "price.quality", "price.bound"];
+pub const SINGLE: [&str; 7] =
+    ["name", "description", "seeds", "verdict", "log", "price.quality", "price.bound"];
 
 /// The keys that every scenario has, by full name.
 pub fn common() -> Vec<Parameter> {
@@ -35,6 +35,7 @@ pub fn common() -> Vec<Parameter> {
         P::new("engine", "live", "Real processes, the same nodes in virtual time, or only their roles in memory.").choices(&["live", "virtual", "sim"]),
         P::new("seed", 1, "Fixes the generated workload and every other draw."),
         P::new("seeds", 1, "Repeats each run with this many seeds, counting up from `seed`."),
+        P::new("verdict", false, "Whether to end by saying if the first `peer.policy` beats the others, and by how much any could, from ten seeds in the sim. A grid that compares anything else gets no verdict."),
         P::new("slot", "1h", "The period of the controller and of upload budgets. Slots count from time 0."),
         P::new("warmup", "0s", "The time from the first row that fills the caches and is not measured."),
         P::new("log", "on", "Whether to write each run's logs, and audit them: as CSV, or as Parquet.").choices(&["on", "parquet", "off"]),

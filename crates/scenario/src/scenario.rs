@@ -10,7 +10,7 @@ use toml::{Table, Value};
 use crate::document::{self, Document};
 use crate::keys::{self, Group, When};
 use crate::tables::Tables;
-use crate::{Overrides, Plan, Variant, World, grid};
+use crate::{Overrides, Plan, Trial, Variant, World, grid};
 
 /// A scenario file with its overrides.
 pub struct Scenario {
@@ -19,6 +19,8 @@ pub struct Scenario {
     pub(crate) tables: Tables,
     variants: Vec<Variant>,
     seeds: Vec<u64>,
+    asks_for_verdict: bool,
+    trial: Option<Trial>,
 }
 
 impl Scenario {
@@ -54,21 +56,32 @@ impl Scenario {
             check_keys(&document.values, &groups)?;
             let seeds = grid::seeds(&document.values)?;
             let mut variants = grid::variants(&document.values, seeds.len())?;
+            let written = variants.clone();
             let mut applying = vec![false; groups.len()];
             for variant in &mut variants {
                 variant.settings =
                     complete(variant.settings.clone(), &groups, registry, &mut applying)?;
             }
             check_used(&document.values, &groups, &applying)?;
-            Ok((variants, seeds))
+            let asks_for_verdict = variants[0].settings.get("verdict")?;
+            let complete =
+                |settings| complete(settings, &groups, registry, &mut vec![false; groups.len()]);
+            let trial = match asks_for_verdict {
+                true => Trial::new(&written, &seeds, complete)?,
+                false => None,
+            };
+            Ok((variants, seeds, asks_for_verdict, trial))
         };
-        let (variants, seeds) = lay_out().map_err(|error| document.place(error))?;
+        let (variants, seeds, asks_for_verdict, trial) =
+            lay_out().map_err(|error| document.place(error))?;
         Ok(Self {
             tables: Tables::new(&document.values),
             document,
             registry: registry.clone(),
             variants,
             seeds,
+            asks_for_verdict,
+            trial,
         })
     }
 
@@ -101,6 +114,21 @@ impl Scenario {
     /// The seeds with which each variant runs.
     pub fn seeds(&self) -> &[u64] {
         &self.seeds
+    }
+
+    /// How many runs its grid has.
+    pub fn runs(&self) -> usize {
+        self.variants.len() * self.seeds.len()
+    }
+
+    /// Its `verdict`.
+    pub fn asks_for_verdict(&self) -> bool {
+        self.asks_for_verdict
+    }
+
+    /// The runs for its verdict, if it asks for one and its grid allows one.
+    pub fn trial(&self) -> Option<&Trial> {
+        self.trial.as_ref()
     }
 
     /// The policies that it was read with.

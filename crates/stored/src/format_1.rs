@@ -150,7 +150,7 @@ fn facts(file: &mut Value) {
 }
 
 fn details(file: &mut Value) {
-    fill(file, "", json!({ "by_shields": 0 }));
+    fill(file, "", json!({ "by_shields": 0, "first_byte_ms": [] }));
     rename(file, "", "atlas", "map");
     rename(file, "/map", "film", "animation");
     for cascade in items(file, "/map/cascades") {

@@ -30,6 +30,7 @@ pub struct DetailCollector<'a> {
     /// `None` once a distance was unavailable.
     distances: Option<Histogram>,
     times: Histogram,
+    first_bytes: Histogram,
     edges: Vec<EdgeUse>,
     /// For each edge, the slot of its latest reservation, and the most that it reserved in it.
     reservations: ServerMap<(i64, u64)>,
@@ -63,6 +64,7 @@ impl<'a> DetailCollector<'a> {
             hops: HopCollector::new(workload),
             distances: Some(Histogram::default()),
             times: Histogram::default(),
+            first_bytes: Histogram::default(),
             edges: vec![EdgeUse::default(); context.geography.regions().len()],
             reservations: ServerMap::default(),
             edge_refusals: Refusals::default(),
@@ -104,6 +106,7 @@ impl<'a> DetailCollector<'a> {
         if let Some(timing) = &download.timing {
             self.times.add(timing.download_ms);
         }
+        download.timing.inspect(|timing| self.first_bytes.add(timing.first_byte_ms));
         if let NodeId::Peer(peer) = source {
             self.hops.download(download, peer);
         }
@@ -153,6 +156,7 @@ impl<'a> DetailCollector<'a> {
             by_copies: self.by_log2_bucket(|video| video.copies),
             distance_km: self.distances.as_ref().map(Histogram::steps).unwrap_or_default(),
             download_ms: self.times.steps(),
+            first_byte_ms: self.first_bytes.steps(),
             edges: self.edges_by_slot(),
             edge_refusals: named(&self.edge_refusals),
             friend_refusals: named(&self.friend_refusals),

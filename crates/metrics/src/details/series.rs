@@ -33,6 +33,8 @@ pub struct Details {
     pub distance_km: Vec<(f32, u64)>,
     /// Likewise.
     pub download_ms: Vec<(f32, u64)>,
+    /// Likewise.
+    pub first_byte_ms: Vec<(f32, u64)>,
     /// By region.
     pub edges: Vec<EdgeUse>,
     /// Downloads that were not local, by the own edge's answer; `None` if it was not asked.

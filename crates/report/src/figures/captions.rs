@@ -76,6 +76,13 @@ pub(super) const TIME: ChartText = ChartText {
     y: "cumulative share of downloads (%)",
 };
 
+pub(super) const FIRST_BYTE: ChartText = ChartText {
+    stem: "first-byte-cdf",
+    title: "Time to first byte",
+    caption: "Downloads whose first byte came within this time, refused attempts included.",
+    y: "cumulative share of downloads (%)",
+};
+
 pub(super) const EDGE_MISSES: ChartText = ChartText {
     stem: "edge-misses",
     title: "What the user’s own edge said",

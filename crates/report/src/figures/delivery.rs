@@ -6,7 +6,7 @@ use testbed_model::log::Refusal;
 use super::captions::{self, ChartText};
 use crate::chart::{Axis, Chart, Form, Point, Series, SeriesStyle, Width};
 use crate::grouping::distinct;
-use crate::quantity::{Scale, Unit};
+use crate::quantity::{Scale, Sent, Unit};
 use crate::statistics::Estimate;
 use crate::text::slug;
 
@@ -17,6 +17,8 @@ pub(crate) struct ConditionDetails {
     pub condition: String,
     /// Each policy's label and style, and its details by seed, of which there is at least one.
     pub policies: Vec<(String, SeriesStyle, Vec<Details>)>,
+    /// What their download times are for.
+    pub sent: Sent,
 }
 
 type Refusals = [(Option<Refusal>, u64)];
@@ -34,6 +36,8 @@ impl ConditionDetails {
                 counts.downloads.into(),
             )
         };
+        let time = Axis::logarithmic(&format!("download time ({})", self.sent.unit("ms")));
+        let first_byte = Axis::logarithmic("time to first byte (ms)");
         vec![
             self.over_time(&captions::LOCAL, local),
             self.over_time(&captions::LOCAL_EDGES, local_edge),
@@ -53,9 +57,8 @@ impl ConditionDetails {
             ),
             self.mix(),
             self.cumulative(&captions::DISTANCE, Axis::linear("distance (km)"), |d| &d.distance_km),
-            self.cumulative(&captions::TIME, Axis::logarithmic("download time (ms)"), |d| {
-                &d.download_ms
-            }),
+            self.cumulative(&captions::TIME, time, |d| &d.download_ms),
+            self.cumulative(&captions::FIRST_BYTE, first_byte, |d| &d.first_byte_ms),
         ]
     }
 

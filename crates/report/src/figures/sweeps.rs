@@ -4,8 +4,7 @@ use crate::chart::{Axis, Chart, Form, Palette, Point, Series, Width};
 use crate::comparison::{Comparison, Group, assignments};
 use crate::grouping::partition;
 use crate::quantity::{
-    BACKBONE, DISTANCE, DOWNLOAD_TIME, LOCAL_DOWNLOAD, LOCAL_HIT, PEER_DISTANCE, Quantity,
-    SERVER_DISTANCE,
+    BACKBONE, DISTANCE, LOCAL_DOWNLOAD, LOCAL_HIT, PEER_DISTANCE, Quantity, SERVER_DISTANCE,
 };
 use crate::text::{capitalised, slug};
 
@@ -81,7 +80,7 @@ fn sweep(
     let mut charts: Vec<Chart> =
         quantities.into_iter().map(chart).filter(|c| !c.is_empty()).collect();
     if key.starts_with("network.") || charts.len() < quantities.len() {
-        charts.push(chart(DOWNLOAD_TIME));
+        charts.extend(comparison.times().map(chart));
     }
     let heading = if held.is_empty() {
         format!("Against {key}")

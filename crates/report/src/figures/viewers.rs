@@ -117,9 +117,6 @@ impl ConditionDetails {
                 .collect()
         });
         let chart = self.chart(text, Form::Curve, Axis::linear("time in the session (s)"), series);
-        Chart {
-            caption: format!("{} In the first seed, {}.", text.caption, shown.session),
-            ..chart
-        }
+        Chart { caption: format!("{} One viewer, in the first seed.", text.caption), ..chart }
     }
 }

@@ -10,6 +10,7 @@ use super::results::Results;
 use crate::chart::Palette;
 use crate::comparison::{Comparison, Group};
 use crate::figures::ConditionDetails;
+use crate::quantity::Sent;
 
 /// Once they have this many bytes, no further condition or map is added.
 const MOST_PANEL_BYTES: usize = 1_200_000;
@@ -107,5 +108,7 @@ fn details(
             policies.push((alternative.label.clone(), palette.style(&alternative.label), seeds));
         }
     }
-    Ok(ConditionDetails { condition: group.label.clone(), policies })
+    let runs = group.alternatives.iter().flat_map(|alternative| &alternative.runs);
+    let sent = Sent::of(runs.filter(|run| !run.has_only_first_byte()).map(|run| run.payload_bytes));
+    Ok(ConditionDetails { condition: group.label.clone(), policies, sent })
 }

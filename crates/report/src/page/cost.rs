@@ -22,7 +22,7 @@ pub(super) fn section(all: &[Designs], figures: &mut FigureWriter) -> io::Result
         @for designs in all {
             @if !designs.condition.is_empty() { h3 { (designs.condition) } }
             p { b { (designs.answer().replace('`', "")) } }
-            @if designs.all.len() > 1 { (figures.add(&[chart(designs)])?) }
+            @if designs.all.len() > 1 && designs.all.iter().any(|design| design.quality.is_some()) { (figures.add(&[chart(designs)])?) }
             (numbers(designs))
         }
         @if !all.is_empty() {

@@ -18,7 +18,7 @@ use crate::figures::{Sweep, sweeps};
 use crate::grouping::distinct;
 use crate::quantity::counted;
 use crate::text::capitalised;
-use crate::{empty, html, notes};
+use crate::{html, notes, verdict};
 
 const SCRIPT: &str = include_str!("../../web/report.js");
 /// Once they have this many bytes, no further sweep is added.
@@ -56,9 +56,10 @@ fn body(results: &Results, figures: &mut FigureWriter) -> Result<Markup, ReportE
 
     let answer = html! {
         (warnings(&comparison))
-        (idle_mechanisms(&comparison))
+        (comparison_notes(&comparison))
         (answer::winners(&comparison, tabled, &palette))
         (panels.part(|panel| &panel.cards))
+        p { (notes::meanings(&comparison).join(" ")) }
         p { (notes::intervals(&comparison)) " " (notes::timing(&results.summary)) }
         (left_out(panels.conditions.len(), conditions, "conditions"))
     };
@@ -74,6 +75,7 @@ fn body(results: &Results, figures: &mut FigureWriter) -> Result<Markup, ReportE
     let workload = by_folder(results, |folder| method::workload(&folder.summary.workload));
     let section = |id, short, heading, content| Section { id, short, heading, content };
     let mut sections = vec![
+        section("verdict", "Verdict", "The verdict", verdicts(results)),
         section("answer", "Answer", "Which did best", answer),
         section(
             "cost",
@@ -140,6 +142,20 @@ fn header(results: &Results, comparison: &Comparison<'_>) -> Markup {
     }
 }
 
+fn verdicts(results: &Results) -> Markup {
+    html! {
+        @for folder in &results.folders {
+            @if let [outcome, reasons @ ..] = &verdict::sentences(&folder.summary)[..] {
+                @if results.folders.len() > 1 { h3 { (folder.name) } }
+                div.verdict {
+                    p.lead { (outcome) }
+                    @for reason in reasons { p { (reason) } }
+                }
+            }
+        }
+    }
+}
+
 fn warnings(comparison: &Comparison<'_>) -> Markup {
     let all = notes::warnings(comparison.summary);
     html! {
@@ -153,8 +169,8 @@ fn warnings(comparison: &Comparison<'_>) -> Markup {
     }
 }
 
-fn idle_mechanisms(comparison: &Comparison<'_>) -> Markup {
-    let notes = empty::notes(comparison);
+fn comparison_notes(comparison: &Comparison<'_>) -> Markup {
+    let notes = notes::on_comparison(comparison);
     html! {
         @if !notes.is_empty() {
             ul.notes { @for note in &notes { li { (capitalised(note)) "." } } }

@@ -53,7 +53,7 @@ fn measurements(header: &[&str], measurements: &[&Measurement]) -> Markup {
 }
 
 /// What it takes to make a folder's runs again, and how they went.
-pub(super) fn runs(Folder { path, summary, .. }: &Folder) -> Markup {
+pub(super) fn runs(Folder { summary, scenario, .. }: &Folder) -> Markup {
     let seeds = distinct(summary.runs.iter().map(|run| run.seed.to_string()));
     let fixed = notes::fixed_policies(summary);
     html! {
@@ -69,13 +69,10 @@ pub(super) fn runs(Folder { path, summary, .. }: &Folder) -> Markup {
             }
         }
         (fidelity(summary))
-        @for failed in &summary.failed {
-            details { summary { "Why " (failed.dir) " failed" } pre { (failed.error) } }
-        }
-        @if let Ok(scenario) = std::fs::read_to_string(path.join("scenario.toml")) {
+        @if let Some(scenario) = scenario {
             @let shown = scenario.chars().take(MOST_SCENARIO_CHARACTERS).collect::<String>();
             details {
-                summary { "scenario.toml, which runs it again" }
+                summary { "scenario.toml, without folders, users or addresses" }
                 pre { (shown) @if shown.len() < scenario.len() { "\n# The rest is in the file." } }
             }
         }

@@ -1,5 +1,6 @@
 //! `report.html`: one file that works offline, and stays a few megabytes whatever the experiment.
 
+mod anonymous;
 mod answer;
 mod conditions;
 mod cost;

@@ -1,11 +1,12 @@
-//! One or several result folders, read as one experiment.
+//! One or several result folders, read as one experiment, without the names of users.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use testbed_metrics::Details;
 use testbed_model::InputError;
 
+use super::anonymous::Aliases;
 use crate::comparison::{Comparison, FOLDER, RESULT};
 use crate::grouping::distinct;
 use crate::summary::{RunSettings, RunSummary, Summary, WorkloadSummary};
@@ -16,25 +17,34 @@ pub(super) struct Results {
     pub summary: Summary,
     /// Where each run's files are, by its `dir` in `summary`.
     paths: BTreeMap<String, PathBuf>,
+    aliases: Aliases,
 }
 
 pub(super) struct Folder {
     pub name: String,
-    pub path: PathBuf,
     pub summary: Summary,
+    /// The text of its `scenario.toml`, if it has one.
+    pub scenario: Option<String>,
 }
 
 impl Results {
     pub fn read(paths: &[impl AsRef<Path>]) -> Result<Self, InputError> {
+        let aliases = Aliases::default();
+        let (mut folders, mut run_paths) = (Vec::new(), Vec::new());
         let paths = distinct(paths.iter().map(AsRef::as_ref));
-        let short =
-            |path: &Path| path.file_name().unwrap_or(path.as_os_str()).display().to_string();
-        let unique = distinct(paths.iter().map(|path| short(path))).len() == paths.len();
-        let folders = paths.iter().map(|path| {
-            let name = if unique { short(path) } else { path.display().to_string() };
-            Ok(Folder { name, path: path.to_path_buf(), summary: Summary::read(path)? })
-        });
-        let folders: Vec<Folder> = folders.collect::<Result<_, InputError>>()?;
+        let unique = distinct(paths.iter().map(|path| path.file_name())).len() == paths.len();
+        for path in paths {
+            let mut summary = Summary::read(path)?;
+            run_paths.extend(summary.runs.iter().map(|run| path.join(&run.dir)));
+            aliases.summary(&mut summary);
+            let scenario = std::fs::read_to_string(path.join("scenario.toml")).ok();
+            let scenario = scenario.and_then(|text| aliases.scenario(&text));
+            let written = path.to_string_lossy();
+            let is_below = path.components().all(|part| matches!(part, Component::Normal(_)));
+            let name =
+                if is_below && !unique { aliases.text(&written) } else { aliases.path(&written) };
+            folders.push(Folder { name, summary, scenario });
+        }
         let summary = match &folders[..] {
             [] => {
                 return Err(
@@ -44,14 +54,20 @@ impl Results {
             [only] => only.summary.clone(),
             several => merge(several),
         };
-        let paths =
-            folders.iter().flat_map(|f| f.summary.runs.iter().map(|run| f.path.join(&run.dir)));
-        let paths = summary.runs.iter().map(|run| run.dir.clone()).zip(paths).collect();
-        Ok(Self { folders, summary, paths })
+        let paths = summary.runs.iter().map(|run| run.dir.clone()).zip(run_paths).collect();
+        Ok(Self { folders, summary, paths, aliases })
     }
 
     pub fn details(&self, run: &RunSummary) -> Result<Option<Details>, InputError> {
-        Details::read(&self.paths[&run.dir])
+        let Some(mut details) = Details::read(&self.paths[&run.dir])? else { return Ok(None) };
+        self.aliases.details(&mut details);
+        // A run is drawn with the time that its table has, and a sample loads no link as videos do.
+        if run.has_only_first_byte() {
+            (details.download_ms, details.links) = (Vec::new(), None);
+        } else {
+            details.first_byte_ms.clear();
+        }
+        Ok(Some(details))
     }
 }
 

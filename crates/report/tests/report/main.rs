@@ -1,5 +1,6 @@
 //! The crate through its public interface, on a run small enough to check on paper.
 
+mod bounds;
 mod details;
 mod empty;
 mod example;
@@ -8,4 +9,5 @@ mod metrics;
 mod page;
 mod summary;
 mod table;
+mod verdict;
 mod watch;

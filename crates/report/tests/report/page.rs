@@ -2,7 +2,7 @@ use std::fs;
 
 use tempfile::TempDir;
 use testbed_metrics::DetailCollector;
-use testbed_report::{RunSummary, write_report};
+use testbed_report::{FailedRun, RunSummary, write_report};
 
 use crate::example::{Example, SCRIPT, assert_has, runs, with};
 
@@ -80,11 +80,45 @@ fn charts_are_saved_with_their_numbers() {
 }
 
 #[test]
+fn a_sample_shows_its_first_byte_or_the_stored_time_with_its_size() {
+    let sampled = |has_download_time: bool| {
+        let mut both =
+            ["1 ms", "2 ms"].map(|rtt| with("network.base_rtt", rtt, runs("lru", &[0.4])));
+        for run in both.iter_mut().flatten() {
+            run.payload_bytes = Some(8192);
+            run.metrics.first_byte_ms.get_or_insert_default().mean = 12.0;
+            run.metrics.download_ms = run.metrics.first_byte_ms.filter(|_| has_download_time);
+        }
+        let table = testbed_report::table(&Example::new().summary(both.concat()));
+        (table, page(both))
+    };
+    let (table, html) = sampled(false);
+    assert_has(&table, &["time to first byte (ms)", "only 8 KiB of each video was sent"]);
+    assert_has(&html, &["first-byte-cdf.svg", "first-byte-ms-by-network-base-rtt.svg"]);
+    assert!(!(table + &html).to_lowercase().contains("download time"));
+    let (table, html) = sampled(true);
+    assert_has(&table, &["download time (ms for 8 KiB)"]);
+    assert_has(&html, &["download-time-cdf.svg", "download time (ms for 8 KiB)"]);
+    assert!(!html.contains("download time (ms)") && !html.contains("first-byte"));
+}
+
+#[test]
+fn a_failed_run_is_named_without_its_error() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut summary = Example::new().summary(runs("lru", &[0.4]));
+    let error = "its audit found:\n  alice sent what she did not hold".to_owned();
+    summary.failed.push(FailedRun { dir: "lfu-1".into(), error, ..FailedRun::default() });
+    summary.write(folder.path()).unwrap();
+    let html = report(&[&folder]);
+    assert!(html.contains("run lfu-1 failed") && !html.contains("alice"));
+}
+
+#[test]
 fn names_stay_text_in_the_page_and_in_every_figure() {
     let policies = || [runs(SCRIPT, &[0.5, 0.5]), runs("=cmd()", &[0.4, 0.4])].concat();
     let folder =
         result(&Example::new(), [SCRIPT, "=cmd()"].map(|value| with(SCRIPT, value, policies())));
-    fs::write(folder.path().join("scenario.toml"), SCRIPT).unwrap();
+    fs::write(folder.path().join("scenario.toml"), format!("name = '{SCRIPT}'")).unwrap();
     // The map's data, and the page's own script.
     assert_eq!(report(&[&folder]).matches("<script").count(), 2);
     for entry in fs::read_dir(folder.path().join("figures")).unwrap() {

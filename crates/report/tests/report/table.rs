@@ -34,6 +34,20 @@ fn differences_are_paired_by_seed_and_marked_only_beyond_their_interval() {
 }
 
 #[test]
+fn a_row_that_repeats_another_is_left_out() {
+    let with_offload = |offload| {
+        let mut both = [runs("psar", &[0.5]), runs("lru", &[0.4])];
+        both[0][0].metrics.peer_offload = Some(0.5);
+        both[1][0].metrics.peer_offload = Some(offload);
+        table(both)
+    };
+    let text = with_offload(0.4);
+    assert_has(&text, &["downloads that a friend's peer served; no other peer served any."]);
+    assert!(!text.contains("peer offload"), "{text}");
+    assert_has(&with_offload(0.45), &["peer offload (%) 50.00 45.00", "a friend's peer served.\n"]);
+}
+
+#[test]
 fn a_marked_difference_never_prints_as_zero() {
     assert_has(&table([runs("psar", &[0.50002; 2]), runs("lru", &[0.5; 2])]), &["+0.002 ±0.000*"]);
 }
@@ -97,7 +111,7 @@ fn whatever_should_shake_trust_is_said() {
         "warning: half of the rows were skipped",
         "generated workload (weibo)",
         "measured by the live engine, for a payload of 16 KiB",
-        "download time (ms) 10.00 ±0.00? 20.00 ±0.00 -10.00 ±0.00\n",
+        "download time (ms for 16 KiB) 10.00 ±0.00? 20.00 ±0.00 -10.00 ±0.00\n",
         "run psar-1: timings are distorted: lower the rate",
         "run lfu-1 failed: it ?[2Jdied",
         "incomplete",
