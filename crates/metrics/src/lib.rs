@@ -10,6 +10,8 @@
 //! | [`LogWriter`] | Its logs, which [`read_logs`] reads back |
 //! | [`DetailCollector`] | The [`Details`] behind its charts and its map |
 //!
+//! Over several runs, [`Choice`] weighs their costs against their quality.
+//!
 //! ```
 //! use testbed_model::Geography;
 //! use testbed_model::log::{ControlKind, ControlRecord, Record, Sink};
@@ -27,6 +29,7 @@
 //! ```
 
 mod bill;
+mod choice;
 mod context;
 mod details;
 mod files;
@@ -39,6 +42,7 @@ mod spreadsheet;
 mod viewing;
 
 pub use bill::Bill;
+pub use choice::{Candidate, Choice};
 pub use context::{Contention, RunContext};
 pub use details::{
     Animation, Arrival, Cascade, DetailCollector, Details, DownloadCounts, EdgeUse, Frame, LinkUse,

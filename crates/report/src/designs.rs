@@ -1,4 +1,6 @@
-//! Cost against quality: which designs no other beats on both, and the cheapest within a bound.
+//! An experiment's designs, and the [`Choice`] among them in words.
+
+use testbed_metrics::{Candidate, Choice};
 
 use crate::comparison::{Alternative, Comparison, FOLDER, assignments};
 use crate::grouping::partition;
@@ -35,6 +37,8 @@ pub(crate) struct Designs<'a> {
     pub cost_scale: Scale,
     /// In the grid's order. The others' savings are against the first.
     pub all: Vec<Design<'a>>,
+    /// The positions of those within the bound, from the cheapest.
+    within: Vec<usize>,
 }
 
 impl<'a> Designs<'a> {
@@ -56,41 +60,24 @@ impl<'a> Designs<'a> {
                 .map(|key| runs.runs[0].setting(key).unwrap_or_else(|| "unset".to_owned()))
                 .collect()
         };
-        let priced = comparison.alternatives().filter(|runs| runs.estimate(&COST).is_some());
-        let of_condition = |(condition, members): (Vec<String>, Vec<&'a Alternative<'a>>)| {
-            let failed =
-                |runs: &Alternative| runs.estimate(&FAILED).map_or(0.0, |failed| failed.mean);
-            let fewest_failed =
-                members.iter().map(|runs| failed(runs)).fold(f64::INFINITY, f64::min);
-            let design = |runs: &'a Alternative<'a>| {
-                // The rebuffer ratio counts a viewer who got nothing. The others are means over
-                // what was served, and so look better when the hardest downloads fail.
-                let hides_failures = pricing.bound.is_some() && quality != REBUFFER;
-                let reasons = [
-                    (runs.is_clairvoyant(), "clairvoyant"),
-                    (runs.is_distorted(&quality), "distorted"),
-                    (hides_failures && failed(runs) > 0.0, "downloads fail"),
-                    (failed(runs) > fewest_failed, "more downloads fail"),
-                ];
-                Some(Design {
-                    label: if chosen.is_empty() {
-                        runs.label.clone()
-                    } else {
-                        values(runs, &chosen).join(" / ")
-                    },
-                    runs,
-                    cost: runs.estimate(&COST)?,
-                    quality: runs.estimate(&quality),
-                    unmeasured: why_unmeasured(runs, &quality),
-                    excluded: reasons
-                        .into_iter()
-                        .find(|(applies, _)| *applies)
-                        .map(|(_, reason)| reason),
-                    is_efficient: false,
-                })
-            };
-            let mut all: Vec<Design> = members.iter().copied().filter_map(design).collect();
-            mark_efficient(&mut all);
+        let priced =
+            comparison.alternatives().filter_map(|runs| Some((runs, runs.estimate(&COST)?)));
+        let of_condition = |(condition, members): (Vec<String>, Vec<(&'a Alternative<'a>, _)>)| {
+            let candidates = members.iter().map(|(runs, cost)| candidate(runs, cost, &quality));
+            let choice = Choice::among(&candidates.collect::<Vec<_>>(), pricing.bound);
+            let all = members.into_iter().enumerate().map(|(position, (runs, cost))| Design {
+                label: if chosen.is_empty() {
+                    runs.label.clone()
+                } else {
+                    values(runs, &chosen).join(" / ")
+                },
+                runs,
+                cost,
+                quality: runs.estimate(&quality),
+                unmeasured: why_unmeasured(runs, &quality),
+                excluded: choice.ruled_out[position],
+                is_efficient: choice.is_unbeaten[position],
+            });
             Self {
                 condition: assignments(&given, &condition),
                 keys: if chosen.is_empty() { "design".to_owned() } else { chosen.join(" / ") },
@@ -98,10 +85,11 @@ impl<'a> Designs<'a> {
                 quality,
                 quality_scale: comparison.scale(&quality),
                 cost_scale: comparison.scale(&COST),
-                all,
+                all: all.collect(),
+                within: choice.within,
             }
         };
-        partition(priced, |runs| values(runs, &given)).into_iter().map(of_condition).collect()
+        partition(priced, |(runs, _)| values(runs, &given)).into_iter().map(of_condition).collect()
     }
 
     /// `cost (USD)`
@@ -164,12 +152,7 @@ impl<'a> Designs<'a> {
         let limit = bound
             .map(|bound| format!(" with a {} of at most {}", self.quality.label, with_unit(bound)))
             .unwrap_or_default();
-        let is_within = |design: &&Design| {
-            bound.is_none_or(|bound| design.measured().is_some_and(|quality| quality <= bound))
-        };
-        let has_rivals = self.all.iter().any(|design| design.measured().is_some());
-        let is_left_out = |design: &&Design| has_rivals && design.unmeasured.is_some();
-        let within = self.by_cost().into_iter().filter(is_within).filter(|it| !is_left_out(it));
+        let within = self.within.iter().map(|position| &self.all[*position]);
         let mut candidates = within.clone().filter(|design| design.excluded.is_none());
         let Some(cheapest) = candidates.next() else {
             let mut excluded = within.filter_map(|design| Some((design, design.excluded?)));
@@ -214,14 +197,21 @@ impl<'a> Designs<'a> {
 }
 
 impl Design<'_> {
-    /// Its mean quality, where that is of whole videos.
-    fn measured(&self) -> Option<f64> {
-        Some(self.quality.filter(|_| self.unmeasured.is_none())?.mean)
-    }
-
     /// Its place in the comparison, in a word or two.
     pub fn remark(&self) -> &'static str {
         self.excluded.unwrap_or(if self.is_efficient { "unbeaten" } else { "" })
+    }
+}
+
+fn candidate(runs: &Alternative, cost: &Estimate, quality: &Quantity) -> Candidate {
+    let measured = runs.estimate(quality).filter(|_| why_unmeasured(runs, quality).is_none());
+    Candidate {
+        cost: cost.mean,
+        quality: measured.map(|estimate| estimate.mean),
+        counts_failures: *quality == REBUFFER,
+        failed: runs.estimate(&FAILED).map_or(0.0, |failed| failed.mean),
+        is_clairvoyant: runs.is_clairvoyant(),
+        is_distorted: runs.is_distorted(quality),
     }
 }
 
@@ -241,19 +231,5 @@ fn why_unmeasured(runs: &Alternative, quality: &Quantity) -> Option<&'static str
         Some("videos have no segments to play; set `video.duration`, or another `price.quality`")
     } else {
         Some("these runs do not have it; set another `price.quality`")
-    }
-}
-
-fn mark_efficient(designs: &mut [Design]) {
-    let point = |design: &Design| {
-        Some((design.cost.mean, design.measured().filter(|_| design.excluded.is_none())?))
-    };
-    let points: Vec<(f64, f64)> = designs.iter().filter_map(point).collect();
-    for design in designs {
-        let beats = |own: (f64, f64), other: &(f64, f64)| {
-            *other != own && other.0 <= own.0 && other.1 <= own.1
-        };
-        design.is_efficient =
-            point(design).is_some_and(|own| !points.iter().any(|other| beats(own, other)));
     }
 }
