@@ -390,8 +390,8 @@ fn keys_of_the_folder_change_it() {
     let sandbox = fixture::sandbox();
     let changes = keys("name = 'mine'; description = 'For a test.'; log = 'off'");
     let experiment = fixture::experiment(&sandbox, &fixture::base(&changes));
-    assert_eq!(experiment.scenario().unwrap().description(), Some("For a test."));
     experiment.save_to(sandbox.path("out")).run().unwrap();
+    assert!(sandbox.read("out/scenario.toml").contains("For a test."));
     assert!(sandbox.read("out/summary.json").contains("\"mine\""));
     let files = std::fs::read_dir(sandbox.path("out/runs/001-seed1")).unwrap();
     assert_eq!(files.map(|file| file.unwrap().file_name()).collect::<Vec<_>>(), ["run.json"]);

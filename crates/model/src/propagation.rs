@@ -26,11 +26,6 @@ impl TemporalWeight {
         let total: f64 = raw().sum();
         Self(raw().map(|weight| weight / total).collect())
     }
-
-    /// `z` at an age in slots, from 1; `None` beyond the horizon.
-    pub fn at(&self, age: i64) -> Option<f64> {
-        self.0.get((age.max(1) - 1) as usize).copied()
-    }
 }
 
 /// Every propagation tree so far.
@@ -154,9 +149,9 @@ mod tests {
         // s = 1, N = 3: 1 + 1/2 + 1/3 = 11/6.
         let weight = TemporalWeight::new(1.0, 3);
         for (age, expected) in [(1, 6.0 / 11.0), (2, 3.0 / 11.0), (3, 2.0 / 11.0)] {
-            assert!((weight.at(age).unwrap() - expected).abs() < 1e-12);
+            assert!((weight.0[age - 1] - expected).abs() < 1e-12);
         }
-        assert_eq!(weight.at(4), None);
+        assert_eq!(weight.0.len(), 3);
     }
 
     #[test]

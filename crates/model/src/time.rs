@@ -30,13 +30,6 @@ impl Time {
         Self(micros)
     }
 
-    /// The nearest instant, or `None` for a number that no calendar holds.
-    pub fn try_from_secs(seconds: f64) -> Option<Self> {
-        // Splitting keeps whole seconds exact where `seconds * 1e6` would round.
-        let fraction = (seconds.fract() * 1e6).round() as i64;
-        (seconds.abs() * 1e6 <= LARGEST_MICROS).then(|| Self(seconds as i64 * MICROS + fraction))
-    }
-
     /// The instant, or `None` for a number that no calendar holds.
     #[doc(hidden)]
     #[inline]
@@ -188,11 +181,15 @@ mod tests {
 
     #[test]
     fn times_print_as_the_trace_wrote_them() {
-        for text in ["0", "1344125783", "1344125783.25", "-0.5", "0.000001"] {
-            assert_eq!(Time::try_from_secs(text.parse().unwrap()).unwrap().to_string(), text);
+        for (micros, text) in [
+            (0, "0"),
+            (1_344_125_783_000_000, "1344125783"),
+            (1_344_125_783_250_000, "1344125783.25"),
+            (-500_000, "-0.5"),
+            (1, "0.000001"),
+        ] {
+            assert_eq!(Time::from_micros(micros).to_string(), text);
         }
-        assert_eq!(Time::try_from_secs(f64::NAN), None);
-        assert_eq!(Time::try_from_secs(1e300), None);
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! What an eviction policy is told, and what it answers.
 
 use serde::{Deserialize, Serialize};
-use testbed_model::{Object, Request, Span, Time, UserId, Video, VideoId};
+use testbed_model::{Object, Span, Time, UserId, Video, VideoId};
 
 /// Where a cache keeps an object. Seats are numbered from 0 and reused, so a policy can keep its
 /// state in plain vectors and needs no hash table of its own.
@@ -59,13 +59,6 @@ pub struct Access {
 }
 
 impl Access {
-    /// A use on behalf of a request.
-    #[inline]
-    pub fn of(request: &Request, cause: Cause) -> Self {
-        let Request { time, row, video, tree, .. } = *request;
-        Self { time, row, video, object: Object::whole(video), tree_born: tree.born, cause }
-    }
-
     /// A use that no request stands behind.
     #[inline]
     pub fn unprompted(time: Time, row: u32, video: Video, cause: Cause) -> Self {

@@ -46,13 +46,6 @@ impl Replicas {
             _ => {}
         }
     }
-
-    /// Forgets all that a region held.
-    pub fn clear(&mut self, region: RegionId) {
-        for video in self.videos(region).collect::<Vec<_>>() {
-            self.set(region, video, false);
-        }
-    }
 }
 
 /// The entry at `index`, growing the table with defaults to reach it.

@@ -97,11 +97,6 @@ impl Scenario {
         self.document.file()
     }
 
-    /// Its `description`.
-    pub fn description(&self) -> Option<&str> {
-        self.text("description")
-    }
-
     fn text(&self, key: &str) -> Option<&str> {
         self.document.values.get(key)?.as_str()
     }

@@ -59,7 +59,8 @@ impl Influence {
     }
 
     /// `(c1, c2)` as they stand.
-    pub fn constants(&self) -> (f64, f64) {
+    #[cfg(test)]
+    fn constants(&self) -> (f64, f64) {
         let (slope, intercept) = self.line();
         (slope, (intercept / slope).exp())
     }
