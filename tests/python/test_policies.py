@@ -213,6 +213,21 @@ def test_a_bad_policy_file_is_named(text, words):
     assert done.returncode == 2 and "mine.py" in done.stderr and words in done.stderr
 
 
+def test_a_result_is_not_resumed_over_a_changed_policy_file():
+    text = (Path(__file__).parent / "own_policies.py").read_text()
+    Path("mine.py").write_text(text)
+    Path("s.toml").write_text(
+        "engine = 'sim'\nregions = 'china-provinces'\npeer.policy = 'my_lru'\n"
+        "workload = { generator = 'weibo', users = 9, videos = 9, posts = 30 }"
+    )
+    run = [sys.executable, "-m", "testbed", "run", "s.toml", "--policy=mine.py", "--out=stored"]
+    subprocess.run(run, check=True)
+    subprocess.run([*run, "--resume"], check=True)
+    Path("mine.py").write_text(f"{text}\n")
+    done = subprocess.run([*run, "--resume"], capture_output=True, text=True)
+    assert done.returncode == 2 and "mine.py has changed" in done.stderr
+
+
 def test_an_access_that_a_policy_keeps_stays_as_it_was(one_cache, trace):
     kept = []
 
