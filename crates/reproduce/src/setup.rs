@@ -14,8 +14,8 @@ use crate::options::{Options, Trace, key_of};
 use crate::runner::{Runner, with_settings};
 
 /// Keys that say how to run a scenario, which the experiments decide for themselves.
-const FIXED: [&str; 7] =
-    ["seed", "seeds", "engine", "log", "name", "description", "workload.trace"];
+const FIXED: [&str; 8] =
+    ["seed", "seeds", "verdict", "engine", "log", "name", "description", "workload.trace"];
 
 /// Keys that make another workload than the one from which a scenario draws its sample.
 const ANOTHER_WORKLOAD: [&str; 7] = [
