@@ -101,6 +101,8 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("peer.heartbeat", "", "'1h'"),
     ("peer.connections", "", "3"),
     ("replay.parallel", "", "3"),
+    ("replay.speed", "", "1e6"),
+    ("network.payload", "", "'1 kB'"),
     ("video.segment", VIDEO, "'3s'"),
     ("video.ladder", VIDEO, "'2 Mbit/s'"),
     ("video.duration", VIDEO, "'3s to 9s'"),

@@ -8,13 +8,13 @@ const NO_EDGES: &str = "edge.storage=0 videos";
 const PULL: [&str; 2] = ["edge.policy=pull", "peer.policy=off"];
 
 fn pull(posts: &str, settings: &[&str]) -> Equator {
-    Equator::run(posts, "", &[&PULL, settings].concat())
+    Equator::simple(posts, "", &[&PULL, settings].concat())
 }
 
 #[test]
 fn a_peer_tries_itself_then_near_friends_then_far_friends_then_strangers() {
     let posts = "1,stranger,v,,West 2,far,v,,East 3,near,v,,Mid 4,me,v,far,West 5,me,v,,West";
-    let source = |friends| Equator::run(posts, friends, &[NO_EDGES]).sources()[3..].join(", ");
+    let source = |friends| Equator::simple(posts, friends, &[NO_EDGES]).sources()[3..].join(", ");
     assert_eq!(source("me,far me,near"), "friend near, self me");
     assert_eq!(source("me,far"), "friend far, self me");
     assert_eq!(source("far,near"), "peer stranger, self me");
@@ -23,7 +23,7 @@ fn a_peer_tries_itself_then_near_friends_then_far_friends_then_strangers() {
 #[test]
 fn without_a_graph_a_friendship_counts_only_from_the_reshare_that_reveals_it() {
     let posts = "1,a,v1,,West 2,b,v1,,East 3,a,v2,,West 4,b,v2,a,East 5,b,v3,,East 6,a,v3,,West";
-    let sources = Equator::run(posts, "", &[NO_EDGES]).sources();
+    let sources = Equator::simple(posts, "", &[NO_EDGES]).sources();
     assert_eq!(
         [&sources[1], &sources[3], &sources[5]],
         ["origin not_held", "friend a", "friend b"]
@@ -34,13 +34,13 @@ fn without_a_graph_a_friendship_counts_only_from_the_reshare_that_reveals_it() {
 fn new_friends_learn_what_the_other_held_before() {
     let posts =
         "1,a,old_a,,West 2,b,old_b,,East 3,a,v,,West 4,b,v,a,East 5,b,old_a,,East 6,a,old_b,,West";
-    assert_eq!(Equator::run(posts, "", &[NO_EDGES]).sources()[4..], ["friend a", "friend b"]);
+    assert_eq!(Equator::simple(posts, "", &[NO_EDGES]).sources()[4..], ["friend a", "friend b"]);
 }
 
 #[test]
 fn the_tracker_looks_as_far_as_the_reach() {
     let source = |reach: &str| {
-        Equator::run("1,a,v,,Mid 2,b,v,,West", "", &[NO_EDGES, &format!("peer.reach={reach}")])
+        Equator::simple("1,a,v,,Mid 2,b,v,,West", "", &[NO_EDGES, &format!("peer.reach={reach}")])
             .last_source()
     };
     assert_eq!(
@@ -48,7 +48,7 @@ fn the_tracker_looks_as_far_as_the_reach() {
         ["origin not_held", "origin not_held", "peer a", "peer a"]
     );
     assert_eq!(
-        Equator::run("1,a,v,,Mid 2,b,v,,Mid", "", &[NO_EDGES, "peer.reach=off"]).last_source(),
+        Equator::simple("1,a,v,,Mid 2,b,v,,Mid", "", &[NO_EDGES, "peer.reach=off"]).last_source(),
         "origin not_held"
     );
 }
@@ -61,7 +61,7 @@ fn the_tracker_names_the_nearest_holder_or_any_within_reach() {
     };
     let posts: String = (0..300).map(round).collect();
     let by_region = |settings: &[&str]| {
-        let run = Equator::run(&posts, "", &[&[NO_EDGES], settings].concat());
+        let run = Equator::simple(&posts, "", &[&[NO_EDGES], settings].concat());
         let sources = run.lines("requests.csv", &["source"], |row| row["user"].starts_with('u'));
         ['w', 'm', 'e']
             .map(|region| sources.iter().filter(|source| source.starts_with(region)).count())
@@ -78,7 +78,7 @@ fn the_tracker_names_the_nearest_holder_or_any_within_reach() {
 fn friends_learn_of_a_download_when_the_digest_period_ends() {
     let source = |second: u32, period| {
         let posts = format!("10,a,v,,West {second},b,v,,East");
-        Equator::run(&posts, "a,b", &[NO_EDGES, period]).last_source()
+        Equator::simple(&posts, "a,b", &[NO_EDGES, period]).last_source()
     };
     assert_eq!(source(11, "peer.digest_period=0s"), "friend a");
     assert_eq!(source(59, "peer.digest_period=1min"), "origin not_held");
@@ -89,8 +89,12 @@ fn friends_learn_of_a_download_when_the_digest_period_ends() {
 fn a_stale_digest_leads_to_a_friend_who_has_dropped_the_video() {
     let source = |second: u32| {
         let posts = format!("10,a,v,,West 70,a,other,,West {second},b,v,,East");
-        Equator::run(&posts, "a,b", &[NO_EDGES, "peer.storage=1 video", "peer.digest_period=1min"])
-            .last_source()
+        Equator::simple(
+            &posts,
+            "a,b",
+            &[NO_EDGES, "peer.storage=1 video", "peer.digest_period=1min"],
+        )
+        .last_source()
     };
     assert_eq!([source(119), source(120)], ["origin not_held not_held", "origin not_held"]);
 }
@@ -98,7 +102,7 @@ fn a_stale_digest_leads_to_a_friend_who_has_dropped_the_video() {
 #[test]
 fn an_edge_that_has_sent_nothing_serves_a_video_that_came_within_the_slot() {
     let posts = "10,a,old,,West 3610,b,new,,West 3700,c,new,b,West";
-    let run = Equator::run(posts, "", &["peer.policy=off", "edge.upload=10 videos"]);
+    let run = Equator::simple(posts, "", &["peer.policy=off", "edge.upload=10 videos"]);
     assert_eq!(run.last_source(), "edge West");
     // e is z(1) = 1 against z(2) = 0.35, so the new video has seven of the ten uploads.
     assert_eq!(run.lines("nodes.csv", &["event"], |row| row["row"] == "2"), ["upload_reserved"]);
@@ -109,7 +113,7 @@ fn more_candidates_get_past_a_peer_whose_budget_is_spent() {
     // The nearest holder, a, has served b already.
     let posts = "1,a,v,,West 2,b,v,,East 3,c,v,,West";
     let source = |candidates| {
-        Equator::run(
+        Equator::simple(
             posts,
             "",
             &[NO_EDGES, "peer.reach=unlimited", "peer.upload=1 video", candidates],
@@ -127,11 +131,11 @@ fn a_peers_budget_renews_with_the_slot() {
     let posts = "1,a,v,,West 2,b,v,a,Mid 3,c,v,a,East 1800,d,v,a,West";
     let settings = [NO_EDGES, "peer.upload=1 video", "peer.reach=off"];
     assert_eq!(
-        Equator::run(posts, "", &settings).sources()[1..],
+        Equator::simple(posts, "", &settings).sources()[1..],
         ["friend a", "origin budget not_held", "origin budget not_held"]
     );
     assert_eq!(
-        Equator::run(posts, "", &[&settings[..], &["slot=30min"]].concat()).last_source(),
+        Equator::simple(posts, "", &[&settings[..], &["slot=30min"]].concat()).last_source(),
         "friend a"
     );
 }
@@ -139,7 +143,7 @@ fn a_peers_budget_renews_with_the_slot() {
 #[test]
 fn a_peer_is_online_for_a_session_after_its_request_and_then_by_chance() {
     let source = |session| {
-        Equator::run("0,a,v,,West 600,b,v,a,West", "", &[NO_EDGES, "peer.online=0%", session])
+        Equator::simple("0,a,v,,West 600,b,v,a,West", "", &[NO_EDGES, "peer.online=0%", session])
             .last_source()
     };
     assert_eq!(
@@ -149,7 +153,7 @@ fn a_peer_is_online_for_a_session_after_its_request_and_then_by_chance() {
 
     let hourly: String =
         (1..=1000).map(|hour| format!(" {},u{hour},v,a,West", hour * 3600)).collect();
-    let run = Equator::run(
+    let run = Equator::simple(
         &format!("0,a,v,,West{hourly}"),
         "",
         &[NO_EDGES, "peer.online=30%", "peer.reach=off"],
@@ -188,7 +192,7 @@ fn an_edge_says_whether_it_never_had_a_video_or_dropped_it() {
 #[test]
 fn a_push_serves_only_once_it_has_arrived() {
     // 1 MB at 1 Mbit/s takes 8 s, after a round trip of 5 ms.
-    let run = Equator::run(
+    let run = Equator::simple(
         "0,a,v,,West 8,b,v,,West 9,c,v,,West",
         "",
         &["peer.policy=off", "network.edge_rate=1 Mbit/s"],
@@ -225,11 +229,11 @@ fn modelled_times_follow_the_links() {
         let base = [
             "edge.fill=false",
             "network.rtt_per_1000km=0ms",
-            "network.payload=10 kB",
+            "workload.video_size=10 kB",
             "network.transport=ideal",
             "peer.reach=off",
         ];
-        let run = Equator::run(
+        let run = Equator::simple(
             "1,a,v,,East 2,b,v,a,West",
             "",
             &[&["edge.policy=pull"], &base[..], settings].concat(),
@@ -250,13 +254,14 @@ fn modelled_times_follow_the_links() {
     assert_eq!(time(&["network.peer_down=10 Mbit/s"]), [35.0, 21.0]);
     assert_eq!(time(&["network.origin_rate=10 Mbit/s"]), [35.0, 17.0]);
     assert_eq!(time(&["network.loss=50%"]), [28.6, 21.0]);
-    assert_eq!(time(&["network.payload=full"]), [107.0, 413.0]);
+    assert_eq!(time(&["workload.video_size=1 MB"]), [107.0, 413.0]);
     // Headers make that 1,480 bytes for each 1,420. The first two windows, of 8 and 16 packets, take a round trip each.
-    let over_quic = time(&["network.payload=full", "network.transport=quic"])[1];
+    let over_quic = time(&["workload.video_size=1 MB", "network.transport=quic"])[1];
     let rest = (1e6 - 24.0 * 1420.0) * 400e-6 * 1480.0 / 1420.0;
     assert!((over_quic - (3.0 * 13.0 + rest)).abs() < 0.1, "{over_quic}");
     // By Mathis et al., 1.5% loss leaves ten packets a round trip, and there are 704. Slow start leaves more at first.
-    let lossy = time(&["network.payload=full", "network.transport=quic", "network.loss=1.5%"])[1];
+    let lossy =
+        time(&["workload.video_size=1 MB", "network.transport=quic", "network.loss=1.5%"])[1];
     assert!((0.7..1.0).contains(&(lossy / (13.0 * 70.4))), "{lossy}");
     assert_eq!(time(&["link=[{from='West',to='East',rtt='25ms'}]"]), [67.8, 37.0]);
     assert_eq!(
@@ -303,7 +308,7 @@ fn popularity_copies_the_most_requested_to_the_least_loaded() {
     let posts = "1,u,a,,East 2,u,a,,East 3,u,a,,East 3000,u,b,,East 3001,w,b,u,East 3600,u,a,,East";
     let pushes = |window| {
         let settings = ["edge.policy=popularity", "policy.psar.c1=0.5", "policy.psar.c2=4", window];
-        Equator::run(posts, "", &settings).lines("transfers.csv", &["video", "region"], |_| true)
+        Equator::simple(posts, "", &settings).lines("transfers.csv", &["video", "region"], |_| true)
     };
     assert_eq!(pushes("policy.popularity.window=1h"), ["a West", "b Mid", "a East"]);
     assert_eq!(pushes("policy.popularity.window=30min"), ["a West", "b Mid", "b West"]);

@@ -7,7 +7,11 @@ use crate::Equator;
 use crate::common::{Sandbox, topology};
 
 fn pull(posts: &str, faults: &str) -> Equator {
-    Equator::run(posts, "", &["edge.policy=pull", "peer.policy=off", &format!("fault=[{faults}]")])
+    Equator::simple(
+        posts,
+        "",
+        &["edge.policy=pull", "peer.policy=off", &format!("fault=[{faults}]")],
+    )
 }
 
 #[test]
@@ -27,7 +31,7 @@ fn a_restarted_edge_serves_what_it_held() {
 fn a_restarted_peer_serves_what_it_held_and_knows_its_friends_again() {
     let posts =
         "0,a,v,,West 1,b,v,a,East 2,a,w,,West 10,b,x,,East 11,c,w,a,Mid 20,a,x,,West 21,b,w,,East";
-    let run = Equator::run(
+    let run = Equator::simple(
         posts,
         "",
         &["edge.storage=0 B", "fault=[{kind='crash',node='peer',user='a',at='5s'}]"],
@@ -39,7 +43,7 @@ fn a_restarted_peer_serves_what_it_held_and_knows_its_friends_again() {
 #[test]
 fn a_restart_does_not_renew_the_budget_of_the_slot() {
     let fault = "fault=[{kind='crash',node='peer',user='a',at='5s',for='1s'}]";
-    let run = Equator::run(
+    let run = Equator::simple(
         "0,a,v,,West 1,b,v,a,Mid 9,c,v,a,East",
         "",
         &["edge.storage=0 B", "peer.upload=1 video", fault],
@@ -57,7 +61,7 @@ fn without_the_tracker_edges_are_asked_directly_and_it_learns_again_after() {
 #[test]
 fn delivery_goes_on_while_the_controller_is_down() {
     let posts = "0,a,v,,West 10,b,v,,West 11,b,w,,West 30,b,x,,West";
-    let run = Equator::run(
+    let run = Equator::simple(
         posts,
         "",
         &["peer.policy=off", "fault=[{kind='crash',node='controller',at='5s',for='15s'}]"],
@@ -86,9 +90,10 @@ fn a_degraded_link_and_a_silent_source_cost_time() {
             "peer.policy=off",
             "network.deadline=2s",
             "network.transport=ideal",
+            "workload.video_size=8 KiB",
             setting,
         ];
-        let run = Equator::run("0,a,v,,East", "", &settings);
+        let run = Equator::simple("0,a,v,,East", "", &settings);
         run.lines("requests.csv", &["download_ms"], |_| true)[0].parse::<f64>().unwrap()
     };
     let extra = |fault: &str| (last_ms(&format!("fault=[{fault}]")) - last_ms("fault=[]")).round();
@@ -107,7 +112,7 @@ fn shares_of_peers_crash_and_churn() {
     let everyone: String =
         (0..100).map(|user| format!("0,u{user},v,,{} ", ["West", "East"][user % 2])).collect();
     let downs = |fault: &str| {
-        let run = Equator::run(
+        let run = Equator::simple(
             &format!("{everyone} 100,u0,w,,West"),
             "",
             &[&format!("fault=[{{at='1s',{fault}}}]")],
@@ -195,7 +200,7 @@ fn a_push_under_a_degraded_link_takes_its_true_time() {
     let sources = |fault: &str| {
         let posts = "0,z,x,,West 10,a,v,,East 31,b,v,,East 89,c,v,,East 91,d,v,,East";
         let fault = format!("fault=[{{kind='degrade',region='East',rate='100 kbit/s'{fault}}}]");
-        Equator::run(posts, "", &["peer.policy=off", &fault]).sources()[2..].join(", ")
+        Equator::simple(posts, "", &["peer.policy=off", &fault]).sources()[2..].join(", ")
     };
     assert_eq!(sources(""), "origin in_transit, origin in_transit, edge East");
     assert_eq!(sources(",for='30s'"), "edge East, edge East, edge East");
@@ -203,7 +208,7 @@ fn a_push_under_a_degraded_link_takes_its_true_time() {
 
 #[test]
 fn total_loss_fails_the_downloads_that_must_cross_it() {
-    let sources = |setting| Equator::run("0,a,v,,West 1,b,w,,East", "", &[setting]).sources();
+    let sources = |setting| Equator::simple("0,a,v,,West 1,b,w,,East", "", &[setting]).sources();
     assert_eq!(sources("network.loss=100%"), ["failed unreachable"; 2]);
     for setting in [
         "link=[{from='West',to='East',loss='100%',one_way=true}]",
@@ -217,7 +222,7 @@ fn total_loss_fails_the_downloads_that_must_cross_it() {
 fn a_source_beyond_the_deadline_is_given_up_but_the_origin_is_not() {
     let source = |link: &str| {
         let settings = ["edge.policy=pull", "peer.policy=off", "network.deadline=500ms", link];
-        Equator::run("0,a,v,,Mid 10,b,v,,East", "", &settings).last_source()
+        Equator::simple("0,a,v,,Mid 10,b,v,,East", "", &settings).last_source()
     };
     assert_eq!(source("link=[{from='Mid',to='East',rtt='499ms'}]"), "edge Mid not_held");
     assert_eq!(source("link=[{from='Mid',to='East',rtt='501ms'}]"), "origin not_held");

@@ -14,16 +14,16 @@ fn first_copies(run: &Equator) -> Vec<String> {
 }
 
 #[test]
-fn by_default_the_first_download_is_from_the_origin() {
-    let run = run(&[]);
+fn without_one_the_first_download_is_from_the_origin() {
+    let run = run(&["edge.first_copy=after"]);
     assert_eq!(run.sources()[0], "origin not_held");
     assert!(first_copies(&run).is_empty());
 }
 
 #[test]
 fn the_copy_is_logged_counted_and_serves_the_first_row_at_once() {
-    // A push at this rate would take 80 s.
-    let run = run(&["edge.first_copy=policy", "network.edge_rate=100 kbit/s"]);
+    // A push at this rate would take 25 s.
+    let run = run(&["network.edge_rate=320 kbit/s"]);
     assert_eq!(run.sources(), ["edge East not_held", "edge East", "edge East"]);
     assert_eq!(run.lines("transfers.csv", &["kind"], |_| true), ["first_copy"]);
     assert_eq!(first_copies(&run), ["10 0 v origin East"]);
@@ -59,7 +59,7 @@ fn psar_and_its_baselines_add_no_second_copy_of_a_new_video() {
 fn popularity_chooses_the_least_loaded_region_and_pull_the_users() {
     let regions = |policy| {
         let posts = "1,a,v1,,East 2,a,v2,,East 3,a,v3,,East";
-        Equator::run(posts, "", &[policy, "edge.first_copy=policy"]).lines(
+        Equator::run(posts, "", &[policy, "edge.first_copy=policy-or-home"]).lines(
             "transfers.csv",
             &["region"],
             |_| true,

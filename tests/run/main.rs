@@ -6,6 +6,7 @@ mod common;
 mod access_logs;
 mod audit;
 mod bad_input;
+mod defaults;
 mod delivery;
 mod experiment;
 mod faults;
@@ -58,6 +59,13 @@ impl Equator {
         }
         sandbox.succeed(&args);
         Self(sandbox)
+    }
+
+    /// With rules whose outcome is easy to follow by hand: any friend goes first, and no copy is made ahead.
+    #[track_caller]
+    fn simple(posts: &str, friends: &str, settings: &[&str]) -> Self {
+        let rules = ["peer.sources=friends peers edge", "edge.first_copy=after"];
+        Self::run(posts, friends, &[&rules, settings].concat())
     }
 
     /// The given columns of a log's rows that pass `keep`, joined by spaces.

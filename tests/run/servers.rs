@@ -99,16 +99,10 @@ fn a_copy_expires_however_often_it_is_used() {
         "0,a,v,,East 59,a,v,,East 60,a,v,,East 119,b,v,,Mid 125,c,v,,West",
         &["edge.expiry=1 min"],
     );
-    // West is nearer to Mid than to East, and Mid's copy is six seconds old.
+    // Mid's copy came at second 119, but left the origin at 60.
     assert_eq!(
         run.sources(),
-        [
-            "origin not_held",
-            "edge East",
-            "origin evicted",
-            "edge East not_held",
-            "edge Mid not_held"
-        ]
+        ["origin not_held", "edge East", "origin evicted", "edge East not_held", "origin not_held"]
     );
 }
 

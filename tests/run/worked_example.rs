@@ -33,7 +33,7 @@ const POSTS: &str = "
     7210,al,b,,West";
 
 fn psar(settings: &[&str]) -> Equator {
-    Equator::run(POSTS, FRIENDS, &[&PSAR, settings].concat())
+    Equator::simple(POSTS, FRIENDS, &[&PSAR, settings].concat())
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn the_reservations() {
         let round = |n| format!(" {0},b{n},b,,East {0},a{n},a,,East", 3600 + n);
         let posts = format!("{hour_0}{}", (0..rounds).map(round).collect::<String>());
         let limits = ["peer.policy=off", "edge.upload=20 videos"];
-        let run = Equator::run(&posts, FRIENDS, &[&PSAR[..], &limits, settings].concat());
+        let run = Equator::simple(&posts, FRIENDS, &[&PSAR[..], &limits, settings].concat());
         let sources = &run.sources()[5..];
         [1, 0].map(|first| {
             sources.iter().skip(first).step_by(2).filter(|s| *s == "edge East").count()
@@ -129,7 +129,7 @@ fn the_reservations() {
 fn the_edges_evictions() {
     let evictions = |posts: &str| {
         let settings = [&PSAR[..], &["edge.storage=2 videos", "policy.psar.threshold=99"]].concat();
-        let run = Equator::run(posts, "x,y", &settings);
+        let run = Equator::simple(posts, "x,y", &settings);
         run.lines("nodes.csv", &["node", "video"], |row| row["event"] == "evict")
     };
     // Users without friends place their videos at home. `a` has 3 users and `b` 2, so `b` goes.
@@ -147,7 +147,7 @@ fn the_peers_evictions() {
     let posts =
         "10,ann,a,,West 20,eve,a,ann,East 30,max,a,ann,Mid 3610,ann,b,,West 3620,ann,c,,West";
     let evicted = |setting| {
-        let run = Equator::run(posts, FRIENDS, &["peer.storage=2 videos", setting]);
+        let run = Equator::simple(posts, FRIENDS, &["peer.storage=2 videos", setting]);
         run.lines("nodes.csv", &["node", "video"], |row| row["event"] == "evict")
     };
     assert_eq!(evicted("policy.psar.s=1"), ["ann b"]);

@@ -25,48 +25,68 @@ pub struct Costs<'a> {
     /// When edges and shields came to hold more bytes, or fewer.
     changes: Vec<(Time, f64)>,
     last: Time,
+    /// Where viewings are stretched, each row's time.
+    rows: Vec<Time>,
 }
 
 impl<'a> Costs<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        Self { facts, hops: Vec::new(), changes: Vec::new(), last: facts.measured_from }
+        Self {
+            facts,
+            hops: Vec::new(),
+            changes: Vec::new(),
+            last: facts.measured_from,
+            rows: Vec::new(),
+        }
     }
 
     pub fn record(&mut self, record: &Record) {
         if self.facts.prices.currency().is_none() {
             return;
         }
+        self.rows
+            .extend(record.row().filter(|_| self.facts.stretches_viewings).map(|row| row.time));
+        let rows = &self.rows;
+        let billed = |time: Time, row: Option<u32>| match (row, rows.last()) {
+            (_, None) => time,
+            (Some(row), _) => {
+                rows.get(row as usize).map_or(time, |at| *at).max(self.facts.measured_from)
+            }
+            (None, Some(last)) => time.min(*last),
+        };
         let time = match (record, record.request()) {
             (_, Some(request)) => {
+                let time = billed(request.time, Some(request.row));
                 let from = request
                     .sender()
                     .filter(|_| request.measured && request.source_kind != SourceKind::Own);
                 self.hops.extend(from.map(|from| Hop {
                     from,
                     to: request.region,
-                    time: request.time,
+                    time,
                     bytes: request.bytes,
                 }));
-                request.time
+                time
             }
             (Record::Session(session), _) => session.request.time,
             (Record::Transfer(copy), _) if copy.measured => {
+                let time = billed(copy.time, copy.row);
                 self.hops.push(Hop {
                     from: copy.source,
                     to: copy.to.region(),
-                    time: copy.time,
+                    time,
                     bytes: copy.bytes,
                 });
-                copy.time
+                time
             }
             (Record::Node(entry), _)
                 if is_billed_as_edge(entry.node)
                     && [NodeEvent::Store, NodeEvent::Evict].contains(&entry.event) =>
             {
                 let sign = if entry.event == NodeEvent::Store { 1.0 } else { -1.0 };
-                self.changes
-                    .push((entry.time.max(self.facts.measured_from), sign * entry.bytes as f64));
-                entry.time
+                let time = billed(entry.time, None);
+                self.changes.push((time.max(self.facts.measured_from), sign * entry.bytes as f64));
+                time
             }
             _ => return,
         };

@@ -41,6 +41,8 @@ pub struct Facts {
     pub expiry: Option<Span>,
     /// What the costs were worked out with.
     pub prices: Prices,
+    /// Whether a viewing takes more or less of the trace's time than it lasts, as `replay.speed` is not 1.
+    pub stretches_viewings: bool,
     /// When each region was cut off, and when it healed if it did.
     pub partitions: Vec<(RegionId, Time, Option<Time>)>,
     /// Whether some link loses everything at some time, so that a request may fail in any engine.

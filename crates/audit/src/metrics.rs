@@ -196,10 +196,8 @@ impl Totals<'_> {
     fn times(&self, sessions: &Sessions) -> Figures {
         let timings = || self.timings.iter();
         let played = || {
-            timings()
-                .map(|timing| timing.playback)
-                .chain(sessions.measured().map(|session| session.playback))
-                .flatten()
+            let of_sessions = sessions.measured().filter_map(|session| session.request.playback);
+            self.playbacks.iter().copied().chain(of_sessions)
         };
         let a_download = |total: f64| divide(total, played().count() as f64);
         let stalls = played().map(|playback| f64::from(playback.stalls)).sum();
@@ -209,7 +207,7 @@ impl Totals<'_> {
             ("stall_ratio", a_download(stalled as f64)),
         ]);
         figures.extend(distribution("first_byte_ms", timings().map(|t| t.first_byte_ms)));
-        figures.extend(distribution("download_ms", timings().map(|t| t.download_ms)));
+        figures.extend(distribution("download_ms", timings().filter_map(|t| t.download_ms)));
         figures.extend(distribution("startup_ms", played().map(|p| p.startup_ms)));
         figures.extend(distribution("stalled_ms", played().map(|p| p.stalled_ms)));
         figures
@@ -218,7 +216,8 @@ impl Totals<'_> {
 
 fn viewing(sessions: &Sessions) -> Figures {
     let count = sessions.measured().count() as f64;
-    let played = || sessions.measured().filter_map(|session| Some((session, session.playback?)));
+    let played =
+        || sessions.measured().filter_map(|session| Some((session, session.request.playback?)));
     let sum = |of: fn(&SessionRecord) -> f64| played().map(|(session, _)| of(session)).sum::<f64>();
     let watched = sum(|session| session.watched_ms.into());
     let stalled: f64 = played().map(|(_, playback)| f64::from(playback.stalled_ms)).sum();
@@ -241,8 +240,8 @@ fn viewing(sessions: &Sessions) -> Figures {
         (
             "qoe",
             divide(
-                sum(|it| f64::from(it.qoe) * f64::from(it.segments)),
-                sum(|it| it.segments.into()),
+                sum(|it| f64::from(it.qoe) * f64::from(it.segments.max(1))),
+                sum(|it| it.segments.max(1).into()),
             ),
         ),
     ];

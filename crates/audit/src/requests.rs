@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_metrics::LogNames;
-use testbed_model::log::{RequestRecord, SourceKind, TransferKind, TransferRecord};
+use testbed_model::log::{RequestRecord, SourceKind, Timing, TransferKind, TransferRecord};
 use testbed_model::{
     Endpoint, Link, NodeId, ObjectId, Part, Path, RegionId, ServerId, ServerKind, Time, UserId,
     VideoId,
@@ -144,8 +144,12 @@ impl<'a> Requests<'a> {
             report(Rule::Source, "was served across a partition".to_owned());
         }
         if let Some(links) = &self.facts.links {
-            let least = least_ms(links, request, (source, from), self.facts);
-            let took = request.timing.map_or(0.0, |timing| timing.download_ms);
+            let (round_trips, sending) = least_ms(links, request, (source, from), self.facts);
+            // Of a sample, only the first byte is timed.
+            let (took, least) = match request.timing {
+                Some(Timing { first_byte_ms, download_ms: None }) => (first_byte_ms, round_trips),
+                _ => (request.download_ms().unwrap_or(0.0), round_trips + sending),
+            };
             if f64::from(took) < least {
                 report(Rule::Link, format!("took {took} ms, but its links need {least:.3} ms"));
             }
@@ -284,7 +288,7 @@ pub fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
 }
 
 /// The least time for a download: a round trip on each leg, then the payload at the slowest rate.
-fn least_ms(links: &Links, request: &RequestRecord, source: Endpoint, facts: &Facts) -> f64 {
+fn least_ms(links: &Links, request: &RequestRecord, source: Endpoint, facts: &Facts) -> (f64, f64) {
     let network = &links.network;
     let home = request.region;
     let leg = |asker: Endpoint, source: Endpoint| {
@@ -308,5 +312,5 @@ fn least_ms(links: &Links, request: &RequestRecord, source: Endpoint, facts: &Fa
         (near.0 + far.0, near.1.min(far.1))
     });
     let bytes = links.payload.map_or(request.bytes, |most| most.min(request.bytes));
-    TOLERANCE * (rtt + rate.time_for(bytes.saturating_sub(BURST_BYTES)).millis())
+    (TOLERANCE * rtt, TOLERANCE * rate.time_for(bytes.saturating_sub(BURST_BYTES)).millis())
 }

@@ -72,8 +72,7 @@ impl Sessions {
             number: record.part.segment(),
             position_ms: record.position_ms.into(),
             bit_rate: record.bit_rate as f64,
-            came_ms: f64::from(record.asked_ms)
-                + download.timing.map_or(0.0, |timing| timing.download_ms.into()),
+            came_ms: f64::from(record.asked_ms) + download.download_ms().map_or(0.0, f64::from),
             counted_bytes,
         };
         match download.source {
@@ -129,7 +128,7 @@ impl Sessions {
 /// What a session's figures get wrong of the segments that it played, if anything.
 fn fault(session: &SessionRecord, played: &[Segment]) -> Option<&'static str> {
     let watched = f64::from(session.watched_ms);
-    let (Some(playback), Some(last)) = (session.playback, played.last()) else {
+    let (Some(playback), Some(last)) = (session.request.playback, played.last()) else {
         return (watched > 0.0 || !played.is_empty()).then_some("was watched without playing");
     };
     let startup = f64::from(playback.startup_ms);

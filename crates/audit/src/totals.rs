@@ -2,7 +2,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::log::{
-    NodeEvent, NodeRecord, Record, Refusal, RequestRecord, SourceKind, Timing, TransferKind,
+    NodeEvent, NodeRecord, Playback, Record, Refusal, RequestRecord, SourceKind, Timing,
+    TransferKind,
 };
 use testbed_model::{NodeId, RegionId, ServerId, ServerKind, VideoId};
 
@@ -103,6 +104,8 @@ pub struct Totals<'a> {
     pub requests: FxHashMap<Answer, Sum>,
     pub transfers: FxHashMap<Transfer, Sum>,
     pub timings: Vec<Timing>,
+    /// Of the measured downloads of whole videos.
+    pub playbacks: Vec<Playback>,
     served_by_servers: FxHashSet<VideoId>,
     /// By the node's kind.
     pub events: FxHashMap<(&'static str, NodeEvent), Sum>,
@@ -118,6 +121,7 @@ impl<'a> Totals<'a> {
             requests: FxHashMap::default(),
             transfers: FxHashMap::default(),
             timings: Vec::new(),
+            playbacks: Vec::new(),
             served_by_servers: FxHashSet::default(),
             events: FxHashMap::default(),
             uploads: FxHashMap::default(),
@@ -156,6 +160,7 @@ impl<'a> Totals<'a> {
         answer.first = answer.by_server() && self.served_by_servers.insert(request.video);
         if request.measured {
             self.requests.entry(answer).or_default().add(request.bytes);
+            self.playbacks.extend(request.playback);
             self.timings.extend(request.timing.filter(|_| answer.is_served()));
         }
     }

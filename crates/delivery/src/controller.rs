@@ -240,10 +240,13 @@ impl Controller {
         self.state.add_request(request);
         let view = self.state.view(rules, request.time);
         let region = match (rules.edge.first_copy, &mut self.policies.placement) {
-            (None, _) => None,
+            (None, _) | (Some(FirstCopy::Policy), None) => None,
             (Some(FirstCopy::Policy), Some(placement)) => placement.first_copy(request, &view),
+            (Some(FirstCopy::PolicyOrHome), Some(placement)) => {
+                placement.first_copy(request, &view).or(Some(view.home(request.user)))
+            }
             (Some(FirstCopy::Friends), _) => view.nearest_to_friends(video, &[request.user]),
-            (Some(FirstCopy::Home | FirstCopy::Policy), _) => Some(view.home(request.user)),
+            (Some(FirstCopy::Home | FirstCopy::PolicyOrHome), _) => Some(view.home(request.user)),
         };
         let region = region.map(|region| rules.edge_region(region));
         self.policies.each().for_each(|policy| policy.on_new_video(request, region, &view));

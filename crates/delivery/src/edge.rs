@@ -20,12 +20,14 @@ use crate::push_queue::PushQueue;
 use crate::rules::Rules;
 use crate::search::{Decision, Search, Upstream};
 use crate::storage;
+use crate::uplink::Uplink;
 
 /// One edge server.
 pub struct Edge {
     id: ServerId,
     cache: Cache,
     admission: Admission,
+    uplink: Uplink,
     once_held: ObjectSet,
     parts: HeldParts,
     pushes: PushQueue,
@@ -45,6 +47,7 @@ impl Edge {
             id,
             cache,
             admission,
+            uplink: Uplink::default(),
             once_held: ObjectSet::default(),
             parts: HeldParts::default(),
             pushes: PushQueue::default(),
@@ -89,9 +92,13 @@ impl Edge {
     pub fn handle_fetch(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Decision {
         self.expire(fetch.time, log);
         let object = fetch.object.id();
+        let may_fill = rules.may_fill(self.node(), fetch);
         let refusal = match self.cache.seat(object) {
             Some(_) if self.pushes.is_in_transit(object, fetch.time) => Refusal::InTransit,
-            Some(seat) => match self.charge(fetch) {
+            seat if (seat.is_some() || may_fill) && self.uplink.is_full(rules, fetch.time) => {
+                Refusal::Busy
+            }
+            Some(seat) => match self.charge(rules, fetch) {
                 Some(admitted) => {
                     storage::access(fetch).inspect(|access| self.cache.hit(seat, access));
                     let event = match admitted {
@@ -99,11 +106,13 @@ impl Edge {
                         Admitted::Spare => NodeEvent::Upload,
                     };
                     storage::journal_upload(self.node(), event, fetch, log);
-                    return Decision::Serve;
+                    return Decision::Serve(
+                        self.expiry.of(object).map_or(Reply::Served, Reply::ServedUntil),
+                    );
                 }
                 None => Refusal::Budget,
             },
-            None if rules.may_fill(self.node(), fetch) && self.charge(fetch).is_some() => {
+            None if may_fill && self.charge(rules, fetch).is_some() => {
                 let is_first = !rules.edge.coalesces || self.filling.insert(object);
                 if !is_first {
                     // The copy on its way has been asked for twice now.
@@ -120,12 +129,17 @@ impl Edge {
     }
 
     #[inline]
-    fn charge(&mut self, &Fetch { object, time, user, .. }: &Fetch) -> Option<Admitted> {
+    fn charge(
+        &mut self,
+        rules: &Rules,
+        &Fetch { object, time, user, .. }: &Fetch,
+    ) -> Option<Admitted> {
         let video = object.video().id;
-        match user {
+        let admitted = match user {
             Some(_) => self.admission.admit(video, object.size(), time),
             None => self.admission.admit_push(video, object.size(), time),
-        }
+        };
+        admitted.inspect(|_| self.uplink.add(rules, self.node(), object.size()))
     }
 
     /// Drops the copies whose time is up. Others hear of it with the next digest.
@@ -164,9 +178,10 @@ impl Edge {
 
     /// The reply with which it passes on the bytes of a fill. It may begin before they have all come.
     #[inline]
-    pub fn pass_on(&self, fetch: &Fetch, Upstream { source, edge_refusal }: Upstream) -> Reply {
+    pub fn pass_on(&self, fetch: &Fetch, upstream: Upstream) -> Reply {
+        let Upstream { source, edge_refusal, expires } = upstream;
         let own = (self.id.kind() == ServerKind::Edge).then(|| self.absence(fetch.object.id()));
-        Reply::Filled { source, reason: own.or(edge_refusal) }
+        Reply::Filled { source, reason: own.or(edge_refusal), expires }
     }
 
     /// Ends a fill whose search is done. The asker gets the object even if the policy does not keep it.
@@ -286,19 +301,27 @@ impl Edge {
         }
     }
 
+    /// When each of its copies expires, if they do. A store keeps this with them.
+    pub fn expiries(&self) -> Vec<(ObjectId, Time)> {
+        self.cache
+            .objects()
+            .filter_map(|copy| Some((copy.id(), self.expiry.of(copy.id())?)))
+            .collect()
+    }
+
     /// Takes back what its store held at a crash. [`Self::resync`] follows.
     pub fn restore(
         &mut self,
-        rules: &Rules,
         held: Vec<Object>,
+        expiries: &[(ObjectId, Time)],
         crashed: Time,
         now: Time,
         row: u32,
         log: &mut impl Sink,
     ) {
         self.admission.forfeit(crashed);
-        // When each copy came is lost with the server's memory, so all count as new.
-        held.iter().for_each(|object| self.note_stored(rules, object.id(), now));
+        held.iter().for_each(|object| _ = self.once_held.insert(object.id()));
+        expiries.iter().for_each(|(object, end)| self.expiry.insert(*object, *end));
         storage::restore(self.node(), &mut self.cache, held, now, row, log);
     }
 
@@ -346,7 +369,10 @@ impl Edge {
                 out,
             );
         if stored {
-            self.note_stored(rules, object.id(), time);
+            self.once_held.insert(object.id());
+            if let Some(life) = rules.edge.expiry {
+                self.expiry.insert(object.id(), search.expires.unwrap_or(time + life));
+            }
         }
         if stored || !change.removed.is_empty() {
             self.announce(rules, &change, out);
@@ -363,12 +389,6 @@ impl Edge {
         let is_known = self.missed.contains(object) || self.once_held.contains(object);
         self.missed.insert(object);
         is_known
-    }
-
-    #[inline]
-    fn note_stored(&mut self, rules: &Rules, object: ObjectId, now: Time) {
-        self.once_held.insert(object);
-        rules.edge.expiry.inspect(|life| self.expiry.insert(object, now + *life));
     }
 
     #[inline(always)]

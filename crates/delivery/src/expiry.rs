@@ -21,6 +21,12 @@ impl Expiry {
         self.ends.insert(object, end);
     }
 
+    /// When a copy expires, if copies do.
+    #[inline]
+    pub fn of(&self, object: ObjectId) -> Option<Time> {
+        if self.ends.is_empty() { None } else { self.ends.get(&object).copied() }
+    }
+
     /// Whether [`Self::pop`] may have anything to take out.
     #[inline(always)]
     pub fn is_due(&self, now: Time) -> bool {

@@ -37,6 +37,7 @@ mod storage;
 mod timeline;
 mod tracker;
 mod traffic;
+mod uplink;
 mod video_rules;
 mod viewer;
 
@@ -54,5 +55,6 @@ pub use sources::{Source, Sources};
 pub use timeline::{Event, Timeline};
 pub use tracker::Tracker;
 pub use traffic::Traffic;
+pub use uplink::Uplink;
 pub use video_rules::{Rungs, VideoRules};
 pub use viewer::{Action, Playout, Progress, View, Viewer};

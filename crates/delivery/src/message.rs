@@ -176,7 +176,11 @@ pub enum Reply {
         source: NodeId,
         /// Why the user's own edge did not, if that was asked on the way.
         reason: Option<Refusal>,
+        /// When the copy gets too old for a server to serve, unless it comes fresh from the origin.
+        expires: Option<Time>,
     },
     /// No bytes follow.
     Refused(Refusal),
+    /// From a server's own store, whose copy gets too old at this time. So does every copy of it.
+    ServedUntil(Time),
 }

@@ -7,10 +7,11 @@ use testbed_policy::{Cache, Cause, Signal};
 
 use crate::budget::Budget;
 use crate::digests::{Changes, Digests};
-use crate::message::{Digest, Effect, Fetch, Notice, Outbox};
+use crate::message::{Digest, Effect, Fetch, Notice, Outbox, Reply};
 use crate::rules::Rules;
 use crate::search::{Decision, Search};
 use crate::storage;
+use crate::uplink::Uplink;
 
 const LONG_AGO: Time = Time::from_micros(i64::MIN / 2);
 
@@ -26,6 +27,7 @@ pub struct Peer {
     /// What has changed in its cache since it last told its friends.
     unannounced: Option<Box<Changes>>,
     budget: Budget,
+    uplink: Uplink,
     /// When its user last asked for a video, or it last started.
     active: Time,
 }
@@ -42,6 +44,7 @@ impl Peer {
             digests: Digests::default(),
             unannounced: None,
             budget: Budget::default(),
+            uplink: Uplink::default(),
             active: LONG_AGO,
         }
     }
@@ -192,8 +195,12 @@ impl Peer {
         search: &Search,
         out: &mut impl Outbox,
     ) -> RequestRecord {
-        if self.cache.is_some() {
-            self.keep(rules, request, search, out);
+        if self.cache.is_some()
+            && !self.keep(rules, request, search, out)
+            && rules.tracks_presence()
+        {
+            // The tracker has no digest from which to learn that the user is here.
+            self.heartbeat(rules, request.time, out);
         }
         let source_kind = match search.source() {
             None => SourceKind::Failed,
@@ -217,10 +224,18 @@ impl Peer {
             friend_refusal: search.friend_refusal,
             edge_refusal: search.edge_refusal,
             timing: None,
+            playback: None,
         }
     }
 
-    fn keep(&mut self, rules: &Rules, request: &Request, search: &Search, out: &mut impl Outbox) {
+    /// Returns whether the object was stored.
+    fn keep(
+        &mut self,
+        rules: &Rules,
+        request: &Request,
+        search: &Search,
+        out: &mut impl Outbox,
+    ) -> bool {
         let node = NodeId::Peer(self.user);
         let new_friend =
             request.parent.filter(|parent| !rules.graph_given && self.befriend(*parent));
@@ -228,19 +243,20 @@ impl Peer {
             let introduction = Digest { wants_reply: true, ..self.announced(request.time) };
             out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(introduction)));
         }
-        let Some(cache) = &mut self.cache else { return };
+        let Some(cache) = &mut self.cache else { return false };
         // A real player may have asked for a segment twice at once.
         let object = search.fetch().object.id();
         let is_held = !object.is_whole() && cache.seat(object).is_some();
         if is_held || search.source().is_none_or(|source| source == node) {
-            return;
+            return false;
         }
         let before: Option<Vec<Object>> = (rules.digest_period().is_some()
             && self.unannounced.is_none())
         .then(|| cache.objects().collect());
         let mut change = Digest::empty(node, request.time);
-        if storage::store(cache, &storage::access_for(search.fetch(), Cause::Own), &mut change, out)
-        {
+        let access = storage::access_for(search.fetch(), Cause::Own);
+        let is_stored = storage::store(cache, &access, &mut change, out);
+        if is_stored {
             tell_tracker(rules, change.clone(), out);
             match before {
                 Some(before) => self.unannounced = Some(Box::new(Changes::since(before))),
@@ -248,6 +264,7 @@ impl Peer {
                 None => out.effect(Effect::Broadcast(change)),
             }
         }
+        is_stored
     }
 
     /// Tells its friends what has changed in the period that ends `now`.
@@ -291,10 +308,12 @@ impl Peer {
             limits.upload.is_none_or(|most| self.budget.try_spend(fetch.object.size(), most, slot))
         };
         let refusal = match cache.seat(fetch.object.id()).zip(storage::access(fetch)) {
+            Some(_) if self.uplink.is_full(rules, fetch.time) => Refusal::Busy,
             Some((seat, access)) if affordable() => {
+                self.uplink.add(rules, NodeId::Peer(self.user), fetch.object.size());
                 cache.hit(seat, &access);
                 storage::journal_upload(NodeId::Peer(self.user), NodeEvent::Upload, fetch, log);
-                return Decision::Serve;
+                return Decision::Serve(Reply::Served);
             }
             Some(_) => Refusal::Budget,
             None => Refusal::NotHeld,

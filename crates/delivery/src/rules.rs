@@ -29,6 +29,9 @@ pub struct Rules {
     pub peer_traces: Option<Arc<PeerTraces>>,
     /// What faults do to them. No role decides by it; it only times pushes.
     pub link_schedule: LinkSchedule,
+    /// A node whose uplink has more than this to send turns requests away. `None` where whole videos are
+    /// sent at the trace's pace, and so the links themselves hold them back.
+    pub longest_backlog: Option<Span>,
     /// Each user's region.
     pub homes: Vec<RegionId>,
     /// The region of the origin, the tracker and the controller.
@@ -62,7 +65,7 @@ pub struct PeerRules {
     pub online: f64,
     /// How long a peer stays online or offline.
     pub session: Span,
-    /// How far away the tracker looks for peers; `None` for friends only.
+    /// How far away the tracker looks for peers; 0 for the asker's region alone, and `None` for friends only.
     pub reach_km: Option<f64>,
     /// The most peers that the tracker names.
     pub candidates: usize,
@@ -99,6 +102,8 @@ pub enum PeerChoice {
 pub enum FirstCopy {
     /// Where the placement policy says.
     Policy,
+    /// Likewise, and in its first user's region if the policy names no place.
+    PolicyOrHome,
     /// In the region nearest to its first user's friends, as PSAR has it.
     Friends,
     /// In its first user's region.
@@ -232,6 +237,13 @@ impl Rules {
     #[inline]
     pub fn digest_period(&self) -> Option<Span> {
         self.peer.as_ref()?.digest_period
+    }
+
+    /// Whether the tracker names peers, and must know when their users were last active.
+    #[inline]
+    pub(crate) fn tracks_presence(&self) -> bool {
+        let can_be_absent = |peer: &PeerRules| peer.online < 1.0 || peer.heartbeat.is_some();
+        self.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some() && can_be_absent(peer))
     }
 
     /// Whether a peer serves others now. It stays online for a session after its user was `active`.

@@ -1,13 +1,13 @@
 //! The download rule: whom to ask for an object, in which order.
 //!
-//! A search goes through the run's [`Sources`](crate::Sources). By default those are a peer's friends, other
-//! peers that the tracker names, its own edge, other edges from the nearest, and the origin.
+//! A search goes through the run's [`Sources`](crate::Sources). By default those are the peers of the user's
+//! region, its own edge, further peers, other edges from the nearest, and the origin.
 
 use std::cmp::Reverse;
 
 use smallvec::SmallVec;
 use testbed_model::log::Refusal;
-use testbed_model::{NodeId, ObjectId, RegionId, ServerId, ServerKind, UserId};
+use testbed_model::{NodeId, ObjectId, RegionId, ServerId, ServerKind, Time, UserId};
 
 use crate::message::{Fetch, Holders, Locate, Push, Reply, ServerList};
 use crate::rules::Rules;
@@ -33,8 +33,8 @@ pub enum Step {
 /// A node's decision on a fetch. An upload that it allows is charged to its budget already.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Decision {
-    /// Send the bytes.
-    Serve,
+    /// Send this reply, and the bytes.
+    Serve(Reply),
     /// The server missed. Drive [`crate::Edge::begin_fill`], then send what
     /// [`crate::Edge::finish_fill`] says.
     Fill,
@@ -52,6 +52,8 @@ pub struct Upstream {
     pub(crate) source: NodeId,
     /// Why the user's own edge did not, if it was asked on the way.
     pub(crate) edge_refusal: Option<Refusal>,
+    /// As in [`Reply::Filled`].
+    pub(crate) expires: Option<Time>,
 }
 
 /// What is known of the edges that hold the object.
@@ -90,6 +92,7 @@ pub struct Search {
     edges: ServerList,
     asked: NodeId,
     source: Option<NodeId>,
+    pub(crate) expires: Option<Time>,
     pub(crate) friend_refusal: Option<Refusal>,
     pub(crate) edge_refusal: Option<Refusal>,
     push: Option<Box<Push>>,
@@ -120,6 +123,7 @@ impl Search {
             edges: SmallVec::new(),
             asked: fetch.from,
             source: None,
+            expires: None,
             friend_refusal: None,
             edge_refusal: None,
             push: None,
@@ -192,7 +196,11 @@ impl Search {
     /// Where the object came from, once it has.
     #[inline]
     pub fn upstream(&self) -> Option<Upstream> {
-        Some(Upstream { source: self.source?, edge_refusal: self.edge_refusal })
+        Some(Upstream {
+            source: self.source?,
+            edge_refusal: self.edge_refusal,
+            expires: self.expires,
+        })
     }
 
     /// Where the bytes that follow this reply come from.
@@ -201,12 +209,13 @@ impl Search {
         let is_own_edge =
             matches!(self.asking, Some(Source::Server { kind: ServerKind::Edge, .. }));
         match reply {
-            Reply::Filled { source, reason } => {
-                Upstream { source, edge_refusal: reason.or(self.edge_refusal) }
+            Reply::Filled { source, reason, expires } => {
+                Upstream { source, edge_refusal: reason.or(self.edge_refusal), expires }
             }
             _ => Upstream {
                 source: self.asked,
                 edge_refusal: self.edge_refusal.filter(|_| !is_own_edge),
+                expires: if let Reply::ServedUntil(time) = reply { Some(time) } else { None },
             },
         }
     }
@@ -316,9 +325,10 @@ impl Search {
     #[inline(always)]
     pub fn handle_reply(&mut self, reply: Reply) {
         match (reply, self.asking) {
-            (Reply::Served | Reply::Filled { .. }, _) => {
-                let Upstream { source, edge_refusal } = self.upstream_of(reply);
+            (Reply::Served | Reply::ServedUntil(_) | Reply::Filled { .. }, _) => {
+                let Upstream { source, edge_refusal, expires } = self.upstream_of(reply);
                 self.source = Some(source);
+                self.expires = expires;
                 self.edge_refusal = edge_refusal;
                 self.phase = DONE;
             }

@@ -22,8 +22,21 @@ pub enum Event<'a> {
     Rows(Range<usize>),
 }
 
+impl Event<'_> {
+    /// When it is due, unless it is rows.
+    pub fn time(&self) -> Option<Time> {
+        match self {
+            Self::Slot(time) | Self::Digests(time, _) | Self::Heartbeats(time) => Some(*time),
+            Self::Faults(faults) => Some(faults[0].time),
+            Self::Rows(_) => None,
+        }
+    }
+}
+
 /// The events of a run. Idle time costs nothing but heartbeats: of a stretch of slots without rows, only the first
-/// begins, unless a policy is waiting. The run ends with its last row.
+/// begins, unless a policy is waiting.
+///
+/// It goes on after the last row, perhaps for ever. An engine stops once every row has been answered.
 pub struct Timeline<'a> {
     posts: &'a [Post],
     faults: &'a [Fault],
@@ -65,6 +78,11 @@ impl<'a> Timeline<'a> {
         self.waiting = waiting;
     }
 
+    /// Whether every row has been given out.
+    pub fn is_past_rows(&self) -> bool {
+        self.row == self.posts.len()
+    }
+
     /// The first row that has not been given out.
     pub fn next_row(&self) -> usize {
         self.row
@@ -81,15 +99,15 @@ impl<'a> Iterator for Timeline<'a> {
     type Item = Event<'a>;
 
     fn next(&mut self) -> Option<Event<'a>> {
-        let next_post = self.posts.get(self.row)?.time;
-        let its_slot = next_post.slot_start(self.slot);
+        let next_post = self.posts.get(self.row).map(|post| post.time);
+        let its_slot = next_post.map(|time| time.slot_start(self.slot));
         let next_slot = match self.begun {
-            Some(begun) if begun == its_slot => None,
+            Some(begun) if Some(begun) == its_slot => None,
             Some(begun) if self.had_rows || self.waiting => Some(begun + self.slot),
-            _ => Some(its_slot),
+            _ => its_slot,
         };
         let next_fault = self.faults.first().map(|fault| fault.time);
-        let due = next_slot.unwrap_or(next_post);
+        let due = next_slot.or(next_post).unwrap_or(Time::from_micros(i64::MAX));
         let heartbeat = self.heartbeat.filter(|(time, _)| *time <= due);
         let due = heartbeat.map_or(due, |(time, _)| time);
         let exchange = self.next_exchange().filter(|time| *time <= due);
@@ -118,7 +136,7 @@ impl<'a> Iterator for Timeline<'a> {
             .into_iter()
             .chain(self.next_exchange())
             .chain(self.heartbeat.map(|(time, _)| time))
-            .fold(its_slot + self.slot, Time::min);
+            .fold(its_slot? + self.slot, Time::min);
         let first = self.row;
         // The end is near, and a search of all the rest would read far and wide.
         let rest = &self.posts[first..];
@@ -172,7 +190,9 @@ mod tests {
                 Event::Rows(1..3),
                 slot(20),
                 slot(70),
-                Event::Rows(3..4)
+                Event::Rows(3..4),
+                slot(80),
+                Event::Faults(&faults[1..])
             ]
         );
     }
@@ -194,7 +214,9 @@ mod tests {
                 digests(8),
                 rows(3..4),
                 digests(12),
-                rows(4..5)
+                rows(4..5),
+                digests(32),
+                slot(100)
             ]
         );
     }
@@ -206,7 +228,7 @@ mod tests {
         let beat = |second| Event::Heartbeats(Time::from_secs(second));
         let rows = Event::Rows;
         assert_eq!(
-            Vec::from_iter(Timeline::new(&posts, &[], periods)),
+            Vec::from_iter(Timeline::new(&posts, &[], periods).take(8)),
             [slot(0), rows(0..1), beat(4), rows(1..2), beat(8), slot(10), beat(12), rows(2..3)]
         );
     }
@@ -217,6 +239,6 @@ mod tests {
         let mut timeline = Timeline::new(&posts, &[], slots(10));
         assert_eq!(timeline.nth(2), Some(slot(10)));
         timeline.set_waiting(true);
-        assert_eq!(timeline.collect::<Vec<_>>(), [slot(20), slot(70), Event::Rows(1..2)]);
+        assert_eq!(timeline.collect::<Vec<_>>(), [slot(20), slot(70), Event::Rows(1..2), slot(80)]);
     }
 }

@@ -7,7 +7,7 @@ use std::{fmt, io};
 use testbed_metrics::{Bill, Contention, Meter, Metrics, RunContext};
 use testbed_model::InputError;
 use testbed_model::log::{Fidelity, Record, Sink};
-use testbed_scenario::{Engine, Monitor, Payload, Plan, ReplayOrder, Scenario};
+use testbed_scenario::{Engine, Monitor, Plan, ReplayOrder, Scenario};
 
 /// Whether a run has processes of its own. Otherwise it takes one thread of this one.
 pub fn starts_processes(engine: Engine) -> bool {
@@ -111,27 +111,50 @@ pub fn catch_panic<T>(run: impl FnOnce() -> Result<T, Unfinished>) -> Result<T, 
     })
 }
 
+/// What a run came to.
+pub struct Measured {
+    pub metrics: Metrics,
+    pub fidelity: Option<Fidelity>,
+    /// What to check before trusting it.
+    pub warnings: Vec<String>,
+}
+
 /// Runs a plan and measures it. Each record also goes to `sinks`.
 pub fn measure<'s>(
     plan: &Plan,
     context: &Context,
     sinks: impl IntoIterator<Item = &'s mut dyn Sink>,
-) -> Result<(Metrics, Option<Fidelity>), Unfinished> {
+) -> Result<Measured, Unfinished> {
     let rules = &plan.rules;
-    let mut bill = rules.prices.currency().map(|_| Bill::new(&rules.prices, rules.measured_from));
+    let row_times = || plan.workload.posts().iter().map(|post| post.time).collect();
+    let mut bill = rules.prices.currency().map(|_| {
+        Bill::new(&rules.prices, rules.measured_from)
+            .at_rows(plan.stretches_viewings().then(row_times))
+    });
     let others = sinks
         .into_iter()
         .map(|sink| sink as &mut dyn Sink)
         .chain(bill.as_mut().map(|bill| bill as &mut dyn Sink));
-    let mut sinks = Sinks { meter: Meter::new(run_context(plan)), others: others.collect() };
+    let mut sinks = Sinks {
+        meter: Meter::new(run_context(plan)),
+        others: others.collect(),
+        is_sample: plan.sends_samples,
+    };
     // With the meter as its only sink, the sim is compiled without the records that it ignores.
-    let fidelity = if sinks.others.is_empty() {
+    let fidelity = if sinks.others.is_empty() && !sinks.is_sample {
         run(plan, context, &mut sinks.meter)?
     } else {
         run(plan, context, &mut sinks)?
     };
     let metrics = sinks.meter.finish();
-    Ok((bill.iter().fold(metrics, |metrics, bill| bill.complete(metrics)), fidelity))
+    let busy = (sinks.meter.busy_refusals() > 0).then(|| {
+        "Edges turned downloads away, as their links could carry no more. Check `network.edge_rate` and `edge.servers`.".to_owned()
+    });
+    Ok(Measured {
+        metrics: bill.iter().fold(metrics, |metrics, bill| bill.complete(metrics)),
+        fidelity,
+        warnings: plan.warnings.iter().cloned().chain(busy).collect(),
+    })
 }
 
 fn run(
@@ -169,10 +192,20 @@ fn run(
 struct Sinks<'p, 's> {
     meter: Meter<'p>,
     others: Vec<&'s mut dyn Sink>,
+    is_sample: bool,
 }
 
 impl Sink for Sinks<'_, '_> {
     fn record(&mut self, record: &Record) {
+        // The time of a sample, and its load on a link, would pass for the video's.
+        let record = &match *record {
+            Record::Request(mut request) if self.is_sample => {
+                request.timing.iter_mut().for_each(|timing| timing.download_ms = None);
+                Record::Request(request)
+            }
+            Record::Link(_) if self.is_sample => return,
+            other => other,
+        };
         self.meter.record(record);
         self.others.iter_mut().for_each(|sink| sink.record(record));
     }
@@ -184,11 +217,7 @@ pub fn run_context(plan: &Plan) -> RunContext<'_> {
     let speed = (plan.live.order == ReplayOrder::Paced).then_some(plan.live.speed);
     let contends = lets_time_pass(plan) && (speed.is_some() || !network.shared.all().is_empty());
     RunContext {
-        contention: contends.then(|| Contention {
-            network,
-            speed,
-            payload: plan.payload.bytes(u64::MAX),
-        }),
+        contention: (contends && !plan.sends_samples).then_some(Contention { network, speed }),
         workload: &plan.workload,
         has_other_servers: !plan.rules.edge.servers.is_plain(),
         has_segments: plan.rules.video.is_some(),
@@ -202,8 +231,5 @@ pub fn run_context(plan: &Plan) -> RunContext<'_> {
 
 /// The most real bytes that stand for a video; `None` where whole videos are sent.
 pub fn payload_bytes(plan: &Plan) -> Option<u64> {
-    match plan.payload {
-        Payload::AtMost(bytes) => Some(bytes),
-        Payload::Full => None,
-    }
+    plan.sends_samples.then(|| plan.payload.bytes(u64::MAX))
 }

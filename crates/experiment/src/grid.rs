@@ -3,8 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-use testbed_metrics::Metrics;
-use testbed_model::log::Fidelity;
 use testbed_model::{InputError, InputFile};
 use testbed_report::{FailedRun, Measurement, RunSettings, RunSummary, Summary, WorkloadSummary};
 use testbed_scenario::{Engine, Plan, Review, Scenario, Variant, World};
@@ -53,12 +51,8 @@ impl<'a> PlannedRun<'a> {
         }
     }
 
-    pub fn finished(
-        &self,
-        plan: &Plan,
-        metrics: Metrics,
-        fidelity: Option<Fidelity>,
-    ) -> RunSummary {
+    pub fn finished(&self, plan: &Plan, measured: engine::Measured) -> RunSummary {
+        let engine::Measured { metrics, fidelity, warnings } = measured;
         RunSummary {
             dir: self.dir.clone(),
             engine: self.engine.name().to_owned(),
@@ -69,7 +63,7 @@ impl<'a> PlannedRun<'a> {
             payload_bytes: engine::payload_bytes(plan),
             clairvoyant: plan.clairvoyant,
             fidelity,
-            warnings: plan.warnings.clone(),
+            warnings,
         }
     }
 

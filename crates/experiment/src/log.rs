@@ -19,7 +19,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use testbed_metrics::RunContext;
-use testbed_model::log::{Playback, Record, Refusal, RequestRecord, SourceKind};
+use testbed_model::log::{Record, Refusal, RequestRecord, SourceKind};
 use testbed_model::{NodeId, Time, UserId, VideoId};
 use testbed_scenario::Plan;
 
@@ -188,15 +188,13 @@ impl Log {
         self.records.iter().filter_map(|record| {
             let request = record.row()?;
             let Record::Session(session) = record else {
-                return Some(
-                    self.request(request, request.timing.and_then(|timing| timing.playback)),
-                );
+                return Some(self.request(request));
             };
             Some(RequestRow {
                 watched_ms: Some(session.watched_ms.into()),
-                mean_bit_rate: session.playback.map(|_| session.mean_bit_rate.into()),
-                qoe: session.playback.map(|_| session.qoe.into()),
-                ..self.request(request, session.playback)
+                mean_bit_rate: request.playback.map(|_| session.mean_bit_rate.into()),
+                qoe: request.playback.map(|_| session.qoe.into()),
+                ..self.request(request)
             })
         })
     }
@@ -206,7 +204,7 @@ impl Log {
         self.records.iter().filter_map(|record| {
             let Record::Segment(segment) = record else { return None };
             Some(SegmentRow {
-                request: self.request(&segment.download, None),
+                request: self.request(&segment.download),
                 segment: segment.part.segment(),
                 bit_rate: segment.bit_rate,
                 asked_ms: segment.asked_ms.into(),
@@ -218,7 +216,8 @@ impl Log {
         })
     }
 
-    fn request(&self, request: &RequestRecord, playback: Option<Playback>) -> RequestRow<'_> {
+    fn request(&self, request: &RequestRecord) -> RequestRow<'_> {
+        let playback = request.playback;
         let from = request.source.map(|(_, region)| region);
         RequestRow {
             watched_ms: None,
@@ -237,7 +236,7 @@ impl Log {
             bytes: request.bytes,
             measured: request.measured,
             first_byte_ms: request.timing.map(|timing| timing.first_byte_ms.into()),
-            download_ms: request.timing.map(|timing| timing.download_ms.into()),
+            download_ms: request.download_ms().map(f64::from),
             startup_ms: playback.map(|playback| playback.startup_ms.into()),
             stalls: playback.map(|playback| playback.stalls),
             stalled_ms: playback.map(|playback| playback.stalled_ms.into()),

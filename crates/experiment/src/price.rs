@@ -48,7 +48,8 @@ pub fn price(folder: &Path, overrides: &Overrides, out: Option<&Path>) -> Result
         let prices = testbed_scenario::prices(&settings).map_err(|error| keys.place(error))?;
         summary.pricing =
             pricing(&settings, &prices, &geography).map_err(|error| keys.place(error))?;
-        let mut bill = Bill::new(&prices, facts.measured_from);
+        let mut bill = Bill::new(&prices, facts.measured_from)
+            .at_rows(facts.stretches_viewings.then(Vec::new));
         read_logs(&dir, &geography, None, &mut bill)?;
         run.metrics = bill.complete(std::mem::take(&mut run.metrics));
         has_changed |=

@@ -61,17 +61,17 @@ impl Recorder<'_> {
             sinks.extend([writer as &mut dyn Sink, details]);
         }
         let context = Context { scenario, monitor, dir: Some(&dir), side_by_side, slurm };
-        let (metrics, fidelity) = engine::measure(plan, &context, sinks)?;
+        let measured = engine::measure(plan, &context, sinks)?;
         if let Some((writer, details)) = logs {
             writer.finish()?;
             details.finish().write(&dir)?;
-            let violations = testbed_audit::audit_run(&dir, &metrics, &[]);
+            let violations = testbed_audit::audit_run(&dir, &measured.metrics, &[]);
             if !violations.is_empty() {
                 let lines: String = violations.iter().map(|found| format!("\n  {found}")).collect();
                 return Err(Unfinished::Failed(format!("its audit found:{lines}")));
             }
         }
-        let summary = run.finished(plan, metrics, fidelity);
+        let summary = run.finished(plan, measured);
         folder.finish(&summary)?;
         Ok(summary)
     }
@@ -122,6 +122,7 @@ fn facts(plan: &Plan) -> Facts {
         coalesces: rules.edge.coalesces,
         expiry: rules.edge.expiry,
         prices: rules.prices.clone(),
+        stretches_viewings: plan.stretches_viewings(),
         partitions,
         total_loss: rules.link_schedule.has_total_loss(&rules.network),
         links: engine::lets_time_pass(plan).then(links),

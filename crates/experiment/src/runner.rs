@@ -79,8 +79,8 @@ impl Runner<'_> {
             Some(recorder) => recorder.record(run, &plan, side_by_side, kept)?,
             None => {
                 let context = Context { side_by_side, ..self.context };
-                let (metrics, fidelity) = engine::measure(&plan, &context, kept)?;
-                run.finished(&plan, metrics, fidelity)
+                let measured = engine::measure(&plan, &context, kept)?;
+                run.finished(&plan, measured)
             }
         };
         Ok((summary, records.map(|records| Log::new(records, &plan))))

@@ -42,7 +42,7 @@ impl SharedWorkload {
         let plan = scenario.plan(only_variant(&scenario)?, &self.world)?;
         engine::preflight(&plan, false).map_err(|error| scenario.place(error))?;
         match engine::measure(&plan, &Context::in_memory(&scenario, &Monitor::default()), [sink]) {
-            Ok((metrics, _)) => Ok(metrics),
+            Ok(measured) => Ok(measured.metrics),
             Err(Unfinished::Input(error)) => Err(error.into()),
             Err(failure) => Err(Error::Failed(failure.to_string())),
         }

@@ -23,6 +23,8 @@ pub struct Bill<'a> {
     /// What edges and shields hold, and the sum of each change times when it was made.
     held_bytes: i128,
     held_since: i128,
+    /// See [`Self::at_rows`].
+    row_times: Option<Vec<Time>>,
 }
 
 /// Who has a percentile of their own: a server, or without one, all of a region's peers.
@@ -51,7 +53,21 @@ impl<'a> Bill<'a> {
             dedicated,
             held_bytes: 0,
             held_since: 0,
+            row_times: None,
         }
+    }
+
+    /// Bills each segment at its row's time, and nothing after the last row. That is for a replay at
+    /// another speed than the trace's, in which a viewing's own times are not the trace's. Rows that
+    /// are not among `times` must be recorded before all else, as a stored log has them.
+    pub fn at_rows(self, times: Option<Vec<Time>>) -> Self {
+        Self { row_times: times, ..self }
+    }
+
+    fn billed_at(&self, time: Time, row: Option<u32>) -> Time {
+        let Some(times) = &self.row_times else { return time };
+        let of_row = row.and_then(|row| times.get(row as usize)).copied();
+        of_row.unwrap_or_else(|| times.last().map_or(time, |last| time.min(*last)))
     }
 
     fn send(&mut self, (node, region): Endpoint, to: RegionId, time: Time, bytes: u64) {
@@ -75,9 +91,10 @@ impl<'a> Bill<'a> {
             NodeEvent::Evict => -i128::from(entry.bytes),
             _ => return,
         };
-        self.end = self.end.max(entry.time);
+        let time = self.billed_at(entry.time, None);
+        self.end = self.end.max(time);
         self.held_bytes += change;
-        self.held_since += change * i128::from((entry.time - self.measured_from).micros().max(0));
+        self.held_since += change * i128::from((time - self.measured_from).micros().max(0));
     }
 
     /// `metrics` with the costs of the records so far, in place of any that it had.
@@ -144,19 +161,24 @@ impl Usage {
 
 impl Sink for Bill<'_> {
     fn record(&mut self, record: &Record) {
-        if let Some(request) = record.request().or(record.row()) {
-            self.end = self.end.max(request.time);
-        }
-        if let Some(request) =
-            record.request().filter(|it| it.measured && it.source_kind != SourceKind::Own)
-            && let Some(sender) = request.sender()
+        if let Some((times, row)) = self.row_times.as_mut().zip(record.row())
+            && times.len() == row.row as usize
         {
-            self.send(sender, request.region, request.time, request.bytes);
+            times.push(row.time);
+        }
+        if let Some(request) = record.request().or(record.row()) {
+            let time = self.billed_at(request.time, Some(request.row));
+            self.end = self.end.max(time);
+            let is_download = record.request().is_some() && request.source_kind != SourceKind::Own;
+            if let Some(sender) = request.sender().filter(|_| is_download && request.measured) {
+                self.send(sender, request.region, time, request.bytes);
+            }
         }
         match record {
             Record::Transfer(copy) if copy.measured => {
-                self.end = self.end.max(copy.time);
-                self.send(copy.source, copy.to.region(), copy.time, copy.bytes);
+                let time = self.billed_at(copy.time, copy.row);
+                self.end = self.end.max(time);
+                self.send(copy.source, copy.to.region(), time, copy.bytes);
             }
             Record::Node(entry)
                 if entry.node.is_a(ServerKind::Edge) || entry.node.is_a(ServerKind::Shield) =>

@@ -21,7 +21,7 @@ pub struct RunContext<'a> {
     pub has_other_servers: bool,
     /// Whether videos have segments.
     pub has_segments: bool,
-    /// Where transfers contend: the links, and how they are used.
+    /// Where whole videos contend: the links, and how they are used.
     pub contention: Option<Contention<'a>>,
 }
 
@@ -32,6 +32,4 @@ pub struct Contention<'a> {
     pub network: &'a Network,
     /// How many times faster than the trace the replay runs, if it is paced.
     pub speed: Option<f64>,
-    /// The most bytes that are sent for a video.
-    pub payload: u64,
 }

@@ -31,6 +31,7 @@ pub struct Meter<'a> {
     control_bytes: u64,
     timings: Timings,
     budget_refusals: u64,
+    busy_refusals: u64,
     saturation: Saturation,
     /// The videos that a server has served, in the warm-up or since.
     seen_by_servers: VideoSet,
@@ -104,8 +105,7 @@ impl Timings {
     #[inline]
     fn add(&mut self, timing: &Timing) {
         self.first_byte.add(timing.first_byte_ms);
-        self.download.add(timing.download_ms);
-        timing.playback.inspect(|playback| self.play(playback));
+        timing.download_ms.inspect(|millis| self.download.add(*millis));
     }
 
     fn play(&mut self, playback: &Playback) {
@@ -141,6 +141,7 @@ impl<'a> Meter<'a> {
             control_bytes: 0,
             timings: Timings::default(),
             budget_refusals: 0,
+            busy_refusals: 0,
             saturation: Saturation::default(),
             seen_by_servers: VideoSet::default(),
             first_downloads: 0,
@@ -159,6 +160,8 @@ impl<'a> Meter<'a> {
         }
         self.first_downloads += u64::from(is_first);
         self.budget_refusals += u64::from(request.edge_refusal == Some(Refusal::Budget));
+        self.busy_refusals += u64::from(request.edge_refusal == Some(Refusal::Busy));
+        request.playback.inspect(|playback| self.timings.play(playback));
         let served = match request.is_from_shield() {
             true => &mut self.by_shields,
             false => &mut self.served[request.source_kind as usize],
@@ -189,7 +192,7 @@ impl<'a> Meter<'a> {
         self.viewing.add(record);
         record.request().inspect(|request| self.request(request));
         if let Record::Session(session) = record
-            && let Some(playback) = session.playback.filter(|_| session.request.measured)
+            && let Some(playback) = session.request.playback.filter(|_| session.request.measured)
         {
             self.timings.play(&playback);
         }
@@ -246,6 +249,11 @@ impl<'a> Meter<'a> {
             }
             _ => {}
         }
+    }
+
+    /// How many downloads their user's own edge turned away because its uplink was full.
+    pub fn busy_refusals(&self) -> u64 {
+        self.busy_refusals
     }
 
     /// The metrics of the records so far.

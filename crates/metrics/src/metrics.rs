@@ -149,7 +149,7 @@ metrics! {
     control_bytes: u64,
     /// From the user's request to the first byte, refused attempts included.
     first_byte_ms: Option<Distribution>,
-    /// From the user's request to the last byte.
+    /// From the user's request to the last byte; `None` where only a sample of each video is sent.
     download_ms: Option<Distribution>,
     /// How long a player waited to start; only where there is playback.
     startup_ms: Option<Distribution>,
@@ -177,7 +177,8 @@ metrics! {
     sessions: Option<u64>,
     /// The bit/s that were played, by the time for which each played.
     mean_bit_rate: Option<f64>,
-    /// Time stalled ÷ time stalled or playing. The wait before playing begins is in neither.
+    /// Time stalled ÷ time stalled or playing. The wait before playing begins is in neither, and what a
+    /// viewer could not get at all counts as stalled.
     rebuffer_ratio: Option<f64>,
     /// Changes of bit rate ÷ sessions that played.
     switches_per_session: Option<f64>,

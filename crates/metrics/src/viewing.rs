@@ -39,15 +39,17 @@ impl Viewing {
             }
             Record::Session(session) if session.request.measured => {
                 self.sessions += 1;
-                let Some(playback) = session.playback else { return };
+                let Some(playback) = session.request.playback else { return };
                 self.played += 1;
                 self.startup_ms += f64::from(playback.startup_ms);
                 self.stalled_ms += f64::from(playback.stalled_ms);
                 self.watched_ms += f64::from(session.watched_ms);
                 self.bit_millis += f64::from(session.mean_bit_rate) * f64::from(session.watched_ms);
-                self.segments += u64::from(session.segments);
+                // A viewer who got nothing weighs as one segment.
+                let segments = session.segments.max(1);
+                self.segments += u64::from(segments);
                 self.switches += u64::from(session.switches);
-                self.qoe += f64::from(session.qoe) * f64::from(session.segments);
+                self.qoe += f64::from(session.qoe) * f64::from(segments);
                 self.used_bytes += session.used_bytes;
             }
             _ => {}

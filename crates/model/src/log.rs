@@ -69,6 +69,8 @@ words! {
         Corrupt = "corrupt",
         /// The player gave the peer up, as its buffer ran low.
         Slow = "slow",
+        /// Its uplink had too much to send already.
+        Busy = "busy",
     }
 }
 
@@ -123,16 +125,14 @@ words! {
 pub struct Timing {
     /// From the user's request, refused attempts included.
     pub first_byte_ms: f32,
-    /// From the user's request to the last byte.
-    pub download_ms: f32,
-    /// How it would have played; only where whole videos are sent.
-    pub playback: Option<Playback>,
+    /// From the user's request to the last byte; `None` where only a sample of the video is sent.
+    pub download_ms: Option<f32>,
 }
 
-/// A download as a player at the scenario's bit rate would have seen it.
+/// How a video played. What could not be played, as no source served it, counts as a stall of that length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Playback {
-    /// From the user's request until it began to play.
+    /// From the user's request until it began to play, or was given up.
     pub startup_ms: f32,
     /// How often it ran dry.
     pub stalls: u32,
@@ -170,9 +170,17 @@ pub struct RequestRecord {
     pub edge_refusal: Option<Refusal>,
     /// `None` for `self` and `failed`.
     pub timing: Option<Timing>,
+    /// Of a session, or of a whole video that came over QUIC.
+    pub playback: Option<Playback>,
 }
 
 impl RequestRecord {
+    /// From the user's request to the last byte, if that was measured.
+    #[inline]
+    pub fn download_ms(&self) -> Option<f32> {
+        self.timing?.download_ms
+    }
+
     /// The node from which the user's bytes came, with its region.
     #[inline]
     pub fn sender(&self) -> Option<(NodeId, RegionId)> {
@@ -231,8 +239,6 @@ pub struct SegmentRecord {
 pub struct SessionRecord {
     /// The row with its video's whole size, and the source and the timing of its first segment.
     pub request: RequestRecord,
-    /// How it played; `None` if it never began to.
-    pub playback: Option<Playback>,
     /// How much of the video was played.
     pub watched_ms: f32,
     /// The segments that began to play.

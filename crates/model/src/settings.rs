@@ -89,6 +89,13 @@ impl Settings {
         self
     }
 
+    /// These settings without the keys, by full name, that `keeps` turns down.
+    pub fn only(&self, keeps: impl Fn(&str, &Value) -> bool) -> Self {
+        let mut values = BTreeMap::clone(&self.values);
+        values.retain(|key, value| keeps(key, value));
+        Self { values: Arc::new(values), prefix: self.prefix.clone() }
+    }
+
     /// These settings with the defaults of any keys of this section that are not set.
     pub fn with_defaults(self, parameters: &[Parameter]) -> Self {
         parameters.iter().fold(self, |settings, parameter| match &parameter.default {

@@ -22,10 +22,10 @@ pub trait Placement: Send {
         orders: &mut Orders,
     );
 
-    /// Where to store a new video before its first download, under `edge.first_copy = "policy"`:
-    /// by default in the user's region, and with `None` nowhere.
-    fn first_copy(&mut self, request: &Request, view: &View) -> Option<RegionId> {
-        Some(view.home(request.user))
+    /// Where to store a new video before its first download, unless `edge.first_copy` sets another rule.
+    /// By default nowhere.
+    fn first_copy(&mut self, _request: &Request, _view: &View) -> Option<RegionId> {
+        None
     }
 
     /// A new video is about to be asked for, and its first copy goes to `region`, by whichever rule

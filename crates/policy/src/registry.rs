@@ -196,6 +196,7 @@ pub struct PlacementPolicy {
     eviction: &'static str,
     fills: bool,
     advises: bool,
+    makes_first_copies: bool,
     build: Option<Build>,
 }
 
@@ -206,7 +207,7 @@ impl PlacementPolicy {
         summary: &'static str,
         build: impl Fn(&Settings, u64) -> Result<P, InputError> + Send + Sync + 'static,
     ) -> Self {
-        Self { build: Some(boxed(build)), ..Self::passive(name, summary) }
+        Self { build: Some(boxed(build)), makes_first_copies: true, ..Self::passive(name, summary) }
     }
 
     /// A policy with nothing to do in the controller, such as caching on a miss.
@@ -216,6 +217,7 @@ impl PlacementPolicy {
             eviction: "lru",
             fills: false,
             advises: false,
+            makes_first_copies: false,
             build: None,
         }
     }
@@ -237,6 +239,17 @@ impl PlacementPolicy {
     #[doc(hidden)]
     pub fn is_advisor_of(&self, eviction: &str) -> bool {
         self.advises && self.eviction == eviction
+    }
+
+    /// Says that [`Placement::first_copy`] names no region, so that no download waits to be told so.
+    pub fn without_first_copies(mut self) -> Self {
+        self.makes_first_copies = false;
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn makes_first_copies(&self) -> bool {
+        self.makes_first_copies
     }
 
     /// Has edges cache on a miss by default.

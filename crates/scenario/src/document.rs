@@ -58,6 +58,11 @@ impl Overrides {
         self
     }
 
+    /// The value that it gives a key, if any.
+    pub(crate) fn value(&self, key: &str) -> Option<&Value> {
+        self.0.iter().rfind(|(other, ..)| other == key).map(|(_, value, _)| value)
+    }
+
     /// Sets a key whose value is a path, relative to the working directory.
     pub fn set_path(&mut self, key: &str, path: &Path, flag: &str) -> &mut Self {
         self.set(key, path.to_string_lossy().into_owned(), flag)
@@ -126,7 +131,8 @@ impl Document {
 
     /// Puts the tables that `regions` names in its place, so that a resolved scenario stands alone.
     fn include_regions(&mut self, folder: &Path, depth: usize) -> Result<(), InputError> {
-        let Some(value) = self.values.get("regions") else { return Ok(()) };
+        let value = self.values.get("regions").filter(|value| value.as_str() != Some(keys::NONE));
+        let Some(value) = value else { return Ok(()) };
         let error = |problem: &str| InputError::new(problem).for_key("regions");
         let sets = region_sets::BUNDLED.map(|(name, _)| name);
         let name = value.as_str().ok_or_else(|| {
@@ -220,13 +226,15 @@ impl Document {
     }
 
     /// Applies the overrides. One that names a new source of the workload or the network also drops
-    /// what the file said of the old one; `of_generator` tells which keys belong to generators.
+    /// what the file said of the old one; `of_generator` tells which keys go with its generator.
     pub fn apply(
         &mut self,
         overrides: &Overrides,
         of_generator: impl Fn(&str) -> bool,
     ) -> Result<(), InputError> {
-        let overridden = |key: &str| overrides.0.iter().any(|(other, ..)| other == key);
+        let overridden = |key: &str| {
+            overrides.value(key).is_some_and(|value| value.as_str() != Some(keys::NONE))
+        };
         if overridden("workload.trace") {
             let source = ["workload.generator", "workload.graph", "workload.places"];
             self.remove(|key| source.contains(&key) || of_generator(key));
@@ -295,7 +303,7 @@ fn plain(value: Value, folder: Option<&Path>) -> Value {
             Value::Array(items.into_iter().map(|item| plain(item, folder)).collect())
         }
         (Value::Datetime(date), _) => date.to_string().into(),
-        (Value::String(path), Some(folder)) => {
+        (Value::String(path), Some(folder)) if path != keys::NONE => {
             let path = folder.join(path);
             std::path::absolute(&path).unwrap_or(path).to_string_lossy().into_owned().into()
         }

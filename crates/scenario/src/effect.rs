@@ -65,7 +65,10 @@ impl Run<'_> {
     }
 
     fn word(&self, key: &str) -> Option<&str> {
-        self.settings.value(key)?.as_str()
+        match key {
+            "replay.order" => Some(self.plan.live.order.name()),
+            _ => self.settings.value(key)?.as_str(),
+        }
     }
 
     fn holds(&self, condition: Condition) -> bool {

@@ -8,7 +8,7 @@ use testbed_model::{
     Servers, Settings, Share, Span, Time, UserId, seed,
 };
 
-use crate::{World, regions};
+use crate::{LiveSettings, ReplayOrder, World, regions};
 
 /// The most sessions that one churn fault may span.
 const MOST_SESSIONS: i64 = 100_000;
@@ -74,18 +74,21 @@ struct Outages {
     links: Vec<(Degradation, Period)>,
 }
 
-/// The changes up to the last row, in time order.
+/// The changes in time order: up to the last row, or in a paced replay all of them.
 pub fn schedule(
     tables: &[Settings],
     world: &World,
     servers: &Servers,
+    live: &LiveSettings,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Fault>, InputError> {
     if tables.is_empty() {
         return Ok(Vec::new());
     }
     let posts = world.workload.posts();
-    let (first, last) = (posts[0].time, posts[posts.len() - 1].time);
+    let is_paced = live.order == ReplayOrder::Paced;
+    let first = posts[0].time;
+    let last = if is_paced { latest_end(world, live) } else { posts[posts.len() - 1].time };
     let mut outages = Outages::default();
     for (number, table) in (1..).zip(tables) {
         let start = first + table.optional::<Span>("at")?.unwrap_or(Span::ZERO);
@@ -95,7 +98,7 @@ pub fn schedule(
             .transpose()?
             .map_or(NEVER, |span| start + span);
         if start > last {
-            warnings.push(format!("Fault {number} begins after the last row, and has no effect."));
+            warnings.push(format!("Fault {number} begins after the run's end, and has no effect."));
         }
         outages.add(
             table,
@@ -107,10 +110,26 @@ pub fn schedule(
         )?;
     }
     let mut faults = outages.into_faults(world);
-    faults.retain(|fault| fault.time <= last);
+    faults.retain(|fault| fault.time <= last || (is_paced && fault.time < NEVER));
     faults.sort_by_key(|fault| fault.time);
     add_friends(&mut faults, world);
     Ok(faults)
+}
+
+/// A time by which a paced replay has ended, unless its viewers stall for most of theirs.
+fn latest_end(world: &World, live: &LiveSettings) -> Time {
+    const SLOWEST_PLAY: f64 = 4.0;
+    let workload = &world.workload;
+    let mut ends = vec![workload.posts()[0].time; workload.users.homes.len()];
+    for post in workload.posts() {
+        let length = match &world.catalogue {
+            Some(catalogue) => catalogue.media.of(post.video).duration(),
+            None => live.bit_rate.time_for(workload.videos()[post.video.index()].size),
+        };
+        let end = &mut ends[post.user.index()];
+        *end = post.time.max(*end) + Span::from_secs_f64(SLOWEST_PLAY * live.speed * length.secs());
+    }
+    ends.into_iter().max().expect("a workload has users")
 }
 
 /// Refuses keys that this kind of fault does not read.

@@ -7,6 +7,9 @@ use testbed_policy::Registry;
 use testbed_workload::generator;
 use testbed_workload::read;
 
+/// The value that unsets a key which has no default.
+pub const NONE: &str = "none";
+
 /// Keys whose value is a path, relative to the file that sets it.
 pub const PATHS: [&str; 8] = [
     "workload.trace",
@@ -50,8 +53,8 @@ pub fn common() -> Vec<Parameter> {
         P::new("edge.policy", "psar", "Where copies go."),
         P::optional("edge.eviction", "What leaves a full edge. Each policy has its own default."),
         P::optional("edge.fill", "Whether an edge caches on a miss: true or false. Each policy has its own default."),
-        P::new("edge.first_copy", "after", "Where a new video is stored before its first download: where the policy puts it, nearest to its user's friends, or in its user's region. With \"after\", only the origin has it until then.")
-            .choices(&["after", "policy", "friends", "home"]),
+        P::new("edge.first_copy", "policy", "Where a new video is stored before its first download: where the policy puts it, if anywhere; the same, or else in its user's region; nearest to its user's friends; or in its user's region. With \"after\", only the origin has it until then.")
+            .choices(&["policy", "policy-or-home", "friends", "home", "after"]),
         P::new("edge.reserve", true, "Whether an overloaded edge divides its upload among videos by the policy's weights.").only_if(&[Condition::PolicyPlaces, Condition::UploadIsContended]),
         P::new("edge.storage", "20 videos", "Videos of mean size, a size, a share of the catalogue, or \"unlimited\"."),
         P::new("edge.upload", "unlimited", "An edge's budget: videos a slot, a rate, or \"unlimited\"."),
@@ -84,7 +87,7 @@ pub fn common() -> Vec<Parameter> {
         P::new("network.trace_offset", "random", "Where in its bandwidth trace each peer starts, such as \"0s\".").only_if(&[Condition::DownlinksVary]),
         P::new("network.edge_rate", "1 Gbit/s", "The rate from and to an edge, unless `network.file` gives one."),
         P::new("network.origin_rate", "10 Gbit/s", "The rate from and to the origin, the tracker and the controller, likewise."),
-        P::new("network.payload", "8 KiB", "The real bytes sent for a video, at most its size; or \"full\"."),
+        P::optional("network.payload", "The bytes sent for a video: \"full\", or a sample of this size, of which only the first byte is timed. The default is \"full\" in the sim or with segments, and else \"8 KiB\"."),
         P::new("network.deadline", "3s", "How long a node waits for a silent source before it tries the next."),
     ];
     keys.extend(crate::servers::parameters());
@@ -188,6 +191,20 @@ pub fn groups_with_tables(registry: &Registry) -> Vec<Group> {
 pub fn declared_keys(registry: &Registry) -> Vec<(When, Parameter)> {
     let declared = |Group { when, keys }| keys.into_iter().map(move |key| (when, key));
     groups_with_tables(registry).into_iter().flat_map(declared).collect()
+}
+
+/// Whether this value unsets this key, which may be of a table such as `link[0]`.
+pub fn unsets(key: &str, value: &toml::Value, groups: &[Group]) -> bool {
+    let is_optional = |name: &str, keys: &[Parameter]| {
+        keys.iter().any(|key| key.name == name && key.default.is_none())
+    };
+    value.as_str() == Some(NONE)
+        && match key.split_once('[').zip(key.split_once("].")) {
+            Some(((list, _), (_, name))) => {
+                tables().iter().any(|(other, keys)| *other == list && is_optional(name, keys))
+            }
+            None => groups.iter().any(|group| is_optional(key, &group.keys)),
+        }
 }
 
 /// The error for a key that is not among `known`, with the one that was probably meant.

@@ -39,6 +39,7 @@ mod grid;
 mod keys;
 mod links;
 mod live;
+mod pace;
 mod plan;
 mod prices;
 mod programs;

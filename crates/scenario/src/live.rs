@@ -16,10 +16,10 @@ const LONGEST_COMPUTING: Span = Span::from_secs(1);
 pub fn parameters() -> Vec<Parameter> {
     use Parameter as P;
     vec![
-        P::new("replay.order", "causal", "How a run issues requests. In the sim, \"causal\" and \"serial\" are alike: no time passes. With segments it is \"paced\".")
+        P::optional("replay.order", "How a run issues requests. In the sim, \"causal\" and \"serial\" are alike: no time passes. The default is \"paced\" where videos have segments or whole ones share links, and else \"causal\".")
             .choices(&["causal", "serial", "paced"]),
         P::new("replay.window", 24, "The most requests under way at once in a causal replay.").only_if(&[Condition::OVER_QUIC, Condition::Is("replay.order", &["causal"])]),
-        P::new("replay.speed", 60, "How many times faster than the trace a paced replay runs. With segments the default is 1.").only_if(&[Condition::Is("replay.order", &["paced"])]),
+        P::optional("replay.speed", "How many times faster than the trace a paced replay runs, which multiplies the load on its links. The default is 1, or 60 where samples are sent.").only_if(&[Condition::Is("replay.order", &["paced"])]),
         P::optional(
             "replay.parallel",
             "How many live runs share the machine. The default follows its cores and memory.",
@@ -72,6 +72,17 @@ pub enum ReplayOrder {
     Paced,
 }
 
+impl ReplayOrder {
+    /// Its value of `replay.order`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Causal => "causal",
+            Self::Serial => "serial",
+            Self::Paced => "paced",
+        }
+    }
+}
+
 /// How to run a plan over QUIC.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -112,11 +123,8 @@ pub struct LiveSettings {
 
 impl LiveSettings {
     pub(crate) fn new(settings: &Settings, world: &World) -> Result<Self, InputError> {
-        let orders = [
-            ("causal", ReplayOrder::Causal),
-            ("serial", ReplayOrder::Serial),
-            ("paced", ReplayOrder::Paced),
-        ];
+        let orders = [ReplayOrder::Causal, ReplayOrder::Serial, ReplayOrder::Paced]
+            .map(|order| (order.name(), order));
         let controllers = [
             ("cubic", CongestionControl::Cubic),
             ("newreno", CongestionControl::NewReno),

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
-use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, View};
+use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, Source, View};
 use testbed_model::log::LogFormat;
 use testbed_model::{
-    Bytes, Column, InputError, Kilometres, NodeId, RegionId, ServerKind, Settings, Share, Span,
+    Column, InputError, Kilometres, NodeId, RegionId, ServerKind, Servers, Settings, Share, Span,
     Storage, Time, Upload, Workload,
 };
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
@@ -15,7 +15,9 @@ use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry
 use crate::programs::Programs;
 use crate::tables::Tables;
 use crate::viewing::Viewing;
-use crate::{LiveSettings, ReplayOrder, World, faults, links, prices, regions, servers, video};
+use crate::{
+    LiveSettings, ReplayOrder, World, faults, links, pace, prices, regions, servers, video,
+};
 
 /// What drives the roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +76,8 @@ pub struct Plan {
     pub faults: Vec<Fault>,
     /// What a download really sends.
     pub payload: Payload,
+    /// Whether that is less than some video.
+    pub sends_samples: bool,
     /// How long a node waits for a silent source, in wall time.
     pub deadline: Span,
     /// What only the engines that use QUIC read.
@@ -102,7 +106,26 @@ impl Plan {
         let policies = Policies::new(settings, registry)?;
         policies.check_needs(world)?;
         let (slot, network) = (settings.span("slot")?, settings.section("network"));
+        let servers = servers::servers(settings, tables, geography)?;
+        let origin =
+            regions::optional(settings, "origin.region", geography)?.unwrap_or(RegionId(0));
+        let peer_traces = links::peer_traces(&network, world)?;
+        let dedicated_rate = settings.get("dedicated.rate")?;
+        let links = links::network(
+            &network,
+            &tables.links,
+            geography,
+            origin,
+            network_file.as_deref(),
+            peer_traces.as_ref(),
+            (servers.count_of(ServerKind::Dedicated) > 0).then_some(dedicated_rate),
+        )?;
+        let settings = &pace::with_defaults(settings, &links)?;
         let live = LiveSettings::new(settings, world)?;
+        let payload = pace::payload(settings)?;
+        let sends_samples =
+            workload.videos().iter().any(|video| payload.bytes(video.size) < video.size);
+        let is_paced = live.order == ReplayOrder::Paced;
         let (first, last) =
             (workload.posts()[0].time, workload.posts()[workload.posts().len() - 1].time);
         let catalogue =
@@ -110,9 +133,8 @@ impl Plan {
         let of_policy = settings.iter().filter(|(key, _)| key.starts_with("policy."));
         let mut warnings = Vec::new();
         let peer = peer_rules(&settings.section("peer"), &policies, &catalogue)?;
-        let edge = edge_rules(settings, tables, &policies, &catalogue, world, &live)?;
-        let dedicated_rate = settings.get("dedicated.rate")?;
-        let faults = faults::schedule(&tables.faults, world, &edge.servers, &mut warnings)?;
+        let edge = edge_rules(settings, tables, &policies, &catalogue, world, servers, &live)?;
+        let faults = faults::schedule(&tables.faults, world, &edge.servers, &live, &mut warnings)?;
         prices::quality(settings, geography)?;
         if live
             .capture
@@ -123,24 +145,14 @@ impl Plan {
                 .error("network.capture", "names a server that this run lacks")
                 .cure("remove it"));
         }
-        let origin =
-            regions::optional(settings, "origin.region", geography)?.unwrap_or(RegionId(0));
-        let peer_traces = links::peer_traces(&network, world)?;
         let rules = Rules {
             link_schedule: testbed_delivery::link_schedule(&faults),
             seed: *seed,
             slot,
             measured_from: first + settings.get::<Span>("warmup")?,
             geography: geography.clone(),
-            network: Arc::new(links::network(
-                &network,
-                &tables.links,
-                geography,
-                origin,
-                network_file.as_deref(),
-                peer_traces.as_ref(),
-                (edge.servers.count_of(ServerKind::Dedicated) > 0).then_some(dedicated_rate),
-            )?),
+            network: Arc::new(links),
+            longest_backlog: (sends_samples || !is_paced).then(|| pace::longest_backlog(workload)),
             peer_traces: peer_traces.map(Arc::new),
             homes: workload.users.homes.clone(),
             origin,
@@ -164,16 +176,16 @@ impl Plan {
                 "The warm-up is longer than the workload, so nothing is measured.".to_owned(),
             );
         }
-        let payload = match network.unless::<Bytes>("payload", "full")? {
-            Some(Bytes(0)) => {
-                return Err(network.error("payload", "is zero").cure("use at least 1 B"));
-            }
-            Some(Bytes(most)) => Payload::AtMost(most),
-            None => Payload::Full,
-        };
+        let has_friends = workload.users.graph.is_some() || workload.has_parents();
+        let asks_others = rules.sources.has(|source| matches!(source, Source::Peers { .. }));
+        if rules.peer.is_some() && !has_friends && !asks_others {
+            warnings.push(
+                "No peer can serve another: only friends serve, and with no `parent` column and no `workload.graph`, nobody has a friend. Add one of those, or set `peer.reach = \"region\"`.".to_owned(),
+            );
+        }
         let engines = [("live", Engine::Live), ("virtual", Engine::Virtual), ("sim", Engine::Sim)];
         let engine = settings.choice("engine", &engines)?;
-        let is_timeless = engine == Engine::Sim && live.order != ReplayOrder::Paced;
+        let is_timeless = engine == Engine::Sim && !is_paced;
         if is_timeless && !rules.network.shared.all().is_empty() {
             warnings.push(
                 "Each download has the shared links to itself. For contention in the sim, set `replay.order = \"paced\"`.".to_owned(),
@@ -187,6 +199,7 @@ impl Plan {
             rules,
             workload: workload.clone(),
             payload,
+            sends_samples,
             deadline: network.span("deadline")?,
             live,
             log: settings.choice(
@@ -206,6 +219,11 @@ impl Plan {
     /// What a row's user does, where videos have segments.
     pub fn view(&self, row: usize) -> Option<View> {
         Some(self.viewing.as_ref()?.view(&self.workload, &self.rules.video.as_ref()?.media, row))
+    }
+
+    /// Whether a viewing takes more or less of the trace's time than it lasts.
+    pub fn stretches_viewings(&self) -> bool {
+        self.rules.video.is_some() && self.live.speed != 1.0
     }
 
     /// Whether peers connect to the servers and to their friends before the first row.
@@ -363,6 +381,7 @@ fn edge_rules(
     policies: &Policies,
     catalogue: &Catalogue,
     world: &World,
+    servers: Servers,
     live: &LiveSettings,
 ) -> Result<EdgeRules, InputError> {
     let settings = &all.section("edge");
@@ -380,11 +399,17 @@ fn edge_rules(
     let Policies { placement, eviction, .. } = policies;
     let first_copies = [
         ("after", None),
-        ("policy", Some(FirstCopy::Policy)),
+        ("policy", placement.makes_first_copies().then_some(FirstCopy::Policy)),
+        ("policy-or-home", Some(FirstCopy::PolicyOrHome)),
         ("friends", Some(FirstCopy::Friends)),
         ("home", Some(FirstCopy::Home)),
     ];
     let is_contended = upload.is_some() || live.order == ReplayOrder::Paced;
+    let overlaps = match live.order {
+        ReplayOrder::Paced => true,
+        ReplayOrder::Causal => all.get::<String>("engine")? != "sim",
+        ReplayOrder::Serial => false,
+    };
     let of_shield = |table: Option<Settings>| match table {
         Some(table) => {
             Ok(table.get::<Storage>("storage")?.bytes(catalogue.videos, catalogue.bytes))
@@ -392,13 +417,13 @@ fn edge_rules(
         None => Ok(Some(0)),
     };
     Ok(EdgeRules {
-        servers: servers::servers(all, tables, &world.geography)?,
+        servers,
         shield_storage: servers::shields(tables, &world.geography)?
             .into_iter()
             .map(of_shield)
             .collect::<Result<_, InputError>>()?,
         dedicated_limits: catalogue.limits(&all.section("dedicated"))?,
-        coalesces: settings.get("coalesce")?,
+        coalesces: settings.get::<bool>("coalesce")? && overlaps,
         admits_on_second: settings.choice("admit", &[("first", false), ("second", true)])?,
         expiry: settings.value("expiry").map(|_| settings.span("expiry")).transpose()?,
         placement: placement.about().name.to_owned(),

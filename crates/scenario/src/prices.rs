@@ -125,6 +125,7 @@ impl PriceKeys {
         varied
             .filter(|(key, _)| !self.0.is_overridden(key))
             .fold(all, |settings, (key, value)| settings.with(key, value))
+            .only(|key, value| !key.starts_with("price.") || value.as_str() != Some(keys::NONE))
     }
 
     /// Adds the file and line to an error about a key.

@@ -42,16 +42,24 @@ impl Scenario {
     ) -> Result<Self, InputError> {
         let groups = keys::groups(registry);
         let mut document = Document::parse(text, file)?;
-        let of_transform = |group: &Group| {
-            let chosen = document.values.get("workload.transform");
-            matches!(group.when, When::Transform(name) if chosen.is_some_and(|chosen| mentions(chosen, name)))
-        };
+        // A transform that follows a generator is a part of it. It is not for the user's own trace.
+        let has_generator = document.values.contains_key("workload.generator");
+        let transform = overrides.value("workload.transform");
+        let transform =
+            transform.or(document.values.get("workload.transform").filter(|_| !has_generator));
+        let is_kept = |group: &&Group| matches!(group.when, When::Transform(name) if transform.is_some_and(|chosen| mentions(chosen, name)));
         let kept: BTreeSet<String> =
-            names(groups.iter().filter(|group| of_transform(group))).map(String::from).collect();
-        let generators = || groups.iter().filter(|group| matches!(group.when, When::Generator(_)));
-        document.apply(overrides, |key| {
-            !kept.contains(key) && names(generators()).any(|name| name == key)
+            names(groups.iter().filter(is_kept)).map(String::from).collect();
+        let is_generated =
+            |group: &&Group| matches!(group.when, When::Generator(_) | When::Transform(_));
+        document.apply(overrides, |key| match key {
+            "workload.transform" => has_generator,
+            _ => {
+                !kept.contains(key)
+                    && names(groups.iter().filter(is_generated)).any(|name| name == key)
+            }
         })?;
+        unset(&mut document, &groups);
         let lay_out = || {
             check_keys(&document.values, &groups)?;
             let seeds = grid::seeds(&document.values)?;
@@ -59,8 +67,9 @@ impl Scenario {
             let written = variants.clone();
             let mut applying = vec![false; groups.len()];
             for variant in &mut variants {
+                let is_set = |key: &str, value: &Value| !keys::unsets(key, value, &groups);
                 variant.settings =
-                    complete(variant.settings.clone(), &groups, registry, &mut applying)?;
+                    complete(variant.settings.only(is_set), &groups, registry, &mut applying)?;
             }
             check_used(&document.values, &groups, &applying)?;
             let asks_for_verdict = variants[0].settings.get("verdict")?;
@@ -173,6 +182,24 @@ impl Scenario {
         }
         format!("format = {}\n{}", testbed_stored::FORMAT, document::write(&values))
     }
+}
+
+/// Takes out the keys that are "none". Where a flag says so, what the file has only for that key goes too.
+fn unset(document: &mut Document, groups: &[Group]) {
+    let unset = document.values.iter().filter(|(key, value)| keys::unsets(key, value, groups));
+    let unset: BTreeSet<String> = unset.map(|(key, _)| key.clone()).collect();
+    let is_orphaned = |group: &Group| {
+        let owner = match group.when {
+            When::Generator(_) => "workload.generator",
+            When::Transform(_) => "workload.transform",
+            When::NetworkFile => "network.file",
+            _ => return false,
+        };
+        unset.contains(owner) && document.is_overridden(owner)
+    };
+    let orphans = names(groups.iter().filter(|group| is_orphaned(group)));
+    let orphans: Vec<&str> = orphans.filter(|key| !document.is_overridden(key)).collect();
+    document.values.retain(|key, _| !unset.contains(key) && !orphans.contains(&key));
 }
 
 fn mentions(value: &Value, name: &str) -> bool {

@@ -79,6 +79,9 @@ fn names(key: &str, registry: &Registry) -> Vec<&'static str> {
 
 fn single(key: &Parameter) -> Value {
     match &key.default {
+        None if !key.choices.is_empty() => {
+            json!({"enum": ([&key.choices[..], &[keys::NONE]].concat())})
+        }
         _ if !key.choices.is_empty() => json!({"enum": key.choices}),
         Some(toml::Value::Boolean(_)) => json!({"type": "boolean"}),
         Some(toml::Value::Integer(_) | toml::Value::Float(_)) => json!({"type": "number"}),
@@ -129,7 +132,7 @@ pub fn key_reference(registry: &Registry) -> String {
         }
     }
     let mut page =
-        "# Scenario keys\n\nThis page is the output of `testbed schema --keys`. A key that you set and that no run reads draws a [warning](../guides/scenarios.md#warnings).\n".to_owned();
+        "# Scenario keys\n\nThis page is the output of `testbed schema --keys`. A key without a default can be unset with `\"none\"`. A key that you set and that no run reads draws a [warning](../guides/scenarios.md#warnings).\n".to_owned();
     for (heading, keys) in sections {
         _ = write!(page, "\n## {heading}\n\n| Key | Default | Meaning |\n|---|---|---|\n");
         for Parameter { name, default, help, choices, conditions, .. } in keys {

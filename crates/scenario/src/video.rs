@@ -59,11 +59,7 @@ pub fn with_defaults(mut settings: Settings) -> Result<Settings, InputError> {
             }
         }
     }
-    Ok(if settings.value("replay.speed").is_none() {
-        settings.with("replay.speed", 1)
-    } else {
-        settings
-    })
+    Ok(settings)
 }
 
 /// The segments of a workload's videos.

@@ -188,10 +188,20 @@ fn workload(settings: &Settings, geography: &Geography, seed: u64) -> Result<Wor
         Some(_) if !workload.watch_times.is_empty() => {
             return Err(settings
                 .error("transform", "would lose the trace's watch times")
-                .cure("remove it, or set `workload.columns.watch = false`"));
+                .cure("set it to \"none\", or set `workload.columns.watch = false`"));
         }
-        Some(transform) => (transform.apply)(&recipe, workload)
-            .map_err(|error| error.for_key("workload.transform"))?,
+        Some(Transform { name, apply, .. }) => {
+            let given = workload.posts().len();
+            let mut workload =
+                apply(&recipe, workload).map_err(|error| error.for_key("workload.transform"))?;
+            let rows = workload.posts().len();
+            if workload.provenance.generator.is_none() && rows != given {
+                let change =
+                    format!("the transform `{name}` made {rows} rows of the trace's {given}");
+                workload.provenance.warnings.push(change);
+            }
+            workload
+        }
         None => workload,
     };
     if workload.posts().is_empty() {

@@ -2,7 +2,7 @@
 
 use testbed_delivery::{
     Decision, Digest, Edge, Effect, Event, Fault, Fetch, Holders, Notice, Peer, Reply, Rules,
-    Search, Step, Timeline, Traffic,
+    Search, Step, Timeline, Traffic, Uplink,
 };
 use testbed_model::log::{Record, Refusal, RequestRecord, Sink, Timing};
 use testbed_model::{InputError, NodeId, ObjectId, Request, ServerId, Time, UserId};
@@ -26,7 +26,9 @@ pub fn run<'a>(
     let mut replay = Replay::new(plan, roles, sink);
     let mut timeline = Timeline::new(workload.posts(), faults, rules.periods());
     let mut batch = Vec::with_capacity(BATCH);
-    while let Some(event) = timeline.next().filter(|_| !monitor.is_stopped()) {
+    while !(timeline.is_past_rows() || monitor.is_stopped())
+        && let Some(event) = timeline.next()
+    {
         match event {
             Event::Slot(start) => timeline.set_waiting(replay.begin_slot(start)),
             Event::Digests(time, users) => replay.exchange_digests(time, &users),
@@ -58,6 +60,7 @@ struct Replay<'a, S> {
     paths: Paths<'a>,
     deadline_ms: f32,
     traffic: Traffic,
+    origin: Uplink,
     out: Out<'a, S>,
 }
 
@@ -77,6 +80,7 @@ impl<'a, S: Sink> Replay<'a, S> {
             paths: Paths::new(plan),
             deadline_ms: plan.deadline.millis() as f32,
             traffic: Traffic::default(),
+            origin: Uplink::default(),
             out: Out { sink, effects: Vec::new() },
         }
     }
@@ -125,7 +129,7 @@ impl<'a, S: Sink> Replay<'a, S> {
         let Elapsed { waited_ms, path } = self.drive(&mut search);
         let timing = search.source().filter(|source| *source != NodeId::Peer(user)).map(|_| {
             let download_ms = waited_ms + self.paths.transfer_ms(path, search.fetch(), waited_ms);
-            Timing { first_byte_ms: waited_ms, download_ms, playback: None }
+            Timing { first_byte_ms: waited_ms, download_ms: Some(download_ms) }
         });
         self.act_as_peer(user, |peer, out| {
             let record = peer.finish(rules, request, &search, out);
@@ -274,7 +278,15 @@ impl<'a, S: Sink> Replay<'a, S> {
             (Decision::Fill, NodeId::Edge(id)) => self.fill(id, search, elapsed),
             (Decision::Refuse(reason), _) => search.handle_reply(Reply::Refused(reason)),
             (Decision::Wait, _) => unreachable!("no two fills are under way at once"),
-            _ => search.handle_reply(Reply::Served),
+            (_, NodeId::Origin) => {
+                // It is the last resort, so it turns nobody away.
+                let Fetch { time, object, .. } = *search.fetch();
+                elapsed.waited_ms += self.origin.overload(self.rules, time).millis() as f32;
+                self.origin.add(self.rules, source, object.size());
+                search.handle_reply(Reply::Served)
+            }
+            (Decision::Serve(reply), _) => search.handle_reply(reply),
+            (Decision::Fill, _) => unreachable!("only servers fill"),
         }
     }
 

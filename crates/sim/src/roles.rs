@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 use testbed_delivery::{
-    Change, Controller, Decision, Edge, Fault, Fetch, Notice, Outbox, Peer, RoleFactory, Rules,
-    Search, Tracker, Viewer,
+    Change, Controller, Decision, Edge, Fault, Fetch, Notice, Outbox, Peer, Reply, RoleFactory,
+    Rules, Search, Tracker, Viewer,
 };
 use testbed_model::log::Sink;
 use testbed_model::{InputError, NodeId, ServerId, Time, UserId};
@@ -66,7 +66,7 @@ impl<'a> Roles<'a> {
         match source {
             NodeId::Peer(user) => self.peer(user).handle_fetch(rules, fetch, log),
             NodeId::Edge(id) => self.edge(id).handle_fetch(rules, fetch, log),
-            _ => Decision::Serve,
+            _ => Decision::Serve(Reply::Served),
         }
     }
 
@@ -113,11 +113,11 @@ impl<'a> Roles<'a> {
                 peer.restore(self.rules, held, crashed, fault.time, row, log);
             }
             NodeId::Edge(id) => {
-                let rules = self.rules;
+                let expiries = self.edge(id).expiries();
                 let held = self.edge(id).cache().objects().collect();
                 let foresight = self.plan.foresight().swap_remove(id.region().index());
                 *self.edge(id) = self.factory.edge(id, foresight);
-                self.edge(id).restore(rules, held, crashed, fault.time, row, log);
+                self.edge(id).restore(held, &expiries, crashed, fault.time, row, log);
             }
             NodeId::Tracker => self.tracker = Tracker::default(),
             NodeId::Controller => {

@@ -20,6 +20,8 @@ fn defaults() -> Vec<(&'static str, toml::Value)> {
         ("network.payload", "8 KiB".into()),
         ("peer.sources", "friends peers edge".into()),
         ("policy.bola.basic", true.into()),
+        ("replay.order", "causal".into()),
+        ("replay.speed", 60.into()),
     ]
 }
 
@@ -73,10 +75,18 @@ pub fn is_resolved_scenario(file: &Path) -> bool {
 pub fn scenario(values: &mut Table) -> Table {
     let mut defaults: Table =
         defaults().into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
-    // Segments were sent whole, as they are now.
+    // Segments were sent whole and at the trace's pace, as they are now.
     let of_segments = ["video.segment", "video.ladder", "video.duration", "video.manifest"];
     if of_segments.iter().any(|key| values.contains_key(*key)) {
-        defaults.remove("network.payload");
+        defaults.retain(|key, _| key != "network.payload" && !key.starts_with("replay."));
+    }
+    // A policy that had no first copy of its own got one at home.
+    let rules = match values.get_mut("edge.first_copy") {
+        Some(toml::Value::Array(rules)) => rules.iter_mut().collect(),
+        rule => Vec::from_iter(rule),
+    };
+    for rule in rules.into_iter().filter(|rule| rule.as_str() == Some("policy")) {
+        *rule = "policy-or-home".into();
     }
     // Under other rules, the key would only draw a warning once the scenario is resolved again.
     if !values.get("player.abr").is_some_and(|rules| rules.to_string().contains("\"bola\"")) {
@@ -142,6 +152,7 @@ fn facts(file: &mut Value) {
         "coalesces": false,
         "prices": testbed_model::Prices::default(),
         "total_loss": false,
+        "stretches_viewings": false,
     });
     fill(file, "", absent);
     fill(file, "/links", json!({ "paced": false }));

@@ -22,7 +22,7 @@ pub struct Tracker {
     /// By video.
     whole: Vec<Listing>,
     parts: FxHashMap<ObjectId, Listing>,
-    /// By user, where peers send heartbeats: the latest heartbeat or announcement.
+    /// By user, where peers can be offline: the latest heartbeat or announcement.
     last_heard: Vec<Option<Time>>,
 }
 
@@ -78,12 +78,15 @@ impl Tracker {
 
     /// With heartbeats, a peer counts as online until it has missed two. Without them, the tracker
     /// works out the same draw as the peer, though it does not know of a crash.
-    fn takes_for_online(&self, rules: &Rules, user: UserId, announced: Time, now: Time) -> bool {
-        let Some(period) = rules.peer.as_ref().and_then(|peer| peer.heartbeat) else {
-            return rules.is_online(user, announced, now);
-        };
-        let last_heard = self.last_heard.get(user.index()).copied().flatten();
-        last_heard.is_some_and(|last| now - last < period + period)
+    fn takes_for_online(&self, rules: &Rules, user: UserId, now: Time) -> bool {
+        if !rules.tracks_presence() {
+            return true;
+        }
+        let Some(last) = self.last_heard.get(user.index()).copied().flatten() else { return false };
+        match rules.peer.as_ref().and_then(|peer| peer.heartbeat) {
+            Some(period) => now - last < period + period,
+            None => rules.is_online(user, last, now),
+        }
     }
 
     fn handle_digest(&mut self, rules: &Rules, digest: &Digest) {
@@ -103,7 +106,7 @@ impl Tracker {
                     .for_each(|object| self.listing(object.id()).set_edge(edge, true));
             }
             NodeId::Peer(user) => {
-                if rules.peer.as_ref().is_some_and(|peer| peer.heartbeat.is_some()) {
+                if rules.tracks_presence() {
                     self.note_presence(user, digest.time);
                 }
                 let group = group_of(rules, user);
@@ -111,7 +114,7 @@ impl Tracker {
                     self.listing(*object).ring_mut(group).remove(user);
                 }
                 for object in &digest.added {
-                    self.listing(object.id()).ring_mut(group).insert(user, digest.time);
+                    self.listing(object.id()).ring_mut(group).insert(user);
                 }
             }
             _ => {}
@@ -133,17 +136,19 @@ impl Tracker {
 
         let home = rules.region(from);
         let start = start_for(rules, row);
-        let in_reach =
-            |region| limits.reach_km >= Some(rules.geography.separation_km(home, region));
-        let can_serve = |(user, announced)| {
-            (NodeId::Peer(user) != from && self.takes_for_online(rules, user, announced, time))
-                .then_some(user)
+        // Two regions may have the same coordinates, as two providers in one city do.
+        let in_reach = |region| {
+            let km = rules.geography.separation_km(home, region);
+            region == home || limits.reach_km.is_some_and(|reach| reach > 0.0 && km <= reach)
+        };
+        let can_serve = |user: &UserId| {
+            NodeId::Peer(*user) != from && self.takes_for_online(rules, *user, time)
         };
         let mut name_from = |group, is_near: &dyn Fn(UserId) -> bool| {
             let Some(ring) = listing.ring(group) else { return false };
-            let near = ring.peers_from(start).filter(|(user, _)| is_near(*user));
+            let near = ring.peers_from(start).filter(|user| is_near(*user));
             let wanted = limits.candidates - holders.peers.len();
-            holders.peers.extend(near.filter_map(can_serve).take(wanted));
+            holders.peers.extend(near.filter(can_serve).take(wanted));
             holders.peers.len() == limits.candidates
         };
         if draws_from_all(limits) {

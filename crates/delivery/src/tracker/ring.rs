@@ -5,7 +5,7 @@
 //! the list is a hash table that stays sorted (Amble and Knuth, 1974).
 
 use smallvec::SmallVec;
-use testbed_model::{Time, UserId, read_ahead};
+use testbed_model::{UserId, read_ahead};
 
 /// Odd, so that multiplying by it shuffles ids without collisions; and its inverse modulo 2³².
 const SHUFFLE: u32 = 0x9e37_79b1;
@@ -18,25 +18,24 @@ const FEW: u32 = 4;
 #[derive(Default)]
 pub(super) struct Ring {
     /// Sorted. Each peer is at or after the slot that its position points to, with no gap in between.
-    slots: SmallVec<[Slot; 1]>,
+    slots: SmallVec<[Slot; 4]>,
     /// Positions point to so many slots. Any more hold what has run over the end.
     width: u32,
     count: u32,
 }
 
 #[derive(Clone, Copy)]
-#[repr(C, packed(4))]
 struct Slot {
     position: u32,
-    announced: Time,
 }
 
 impl Slot {
-    const GAP: Self = Self { position: 0, announced: Time::from_micros(i64::MIN) };
+    /// No user has the last id.
+    const GAP: Self = Self { position: u32::MAX.wrapping_mul(SHUFFLE) };
 
     #[inline]
     fn is_taken(self) -> bool {
-        self.announced.micros() != i64::MIN
+        self.position != Self::GAP.position
     }
 }
 
@@ -47,15 +46,14 @@ pub(super) fn position_of(user: UserId) -> u32 {
 }
 
 impl Ring {
-    pub fn insert(&mut self, user: UserId, announced: Time) {
+    pub fn insert(&mut self, user: UserId) {
         if self.count >= FEW + self.width / 4 * 3 {
             self.spread();
         }
         let position = position_of(user);
-        let mut carried = Slot { position, announced };
+        let mut carried = Slot { position };
         let first = self.first_from(position);
         if self.has_at(first, position) {
-            self.slots[first] = carried;
             return;
         }
         self.count += 1;
@@ -87,12 +85,12 @@ impl Ring {
         }
     }
 
-    /// The peers with the times of their announcements, from a position on, and round.
+    /// The peers from a position on, and round.
     #[inline]
-    pub fn peers_from(&self, start: u32) -> impl Iterator<Item = (UserId, Time)> {
+    pub fn peers_from(&self, start: u32) -> impl Iterator<Item = UserId> {
         let (before, after) = self.slots.split_at(self.first_from(start));
         let taken = after.iter().chain(before).filter(|slot| slot.is_taken());
-        taken.map(|slot| (UserId(slot.position.wrapping_mul(UNSHUFFLE)), slot.announced))
+        taken.map(|slot| UserId(slot.position.wrapping_mul(UNSHUFFLE)))
     }
 
     #[inline]
@@ -148,8 +146,8 @@ mod tests {
                 let draw = |purpose| seed::mix(purpose, step);
                 let user = UserId((draw(0) % users) as u32);
                 if seed::unit(draw(1)) < [0.9, 0.5, 0.0, 0.3][step as usize / 2000] {
-                    ring.insert(user, Time::from_secs(step as i64));
-                    map.insert(position_of(user), (user, Time::from_secs(step as i64)));
+                    ring.insert(user);
+                    map.insert(position_of(user), user);
                 } else {
                     ring.remove(user);
                     map.remove(&position_of(user));

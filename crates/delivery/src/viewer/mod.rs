@@ -10,7 +10,9 @@ mod session;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use testbed_model::log::{Record, RequestRecord, SegmentRecord, SessionRecord, SourceKind, Timing};
+use testbed_model::log::{
+    Playback, Record, RequestRecord, SegmentRecord, SessionRecord, SourceKind, Timing,
+};
 use testbed_model::{NodeId, Part, Request, Span, Time, Tree, Video};
 use testbed_policy::{Abr, Player};
 
@@ -88,6 +90,10 @@ struct Session {
     /// Its start on the driver's clock, and in social time.
     began: (f64, Time),
     watch: f64,
+    /// What the viewer would have gone on to watch, had any source served it.
+    lost: f64,
+    /// Whether playing stood still already when that was given up.
+    ended_in_stall: bool,
     /// The request of the first segment, once it has ended.
     first: Option<RequestRecord>,
     failures: u32,
@@ -141,6 +147,8 @@ impl Viewer {
             playout: Playout::new(now, self.rules.start_buffer.secs()),
             began: (now, self.free_from.map_or(request.time, |free| free.max(request.time))),
             watch: view.watch.min(encoding.duration()).secs(),
+            lost: 0.0,
+            ended_in_stall: false,
             first: None,
             failures: 0,
             not_before: now,
@@ -258,8 +266,7 @@ impl Viewer {
             let latency = progress.first_byte - at;
             download.timing = Some(Timing {
                 first_byte_ms: millis(latency),
-                download_ms: millis(now - at),
-                playback: None,
+                download_ms: Some(millis(now - at)),
             });
             self.estimator.add(
                 download.bytes,
@@ -301,6 +308,7 @@ impl Viewer {
         session.not_before = if arrived.is_some() { now } else { now + RETRY_SECONDS };
         let count = session.loaded.segments.len();
         let gives_up = session.failures == MOST_TRIES;
+        let stalls = session.playout.playback().map(|playback| playback.stalls);
         // A viewer who will leave before the buffer runs dry meets no stall, whenever the segment comes.
         if session.playout.time_of(session.watch).is_none() || session.playout.buffer(now) > 0.0 {
             session.playout.receive(
@@ -310,7 +318,11 @@ impl Viewer {
             );
         }
         if gives_up {
+            session.lost = (session.watch - session.playout.arrived()).max(0.0);
             session.watch = session.watch.min(session.playout.arrived());
+            session.ended_in_stall = stalls
+                .zip(session.playout.playback())
+                .is_some_and(|(before, now)| now.stalls > before);
         }
     }
 
@@ -319,13 +331,14 @@ impl Viewer {
         self.free_from = Some(session.social_time(now, self.rules.speed));
         let first = session.first.expect("a session ends after its first segment");
         let encoding = self.rules.media.of(session.request.video.id);
-        session.loaded.record(
-            encoding,
-            &session.request,
-            first,
-            session.playout.playback(),
-            session.watch,
-        )
+        let waited_ms = (1e3 * (now - session.began.0)) as f32;
+        let never_began = Playback { startup_ms: waited_ms, ..Playback::default() };
+        let mut playback = session.playout.playback().unwrap_or(never_began);
+        if session.lost > INSTANT {
+            playback.stalls += u32::from(!session.ended_in_stall);
+            playback.stalled_ms += (1e3 * session.lost) as f32;
+        }
+        session.loaded.record(encoding, &session.request, first, playback, session.watch)
     }
 }
 
@@ -351,5 +364,6 @@ fn preloaded_row(rules: &Rules, request: &Request) -> RequestRecord {
         friend_refusal: None,
         edge_refusal: None,
         timing: None,
+        playback: None,
     }
 }

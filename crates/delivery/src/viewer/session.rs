@@ -1,7 +1,7 @@
 //! What a viewer has of one video, and the row of the log that it comes to.
 
 use testbed_model::log::{Playback, RequestRecord, SessionRecord};
-use testbed_model::{Encoding, Request, Video};
+use testbed_model::{Encoding, Rate, Request, Video};
 use testbed_policy::qoe;
 
 /// A video's segments that have arrived, from the first.
@@ -22,12 +22,16 @@ impl Loaded {
         encoding: &Encoding,
         request: &Request,
         first: RequestRecord,
-        playback: Option<Playback>,
+        playback: Playback,
         watched: f64,
     ) -> SessionRecord {
         let mut record = SessionRecord {
-            request: RequestRecord { time: request.time, bytes: request.video.size, ..first },
-            playback,
+            request: RequestRecord {
+                time: request.time,
+                bytes: request.video.size,
+                playback: Some(playback),
+                ..first
+            },
             watched_ms: (1e3 * watched) as f32,
             segments: 0,
             mean_bit_rate: 0.0,
@@ -35,8 +39,10 @@ impl Loaded {
             used_bytes: 0,
             qoe: 0.0,
         };
-        let Some(Playback { startup_ms, stalled_ms, .. }) = playback else { return record };
-        let mut waited = f64::from(startup_ms + stalled_ms) / 1e3;
+        let mut waited = f64::from(playback.startup_ms + playback.stalled_ms) / 1e3;
+        if watched == 0.0 {
+            return SessionRecord { qoe: qoe(Rate(0), None, waited) as f32, ..record };
+        }
         let mut last = None;
         let mut bits = 0.0;
         let mut score = 0.0;

@@ -105,7 +105,7 @@ impl Gateway {
             "source_kind": record.source_kind.name(),
             "source": source,
             "bytes": record.bytes,
-            "download_ms": record.timing.map(|timing| timing.download_ms),
+            "download_ms": record.download_ms(),
         })
     }
 }

@@ -6,10 +6,9 @@ use bytes::Bytes;
 use futures::channel::mpsc::UnboundedSender;
 use futures::future::join_all;
 use testbed_delivery::{Fetch, Holders, Locate, Reply, Search, Step, Upstream};
-use testbed_model::log::{Refusal, Timing};
+use testbed_model::log::{Playback, Refusal, Timing};
 use testbed_model::{NodeId, ObjectId, ServerId};
 use testbed_net::{Error, Timeout, runtime};
-use testbed_scenario::Payload;
 
 use super::player::Player;
 use super::state::Node;
@@ -21,6 +20,8 @@ pub struct Download {
     pub search: Search,
     pub pieces: Option<Pieces>,
     pub timing: Option<Timing>,
+    /// How the bytes would have played as they came.
+    pub playback: Option<Playback>,
     /// When the last source that sent anything began to.
     pub first_byte: Instant,
     /// From all sources, those that were given up too.
@@ -39,6 +40,7 @@ impl Download {
             search,
             pieces: None,
             timing: None,
+            playback: None,
             first_byte,
             received: 0,
             peers_until: None,
@@ -180,10 +182,9 @@ impl Node {
         let millis = |time: Duration| time.as_secs_f32() * 1e3;
         download.timing = Some(Timing {
             first_byte_ms: millis(first_byte.unwrap_or(whole)),
-            download_ms: millis(whole),
-            playback: (config.payload == Payload::Full && fetch.object.id().is_whole())
-                .then(|| player.playback()),
+            download_ms: Some(millis(whole)),
         });
+        download.playback = Some(player.playback());
         Ok(reply)
     }
 }

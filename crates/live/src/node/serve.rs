@@ -6,10 +6,10 @@ use std::rc::Rc;
 use futures::future::{join, join_all};
 use futures::{FutureExt, StreamExt};
 use testbed_delivery::{Digest, EdgeOrders, Effect, Notice, Search};
-use testbed_model::log::{Record, RequestRecord, Sink};
+use testbed_model::log::{Playback, Record, RequestRecord, Sink};
 use testbed_model::{NodeId, Request};
 use testbed_net::{Inbox, Incoming, runtime};
-use testbed_scenario::ReplayOrder;
+use testbed_scenario::{Payload, ReplayOrder};
 
 use super::download::Download;
 use super::notify::Settled;
@@ -187,12 +187,20 @@ impl Node {
         let rules = self.rules();
         self.step(None, |role, out| role.peer().publish(rules, request, out)).1.await;
         let search = self.role.borrow_mut().peer().begin(rules, request);
-        let Download { search, pieces, timing, .. } = self.download(search).await;
+        let asked = runtime::now();
+        let Download { search, pieces, timing, playback, .. } = self.download(search).await;
+        let config = &self.shared.config;
+        let given_up = search.source().is_none().then(|| Playback {
+            startup_ms: (runtime::now() - asked).as_secs_f32() * 1e3,
+            stalls: 1,
+            stalled_ms: config.live.bit_rate.time_for(request.video.size).millis() as f32,
+        });
+        let playback = playback.or(given_up).filter(|_| config.payload == Payload::Full);
         let mut announced = self.settle(&search);
         join_all(announced.take_if(|_| self.order() == ReplayOrder::Serial)).await;
         let (answer, settled) = self.step(pieces, |role, out| {
             let record = role.peer().finish(rules, request, &search, out);
-            out.record(&Record::Request(RequestRecord { timing, ..record }));
+            out.record(&Record::Request(RequestRecord { timing, playback, ..record }));
             self.relay_broadcast(role, out)
         });
         (answer, join(settled, join_all(announced)).map(drop).boxed_local())

@@ -84,7 +84,7 @@ impl Node {
         tracing::info!(objects = held.len(), "restarted");
         self.step_quietly(|role, out| match role {
             Role::Peer(peer) => peer.restore(self.rules(), held, crashed, now, row, out),
-            Role::Edge(edge) => edge.restore(self.rules(), held, crashed, now, row, out),
+            Role::Edge(edge) => edge.restore(held, &self.store.expiries(), crashed, now, row, out),
             _ => {}
         });
     }
@@ -171,7 +171,11 @@ impl Node {
         cached.sort_unstable();
         assert_eq!(self.store.objects(), cached, "the store and the cache differ");
         if flush {
-            self.store.flush();
+            let expiries = match &*self.role.borrow() {
+                Role::Edge(edge) => edge.expiries(),
+                _ => Vec::new(),
+            };
+            self.store.flush(expiries);
         }
         Counters { link: self.net.take_stats(), ..self.counters.take() }
     }

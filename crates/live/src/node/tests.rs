@@ -220,7 +220,7 @@ fn a_false_sender_or_an_id_that_does_not_exist_reaches_no_role() {
             validator.passes_reply(
                 asked,
                 &true_fetch,
-                &Reply::Filled { source, reason: Some(Refusal::NotHeld) },
+                &Reply::Filled { source, reason: Some(Refusal::NotHeld), expires: None },
             )
         };
         assert!(filled(EDGE, NodeId::Origin));

@@ -46,8 +46,8 @@ impl Node {
             }
             Want::Video(fetch) => {
                 let (reply, body) = match self.decide(&fetch) {
-                    Decision::Serve => {
-                        (Reply::Served, Some(self.read(fetch.object).ok_or(Error::Unanswered)?))
+                    Decision::Serve(reply) => {
+                        (reply, Some(self.read(fetch.object).ok_or(Error::Unanswered)?))
                     }
                     Decision::Refuse(reason) => (Reply::Refused(reason), None),
                     Decision::Fill if self.rules().video.is_some() => {
@@ -81,7 +81,7 @@ impl Node {
         self.step_quietly(|role, out| match role {
             Role::Peer(peer) => peer.handle_fetch(self.rules(), fetch, out),
             Role::Edge(edge) => edge.handle_fetch(self.rules(), fetch, out),
-            _ => Decision::Serve,
+            _ => Decision::Serve(Reply::Served),
         })
     }
 

@@ -34,8 +34,9 @@ pub fn run_config(plan: &Plan) -> RunConfig {
         first_parts.extend(plan.rules.video.as_ref().map(|_| parts as u32));
         parts += objects(plan, *video).count();
     }
-    // Sessions go on after the last row.
-    let overtime = if plan.rules.video.is_some() { LONGEST_OVERTIME } else { Span::ZERO };
+    // Time goes on after the last row, until it has been answered.
+    let overtime =
+        if plan.live.order == ReplayOrder::Paced { LONGEST_OVERTIME } else { Span::ZERO };
     RunConfig {
         rules: plan.rules.clone(),
         live: plan.live.clone(),

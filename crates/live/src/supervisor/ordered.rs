@@ -23,7 +23,9 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error>
     let mut answered = deployment.cluster.log.answered_rows();
     let mut dependencies = Dependencies::new(plan);
     let mut timeline = Timeline::new(plan.workload.posts(), &plan.faults, plan.rules.periods());
-    while let Some(event) = timeline.next() {
+    while !timeline.is_past_rows()
+        && let Some(event) = timeline.next()
+    {
         match event {
             Event::Rows(rows) => issue(&relay, dependencies.schedule(rows), &mut answered).await?,
             Event::Slot(start) => {

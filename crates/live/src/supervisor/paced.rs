@@ -45,6 +45,15 @@ impl<'a> Jobs<'a> {
         }));
     }
 
+    /// Lets the jobs work, and says whether any is left at `time`.
+    async fn last_until(&mut self, time: Instant) -> Result<bool, Error> {
+        while let Some(next) = runtime::timeout_at(time, self.under_way.next()).await {
+            let Some(result) = next else { return Ok(false) };
+            result?;
+        }
+        Ok(true)
+    }
+
     /// Lets the jobs work until `until` ends, or one of them fails.
     async fn work_until<T>(&mut self, until: impl Future<Output = T>) -> Result<T, Error> {
         let mut until = std::pin::pin!(until);
@@ -85,6 +94,11 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error>
     let mut timeline = Timeline::new(posts, &plan.faults, plan.rules.periods());
     while let Some(event) = timeline.next() {
         let next_row = timeline.next_row();
+        if let Some(time) = event.time().filter(|_| timeline.is_past_rows())
+            && !jobs.last_until(replay.due(time)).await?
+        {
+            break;
+        }
         match event {
             Event::Rows(rows) => {
                 for row in rows {
@@ -98,7 +112,7 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error>
                     let wants_next = replay.begin_slot(&mut jobs, start);
                     // Only after a slot without rows is the next one in question, and until then no
                     // row is due.
-                    if posts[next_row].time >= start + plan.rules.slot {
+                    if posts.get(next_row).is_none_or(|post| post.time >= start + plan.rules.slot) {
                         timeline.set_waiting(jobs.work_until(wants_next).await? == Ok(true));
                     }
                 }
@@ -127,10 +141,14 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error>
 }
 
 impl Replay<'_, '_> {
+    fn due(&self, time: Time) -> Instant {
+        let seconds = self.relay.deployment.plan.due(time);
+        self.start + Duration::from_secs_f64(seconds.min(u32::MAX.into()))
+    }
+
     /// Waits until an event of this time is due.
     async fn advance(&self, jobs: &mut Jobs<'_>, time: Time) -> Result<(), Error> {
-        let seconds = self.relay.deployment.plan.due(time);
-        let due = self.start + Duration::from_secs_f64(seconds.min(u32::MAX.into()));
+        let due = self.due(time);
         if due > runtime::now() {
             jobs.work_until(runtime::sleep_until(due)).await?;
         }

@@ -103,9 +103,7 @@ impl<'a> DetailCollector<'a> {
             (Some(distances), Some(km)) => distances.add(km as f32),
             _ => self.distances = None,
         }
-        if let Some(timing) = &download.timing {
-            self.times.add(timing.download_ms);
-        }
+        download.download_ms().inspect(|millis| self.times.add(*millis));
         download.timing.inspect(|timing| self.first_bytes.add(timing.first_byte_ms));
         if let NodeId::Peer(peer) = source {
             self.hops.download(download, peer);

@@ -37,7 +37,7 @@ pub(super) struct LinkCollector<'a> {
     /// By server, the origin last, with each download's bytes spread over its time.
     uplinks: LinkLoads,
     /// By the bits of the download's time, and its number.
-    slowest: BTreeMap<(u32, usize), (RequestRecord, Timing)>,
+    slowest: BTreeMap<(u32, usize), RequestRecord>,
     downloads: usize,
 }
 
@@ -52,10 +52,13 @@ impl<'a> LinkCollector<'a> {
     }
 
     pub fn download(&mut self, download: &RequestRecord) {
-        let Some((timing, start)) = download.timing.zip(self.start(download)) else { return };
-        let [first_byte, end] =
-            [timing.first_byte_ms, timing.download_ms].map(|ms| start + f64::from(ms) / 1e3);
-        let bytes = download.bytes.min(self.contention.payload) as f64;
+        let (Some(Timing { first_byte_ms, download_ms: Some(download_ms) }), Some(start)) =
+            (download.timing, self.start(download))
+        else {
+            return;
+        };
+        let [first_byte, end] = [first_byte_ms, download_ms].map(|ms| start + f64::from(ms) / 1e3);
+        let bytes = download.bytes as f64;
         for (number, (from, _)) in legs(download).enumerate() {
             let (since, until) = if number == 0 { (first_byte, end) } else { (start, first_byte) };
             self.server(from)
@@ -64,8 +67,7 @@ impl<'a> LinkCollector<'a> {
         }
         if download.measured {
             self.downloads += 1;
-            self.slowest
-                .insert((timing.download_ms.to_bits(), self.downloads), (*download, timing));
+            self.slowest.insert((download_ms.to_bits(), self.downloads), *download);
             if self.slowest.len() > MOST_SLOW {
                 self.slowest.pop_first();
             }
@@ -85,10 +87,10 @@ impl<'a> LinkCollector<'a> {
         }
         let seconds = self.records.first().map_or(0.0, |record| record.length.secs());
         let mut counts: BTreeMap<String, u32> = BTreeMap::new();
-        for (download, timing) in
+        for download in
             self.slowest.values().rev().take(self.downloads.div_ceil(DOWNLOADS_A_SLOW_ONE))
         {
-            *counts.entry(self.bottleneck(download, timing, &shares, seconds)).or_default() += 1;
+            *counts.entry(self.bottleneck(download, &shares, seconds)).or_default() += 1;
         }
         let mut bottlenecks = Vec::from_iter(counts);
         bottlenecks.sort_by_key(|(_, count)| Reverse(*count));
@@ -103,14 +105,13 @@ impl<'a> LinkCollector<'a> {
     fn bottleneck(
         &self,
         download: &RequestRecord,
-        timing: &Timing,
         shares: &BTreeMap<u32, Vec<f32>>,
         interval: f64,
     ) -> String {
         let network = self.contention.network;
         let start = self.start(download).unwrap_or(0.0);
-        let seconds = f64::from(timing.download_ms) / 1e3;
-        let own_rate = 8.0 * download.bytes.min(self.contention.payload) as f64 / seconds;
+        let seconds = f64::from(download.download_ms().unwrap_or(0.0)) / 1e3;
+        let own_rate = 8.0 * download.bytes as f64 / seconds;
         let mut fullest =
             (FULL, "no full link: round trips, loss, a bandwidth trace or a deadline".to_owned());
         let mut consider = |used: f64, name: &dyn Fn() -> String| {

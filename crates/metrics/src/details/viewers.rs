@@ -78,7 +78,7 @@ impl<'a> ViewerCollector<'a> {
                     && request.source.is_some()
                     && arrivals.len() < MOST_SEGMENTS =>
             {
-                let took = request.timing.map_or(0.0, |timing| timing.download_ms);
+                let took = request.download_ms().unwrap_or(0.0);
                 arrivals.push(Arrival {
                     asked: segment.asked_ms / 1e3,
                     came: (segment.asked_ms + took) / 1e3,

@@ -1,8 +1,7 @@
 //! The cells of each kind of record.
 
 use testbed_model::log::{
-    NodeRecord, Playback, Record, Refusal, RequestRecord, SegmentRecord, SessionRecord,
-    TransferRecord,
+    NodeRecord, Record, Refusal, RequestRecord, SegmentRecord, SessionRecord, TransferRecord,
 };
 use testbed_model::{NodeId, Part, RegionId, ServerId, UserId, VideoId};
 
@@ -20,10 +19,7 @@ impl LineWriter<'_> {
     #[inline]
     pub fn write(&self, record: &Record, line: &mut impl Line) {
         match record {
-            Record::Request(request) => {
-                let playback = request.timing.and_then(|timing| timing.playback);
-                self.server(request.via, self.request(request, playback, line)).end()
-            }
+            Record::Request(request) => self.server(request.via, self.request(request, line)).end(),
             Record::Session(session) => self.session(session, line),
             Record::Segment(segment) => self.segment(segment, line),
             Record::Transfer(transfer) => self.transfer(transfer, line),
@@ -42,14 +38,9 @@ impl LineWriter<'_> {
         }
     }
 
-    fn request<'t, L: Line>(
-        &self,
-        request: &RequestRecord,
-        playback: Option<Playback>,
-        line: &'t mut L,
-    ) -> &'t mut L {
+    fn request<'t, L: Line>(&self, request: &RequestRecord, line: &'t mut L) -> &'t mut L {
         self.answer(request, request.source_word(), line);
-        match playback {
+        match request.playback {
             Some(play) => line.float(play.startup_ms).integer(play.stalls).float(play.stalled_ms),
             None => line.empty(3),
         };
@@ -57,7 +48,7 @@ impl LineWriter<'_> {
     }
 
     fn session(&self, session: &SessionRecord, line: &mut impl Line) {
-        self.request(&session.request, session.playback, line);
+        self.request(&session.request, line);
         line.float(session.watched_ms).integer(session.segments).float(session.mean_bit_rate);
         line.integer(session.switches).integer(session.used_bytes).float(session.qoe);
         self.server(session.request.via, line).end();
@@ -92,7 +83,9 @@ impl LineWriter<'_> {
         }
         line.integer(request.bytes).flag(request.measured);
         match request.timing {
-            Some(timing) => line.float(timing.first_byte_ms).float(timing.download_ms),
+            Some(timing) => {
+                line.float(timing.first_byte_ms).optional(timing.download_ms, Line::float)
+            }
             None => line.empty(2),
         };
     }

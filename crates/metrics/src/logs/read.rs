@@ -208,7 +208,7 @@ impl Reader<'_> {
             cells;
         let [.., watched, segments, bit_rate, switches, used, qoe] = cells;
         let mut request = self.request(answer, [filled, friend, edge, row, via_kind, via])?;
-        let playback = startup.optional(|startup| {
+        request.playback = startup.optional(|startup| {
             Ok(Playback {
                 startup_ms: startup.millis()?,
                 stalls: stalls.parse()?,
@@ -216,12 +216,10 @@ impl Reader<'_> {
             })
         })?;
         if watched.text.is_empty() {
-            request.timing.iter_mut().for_each(|timing| timing.playback = playback);
             return Ok(Record::Request(request));
         }
         Ok(Record::Session(SessionRecord {
             request,
-            playback,
             watched_ms: watched.millis()?,
             segments: segments.parse()?,
             mean_bit_rate: bit_rate.parse()?,
@@ -285,8 +283,7 @@ impl Reader<'_> {
         let timing = first_byte.optional(|first_byte| {
             Ok(Timing {
                 first_byte_ms: first_byte.millis()?,
-                download_ms: download.millis()?,
-                playback: None,
+                download_ms: download.optional(Cell::millis)?,
             })
         })?;
         let region = self.region(region)?;
@@ -306,6 +303,7 @@ impl Reader<'_> {
             friend_refusal: friend.refusal()?,
             edge_refusal: edge.refusal()?,
             timing,
+            playback: None,
         })
     }
 

@@ -49,6 +49,7 @@ fn placement() -> PlacementPolicy {
         .evicts_by("forecast")
         .advises_its_eviction()
         .fills_on_miss()
+        .without_first_copies()
         .parameters(model_parameters())
         .parameters([
             Parameter::new(

@@ -21,6 +21,7 @@ pub fn register(registry: &mut Registry) {
     let policy = |name, summary, counted: Counted| {
         PlacementPolicy::new(name, summary, move |settings, _| Hints::new(settings, counted))
             .source("Sastry et al., SNS 2009")
+            .without_first_copies()
             .parameters([Parameter::new("replicas", 3, "k: the number of copies of each video.")])
     };
     let social = "Keeps k copies where most friends of a video's users live.";

@@ -90,8 +90,8 @@ class Placement:
         return False
 
     def first_copy(self, request: Request, view: View) -> int | None:
-        """The region that stores a new video, under `edge.first_copy = "policy"`."""
-        return view.home(request.user)
+        """The region that stores a new video before its first download; by default none."""
+        return None
 
     def on_new_video(self, request: Request, region: int | None, view: View) -> object:
         """A new video is about to be asked for, and its first copy goes to `region`."""

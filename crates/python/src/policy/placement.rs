@@ -108,7 +108,7 @@ impl Placement for PythonPlacement {
         let read = |answer: &Bound<'_, PyAny>| answer.extract().ok().filter(exists);
         let arguments = (self.note(request), View);
         let chosen = self.ask("first_copy", view, arguments, "a region's number or None", read);
-        chosen.map_or(Some(view.home(request.user)), |region| region.map(RegionId))
+        chosen.flatten().map(RegionId)
     }
 
     fn on_new_video(

@@ -55,11 +55,7 @@ impl Example {
             let action = if parent.is_some() { Action::Reshare } else { Action::Import };
             posts.push(Post::new(time, user, video, action, parent.map(UserId)));
             let playback = Playback { startup_ms: 40.5, stalls: row % 2 * 3, stalled_ms: 0.1 };
-            let timing = Timing {
-                first_byte_ms: row as f32,
-                download_ms: 10.0 * row as f32,
-                playback: (row < 3).then_some(playback),
-            };
+            let timing = Timing { first_byte_ms: row as f32, download_ms: Some(10.0 * row as f32) };
             records.push(Record::Request(RequestRecord {
                 row,
                 time,
@@ -74,6 +70,7 @@ impl Example {
                 friend_refusal: (row == 2).then_some(Offline),
                 edge_refusal,
                 timing: (row != 6 && row != 8).then_some(timing),
+                playback: (row < 3).then_some(playback),
             }));
         }
         records.extend(transfers().chain(journals()));

@@ -113,6 +113,7 @@ mod tests {
                 friend_refusal: None,
                 edge_refusal: None,
                 timing: None,
+                playback: None,
             });
         }
         assert_eq!((sources.within_two_hops(), sources.unpopular_local()), (2.0 / 6.0, 0.5));

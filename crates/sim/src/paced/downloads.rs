@@ -194,7 +194,8 @@ impl Replay<'_> {
             (Decision::Fill, NodeId::Edge(edge)) => self.begin_fill(key, edge, fetch),
             (Decision::Wait, NodeId::Edge(edge)) => self.await_fill(key, edge, fetch),
             (Decision::Refuse(reason), _) => self.reply(key, Reply::Refused(reason)),
-            _ => self.reply(key, Reply::Served),
+            (Decision::Serve(reply), _) => self.reply(key, reply),
+            _ => unreachable!("only servers fill"),
         }
     }
 
@@ -275,8 +276,7 @@ impl Replay<'_> {
                 let millis = |time: f64| (1e3 * (time - began)) as f32;
                 let timing = Timing {
                     first_byte_ms: millis(first_byte),
-                    download_ms: millis(self.now),
-                    playback: None,
+                    download_ms: Some(millis(self.now)),
                 };
                 let timing = search.source().filter(|source| *source != node).map(|_| timing);
                 let record =

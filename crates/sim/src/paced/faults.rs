@@ -25,7 +25,7 @@ impl Replay<'_> {
                 State::Fill
                     | State::Body(..)
                     | State::Tail
-                    | State::Reply(Reply::Served | Reply::Filled { .. })
+                    | State::Reply(Reply::Served | Reply::ServedUntil(_) | Reply::Filled { .. })
             ) {
                 self.break_off(key);
                 self.wait(key, self.deadline_for(node), UNREACHABLE);

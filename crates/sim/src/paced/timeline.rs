@@ -51,6 +51,12 @@ pub fn run<'a>(
     };
     let mut timeline = Timeline::new(posts, faults, rules.periods());
     while let Some(event) = timeline.next().filter(|_| replay.goes_on()) {
+        if let Some(time) = event.time().filter(|_| timeline.is_past_rows()) {
+            replay.run_until(plan.due(time));
+            if replay.busy.is_empty() {
+                break;
+            }
+        }
         match event {
             delivery::Event::Rows(rows) => {
                 for row in rows.take_while(|_| !monitor.is_stopped()) {

@@ -32,6 +32,7 @@ pub fn policy() -> PlacementPolicy {
         .source(super::SOURCE)
         .evicts_by("cascade-lfu")
         .fills_on_miss()
+        .without_first_copies()
         .needs(Column::Friends)
         .needs(Column::Coordinates)
         .parameters([

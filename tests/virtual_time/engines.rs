@@ -1,0 +1,112 @@
+//! Small cases whose right value follows from arithmetic, in the sim and over QUIC alike.
+
+use serde_json::Value;
+
+use crate::common::Sandbox;
+use crate::scenarios::arguments;
+
+const SCENARIO: &str = "workload = { trace = 'trace.csv', video_size = '1 MB' }
+region = [{ name = 'O', lat = 0, lon = 0 }, { name = 'A', lat = 0, lon = 10 }, { name = 'B', lat = 0, lon = 20 }]
+edge = { policy = 'pull', storage = 'unlimited' }
+peer.policy = 'off'
+";
+
+/// Segments of 2 s and 250 kB, of which a player keeps three.
+const A_MINUTE: [&str; 3] = ["video.duration=60s", "video.ladder=1 Mbit/s", "player.max_buffer=6s"];
+
+/// Gives each engine's metrics to `check`. `rows` are `time,user,video,region`.
+#[track_caller]
+fn in_both(rows: &str, settings: &[&str], check: impl Fn(&dyn Fn(&str) -> f64)) {
+    let sandbox = Sandbox::new();
+    let rows = rows.split_whitespace().collect::<Vec<_>>().join("\n");
+    sandbox
+        .write("s.toml", SCENARIO)
+        .write("trace.csv", format!("time,user,video,region\n{rows}\n"));
+    for engine in ["sim", "virtual"] {
+        sandbox.succeed(&arguments(engine, &[settings, &[&format!("engine={engine}")]].concat()));
+        let metrics = &sandbox.runs(engine)[0]["metrics"];
+        println!("{engine}: {metrics}");
+        check(&|path| {
+            metrics.pointer(&format!("/{path}")).and_then(Value::as_f64).unwrap_or(f64::NAN)
+        });
+    }
+}
+
+#[test]
+fn a_fault_ends_and_begins_during_the_last_viewing() {
+    // While the link is degraded, a segment takes 4.2 s. Only the second comes too late.
+    let ends = "fault=[{kind='degrade',region='A',for='10s',rate='500 kbit/s'}]";
+    in_both("0,a,v,A", &[&A_MINUTE[..], &[ends]].concat(), |metric| {
+        assert!((2000.0..2500.0).contains(&metric("stalled_ms/max")));
+    });
+    // Some 23 segments are left, and each stalls for 2.2 s, less what was buffered.
+    let begins = "fault=[{kind='degrade',region='A',at='10s',rate='500 kbit/s'}]";
+    in_both("0,a,v,A", &[&A_MINUTE[..], &[begins]].concat(), |metric| {
+        assert!((46e3..52e3).contains(&metric("stalled_ms/max")));
+    });
+}
+
+#[test]
+fn a_copy_s_age_travels_with_it() {
+    // A and B ask in turn, every 40 minutes. Each fetch from the origin serves two requests.
+    let rows: String =
+        (0..12).map(|n| format!("{},u{n},v,{} ", 2400 * n, ["A", "B"][n % 2])).collect();
+    let shield = ["shield=[{region='O'}]", "edge.sources=shield origin"];
+    for upstream in [&[][..], &shield] {
+        in_both(&rows, &[upstream, &["edge.expiry=1h"]].concat(), |metric| {
+            assert_eq!(metric("origin_bytes"), 6e6);
+        });
+    }
+}
+
+#[test]
+fn a_restart_makes_no_copy_younger() {
+    let crash = "fault=[{kind='crash',node='edge',region='A',at='20 min',for='10 min'}]";
+    in_both("0,a,v,A 3000,b,v,A 4000,c,v,A", &["edge.expiry=1h", crash], |metric| {
+        assert_eq!(metric("origin_bytes"), 2e6);
+    });
+}
+
+#[test]
+fn a_viewer_who_gets_nothing_stalls_for_the_whole_video() {
+    let cut = "fault=[{kind='partition',region='A'}]";
+    in_both("0,a,v,A 0,b,v,B", &[&A_MINUTE[..], &[cut]].concat(), |metric| {
+        assert_eq!(
+            ["rebuffer_ratio", "stall_ratio", "stalled_ms/max"].map(metric),
+            [0.5, 0.5, 60e3]
+        );
+    });
+}
+
+#[test]
+fn a_viewer_who_is_cut_off_stalls_for_the_rest_of_it() {
+    // By second 21, the player has 26 s of the video.
+    let cut = "fault=[{kind='partition',region='A',at='21s'}]";
+    in_both("0,a,v,A", &[&A_MINUTE[..], &[cut]].concat(), |metric| {
+        assert!(metric("stalled_ms/max") >= 34e3 && metric("stalls_per_download") == 1.0);
+    });
+}
+
+#[test]
+fn a_whole_video_that_fails_over_quic_is_a_stall() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("s.toml", SCENARIO)
+        .write("trace.csv", "time,user,video,region\n0,a,v,A\n0,b,v,B\n");
+    crate::run(&sandbox, "out", &["network.payload=full", "fault=[{kind='partition',region='A'}]"]);
+    let metrics = &sandbox.runs("out")[0]["metrics"];
+    // 1 MB plays for 4 s at 2 Mbit/s.
+    assert!(metrics["stall_ratio"] == 0.5 && metrics["stalled_ms"]["max"] == 4000.0, "{metrics}");
+}
+
+#[test]
+fn no_time_or_link_load_rests_on_a_sample() {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", SCENARIO).write("trace.csv", "time,user,video,region\n0,a,v,A\n");
+    let printed = crate::run(&sandbox, "out", &["link=[{from='O',to='A',capacity='1 Mbit/s'}]"]);
+    let metrics = &sandbox.runs("out")[0]["metrics"];
+    assert!(metrics["first_byte_ms"].is_object(), "{metrics}");
+    assert!(["download_ms", "startup_ms", "stall_ratio"].iter().all(|key| metrics[key].is_null()));
+    assert!(!printed.contains("download time ("), "{printed}");
+    assert!(!sandbox.path(&sandbox.log_name("out", 0, "links.csv")).exists());
+}
