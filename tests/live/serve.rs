@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, Command, Stdio};
+use std::time::Duration;
 
 use rustix::process::Signal;
 
@@ -33,19 +34,23 @@ impl Serving {
         Self { child, address: first.split('/').nth(2).unwrap().to_owned() }
     }
 
-    /// The status and the body. `headers` end in line ends.
-    fn ask(&self, request: &str, headers: &str) -> (u16, Vec<u8>) {
+    /// `headers` end in line ends.
+    fn send(&self, request: &str, headers: &str) -> TcpStream {
         let host = if headers.contains("Host:") {
             String::new()
         } else {
             format!("Host: {}\r\n", self.address)
         };
         let mut stream = TcpStream::connect(&self.address).unwrap();
-        write!(stream, "{request} HTTP/1.1\r\n{host}{headers}\r\n").unwrap();
-        let mut answer = Vec::new();
-        stream.read_to_end(&mut answer).unwrap();
-        let body = answer.windows(4).position(|bytes| bytes == b"\r\n\r\n").unwrap() + 4;
-        (std::str::from_utf8(&answer[9..12]).unwrap().parse().unwrap(), answer.split_off(body))
+        stream.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+        stream.write_all(format!("{request} HTTP/1.1\r\n{host}{headers}\r\n").as_bytes()).unwrap();
+        stream
+    }
+
+    /// The status and the body.
+    fn ask(&self, request: &str, headers: &str) -> (u16, Vec<u8>) {
+        let (status, _, body) = receive(self.send(request, headers));
+        (status, body)
     }
 
     fn sources(&self, peer: usize) -> Vec<String> {
@@ -53,6 +58,15 @@ impl Serving {
             serde_json::from_slice(&self.ask(&format!("GET /segments/{peer}"), "").1).unwrap();
         listed.iter().map(|segment| segment["source_kind"].as_str().unwrap().to_owned()).collect()
     }
+}
+
+/// The status, the head and the body.
+fn receive(mut stream: TcpStream) -> (u16, String, Vec<u8>) {
+    let mut answer = Vec::new();
+    stream.read_to_end(&mut answer).unwrap();
+    let body = answer.split_off(answer.windows(4).position(|end| end == b"\r\n\r\n").unwrap() + 4);
+    let head = String::from_utf8(answer).unwrap();
+    (head[9..12].parse().unwrap(), head, body)
 }
 
 impl Drop for Serving {
@@ -102,6 +116,47 @@ fn a_second_viewer_gets_the_file_s_bytes_from_the_first_and_outlives_it() {
     assert_eq!(serving.sources(0)[3], "self");
     let second = serving.sources(1);
     assert!(["friend", "peer"].contains(&&*second[0]) && second[1] != "self", "{second:?}");
+}
+
+#[test]
+fn a_head_downloads_nothing_and_a_range_gives_its_bytes() {
+    let sandbox = folder();
+    let serving = Serving::start(&sandbox, &[]);
+    let (status, head, body) = receive(serving.send("HEAD /peers/0/parts/1.ts", ""));
+    assert!(
+        status == 200 && head.contains("content-length: 200000\r") && body.is_empty(),
+        "{head}"
+    );
+    assert!(serving.sources(0).is_empty());
+    let get = |range: &str| {
+        receive(serving.send("GET /peers/0/parts/1.ts", &format!("Range: bytes={range}\r\n")))
+    };
+    for (range, first, last) in
+        [("10-19", 10, 19), ("199990-", 199_990, 199_999), ("-5", 199_995, 199_999)]
+    {
+        let (status, head, body) = get(range);
+        assert!(
+            status == 206 && head.contains(&format!("bytes {first}-{last}/200000\r")),
+            "{head}"
+        );
+        assert_eq!(body, segment(1)[first..=last]);
+    }
+    let (status, head, _) = get("200000-");
+    assert!(status == 416 && head.contains("bytes */200000\r"), "{head}");
+    let (status, _, body) = get("0-1,5-6");
+    assert!(status == 200 && body == segment(1));
+}
+
+#[test]
+fn a_request_under_way_gets_a_502_when_its_peer_is_killed() {
+    let sandbox = folder();
+    // The segment would take 16 s.
+    let serving = Serving::start(&sandbox, &["--set", "network.peer_down=100 kbit/s"]);
+    let waiting = serving.send("GET /peers/0/parts/0.ts", "");
+    std::thread::sleep(Duration::from_millis(300));
+    assert_eq!(serving.ask("POST /kill/0", "").0, 200);
+    waiting.set_read_timeout(Some(Duration::from_secs(5))).unwrap();
+    assert_eq!(receive(waiting).0, 502);
 }
 
 #[test]

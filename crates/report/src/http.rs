@@ -1,30 +1,39 @@
-//! Just enough HTTP for a page on loopback: one request a connection, everything bounded.
+//! An HTTP server on loopback, for pages and files that fit in memory.
 
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-const MOST_CONNECTIONS: usize = 32;
-/// Cookies of other programs on localhost can make a browser's request long.
-const MOST_HEAD_BYTES: u64 = 64 * 1024;
+use http_body_util::Full;
+use http_range_header::{RangeUnsatisfiableError, parse_range_header};
+pub use hyper::StatusCode;
+use hyper::body::{Bytes, Incoming};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{HeaderMap, Method};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::net::TcpListener;
+use tokio::sync::{Semaphore, oneshot};
+
+/// Further connections wait in the kernel's queue, and leave the run its file descriptors.
+const MOST_CONNECTIONS: usize = 64;
+/// How long a client may take to send its request.
 const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A request that names this machine. Any body is left unread.
 pub struct Request<'a> {
-    /// Such as `GET`.
+    /// Such as `GET`. The answer to `HEAD` is sent without its body.
     pub method: &'a str,
     /// As it was sent, without the query.
     pub path: &'a str,
-    head: &'a [String],
+    headers: &'a HeaderMap,
 }
 
 impl Request<'_> {
     fn header(&self, name: &str) -> Option<&str> {
-        let mut headers = self.head.iter().skip(1).filter_map(|line| line.split_once(':'));
-        headers.find(|(found, _)| found.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim())
+        self.headers.get(name).map(|value| value.to_str().unwrap_or_default())
     }
 
     /// A web page whose own name is made to resolve to 127.0.0.1 still sends that name, and is refused.
@@ -53,15 +62,15 @@ impl Request<'_> {
 
 /// The answer to a [`Request`].
 pub struct Response {
-    status: &'static str,
+    status: StatusCode,
     kind: String,
-    body: Vec<u8>,
+    body: Bytes,
 }
 
 impl Response {
     /// Bytes of a content type.
     pub fn bytes(kind: &str, body: Vec<u8>) -> Self {
-        Self { status: "200 OK", kind: kind.to_owned(), body }
+        Self { status: StatusCode::OK, kind: kind.to_owned(), body: body.into() }
     }
 
     /// Text of a content type.
@@ -69,9 +78,28 @@ impl Response {
         Self::bytes(&format!("{kind}; charset=utf-8"), body.into_bytes())
     }
 
-    /// With a status such as `404 Not Found`.
-    pub fn refusal(status: &'static str, why: &str) -> Self {
+    /// An error, with its reason for people.
+    pub fn refusal(status: StatusCode, why: &str) -> Self {
         Self { status, ..Self::text("text/plain", format!("{why}\n")) }
+    }
+
+    /// Cuts it to the one range that is asked for, and gives its `Content-Range`. Anything but one
+    /// range of bytes gets the whole, as RFC 9110 allows.
+    fn cut(&mut self, range: &str) -> Option<String> {
+        let size = self.body.len();
+        match parse_range_header(range).ok()?.validate(size as u64).as_deref() {
+            Ok([range]) => {
+                let (first, last) = (*range.start() as usize, *range.end() as usize);
+                (self.status, self.body) =
+                    (StatusCode::PARTIAL_CONTENT, self.body.slice(first..=last));
+                Some(format!("bytes {first}-{last}/{size}"))
+            }
+            Err(RangeUnsatisfiableError::Unsatisfiable) => {
+                *self = Self::refusal(StatusCode::RANGE_NOT_SATISFIABLE, "The file ends sooner.");
+                Some(format!("bytes */{size}"))
+            }
+            _ => None,
+        }
     }
 }
 
@@ -79,70 +107,95 @@ impl Response {
 pub struct Server {
     /// On loopback.
     pub address: SocketAddr,
-    stopping: Arc<AtomicBool>,
-    acceptor: Option<JoinHandle<()>>,
+    /// The thread ends when the sender is dropped.
+    serving: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
 }
 
 impl Server {
-    /// Listens on a port, or with 0 on any. Each request is answered on a thread of its own.
+    /// Listens on a port, or with 0 on any. `find` may block: each call has a thread of its own.
     pub fn start(
         port: u16,
         find: impl Fn(&Request) -> Response + Send + Sync + 'static,
     ) -> io::Result<Self> {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))?;
+        let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port))?;
         let address = listener.local_addr()?;
-        let stopping = Arc::new(AtomicBool::new(false));
-        let stop = stopping.clone();
-        let find = Arc::new(find);
-        let acceptor = thread::Builder::new().name("http".into()).spawn(move || {
-            for stream in listener.incoming().take_while(|_| !stop.load(Ordering::SeqCst)) {
-                match stream {
-                    // Each open connection holds one reference.
-                    Ok(stream) if Arc::strong_count(&find) <= MOST_CONNECTIONS => {
-                        let find = find.clone();
-                        // A connection that fails is the client's loss, and never the run's.
-                        let _ = thread::Builder::new().spawn(move || answer(&stream, &*find));
-                    }
-                    Ok(_) => {}
-                    Err(_) => thread::sleep(Duration::from_millis(100)),
-                }
-            }
+        listener.set_nonblocking(true)?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let listener = {
+            let _context = runtime.enter();
+            TcpListener::from_std(listener)?
+        };
+        runtime.spawn(accept(listener, Arc::new(find)));
+        let (stop, stopped) = oneshot::channel();
+        let thread = thread::Builder::new().name("http".into()).spawn(move || {
+            _ = runtime.block_on(stopped);
+            runtime.shutdown_background();
         })?;
-        Ok(Self { address, stopping, acceptor: Some(acceptor) })
+        Ok(Self { address, serving: Some((stop, thread)) })
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.stopping.store(true, Ordering::SeqCst);
-        // A connection wakes the acceptor, which then sees the flag.
-        if TcpStream::connect_timeout(&self.address, TIMEOUT).is_ok() {
-            let _ = self.acceptor.take().map(JoinHandle::join);
+        if let Some((stop, thread)) = self.serving.take() {
+            drop(stop);
+            _ = thread.join();
         }
     }
 }
 
-fn answer(mut stream: &TcpStream, find: &impl Fn(&Request) -> Response) -> io::Result<()> {
-    stream.set_read_timeout(Some(TIMEOUT))?;
-    stream.set_write_timeout(Some(TIMEOUT))?;
-    let lines = BufReader::new(stream.take(MOST_HEAD_BYTES)).lines();
-    let head = lines.take_while(|line| !line.as_ref().is_ok_and(String::is_empty));
-    let head: Vec<String> = head.collect::<io::Result<_>>()?;
-    let mut words = head.first().map_or("", String::as_str).split([' ', '?']);
+type Find = Arc<dyn Fn(&Request) -> Response + Send + Sync>;
+
+async fn accept(listener: TcpListener, find: Find) {
+    let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    let mut http = http1::Builder::new();
+    // A connection that was kept alive would hold its slot while idle.
+    http.keep_alive(false).half_close(true).timer(TokioTimer::new()).header_read_timeout(TIMEOUT);
+    while let Ok(slot) = slots.clone().acquire_owned().await {
+        let Ok((stream, _)) = listener.accept().await else {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let find = find.clone();
+        let service = service_fn(move |request| {
+            let find = find.clone();
+            async { tokio::task::spawn_blocking(move || answer(request, find)).await }
+        });
+        let connection = http.serve_connection(TokioIo::new(stream), service);
+        tokio::spawn(async move {
+            // A connection that fails is the client's loss, and never the run's.
+            _ = connection.await;
+            drop(slot);
+        });
+    }
+}
+
+fn answer(sent: hyper::Request<Incoming>, find: Find) -> hyper::Response<Full<Bytes>> {
     let request = Request {
-        method: words.next().unwrap_or_default(),
-        path: words.next().unwrap_or_default(),
-        head: &head,
+        method: sent.method().as_str(),
+        path: sent.uri().path(),
+        headers: sent.headers(),
     };
-    let Response { status, kind, body } = match request.names_loopback() {
+    let mut response = match request.names_loopback() {
         true => find(&request),
-        false => Response::refusal("403 Forbidden", "Ask for localhost or 127.0.0.1."),
+        false => Response::refusal(StatusCode::FORBIDDEN, "Ask for localhost or 127.0.0.1."),
     };
-    let length = body.len();
-    let head = format!(
-        "HTTP/1.1 {status}\r\nContent-Type: {kind}\r\nContent-Length: {length}\r\n\
-         Allow: GET\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n\
-         Cross-Origin-Resource-Policy: same-origin\r\nX-Frame-Options: DENY\r\nConnection: close\r\n\r\n"
-    );
-    stream.write_all(&[head.into_bytes(), body].concat())
+    let has_ranges = sent.method() == Method::GET && response.status == StatusCode::OK;
+    let range =
+        request.header("range").filter(|_| has_ranges).and_then(|range| response.cut(range));
+    let headers = [
+        ("content-type", &*response.kind),
+        ("accept-ranges", "bytes"),
+        ("allow", "GET, HEAD"),
+        ("cache-control", "no-store"),
+        ("x-content-type-options", "nosniff"),
+        ("cross-origin-resource-policy", "same-origin"),
+        ("x-frame-options", "DENY"),
+    ];
+    let mut head = hyper::Response::builder().status(response.status);
+    for (name, value) in headers.into_iter().chain(range.as_deref().map(|at| ("content-range", at)))
+    {
+        head = head.header(name, value);
+    }
+    head.body(Full::new(response.body)).expect("the headers are our own")
 }

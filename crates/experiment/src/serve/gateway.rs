@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use testbed_live::Remote;
 use testbed_model::log::RequestRecord;
 use testbed_model::{NodeId, Part, UserId, VideoId};
-use testbed_report::http::{Request, Response};
+use testbed_report::http::{Request, Response, StatusCode};
 use testbed_scenario::Plan;
 
 /// Of each peer, the latest segments that the page lists.
@@ -38,10 +38,10 @@ impl Gateway {
     pub fn answer(&self, request: &Request) -> Response {
         // A link from anywhere may open the page, which then is this site's own.
         if request.is_from_another_site() && request.path != "/" {
-            return Response::refusal("403 Forbidden", "Other sites' pages are not served.");
+            return Response::refusal(StatusCode::FORBIDDEN, "Other sites' pages are not served.");
         }
         self.find(request).unwrap_or_else(|| {
-            Response::refusal("404 Not Found", "The page at / lists what is served.")
+            Response::refusal(StatusCode::NOT_FOUND, "The page at / lists what is served.")
         })
     }
 
@@ -49,14 +49,17 @@ impl Gateway {
         let steps: Vec<&str> = request.path.strip_prefix('/')?.splitn(3, '/').collect();
         let peer = || self.peers.get(steps.get(1)?.parse::<usize>().ok()?);
         Some(match (request.method, &steps[..]) {
-            ("GET", [""]) => Response::text("text/html", self.page.clone()),
-            ("GET", ["hls.js"]) => Response::bytes("text/javascript", self.hls_js.clone()?),
-            ("GET", ["segments", _]) => {
+            ("GET" | "HEAD", [""]) => Response::text("text/html", self.page.clone()),
+            ("GET" | "HEAD", ["hls.js"]) => {
+                Response::bytes("text/javascript", self.hls_js.clone()?)
+            }
+            ("GET" | "HEAD", ["segments", _]) => {
                 let listed = peer()?.1.lock().unwrap_or_else(PoisonError::into_inner);
                 Response::text("application/json", json!(*listed).to_string())
             }
-            ("GET", ["peers", _, path]) => {
-                self.file(peer()?, &percent_decode_str(path).decode_utf8().ok()?)?
+            ("GET" | "HEAD", ["peers", _, path]) => {
+                let path = percent_decode_str(path).decode_utf8().ok()?;
+                self.file(peer()?, &path, request.method == "HEAD")?
             }
             ("POST", ["kill", _]) => {
                 self.remote.kill(peer()?.0);
@@ -70,6 +73,7 @@ impl Gateway {
         &self,
         (user, listed): &(UserId, Mutex<VecDeque<Value>>),
         path: &str,
+        is_head: bool,
     ) -> Option<Response> {
         let (video, part) = match self.resources.get(path)? {
             Resource::Bytes(bytes) => {
@@ -77,8 +81,14 @@ impl Gateway {
             }
             Resource::Segment(video, part) => (*video, *part),
         };
+        // Only the length is sent. A download would fill the caches before the player's own.
+        if is_head {
+            let encoding = self.plan.rules.video.as_ref()?.media.of(video);
+            let size = encoding.size(part.segment(), part.rung());
+            return Some(Response::bytes(content_type(path), vec![0; size as usize]));
+        }
         Some(match self.remote.segment(*user, video, part) {
-            Err(why) => Response::refusal("502 Bad Gateway", &why),
+            Err(why) => Response::refusal(StatusCode::BAD_GATEWAY, &why),
             Ok((record, bytes)) => {
                 let mut listed = listed.lock().unwrap_or_else(PoisonError::into_inner);
                 listed.push_back(self.describe(&record, part));

@@ -1,6 +1,9 @@
 //! A paced replay beside real players, which goes on until it is stopped.
 
-use futures::future::try_join;
+use std::pin::pin;
+use std::time::Duration;
+
+use futures::future::{select, try_join};
 use futures::{StreamExt, TryStreamExt};
 use testbed_model::{Action, NodeId, Part, Span, Time, Tree, UserId, VideoId};
 use testbed_net::runtime;
@@ -11,6 +14,9 @@ use crate::error::Error;
 use crate::players::{Fetched, Players, Wish};
 use crate::protocol::{Answer, Command, Member};
 
+/// How often a waiting request looks whether its peer still runs.
+const DEATH_CHECKS: Duration = Duration::from_millis(50);
+
 pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>, players: Players) -> Result<(), Error> {
     let Deployment { plan, cluster, .. } = *deployment;
     let began = runtime::now();
@@ -18,16 +24,19 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>, players: Players) ->
     let process = |user| cluster.layout.location(NodeId::Peer(user)).process;
     let grant = async |wish| {
         match wish {
-            Wish::Segment(user, .., reply) if !cluster.is_running(process(user)) => {
-                _ = reply.send(Err("this peer has been killed".to_owned()))
-            }
             Wish::Segment(user, video, part, reply) => {
                 let elapsed =
                     Span::from_secs_f64((runtime::now() - began).as_secs_f64() * plan.live.speed);
-                _ = reply.send(
-                    fetch(deployment, user, video, part, plan.workload.posts()[0].time + elapsed)
-                        .await,
-                )
+                let now = plan.workload.posts()[0].time + elapsed;
+                // A dead peer never answers.
+                let death = pin!(async {
+                    while cluster.is_running(process(user)) {
+                        runtime::sleep(DEATH_CHECKS).await;
+                    }
+                    Err("this peer has been killed".to_owned())
+                });
+                let fetched = pin!(fetch(deployment, user, video, part, now));
+                _ = reply.send(select(death, fetched).await.factor_first().0);
             }
             Wish::Kill(user, _done) if cluster.is_running(process(user)) => {
                 cluster

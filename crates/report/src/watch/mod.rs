@@ -12,7 +12,7 @@ use testbed_metrics::{DetailCollector, MapData, Meter, Metrics, RunContext};
 use testbed_model::log::{Record, Sink};
 
 use crate::html;
-use crate::http::{self, Response};
+use crate::http::{self, Response, StatusCode};
 use crate::quantity::{HEADLINE, OCCASIONAL, Scale};
 
 const SCRIPT: &str = include_str!("../../web/watch.js");
@@ -54,15 +54,21 @@ impl Watch {
             // A copy, so that the run never waits for a slow reader.
             let state = || shown.lock().clone();
             match (request.method, request.path) {
-                ("GET", "/") => Response::text("text/html", page()),
-                ("GET", "/state.json") => Response::text("application/json", state().json()),
-                ("GET", "/metrics") => {
+                ("GET" | "HEAD", "/") => Response::text("text/html", page()),
+                ("GET" | "HEAD", "/state.json") => {
+                    Response::text("application/json", state().json())
+                }
+                ("GET" | "HEAD", "/metrics") => {
                     Response::text("text/plain; version=0.0.4", state().prometheus())
                 }
-                ("GET", _) => {
-                    Response::refusal("404 Not Found", "There are /, /state.json and /metrics.")
-                }
-                _ => Response::refusal("405 Method Not Allowed", "Only GET is served."),
+                ("GET" | "HEAD", _) => Response::refusal(
+                    StatusCode::NOT_FOUND,
+                    "There are /, /state.json and /metrics.",
+                ),
+                _ => Response::refusal(
+                    StatusCode::METHOD_NOT_ALLOWED,
+                    "Only GET and HEAD are served.",
+                ),
             }
         })?;
         Ok(Self { server, state })

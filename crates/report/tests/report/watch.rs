@@ -51,6 +51,22 @@ fn only_loopback_names_and_known_pages_are_served() {
 }
 
 #[test]
+fn connections_beyond_the_slots_wait_their_turn() {
+    let watch = Watch::serve(0).unwrap();
+    let streams: Vec<_> = (0..100).map(|_| TcpStream::connect(watch.address()).unwrap()).collect();
+    for mut stream in streams.iter().rev() {
+        stream.write_all(b"HEAD / HTTP/1.1\r\nHost: localhost\r\n\r\n").unwrap();
+    }
+    for stream in streams {
+        let response = std::io::read_to_string(stream).unwrap();
+        assert!(
+            response.starts_with("HTTP/1.1 200") && response.ends_with("\r\n\r\n"),
+            "{response}"
+        );
+    }
+}
+
+#[test]
 fn a_port_in_use_is_an_error() {
     let watch = Watch::serve(0).unwrap();
     let error = Watch::serve(watch.address().port()).err().unwrap();
