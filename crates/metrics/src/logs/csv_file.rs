@@ -1,67 +1,55 @@
-//! Lines are put together by hand, because a run can have tens of millions.
+//! A log as a CSV file. No row allocates, because a run can have tens of millions.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
+
+use csv::{ByteRecord, Writer};
 
 use super::layout::{Layout, LogFormat};
 use super::line::Line;
 use crate::context::RunContext;
 use crate::files::PartialFile;
-use crate::spreadsheet::field;
+use crate::spreadsheet::{push_text, writer};
 
 const BUFFER_BYTES: usize = 1 << 16;
 
-/// A CSV file being written. Each cell is followed by a comma, which `end` turns into a newline.
+/// A CSV file being written.
 pub(super) struct CsvFile {
-    buffer: Vec<u8>,
-    /// The first error takes the file's place.
-    partial: io::Result<PartialFile>,
+    row: ByteRecord,
+    /// Where a cell is put together.
+    cell: Vec<u8>,
+    /// The first error takes the writer's place.
+    writer: io::Result<Writer<PartialFile>>,
 }
 
 impl CsvFile {
     pub fn create(dir: &Path, layout: &Layout, context: &RunContext) -> io::Result<Self> {
-        let partial = Ok(PartialFile::create(&layout.path(dir, LogFormat::Csv))?);
-        let columns: Vec<&str> =
-            layout.columns(context.has_segments, context.has_other_servers).collect();
-        Ok(Self { buffer: (columns.join(",") + "\n").into_bytes(), partial })
+        let file = PartialFile::create(&layout.path(dir, LogFormat::Csv))?;
+        let mut writer = writer(file, BUFFER_BYTES);
+        writer.write_record(layout.columns(context.has_segments, context.has_other_servers))?;
+        Ok(Self { row: ByteRecord::new(), cell: Vec::new(), writer: Ok(writer) })
     }
 
-    fn end_cell_with(&mut self, byte: u8) {
-        self.buffer.pop();
-        self.buffer.push(byte);
-    }
-
-    fn flush(&mut self) {
-        if let Ok(partial) = &mut self.partial
-            && let Err(error) = partial.write_all(&self.buffer)
-        {
-            self.partial = Err(error);
-        }
-        self.buffer.clear();
-    }
-
-    pub fn close(mut self) -> io::Result<PartialFile> {
-        self.flush();
-        self.partial
+    pub fn close(self) -> io::Result<PartialFile> {
+        self.writer?.into_inner().map_err(|error| error.into_error())
     }
 }
 
 impl Line for CsvFile {
     #[inline]
     fn word(&mut self, word: &str) -> &mut Self {
-        self.buffer.extend_from_slice(word.as_bytes());
-        self.buffer.push(b',');
+        self.row.push_field(word.as_bytes());
         self
     }
 
     #[inline]
     fn name(&mut self, name: &str) -> &mut Self {
-        self.word(&field(name))
+        push_text(&mut self.row, name, &mut self.cell);
+        self
     }
 
     fn empty(&mut self, cells: usize) -> &mut Self {
-        self.buffer.resize(self.buffer.len() + cells, b',');
-        self
+        (0..cells).fold(self, |line, _| line.word(""))
     }
 
     fn integer(&mut self, number: impl Into<u64>) -> &mut Self {
@@ -76,24 +64,27 @@ impl Line for CsvFile {
     /// With no more decimals than it takes.
     #[inline]
     fn decimal<const PLACES: u32>(&mut self, scaled: i64) -> &mut Self {
-        let size = scaled.unsigned_abs();
-        let unit = 10u64.pow(PLACES);
-        if scaled < 0 {
-            self.buffer.push(b'-');
-        }
-        self.integer(size / unit);
+        let (size, unit) = (scaled.unsigned_abs(), 10u64.pow(PLACES));
+        let mut digits = itoa::Buffer::new();
+        self.cell.clear();
+        self.cell.extend((scaled < 0).then_some(b'-'));
+        self.cell.extend(digits.format(size / unit).as_bytes());
         if !size.is_multiple_of(unit) {
-            self.end_cell_with(b'.');
+            self.cell.push(b'.');
             // The leading 1 keeps the fraction's leading zeros.
-            self.word(itoa::Buffer::new().format(unit + size % unit)[1..].trim_end_matches('0'));
+            self.cell
+                .extend(digits.format(unit + size % unit)[1..].trim_end_matches('0').as_bytes());
         }
+        self.row.push_field(&self.cell);
         self
     }
 
     fn end(&mut self) {
-        self.end_cell_with(b'\n');
-        if self.buffer.len() >= BUFFER_BYTES {
-            self.flush();
+        if let Ok(writer) = &mut self.writer
+            && let Err(error) = writer.write_byte_record(&self.row)
+        {
+            self.writer = Err(error.into());
         }
+        self.row.clear();
     }
 }

@@ -22,7 +22,7 @@ pub struct LogWriter<'a> {
 }
 
 enum File {
-    Csv(CsvFile),
+    Csv(Box<CsvFile>),
     Parquet(Table, Box<ParquetFile>),
 }
 
@@ -31,7 +31,7 @@ impl<'a> LogWriter<'a> {
     pub fn create(dir: &Path, context: RunContext<'a>, format: LogFormat) -> io::Result<Self> {
         create_folder(dir)?;
         let create = |layout| match format {
-            LogFormat::Csv => CsvFile::create(dir, layout, &context).map(File::Csv),
+            LogFormat::Csv => CsvFile::create(dir, layout, &context).map(Box::new).map(File::Csv),
             LogFormat::Parquet => {
                 let table = empty_table(layout, &context);
                 ParquetFile::create(dir, layout, &table)
@@ -64,7 +64,7 @@ impl<'a> LogWriter<'a> {
 impl Sink for LogWriter<'_> {
     fn record(&mut self, record: &Record) {
         match &mut self.files[position(record)] {
-            Some(File::Csv(file)) => self.lines.write(record, file),
+            Some(File::Csv(file)) => self.lines.write(record, &mut **file),
             Some(File::Parquet(table, file)) => {
                 self.lines.write(record, table);
                 if table.rows >= GROUP_ROWS {
