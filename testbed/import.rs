@@ -15,7 +15,7 @@ pub struct Args {
     /// The new file, compressed if it ends in .gz or .zst, or a folder for it [default: trace.csv, or graph.csv for snap]
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// The encoding of text that is not UTF-8, UTF-16 or GB18030, such as windows-1252
+    /// The encoding of text that is not UTF-8 and has no byte-order mark, such as gb18030
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
 }

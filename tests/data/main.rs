@@ -34,13 +34,10 @@ fn files_saved_in_other_ways_give_the_same_log() {
 
     let utf16 =
         |text: &str| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let gb18030 = |text: &str| {
-        text.split("北京").map(str::as_bytes).collect::<Vec<_>>().join(&b"\xb1\xb1\xbe\xa9"[..])
-    };
     let windows =
         |text: &str| format!("\u{feff}# saved on Windows\n{text}").replace('\n', "\r\n").into();
     let old_mac = |text: &str| text.replace('\n', "\r").into();
-    let forms: [fn(&str) -> Vec<u8>; 4] = [utf16, gb18030, windows, old_mac];
+    let forms: [fn(&str) -> Vec<u8>; 3] = [utf16, windows, old_mac];
     for (number, save) in forms.into_iter().enumerate() {
         sandbox.write("s.toml", save(SCENARIO));
         sandbox.write("posts", save(&POSTS.replace(',', ";").replace('.', ",")));

@@ -53,7 +53,7 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>, InputError> {
 /// A whole file, since one cascade may be a line of many megabytes.
 pub fn text(path: &Path, charset: Charset, tally: &mut Tally) -> Result<String, InputError> {
     let mut notes = Notes::default();
-    let text = decode(Source::open(path, limits::FILE_BYTES)?.bytes()?.0, charset, &mut notes)?;
+    let text = decode(&Source::open(path, limits::FILE_BYTES)?.bytes()?.0, charset)?;
     notes.count(
         "comment lines, skipped",
         text.lines().filter(|line| line.trim_start().starts_with('#')).count(),

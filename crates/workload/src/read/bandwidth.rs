@@ -48,13 +48,13 @@ fn periods(
 ) -> Result<Vec<Period>, InputError> {
     let (bytes, file) = Source::open(path, limits::DOCUMENT_BYTES)?.bytes()?;
     if !is_parquet(&bytes) {
-        let text = decode(bytes.clone(), Charset::DETECTED, &mut Notes::default())?;
+        let text = decode(&bytes, Charset::UNNAMED)?;
         if let Some(width) = bare_columns(&text) {
             provenance.files.push(file);
             return if width == 1 { packet_times(&text) } else { bare_samples(&text, notes) };
         }
     }
-    let mut table = Table::parse(bytes, file, None, Charset::DETECTED)?;
+    let mut table = Table::parse(bytes, file, None, Charset::UNNAMED)?;
     let periods = named_columns(&mut table)?;
     table.close(provenance);
     Ok(periods)

@@ -53,17 +53,17 @@ pub fn check(head: &[u8]) -> Result<(), InputError> {
     named(CERTAIN, head).map_or(Ok(()), Err)
 }
 
-/// The error for a file that failed to be read as text, if it never was text.
-pub fn binary(head: &[u8]) -> Option<InputError> {
+/// The error for a file that has failed to be read as text, if its first bytes tell why.
+pub fn likely(head: &[u8]) -> Option<InputError> {
+    named(LIKELY, head)
+}
+
+/// Whether a file that has failed to be read as text starts with too many control codes to be any.
+pub fn is_binary(head: &[u8]) -> bool {
     let head = &head[..head.len().min(4096)];
     // Hive separates cells with 1, and terminals and DOS use some codes from 26 on.
     let controls = head.iter().filter(|byte| matches!(byte, 0 | 2..=8 | 14..=25)).count();
-    named(LIKELY, head).or_else(|| {
-        (controls > 3 && controls * 100 > head.len()).then(|| {
-            InputError::new("this is a binary file, not text")
-                .cure("check the path; of binary formats, only Parquet and oracleGeneral are read")
-        })
-    })
+    controls > 3 && controls * 100 > head.len()
 }
 
 fn named(marks: &[Mark], head: &[u8]) -> Option<InputError> {

@@ -39,7 +39,6 @@ use self::folder::Parts;
 use self::ids::{Ids, Renumbering};
 pub use self::manifest::{Hls, Manifest, manifest};
 pub use self::network::{FileLink, NetworkFile, Paths, network, network_parameters};
-use self::notes::Notes;
 pub use self::retention::{Retention, retention};
 use self::source::Source;
 use self::table::Leeway;
@@ -166,10 +165,9 @@ pub fn region_names(
     Ok(names.names().iter().map(String::from).collect())
 }
 
-/// Reads a small text file, such as a scenario, in UTF-8, UTF-16 or GB18030. The text has no
-/// byte-order mark, and every line end is `\n`.
+/// Reads a small text file, such as a scenario, in UTF-8 or as its byte-order mark says. The text has
+/// no such mark, and every line end is `\n`.
 pub fn text(path: &Path) -> Result<String, InputError> {
     let (bytes, _) = Source::open(path, limits::DOCUMENT_BYTES)?.bytes()?;
-    decode::decode(bytes, Charset::DETECTED, &mut Notes::default())
-        .map_err(|error| error.in_file(path))
+    decode::decode(&bytes, Charset::UNNAMED).map_err(|error| error.in_file(path))
 }

@@ -10,7 +10,7 @@ use super::table::{Layout, Leeway, Row, Table};
 /// Their declarations.
 pub fn parameters() -> Vec<Parameter> {
     vec![
-        Parameter::new("encoding", "auto", "The encoding of files without a byte-order mark, such as \"windows-1252\"."),
+        Parameter::new("encoding", "auto", "The encoding of files without a byte-order mark, such as \"windows-1252\" or \"gb18030\". \"auto\" is UTF-8."),
         Parameter::new("separator", "auto", "The text between a table's cells, such as \"::\"; or \"tab\" or \"space\"."),
         Parameter::new("incomplete_rows", "refuse", "Whether a row without a time, a user, a video or a friend is an error, or is skipped and counted.")
             .choices(&["refuse", "skip"]),

@@ -9,7 +9,6 @@ use testbed_model::{
     Workload, read_ahead,
 };
 
-use super::decode::unmarked_utf16;
 use super::ids::Renumbering;
 use super::notes::Notes;
 use super::source::Source;
@@ -33,8 +32,7 @@ pub fn recognises(source: &Source) -> bool {
     let is_plausible =
         |record: &[u8; RECORD_BYTES]| matches!(record[21..], [0, 0, 0] | [0xff, 0xff, 0xff | 0x7f]);
     let is_named = source.path().to_string_lossy().contains(".oracleGeneral");
-    let is_other = is_parquet(head) || unmarked_utf16(head).is_some();
-    let is_binary = !is_other && head.contains(&0);
+    let is_binary = !is_parquet(head) && head.contains(&0);
     let is_blank = head.iter().all(|byte| *byte == 0);
     is_binary && !is_blank && (is_named || !records.is_empty() && records.iter().all(is_plausible))
 }

@@ -41,7 +41,7 @@ impl Retention {
 
 /// Reads a table of seconds, with the chance of leaving in each, or the share who stay through it.
 pub fn retention(path: &Path, provenance: &mut Provenance) -> Result<Vec<Retention>, InputError> {
-    let mut table = Table::open(path, None, Charset::DETECTED)?;
+    let mut table = Table::open(path, None, Charset::UNNAMED)?;
     let named =
         |names: &[&str]| table.header().iter().position(|name| names.contains(&&*fold(name)));
     let video = named(&["video", "videoid"]);

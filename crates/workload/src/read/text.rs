@@ -4,7 +4,6 @@ use testbed_model::{InputError, InputFile};
 
 use super::decode::{Charset, Decoder};
 use super::limits;
-use super::notes::Notes;
 use super::source::Source;
 
 const PIECE_BYTES: usize = 1 << 18;
@@ -51,10 +50,6 @@ impl Text {
         while !self.has_ended && self.window.len() < WINDOW_BYTES {
             piece.clear();
             self.has_ended = !self.source.append(&mut piece, PIECE_BYTES)?;
-            // The encoding is chosen at the first byte beyond ASCII, which may be the piece's last.
-            if !self.has_ended && self.decoder.would_choose(&piece) {
-                self.has_ended = !self.source.append(&mut piece, WINDOW_BYTES)?;
-            }
             self.decoder.push(&piece, self.has_ended, &mut self.window)?;
         }
         Ok(())
@@ -81,8 +76,7 @@ impl Text {
     }
 
     /// The file's record, once all the text has been read.
-    pub fn finish(self, notes: &mut Notes) -> Result<InputFile, InputError> {
-        self.decoder.finish(notes);
+    pub fn finish(self) -> Result<InputFile, InputError> {
         self.source.finish()
     }
 }

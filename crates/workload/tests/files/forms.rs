@@ -35,8 +35,6 @@ pub fn encodings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("BOM", marked.clone().into()),
         ("UTF-16LE", utf16(&marked, u16::to_le_bytes)),
         ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
-        ("UTF-16 without a BOM", utf16(text, u16::to_le_bytes)),
-        ("GB18030", encoding_rs::GB18030.encode(text).0.into()),
         ("CRLF", text.replace('\n', "\r\n").into()),
         ("CR", text.replace('\n', "\r").into()),
         ("no last line end", text.trim_end().into()),
@@ -170,14 +168,39 @@ fn columns_are_mapped_by_name_or_number() {
 }
 
 #[test]
-fn a_code_page_is_named_rather_than_guessed() {
-    // `ão` is also a valid character of GB18030.
-    let latin = encoding_rs::WINDOWS_1252.encode("time,user,video,region\n5,a,v,São Paulo\n").0;
-    assert_refused(Case::new().trace(&latin), &["trace:2:", "`workload.encoding`"]);
-    assert_eq!(
-        Case::new().set("encoding", "latin1").rows(&latin),
-        ["5 a v - import São Paulo 1000"]
-    );
+fn an_encoding_is_named_and_never_guessed() {
+    let table = |user: &str| format!("time,user,video\n5,a,v\n6,{user},v\n");
+    // Each of these is valid in the others too.
+    for (label, user) in
+        [("windows-1252", "São"), ("windows-1251", "Борисова"), ("gb18030", "北京")]
+    {
+        let encoding = encoding_rs::Encoding::for_label(label.as_bytes()).unwrap();
+        let bytes = encoding.encode(&table(user)).0.into_owned();
+        for case in [Case::new(), Case::new().set("encoding", "auto")] {
+            assert_refused(case.trace(&bytes), &["trace:3:", "UTF-8", "`workload.encoding`"]);
+        }
+        let named = Case::new().set("encoding", label);
+        assert_eq!(named.posts(bytes)[1], format!("6 {user} v"));
+        assert_eq!(named.posts(format!("\u{feff}{}", table(user)))[1], format!("6 {user} v"));
+    }
+    let unmarked: Vec<u8> = table("北京").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    assert_refused(Case::new().trace(&unmarked), &["UTF-16", "`workload.encoding`"]);
+    let utf16 = Case::new().set("encoding", "utf-16le");
+    assert_eq!(utf16.posts(&unmarked)[1], "6 北京 v");
+    assert_refused(utf16.trace(&unmarked[..unmarked.len() - 1]), &["trace:3:", "UTF-16LE"]);
+}
+
+#[test]
+fn a_file_without_an_encoding_key_is_to_be_saved_as_utf_8() {
+    let (case, provenance) = (Case::new(), &mut Default::default());
+    let (path, length) = (case.file("f", b"video,second\n\xe9,1\n"), testbed_model::Span::HOUR);
+    let phrases = ["f:2:", "save the file as UTF-8"];
+    assert_refused(read::text(&path), &phrases);
+    assert_refused(read::retention(&path, provenance), &phrases);
+    assert_refused(read::bandwidth_traces(&path, provenance), &phrases);
+    assert_refused(read::manifest(&path, length, provenance), &phrases);
+    let playlist = case.file("f.m3u8", b"#EXTM3U\n#EXTINF:2,\xe9\n");
+    assert_refused(read::manifest(&playlist, length, provenance), &["f.m3u8:2:", phrases[1]]);
 }
 
 #[test]
@@ -185,6 +208,9 @@ fn damage_is_refused_at_its_line() {
     let case = Case::new();
     for (row, phrase) in [
         ("6,b,v,\"never closed\n7,c,v,x\n", "never closed"),
+        ("6,b,v,\"ends in a doubled mark\"\"", "never closed"),
+        ("6,b,v,\"open\n7,c,v,\"x\"\n", "followed by more text"),
+        ("6,b,v,\"a\"b\"\n", "followed by more text"),
         ("6,b,v,x,more\n", "5 cells"),
         ("6,b,v", "cut short"),
         ("6,,v,x\n", "`user` is empty"),

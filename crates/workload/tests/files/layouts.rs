@@ -35,6 +35,11 @@ fn a_separator_in_quotation_marks_is_text() {
     assert_eq!(numbered.posts("5,\"a;b\",\"v\tw\"\n"), ["5 a;b v\tw"]);
     assert_eq!(numbered.posts("5 \"a,b\" \"v w\"\n"), ["5 a,b v w"]);
     assert_eq!(numbered.posts("5,a,v,\"two;\nlines\"\n6,b,w,x\n"), POSTS);
+    assert_eq!(numbered.posts("5, \"a, \"\"b\"\"\" ,v\n"), ["5 a, \"b\" v"]);
+    for separator in ["::", "§", " \t"] {
+        let text = table(separator).replace('a', &format!("\"a{separator}\"\"a\""));
+        assert_eq!(Case::new().posts(text)[0], format!("5 a{separator}\"a v"));
+    }
     let spark = "time,user,video\n5,a,\"the \\\"best\\\" one, ever\"\n";
     assert_eq!(Case::new().posts(spark), ["5 a the \"best\" one, ever"]);
 }
@@ -117,7 +122,7 @@ fn a_file_that_is_not_text_is_named_for_what_it_is() {
         (b"ARROW1\0\0", "Feather"),
     ] {
         let error = case.trace([start, &noise].concat()).unwrap_err().to_string();
-        assert!(error.contains(what) && !error.contains("UTF-8"), "{error}");
+        assert!(error.contains(what) && !error.contains("not valid"), "{error}");
     }
     assert_refused(case.trace(gzip(&gzip(table(",").as_bytes()))), &["compressed twice"]);
     assert_refused(case.trace("<!DOCTYPE html>\n<p>Sign in</p>"), &["a web page"]);

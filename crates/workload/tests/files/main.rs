@@ -7,6 +7,7 @@ mod layouts;
 mod logs;
 mod networks;
 mod parquet;
+mod playlists;
 mod properties;
 mod streams;
 mod times;

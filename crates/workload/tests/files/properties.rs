@@ -26,7 +26,7 @@ proptest! {
     fn tables_give_back_their_cells(
         rows in vec((ID, ID), 1..8),
         delimiter in prop::sample::select(&b",;\t|~^\x01"[..]),
-        form in 0..13usize,
+        form in 0..11usize,
     ) {
         let mut table = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
         table.write_record(["time", "user", "video"]).unwrap();

@@ -64,9 +64,11 @@ fn rows_are_whole_wherever_the_window_ends() {
         )
     };
     let json = format!("[{}]", (0..1500).map(object).collect::<Vec<_>>().join(",\n"));
-    for bytes in [csv.as_bytes(), &encoding_rs::GB18030.encode(&csv).0, json.as_bytes()] {
-        assert!(Case::new().posts(bytes) == expected);
-    }
+    assert!(Case::new().posts(&csv) == expected && Case::new().posts(&json) == expected);
+    let gb18030 = encoding_rs::GB18030.encode(&csv).0;
+    assert!(Case::new().set("encoding", "gb18030").posts(&gb18030) == expected);
+    // The header has a line, and each row two.
+    assert_refused(Case::new().trace(&gb18030), &["trace:1803:", "`workload.encoding`"]);
     assert_refused(Case::new().trace(csv + "soon,,a,v\r\n"), &["trace:3002:"]);
 
     let late = json.replace("{\"time\": 1499,", "{\"time\": 1499, \"parent\": \"u1\",");

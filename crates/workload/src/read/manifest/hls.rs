@@ -74,7 +74,7 @@ impl Reader<'_> {
                     .cure("copy it in"));
             }
             let (bytes, read) = Source::open(&path, limits::DOCUMENT_BYTES)?.bytes()?;
-            let text = decode(bytes, Charset::DETECTED, &mut Notes::default());
+            let text = decode(&bytes, Charset::UNNAMED);
             let playlist = text
                 .and_then(|text| playlist::parse(&text))
                 .map_err(|error| error.in_file(&path))?;

@@ -12,7 +12,6 @@ use testbed_model::{Encoding, InputError, Provenance, Span};
 pub use self::hls::Hls;
 use super::decode::{Charset, decode};
 use super::limits;
-use super::notes::Notes;
 use super::source::Source;
 use super::table::{Table, is_parquet};
 
@@ -48,7 +47,7 @@ fn read_file(
 ) -> Result<Manifest, InputError> {
     let (bytes, file) = Source::open(path, limits::DOCUMENT_BYTES)?.bytes()?;
     if !is_parquet(&bytes) {
-        let text = decode(bytes.clone(), Charset::DETECTED, &mut Notes::default())?;
+        let text = decode(&bytes, Charset::UNNAMED)?;
         if sabre::recognises(&text) {
             provenance.files.push(file);
             return Ok(Manifest {
@@ -57,7 +56,7 @@ fn read_file(
             });
         }
     }
-    let mut table = Table::parse(bytes, file, None, Charset::DETECTED)?;
+    let mut table = Table::parse(bytes, file, None, Charset::UNNAMED)?;
     let manifest = table::read(&mut table, segment)?;
     table.close(provenance);
     Ok(manifest)

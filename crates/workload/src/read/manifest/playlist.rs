@@ -1,5 +1,7 @@
 //! An HLS playlist (RFC 8216), as far as a finished video needs it.
 
+use quick_m3u8::custom_parsing::tag;
+use quick_m3u8::tag::{AttributeValue, TagValue};
 use testbed_model::{InputError, Rate, Span};
 
 use crate::read::notes::excerpt;
@@ -41,39 +43,8 @@ pub fn parse(text: &str) -> Result<Playlist, InputError> {
             InputError::new(format!("`{}` {problem}", excerpt(text))).at_line(line).cure(cure)
         };
         let reference = |uri: &str| Reference { line, uri: uri.to_owned() };
-        let (tag, value) = text.split_once(':').unwrap_or((text, ""));
-        match tag {
-            "#EXT-X-STREAM-INF" => {
-                let rate = attribute(value, "AVERAGE-BANDWIDTH").or(attribute(value, "BANDWIDTH"));
-                let rate = rate.and_then(|rate| rate.parse().ok()).filter(|rate| *rate > 0);
-                pending = Some(Pending::Variant(Rate(
-                    rate.ok_or_else(|| error("has no bit rate", "add BANDWIDTH, in bit/s"))?,
-                )));
-            }
-            "#EXTINF" => {
-                let seconds =
-                    value.split(',').next().and_then(|seconds| seconds.trim().parse::<f64>().ok());
-                let seconds = seconds.filter(|seconds| *seconds > 0.0 && seconds.is_finite());
-                pending = Some(Pending::Segment(Span::from_secs_f64(
-                    seconds
-                        .ok_or_else(|| error("has no duration", "write it like #EXTINF:2.0,"))?,
-                )));
-            }
-            "#EXT-X-MAP" if attribute(value, "BYTERANGE").is_none() => {
-                playlist.maps.extend(attribute(value, "URI").map(reference))
-            }
-            "#EXT-X-MAP" | "#EXT-X-BYTERANGE" => {
-                return Err(error(
-                    "names a part of a file",
-                    "write a file for each segment, without ffmpeg's `single_file`",
-                ));
-            }
-            "#EXT-X-KEY" if attribute(value, "METHOD") != Some("NONE") => {
-                return Err(error("needs a key", "write the video without encryption"));
-            }
-            "#EXT-X-MEDIA" => playlist.renditions.extend(attribute(value, "URI").map(reference)),
-            _ if text.starts_with('#') => {}
-            _ => match pending.take() {
+        if !text.starts_with('#') {
+            match pending.take() {
                 Some(Pending::Variant(rate)) => playlist.variants.push((rate, reference(text))),
                 Some(Pending::Segment(length)) => playlist.segments.push((length, reference(text))),
                 None => {
@@ -82,7 +53,51 @@ pub fn parse(text: &str) -> Result<Playlist, InputError> {
                         "add one before it",
                     ));
                 }
+            }
+            continue;
+        }
+        // What is no tag is a comment.
+        let Ok(tag) = tag::parse(text).map(|line| line.parsed) else { continue };
+        let value = TagValue(tag.value().map_or(&[], |value| value.0.trim_ascii()));
+        let attribute = |name: &str| {
+            let list = value.try_as_ordered_attribute_list().map_err(|_| {
+                error("has no valid list of attributes", "write it like A=1,B=\"text\"")
+            })?;
+            let found = list.into_iter().find(|(found, _)| found.trim() == name);
+            Ok::<_, InputError>(found.and_then(|(_, value)| match value {
+                AttributeValue::Quoted(text) => Some(text),
+                AttributeValue::Unquoted(word) => word.try_as_utf_8().ok().map(str::trim),
+            }))
+        };
+        // The names come without their `#EXT`.
+        match tag.name() {
+            "-X-STREAM-INF" => {
+                let rate = attribute("AVERAGE-BANDWIDTH")?.or(attribute("BANDWIDTH")?);
+                let rate = rate.and_then(|rate| rate.parse().ok()).filter(|rate| *rate > 0);
+                let rate =
+                    rate.ok_or_else(|| error("has no bit rate", "add BANDWIDTH, in bit/s"))?;
+                pending = Some(Pending::Variant(Rate(rate)));
+            }
+            "INF" => match value.try_as_decimal_floating_point_with_title() {
+                Ok((seconds, _)) if seconds > 0.0 && seconds.is_finite() => {
+                    pending = Some(Pending::Segment(Span::from_secs_f64(seconds)));
+                }
+                _ => return Err(error("has no duration", "write it like #EXTINF:2.0,")),
             },
+            "-X-MAP" if attribute("BYTERANGE")?.is_none() => {
+                playlist.maps.extend(attribute("URI")?.map(reference))
+            }
+            "-X-MAP" | "-X-BYTERANGE" => {
+                return Err(error(
+                    "names a part of a file",
+                    "write a file for each segment, without ffmpeg's `single_file`",
+                ));
+            }
+            "-X-KEY" if attribute("METHOD")? != Some("NONE") => {
+                return Err(error("needs a key", "write the video without encryption"));
+            }
+            "-X-MEDIA" => playlist.renditions.extend(attribute("URI")?.map(reference)),
+            _ => {}
         }
     }
     if playlist.variants.is_empty() == playlist.segments.is_empty() {
@@ -90,15 +105,4 @@ pub fn parse(text: &str) -> Result<Playlist, InputError> {
             .cure("write it again, for example with `ffmpeg -f hls`"));
     }
     Ok(playlist)
-}
-
-/// A value from a list like `A=1,B="x,y"`.
-fn attribute<'a>(list: &'a str, name: &str) -> Option<&'a str> {
-    let mut is_quoted = false;
-    let mut pairs = list.split(|c| {
-        is_quoted ^= c == '"';
-        c == ',' && !is_quoted
-    });
-    pairs
-        .find_map(|pair| Some(pair.trim().strip_prefix(name)?.strip_prefix('=')?.trim_matches('"')))
 }

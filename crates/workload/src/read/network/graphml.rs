@@ -18,9 +18,8 @@ pub fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let declaration = bytes.strip_prefix(b"<?xml")?.split(|byte| *byte == b'>').next()?;
     let after = str::from_utf8(declaration).ok()?.split_once("encoding")?.1;
     let encoding = Encoding::for_label(after.split(['"', '\'']).nth(1)?.as_bytes())?;
-    // An editor that saves in another encoding leaves the declaration as it was.
-    let is_code_page = encoding.is_ascii_compatible() && encoding != encoding_rs::UTF_8;
-    (is_code_page && str::from_utf8(bytes).is_err()).then_some(encoding)
+    // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+    Some(encoding.output_encoding())
 }
 
 pub fn parse(text: &str) -> Result<Topology, InputError> {

@@ -140,11 +140,7 @@ fn read(
     let charset =
         Charset { named: charset.named.or(graphml::declared_encoding(&bytes)), ..charset };
     let mut notes = Notes::default();
-    let text = if is_parquet(&bytes) {
-        String::new()
-    } else {
-        decode(bytes.clone(), charset, &mut notes)?
-    };
+    let text = if is_parquet(&bytes) { String::new() } else { decode(&bytes, charset)? };
     let topology = if graphml::recognises(&text) {
         graphml::parse(&text)?
     } else if gml::recognises(&text) {

@@ -15,7 +15,7 @@ pub fn network_parameters() -> Vec<Parameter> {
         Parameter::new(
             "encoding",
             "auto",
-            "The encoding of files without a byte-order mark, such as \"windows-1252\".",
+            "The encoding of files without a byte-order mark, such as \"windows-1252\" or \"gb18030\". \"auto\" is UTF-8, or what a GraphML file declares.",
         ),
         Parameter::new(
             "unlocated",

@@ -1,7 +1,5 @@
 //! The rows of CSV and its relatives.
 
-use std::borrow::Cow;
-
 use testbed_model::InputError;
 
 use super::row::Sink;
@@ -9,39 +7,45 @@ use super::shape::Shape;
 use super::split::Splitter;
 use super::top::is_comment;
 use crate::read::number::Comma;
-use crate::read::text::Text;
+use crate::read::text::{Text, first_line};
 
 /// Hands over every row below the header.
 pub fn scan(text: &mut Text, shape: &Shape, sink: &mut Sink) -> Result<(), InputError> {
     let (mut start, mut line) = shape.start;
+    let mut splitter = Splitter::new(&shape.separator);
     while !text.window().is_empty() {
-        let mut rows = Splitter::new(&text.window()[start..], &shape.separator, line);
-        scan_window(text, &mut rows, shape, sink)?;
-        line = rows.line();
+        let taken;
+        (taken, line) = scan_window(text, (start, line), &mut splitter, shape, sink)?;
         start = 0;
-        text.advance(text.window().len() - rows.rest().len())?;
+        text.advance(taken)?;
     }
     Ok(())
 }
 
-fn scan_window<'a>(
+/// Starts at a byte of the window and a line, and returns those at which to go on.
+fn scan_window(
     text: &Text,
-    rows: &mut Splitter<'a, '_>,
+    (start, mut next_line): (usize, u64),
+    splitter: &mut Splitter,
     shape: &Shape,
     sink: &mut Sink,
-) -> Result<(), InputError> {
+) -> Result<(usize, u64), InputError> {
     let names = &shape.names;
     let width = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
     let comma = if shape.separator == ";" { Comma::Decimal } else { Comma::Unknown };
-    let mut cells: Vec<Cow<'a, str>> = Vec::new();
-    while text.holds_row(rows.rest()) {
-        let line = rows.line();
-        if starts_comment(rows.rest(), shape, width) {
+    let mut cells = Vec::new();
+    let mut rest = &text.window()[start..];
+    while text.holds_row(rest) {
+        let line = next_line;
+        if starts_comment(rest, shape, width) {
             sink.notes.count_line("comment lines among the rows, skipped", line);
-            rows.skip_line()?;
+            (_, rest) = first_line(rest).map_err(|error| error.at_line(line))?;
+            next_line += 1;
             continue;
         }
-        rows.row(&mut cells)?;
+        let lines;
+        (rest, lines) = splitter.row(rest, &mut cells).map_err(|error| error.at_line(line))?;
+        next_line += lines;
         if cells.iter().all(|cell| cell.is_empty()) {
             continue;
         }
@@ -54,18 +58,18 @@ fn scan_window<'a>(
                 .cure("put quotation marks around a cell that holds the separator"));
         }
         if cells.len() < width {
-            if rows.rest().is_empty() && !text.window().ends_with('\n') {
+            if rest.is_empty() && !text.window().ends_with('\n') {
                 return Err(ragged(cells.len(), width, line)
                     .cure("the file seems cut short: complete its last line, or delete it"));
             }
             sink.notes.fault_line("rows with too few cells, whose last were taken as empty", line);
         }
-        if rows.line() > line + 1 {
+        if lines > 1 {
             sink.notes.count_line("rows with a quoted cell that runs over several lines", line);
         }
         sink.row(line, &cells, comma, None)?;
     }
-    Ok(())
+    Ok((text.window().len() - rest.len(), next_line))
 }
 
 /// A row of full width that starts with `#tag` is data: ids may be hashtags.

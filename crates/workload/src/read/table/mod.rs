@@ -201,15 +201,15 @@ impl Body {
         let file = match self {
             Self::Delimited(mut text, shape) => {
                 delimited::scan(&mut text, &shape, &mut sink)?;
-                text.finish(sink.notes)
+                text.finish()
             }
             Self::Json(mut text, line) => {
                 json::scan(&mut text, line, &mut sink)?;
-                text.finish(sink.notes)
+                text.finish()
             }
             Self::Log(mut text, line, mut log) => {
                 text.lines(line, |number, line| log.read(number, line, &mut sink))?;
-                text.finish(sink.notes)
+                text.finish()
             }
             Self::Parquet(parquet) => parquet.scan(&mut sink),
         };

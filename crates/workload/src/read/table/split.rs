@@ -1,184 +1,149 @@
-//! Delimited text to cells. Unlike the `csv` crate it refuses a quotation mark that is never
-//! closed, which would otherwise swallow the rows after it in silence.
+//! Delimited text to cells. `csv-core` reads quoted cells. Around it is what that crate leaves out:
+//! padding, separators of several bytes, and an error for a quotation mark that is never closed, which
+//! would otherwise swallow the rows after it in silence.
 
 use std::borrow::Cow;
 
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 use testbed_model::InputError;
 
-use crate::read::decode::count_lines;
 use crate::read::limits;
-use crate::read::text::{first_line, too_long};
+use crate::read::text::too_long;
 
 /// The separator that stands for any run of spaces and tabs.
 pub const BLANKS: &str = " ";
 
-/// A row of at most this many bytes is within both limits.
-const LONGEST_PLAIN: usize = 512;
-const _: () = assert!(LONGEST_PLAIN <= limits::COLUMNS && LONGEST_PLAIN <= limits::LINE_BYTES);
-
-/// The rows of a text whose lines end in `\n`.
-pub struct Splitter<'a, 's> {
-    rest: &'a str,
-    separator: &'s str,
+/// Splits the rows of texts whose lines end in `\n`.
+pub struct Splitter {
+    separator: String,
     /// The separator's first byte.
     lead: u8,
     is_blanks: bool,
-    line: u64,
+    reader: Reader,
+    unquoted: Vec<u8>,
 }
 
-impl<'a, 's> Splitter<'a, 's> {
-    /// `separator` is not empty, and `line` is the number of the text's first line.
-    pub fn new(text: &'a str, separator: &'s str, line: u64) -> Self {
+impl Splitter {
+    /// `separator` is not empty.
+    pub fn new(separator: &str) -> Self {
         let lead = separator.as_bytes()[0];
-        Self { rest: text, separator, lead, is_blanks: separator == BLANKS, line }
-    }
-
-    /// The number of the line on which the next row starts.
-    pub fn line(&self) -> u64 {
-        self.line
-    }
-
-    /// The text from the next row on.
-    pub fn rest(&self) -> &'a str {
-        self.rest
-    }
-
-    /// Passes over a line, whatever it holds.
-    pub fn skip_line(&mut self) -> Result<(), InputError> {
-        (_, self.rest) = first_line(self.rest).map_err(|error| error.at_line(self.line))?;
-        self.line += 1;
-        Ok(())
-    }
-
-    /// Replaces `cells` with the next row's, trimmed.
-    pub fn row(&mut self, cells: &mut Vec<Cow<'a, str>>) -> Result<(), InputError> {
-        if self.plain_row(cells).is_some() {
-            return Ok(());
+        Self {
+            separator: separator.to_owned(),
+            lead,
+            is_blanks: separator == BLANKS,
+            reader: ReaderBuilder::new().delimiter(lead).build(),
+            unquoted: vec![0; limits::LINE_BYTES],
         }
-        let line = self.line;
-        let start = self.rest.len();
-        cells.clear();
-        loop {
-            self.rest = self.unpadded(self.rest);
-            let quoted = self.rest.strip_prefix('"').or_else(|| self.rest.strip_prefix("=\""));
-            cells.push(match quoted {
-                Some(inside) => self.quoted(inside).map_err(|error| error.at_line(line))?,
-                None => self.bare().into(),
-            });
-            self.rest = self.unpadded(self.rest);
-            if start - self.rest.len() > limits::LINE_BYTES {
-                return Err(too_long().at_line(line));
-            }
-            if cells.len() > limits::COLUMNS {
-                return Err(too_wide().at_line(line));
-            }
-            match self.rest.bytes().next() {
-                None | Some(b'\n') => break,
-                Some(_) if self.is_blanks => {}
-                Some(_) => self.rest = &self.rest[self.separator.len()..],
-            }
-        }
-        self.rest = self.rest.get(1..).unwrap_or_default();
-        self.line += 1;
-        Ok(())
     }
 
-    /// The usual row, eight bytes at a time: short, without quotation marks, and with a separator of one
-    /// byte. `None`, with nothing taken, for any other.
+    /// Replaces `cells` with those of the text's first row, trimmed. Returns what follows the row, and
+    /// how many lines it took.
     #[inline]
-    fn plain_row(&mut self, cells: &mut Vec<Cow<'a, str>>) -> Option<()> {
-        if self.is_blanks || self.separator.len() > 1 {
-            return None;
-        }
+    pub fn row<'a>(
+        &mut self,
+        text: &'a str,
+        cells: &mut Vec<Cow<'a, str>>,
+    ) -> Result<(&'a str, u64), InputError> {
         cells.clear();
-        let text = self.rest;
-        let (words, _) = text.as_bytes().as_chunks();
         let mut start = 0;
-        for (word, bytes) in words.iter().take(LONGEST_PLAIN / 8).enumerate() {
-            let mut marks = find(bytes, self.lead) | find(bytes, b'\n') | find(bytes, b'"');
-            while marks != 0 {
-                let end = 8 * word + marks.trailing_zeros() as usize / 8;
-                marks &= marks - 1;
-                let mark = Some(bytes[end % 8]).filter(|mark| *mark != b'"')?;
+        // For speed, the usual row is only cut at its separators.
+        if !self.is_blanks && self.separator.len() == 1 {
+            for end in memchr::memchr3_iter(self.lead, b'\n', b'"', text.as_bytes()) {
+                let mark = text.as_bytes()[end];
+                if mark == b'"' || end > limits::LINE_BYTES || cells.len() == limits::COLUMNS {
+                    break;
+                }
                 cells.push(trim(&text[start..end]).into());
                 start = end + 1;
                 if mark == b'\n' {
-                    self.rest = &text[start..];
-                    self.line += 1;
-                    return Some(());
+                    return Ok((&text[start..], 1));
                 }
             }
         }
-        None
+        let (mut rest, mut lines) = (&text[start..], 1);
+        loop {
+            rest = self.unpadded(rest);
+            let cell;
+            (cell, rest) = match rest.as_bytes() {
+                [b'"', ..] => self.quoted(rest, &mut lines)?,
+                [b'=', b'"', ..] => self.quoted(&rest[1..], &mut lines)?,
+                _ => self.bare(rest),
+            };
+            cells.push(cell);
+            rest = self.unpadded(rest);
+            if text.len() - rest.len() > limits::LINE_BYTES {
+                return Err(too_long());
+            }
+            if cells.len() > limits::COLUMNS {
+                return Err(too_wide());
+            }
+            match rest.bytes().next() {
+                None | Some(b'\n') => return Ok((rest.get(1..).unwrap_or_default(), lines)),
+                Some(_) if self.is_blanks => {}
+                Some(_) => rest = &rest[self.separator.len()..],
+            }
+        }
     }
 
     #[inline]
-    fn unpadded(&self, text: &'a str) -> &'a str {
+    fn unpadded<'a>(&self, text: &'a str) -> &'a str {
         let is_padding = |byte: &u8| *byte == b' ' || (*byte == b'\t' && self.lead != b'\t');
         &text[text.bytes().take_while(is_padding).count()..]
     }
 
     #[inline]
-    fn bare(&mut self) -> &'a str {
-        let bytes = self.rest.as_bytes();
-        let also = if self.is_blanks { b'\t' } else { b'\n' };
-        let may_end = |byte: &u8| *byte == self.lead || *byte == b'\n' || *byte == also;
-        let mut end = 0;
-        loop {
-            end += bytes[end..].iter().position(may_end).unwrap_or(bytes.len() - end);
-            if self.separator.len() == 1 || self.ends_cell(&bytes[end..]) {
-                break;
-            }
-            end += 1;
-        }
-        let cell;
-        (cell, self.rest) = self.rest.split_at(end);
-        trim(cell)
-    }
-
     fn ends_cell(&self, rest: &[u8]) -> bool {
-        matches!(rest, [] | [b'\n', ..])
-            || self.is_blanks
-            || rest.starts_with(self.separator.as_bytes())
+        match rest {
+            [] | [b'\n', ..] => true,
+            [b'\t', ..] if self.is_blanks => true,
+            [first, ..] => *first == self.lead && rest.starts_with(self.separator.as_bytes()),
+        }
     }
 
-    /// A mark inside the cell is doubled or, as Spark and MySQL write it, follows a backslash.
-    fn quoted(&mut self, inside: &'a str) -> Result<Cow<'a, str>, InputError> {
-        let closes = |end: &usize| self.ends_cell(self.unpadded(&inside[end + 1..]).as_bytes());
-        let doubled = end_with_doubling(inside);
-        let (end, mark) = match doubled.filter(closes) {
-            Some(end) => (end, "\"\""),
-            None => match end_with_backslashes(inside).filter(closes) {
-                Some(end) => (end, "\\\""),
-                None => return Err(stray_quote(doubled, inside)),
-            },
+    #[inline]
+    fn bare<'a>(&self, text: &'a str) -> (Cow<'a, str>, &'a str) {
+        let end = (0..text.len()).find(|end| self.ends_cell(&text.as_bytes()[*end..]));
+        let (cell, rest) = text.split_at(end.unwrap_or(text.len()));
+        (trim(cell).into(), rest)
+    }
+
+    /// The cell whose opening mark starts the text, and what follows its closing one.
+    fn quoted<'a>(
+        &mut self,
+        text: &'a str,
+        lines: &mut u64,
+    ) -> Result<(Cow<'a, str>, &'a str), InputError> {
+        self.reader.reset();
+        let (result, read, written) = self.reader.read_field(text.as_bytes(), &mut self.unquoted);
+        let read = match result {
+            ReadFieldResult::Field { .. } => read - 1,
+            _ => text.floor_char_boundary(read),
         };
-        let cell = &inside[..end];
-        self.rest = &inside[end + 1..];
-        if !cell.bytes().any(|byte| byte == b'"' || byte == b'\n') {
-            return Ok(trim(cell).into());
-        }
-        self.line += count_lines(cell);
-        Ok(trim(cell).replace(mark, "\"").into())
-    }
-}
-
-/// A word with the top bit set in each of its bytes that is `wanted`.
-#[inline]
-fn find(bytes: &[u8; 8], wanted: u8) -> u64 {
-    const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
-    let differences = u64::from_le_bytes(*bytes) ^ u64::from_le_bytes([wanted; 8]);
-    !((differences & LOW_BITS).wrapping_add(LOW_BITS) | differences | LOW_BITS)
-}
-
-fn end_with_doubling(inside: &str) -> Option<usize> {
-    let mut end = 0;
-    loop {
-        end += inside[end..].find('"')?;
-        if !inside[end + 1..].starts_with('"') {
-            return Some(end);
-        }
-        end += 2;
+        let whole = text[..read].trim_end_matches([' ', '\t']);
+        let unquoted = self.unquoted[..written].trim_ascii();
+        let marks = |bytes: &[u8]| bytes.iter().filter(|byte| **byte == b'"').count();
+        let (all, kept) = (marks(whole.as_bytes()), marks(unquoted));
+        let closes = |end: usize| {
+            let after = &text[end..];
+            self.ends_cell(after.as_bytes()) || self.ends_cell(self.unpadded(after).as_bytes())
+        };
+        // The reader refuses nothing. In a sound cell, it dropped the outer marks and half of the others.
+        let (cell, end) = if whole.ends_with('"') && all == 2 + 2 * kept && closes(whole.len()) {
+            let cell = match kept {
+                0 => trim(&whole[1..whole.len() - 1]).into(),
+                _ => {
+                    trim(str::from_utf8(unquoted).expect("only ASCII is dropped")).to_owned().into()
+                }
+            };
+            (cell, whole.len())
+        } else if let Some(end) = end_with_backslashes(&text[1..]).filter(|end| closes(end + 2)) {
+            // As Spark and MySQL write it.
+            (trim(&text[1..][..end]).replace("\\\"", "\"").into(), end + 2)
+        } else {
+            return Err(stray_quote(&result, all == 1 + 2 * kept));
+        };
+        *lines += text[..end].bytes().filter(|byte| *byte == b'\n').count() as u64;
+        Ok((cell, &text[end..]))
     }
 }
 
@@ -212,13 +177,13 @@ pub fn too_wide() -> InputError {
         .cure("check that the file is a table, with one row a line")
 }
 
-fn stray_quote(end: Option<usize>, inside: &str) -> InputError {
-    let fault = match end {
-        _ if end.unwrap_or(inside.len()) >= limits::LINE_BYTES => {
+fn stray_quote(result: &ReadFieldResult, is_open: bool) -> InputError {
+    let fault = match result {
+        ReadFieldResult::OutputFull => {
             format!("is not closed within {} MiB, the limit for a row", limits::LINE_BYTES >> 20)
         }
-        Some(_) => "is followed by more text".to_owned(),
-        None => "is never closed".to_owned(),
+        ReadFieldResult::InputEmpty if is_open => "is never closed".to_owned(),
+        _ => "is followed by more text".to_owned(),
     };
     InputError::new(format!("a cell in quotation marks {fault}"))
         .cure("put the whole cell in quotation marks, and double each one inside it")

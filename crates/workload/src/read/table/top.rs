@@ -85,6 +85,7 @@ pub fn top_lines(text: &Text, first: u64) -> Result<Vec<Line<'_>>, InputError> {
 pub fn candidates<'a>(lines: &[Line], separators: &[&'a str]) -> Vec<Candidate<'a>> {
     let mut all = Vec::new();
     let mut cells = Vec::new();
+    let mut splitters: Vec<Splitter> = separators.iter().copied().map(Splitter::new).collect();
     // Lines above this are inside a quoted cell.
     let mut next = 0;
     for &Line { content, rest, number: line, start } in lines {
@@ -94,15 +95,13 @@ pub fn candidates<'a>(lines: &[Line], separators: &[&'a str]) -> Vec<Candidate<'
         let is_comment = is_comment(content);
         let bare = if is_comment { content.trim_start_matches(['#', '%']) } else { rest };
         let mut splits = Vec::new();
-        for &separator in separators {
-            let mut splitter = Splitter::new(bare, separator, line);
-            let splits_well = splitter.row(&mut cells).is_ok();
+        for (&separator, splitter) in separators.iter().zip(&mut splitters) {
+            let Ok((below, taken)) = splitter.row(bare, &mut cells) else { continue };
             let is_row = cells.len() > 1 || separator == "," || separators.len() == 1;
-            if splits_well && is_row && cells.iter().any(|cell| !cell.is_empty()) {
+            if is_row && cells.iter().any(|cell| !cell.is_empty()) {
                 let cells = cells.iter().map(|cell| cell.to_string()).collect();
-                let length =
-                    if is_comment { content.len() } else { rest.len() - splitter.rest().len() };
-                let end = (start + length, splitter.line());
+                let length = if is_comment { content.len() } else { rest.len() - below.len() };
+                let end = (start + length, line + taken);
                 splits.push(Candidate { cells, separator, line, start, end, is_comment });
             }
         }

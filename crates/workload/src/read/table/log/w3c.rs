@@ -18,6 +18,8 @@ pub struct Fields {
     wanted: [Option<usize>; Self::WANTED.len()],
     /// The first `#Fields:` line's own fields, which the user may map, and where they are.
     pub further: Vec<(String, Option<usize>)>,
+    /// For lines without tabs, and for lines with them.
+    splitters: [Splitter; 2],
 }
 
 impl Fields {
@@ -55,7 +57,7 @@ impl Fields {
         let is_own = |name: &str| name != "date" && !NAMES.contains(&name);
         let further = names.iter().zip(0..).filter(|(name, _)| is_own(name));
         let further = further.map(|(name, at)| (name.clone(), Some(at))).collect();
-        Some(Self { names, wanted, further })
+        Some(Self { names, wanted, further, splitters: [BLANKS, "\t"].map(Splitter::new) })
     }
 
     /// Follows a later `#Fields:` line.
@@ -73,10 +75,9 @@ impl Fields {
     }
 
     /// A line's cells; `None` if it has too few.
-    pub fn split<'a>(&self, line: &'a str) -> Option<Vec<Cow<'a, str>>> {
-        let separator = if line.contains('\t') { "\t" } else { BLANKS };
+    pub fn split<'a>(&mut self, line: &'a str) -> Option<Vec<Cow<'a, str>>> {
         let mut cells = Vec::with_capacity(self.names.len());
-        Splitter::new(line, separator, 0).row(&mut cells).ok()?;
+        self.splitters[usize::from(line.contains('\t'))].row(line, &mut cells).ok()?;
         (cells.len() >= self.names.len()).then_some(cells)
     }
 
