@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
+use testbed_files::import::{Format, convert};
+use testbed_files::{Recipe, read};
 use testbed_model::{Geography, Provenance, Settings, Span};
-use testbed_workload::import::{Format, convert};
-use testbed_workload::{Recipe, read};
 
 static GEOGRAPHY: LazyLock<Geography> =
     LazyLock::new(|| Geography::of(&[("Beijing", 39.9, 116.4), ("Shanghai", 31.2, 121.5)]));

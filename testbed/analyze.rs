@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
+use testbed_files::read;
 use testbed_model::{Geography, InputError, Region};
 use testbed_scenario::{Overrides, Scenario};
-use testbed_workload::{analysis, read};
+use testbed_workload::analysis;
 
 use crate::{Failure, Registry, print};
 

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use testbed_files::write;
 use testbed_model::InputError;
-use testbed_workload::write;
 
 use crate::{Failure, Registry, print, scenario};
 

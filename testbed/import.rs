@@ -2,7 +2,7 @@
 
 use std::path::{PathBuf, is_separator};
 
-use testbed_workload::import;
+use testbed_files::import;
 
 use crate::{Failure, Registry, print};
 

@@ -1,5 +1,5 @@
 #![no_main]
 
-use testbed_workload::import::Format;
+use testbed_files::import::Format;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| testbed_fuzz::import(Format::Checked, bytes));

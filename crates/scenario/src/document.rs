@@ -24,7 +24,7 @@ pub fn read(file: &Path) -> Result<String, InputError> {
             .in_file(file)
             .cure(cure));
     }
-    testbed_workload::read::text(file)
+    testbed_files::read::text(file)
 }
 
 /// What the command line changes in a scenario.

@@ -22,7 +22,7 @@ pub struct Variant {
 impl Variant {
     /// Equal for variants that have the same [`crate::World`] for a seed.
     pub fn world_key(&self) -> String {
-        let network_file = testbed_workload::read::network_parameters();
+        let network_file = testbed_files::read::network_parameters();
         let is_the_ladder = video::has_segments(&self.settings)
             && ["video.ladder", "video.manifest"]
                 .iter()

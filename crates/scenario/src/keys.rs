@@ -2,10 +2,10 @@
 
 use std::fmt;
 
+use testbed_files::read;
 use testbed_model::{Condition, InputError, Parameter, closest, one_of};
 use testbed_policy::Registry;
 use testbed_workload::generator;
-use testbed_workload::read;
 
 /// The value that unsets a key which has no default.
 pub const NONE: &str = "none";

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use testbed_files::read::{FileLink, NetworkFile, Paths};
 use testbed_model::{
     AccessLink, Condition, Geography, InputError, Link, Network, Parameter, PeerTraces, Rate,
     RegionId, Settings, SharedLink, SharedLinks, Span,
 };
 use testbed_workload::generator::mobile_traces;
-use testbed_workload::read::{FileLink, NetworkFile, Paths};
 
 use crate::regions;
 use crate::world::World;

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use testbed_delivery::{Rungs, VideoRules};
+use testbed_files::read::{self, Hls, Manifest};
 use testbed_model::{
     Condition, Encoding, InputError, Media, Parameter, Provenance, Rate, Settings, Span, Video,
     Workload, seed,
 };
-use testbed_workload::read::{self, Hls, Manifest};
 use toml::Value;
 
 /// With any of these, videos have segments.

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use testbed_delivery::View;
+use testbed_files::read::Retention;
 use testbed_model::{
     Condition, InputError, Media, Parameter, Settings, Share, Span, Workload, seed,
 };
-use testbed_workload::read::Retention;
 
 use crate::video;
 use crate::world::World;

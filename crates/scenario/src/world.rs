@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use testbed_files::read::{self, NetworkFile, Retention};
 use testbed_model::{
     BandwidthTrace, Bytes, Geography, InputError, InputFile, Provenance, RegionId, Settings,
     Workload, one_of,
 };
 use testbed_workload::Recipe;
 use testbed_workload::generator::{self, Generator, Transform, papers};
-use testbed_workload::read::{self, NetworkFile, Retention};
 
 use crate::tables::Tables;
 use crate::video::{self, Catalogue};

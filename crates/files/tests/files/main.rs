@@ -17,8 +17,8 @@ use std::fmt::Debug;
 use std::io::Write;
 use std::path::PathBuf;
 
+use testbed_files::{Recipe, read};
 use testbed_model::{Geography, InputError, Region, Settings, Workload};
-use testbed_workload::{Recipe, read};
 
 const VIDEO_SIZE: u64 = 1000;
 

@@ -1,7 +1,7 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use testbed_workload::import::{Format, convert};
+use testbed_files::import::{Format, convert};
 
 use super::*;
 

@@ -1,8 +1,8 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use testbed_files::read::NetworkFile;
 use testbed_model::{EARTH_RADIUS_KM, Rate, Span};
-use testbed_workload::read::NetworkFile;
 
 use super::*;
 

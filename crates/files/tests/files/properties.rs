@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use testbed_files::import::Format;
 use testbed_model::Time;
-use testbed_workload::import::Format;
 
 use super::imports::import;
 use super::*;
