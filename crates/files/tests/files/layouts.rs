@@ -40,6 +40,7 @@ fn a_separator_in_quotation_marks_is_text() {
         let text = table(separator).replace('a', &format!("\"a{separator}\"\"a\""));
         assert_eq!(Case::new().posts(text)[0], format!("5 a{separator}\"a v"));
     }
+    assert_eq!(numbered.posts("5 \"a\\\"b\" \"v\"\n"), ["5 a\"b v"]);
     let spark = "time,user,video\n5,a,\"the \\\"best\\\" one, ever\"\n";
     assert_eq!(Case::new().posts(spark), ["5 a the \"best\" one, ever"]);
 }

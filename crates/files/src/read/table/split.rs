@@ -1,12 +1,13 @@
-//! Delimited text to cells. `csv-core` reads quoted cells. Around it is what that crate leaves out:
-//! padding, separators of several bytes, and an error for a quotation mark that is never closed, which
-//! would otherwise swallow the rows after it in silence.
+//! Delimited text to cells. A cell that stands in the text as it is, is borrowed from it; `csv-core`
+//! reads those with doubled quotation marks. Unlike that crate, we allow padding and separators of several
+//! bytes, and refuse a mark that is never closed, which would swallow the rows after it in silence.
 
 use std::borrow::Cow;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 use testbed_model::InputError;
 
+use crate::read::decode::count_lines;
 use crate::read::limits;
 use crate::read::text::too_long;
 
@@ -107,43 +108,50 @@ impl Splitter {
         (trim(cell).into(), rest)
     }
 
+    #[inline]
+    fn closes(&self, after: &str) -> bool {
+        self.ends_cell(after.as_bytes()) || self.ends_cell(self.unpadded(after).as_bytes())
+    }
+
     /// The cell whose opening mark starts the text, and what follows its closing one.
+    #[inline]
     fn quoted<'a>(
         &mut self,
         text: &'a str,
         lines: &mut u64,
     ) -> Result<(Cow<'a, str>, &'a str), InputError> {
+        if let Some(end) = memchr::memchr2(b'"', b'\n', &text.as_bytes()[1..])
+            && let (cell, after) = text[1..].split_at(end)
+            && let Some(after) = after.strip_prefix('"').filter(|after| self.closes(after))
+        {
+            return Ok((trim(cell).into(), after));
+        }
+        let (cell, end) = self.unescape(text)?;
+        *lines += count_lines(&text[..end]);
+        Ok((cell.into(), &text[end..]))
+    }
+
+    /// A quoted cell with marks or line ends inside, and its length in the text.
+    fn unescape(&mut self, text: &str) -> Result<(String, usize), InputError> {
         self.reader.reset();
         let (result, read, written) = self.reader.read_field(text.as_bytes(), &mut self.unquoted);
         let read = match result {
             ReadFieldResult::Field { .. } => read - 1,
             _ => text.floor_char_boundary(read),
         };
-        let whole = text[..read].trim_end_matches([' ', '\t']);
-        let unquoted = self.unquoted[..written].trim_ascii();
-        let marks = |bytes: &[u8]| bytes.iter().filter(|byte| **byte == b'"').count();
-        let (all, kept) = (marks(whole.as_bytes()), marks(unquoted));
-        let closes = |end: usize| {
-            let after = &text[end..];
-            self.ends_cell(after.as_bytes()) || self.ends_cell(self.unpadded(after).as_bytes())
-        };
-        // The reader refuses nothing. In a sound cell, it dropped the outer marks and half of the others.
-        let (cell, end) = if whole.ends_with('"') && all == 2 + 2 * kept && closes(whole.len()) {
-            let cell = match kept {
-                0 => trim(&whole[1..whole.len() - 1]).into(),
-                _ => {
-                    trim(str::from_utf8(unquoted).expect("only ASCII is dropped")).to_owned().into()
-                }
-            };
-            (cell, whole.len())
-        } else if let Some(end) = end_with_backslashes(&text[1..]).filter(|end| closes(end + 2)) {
-            // As Spark and MySQL write it.
-            (trim(&text[1..][..end]).replace("\\\"", "\"").into(), end + 2)
-        } else {
-            return Err(stray_quote(&result, all == 1 + 2 * kept));
-        };
-        *lines += text[..end].bytes().filter(|byte| *byte == b'\n').count() as u64;
-        Ok((cell, &text[end..]))
+        let (whole, cell) = (text[..read].trim_end_matches([' ', '\t']), &self.unquoted[..written]);
+        let marks = |bytes: &[u8]| memchr::memchr_iter(b'"', bytes).count();
+        // The reader refuses nothing. From a sound cell it drops the outer marks, and half of the others.
+        let outer = marks(whole.as_bytes()).saturating_sub(2 * marks(cell));
+        if outer == 2 && whole.ends_with('"') && self.closes(&text[whole.len()..]) {
+            let cell = str::from_utf8(cell).expect("only marks were dropped");
+            return Ok((trim(cell).to_owned(), whole.len()));
+        }
+        // Spark and MySQL put a backslash before a mark.
+        match end_with_backslashes(&text[1..]).filter(|end| self.closes(&text[end + 2..])) {
+            Some(end) => Ok((trim(&text[1..][..end]).replace("\\\"", "\""), end + 2)),
+            None => Err(stray_quote(&result, outer == 1)),
+        }
     }
 }
 
