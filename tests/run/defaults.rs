@@ -38,6 +38,21 @@ fn only_a_policy_that_has_a_first_copy_gets_one() {
 }
 
 #[test]
+fn a_table_says_when_its_columns_rules_differ() {
+    let sandbox = Equator::sandbox("0,a,v,,East 1,b,v,,West", "");
+    let table = |out, more: &[&str]| {
+        let run = ["run", "s.toml", "--out", out, "--set", "edge.policy=[psar,pull]"];
+        sandbox.succeed(&[&run, more].concat()).split_whitespace().collect::<Vec<_>>().join(" ")
+    };
+    let own = table("own", &[]);
+    assert!(own.contains("first download under psar, and not under pull"), "{own}");
+    assert!(own.contains("on a miss under pull, and not under psar"), "{own}");
+    assert!(sandbox.read("own/report.html").contains("under psar, and not under pull"));
+    let alike = table("alike", &["--set", "edge.first_copy=friends", "--set", "edge.fill=true"]);
+    assert!(!alike.contains("rules differ"), "{alike}");
+}
+
+#[test]
 fn the_own_edge_goes_before_a_far_friend() {
     // The edge in West has the video from c, who then makes room for another.
     let posts = "0,a,v,,East 1,c,v,,West 2,c,w,,West 3,b,v,a,West";

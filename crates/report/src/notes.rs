@@ -1,5 +1,7 @@
 //! The sentences that go with every table: what was run, and what to be wary of.
 
+use testbed_metrics::Metrics;
+
 use crate::comparison::{Comparison, EDGE_POLICY, POLICY_KEYS};
 use crate::empty;
 use crate::grouping::{distinct, partition};
@@ -103,12 +105,34 @@ pub(crate) fn meanings(comparison: &Comparison<'_>) -> Vec<String> {
 /// The notes on the comparison itself, under the table and in the report.
 pub(crate) fn on_comparison(comparison: &Comparison<'_>) -> Vec<String> {
     let mut notes = empty::notes(comparison);
+    notes.extend(differing_rules(comparison.summary));
     if comparison.summary.verdict == Some(Verdict::Withheld) {
         notes.push(
             "a verdict is given only where peer policies are compared, and nothing else".to_owned(),
         );
     }
     notes
+}
+
+/// Which of the compared edge policies had first copies, and which cached on a miss, where not all did.
+fn differing_rules(summary: &Summary) -> Option<String> {
+    let by_policy = partition(&summary.runs, |run| run.setting(EDGE_POLICY).unwrap_or_default());
+    let rule = |what: &str, key: &str, count: fn(&Metrics) -> u64| {
+        let (with, without): (Vec<_>, Vec<_>) =
+            by_policy.iter().partition(|(_, runs)| runs.iter().any(|run| count(&run.metrics) > 0));
+        let [with, without] = [with, without]
+            .map(|some| some.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", "));
+        (!with.is_empty() && !without.is_empty())
+            .then(|| format!("{what} under {with}, and not under {without} (`{key}`)"))
+    };
+    let rules = [
+        rule("a first copy is stored before a video's first download", "edge.first_copy", |it| {
+            it.first_copies
+        }),
+        rule("edges cache on a miss", "edge.fill", |it| it.fills),
+    ];
+    let rules: Vec<String> = rules.into_iter().flatten().collect();
+    (!rules.is_empty()).then(|| format!("the columns' rules differ: {}", rules.join("; ")))
 }
 
 /// What was assumed or repaired in the workload.
