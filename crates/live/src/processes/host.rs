@@ -141,7 +141,7 @@ impl Host {
             // Each of sled's threads would otherwise get a heap of its own.
             .env("MALLOC_ARENA_MAX", "1")
             // Huge pages would take several times what a node needs.
-            .env_remove("GLIBC_TUNABLES")
+            .env("MIMALLOC_ALLOW_THP", "0")
             .stdin(OwnedFd::from(theirs))
             .stdout(log.try_clone()?)
             .stderr(log)
