@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::common::data;
 use super::*;
+use crate::common::data;
 
 fn distinct(rows: &[Row], column: &str) -> usize {
     rows.iter().map(|row| &row[column]).collect::<BTreeSet<_>>().len()

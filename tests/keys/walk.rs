@@ -7,8 +7,8 @@ use testbed::{Error, Parameter, Registry};
 use testbed_scenario::{When, declared_keys};
 use toml::Value;
 
+use super::fixture::{self, Keys, keys};
 use crate::common::Sandbox;
-use crate::fixture::{self, Keys, keys};
 
 const LINK: &str = "link = { from = 'A', to = 'B', rtt = '300 ms' }";
 const REGION: &str = "region = { name = 'A', lat = 0, lon = 0 }";

@@ -3,8 +3,8 @@
 use testbed::Experiment;
 use testbed_scenario::Review;
 
+use super::fixture::{self, base, keys};
 use crate::common::topology;
-use crate::fixture::{self, base, keys};
 
 /// The warnings of an experiment, without running it.
 fn review(experiment: &Experiment, on_slurm: bool) -> Vec<String> {

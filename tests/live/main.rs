@@ -6,11 +6,13 @@
 mod common;
 
 mod agreement;
+mod calibrate;
 mod endings;
 mod guest;
 mod links;
 mod scenarios;
 mod serve;
+mod slurm;
 
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};

@@ -4,8 +4,8 @@
 
 use testbed::{EvictionPolicy, Experiment, Registry};
 
+use super::youngest::Youngest;
 use crate::common::{Sandbox, topology};
-use crate::youngest::Youngest;
 
 const SMALLER: &str = "--set workload.users=12 --set workload.videos=10 --set workload.posts=40";
 

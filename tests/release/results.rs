@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
+use super::{RESULTS, files_in, stored, with_result};
 use crate::common::Sandbox;
-use crate::{RESULTS, files_in, stored, with_result};
 
 fn edit_summary(sandbox: &Sandbox, change: impl FnOnce(&mut Value)) {
     let mut summary = serde_json::from_str(&sandbox.read("old/summary.json")).unwrap();

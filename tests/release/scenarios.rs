@@ -2,8 +2,8 @@
 
 use testbed::Experiment;
 
+use super::{RESULTS, stored, with_result};
 use crate::common::Sandbox;
-use crate::{RESULTS, stored, with_result};
 
 /// What follows from who served whom. Times are left out, since their model may be corrected.
 const FIGURES: [&str; 13] = [

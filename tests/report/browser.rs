@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::{SCRIPT, awkward_scenario, simulate};
+use super::{SCRIPT, awkward_scenario, simulate};
 
 /// Opens a page, moves its slider, follows a video, and checks what must hold of any page.
 fn visit(url: &str) -> Value {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use testbed_report::Summary;
 
-use crate::Equator;
+use super::Equator;
 use crate::common::Outcome;
 
 const POSTS: &str = "1,a,v,,West 2,b,v,a,East 3,c,v,a,Mid 4,a,w,,West 5,a,w,,West 6,d,v,,West";

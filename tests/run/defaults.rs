@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::Equator;
+use super::Equator;
 use crate::common::{Sandbox, topology};
 
 const PULL: &str = "edge.policy=pull";

@@ -1,6 +1,6 @@
 //! The download rule, and each scenario key that shapes it.
 
-use crate::Equator;
+use super::Equator;
 use crate::common::{Sandbox, topology};
 
 /// Edges that hold nothing, so that only peers and the origin serve.

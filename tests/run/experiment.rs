@@ -137,9 +137,9 @@ fn one_failed_run_loses_no_other_and_shows_in_the_status() {
 
 #[test]
 fn paths_in_a_scenario_are_relative_to_it_and_flags_replace_its_workload() {
-    let sandbox = crate::Equator::sandbox("1,a,v,,West", "");
+    let sandbox = super::Equator::sandbox("1,a,v,,West", "");
     sandbox
-        .write("deep/s.toml", crate::EQUATOR)
+        .write("deep/s.toml", super::EQUATOR)
         .write("deep/posts.csv", "time,user,video\n1,a,v\n2,b,v\n");
     assert!(sandbox.succeed(&["check", "deep/s.toml"]).contains("real: 2 requests"));
     assert!(

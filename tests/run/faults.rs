@@ -3,7 +3,7 @@
 use rand::RngExt;
 use testbed_model::seed;
 
-use crate::Equator;
+use super::Equator;
 use crate::common::{Sandbox, topology};
 
 fn pull(posts: &str, faults: &str) -> Equator {

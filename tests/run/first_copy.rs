@@ -1,6 +1,6 @@
 //! `edge.first_copy`: a new video is stored before its first download.
 
-use crate::Equator;
+use super::Equator;
 
 /// Ann lives in West, and both her friends in East.
 fn run(settings: &[&str]) -> Equator {

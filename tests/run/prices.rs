@@ -1,6 +1,6 @@
 //! Bills, worked out on paper.
 
-use crate::Equator;
+use super::Equator;
 
 const DAY: u32 = 86_400;
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::EQUATOR;
+use super::EQUATOR;
 use crate::common::Sandbox;
 
 const RESUME: [&str; 3] = ["run", "out/scenario.toml", "--resume"];

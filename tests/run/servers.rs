@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::Equator;
+use super::Equator;
 use crate::common::Row;
 
 const PLAIN: [&str; 2] = ["edge.policy=pull", "peer.policy=off"];

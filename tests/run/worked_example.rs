@@ -14,7 +14,7 @@ use testbed_model::{
 };
 use testbed_policy::psar::{GlobalAudience, Influence, TemporalWeight};
 
-use crate::Equator;
+use super::Equator;
 
 const FRIENDS: &str = "ann,eve ann,ed ann,max eve,eli ed,emma max,al";
 

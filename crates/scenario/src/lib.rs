@@ -30,7 +30,7 @@
 //!
 //! Start reading at `scenario.rs`. To add a key, declare it in `keys.rs` and read it in `plan.rs`.
 //! If only some runs read it, say which with `only_if`: the warning and the reference follow from
-//! that. `tests/keys.rs`, at the root, fails on a key that changes no run and draws no warning.
+//! that. `tests/keys`, at the root, fails on a key that changes no run and draws no warning.
 
 mod document;
 mod effect;

@@ -1,8 +1,5 @@
 //! `testbed run` with the sim, from scenario to result.
 
-#[path = "../common/mod.rs"]
-mod common;
-
 mod access_logs;
 mod audit;
 mod bad_input;
@@ -11,14 +8,18 @@ mod delivery;
 mod experiment;
 mod faults;
 mod first_copy;
+mod forecast;
+mod library;
+mod manual;
 mod prices;
 mod regions;
+mod reproduce;
 mod resume;
 mod servers;
 mod verdict;
 mod worked_example;
 
-use common::{Row, Sandbox};
+use crate::common::{Row, Sandbox};
 
 /// Three regions on the equator: Mid is 1° (111.195 km) from West, and East 3° from West.
 const EQUATOR: &str = r#"

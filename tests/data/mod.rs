@@ -1,10 +1,8 @@
 //! Bringing your own data, through the command line.
 
-#[path = "../common/mod.rs"]
-mod common;
 mod public;
 
-use common::{Row, Sandbox, topology};
+use crate::common::{Row, Sandbox, topology};
 
 /// Runs a scenario in memory into the folder `out`, and returns its first run's requests.
 #[track_caller]

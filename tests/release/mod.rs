@@ -3,9 +3,6 @@
 //! Nothing in `results/` or `scenarios/` is ever made anew. Each folder in `results/` was written by
 //! the commit in its name, and lacks only its report. `scenarios/` has those that 38536d6 shipped.
 
-#[path = "../common/mod.rs"]
-mod common;
-
 mod examples;
 mod results;
 mod scenarios;
@@ -14,7 +11,7 @@ mod youngest;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use common::Sandbox;
+use crate::common::Sandbox;
 
 const RESULTS: [&str; 3] = ["38536d6", "868fe23-csv", "868fe23-parquet"];
 

@@ -1,8 +1,6 @@
 //! `testbed reproduce`, and the four papers' scenarios.
 
-mod common;
-
-use common::{Sandbox, topology};
+use crate::common::{Sandbox, topology};
 use serde_json::Value;
 
 const SCENARIOS: [&str; 4] = ["limelight", "buzztraq", "prefetcher", "events"];

@@ -1,11 +1,9 @@
 //! Experiments as library calls.
 
-mod common;
-
 use std::path::Path;
 use std::process::Command;
 
-use common::{Row, Sandbox, topology};
+use crate::common::{Row, Sandbox, topology};
 use testbed::{
     Access, CacheConfig, Error, Eviction, EvictionPolicy, Experiment, Handle, Registry, Results,
     Seat, Value,

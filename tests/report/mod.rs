@@ -2,10 +2,8 @@
 
 mod anonymous;
 mod browser;
-#[path = "../common/mod.rs"]
-mod common;
 
-use common::{Sandbox, data, topology};
+use crate::common::{Sandbox, data, topology};
 
 const SCRIPT: &str = "<script>alert(1)</script>";
 

@@ -1,10 +1,8 @@
 //! The `forecast` policy against the others, through the real binary.
 
-mod common;
-
 use std::io::{BufRead, BufReader};
 
-use common::{Sandbox, data, topology};
+use crate::common::{Sandbox, data, topology};
 use serde_json::Value;
 
 /// 1 September 2012. The policy was developed on the rows before it.

@@ -1,13 +1,11 @@
 //! `--launcher slurm`, against the cluster of `.ci/slurm start`.
 
-mod common;
-
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use common::{Sandbox, topology};
+use crate::common::{Sandbox, topology};
 use rustix::process::{Pid, Signal, kill_process};
 
 const SLURM: [&str; 2] = ["--launcher", "slurm"];

@@ -1,8 +1,6 @@
 //! `testbed calibrate`. How close an idle machine comes is for the command itself to say.
 
-mod common;
-
-use common::Sandbox;
+use crate::common::Sandbox;
 
 /// The measured figure and the verdict in the row that starts with these words.
 fn reading<'a>(table: &'a str, start: [&str; 2]) -> (f64, &'a str) {
