@@ -7,7 +7,7 @@ use serde::Serialize;
 use testbed_experiment::{Error, Experiment, bundled};
 use testbed_model::InputError;
 use testbed_scenario::World;
-use toml::Table;
+use toml::{Table, Value};
 
 use crate::claim::Sample;
 use crate::options::{Options, Trace, key_of};
@@ -100,6 +100,10 @@ impl<'a> Setup<'a> {
             with_settings(&experiment.policies(options.registry).set("engine", "sim"), &settings);
         if let Some(trace) = &options.trace {
             use_trace(&mut experiment, trace, options)?;
+            // A trace would drop it, but the views or sizes that it adds are the paper's method.
+            if let Some(name) = transform(bundled::text(paper.scenario)?).filter(|_| !unsampled) {
+                experiment.overrides_mut().set("workload.transform", name, "--trace");
+            }
         }
         for assignment in options.assignments {
             experiment.overrides_mut().assign(assignment)?;
@@ -177,6 +181,10 @@ fn refuse_compared_keys(options: &Options, paper: &Paper) -> Result<(), InputErr
         }
     }
     Ok(())
+}
+
+fn transform(text: &str) -> Option<Value> {
+    text.parse::<Table>().ok()?.get("workload")?.get("transform").cloned()
 }
 
 /// A scenario's text without its `sample` transform, if it has one.
