@@ -296,8 +296,9 @@ fn least_ms(links: &Links, request: &RequestRecord, source: Endpoint, facts: &Fa
         let back = Path::new(network, source, asker);
         // Six standard deviations early, each way, happens less than once in a billion.
         let crossing = |path: &Path| {
-            let Link { delay, jitter, .. } = path.backbone();
-            path.delay().millis() - delay.millis().min(6.0 * jitter.millis())
+            // Jitter takes from the whole delay, the access links' too.
+            let Link { jitter, .. } = path.backbone();
+            (path.delay().millis() - 6.0 * jitter.millis()).max(0.0)
         };
         (crossing(&there) + crossing(&back), back.rate())
     };
