@@ -308,7 +308,6 @@ impl Viewer {
         session.not_before = if arrived.is_some() { now } else { now + RETRY_SECONDS };
         let count = session.loaded.segments.len();
         let gives_up = session.failures == MOST_TRIES;
-        let stalls = session.playout.playback().map(|playback| playback.stalls);
         // A viewer who will leave before the buffer runs dry meets no stall, whenever the segment comes.
         if session.playout.time_of(session.watch).is_none() || session.playout.buffer(now) > 0.0 {
             session.playout.receive(
@@ -320,9 +319,8 @@ impl Viewer {
         if gives_up {
             session.lost = (session.watch - session.playout.arrived()).max(0.0);
             session.watch = session.watch.min(session.playout.arrived());
-            session.ended_in_stall = stalls
-                .zip(session.playout.playback())
-                .is_some_and(|(before, now)| now.stalls > before);
+            session.ended_in_stall =
+                session.playout.playback().is_some() && session.playout.buffer(now) <= INSTANT;
         }
     }
 
