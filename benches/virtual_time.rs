@@ -32,14 +32,15 @@ fn main_job() {
 }
 
 fn download_times() {
-    println!("download times in ms: live, virtual, and their ratio");
-    for scenario in ["tiny", "flash-crowd"] {
+    println!("times in ms: live, virtual, and their ratio");
+    // `tiny` sends samples, which have no download time.
+    for (scenario, time) in [("tiny", "first_byte_ms"), ("flash-crowd", "download_ms")] {
         let live = run(scenario, "live", &["replay.parallel=1"]);
         for (live, ours) in live.runs.iter().zip(run(scenario, "virtual", &[]).runs) {
             let mark =
                 if live["fidelity"]["distorted"].is_null() { "" } else { "  live is distorted" };
             for quantile in ["p50", "p95"] {
-                let path = format!("/download_ms/{quantile}");
+                let path = format!("/{time}/{quantile}");
                 let [theirs, ours] = [live, &ours].map(|run| metric(run, &path));
                 let name = format!("{scenario} {} {quantile}", live["dir"].as_str().unwrap());
                 println!("{name:<40}{theirs:>9.1}{ours:>9.1}{:>7.3}{mark}", ours / theirs);

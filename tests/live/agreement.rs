@@ -41,7 +41,7 @@ fn it_does_so_through_crashes_and_a_partition() {
     let posts = "time,user,video,parent,region\n0,ann,v,,East\n10,bob,v,ann,East\n20,cat,v,ann,West\n\
                  30,dan,v,,West\n40,eve,v,,East\n50,fay,v,cat,East\n60,gus,v,cat,East\n";
     sandbox.write("posts.csv", posts);
-    let settings = ["peer.policy=lru", "network.deadline=2s"];
+    let settings = ["peer.policy=lru", "peer.sources=friends peers edge", "network.deadline=2s"];
     assert_serial_replay_gives_the_sims_logs(&sandbox, "live", &settings);
     let requests = sandbox.log("live", 0, "requests.csv");
     let refusals = Vec::from_iter(requests.iter().map(|row| row["friend_refusal"].as_str()));

@@ -36,6 +36,7 @@ fn a_saturated_edge_shares_by_reservation_and_lends_what_is_unused() {
         "out",
         &[
             "edge.policy=popularity",
+            "edge.first_copy=after",
             "replay.order=paced",
             "replay.speed=600",
             "network.payload=full",

@@ -9,8 +9,13 @@ const IDEAL: [&str; 2] = ["engine=sim", "network.transport=ideal"];
 
 #[track_caller]
 fn seconds(sandbox: &Sandbox, out: &str, settings: &[&str]) -> Vec<f64> {
+    seconds_to("download_ms", sandbox, out, settings)
+}
+
+#[track_caller]
+fn seconds_to(column: &str, sandbox: &Sandbox, out: &str, settings: &[&str]) -> Vec<f64> {
     sandbox.succeed(&arguments(out, settings));
-    let seconds = |row: &Row| row["download_ms"].parse::<f64>().unwrap() / 1e3;
+    let seconds = |row: &Row| row[column].parse::<f64>().unwrap() / 1e3;
     sandbox.log(out, 0, "requests.csv").iter().map(seconds).collect()
 }
 
@@ -57,7 +62,12 @@ fn computing_costs_its_time_for_each_node_that_is_asked_and_each_handshake() {
     let [free, asking, dialling] = [(0, 0), (10, 0), (0, 10)].map(|(request, handshake)| {
         let request = format!("replay.request_time={request}ms");
         let handshake = format!("replay.handshake_time={handshake}ms");
-        seconds(&sandbox, &format!("{request}{handshake}"), &[&request, &handshake])
+        seconds_to(
+            "first_byte_ms",
+            &sandbox,
+            &format!("{request}{handshake}"),
+            &[&request, &handshake],
+        )
     });
     let added_ms = |times: Vec<f64>| -> Vec<f64> {
         times.iter().zip(&free).map(|(time, free)| (1e3 * (time - free)).round()).collect()
@@ -170,7 +180,7 @@ fn a_trace_s_latency_is_the_access_link_s_round_trip() {
             engine,
             "network.peer_trace=rates.csv",
             "network.trace_offset=0s",
-            "network.payload=1 kB",
+            "workload.video_size=1 kB",
             "replay.request_time=0s",
         ];
         // To the edge, the tracker and the origin, each with the region's own 5 ms.
@@ -215,9 +225,8 @@ fn a_transfer_outlives_a_short_partition_and_moves_on_from_a_crash() {
     sandbox.write("trace.csv", "time,user,video,region,parent\n0,a,x,A,\n10,b,x,B,a\n20,c,y,A,\n");
     let with = |out: &str, fault: &str| {
         sandbox.write("s.toml", format!("fault = [{fault}]\n{SHARED_LINK}"));
-        let time =
-            seconds(&sandbox, out, &[&IDEAL[..], &["peer.policy=lru", "peer.reach=off"]].concat())
-                [1];
+        let friends = ["peer.policy=lru", "peer.sources=friends edge"];
+        let time = seconds(&sandbox, out, &[IDEAL, friends].concat())[1];
         (sandbox.log(out, 0, "requests.csv")[1]["source_kind"].clone(), (1e3 * time).round())
     };
     let cut = "{ kind = 'partition', region = 'B', at = '11s', for = '2s' }";

@@ -169,8 +169,8 @@ fn a_viewer_who_gets_nothing_leaves() {
         sandbox.succeed(&arguments(engine, &[engine, "network.loss=100%"]));
         let row = &sandbox.log(engine, 0, "requests.csv")[0];
         assert_eq!(
-            [&row["source_kind"], &row["startup_ms"], &row["segments"]],
-            ["failed", "", "0"]
+            [&row["source_kind"], &row["stalled_ms"], &row["segments"]],
+            ["failed", "10000.0", "0"]
         );
         assert_metrics(&sandbox, engine, &[("failed", 3.0)]);
     }
