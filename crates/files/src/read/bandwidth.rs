@@ -6,7 +6,7 @@ use testbed_model::{BandwidthTrace, InputError, Period, Provenance, Rate, Span};
 
 use super::decode::{Charset, decode};
 use super::notes::{Notes, excerpt};
-use super::number::{self, Comma};
+use super::number::{self, Comma, Points};
 use super::source::Source;
 use super::table::{Table, is_parquet};
 use super::unit_columns::{Column, bits_a_second};
@@ -116,7 +116,11 @@ fn packet_times(text: &str) -> Result<Vec<Period>, InputError> {
 fn bare_samples(text: &str, notes: &mut Notes) -> Result<Vec<Period>, InputError> {
     notes.count("bandwidth traces without a header, read as seconds and Mbit/s", 1);
     let mut samples = Samples::default();
+    let mut points = Points::default();
     for (number, line) in lines(text) {
+        if line.contains(';') {
+            line.split(';').for_each(|cell| points.see(cell.trim_matches([' ', '"']), number));
+        }
         let added = match cells(line)[..] {
             [Some(seconds), Some(megabits)] => samples.add(seconds, megabits * 1e6, None),
             _ => Err(InputError::new(format!("`{}` is not a time and a rate", excerpt(line)))
@@ -124,6 +128,7 @@ fn bare_samples(text: &str, notes: &mut Notes) -> Result<Vec<Period>, InputError
         };
         added.map_err(|error| error.at_line(number))?;
     }
+    points.check()?;
     Ok(samples.periods())
 }
 

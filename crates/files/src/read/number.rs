@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use testbed_model::InputError;
+
 /// What the mark in a number like `1,500` stands for, where its shape does not tell.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Comma {
@@ -54,6 +56,37 @@ pub fn may_be_thousands(text: &str, mark: char) -> bool {
             && digits(first)
             && digits(last)
     })
+}
+
+/// The points in the numbers of a file with semicolons, whose writer may have meant 2000 by `2.000`.
+#[derive(Default)]
+pub struct Points {
+    first_like_thousands: Option<(u64, String)>,
+    any_decimal: bool,
+}
+
+impl Points {
+    /// Takes in a cell, which may end in a unit.
+    pub fn see(&mut self, cell: &str, line: u64) {
+        let number = cell.trim_end_matches(|c: char| !c.is_ascii_digit());
+        if may_be_thousands(number, '.') {
+            self.first_like_thousands.get_or_insert_with(|| (line, cell.to_owned()));
+        } else {
+            self.any_decimal |= number.matches('.').count() == 1 && !number.contains(',');
+        }
+    }
+
+    /// Refuses a point that may group thousands, unless another number shows that points mark decimals.
+    pub fn check(&self) -> Result<(), InputError> {
+        match &self.first_like_thousands {
+            Some((line, cell)) if !self.any_decimal => Err(InputError::new(format!(
+                "the point in `{cell}` may mark decimals or thousands"
+            ))
+            .at_line(*line)
+            .cure("write thousands without a point, and decimals with a comma")),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// A finite number.

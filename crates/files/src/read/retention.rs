@@ -7,6 +7,7 @@ use testbed_model::{InputError, Provenance};
 use super::decode::Charset;
 use super::ids::Ids;
 use super::network::units;
+use super::notes::excerpt;
 use super::number;
 use super::table::{Table, fold};
 use super::unit_columns::Column;
@@ -55,11 +56,18 @@ pub fn retention(path: &Path, provenance: &mut Provenance) -> Result<Vec<Retenti
     };
     let mut names = Ids::default();
     let mut curves: Vec<Retention> = Vec::new();
+    let mut first_lines = Vec::new();
+    let width = table.header().len();
     table.rows(|row, _| {
+        if let Some(cell) = (0..width).map(|at| row.get(at)).find(|cell| is_total(cell)) {
+            let problem = format!("the row `{}` sums up other rows", excerpt(cell));
+            return Err(InputError::new(problem).cure("delete it; or rename it, if it is a video"));
+        }
         let name = video.map_or("", |video| row.get(video));
         let number = names.number_label(name)? as usize;
         if number == curves.len() {
             curves.push(Retention { video: name.to_owned(), steps: Vec::new() });
+            first_lines.push(row.line);
         }
         let steps = &mut curves[number].steps;
         let second = time.seconds(row, "`second` or `time_ms`")?;
@@ -91,8 +99,23 @@ pub fn retention(path: &Path, provenance: &mut Provenance) -> Result<Vec<Retenti
             .in_file(path)
             .cure("give each video a row for each second"));
     }
+    // A total, in whatever language. As a curve, it would let all its viewers watch to the end.
+    let has_one_row = |curve: &Retention| curve.steps.len() == 1;
+    if let Some(at) = curves.iter().position(has_one_row)
+        && !curves.iter().all(has_one_row)
+    {
+        return Err(InputError::new(format!("`{}` has only one row", excerpt(&curves[at].video)))
+            .in_file(path)
+            .at_line(first_lines[at])
+            .cure("delete it if it is a total, or give the video a row for each second"));
+    }
     table.close(provenance);
     Ok(curves)
+}
+
+/// Whether a cell is what a spreadsheet or an analytics export calls the sum of its rows.
+fn is_total(cell: &str) -> bool {
+    ["total", "totals", "subtotal", "grandtotal"].contains(&&*fold(cell))
 }
 
 #[cfg(test)]

@@ -30,7 +30,7 @@ impl Column {
         example: &str,
     ) -> Result<f64, InputError> {
         let cell = row.get(self.position);
-        let value = match number::real(cell, row.comma) {
+        let value = match row.number(self.position) {
             Some(number) => self.unit.map(|unit| number * unit),
             None => with_unit(cell),
         };

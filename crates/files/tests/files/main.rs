@@ -1,5 +1,6 @@
 //! The readers and the importers, through real files.
 
+mod curves;
 mod forms;
 mod graphs;
 mod imports;

@@ -3,6 +3,12 @@ use testbed_model::{Place, RegionId, UserId};
 use super::*;
 
 #[test]
+fn the_size_that_videos_are_taken_to_have_is_said() {
+    assert_says(&Case::new().remarks("time,user,video\n0,a,v\n"), &["each video has 1 kB"]);
+    assert!(!Case::new().remarks("time,user,video,size\n0,a,v,5\n").contains("video_size"));
+}
+
+#[test]
 fn ids_are_numbered_in_time_order_and_odd_rows_are_kept() {
     let text = "time,user,video,parent\n9,a,w,a\n5,c,v,ghost\n5,b,v,c\n5,b,v,c\n";
     let workload = Case::new().trace(text).unwrap();

@@ -7,7 +7,7 @@ use super::NetworkFile;
 use super::options::{Options, too_many_regions};
 use super::places::Places;
 use crate::read::notes::{Notes, excerpt};
-use crate::read::number::{self, is_missing};
+use crate::read::number::is_missing;
 use crate::read::table::{Row, Table};
 use crate::read::{ids, limits};
 
@@ -115,7 +115,7 @@ fn round_trip(row: &Row, column: usize) -> Result<Option<Span>, InputError> {
     if is_missing(cell) {
         return Ok(None);
     }
-    let millis = number::real(cell, row.comma).map(|millis| Span::from_secs_f64(millis / 1e3));
+    let millis = row.number(column).map(|millis| Span::from_secs_f64(millis / 1e3));
     match millis.or_else(|| cell.parse().ok()) {
         Some(Span::ZERO) => Ok(None),
         Some(span) if (Span::ZERO..=limits::DELAY).contains(&span) => Ok(Some(span)),

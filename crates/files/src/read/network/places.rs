@@ -7,7 +7,7 @@ use testbed_model::{InputError, Place, Provenance, Region, Settings};
 
 use crate::read::decode::Charset;
 use crate::read::notes::{Notes, excerpt};
-use crate::read::number::{self, is_missing};
+use crate::read::number::is_missing;
 use crate::read::places;
 use crate::read::table::{Heading, Layout, Table};
 
@@ -46,8 +46,7 @@ impl Places {
         let mut rows = Self::default();
         table.rows(|row, _| {
             let weight = || {
-                let weight =
-                    number::real(row.get(3), row.comma).filter(|w| (0.0..=1e15).contains(w));
+                let weight = row.number(3).filter(|w| (0.0..=1e15).contains(w));
                 weight.ok_or_else(|| {
                     row.invalid(3, "a weight").cure("write a plain number, 0 or more")
                 })

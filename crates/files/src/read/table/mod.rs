@@ -201,6 +201,7 @@ impl Body {
         let file = match self {
             Self::Delimited(mut text, shape) => {
                 delimited::scan(&mut text, &shape, &mut sink)?;
+                sink.header.points.get_mut().check()?;
                 text.finish()
             }
             Self::Json(mut text, line) => {

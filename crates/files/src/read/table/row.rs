@@ -1,6 +1,7 @@
 //! What every format hands over: a header, then rows of cells.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 use testbed_model::InputError;
 
@@ -8,7 +9,7 @@ use super::layout::{Columns, Positions};
 use super::split::too_wide;
 use crate::read::limits;
 use crate::read::notes::{Notes, excerpt};
-use crate::read::number::Comma;
+use crate::read::number::{self, Comma, Points};
 
 /// The columns of one file.
 #[derive(Default)]
@@ -16,6 +17,8 @@ pub struct Header {
     /// As the file has them.
     pub names: Vec<String>,
     positions: Positions,
+    /// Of the cells that were read as numbers.
+    pub points: RefCell<Points>,
 }
 
 impl Header {
@@ -26,7 +29,7 @@ impl Header {
         }
         let every = || Ok((0..names.len()).map(Some).collect());
         let positions = columns.map_or_else(every, |columns| columns.locate(&names))?;
-        Ok(Self { names, positions })
+        Ok(Self { names, positions, points: RefCell::default() })
     }
 
     /// Whether there is a column for this heading.
@@ -137,6 +140,15 @@ impl Row<'_> {
     #[inline]
     pub fn get(&self, heading: usize) -> &str {
         self.header.positions[heading].and_then(|at| self.cells.get(at)).map_or("", |cell| cell)
+    }
+
+    /// The cell under a heading, as a number. An unclear point is refused once the file has been read.
+    pub fn number(&self, heading: usize) -> Option<f64> {
+        let cell = self.get(heading);
+        if self.comma == Comma::Decimal {
+            self.header.points.borrow_mut().see(cell, self.line);
+        }
+        number::real(cell, self.comma)
     }
 
     /// The cell under a heading that every row must fill.

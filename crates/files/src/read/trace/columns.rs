@@ -4,7 +4,7 @@ use testbed_model::{Action, Bytes, InputError, Span, one_of};
 
 use crate::read::limits;
 use crate::read::notes::Notes;
-use crate::read::number::{self, Comma, Decimal, is_missing, may_be_thousands};
+use crate::read::number::{Comma, Decimal, is_missing, may_be_thousands};
 use crate::read::places;
 use crate::read::table::{Heading, Layout, Leeway, Row, fold};
 use crate::read::time;
@@ -127,7 +127,8 @@ pub fn watch_millis(row: &Row) -> Result<Option<u32>, InputError> {
         return Ok(None);
     }
     let unit = if fold(row.column(WATCH)).ends_with("ms") { 1.0 } else { 1e3 };
-    let millis = number::real(cell, row.comma)
+    let millis = row
+        .number(WATCH)
         .map(|number| number * unit)
         .or_else(|| cell.parse().ok().map(Span::millis));
     let millis = millis.filter(|millis| *millis >= 0.0).map(|millis| Some(millis.round() as u32));

@@ -1,7 +1,9 @@
 //! The rows that are kept of a trace, until they become a workload.
 
 use rustc_hash::FxHashSet;
-use testbed_model::{Action, Category, InputError, Names, Post, Time, UserId, Video, VideoId};
+use testbed_model::{
+    Action, Bytes, Category, InputError, Names, Post, Time, UserId, Video, VideoId,
+};
 
 use super::columns::{self, CACHE, CATEGORY, PARENT, USER, VIDEO};
 use crate::read::cache_status;
@@ -186,6 +188,12 @@ impl Entries {
         let without_size = order.order().filter(|&video| facts[video].0 == 0).count();
         if without_size < order.order().len() {
             notes.count("videos without a size, given `workload.video_size`", without_size);
+        } else {
+            // Every time and every bill rests on it.
+            let size = Bytes(usual_size);
+            notes.add(format!(
+                "no row gives a size, so each video has {size} (`workload.video_size`), unless `[video]` sets another"
+            ));
         }
         // Videos without a category share one that has no name.
         let unnamed = self.categories.count();
