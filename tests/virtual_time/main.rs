@@ -16,8 +16,8 @@ mod learning;
 mod library;
 mod links;
 mod paced;
+mod random;
 mod repeats;
-mod schedules;
 mod video;
 
 use common::{Row, Sandbox};

@@ -1,0 +1,171 @@
+//! Random scenarios over all keys, in the sim and in virtual time.
+//!
+//! Each test runs a few seeds. `TESTBED_SEEDS=0..2000` gives it others.
+
+mod draw;
+mod values;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Mutex;
+
+use testbed::Registry;
+use testbed_scenario::declared_keys;
+
+use self::draw::{Purpose, Scenario};
+use self::values::{LEFT_OUT, VALUES, is_left_out, matches};
+use crate::common::Sandbox;
+
+/// What says where a row's video came from.
+const SOURCE: [&str; 5] = ["row", "source_kind", "source", "via_kind", "via"];
+
+/// How far apart two engines' offload may be, and still agree.
+const AGREEMENT: f64 = 0.05;
+
+/// Gives `check` a folder with each seed's scenario, on all cores, and fails if any check does.
+fn for_seeds<T: Send>(
+    usual: Range<u64>,
+    purpose: Purpose,
+    check: impl Fn(&Sandbox) -> Result<T, String> + Sync,
+) -> BTreeMap<u64, T> {
+    let seeds = std::env::var("TESTBED_SEEDS").map_or(usual, |range| {
+        let (first, end) = range.split_once("..").expect("give seeds as FIRST..END");
+        first.parse().unwrap()..end.parse().unwrap()
+    });
+    assert!(!seeds.is_empty());
+    let seeds = Mutex::new(seeds);
+    let one = |seed| {
+        let (scenario, sandbox) = (Scenario::draw(seed, purpose), Sandbox::new());
+        scenario.files().into_iter().for_each(|(name, text)| _ = sandbox.write(name, text));
+        (seed, check(&sandbox).map_err(|problem| failure(seed, purpose, &scenario, &problem)))
+    };
+    let work = || std::iter::from_fn(|| seeds.lock().unwrap().next()).map(one).collect::<Vec<_>>();
+    let outcomes: BTreeMap<_, _> = std::thread::scope(|scope| {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let workers = Vec::from_iter((0..cores).map(|_| scope.spawn(work)));
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    });
+    let failures = Vec::from_iter(outcomes.values().filter_map(|one| one.as_ref().err().cloned()));
+    let (failed, all) = (failures.len(), outcomes.len());
+    assert!(failed == 0, "{}\n{failed} of {all} scenarios fail", failures.join("\n"));
+    outcomes.into_iter().map(|(seed, outcome)| (seed, outcome.unwrap())).collect()
+}
+
+/// Saves a scenario that has failed, and says what went wrong with it.
+fn failure(seed: u64, purpose: Purpose, scenario: &Scenario, problem: &str) -> String {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("random/{purpose:?}-{seed}"));
+    for (name, text) in scenario.files() {
+        std::fs::create_dir_all(folder.join(name).parent().unwrap()).unwrap();
+        std::fs::write(folder.join(name), text).unwrap();
+    }
+    let (folder, end, text) = (folder.display(), seed + 1, scenario.toml());
+    format!(
+        "seed {seed} fails (TESTBED_SEEDS={seed}..{end}):\n{problem}\n# {folder}/s.toml\n{text}"
+    )
+}
+
+/// Runs the scenario into the folder of the engine's name, and returns its metrics. A run audits itself.
+fn run(sandbox: &Sandbox, engine: &str) -> Result<serde_json::Value, String> {
+    let ran = sandbox.testbed(&["run", "s.toml", "--engine", engine, "--out", engine]);
+    if ran.status != Some(0) {
+        return Err(format!("in {engine}: {}", ran.stderr));
+    }
+    let run = &sandbox.runs(engine)[0];
+    match run["fidelity"]["distorted"].as_str() {
+        Some(distorted) => Err(format!("in {engine}: {distorted}")),
+        None => Ok(run["metrics"].clone()),
+    }
+}
+
+#[test]
+fn every_key_is_drawn_or_left_out_for_a_reason() {
+    let mut drawn = BTreeSet::new();
+    for seed in 0..1000 {
+        drawn.extend(Scenario::draw(seed, Purpose::Audit).settings().map(|(key, _)| key));
+    }
+    let declared = declared_keys(&Registry::builtin());
+    let declared = BTreeSet::from_iter(declared.into_iter().map(|(_, key)| key.name));
+    let wrong =
+        Vec::from_iter(declared.iter().filter(|key| drawn.contains(*key) == is_left_out(key)));
+    assert!(wrong.is_empty(), "put each in either VALUES or LEFT_OUT: {wrong:?}");
+
+    let left_out = LEFT_OUT.iter().flat_map(|(_, keys)| keys.split_whitespace());
+    for pattern in VALUES.iter().map(|line| line.0).chain(left_out) {
+        assert!(declared.iter().any(|key| matches(pattern, key)), "there is no key `{pattern}`");
+    }
+}
+
+#[test]
+fn the_sim_passes_its_audit() {
+    for_seeds(0..40, Purpose::Audit, |sandbox| run(sandbox, "sim"));
+}
+
+#[test]
+fn virtual_passes_its_audit() {
+    for_seeds(0..8, Purpose::Audit, |sandbox| run(sandbox, "virtual"));
+}
+
+#[test]
+fn in_serial_order_both_name_the_same_sources() {
+    for_seeds(0..6, Purpose::Serial, |sandbox| {
+        let sources = |engine| {
+            run(sandbox, engine)?;
+            let rows = sandbox.log(engine, 0, "requests.csv").into_iter();
+            Ok::<_, String>(Vec::from_iter(
+                rows.map(|row| SOURCE.map(|name| row.get(name).cloned())),
+            ))
+        };
+        // The audits have shown that each has all the rows.
+        let mut rows = sources("sim")?.into_iter().zip(sources("virtual")?);
+        rows.find(|(sim, real)| sim != real).map_or(Ok(()), |(sim, real)| {
+            Err(format!("{SOURCE:?} are\n{sim:?} in the sim, and\n{real:?} in virtual"))
+        })
+    });
+}
+
+#[test]
+#[ignore = "a measurement, which takes minutes"]
+fn in_paced_order_most_agree_on_offload() {
+    let offloads = for_seeds(0..200, Purpose::Paced, |sandbox| {
+        let offload = |engine| run(sandbox, engine).map(|all| all["peer_offload"].as_f64());
+        Ok([offload("sim")?, offload("virtual")?].map(|share| share.unwrap_or(0.0)))
+    });
+    // For each setting, the scenarios that have it: those that disagree, and all.
+    let mut counts = BTreeMap::<String, (u32, u32)>::new();
+    let mut apart = 0;
+    for (&seed, [sim, real]) in &offloads {
+        let is_apart = (sim - real).abs() > AGREEMENT + 1e-9;
+        if is_apart {
+            apart += 1;
+            println!(
+                "seed {seed}: {:.1}% in the sim, {:.1}% in virtual",
+                100.0 * sim,
+                100.0 * real
+            );
+        }
+        let scenario = Scenario::draw(seed, Purpose::Paced);
+        let settings =
+            scenario.settings().flat_map(|(key, value)| [format!("{key} = {value}"), key]);
+        for setting in settings.collect::<BTreeSet<_>>() {
+            let count = counts.entry(setting).or_default();
+            *count = (count.0 + u32::from(is_apart), count.1 + 1);
+        }
+    }
+    let (all, usual) = (offloads.len(), f64::from(apart) / offloads.len() as f64);
+    println!(
+        "{:.1}% of {all} scenarios agree within 5 points of peer offload.",
+        100.0 * (1.0 - usual)
+    );
+
+    // By how far the count is above what chance would give, in proportion to its standard deviation.
+    let excess = |(apart, all): (u32, u32)| {
+        (f64::from(apart) - usual * f64::from(all)) / f64::from(all).sqrt()
+    };
+    let mut common = Vec::from_iter(counts.into_iter().filter(|(_, count)| count.0 >= 3));
+    common.sort_by(|a, b| excess(b.1).total_cmp(&excess(a.1)));
+    for (setting, (apart, all)) in common.into_iter().take(10) {
+        println!("{apart} of the {all} with {setting} do not");
+    }
+    assert!(usual <= 0.1, "fewer than nine in ten agree");
+}
