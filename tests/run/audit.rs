@@ -72,6 +72,80 @@ fn a_source_that_did_not_hold_the_video() {
     caught("transfers.csv", "1,fill", "", "source", "stores a video that it did not receive");
 }
 
+/// Makes these replacements, each in one log, and returns what the audit then finds about sources.
+#[track_caller]
+fn source_faults(Equator(sandbox): &Equator, changes: &[(&str, &str, &str)]) -> Vec<String> {
+    for (log, from, to) in changes {
+        let name = sandbox.log_name("out", 0, log);
+        let text = sandbox.read(&name);
+        assert!(text.contains(from), "no `{from}` in:\n{text}");
+        sandbox.write(&name, text.replacen(from, to, 1));
+    }
+    let found = sandbox.testbed(&["audit", "out"]).stdout;
+    assert!(!found.contains("[readable]"), "{found}");
+    found.lines().filter(|line| line.contains("[source]")).map(String::from).collect()
+}
+
+#[test]
+fn a_shield_that_filled_for_a_row_is_its_source_only_after_a_retry() {
+    // The video goes from the origin through the shield, the edge and a dedicated peer.
+    let servers = ["edge.policy=pull", "dedicated.peers=1", "shield=[{region='West'}]"];
+    let run = Equator::run("1,a,v,,West", "", &servers);
+    let found = source_faults(&run, &[("requests.csv", "origin,origin", "shield,West")]);
+    assert!(matches!(&found[..], [one] if one.contains("no such fill is logged")), "{found:?}");
+
+    // The edge asks once more, and the shield now has the video.
+    let fill = "1,fill,v,West,shield,West,West,1000000,1,0,edge,West\n";
+    let upload = "1,shield,West,upload,v,edge,West,1000000,0\n";
+    let retry =
+        [("transfers.csv", fill, &*fill.repeat(2)), ("nodes.csv", upload, &upload.repeat(2))];
+    assert_eq!(source_faults(&run, &retry), [""; 0]);
+}
+
+#[test]
+fn a_fill_that_was_not_kept_does_not_bear_out_a_hit() {
+    // The edge keeps the video at b's request, and c's is a hit.
+    let settings = ["edge.policy=pull", "edge.admit=second", "peer.policy=off"];
+    let run = Equator::run("1,a,v,,West 2,b,v,,West 3,c,v,,West", "", &settings);
+    let (fill, upload) = (
+        "2,fill,v,West,origin,origin,West,1000000,1,1\n",
+        "3,edge,West,upload,v,peer,c,1000000,2\n",
+    );
+    // c's first try was a miss, which the edge passed on before it had stored anything.
+    let first_try = [
+        ("transfers.csv", fill, &*format!("3,fill,v,West,origin,origin,West,1000000,1,2\n{fill}")),
+        ("nodes.csv", "2,edge,West,store", &format!("{upload}2,edge,West,store")),
+    ];
+    assert_eq!(source_faults(&run, &first_try), [""; 0]);
+
+    let before = "peer,b,1000000,1\n";
+    let found = source_faults(&run, &[("nodes.csv", &format!("{before}{upload}"), before)]);
+    assert!(matches!(&found[..], [one] if one.contains("has no such upload")), "{found:?}");
+}
+
+#[test]
+fn a_copy_is_as_old_as_the_one_that_it_was_made_from() {
+    // East's edge copies West's at 2, and serves c at 20.
+    let settings = ["edge.policy=pull", "peer.policy=off", "edge.expiry=30s"];
+    let run = Equator::run("1,a,v,,West 2,b,v,,East 20,c,v,,East", "", &settings);
+    let found = source_faults(&run, &[("facts.json", r#""expiry":"30 s""#, r#""expiry":"10 s""#)]);
+    assert!(
+        matches!(&found[..], [one] if one.contains("at 20 it sends a copy that has expired")),
+        "{found:?}"
+    );
+
+    // In a paced run, b's request may have waited until West had fetched a newer copy.
+    for (time, is_expired) in [(10, true), (11, false)] {
+        let Equator(sandbox) = &run;
+        let name = sandbox.log_name("out", 0, "nodes.csv");
+        let journal = sandbox.read(&name);
+        let later = format!("{time},edge,West,store");
+        let found = source_faults(&run, &[("nodes.csv", "1,edge,West,store", &later)]);
+        assert_eq!(found.iter().any(|line| line.contains("has expired")), is_expired, "{found:?}");
+        sandbox.write(&name, journal);
+    }
+}
+
 #[test]
 fn a_source_that_was_down_or_cut_off() {
     caught(

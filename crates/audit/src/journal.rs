@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, NodeRecord};
 use testbed_model::{NodeId, ObjectId, Time, UserId};
 
+use crate::expiry::Expiry;
 use crate::facts::Facts;
 use crate::requests::{Claims, Delivery, grown};
 use crate::violation::{Findings, Rule};
@@ -28,8 +29,7 @@ pub struct Journals<'a> {
     peers: Vec<Node>,
     others: FxHashMap<NodeId, Node>,
     more: FxHashMap<(NodeId, ObjectId), Time>,
-    /// When each node last started again, which makes its copies count as new.
-    started: FxHashMap<NodeId, Time>,
+    expiry: Option<Expiry>,
     /// By slot, the bytes that each node has sent for it. A paced run may serve a request after its slot.
     sent: FxHashMap<i64, FxHashMap<NodeId, u64>>,
 }
@@ -73,8 +73,8 @@ impl Held<'_> {
 
 impl<'a> Journals<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        let (peers, others, more, started, sent) = Default::default();
-        Self { facts, peers, others, more, started, sent }
+        let (peers, others, more, sent) = Default::default();
+        Self { facts, peers, others, more, expiry: facts.expiry.map(Expiry::new), sent }
     }
 
     pub fn entry(&mut self, entry: &NodeRecord, claims: &mut Claims, findings: &mut Findings) {
@@ -99,7 +99,9 @@ impl<'a> Journals<'a> {
             (NodeEvent::Down, ..) => held.node.down = true,
             (NodeEvent::Up, ..) => {
                 held.node.down = false;
-                self.started.insert(node, time);
+                if let Some(expiry) = &mut self.expiry {
+                    expiry.restart(node, time);
+                }
             }
             (NodeEvent::Reserve, ..) if upload.is_some_and(|most| bytes <= most) => {}
             (NodeEvent::Reserve, ..) => {
@@ -130,25 +132,25 @@ impl<'a> Journals<'a> {
             },
             (NodeEvent::Upload | NodeEvent::UploadReserved, Some(object), Some(to)) => {
                 let delivery = Delivery { time, row: entry.row, object, from: node, to };
-                let passed_on = claims.uploads.get_mut(&delivery).and_then(Option::take);
+                if let Some(step) = claims.steps.get_mut(&delivery.at(node)) {
+                    step.uploads += 1;
+                }
                 // An edge may pass on a fill that it does not keep, even if the user has given up.
-                let just_received = passed_on != Some(false)
+                let may_relay = matches!(node, NodeId::Edge(_))
                     && (claims.receipts.get_mut(&(time, node, object)).is_some()
                         || claims.shared_fills.contains(&(node, object)));
-                let relayed = just_received && matches!(node, NodeId::Edge(_));
-                let life = self.facts.expiry.filter(|_| matches!(node, NodeId::Edge(_)));
-                match held.since(object) {
-                    _ if relayed => {}
-                    None => report(Rule::Source, "sends a video that it does not hold".to_owned()),
-                    Some(since)
-                        if life.is_some_and(|life| {
-                            time - self.started.get(&node).map_or(since, |at| since.max(*at))
-                                >= life
-                        }) =>
-                    {
-                        report(Rule::Source, "sends a copy that has expired".to_owned())
-                    }
-                    Some(_) => {}
+                // A user who gave such a fill up may ask again. Only an upload from the store then
+                // bears out a request that names the edge as its source.
+                let since = held.since(object);
+                let passed_on = claims.uploads.get_mut(&delivery).and_then(|claim| {
+                    claim.take_if(|passed_on| *passed_on || since.is_some() || !may_relay)
+                });
+                let relayed = may_relay && passed_on != Some(false);
+                if since.is_none() && !relayed {
+                    report(Rule::Source, "sends a video that it does not hold".to_owned());
+                }
+                if let (Some(expiry), NodeId::Edge(_)) = (&mut self.expiry, node) {
+                    expiry.upload(&delivery, since.unwrap_or(time), relayed);
                 }
                 let slot = time.slot(self.facts.slot);
                 let Some(most) = upload else { return };
@@ -168,8 +170,11 @@ impl<'a> Journals<'a> {
         }
     }
 
-    /// Lets what the nodes hold at the end cover the hits since it was stored.
-    pub fn finish(self, claims: &mut Claims) {
+    /// Judges the ages of copies, and lets what the nodes hold at the end cover the hits since it was stored.
+    pub fn finish(self, claims: &mut Claims, findings: &mut Findings) {
+        if let Some(expiry) = self.expiry {
+            expiry.finish(findings);
+        }
         let peers = (0..).map(|user| NodeId::Peer(UserId(user))).zip(self.peers);
         let listed = peers.flat_map(|(id, node)| {
             node.listed.into_iter().map(move |(object, since)| ((id, object), since))

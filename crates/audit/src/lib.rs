@@ -17,6 +17,7 @@
 
 mod by_time;
 mod costs;
+mod expiry;
 mod facts;
 mod journal;
 mod links;

@@ -1,6 +1,7 @@
 //! Checks requests and transfers, and collects what they claim of the nodes.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 use testbed_metrics::LogNames;
 use testbed_model::log::{RequestRecord, SourceKind, Timing, TransferKind, TransferRecord};
 use testbed_model::{
@@ -26,6 +27,21 @@ pub struct Delivery {
     pub to: NodeId,
 }
 
+impl Delivery {
+    /// The key of what `server` did for the same row and object.
+    pub fn at(&self, server: NodeId) -> Self {
+        Self { from: server, to: server, ..*self }
+    }
+}
+
+/// What a server fetched and sent for one request. It is asked again if the asker retries.
+#[derive(Default)]
+pub struct Step {
+    /// One for each fill.
+    senders: SmallVec<[NodeId; 1]>,
+    pub uploads: usize,
+}
+
 /// What the journals must bear out.
 #[derive(Default)]
 pub struct Claims {
@@ -37,6 +53,8 @@ pub struct Claims {
     pub receipts: ByTime<(Time, NodeId, ObjectId), u32>,
     /// Where misses coalesce, what each server has ever fetched on one, and so may have passed on to others.
     pub shared_fills: FxHashSet<(NodeId, ObjectId)>,
+    /// The fills that no request speaks of, which are steps of a longer way, by [`Delivery::at`].
+    pub steps: FxHashMap<Delivery, Step>,
     pub sizes: FxHashMap<ObjectId, u64>,
 }
 
@@ -64,8 +82,6 @@ pub struct Requests<'a> {
     homes: Vec<Option<RegionId>>,
     /// The fills that requests speak of and `transfers.csv` has not shown yet.
     fills: FxHashSet<Delivery>,
-    /// The senders of the other fills, which are steps of a longer way. Each is listed as from its receiver.
-    steps: FxHashMap<Delivery, NodeId>,
     pub claims: Claims,
 }
 
@@ -77,7 +93,6 @@ impl<'a> Requests<'a> {
             first_rows: FxHashMap::default(),
             homes: Vec::new(),
             fills: FxHashSet::default(),
-            steps: FxHashMap::default(),
             claims: Claims::default(),
         }
     }
@@ -184,7 +199,7 @@ impl<'a> Requests<'a> {
         }
         if transfer.kind == TransferKind::Fill {
             if !self.fills.remove(&delivery) {
-                self.steps.insert(Delivery { from: delivery.to, ..delivery }, source);
+                self.claims.steps.entry(delivery.at(delivery.to)).or_default().senders.push(source);
             }
             if self.facts.coalesces {
                 self.claims.shared_fills.insert((delivery.to, object));
@@ -193,15 +208,17 @@ impl<'a> Requests<'a> {
         self.claim(delivery, source.is_a(ServerKind::Shield) || to.kind() == ServerKind::Dedicated);
     }
 
-    /// Whether fills lead, step by step, from a request's source to the server that passed it on.
-    fn has_way(&self, fill: &Delivery) -> bool {
-        let upstream =
-            |node: &NodeId| self.steps.get(&Delivery { from: *node, to: *node, ..*fill }).copied();
-        let way = std::iter::successors(Some(fill.to), upstream).take(ServerKind::ALL.len() + 1);
-        way.last().is_some_and(|last| {
-            (last == fill.from && last != fill.to)
-                || self.claims.shared_fills.contains(&(last, fill.object))
-        })
+    /// Whether at most `most` fills lead from a request's source to `node`, on the way to the server
+    /// that passed it on.
+    fn has_way(&self, fill: &Delivery, node: NodeId, most: usize) -> bool {
+        let step = self.claims.steps.get(&fill.at(node));
+        // Each fill is passed on once. What a server sent beyond those, it had from elsewhere.
+        let may_begin = step.is_none_or(|step| step.uploads > step.senders.len());
+        let is_start = (node == fill.from && node != fill.to)
+            || self.claims.shared_fills.contains(&(node, fill.object));
+        let mut senders = step.into_iter().flat_map(|step| &step.senders);
+        (may_begin && is_start)
+            || (most > 0 && senders.any(|sender| self.has_way(fill, *sender, most - 1)))
     }
 
     /// A first copy serves at once, so no later copy may pass for one.
@@ -214,7 +231,8 @@ impl<'a> Requests<'a> {
 
     /// Reports what the journals have left unconfirmed.
     pub fn finish(self, names: &LogNames, findings: &mut Findings) {
-        let unlogged = self.fills.iter().copied().filter(|fill| !self.has_way(fill)).collect();
+        let has_way = |fill: &Delivery| self.has_way(fill, fill.to, ServerKind::ALL.len());
+        let unlogged = self.fills.iter().copied().filter(|fill| !has_way(fill)).collect();
         let logged = Fingerprint::of_rows(self.rows.into_iter(), &names.users, &names.videos);
         let given = &self.facts.trace;
         if logged.rows != given.rows {

@@ -41,7 +41,7 @@ fn check(
     let names = read_logs(dir, &geography, None, &mut checks)?;
     let Checks { totals, mut requests, journals, loads, costs, sessions, mut findings, .. } =
         checks;
-    journals.finish(&mut requests.claims);
+    journals.finish(&mut requests.claims, &mut findings);
     requests.finish(&names, &mut findings);
     crate::links::check(&loads, &facts, &names, &mut findings);
     sessions.check(&mut findings);
