@@ -10,8 +10,8 @@ use testbed_slurm::{Array, FailedTask};
 
 use crate::Error;
 use crate::folder::Folder;
-use crate::grid::PlannedRun;
 use crate::inputs::Files;
+use crate::planned_run::PlannedRun;
 use crate::recording::Recorder;
 
 /// How much of a failed task's output goes into the summary.

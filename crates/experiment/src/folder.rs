@@ -11,8 +11,8 @@ use testbed_scenario::Scenario;
 use testbed_stored::{Json, SCENARIO, with_format};
 
 use crate::error::Error;
-use crate::grid::PlannedRun;
 use crate::inputs::{Files, MadeWith};
+use crate::planned_run::PlannedRun;
 
 /// Written last in a run's folder, so it marks the run as finished.
 const FINISHED: &str = "run.json";

@@ -4,79 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use testbed_model::{InputError, InputFile};
-use testbed_report::{FailedRun, Measurement, RunSettings, RunSummary, Summary, WorkloadSummary};
-use testbed_scenario::{Engine, Plan, Review, Scenario, Variant, World};
+use testbed_report::{Measurement, Summary, WorkloadSummary};
+use testbed_scenario::{Plan, Review, Scenario, World};
 use testbed_workload::analysis;
 
 use crate::inputs::Files;
+use crate::planned_run::PlannedRun;
 use crate::price::pricing;
 use crate::{engine, verdict};
-
-/// One variant with one seed.
-pub struct PlannedRun<'a> {
-    /// From 1.
-    pub number: usize,
-    /// Its folder, relative to the result folder.
-    pub dir: String,
-    pub variant: &'a Variant,
-    pub seed: u64,
-    pub engine: Engine,
-    pub settings: RunSettings,
-    /// The size of its workload with the first seed.
-    pub rows: u64,
-    /// Equal for runs that share a world.
-    pub world: usize,
-}
-
-impl<'a> PlannedRun<'a> {
-    /// `plan` is the variant's, with any seed.
-    pub fn new(
-        scenario: &Scenario,
-        number: usize,
-        variant: &'a Variant,
-        seed: u64,
-        plan: &Plan,
-        world: usize,
-    ) -> Self {
-        let parent = if number > scenario.runs() { "verdict" } else { "runs" };
-        Self {
-            number,
-            dir: format!("{parent}/{}", folder_name(number, variant, seed)),
-            variant,
-            seed,
-            engine: plan.engine,
-            settings: settings(variant, plan),
-            rows: plan.workload.posts().len() as u64,
-            world,
-        }
-    }
-
-    pub fn finished(&self, plan: &Plan, measured: engine::Measured) -> RunSummary {
-        let engine::Measured { metrics, fidelity, warnings } = measured;
-        RunSummary {
-            dir: self.dir.clone(),
-            engine: self.engine.name().to_owned(),
-            seed: self.seed,
-            settings: self.settings.clone(),
-            metrics,
-            unmeasured: Vec::new(),
-            payload_bytes: engine::payload_bytes(plan),
-            clairvoyant: plan.clairvoyant,
-            fidelity,
-            warnings,
-        }
-    }
-
-    pub fn failed(&self, error: String) -> FailedRun {
-        FailedRun {
-            dir: self.dir.clone(),
-            engine: self.engine.name().to_owned(),
-            seed: self.seed,
-            settings: self.settings.clone(),
-            error,
-        }
-    }
-}
 
 /// Every run of a scenario, and the workloads that they share.
 pub struct Grid<'a> {
@@ -244,38 +179,4 @@ fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan) -> Summary {
     workload.provenance.notes.extend_from_slice(world.network_notes());
     workload.provenance.notes.retain(|note| World::unread_key(note).is_none());
     Summary::new(&scenario.name(), workload)
-}
-
-fn settings(variant: &Variant, plan: &Plan) -> RunSettings {
-    let edge = &plan.rules.edge;
-    let peer = plan.rules.peer.as_ref().map_or("off", |peer| &peer.policy);
-    let policies = [
-        ("edge.policy", edge.placement.as_str()),
-        ("edge.eviction", &edge.eviction),
-        ("peer.policy", peer),
-    ];
-    let varied = variant.varied.iter().map(|(key, value)| (key.clone(), serde_json::json!(value)));
-    let abr = plan.rules.video.as_ref().map(|video| ("player.abr", video.abr.as_str()));
-    policies
-        .into_iter()
-        .chain(abr)
-        .map(|(key, name)| (key.to_owned(), name.into()))
-        .chain(varied)
-        .collect()
-}
-
-/// Such as `002-lru-seed1`. The number makes it unique; the rest is for people.
-fn folder_name(number: usize, variant: &Variant, seed: u64) -> String {
-    let word = |(_, value): &(String, _)| {
-        let value = serde_json::json!(value);
-        let text = value.as_str().map_or_else(|| value.to_string(), String::from);
-        let last_part = text.rsplit('/').find(|part| part.len() > 1).unwrap_or(&text);
-        let safe = last_part.chars().filter(|c| c.is_ascii_alphanumeric() || ".-".contains(*c));
-        safe.take(24).chain(['-']).collect::<String>()
-    };
-    format!(
-        "{:03}-{}seed{seed}",
-        number,
-        variant.varied.iter().take(6).map(word).collect::<String>()
-    )
 }

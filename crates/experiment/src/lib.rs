@@ -29,6 +29,7 @@ mod inputs;
 mod launch;
 pub mod laws;
 pub mod log;
+mod planned_run;
 mod price;
 mod recording;
 mod results;

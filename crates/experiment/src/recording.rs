@@ -10,7 +10,7 @@ use testbed_scenario::{Monitor, Plan, ReplayOrder, Scenario};
 
 use crate::engine::{self, Context, Unfinished, payload_bytes};
 use crate::folder::Folder;
-use crate::grid::PlannedRun;
+use crate::planned_run::PlannedRun;
 
 /// Where runs go, and who follows them.
 pub struct Recorder<'a> {

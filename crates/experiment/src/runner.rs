@@ -7,9 +7,10 @@ use testbed_model::log::Sink;
 use testbed_report::RunSummary;
 
 use crate::engine::{self, Context, Unfinished};
-use crate::grid::{Grid, PlannedRun};
+use crate::grid::Grid;
 use crate::handle::Handle;
 use crate::log::Log;
+use crate::planned_run::PlannedRun;
 use crate::recording::Recorder;
 
 /// What a run measured, with its log if that is kept; or why it failed.

@@ -7,7 +7,7 @@ use testbed_model::InputError;
 use testbed_report::{Contender, RunSummary, Verdict};
 use testbed_scenario::{Scenario, Trial, World};
 
-use crate::grid::PlannedRun;
+use crate::planned_run::PlannedRun;
 
 /// The runs of the scenario's trial that are not among its own. `world` is that of the first seed,
 /// and theirs are numbered from `first_world`, seed by seed.

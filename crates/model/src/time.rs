@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::units::{self, Scale};
+use crate::scale::{Scale, serde_as_text};
 
 const MICROS: i64 = 1_000_000;
 /// About 9,500 years: sums of a few times and spans stay far from overflow.
@@ -152,7 +152,7 @@ impl fmt::Display for Span {
     }
 }
 
-units::serde_as_text!(Span, SPAN);
+serde_as_text!(Span, SPAN);
 
 macro_rules! arithmetic {
     ($($left:ident $trait:ident $method:ident $right:ident = $output:ident;)*) => {$(

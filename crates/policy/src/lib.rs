@@ -16,6 +16,7 @@
 
 mod abr;
 mod baseline;
+mod builtin;
 mod cache;
 mod classic;
 mod eviction;

@@ -334,17 +334,8 @@ pub struct Registry {
 }
 
 impl Registry {
-    /// Every policy that ships with the testbed.
-    pub fn builtin() -> Self {
-        let mut registry = Self { evictions: Vec::new(), placements: Vec::new(), abrs: Vec::new() };
-        crate::psar::register(&mut registry);
-        crate::baseline::register(&mut registry);
-        crate::classic::register(&mut registry);
-        crate::modern::register(&mut registry);
-        crate::papers::register(&mut registry);
-        crate::forecast::register(&mut registry);
-        crate::abr::register(&mut registry);
-        registry
+    pub(crate) fn empty() -> Self {
+        Self { evictions: Vec::new(), placements: Vec::new(), abrs: Vec::new() }
     }
 
     /// Adds an eviction policy, in place of any with its name.

@@ -37,8 +37,8 @@ pub use page::{ReportError, write_report};
 pub use player_page::player_page;
 pub use statistics::Estimate;
 pub use summary::{
-    FailedRun, Measurement, Pricing, RunSettings, RunSummary, Summary, WorkloadSummary,
+    Contender, FailedRun, Measurement, Pricing, RunSettings, RunSummary, Summary, Verdict,
+    WorkloadSummary,
 };
 pub use table::table;
-pub use verdict::{Contender, Verdict};
 pub use watch::Watch;

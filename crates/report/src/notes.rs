@@ -6,8 +6,8 @@ use crate::comparison::{Comparison, EDGE_POLICY, POLICY_KEYS};
 use crate::empty;
 use crate::grouping::{distinct, partition};
 use crate::quantity::{PEER_OFFLOAD, counted, grouped};
+use crate::summary::Verdict;
 use crate::summary::{Summary, WorkloadSummary};
-use crate::verdict::Verdict;
 
 /// Whether it is generated or real, and its size.
 pub(crate) fn workload(workload: &WorkloadSummary) -> String {

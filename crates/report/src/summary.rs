@@ -11,7 +11,6 @@ use testbed_model::{InputError, InputFile, Provenance, Span, Workload};
 use testbed_stored::{FORMAT, Json};
 
 use crate::grouping::distinct;
-use crate::verdict::Verdict;
 
 /// Scenario keys and their values, in order.
 pub type RunSettings = serde_json::Map<String, Value>;
@@ -133,6 +132,51 @@ pub struct Measurement {
     pub value: Option<f64>,
     /// What a paper measured, in words such as `over 0.9`.
     pub target: Option<String>,
+}
+
+/// What a scenario with `verdict = true` found.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    /// Those of runs in the sim.
+    Figures {
+        /// The seeds that each contender ran with.
+        seeds: Vec<u64>,
+        /// The policy that is judged, and then its rivals.
+        policies: Vec<Contender>,
+        /// With `peer.policy = "off"`.
+        no_peers: Box<Contender>,
+        /// With `peer.storage = "unlimited"`.
+        never_evict: Box<Contender>,
+    },
+    /// The experiment did not compare peer policies alone.
+    Withheld,
+}
+
+/// One kind of peer cache, with its metrics seed by seed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Contender {
+    /// Its `peer.policy`.
+    pub policy: String,
+    /// The share of downloads that a friend served.
+    pub local_hit_ratio: Vec<Option<f64>>,
+    /// The mean distance to the source.
+    pub download_distance_km: Vec<Option<f64>>,
+    /// The downloads that no source served.
+    pub failed: Vec<u64>,
+}
+
+impl Contender {
+    /// From its runs, one for each seed.
+    pub fn of(runs: &[&RunSummary]) -> Self {
+        let metrics = || runs.iter().map(|run| &run.metrics);
+        Self {
+            policy: runs.first().and_then(|run| run.setting("peer.policy")).unwrap_or_default(),
+            local_hit_ratio: metrics().map(|run| run.local_hit_ratio).collect(),
+            download_distance_km: metrics().map(|run| run.download_distance_km).collect(),
+            failed: metrics().map(|run| run.failed).collect(),
+        }
+    }
 }
 
 impl WorkloadSummary {

@@ -5,7 +5,8 @@ use testbed_model::{Condition, Parameter, ServerKind, Settings};
 
 use crate::keys::{Group, When};
 use crate::live::ReplayOrder;
-use crate::plan::{Payload, Plan, Policies};
+use crate::pace::Payload;
+use crate::plan::{Plan, Policies};
 use crate::tables::Tables;
 use crate::world::World;
 use crate::{links, servers};

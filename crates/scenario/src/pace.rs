@@ -1,14 +1,33 @@
 //! How much of each video a run sends, and at what pace. These defaults depend on the run.
 
+use serde::{Deserialize, Serialize};
 use testbed_model::{Bytes, InputError, Network, Settings, Span, Workload};
-
-use crate::plan::Payload;
 
 /// A sample that lets thousands of nodes run on one machine.
 const USUAL_SAMPLE: &str = "8 KiB";
 
 /// An asker sits out this much of a full uplink's backlog. A peer at 20 Mbit/s sends 150 MB in it.
 const LEAST_BACKLOG: Span = Span::from_secs(60);
+
+/// How many real bytes stand for a video.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Payload {
+    /// This many, or the size of a smaller video.
+    AtMost(u64),
+    /// All of it.
+    Full,
+}
+
+impl Payload {
+    /// The bytes sent for a video of this nominal size.
+    #[inline]
+    pub fn bytes(self, size: u64) -> u64 {
+        match self {
+            Self::AtMost(most) => most.min(size),
+            Self::Full => size,
+        }
+    }
+}
 
 /// `settings` with `network.payload`, `replay.order` and `replay.speed` set. Segments have set the first two.
 pub fn with_defaults(settings: &Settings, network: &Network) -> Result<Settings, InputError> {

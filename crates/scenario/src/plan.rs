@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use serde::{Deserialize, Serialize};
 use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, Source, View};
 use testbed_model::log::LogFormat;
 use testbed_model::{
@@ -12,6 +11,7 @@ use testbed_model::{
 };
 use testbed_policy::{About, EvictionPolicy, Foresight, PlacementPolicy, Registry, Tier};
 
+use crate::pace::Payload;
 use crate::programs::Programs;
 use crate::tables::Tables;
 use crate::viewing::Viewing;
@@ -37,26 +37,6 @@ impl Engine {
             Self::Live => "live",
             Self::Virtual => "virtual",
             Self::Sim => "sim",
-        }
-    }
-}
-
-/// How many real bytes stand for a video.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Payload {
-    /// This many, or the size of a smaller video.
-    AtMost(u64),
-    /// All of it.
-    Full,
-}
-
-impl Payload {
-    /// The bytes sent for a video of this nominal size.
-    #[inline]
-    pub fn bytes(self, size: u64) -> u64 {
-        match self {
-            Self::AtMost(most) => most.min(size),
-            Self::Full => size,
         }
     }
 }

@@ -1,14 +1,9 @@
 //! `[price]`: what the operator pays, and the quality that a design must keep.
 
-use std::path::Path;
-
 use testbed_model::{
     Basis, Condition, Geography, InputError, Kilometres, Parameter, Price, Prices, Settings, Share,
     Span,
 };
-
-use crate::document::{self, Document, Overrides};
-use crate::keys;
 
 const CURE: &str =
     "write it like \"0.02 USD/GB\", \"5 USD/Mbps\" or \"0.08 USD/GB up to 10 TB, 0.05 USD/GB\"";
@@ -91,45 +86,4 @@ pub fn quality(
     };
     let cure = format!("it is a bound on `{metric}`; `price.quality` names another metric");
     Ok((metric, bound.map_err(|error| error.cure(cure))?))
-}
-
-/// A stored scenario with other prices. Its other keys are not checked, so it may name outside policies.
-pub struct PriceKeys(Document);
-
-impl PriceKeys {
-    /// `overrides` may change only `[price]`.
-    pub fn read(file: &Path, overrides: &Overrides) -> Result<Self, InputError> {
-        let mut document = Document::parse(&document::read(file)?, file)?;
-        document.apply(overrides, |_| false)?;
-        let known = parameters();
-        let known: Vec<&str> = known.iter().map(|key| key.name.as_str()).collect();
-        for (key, value) in document.values.iter().filter(|(key, _)| document.is_overridden(key)) {
-            let error = match key.starts_with("price.") {
-                false => InputError::new("is not a price, and needs a run")
-                    .for_key(key)
-                    .cure("use `testbed run`"),
-                true if !known.contains(&key.as_str()) => keys::unknown(key, &known),
-                true if value.is_array() => {
-                    InputError::new("cannot be a list here").for_key(key).cure("give one value")
-                }
-                true => continue,
-            };
-            return Err(document.place(error));
-        }
-        Ok(Self(document))
-    }
-
-    /// The keys of a run, which had these values of the scenario's lists.
-    pub fn of_run<'a>(&self, varied: impl Iterator<Item = (&'a str, &'a str)>) -> Settings {
-        let all = Settings::new(self.0.values.clone().into_iter().collect());
-        varied
-            .filter(|(key, _)| !self.0.is_overridden(key))
-            .fold(all, |settings, (key, value)| settings.with(key, value))
-            .only(|key, value| !key.starts_with("price.") || value.as_str() != Some(keys::NONE))
-    }
-
-    /// Adds the file and line to an error about a key.
-    pub fn place(&self, error: InputError) -> InputError {
-        self.0.place(error)
-    }
 }

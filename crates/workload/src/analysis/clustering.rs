@@ -3,7 +3,7 @@
 
 use testbed_model::{Graph, UserId, Workload};
 
-use super::Measurement;
+use super::measurement::Measurement;
 use super::statistics::mean;
 use super::trees::{Forest, Member};
 

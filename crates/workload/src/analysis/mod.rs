@@ -4,6 +4,7 @@ mod clustering;
 mod distances;
 #[cfg(test)]
 mod fixture;
+mod measurement;
 mod popularity;
 mod prediction;
 mod preferences;
@@ -13,35 +14,11 @@ mod table;
 mod timing;
 mod trees;
 
-use serde::{Deserialize, Serialize};
 use testbed_model::{Geography, Span, Workload};
 
+pub use self::measurement::Measurement;
 pub use self::table::table;
 use self::trees::Forest;
-
-/// One figure of a workload, beside the published one.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Measurement {
-    /// A stable name, such as `lag_exponent`.
-    pub key: String,
-    /// What it is, in a few words.
-    pub label: String,
-    /// `None` where the workload lacks what it takes. Shares are fractions of 1.
-    pub value: Option<f64>,
-    /// The PSAR paper's value, unless it names another paper.
-    pub target: Option<String>,
-}
-
-impl Measurement {
-    fn new(key: &str, label: &str, value: impl Into<Option<f64>>) -> Self {
-        let value = value.into().filter(|value| value.is_finite());
-        Self { key: key.to_owned(), label: label.to_owned(), value, target: None }
-    }
-
-    fn target(self, target: &str) -> Self {
-        Self { target: Some(target.to_owned()), ..self }
-    }
-}
 
 /// The measurements that are cheap enough for every run: those that `weibo` is fitted to.
 pub fn measure(workload: &Workload, geography: &Geography, slot: Span) -> Vec<Measurement> {

@@ -2,7 +2,7 @@
 
 use testbed_model::{Action, Post, Span, Workload};
 
-use super::Measurement;
+use super::measurement::Measurement;
 use super::statistics::{ratio, zipf_exponent};
 
 /// The number of users who have a row.

@@ -5,7 +5,7 @@
 use testbed_model::propagation::{GlobalAudience, LAG_EXPONENT, TemporalWeight};
 use testbed_model::{Span, VideoId, Workload};
 
-use super::Measurement;
+use super::measurement::Measurement;
 use super::statistics::Scatter;
 
 /// Older trees weigh under a ten-millionth of a new one.

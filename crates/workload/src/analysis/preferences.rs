@@ -3,7 +3,7 @@
 
 use testbed_model::{Category, UserId, Workload};
 
-use super::Measurement;
+use super::measurement::Measurement;
 use super::statistics::share;
 
 /// Users with fewer rows are left out.

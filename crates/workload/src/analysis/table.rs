@@ -1,6 +1,6 @@
 //! Measurements as text.
 
-use super::Measurement;
+use super::measurement::Measurement;
 
 /// A line for each measurement: what it is, its value and the published one.
 pub fn table(measurements: &[Measurement]) -> String {

@@ -2,7 +2,7 @@
 
 use testbed_model::{Action, Span, Workload};
 
-use super::Measurement;
+use super::measurement::Measurement;
 use super::statistics::{ratio, zipf_exponent};
 use super::trees::Forest;
 

@@ -2,7 +2,7 @@
 
 use testbed_model::{UserId, Workload};
 
-use super::Measurement;
+use super::measurement::Measurement;
 use super::statistics::{mean, share};
 
 /// Every propagation tree. Empty where no row names a parent, since trees are then unknown.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use testbed_model::{Geography, InputError, Region, Span, one_of};
 
-use super::NetworkFile;
+use super::network_file::NetworkFile;
 use super::options::{Options, too_many_regions};
 use super::places::Places;
 use crate::read::notes::{Notes, excerpt};

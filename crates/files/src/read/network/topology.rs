@@ -8,10 +8,11 @@ use rustc_hash::FxHashMap;
 use testbed_model::{InputError, Place, Rate, Region, Share, Span};
 
 use super::element::Element;
+use super::network_file::NetworkFile;
 use super::options::Options;
 use super::paths::{FileLink, Paths};
 use super::places::Places;
-use super::{NetworkFile, units};
+use super::units;
 use crate::read::limits;
 use crate::read::notes::{Notes, excerpt};
 

@@ -4,7 +4,7 @@ use rand::RngExt;
 use testbed_model::seed::{self, Rng};
 use testbed_model::{Category, RegionId, UserId};
 
-use super::Model;
+use super::model::{MOST_CATEGORIES, Model};
 
 /// Every user in the paper's trace has a post, so one who has none yet is this much more willing.
 const FIRST_POST: f64 = 8.0;
@@ -17,7 +17,6 @@ const PREFERENCE_SAMPLE: usize = 32;
 const FAVOURITE: u8 = MOST_CATEGORIES - 1;
 const POSTED_ANY: u8 = 0x40;
 const POSTED_THIS: u8 = 0x80;
-pub const MOST_CATEGORIES: u8 = 0x40;
 
 pub struct Audience {
     category: u8,

@@ -7,9 +7,9 @@ use rand_distr::Exp1;
 use testbed_model::seed::{self, Rng};
 use testbed_model::{Action, Category, Graph, Post, RegionId, Span, Time, UserId, VideoId};
 
-use super::Model;
 use super::audience::Audience;
 use super::lag::Lag;
+use super::model::Model;
 use super::popularity::Quota;
 use crate::generator::users::pareto;
 

@@ -4,6 +4,7 @@
 mod audience;
 mod cascade;
 mod lag;
+mod model;
 mod popularity;
 #[cfg(test)]
 mod tests;
@@ -11,11 +12,11 @@ mod tests;
 use rand::RngExt;
 use testbed_model::propagation::LAG_EXPONENT;
 use testbed_model::{
-    Category, InputError, Names, Parameter, Population, Post, Settings, Span, Video, VideoId,
-    Workload, seed,
+    Category, InputError, Names, Parameter, Population, Post, Video, VideoId, Workload, seed,
 };
 
 use self::cascade::Cascades;
+use self::model::Model;
 use super::Generator;
 use super::users::UserModel;
 use crate::Recipe;
@@ -26,9 +27,6 @@ pub(super) const GENERATOR: Generator = Generator {
     parameters,
     generate,
 };
-
-const MOST_POSTS: u64 = 1_000_000_000;
-const MOST_VIDEOS: u64 = 100_000_000;
 
 fn parameters() -> Vec<Parameter> {
     let own = [
@@ -77,65 +75,6 @@ fn parameters() -> Vec<Parameter> {
         ),
     ];
     UserModel::parameters().into_iter().chain(own).collect()
-}
-
-/// The scenario's keys, checked.
-struct Model {
-    videos: u64,
-    posts: u64,
-    /// In whole seconds.
-    duration: i64,
-    reshares: f64,
-    import_exponent: f64,
-    reshare_exponent: f64,
-    lag_exponent: f64,
-    longest_lag: Span,
-    lifetime: Span,
-    regional: f64,
-    categories: u8,
-    preference: f64,
-}
-
-impl Model {
-    fn read(settings: &Settings, users: u64) -> Result<Self, InputError> {
-        let videos = settings.within("videos", 1..=MOST_VIDEOS)?;
-        let posts = match settings.value("posts") {
-            Some(_) => settings.within("posts", 1..=MOST_POSTS)?,
-            None => default_posts(users, videos),
-        };
-        if posts > users * videos {
-            let problem = format!("{users} users cannot make {posts} posts of {videos} videos");
-            let cure = "a user posts a video once: lower `posts`, or raise `users` or `videos`";
-            return Err(settings.error("posts", problem).cure(cure));
-        }
-        let longest_lag = settings.span("longest_lag")?;
-        if longest_lag.secs() > 3650.0 * Span::DAY.secs() {
-            return Err(settings.error("longest_lag", "is too long").cure("use at most \"3650d\""));
-        }
-        Ok(Self {
-            videos,
-            posts,
-            duration: settings.span("duration")?.secs().ceil() as i64,
-            reshares: settings.within("reshares", 0.0..=0.999)?,
-            import_exponent: settings.within("import_exponent", 0.0..=5.0)?,
-            reshare_exponent: settings.within("reshare_exponent", 0.0..=5.0)?,
-            lag_exponent: settings.within("lag_exponent", 0.0..=5.0)?,
-            longest_lag,
-            lifetime: settings.span("lifetime")?,
-            regional: settings.within("regional", 0.0..=1.0)?,
-            categories: settings.within("categories", 1..=i64::from(audience::MOST_CATEGORIES))?
-                as u8,
-            preference: settings.within("preference", 1.0..=1000.0)?,
-        })
-    }
-}
-
-/// The paper's posts a user or a video, whichever gives more; but a small population gets 20 a
-/// user, without which no peer's cache would fill.
-fn default_posts(users: u64, videos: u64) -> u64 {
-    const PAPER_POSTS: u64 = 1_923_507;
-    let as_the_paper = (users * PAPER_POSTS / 1_465_328).max(videos * PAPER_POSTS / 350_860);
-    as_the_paper.max((20 * users).min(100_000)).min(videos * (users / 2).max(2).min(users))
 }
 
 fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, InputError> {

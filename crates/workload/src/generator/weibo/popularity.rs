@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use testbed_model::seed::Rng;
 
-use super::Model;
+use super::model::Model;
 
 /// The standard deviation of `ln(rank by re-shares / rank by imports)`. The paper ranks the two
 /// apart, and does not say how they are related.

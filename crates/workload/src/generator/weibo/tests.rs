@@ -3,7 +3,9 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use testbed_model::{Action, Geography, Graph, Place, Region, RegionId, Time, UserId};
+use testbed_model::{
+    Action, Geography, Graph, Place, Region, RegionId, Settings, Span, Time, UserId,
+};
 
 use super::*;
 use crate::analysis;
