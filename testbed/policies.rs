@@ -69,7 +69,13 @@ fn entries(registry: &Registry) -> Vec<Entry<'_>> {
         keys: vec!["player.abr"],
         defaults: Vec::new(),
     });
-    placements.chain(evictions).chain(abrs).collect()
+    let schedulers = registry.schedulers().iter().map(|policy| Entry {
+        about: policy.about(),
+        role: "scheduling",
+        keys: vec!["player.scheduler"],
+        defaults: Vec::new(),
+    });
+    placements.chain(evictions).chain(abrs).chain(schedulers).collect()
 }
 
 impl Entry<'_> {

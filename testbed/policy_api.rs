@@ -7,7 +7,8 @@ pub use testbed_model::{
     Request, Settings, Share, Span, Time, Tree, UserId, Video, VideoId,
 };
 pub use testbed_policy::{
-    Abr, AbrPolicy, Access, Advice, Cache, CacheConfig, Cause, Estimate, Eviction, EvictionPolicy,
-    Foresight, Order, Orders, Placement, PlacementPolicy, Player, Queue, Ranking, Registry,
-    Replicas, Seat, SeatMap, Signal, Supplier, TestCache, Tier, View,
+    Abr, AbrPolicy, Access, Advice, Ask, Buffer, Cache, CacheConfig, Cause, Estimate, Eviction,
+    EvictionPolicy, Foresight, Move, Order, Orders, Placement, PlacementPolicy, Player,
+    PlayerPolicy, Queue, Ranking, Registry, Replicas, Schedule, Scheduler, SchedulerPolicy, Seat,
+    SeatMap, Signal, Stage, Supplier, TestCache, Tier, View, Viewing,
 };

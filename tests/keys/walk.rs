@@ -215,6 +215,7 @@ fn context(when: When) -> String {
         When::Transform(name) => format!("workload.transform = '{name}'"),
         When::Placement(name) => format!("edge.policy = '{name}'"),
         When::Abr(name) => format!("{VIDEO}; player.abr = '{name}'"),
+        When::Scheduler(name) => format!("{VIDEO}; player.scheduler = '{name}'"),
         When::Eviction("psar") => "edge.policy = 'pull'; peer.storage = '4 videos'".to_owned(),
         When::Eviction("lfu-requests") => {
             "peer = { policy = 'lfu-requests', storage = '4 videos' }".to_owned()

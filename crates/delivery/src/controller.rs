@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
-use testbed_model::log::{SourceKind, TransferKind};
+use testbed_model::log::{Sink, SourceKind, TransferKind};
 use testbed_model::{
     Friendships, Names, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId,
     ServerKind, Time, Video, VideoId, read_ahead,
@@ -12,7 +12,8 @@ use testbed_model::{
 use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View, grown};
 
 use crate::held_parts::HeldParts;
-use crate::message::{Digest, EdgeOrders, Effect, Notice, Outbox, Push};
+use crate::message::{Digest, EdgeOrders, Notice, Push};
+use crate::outbox::Outbox;
 use crate::rules::{FirstCopy, Rules};
 
 /// The controller.
@@ -22,6 +23,8 @@ pub struct Controller {
     /// Copies that were made before the policies heard of the request behind them: first copies, and
     /// fills. They are valued once it is reported.
     unvalued: FxHashMap<VideoId, SmallVec<[(RegionId, TransferKind); 1]>>,
+    /// Of the latest slot that has begun.
+    slot_start: Time,
 }
 
 /// What runs in the controller.
@@ -145,9 +148,9 @@ impl Batch<'_> {
         orders.is_some_and(|orders| orders.advice.iter().any(|advice| advice.video == video))
     }
 
-    fn send(self, out: &mut impl Outbox) {
+    fn send(self, out: &mut Outbox<impl Sink>) {
         for (server, orders) in self.by_server {
-            out.effect(Effect::Send(NodeId::Edge(server), Notice::Orders(orders)));
+            out.send(NodeId::Edge(server), Notice::Orders(orders));
         }
     }
 }
@@ -191,7 +194,12 @@ impl Controller {
             videos: Vec::new(),
             latest_row: 0,
         };
-        Self { policies, state, unvalued: FxHashMap::default() }
+        Self {
+            policies,
+            state,
+            unvalued: FxHashMap::default(),
+            slot_start: Time::from_micros(i64::MIN),
+        }
     }
 
     /// Tells the processor that these requests will soon be reported. It changes nothing.
@@ -204,11 +212,16 @@ impl Controller {
         }
     }
 
-    /// Takes a peer's report or an edge's digest.
-    pub fn handle_notice(&mut self, rules: &Rules, notice: &Notice, out: &mut impl Outbox) {
+    /// Takes a peer's report or an edge's digest. One that arrives after its slot has ended counts in the
+    /// present one, so that no policy sees time go back over a boundary.
+    pub fn handle_notice(&mut self, rules: &Rules, notice: &Notice, out: &mut Outbox<impl Sink>) {
         match notice {
             Notice::NewVideo(request) => self.handle_new_video(rules, request, out),
-            Notice::Answered(request, source) => self.handle_answer(rules, request, *source, out),
+            Notice::Answered(request, source) => {
+                let mut request = *request;
+                request.time = request.time.max(self.slot_start);
+                self.handle_answer(rules, &request, *source, out)
+            }
             Notice::Digest(digest) => self.handle_digest(rules, digest, out),
             Notice::Orders(_) | Notice::Heartbeat(..) => {}
         }
@@ -216,7 +229,8 @@ impl Controller {
 
     /// Begins the slot that starts at `now`. Returns whether a policy wants the next slot too, even
     /// if it is idle.
-    pub fn begin_slot(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) -> bool {
+    pub fn begin_slot(&mut self, rules: &Rules, now: Time, out: &mut Outbox<impl Sink>) -> bool {
+        self.slot_start = now;
         self.unvalued.clear();
         let view = self.state.view(rules, now);
         let mut orders = Orders::default();
@@ -235,7 +249,7 @@ impl Controller {
     }
 
     /// Orders the first copy of a video that is about to be asked for.
-    fn handle_new_video(&mut self, rules: &Rules, request: &Request, out: &mut impl Outbox) {
+    fn handle_new_video(&mut self, rules: &Rules, request: &Request, out: &mut Outbox<impl Sink>) {
         let video = request.video.id;
         self.state.add_request(request);
         let view = self.state.view(rules, request.time);
@@ -271,7 +285,7 @@ impl Controller {
         rules: &Rules,
         request: &Request,
         source: SourceKind,
-        out: &mut impl Outbox,
+        out: &mut Outbox<impl Sink>,
     ) {
         self.state.add_request(request);
         self.state.latest_row = self.state.latest_row.max(request.row);
@@ -300,7 +314,7 @@ impl Controller {
         }
     }
 
-    fn handle_digest(&mut self, rules: &Rules, digest: &Digest, out: &mut impl Outbox) {
+    fn handle_digest(&mut self, rules: &Rules, digest: &Digest, out: &mut Outbox<impl Sink>) {
         let NodeId::Edge(server) = digest.from else { return };
         let region = server.region();
         let replicas = &mut self.state.replicas;
@@ -324,8 +338,9 @@ impl Controller {
             }
         }
         if digest.filled || digest.whole {
-            let view = self.state.view(rules, digest.time);
-            let mut batch = self.state.batch(rules, digest.time);
+            let time = digest.time.max(self.slot_start);
+            let view = self.state.view(rules, time);
+            let mut batch = self.state.batch(rules, time);
             let mut advised = FxHashSet::default();
             for video in added().filter(|video| digest.added.len() == 1 || advised.insert(video.id))
             {

@@ -1,8 +1,8 @@
 //! A caching server: it stores what is pushed or missed, and serves within its budget. Shields and
 //! dedicated peers are edges that nobody gives orders, and that tell nobody what they hold.
 //!
-//! A copy, pushed or missed, is always made the same way. The edge hands its engine a [`Search`],
-//! the engine drives it, and the edge finishes it.
+//! A copy, pushed or missed, is always made the same way. The edge hands its node a [`Search`],
+//! the node drives it, and the edge finishes it.
 
 use rustc_hash::FxHashSet;
 use testbed_model::log::{
@@ -14,8 +14,9 @@ use testbed_policy::{Cache, Cause, Signal};
 use crate::admission::{Admission, Admitted};
 use crate::expiry::Expiry;
 use crate::held_parts::HeldParts;
-use crate::message::{Digest, EdgeOrders, Effect, Fetch, Notice, Outbox, Push, Reply};
+use crate::message::{Digest, EdgeOrders, Fetch, Notice, Push, Reply};
 use crate::object_set::ObjectSet;
+use crate::outbox::Outbox;
 use crate::push_queue::PushQueue;
 use crate::rules::Rules;
 use crate::search::{Decision, Search, Upstream};
@@ -76,7 +77,7 @@ impl Edge {
         self.once_held.read_ahead(object);
     }
 
-    /// The answer to a [`crate::Step::Poll`].
+    /// Whether it has an object, for those who cannot ask the tracker.
     #[inline]
     pub fn holds(&self, object: ObjectId) -> bool {
         self.cache.seat(object).is_some()
@@ -89,7 +90,12 @@ impl Edge {
 
     /// Decides whether to serve a peer or another edge.
     #[inline(always)]
-    pub fn handle_fetch(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Decision {
+    pub(crate) fn handle_fetch(
+        &mut self,
+        rules: &Rules,
+        fetch: &Fetch,
+        log: &mut impl Sink,
+    ) -> Decision {
         self.expire(fetch.time, log);
         let object = fetch.object.id();
         let may_fill = rules.may_fill(self.node(), fetch);
@@ -172,13 +178,13 @@ impl Edge {
 
     /// Starts to look for what a `fetch` missed.
     #[inline]
-    pub fn begin_fill(&self, rules: &Rules, fetch: &Fetch) -> Search {
+    pub(crate) fn begin_fill(&self, rules: &Rules, fetch: &Fetch) -> Search {
         Search::of_server(rules, Fetch { from: self.node(), ..*fetch }, self.id)
     }
 
     /// The reply with which it passes on the bytes of a fill. It may begin before they have all come.
     #[inline]
-    pub fn pass_on(&self, fetch: &Fetch, upstream: Upstream) -> Reply {
+    pub(crate) fn pass_on(&self, fetch: &Fetch, upstream: Upstream) -> Reply {
         let Upstream { source, edge_refusal, expires } = upstream;
         let own = (self.id.kind() == ServerKind::Edge).then(|| self.absence(fetch.object.id()));
         Reply::Filled { source, reason: own.or(edge_refusal), expires }
@@ -186,12 +192,12 @@ impl Edge {
 
     /// Ends a fill whose search is done. The asker gets the object even if the policy does not keep it.
     #[inline(always)]
-    pub fn finish_fill(
+    pub(crate) fn finish_fill(
         &mut self,
         rules: &Rules,
         fetch: &Fetch,
         search: &Search,
-        out: &mut impl Outbox,
+        out: &mut Outbox<impl Sink>,
     ) -> Reply {
         let object = fetch.object.id();
         if rules.edge.coalesces {
@@ -204,8 +210,8 @@ impl Edge {
         reply
     }
 
-    /// Answers a fetch that has waited for another's fill, which ended in `reply`.
-    pub fn finish_wait(&mut self, fetch: &Fetch, reply: Reply, log: &mut impl Sink) -> Reply {
+    /// Notes a fetch that has waited for another's fill, and gets its `reply`.
+    pub(crate) fn finish_wait(&mut self, fetch: &Fetch, reply: Reply, log: &mut impl Sink) {
         if matches!(reply, Reply::Filled { .. }) {
             if let Some((seat, access)) =
                 self.cache.seat(fetch.object.id()).zip(storage::access(fetch))
@@ -214,16 +220,15 @@ impl Edge {
             }
             storage::journal_upload(self.node(), NodeEvent::Upload, fetch, log);
         }
-        reply
     }
 
     /// Takes the controller's advice, drops what it says, and reserves upload for the rest. Returns
     /// a search for each copy that the edge lacks, for [`Self::finish_push`].
-    pub fn handle_orders(
+    pub(crate) fn handle_orders(
         &mut self,
         rules: &Rules,
         orders: &EdgeOrders,
-        out: &mut impl Outbox,
+        out: &mut Outbox<impl Sink>,
     ) -> Vec<Search> {
         let EdgeOrders { time, row, .. } = *orders;
         self.expire(time, out);
@@ -271,7 +276,12 @@ impl Edge {
     }
 
     /// Ends a push whose search is done.
-    pub fn finish_push(&mut self, rules: &Rules, search: &Search, out: &mut impl Outbox) {
+    pub(crate) fn finish_push(
+        &mut self,
+        rules: &Rules,
+        search: &Search,
+        out: &mut Outbox<impl Sink>,
+    ) {
         let Some(push) = search.source().and(search.push()) else { return };
         let fetch = search.fetch();
         // A first copy was made before its row, and has arrived by then.
@@ -302,15 +312,20 @@ impl Edge {
     }
 
     /// When each of its copies expires, if they do. A store keeps this with them.
-    pub fn expiries(&self) -> Vec<(ObjectId, Time)> {
+    pub(crate) fn expiries(&self) -> Vec<(ObjectId, Time)> {
         self.cache
             .objects()
             .filter_map(|copy| Some((copy.id(), self.expiry.of(copy.id())?)))
             .collect()
     }
 
+    /// The time of the latest request that it has served.
+    pub(crate) fn served_until(&self) -> Option<Time> {
+        self.uplink.latest()
+    }
+
     /// Takes back what its store held at a crash. [`Self::resync`] follows.
-    pub fn restore(
+    pub(crate) fn restore(
         &mut self,
         held: Vec<Object>,
         expiries: &[(ObjectId, Time)],
@@ -326,14 +341,14 @@ impl Edge {
     }
 
     /// Tells the tracker and the controller all that it holds, after messages may have been lost.
-    pub fn resync(&mut self, rules: &Rules, now: Time, out: &mut impl Outbox) {
+    pub(crate) fn resync(&mut self, rules: &Rules, now: Time, out: &mut Outbox<impl Sink>) {
         self.unannounced.clear();
         self.announce(rules, &Digest::whole(self.node(), now, self.cache.objects()), out);
     }
 
     /// Logs a copy that has arrived, and offers it to the cache. Returns whether it was stored.
     #[inline(always)]
-    fn take_copy(&mut self, rules: &Rules, search: &Search, out: &mut impl Outbox) -> bool {
+    fn take_copy(&mut self, rules: &Rules, search: &Search, out: &mut Outbox<impl Sink>) -> bool {
         let Fetch { time, object, row, user, .. } = *search.fetch();
         let (kind, row, cause) = match search.push() {
             // A shield may fill for a push, which serves no row.
@@ -392,7 +407,7 @@ impl Edge {
     }
 
     #[inline(always)]
-    fn announce(&mut self, rules: &Rules, change: &Digest, out: &mut impl Outbox) {
+    fn announce(&mut self, rules: &Rules, change: &Digest, out: &mut Outbox<impl Sink>) {
         if rules.video.is_some() {
             self.parts.apply(change);
         }
@@ -406,10 +421,10 @@ impl Edge {
             return;
         }
         if rules.sources.asks_other_edges() {
-            out.effect(Effect::Send(NodeId::Tracker, Notice::Digest(change.clone())));
+            out.send(NodeId::Tracker, Notice::Digest(change.clone()));
         }
         if rules.edge.controlled {
-            out.effect(Effect::Send(NodeId::Controller, Notice::Digest(change.clone())));
+            out.send(NodeId::Controller, Notice::Digest(change.clone()));
         }
     }
 

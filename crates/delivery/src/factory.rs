@@ -1,10 +1,13 @@
 //! Builds the roles of a run from its rules, the same in every engine.
 
 use testbed_model::{InputError, NodeId, Population, ServerId, ServerKind, UserId, seed};
-use testbed_policy::{AbrFactory, Cache, CacheConfig, EvictionFactory, Foresight, Registry, Tier};
+use testbed_policy::{
+    Abr, Cache, CacheConfig, EvictionFactory, Foresight, PlayerFactory, Registry, Scheduler, Tier,
+};
 
 use crate::controller::{Controller, Policies};
 use crate::edge::Edge;
+use crate::node::Work;
 use crate::peer::Peer;
 use crate::rules::Rules;
 use crate::viewer::Viewer;
@@ -17,7 +20,8 @@ pub struct RoleFactory<'a> {
     edge_policy: Option<EvictionFactory>,
     /// Of shields and dedicated peers, if there are any.
     lru: Option<EvictionFactory>,
-    abr: Option<AbrFactory>,
+    abr: Option<PlayerFactory<dyn Abr>>,
+    scheduler: Option<PlayerFactory<dyn Scheduler>>,
 }
 
 impl<'a> RoleFactory<'a> {
@@ -49,6 +53,9 @@ impl<'a> RoleFactory<'a> {
             abr: video
                 .map(|video| registry.abr(&video.abr)?.prepare(&rules.policies))
                 .transpose()?,
+            scheduler: video
+                .map(|video| registry.scheduler(&video.scheduler)?.prepare(&rules.policies))
+                .transpose()?,
             edge_policy: has_edges
                 .then(|| prepare(&rules.edge.eviction, Tier::Edge))
                 .transpose()?,
@@ -69,9 +76,11 @@ impl<'a> RoleFactory<'a> {
         Peer::new(user, cache, friends)
     }
 
-    /// A user's player, where videos have segments.
-    pub fn viewer(&self) -> Option<Viewer> {
-        Some(Viewer::new(self.rules.video.clone()?, self.abr.as_ref()?()))
+    /// A node's work before it has any. A peer gets its user's player, where videos have segments.
+    pub fn work<C, A>(&self, node: NodeId) -> Work<C, A> {
+        let rules = self.abr.as_ref().zip(self.scheduler.as_ref());
+        let rules = rules.filter(|_| matches!(node, NodeId::Peer(_)));
+        Work::new(rules.map(|(abr, scheduler)| Viewer::new(abr(), scheduler())))
     }
 
     /// An edge server. `foresight` is empty unless its policy is clairvoyant.

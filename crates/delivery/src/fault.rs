@@ -77,7 +77,7 @@ pub fn link_schedule(faults: &[Fault]) -> LinkSchedule {
 
 /// Each node that must `resync` after the faults of one instant if it is up, once; for a peer, with
 /// whether it has missed its friends' digests too.
-pub fn resyncs(faults: &[Fault], rules: &Rules) -> BTreeMap<NodeId, bool> {
+pub(crate) fn resyncs(faults: &[Fault], rules: &Rules) -> BTreeMap<NodeId, bool> {
     let mut nodes = BTreeMap::<NodeId, bool>::new();
     for (node, friends) in faults.iter().flat_map(|fault| fault.nodes_to_resync(rules)) {
         *nodes.entry(node).or_default() |= friends;
@@ -86,6 +86,11 @@ pub fn resyncs(faults: &[Fault], rules: &Rules) -> BTreeMap<NodeId, bool> {
 }
 
 impl Fault {
+    /// The node that it kills or restarts, if any.
+    pub fn target(&self) -> Option<NodeId> {
+        self.record().map(|record| record.node)
+    }
+
     /// The journal's line for a crash or a restart.
     pub fn record(&self) -> Option<NodeRecord> {
         let (node, event) = match self.change {
@@ -107,7 +112,7 @@ impl Fault {
 
     /// The nodes that must `resync` after this change, in order, if they are up; for a peer, with
     /// whether it has missed its friends' digests too.
-    pub fn nodes_to_resync(&self, rules: &Rules) -> Vec<(NodeId, bool)> {
+    fn nodes_to_resync(&self, rules: &Rules) -> Vec<(NodeId, bool)> {
         let edge = |server| (NodeId::Edge(server), false);
         let edges = rules.edge.servers.of_kind(ServerKind::Edge).map(edge);
         let peers =

@@ -1,21 +1,16 @@
-//! The four roles of delivery, free of I/O: [`Peer`], [`Edge`], [`Tracker`] and [`Controller`].
+//! How videos get to users, free of I/O and the same in every engine.
 //!
-//! Start reading at [`Search`], which is the download rule, and at [`Rules`], which is all that a
-//! role is told in advance. A [`RoleFactory`] builds the roles from them.
+//! | Part | Job |
+//! |---|---|
+//! | [`Timeline`] | Says what is due next: a row, a slot, a period's end or a fault |
+//! | [`Node`] | A state machine that owns a node's downloads, fills, pushes, viewings and deadlines |
+//! | [`Peer`], [`Edge`], [`Tracker`], [`Controller`] | The roles: what a node holds and knows, and whom it serves |
 //!
-//! Where videos have segments, a [`Viewer`] sits at each peer, and says which to get and when.
+//! An engine adds a [`Host`], which keeps the nodes and carries their messages, and a [`Replay`], which
+//! lets time pass between the timeline's events.
 //!
-//! A role has no socket, clock or disk. Messages, with their social time, go into its `handle_*`
-//! methods; [`Effect`]s and log records come out through an [`Outbox`]. So every engine runs the
-//! same decisions. An engine owes the roles four things:
-//!
-//! 1. Walk the [`Timeline`]. For a row, call [`Peer::publish`] and [`Peer::begin`], drive the
-//!    [`Search`], and call [`Peer::finish`].
-//! 2. Drive a search: do each [`Step`] and feed back its result, until it is done. A fetch gets the
-//!    [`Decision`] of [`Peer::handle_fetch`] or [`Edge::handle_fetch`]; the origin always serves.
-//! 3. Carry out effects. One at a time and depth first, each with all that follows from it, gives the
-//!    sim's log row for row. A notice to a node that cannot be reached is lost.
-//! 4. Keep a node's bytes in step with the `store` and `evict` records of its journal.
+//! Start reading at [`Node`], then at `search.rs`, which is the order of sources, and at [`Rules`], which is
+//! all that a node is told in advance.
 
 mod admission;
 mod budget;
@@ -27,7 +22,9 @@ mod factory;
 mod fault;
 mod held_parts;
 mod message;
+mod node;
 mod object_set;
+mod outbox;
 mod peer;
 mod push_queue;
 mod rules;
@@ -44,17 +41,16 @@ mod viewer;
 pub use controller::Controller;
 pub use edge::Edge;
 pub use factory::RoleFactory;
-pub use fault::{Change, Fault, link_schedule, resyncs};
-pub use message::{
-    Digest, EdgeOrders, Effect, Fetch, Holders, Locate, Notice, Outbox, Push, Reply,
-};
+pub use fault::{Change, Fault, link_schedule};
+pub use message::{Digest, EdgeOrders, Fetch, Holders, Locate, Notice, Push, Reply, Tick};
+pub use node::{Fetched, Host, Node, Restart, Roles, Saved, Sent, Ticket, Work};
+pub use outbox::{Effect, Outbox};
 pub use peer::Peer;
-pub use rules::{EdgeRules, FirstCopy, PeerChoice, PeerRules, Periods, Rules};
-pub use search::{Decision, Search, Step, Upstream};
+pub use rules::{Deadline, EdgeRules, FirstCopy, PeerChoice, PeerRules, Rules};
 pub use sources::{Source, Sources};
-pub use timeline::{Event, Timeline};
+pub use timeline::{Replay, Timeline};
 pub use tracker::Tracker;
 pub use traffic::Traffic;
 pub use uplink::Uplink;
 pub use video_rules::{Rungs, VideoRules};
-pub use viewer::{Action, Playout, Progress, View, Viewer};
+pub use viewer::Watch;

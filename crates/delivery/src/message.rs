@@ -2,26 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use testbed_model::log::{Refusal, Sink, SourceKind};
+use testbed_model::log::{Refusal, SourceKind};
 use testbed_model::{NodeId, Object, ObjectId, Request, ServerId, Time, UserId, VideoId};
 use testbed_policy::Advice;
 
 pub(crate) type ServerList = SmallVec<[ServerId; 4]>;
-
-/// Takes a role's effects, and its log records as a [`Sink`].
-pub trait Outbox: Sink {
-    /// Queues an effect, to be carried out after the role returns.
-    fn effect(&mut self, effect: Effect);
-}
-
-/// Something that a role wants sent.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Effect {
-    /// A notice for one node.
-    Send(NodeId, Notice),
-    /// A [`Notice::Digest`] for each of the peer's friends. The order among them does not matter.
-    Broadcast(Digest),
-}
 
 /// A message that needs no answer.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -38,12 +23,30 @@ pub enum Notice {
     Heartbeat(UserId, Time),
 }
 
-impl Notice {
-    /// Makes a report that arrives after its slot has ended count in the present one, so that no
-    /// placement policy sees time go back over a boundary.
-    pub fn not_before(&mut self, slot_start: Time) {
-        if let Self::Answered(Request { time, .. }, _) | Self::Digest(Digest { time, .. }) = self {
-            *time = slot_start.max(*time);
+/// What the passing of time asks of a node.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Tick {
+    /// A slot begins at the controller.
+    Slot(Time),
+    /// A digest period ends at a peer.
+    ExchangeDigests(Time),
+    /// It is time for a peer to tell the tracker that it is online.
+    Heartbeat(Time),
+    /// Messages may have been lost, so announce all that is held.
+    Resync {
+        /// When.
+        time: Time,
+        /// Whether a peer's friends need that too.
+        friends: bool,
+    },
+}
+
+impl Tick {
+    /// When it is due.
+    pub fn time(self) -> Time {
+        match self {
+            Self::Slot(time) | Self::ExchangeDigests(time) | Self::Heartbeat(time) => time,
+            Self::Resync { time, .. } => time,
         }
     }
 }
@@ -120,7 +123,7 @@ pub struct Push {
     pub sources: ServerList,
 }
 
-/// A question to the tracker.
+/// A question to the tracker, or to every edge in its place.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Locate {
     /// Who asks.

@@ -3,11 +3,12 @@
 use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, Refusal, RequestRecord, Sink, SourceKind};
 use testbed_model::{NodeId, Object, ObjectId, Request, Time, UserId, UserSet, seed};
-use testbed_policy::{Cache, Cause, Signal};
+use testbed_policy::{Ask, Cache, Cause, Signal};
 
 use crate::budget::Budget;
 use crate::digests::{Changes, Digests};
-use crate::message::{Digest, Effect, Fetch, Notice, Outbox, Reply};
+use crate::message::{Digest, Fetch, Notice, Reply};
+use crate::outbox::Outbox;
 use crate::rules::Rules;
 use crate::search::{Decision, Search};
 use crate::storage;
@@ -84,26 +85,20 @@ impl Peer {
     /// Tells the controller of a video that is new, where first copies are made. The request must
     /// wait for all that follows from this.
     #[inline]
-    pub fn publish(&self, rules: &Rules, request: &Request, out: &mut impl Outbox) {
+    pub(crate) fn publish(&self, rules: &Rules, request: &Request, out: &mut Outbox<impl Sink>) {
         if request.is_first && rules.edge.first_copy.is_some() {
-            out.effect(Effect::Send(NodeId::Controller, Notice::NewVideo(*request)));
+            out.send(NodeId::Controller, Notice::NewVideo(*request));
         }
     }
 
-    /// Starts on a request of its own user. A peer has one request under way at a time.
+    /// Starts to look for an object of the video that its own user wants.
     #[inline(always)]
-    pub fn begin(&mut self, rules: &Rules, request: &Request) -> Search {
-        self.begin_object(rules, request, Object::whole(request.video), true)
-    }
-
-    /// Likewise for one object of the request's video.
-    #[inline(always)]
-    pub fn begin_object(
+    pub(crate) fn begin(
         &mut self,
         rules: &Rules,
         request: &Request,
         object: Object,
-        asks_peers: bool,
+        ask: Ask,
     ) -> Search {
         let Request { row, time, user, tree, .. } = *request;
         let from = NodeId::Peer(user);
@@ -124,11 +119,17 @@ impl Peer {
             cache.hit(seat, &storage::access_for(&fetch, Cause::Own));
             return Search::of_hit(region, fetch);
         }
-        Search::of_peer(
-            region,
-            fetch,
-            asks_peers.then(|| self.friends_to_ask(rules, request, object.id())),
-        )
+        match ask {
+            Ask::All { .. } => Search::of_peer(
+                region,
+                fetch,
+                Some(self.friends_to_ask(rules, request, object.id())),
+            ),
+            Ask::Servers => Search::of_peer(region, fetch, None),
+            Ask::Peer(peer) => {
+                Search::at_peer(region, Fetch { friend: self.is_friend(peer), ..fetch }, peer)
+            }
+        }
     }
 
     /// The friends whose digest has the video, and a parent who is new to the peer, nearest first.
@@ -157,43 +158,36 @@ impl Peer {
         friends
     }
 
-    /// Ends a request whose search is done: keeps the video, tells whom it concerns, and returns the
-    /// row for the log, without its timing.
-    #[inline(always)]
-    pub fn finish(
-        &mut self,
-        rules: &Rules,
-        request: &Request,
-        search: &Search,
-        out: &mut impl Outbox,
-    ) -> RequestRecord {
-        let record = self.finish_object(rules, request, search, out);
-        self.report(rules, request, record.source_kind, out);
-        record
+    /// The friends whose digests have an object, in order of id.
+    pub(crate) fn holders(&self, object: ObjectId) -> Vec<UserId> {
+        let mut holders = self.digests.holders(object).into_vec();
+        holders.sort_unstable();
+        holders
     }
 
     /// Tells the controller of a row, once however many segments it has.
     #[inline(always)]
-    pub fn report(
+    pub(crate) fn report(
         &self,
         rules: &Rules,
         request: &Request,
         source: SourceKind,
-        out: &mut impl Outbox,
+        out: &mut Outbox<impl Sink>,
     ) {
         if rules.edge.controlled {
-            out.effect(Effect::Send(NodeId::Controller, Notice::Answered(*request, source)));
+            out.send(NodeId::Controller, Notice::Answered(*request, source));
         }
     }
 
-    /// As [`Self::finish`], but the controller is told nothing.
+    /// Ends a search: keeps the object, tells the tracker and its friends, and returns the line for the
+    /// log, without its timing.
     #[inline(always)]
-    pub fn finish_object(
+    pub(crate) fn finish(
         &mut self,
         rules: &Rules,
         request: &Request,
         search: &Search,
-        out: &mut impl Outbox,
+        out: &mut Outbox<impl Sink>,
     ) -> RequestRecord {
         if self.cache.is_some()
             && !self.keep(rules, request, search, out)
@@ -234,14 +228,14 @@ impl Peer {
         rules: &Rules,
         request: &Request,
         search: &Search,
-        out: &mut impl Outbox,
+        out: &mut Outbox<impl Sink>,
     ) -> bool {
         let node = NodeId::Peer(self.user);
         let new_friend =
             request.parent.filter(|parent| !rules.graph_given && self.befriend(*parent));
         if let Some(parent) = new_friend {
             let introduction = Digest { wants_reply: true, ..self.announced(request.time) };
-            out.effect(Effect::Send(NodeId::Peer(parent), Notice::Digest(introduction)));
+            out.send(NodeId::Peer(parent), Notice::Digest(introduction));
         }
         let Some(cache) = &mut self.cache else { return false };
         // A real player may have asked for a segment twice at once.
@@ -261,28 +255,28 @@ impl Peer {
             match before {
                 Some(before) => self.unannounced = Some(Box::new(Changes::since(before))),
                 None if self.unannounced.is_some() => {}
-                None => out.effect(Effect::Broadcast(change)),
+                None => out.broadcast(change, self.friends.count()),
             }
         }
         is_stored
     }
 
     /// Tells its friends what has changed in the period that ends `now`.
-    pub fn exchange_digests(&mut self, now: Time, out: &mut impl Outbox) {
+    pub(crate) fn exchange_digests(&mut self, now: Time, out: &mut Outbox<impl Sink>) {
         let Some((changes, cache)) = self.unannounced.take().zip(self.cache.as_ref()) else {
             return;
         };
         let digest = changes.digest(NodeId::Peer(self.user), cache, now);
         if !(digest.added.is_empty() && digest.removed.is_empty()) {
-            out.effect(Effect::Broadcast(digest));
+            out.broadcast(digest, self.friends.count());
         }
     }
 
     /// Tells the tracker that it is online, if it is and has anything to serve.
-    pub fn heartbeat(&self, rules: &Rules, now: Time, out: &mut impl Outbox) {
+    pub(crate) fn heartbeat(&self, rules: &Rules, now: Time, out: &mut Outbox<impl Sink>) {
         let holds_something = self.cache.as_ref().is_some_and(|cache| cache.used_bytes() > 0);
         if holds_something && rules.is_online(self.user, self.active, now) {
-            out.effect(Effect::Send(NodeId::Tracker, Notice::Heartbeat(self.user, now)));
+            out.send(NodeId::Tracker, Notice::Heartbeat(self.user, now));
         }
     }
 
@@ -296,7 +290,12 @@ impl Peer {
     }
 
     /// Decides whether to serve another peer.
-    pub fn handle_fetch(&mut self, rules: &Rules, fetch: &Fetch, log: &mut impl Sink) -> Decision {
+    pub(crate) fn handle_fetch(
+        &mut self,
+        rules: &Rules,
+        fetch: &Fetch,
+        log: &mut impl Sink,
+    ) -> Decision {
         let (Some(cache), Some(limits)) = (&mut self.cache, &rules.peer) else {
             return Decision::Refuse(Refusal::NotHeld);
         };
@@ -323,7 +322,12 @@ impl Peer {
     }
 
     /// Takes a friend's digest.
-    pub fn handle_digest(&mut self, rules: &Rules, digest: &Digest, out: &mut impl Outbox) {
+    pub(crate) fn handle_digest(
+        &mut self,
+        rules: &Rules,
+        digest: &Digest,
+        out: &mut Outbox<impl Sink>,
+    ) {
         let NodeId::Peer(friend) = digest.from else { return };
         let is_new = !rules.graph_given && self.befriend(friend);
         let Some(cache) = &mut self.cache else { return };
@@ -353,12 +357,17 @@ impl Peer {
             });
         }
         if digest.wants_reply {
-            out.effect(Effect::Send(digest.from, Notice::Digest(self.announced(time))));
+            out.send(digest.from, Notice::Digest(self.announced(time)));
         }
     }
 
+    /// The time of the latest request that it has served.
+    pub(crate) fn served_until(&self) -> Option<Time> {
+        self.uplink.latest()
+    }
+
     /// Takes back what its store held at a crash. [`Self::resync`] follows.
-    pub fn restore(
+    pub(crate) fn restore(
         &mut self,
         rules: &Rules,
         held: Vec<Object>,
@@ -375,11 +384,20 @@ impl Peer {
     }
 
     /// Catches up after messages may have been lost: with the tracker, and with `friends` if set.
-    pub fn resync(&self, rules: &Rules, now: Time, friends: bool, out: &mut impl Outbox) {
+    pub(crate) fn resync(
+        &self,
+        rules: &Rules,
+        now: Time,
+        friends: bool,
+        out: &mut Outbox<impl Sink>,
+    ) {
         let Some(cache) = &self.cache else { return };
         let whole = Digest::whole(NodeId::Peer(self.user), now, cache.objects());
         if friends {
-            out.effect(Effect::Broadcast(Digest { wants_reply: true, ..self.announced(now) }));
+            out.broadcast(
+                Digest { wants_reply: true, ..self.announced(now) },
+                self.friends.count(),
+            );
         }
         if !whole.added.is_empty() {
             // The tracker takes an announcement's time as the peer's last activity.
@@ -403,8 +421,8 @@ impl Peer {
     }
 }
 
-fn tell_tracker(rules: &Rules, digest: Digest, out: &mut impl Outbox) {
+fn tell_tracker(rules: &Rules, digest: Digest, out: &mut Outbox<impl Sink>) {
     if rules.peer.as_ref().is_some_and(|peer| peer.reach_km.is_some()) {
-        out.effect(Effect::Send(NodeId::Tracker, Notice::Digest(digest)));
+        out.send(NodeId::Tracker, Notice::Digest(digest));
     }
 }

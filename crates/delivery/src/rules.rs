@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use testbed_model::{
     Conditions, Downlink, Endpoint, Geography, LinkSchedule, Network, NodeId, PeerTraces, Prices,
-    RegionId, ServerId, ServerKind, Servers, Settings, Span, Time, UserId, seed,
+    Rate, RegionId, ServerId, ServerKind, Servers, Settings, Span, Time, UserId, seed,
 };
 
 use crate::message::Fetch;
@@ -32,6 +32,14 @@ pub struct Rules {
     /// A node whose uplink has more than this to send turns requests away. `None` where whole videos are
     /// sent at the trace's pace, and so the links themselves hold them back.
     pub longest_backlog: Option<Span>,
+    /// How long a node waits for a silent source that has another behind it.
+    pub deadline: Span,
+    /// How many pushes of the same orders an edge fetches at once.
+    pub pushes_at_once: usize,
+    /// Whether only a sample of a video is sent, so that its last byte says nothing.
+    pub sends_samples: bool,
+    /// Where whole videos are played as their bytes come: the bit rate, and what must have come to begin.
+    pub whole_playback: Option<(Rate, Span)>,
     /// Each user's region.
     pub homes: Vec<RegionId>,
     /// The region of the origin, the tracker and the controller.
@@ -77,15 +85,13 @@ pub struct PeerRules {
     pub heartbeat: Option<Span>,
 }
 
-/// The periods of what recurs in a run.
-#[derive(Clone, Copy, Debug)]
-pub struct Periods {
-    /// The controller acts, and budgets renew.
-    pub slot: Span,
-    /// Friends exchange digests, unless they do so at once.
-    pub digests: Option<Span>,
-    /// Peers tell the tracker that they are online, if they do.
-    pub heartbeat: Option<Span>,
+/// How long a node waits for an answer, and then for each part of a body.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Deadline {
+    /// That long.
+    pub span: Span,
+    /// Whether the answer is awaited for longer, while the other node shows signs of life.
+    pub while_alive: bool,
 }
 
 /// Which of the holders within reach the tracker names.
@@ -216,21 +222,20 @@ impl Rules {
         self.edge.servers.nearest(ServerKind::Edge, region).unwrap_or(region)
     }
 
-    /// Whether a source's answer is awaited beyond the deadline, while it shows signs of life. The origin
-    /// is the last resort, and an edge that fills has deadlines of its own to sit out.
+    /// For a fetch. The origin is the last resort, and a server that fills has deadlines of its own to sit out.
     #[inline(always)]
-    pub fn waits_for(&self, asked: NodeId, fetch: &Fetch) -> bool {
-        asked == NodeId::Origin || self.may_fill(asked, fetch)
+    pub fn deadline_for(&self, asked: NodeId, fetch: &Fetch) -> Deadline {
+        match asked {
+            NodeId::Origin => Deadline { span: self.silence(), while_alive: true },
+            _ => Deadline { span: self.deadline, while_alive: self.may_fill(asked, fetch) },
+        }
     }
 
-    /// What recurs in a run.
-    pub fn periods(&self) -> Periods {
-        let tracked = self.peer.as_ref().filter(|peer| peer.reach_km.is_some());
-        Periods {
-            slot: self.slot,
-            digests: self.digest_period(),
-            heartbeat: tracked.and_then(|peer| peer.heartbeat),
-        }
+    /// The silence after which the origin, or the receiver of a notice, is taken for unreachable. It
+    /// allows for several tries of a handshake, as QUIC backs off.
+    #[inline]
+    pub fn silence(&self) -> Span {
+        Span::from_secs(10).max(self.deadline + self.deadline)
     }
 
     /// How often peers tell their friends what has changed, unless they do so at once.

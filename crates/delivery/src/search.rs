@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 
 use smallvec::SmallVec;
 use testbed_model::log::Refusal;
-use testbed_model::{NodeId, ObjectId, RegionId, ServerId, ServerKind, Time, UserId};
+use testbed_model::{NodeId, RegionId, ServerId, ServerKind, Time, UserId};
 
 use crate::message::{Fetch, Holders, Locate, Push, Reply, ServerList};
 use crate::rules::Rules;
@@ -16,14 +16,14 @@ use crate::sources::Source;
 /// A node gives a region's servers up once this many have not answered: the region may be cut off.
 const MOST_FAILURES: u8 = 3;
 
-/// What an engine must do next for a [`Search`].
+/// What a node must do next for a [`Search`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
     /// Ask the tracker, then call [`Search::handle_holders`].
     Locate(Locate),
     /// The tracker is out of reach. Ask [`Search::other_edges`], all at once, whether they hold the
     /// object, then call [`Search::handle_poll`].
-    Poll(ObjectId),
+    Poll,
     /// Send this node [`Search::fetch`], then call [`Search::handle_reply`].
     Fetch(NodeId),
     /// It has the object, or there is nobody left to ask.
@@ -101,10 +101,10 @@ pub struct Search {
 /// A phase beyond every list of sources.
 const DONE: u8 = u8::MAX;
 
-impl Search {
-    /// How many pushes of the same orders an edge fetches at once.
-    pub const PARALLEL_PUSHES: usize = 8;
+/// Likewise, for a search that has its one peer yet to ask.
+const ONE_PEER: u8 = DONE - 1;
 
+impl Search {
     #[inline(always)]
     fn new(fetch: Fetch, region: RegionId, phase: u8) -> Self {
         Self {
@@ -141,6 +141,11 @@ impl Search {
         let Some(peers) = friends else { return search };
         let friends = peers.len() as u32;
         Self { peers, friends, next_peer: friends, skips_peers: false, ..search }
+    }
+
+    /// A peer's search that asks one other peer, and nobody else.
+    pub(crate) fn at_peer(region: RegionId, fetch: Fetch, peer: UserId) -> Self {
+        Self { asked: NodeId::Peer(peer), ..Self::new(fetch, region, ONE_PEER) }
     }
 
     /// The search of a peer whose own cache had the object.
@@ -246,7 +251,7 @@ impl Search {
                 Source::Origin => Some(self.ask(NodeId::Origin)),
                 Source::OtherEdges => match self.lookup {
                     Lookup::NotAsked => Some(self.locate(false)),
-                    Lookup::Failed => Some(Step::Poll(self.fetch.object.id())),
+                    Lookup::Failed => Some(Step::Poll),
                     Lookup::Answered | Lookup::Sorted => {
                         self.next_edge(rules).map(|edge| self.ask(NodeId::Edge(edge)))
                     }
@@ -261,7 +266,10 @@ impl Search {
                 None => self.phase += 1,
             }
         }
-        Step::Done
+        match std::mem::replace(&mut self.phase, DONE) {
+            ONE_PEER => Step::Fetch(self.asked),
+            _ => Step::Done,
+        }
     }
 
     #[inline(always)]
@@ -358,11 +366,6 @@ impl Search {
             self.friend_refusal.get_or_insert(Refusal::Slow);
         }
         self.skips_peers = true;
-    }
-
-    /// Whether it may still ask a peer.
-    pub fn wants_peers(&self) -> bool {
-        !self.skips_peers
     }
 
     /// Whether its last step was to ask a peer, or the tracker for peers.

@@ -14,16 +14,22 @@ pub struct Uplink {
 }
 
 impl Uplink {
+    /// The latest time for which it has been asked.
+    pub fn latest(&self) -> Option<Time> {
+        self.latest
+    }
+
     /// For how long an upload that is asked for `now` would have to wait, beyond what an asker sits out.
     #[inline]
     pub fn overload(&mut self, rules: &Rules, now: Time) -> Span {
-        let Some(patience) = rules.longest_backlog else { return Span::ZERO };
         // In a causal replay, a request may come after a later one.
         if self.latest < Some(now) {
             let idle = self.latest.replace(now).map_or(Span::ZERO, |latest| now - latest);
             self.backlog = (self.backlog - idle).max(Span::ZERO);
         }
-        (self.backlog - patience).max(Span::ZERO)
+        rules
+            .longest_backlog
+            .map_or(Span::ZERO, |patience| (self.backlog - patience).max(Span::ZERO))
     }
 
     /// Whether the node must turn away what it is asked for `now`.

@@ -14,6 +14,8 @@ pub struct VideoRules {
     pub push_rungs: Rungs,
     /// The name of the bit-rate rule.
     pub abr: String,
+    /// The name of the scheduler.
+    pub scheduler: String,
     /// For the rule `fixed`.
     pub bit_rate: Rate,
     /// What must be left to play for playing to begin or resume.

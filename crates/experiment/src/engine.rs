@@ -135,13 +135,9 @@ pub fn measure<'s>(
         .into_iter()
         .map(|sink| sink as &mut dyn Sink)
         .chain(bill.as_mut().map(|bill| bill as &mut dyn Sink));
-    let mut sinks = Sinks {
-        meter: Meter::new(run_context(plan)),
-        others: others.collect(),
-        is_sample: plan.sends_samples,
-    };
+    let mut sinks = Sinks { meter: Meter::new(run_context(plan)), others: others.collect() };
     // With the meter as its only sink, the sim is compiled without the records that it ignores.
-    let fidelity = if sinks.others.is_empty() && !sinks.is_sample {
+    let fidelity = if sinks.others.is_empty() {
         run(plan, context, &mut sinks.meter)?
     } else {
         run(plan, context, &mut sinks)?
@@ -192,20 +188,10 @@ fn run(
 struct Sinks<'p, 's> {
     meter: Meter<'p>,
     others: Vec<&'s mut dyn Sink>,
-    is_sample: bool,
 }
 
 impl Sink for Sinks<'_, '_> {
     fn record(&mut self, record: &Record) {
-        // The time of a sample, and its load on a link, would pass for the video's.
-        let record = &match *record {
-            Record::Request(mut request) if self.is_sample => {
-                request.timing.iter_mut().for_each(|timing| timing.download_ms = None);
-                Record::Request(request)
-            }
-            Record::Link(_) if self.is_sample => return,
-            other => other,
-        };
         self.meter.record(record);
         self.others.iter_mut().for_each(|sink| sink.record(record));
     }
@@ -217,7 +203,9 @@ pub fn run_context(plan: &Plan) -> RunContext<'_> {
     let speed = (plan.live.order == ReplayOrder::Paced).then_some(plan.live.speed);
     let contends = lets_time_pass(plan) && (speed.is_some() || !network.shared.all().is_empty());
     RunContext {
-        contention: (contends && !plan.sends_samples).then_some(Contention { network, speed }),
+        // The load of samples on a link would pass for that of the videos.
+        contention: (contends && !plan.rules.sends_samples)
+            .then_some(Contention { network, speed }),
         workload: &plan.workload,
         has_other_servers: !plan.rules.edge.servers.is_plain(),
         has_segments: plan.rules.video.is_some(),
@@ -231,5 +219,5 @@ pub fn run_context(plan: &Plan) -> RunContext<'_> {
 
 /// The most real bytes that stand for a video; `None` where whole videos are sent.
 pub fn payload_bytes(plan: &Plan) -> Option<u64> {
-    plan.sends_samples.then(|| plan.payload.bytes(u64::MAX))
+    plan.rules.sends_samples.then(|| plan.payload.bytes(u64::MAX))
 }

@@ -63,6 +63,9 @@ pub fn check(registry: &Registry, name: &str) -> Result<Vec<Trial>, Error> {
         ]);
     }
     roles.extend(registry.eviction(name, Tier::Peer).ok().map(|_| format!("peer.policy={name}")));
+    roles.extend(
+        registry.scheduler(name).ok().map(|_| format!("player.scheduler={name} {SEGMENTS}")),
+    );
     roles.extend(registry.abr(name).ok().map(|_| format!("player.abr={name} {SEGMENTS}")));
     let clairvoyant = registry.abouts().any(|about| about.name == name && about.clairvoyant);
     let attempt = |keys| match catch_panic(|| trial(registry, keys, clairvoyant)) {

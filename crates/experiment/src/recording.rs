@@ -95,7 +95,7 @@ fn facts(plan: &Plan) -> Facts {
     let links = || {
         let degraded = plan.faults.iter().any(|fault| matches!(fault.change, Change::Degrade(_)));
         let risky = |route: &testbed_model::Link| {
-            route.loss.0 > 0.0 || 4 * route.delay.micros() > plan.deadline.micros()
+            route.loss.0 > 0.0 || 4 * route.delay.micros() > rules.deadline.micros()
         };
         let can_starve = rules.peer_traces.is_some() || !rules.network.shared.all().is_empty();
         let unreliable = degraded || can_starve || rules.network.routes.iter().any(risky);

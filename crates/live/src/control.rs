@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use futures::stream::LocalBoxStream;
 use serde::{Deserialize, Serialize};
-use testbed_delivery::Traffic;
+use testbed_delivery::{Restart, Saved, Traffic};
 use testbed_model::log::Record;
-use testbed_model::{Conditions, LinkLoads, Population, Time, UserId};
+use testbed_model::{Conditions, LinkLoads, Population, UserId};
 use testbed_net::Stats;
 use testbed_policy::Foresight;
 
@@ -64,7 +64,7 @@ pub enum ToProcess {
     /// Finish all work, and give up the notices that have gone unanswered past the deadline. Answered
     /// with [`FromProcess::Drained`].
     Drain,
-    /// Hand over the counters, and do nothing more. Answered with [`FromProcess::Counters`].
+    /// Hand over the counters, and do nothing more. Answered with [`FromProcess::Stopped`].
     Stop {
         /// Whether a later process may reopen the stores.
         flush: bool,
@@ -98,7 +98,8 @@ pub enum FromProcess {
     Drained {
         had_work: bool,
     },
-    Counters(Box<Counters>),
+    /// With what its one node keeps through a crash, if the stores were flushed.
+    Stopped(Box<Counters>, Saved),
 }
 
 /// The emulated network's present state.
@@ -144,15 +145,6 @@ pub enum RoleInput {
     Friends(Vec<UserId>),
     Foresight(Foresight),
     Users(Population),
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Restart {
-    /// The node can have served no request later than this.
-    pub crashed: Time,
-    pub now: Time,
-    /// The next row of the trace.
-    pub row: u32,
 }
 
 /// One node's counters, or the sum of many.

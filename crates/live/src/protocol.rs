@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply, View};
+use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply, Tick, Watch};
 use testbed_model::log::RequestRecord;
-use testbed_model::{NodeId, ObjectId, Part, Request, Time, UserId, VideoId};
+use testbed_model::{NodeId, ObjectId, Part, Request, UserId, VideoId};
 
 pub struct Messages;
 
@@ -63,24 +63,20 @@ pub enum Call {
 /// has acted, and otherwise once all that follows has been done.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Command {
-    /// The peer's user asks for a video. The relayed digests of its friends come first.
-    Row(Request, Vec<Digest>),
+    /// The peer's user asks for a video, and with segments watches it. The relayed digests of its friends
+    /// come first.
+    Row(Request, Option<Watch>, Vec<Digest>),
     /// Relayed digests alone.
     Relayed(Vec<Digest>),
-    /// A slot begins at the controller.
-    Slot(Time),
-    /// A digest period ends.
-    ExchangeDigests(Time),
-    /// It is time for a peer to tell the tracker that it is online.
-    Heartbeat(Time),
-    /// Announce what is held, as messages may have been lost.
-    Resync { time: Time, friends: bool },
+    Tick(Tick),
     /// Open the connections that the graph and the roles make certain.
     Connect,
-    /// The peer's user watches a video that has segments. It is answered when they leave.
-    Watch(Request, View),
     /// A real player at the peer asks for a segment. With `is_new`, it begins a viewing.
-    Segment { request: Request, part: Part, is_new: bool },
+    Segment {
+        request: Request,
+        part: Part,
+        is_new: bool,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -45,8 +45,6 @@ impl RunConfig {
 /// How long a node waits. None of them depends on what has happened to the other end.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Timeouts {
-    /// For the next word from a source that has another behind it: `network.deadline`.
-    pub deadline: Duration,
     /// The silence after which the origin, or the receiver of a notice, is taken for unreachable.
     pub silence: Duration,
     /// The silence after which a replay goes on without a notice, which stays on its way.

@@ -370,6 +370,13 @@ pub trait Sink {
     fn record(&mut self, record: &Record);
 }
 
+impl<S: Sink + ?Sized> Sink for &mut S {
+    #[inline(always)]
+    fn record(&mut self, record: &Record) {
+        S::record(self, record);
+    }
+}
+
 impl Sink for Vec<Record> {
     fn record(&mut self, record: &Record) {
         self.push(*record);

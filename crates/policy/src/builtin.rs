@@ -13,6 +13,7 @@ impl Registry {
         crate::papers::register(&mut registry);
         crate::forecast::register(&mut registry);
         crate::abr::register(&mut registry);
+        crate::scheduler::register(&mut registry);
         registry
     }
 }

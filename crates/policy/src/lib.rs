@@ -29,6 +29,7 @@ mod placement;
 pub mod psar;
 mod registry;
 mod replicas;
+mod scheduler;
 mod sorted_set;
 mod test_cache;
 #[cfg(test)]
@@ -40,7 +41,9 @@ pub use eviction::{Access, Advice, CacheConfig, Cause, Eviction, Foresight, Seat
 pub use order::{Queue, Ranking, SeatMap};
 pub use placement::{EdgeLimits, Order, Orders, Placement, Supplier, View};
 pub use registry::{
-    About, AbrFactory, AbrPolicy, EvictionFactory, EvictionPolicy, PlacementPolicy, Registry,
+    About, AbrPolicy, EvictionFactory, EvictionPolicy, PlacementPolicy, PlayerFactory,
+    PlayerPolicy, Registry, SchedulerPolicy,
 };
 pub use replicas::{Replicas, grown};
+pub use scheduler::{Ask, Buffer, Move, Schedule, Scheduler, Stage, Viewing};
 pub use test_cache::TestCache;

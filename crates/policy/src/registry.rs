@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use testbed_model::{Column, InputError, Parameter, Settings, one_of};
 
-use crate::{Abr, CacheConfig, Eviction, Placement, Tier};
+use crate::{Abr, CacheConfig, Eviction, Placement, Scheduler, Tier};
 
 /// Builds a policy's state for one cache.
 pub type EvictionFactory = Box<dyn Fn(&CacheConfig) -> Box<dyn Eviction> + Send + Sync>;
 
-/// Builds a bit-rate rule's state for one viewer.
-pub type AbrFactory = Box<dyn Fn() -> Box<dyn Abr> + Send + Sync>;
+/// Builds a bit-rate rule's or a scheduler's state for one viewer.
+pub type PlayerFactory<T> = Box<dyn Fn() -> Box<T> + Send + Sync>;
 
-type PrepareAbr = Arc<dyn Fn(&Settings) -> Result<AbrFactory, InputError> + Send + Sync>;
+type PreparePlayer<T> =
+    Arc<dyn Fn(&Settings) -> Result<PlayerFactory<T>, InputError> + Send + Sync>;
 type Prepare = Arc<dyn Fn(&Settings) -> Result<EvictionFactory, InputError> + Send + Sync>;
 type Build = Arc<dyn Fn(&Settings, u64) -> Result<Box<dyn Placement>, InputError> + Send + Sync>;
 
@@ -283,45 +284,73 @@ impl PlacementPolicy {
     }
 }
 
-/// A value of `player.abr`.
-#[derive(Clone)]
-pub struct AbrPolicy {
+/// A policy of which each viewer has one. See [`AbrPolicy`] and [`SchedulerPolicy`].
+pub struct PlayerPolicy<T: ?Sized> {
     about: About,
-    prepare: PrepareAbr,
+    prepare: PreparePlayer<T>,
 }
 
-impl AbrPolicy {
-    /// A rule without parameters; `build` runs for each viewer.
-    pub fn new<A: Abr + 'static>(
-        name: &'static str,
-        summary: &'static str,
-        build: fn() -> A,
-    ) -> Self {
-        Self::configured(name, summary, move |_| Ok(build))
-    }
+/// A value of `player.abr`.
+pub type AbrPolicy = PlayerPolicy<dyn Abr>;
 
-    /// A rule with parameters. `prepare` reads `[policy.NAME]` once, and returns what runs for each viewer.
-    pub fn configured<A, F>(
-        name: &'static str,
-        summary: &'static str,
-        prepare: impl Fn(&Settings) -> Result<F, InputError> + Send + Sync + 'static,
-    ) -> Self
-    where
-        A: Abr + 'static,
-        F: Fn() -> A + Send + Sync + 'static,
-    {
-        let prepare: PrepareAbr = Arc::new(move |settings| {
-            let build = prepare(settings)?;
-            Ok(Box::new(move || Box::new(build())))
-        });
-        Self { about: About::new(name, summary), prepare }
-    }
+/// A value of `player.scheduler`.
+pub type SchedulerPolicy = PlayerPolicy<dyn Scheduler>;
 
+macro_rules! player_policy {
+    ($rule:ident) => {
+        impl PlayerPolicy<dyn $rule> {
+            /// A rule without parameters; `build` runs for each viewer.
+            pub fn new<R: $rule + 'static>(
+                name: &'static str,
+                summary: &'static str,
+                build: fn() -> R,
+            ) -> Self {
+                Self::configured(name, summary, move |_| Ok(build))
+            }
+
+            /// A rule with parameters. `prepare` reads `[policy.NAME]` once, and returns what runs for
+            /// each viewer.
+            pub fn configured<R, F>(
+                name: &'static str,
+                summary: &'static str,
+                prepare: impl Fn(&Settings) -> Result<F, InputError> + Send + Sync + 'static,
+            ) -> Self
+            where
+                R: $rule + 'static,
+                F: Fn() -> R + Send + Sync + 'static,
+            {
+                let prepare: PreparePlayer<dyn $rule> = Arc::new(move |settings| {
+                    let build = prepare(settings)?;
+                    Ok(Box::new(move || Box::new(build())))
+                });
+                Self { about: About::new(name, summary), prepare }
+            }
+        }
+    };
+}
+
+player_policy!(Abr);
+player_policy!(Scheduler);
+
+impl<T: ?Sized> PlayerPolicy<T> {
     describe!();
 
     #[doc(hidden)]
-    pub fn prepare(&self, settings: &Settings) -> Result<AbrFactory, InputError> {
+    pub fn prepare(&self, settings: &Settings) -> Result<PlayerFactory<T>, InputError> {
         (self.prepare)(&self.about.own(settings))
+    }
+
+    fn find<'a>(all: &'a [Self], name: &str) -> Result<&'a Self, InputError> {
+        all.iter().find(|policy| policy.about.name == name).ok_or_else(|| {
+            InputError::new(format!("unknown policy `{name}`"))
+                .cure(one_of(name, all.iter().map(|policy| policy.about.name)))
+        })
+    }
+}
+
+impl<T: ?Sized> Clone for PlayerPolicy<T> {
+    fn clone(&self) -> Self {
+        Self { about: self.about.clone(), prepare: self.prepare.clone() }
     }
 }
 
@@ -331,11 +360,13 @@ pub struct Registry {
     evictions: Vec<EvictionPolicy>,
     placements: Vec<PlacementPolicy>,
     abrs: Vec<AbrPolicy>,
+    schedulers: Vec<SchedulerPolicy>,
 }
 
 impl Registry {
     pub(crate) fn empty() -> Self {
-        Self { evictions: Vec::new(), placements: Vec::new(), abrs: Vec::new() }
+        let (evictions, placements, abrs, schedulers) = Default::default();
+        Self { evictions, placements, abrs, schedulers }
     }
 
     /// Adds an eviction policy, in place of any with its name.
@@ -356,6 +387,13 @@ impl Registry {
     pub fn add_abr(&mut self, policy: AbrPolicy) -> &mut Self {
         self.abrs.retain(|other| other.about.name != policy.about.name);
         self.abrs.push(policy);
+        self
+    }
+
+    /// Adds a scheduler, in place of any with its name.
+    pub fn add_scheduler(&mut self, policy: SchedulerPolicy) -> &mut Self {
+        self.schedulers.retain(|other| other.about.name != policy.about.name);
+        self.schedulers.push(policy);
         self
     }
 
@@ -394,7 +432,9 @@ impl Registry {
     pub fn abouts(&self) -> impl Iterator<Item = &About> {
         let of_caches =
             self.placements.iter().map(|p| &p.about).chain(self.evictions.iter().map(|p| &p.about));
-        of_caches.chain(self.abrs.iter().map(|p| &p.about))
+        of_caches
+            .chain(self.abrs.iter().map(|p| &p.about))
+            .chain(self.schedulers.iter().map(|p| &p.about))
     }
 
     #[doc(hidden)]
@@ -404,10 +444,17 @@ impl Registry {
 
     #[doc(hidden)]
     pub fn abr(&self, name: &str) -> Result<&AbrPolicy, InputError> {
-        self.abrs.iter().find(|policy| policy.about.name == name).ok_or_else(|| {
-            InputError::new(format!("unknown policy `{name}`"))
-                .cure(one_of(name, self.abrs.iter().map(|policy| policy.about.name)))
-        })
+        AbrPolicy::find(&self.abrs, name)
+    }
+
+    #[doc(hidden)]
+    pub fn schedulers(&self) -> &[SchedulerPolicy] {
+        &self.schedulers
+    }
+
+    #[doc(hidden)]
+    pub fn scheduler(&self, name: &str) -> Result<&SchedulerPolicy, InputError> {
+        SchedulerPolicy::find(&self.schedulers, name)
     }
 
     #[doc(hidden)]

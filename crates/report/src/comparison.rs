@@ -10,7 +10,8 @@ use crate::summary::{RunSummary, Summary};
 
 pub(crate) const EDGE_POLICY: &str = "edge.policy";
 const EVICTION: &str = "edge.eviction";
-pub(crate) const POLICY_KEYS: [&str; 4] = [EDGE_POLICY, EVICTION, "peer.policy", "player.abr"];
+pub(crate) const POLICY_KEYS: [&str; 5] =
+    [EDGE_POLICY, EVICTION, "peer.policy", "player.abr", "player.scheduler"];
 
 /// In a report on several result folders, the key that names a run's folder where the folders are
 /// the alternatives.

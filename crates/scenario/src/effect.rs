@@ -61,6 +61,9 @@ impl Run<'_> {
             When::Abr(name) => {
                 self.plan.rules.video.as_ref().is_some_and(|video| video.abr == name)
             }
+            When::Scheduler(name) => {
+                self.plan.rules.video.as_ref().is_some_and(|video| video.scheduler == name)
+            }
             When::Eviction(name) => names.skip(1).any(|other| other == name) || is_borrowed(name),
         }
     }

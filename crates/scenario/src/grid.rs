@@ -71,7 +71,8 @@ fn axes(values: &Table) -> Result<Vec<(&String, &Vec<Value>)>, InputError> {
         }
     }
     // Not the order written, so that the resolved scenario has the same grid.
-    let compared = ["edge.policy", "edge.eviction", "peer.policy", "player.abr"];
+    let compared =
+        ["edge.policy", "edge.eviction", "peer.policy", "player.abr", "player.scheduler"];
     axes.sort_by_key(|(key, _)| (compared.iter().position(|other| other == key), *key));
     Ok(axes)
 }

@@ -134,6 +134,8 @@ pub enum When {
     Eviction(&'static str),
     /// This bit-rate rule.
     Abr(&'static str),
+    /// This scheduler.
+    Scheduler(&'static str),
 }
 
 impl fmt::Display for When {
@@ -146,6 +148,9 @@ impl fmt::Display for When {
             Self::Transform(name) => write!(f, "the transform is `{name}`"),
             Self::Placement(name) => write!(f, "`edge.policy` is `{name}`"),
             Self::Abr(name) => write!(f, "videos have segments, and `player.abr` is `{name}`"),
+            Self::Scheduler(name) => {
+                write!(f, "videos have segments, and `player.scheduler` is `{name}`")
+            }
             Self::Eviction(name) => write!(f, "a cache evicts by `{name}`"),
         }
     }
@@ -175,7 +180,9 @@ pub fn groups(registry: &Registry) -> Vec<Group> {
     let evictions = evictions.map(|about| (When::Eviction(about.name), about));
     let abrs =
         registry.abrs().iter().map(|policy| (When::Abr(policy.about().name), policy.about()));
-    for (when, about) in placements.chain(evictions).chain(abrs) {
+    let schedulers = registry.schedulers().iter().map(|policy| policy.about());
+    let schedulers = schedulers.map(|about| (When::Scheduler(about.name), about));
+    for (when, about) in placements.chain(evictions).chain(abrs).chain(schedulers) {
         groups.push(group(when, &format!("policy.{}", about.name), about.parameters.clone()));
     }
     groups

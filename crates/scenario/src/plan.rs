@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, Source, View};
+use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, Source, Watch};
 use testbed_model::log::LogFormat;
 use testbed_model::{
     Column, InputError, Kilometres, NodeId, RegionId, ServerKind, Servers, Settings, Share, Span,
@@ -18,6 +18,9 @@ use crate::viewing::Viewing;
 use crate::{
     LiveSettings, ReplayOrder, World, faults, links, pace, prices, regions, servers, video,
 };
+
+/// How many pushes of the same orders an edge fetches side by side.
+const PUSHES_AT_ONCE: usize = 8;
 
 /// What drives the roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,10 +59,6 @@ pub struct Plan {
     pub faults: Vec<Fault>,
     /// What a download really sends.
     pub payload: Payload,
-    /// Whether that is less than some video.
-    pub sends_samples: bool,
-    /// How long a node waits for a silent source, in wall time.
-    pub deadline: Span,
     /// What only the engines that use QUIC read.
     pub live: LiveSettings,
     /// How to write the logs, if at all.
@@ -125,7 +124,15 @@ impl Plan {
                 .error("network.capture", "names a server that this run lacks")
                 .cure("remove it"));
         }
+        let engines = [("live", Engine::Live), ("virtual", Engine::Virtual), ("sim", Engine::Sim)];
+        let engine = settings.choice("engine", &engines)?;
+        let plays_whole =
+            engine != Engine::Sim && payload == Payload::Full && world.catalogue.is_none();
         let rules = Rules {
+            deadline: network.span("deadline")?,
+            pushes_at_once: if live.order == ReplayOrder::Serial { 1 } else { PUSHES_AT_ONCE },
+            sends_samples,
+            whole_playback: plays_whole.then_some((live.bit_rate, live.buffer)),
             link_schedule: testbed_delivery::link_schedule(&faults),
             seed: *seed,
             slot,
@@ -163,8 +170,6 @@ impl Plan {
                 "No peer can serve another: only friends serve, and with no `parent` column and no `workload.graph`, nobody has a friend. Add one of those, or set `peer.reach = \"region\"`.".to_owned(),
             );
         }
-        let engines = [("live", Engine::Live), ("virtual", Engine::Virtual), ("sim", Engine::Sim)];
-        let engine = settings.choice("engine", &engines)?;
         let is_timeless = engine == Engine::Sim && !is_paced;
         if is_timeless && !rules.network.shared.all().is_empty() {
             warnings.push(
@@ -179,8 +184,6 @@ impl Plan {
             rules,
             workload: workload.clone(),
             payload,
-            sends_samples,
-            deadline: network.span("deadline")?,
             live,
             log: settings.choice(
                 "log",
@@ -197,8 +200,8 @@ impl Plan {
     }
 
     /// What a row's user does, where videos have segments.
-    pub fn view(&self, row: usize) -> Option<View> {
-        Some(self.viewing.as_ref()?.view(&self.workload, &self.rules.video.as_ref()?.media, row))
+    pub fn watch(&self, row: usize) -> Option<Watch> {
+        Some(self.viewing.as_ref()?.watch(&self.workload, &self.rules.video.as_ref()?.media, row))
     }
 
     /// Whether a viewing takes more or less of the trace's time than it lasts.
@@ -209,12 +212,6 @@ impl Plan {
     /// Whether peers connect to the servers and to their friends before the first row.
     pub fn connects_ahead(&self) -> bool {
         self.live.connections.is_none() && self.rules.homes.len() <= Self::SMALL_POPULATION
-    }
-
-    /// The silence after which the origin, or the receiver of a notice, is taken for unreachable. It
-    /// allows for several tries of a handshake, as QUIC backs off.
-    pub fn silence(&self) -> Span {
-        Span::from_secs(10).max(self.deadline + self.deadline)
     }
 
     /// When a moment of the trace is due in a paced replay, in seconds on the network's clock.

@@ -23,16 +23,22 @@ impl Programs {
             .map(|peer| registry.eviction(&peer.policy, Tier::Peer))
             .transpose()?;
         let abr = rules.video.as_ref().map(|video| registry.abr(&video.abr)).transpose()?;
+        let scheduler =
+            rules.video.as_ref().map(|video| registry.scheduler(&video.scheduler)).transpose()?;
         let at_edges = registry.eviction(&rules.edge.eviction, Tier::Edge)?;
         let placement = registry.placement(&rules.edge.placement)?;
-        let first = |policies: [Option<&testbed_policy::About>; 2]| {
-            let mut programs = policies.into_iter().flatten().map(|about| about.program.clone());
+        let first = |policies: &[Option<&testbed_policy::About>]| {
+            let mut programs = policies.iter().flatten().map(|about| about.program.clone());
             programs.find(|program| !program.is_empty()).unwrap_or_default()
         };
         Ok(Self {
-            peer: first([at_peers.map(|policy| policy.about()), abr.map(|policy| policy.about())]),
+            peer: first(&[
+                at_peers.map(|policy| policy.about()),
+                abr.map(|policy| policy.about()),
+                scheduler.map(|policy| policy.about()),
+            ]),
             edge: at_edges.about().program.clone(),
-            controller: first([
+            controller: first(&[
                 Some(placement.about()),
                 at_edges.has_advisor().then(|| at_edges.about()),
             ]),

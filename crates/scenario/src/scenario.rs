@@ -282,6 +282,8 @@ fn complete(
     let mut settings = crate::video::with_defaults(settings)?.with_defaults(&groups[0].keys);
     let abr = registry.abr(&settings.get::<String>("player.abr")?);
     let abr = abr.map_err(|error| error.for_key("player.abr"))?.about().name;
+    let scheduler = registry.scheduler(&settings.get::<String>("player.scheduler")?);
+    let scheduler = scheduler.map_err(|error| error.for_key("player.scheduler"))?.about().name;
     for Parameter { name, choices, .. } in groups[0]
         .keys
         .iter()
@@ -306,6 +308,7 @@ fn complete(
             When::Generator(name) => generator.is_some_and(|chosen| chosen.name == name),
             When::Transform(name) => transform.is_some_and(|chosen| chosen.name == name),
             When::Abr(name) => name == abr,
+            When::Scheduler(name) => name == scheduler,
             When::Placement(name) | When::Eviction(name) => used.contains(&name),
         };
         if applies {
@@ -324,6 +327,9 @@ fn check_policy_values(settings: &Settings, registry: &Registry) -> Result<(), I
         settings.section(&format!("policy.{}", about.name)).with_defaults(&about.parameters)
     });
     for policy in registry.abrs().iter().filter(|policy| has_keys(policy.about().name)) {
+        drop(policy.prepare(settings)?);
+    }
+    for policy in registry.schedulers().iter().filter(|policy| has_keys(policy.about().name)) {
         drop(policy.prepare(settings)?);
     }
     for policy in registry.evictions().iter().filter(|policy| has_keys(policy.about().name)) {

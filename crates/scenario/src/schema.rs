@@ -67,6 +67,9 @@ fn names(key: &str, registry: &Registry) -> Vec<&'static str> {
         "edge.eviction" => at(Tier::Edge).collect(),
         "peer.policy" => at(Tier::Peer).chain(["off"]).collect(),
         "player.abr" => registry.abrs().iter().map(|policy| policy.about().name).collect(),
+        "player.scheduler" => {
+            registry.schedulers().iter().map(|policy| policy.about().name).collect()
+        }
         "workload.generator" => {
             generator::generators().iter().map(|generator| generator.name).collect()
         }
@@ -121,7 +124,9 @@ pub fn key_reference(registry: &Registry) -> String {
                 (When::NetworkFile, _) => "Reading a network file".to_owned(),
                 (When::Generator(name), _) => format!("Generator `{name}`"),
                 (When::Transform(name), _) => format!("Transform `{name}`"),
-                (When::Placement(_) | When::Eviction(_) | When::Abr(_), _) => "Policies".to_owned(),
+                (When::Placement(_) | When::Eviction(_) | When::Abr(_) | When::Scheduler(_), _) => {
+                    "Policies".to_owned()
+                }
             };
             add(heading, key);
         }

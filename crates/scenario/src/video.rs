@@ -30,6 +30,7 @@ pub fn parameters() -> Vec<Parameter> {
         P::new("video.push_time", "all", "How much of a video's start a push copies, such as \"4s\".").only_if(&of_pushes),
         P::new("video.push_rungs", "all", "Which rungs a push copies: \"all\", \"lowest\", \"highest\", or those up to a bit rate.").only_if(&of_pushes),
         P::new("player.abr", "throughput", "The rule that chooses each segment's bit rate.").only_if(&[Condition::Segments]),
+        P::new("player.scheduler", "ordered", "The policy that decides which segment to fetch next, from whom, and when.").only_if(&[Condition::Segments]),
         P::new("player.max_buffer", "25s", "A request waits until its segment would fit in this much buffer.").only_if(&[Condition::Segments]),
         P::new("player.peer_buffer", "4s", "The buffer from which a player asks peers. At half of it, it gives a peer up for the edge.").only_if(&[Condition::Segments, Condition::PEERS]),
     ]
@@ -199,6 +200,7 @@ pub fn rules(settings: &Settings, media: &Media) -> Result<VideoRules, InputErro
         push_time,
         push_rungs,
         abr: settings.get("player.abr")?,
+        scheduler: settings.get("player.scheduler")?,
         bit_rate: settings.get("player.bit_rate")?,
         start_buffer: settings.span("player.buffer")?,
         max_buffer: settings.span("player.max_buffer")?,

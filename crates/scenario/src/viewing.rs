@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use testbed_delivery::View;
+use testbed_delivery::Watch;
 use testbed_files::read::Retention;
 use testbed_model::{
     Condition, InputError, Media, Parameter, Settings, Share, Span, Workload, seed,
@@ -87,7 +87,7 @@ impl Viewing {
         Ok(viewing)
     }
 
-    pub(crate) fn view(&self, workload: &Workload, media: &Media, row: usize) -> View {
+    pub(crate) fn watch(&self, workload: &Workload, media: &Media, row: usize) -> Watch {
         let posts = workload.posts();
         let video = posts[row].video;
         let duration = media.of(video).duration();
@@ -130,6 +130,6 @@ impl Viewing {
                 (is_published && guess.id != video && !feed.contains(&guess)).then_some(guess),
             );
         }
-        View { watch, feed }
+        Watch { time: watch, feed }
     }
 }

@@ -1,27 +1,30 @@
-//! The in-memory engine: the roles of `testbed_delivery`, without sockets or packets.
+//! The in-memory engine: the nodes of `testbed_delivery`, without sockets or packets.
 //!
 //! It is for sweeps, many seeds and millions of users. A run is deterministic, and its download
-//! times are a model. Start at [`run`], which picks one of two drivers of the same roles:
+//! times are a model. Start at [`run`], which picks one of two transports:
 //!
-//! | Driver | For | Messages | Transfers |
+//! | Transport | For | Messages | Bodies |
 //! |---|---|---|---|
-//! | `ordered.rs` | `causal` and `serial` order | arrive at once | each has its path to itself |
+//! | `instant.rs` | `causal` and `serial` order | arrive at once | each has its path to itself |
 //! | `paced/` | `paced` order | take their delay | are flows that share links |
 
-mod ordered;
-mod outbox;
+mod instant;
 mod paced;
 mod paths;
 mod read_ahead;
 mod roles;
 
-use testbed_delivery::RoleFactory;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+
+use testbed_delivery::{Replay, Timeline};
 use testbed_model::InputError;
 use testbed_model::log::Sink;
 use testbed_policy::Registry;
 use testbed_scenario::{Monitor, Plan, ReplayOrder};
 
-use crate::roles::Roles;
+use crate::instant::Instant;
+use crate::paced::Paced;
 
 /// Runs a plan, and writes its log to `sink`. Stops early, with the log cut short, if `monitor` says so.
 pub fn run(
@@ -30,9 +33,21 @@ pub fn run(
     sink: &mut impl Sink,
     monitor: &Monitor,
 ) -> Result<(), InputError> {
-    let roles = Roles::new(plan, RoleFactory::new(registry, &plan.rules)?)?;
-    match plan.live.order {
-        ReplayOrder::Causal | ReplayOrder::Serial => ordered::run(plan, roles, sink, monitor),
-        ReplayOrder::Paced => paced::run(plan, roles, sink, monitor),
+    let outcome = if plan.live.order == ReplayOrder::Paced {
+        let mut replay = Paced::new(plan, registry, sink, monitor)?;
+        walk(plan, &mut replay).and_then(|()| replay.finish())
+    } else {
+        let mut replay = Instant::new(plan, registry, sink, monitor)?;
+        walk(plan, &mut replay).map(|()| replay.finish())
+    };
+    // A run that has been stopped ends in no error.
+    outcome.err().flatten().map_or(Ok(()), Err)
+}
+
+fn walk<'a, R: Replay<'a>>(plan: &'a Plan, replay: &mut R) -> Result<(), R::Error> {
+    let walk = Timeline::new(&plan.rules, plan.workload.posts(), &plan.faults).walk(replay);
+    match pin!(walk).poll(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(outcome) => outcome,
+        Poll::Pending => unreachable!("the sim waits for nothing outside itself"),
     }
 }

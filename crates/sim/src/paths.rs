@@ -1,6 +1,7 @@
-//! The paths between nodes under the faults in force, and the time of a download that has one to itself.
+//! The paths between nodes under the faults in force, which connections are open, and the time of a download that has one to itself.
 
-use testbed_delivery::{Change, Fetch, Rules};
+use rustc_hash::FxHashSet;
+use testbed_delivery::{Change, Deadline, Fetch, Rules};
 use testbed_model::congestion::{self, Congestion, INITIAL_WINDOW, QUIC_OVERHEAD};
 use testbed_model::{Conditions, NodeId, Path, ServerKind, Share};
 use testbed_scenario::Plan;
@@ -10,9 +11,9 @@ const KINDS_OF_NODE: usize = 4;
 
 /// What a download over a path costs on idle links with open connections.
 #[derive(Clone, Copy, Default)]
-pub struct Cost {
+struct Cost {
     /// Infinite where nothing gets through.
-    pub rtt_ms: f32,
+    rtt_ms: f32,
     /// Of payload, at the path's whole rate.
     ms_a_byte: f32,
     loss: f32,
@@ -26,6 +27,8 @@ pub struct Paths<'a> {
     costs: Vec<[f32; 3]>,
     /// Whether every path is open, as it is in most runs.
     all_open: bool,
+    /// The connections that have been opened for a fetch, each with the lesser end first.
+    connections: FxHashSet<(NodeId, NodeId)>,
 }
 
 impl<'a> Paths<'a> {
@@ -37,13 +40,26 @@ impl<'a> Paths<'a> {
         let rules = &plan.rules;
         let all_open = conditions.cut_off.is_empty() && !conditions.has_total_loss(&rules.network);
         let ends = KINDS_OF_NODE * rules.geography.regions().len();
-        Self { plan, rules, conditions, costs: vec![[0.0; 3]; ends * ends], all_open }
+        Self {
+            plan,
+            rules,
+            conditions,
+            costs: vec![[0.0; 3]; ends * ends],
+            all_open,
+            connections: FxHashSet::default(),
+        }
     }
 
     pub fn apply(&mut self, change: &Change) {
         change.apply(&mut self.conditions);
         if change.is_of_links() {
-            *self = Self::under(self.plan, std::mem::take(&mut self.conditions));
+            let connections = std::mem::take(&mut self.connections);
+            *self = Self {
+                connections,
+                ..Self::under(self.plan, std::mem::take(&mut self.conditions))
+            };
+        } else if let Change::Crash(node) = *change {
+            self.connections.retain(|(a, b)| *a != node && *b != node);
         }
     }
 
@@ -69,6 +85,7 @@ impl<'a> Paths<'a> {
     }
 
     /// The seconds there and back at a time on the network's clock; infinite if nothing gets through.
+    #[inline(always)]
     pub fn round_trip(&mut self, a: NodeId, b: NodeId, now: f64) -> f64 {
         f64::from(self.cost(a, b).rtt_ms) / 1e3 + 2.0 * self.rules.added_delay(a, b, now).secs()
     }
@@ -90,33 +107,55 @@ impl<'a> Paths<'a> {
         })
     }
 
-    /// Where connections are not followed, a peer has none to strangers and to other regions' edges.
+    /// For a question on behalf of `fetch`: the seconds before it can leave, and those there and back.
+    /// `None` if no answer will come in time.
     #[inline(always)]
-    pub fn needs_handshake(&self, fetch: &Fetch, to: NodeId) -> bool {
-        let NodeId::Peer(user) = fetch.from else { return false };
-        let is_stranger = match to {
-            NodeId::Peer(_) => !fetch.friend,
-            NodeId::Edge(server) => {
-                !self.rules.edge.servers.is_own(server, self.rules.homes[user.index()])
-            }
-            _ => false,
-        };
-        is_stranger && !self.plan.live.is_ideal
+    pub fn answer_time(
+        &mut self,
+        fetch: &Fetch,
+        to: NodeId,
+        deadline: Deadline,
+        now: f64,
+    ) -> Option<(f64, f64)> {
+        let round_trip = self.round_trip(fetch.from, to, now);
+        let is_in_time =
+            round_trip <= deadline.span.secs() || (deadline.while_alive && round_trip.is_finite());
+        (is_in_time && self.is_up(to))
+            .then(|| (if self.connect(fetch, to) { round_trip } else { 0.0 }, round_trip))
     }
 
-    /// For a fetch from `source`, at the fetch's own time in a bandwidth trace.
+    /// Returns whether that takes a handshake. A node is connected from the start to the tracker and the
+    /// origin, and a peer to its own edge and its friends.
     #[inline(always)]
-    pub fn cost_of(&mut self, fetch: &Fetch, source: NodeId) -> Cost {
+    fn connect(&mut self, fetch: &Fetch, to: NodeId) -> bool {
+        let is_open = match (fetch.from, to) {
+            (_, NodeId::Peer(_)) => fetch.friend,
+            (NodeId::Peer(user), NodeId::Edge(edge)) => {
+                self.rules.edge.servers.is_own(edge, self.rules.homes[user.index()])
+            }
+            (_, NodeId::Edge(_)) => false,
+            _ => true,
+        };
+        if is_open || self.plan.live.is_ideal {
+            return false;
+        }
+        // In a large population, a peer keeps too few connections to meet a stranger twice.
+        let is_kept = matches!(fetch.from, NodeId::Edge(_)) || self.plan.connects_ahead();
+        !is_kept || self.connections.insert((fetch.from.min(to), fetch.from.max(to)))
+    }
+
+    /// The seconds from the first byte to the last, for a fetch that has `waited` for the first.
+    #[inline(always)]
+    pub fn transfer_time(&mut self, fetch: &Fetch, source: NodeId, waited: f64) -> f64 {
         let mut cost = self.cost(fetch.from, source);
         if self.rules.peer_traces.is_some() {
             cost.rtt_ms = (1e3 * self.round_trip(fetch.from, source, self.clock(fetch))) as f32;
         }
-        cost
+        f64::from(self.transfer_ms(cost, fetch, (1e3 * waited) as f32)) / 1e3
     }
 
-    /// From the first byte to the last, of a fetch whose first byte took `waited_ms`.
     #[inline(always)]
-    pub fn transfer_ms(&self, cost: Cost, fetch: &Fetch, waited_ms: f32) -> f32 {
+    fn transfer_ms(&self, cost: Cost, fetch: &Fetch, waited_ms: f32) -> f32 {
         let bytes = self.plan.payload.bytes(fetch.object.size());
         if bytes <= INITIAL_WINDOW as u64 && cost.loss == 0.0 && self.rules.peer_traces.is_none() {
             return cost.ms_a_byte * bytes as f32;
@@ -141,7 +180,12 @@ impl<'a> Paths<'a> {
         (1e3 * seconds) as f32
     }
 
-    fn clock(&self, fetch: &Fetch) -> f64 {
+    /// Where bandwidth traces stand at a fetch's own time, if no time passes in a replay.
+    #[inline(always)]
+    pub fn clock(&self, fetch: &Fetch) -> f64 {
+        if self.rules.peer_traces.is_none() {
+            return 0.0;
+        }
         (fetch.time - self.plan.workload.posts()[0].time).secs().max(0.0)
     }
 

@@ -6,10 +6,7 @@
 use testbed_delivery::{Peer, Rules};
 use testbed_model::{ObjectId, Request, UserId, Workload, read_ahead};
 
-use crate::roles::Roles;
-
-/// With more peers than this, their state does not fit in the processor's cache.
-pub const MANY_PEERS: usize = 10_000;
+use crate::roles::{MANY_PEERS, Roles};
 
 /// Friends are read ahead this many at a time: more would only push each other out.
 pub const FRIENDS_AT_ONCE: usize = 64;
@@ -24,7 +21,7 @@ pub fn row(workload: &Workload, now: usize, ahead: usize) {
 }
 
 /// Each pass reads what the one before has asked for.
-pub fn requests(rules: &Rules, roles: &Roles, requests: &[Request]) {
+pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
     let Roles { peers, edges, tracker, controller, .. } = roles;
     let involved = || {
         requests.iter().flat_map(|request| {

@@ -1,32 +1,35 @@
-//! Every role of a run, and which of them takes what. Time and the network are the drivers' concern.
+//! Where the sim keeps every node's role, and how it kills and restarts one.
 
 use rustc_hash::FxHashMap;
 use testbed_delivery::{
-    Change, Controller, Decision, Edge, Fault, Fetch, Notice, Outbox, Peer, Reply, RoleFactory,
-    Rules, Search, Tracker, Viewer,
+    self as delivery, Change, Controller, Edge, Fault, Host, Node, Outbox, Peer, Restart,
+    RoleFactory, Saved, Tracker,
 };
-use testbed_model::log::Sink;
-use testbed_model::{InputError, NodeId, ServerId, Time, UserId};
+use testbed_model::log::{Record, Sink};
+use testbed_model::{InputError, NodeId, Object, ServerId, UserId};
+use testbed_policy::Registry;
 use testbed_scenario::Plan;
 
-use crate::read_ahead::MANY_PEERS;
+/// With more peers than this, their state does not fit in the processor's cache.
+pub const MANY_PEERS: usize = 10_000;
 
-pub struct Roles<'a> {
+pub struct Roles<'a, S> {
     plan: &'a Plan,
-    rules: &'a Rules,
-    factory: RoleFactory<'a>,
+    pub factory: RoleFactory<'a>,
     pub peers: Vec<Peer>,
     /// By the position of each server.
     pub edges: Vec<Edge>,
     pub tracker: Tracker,
     pub controller: Controller,
-    /// Of the users who have begun to watch.
-    viewers: FxHashMap<UserId, Viewer>,
+    pub out: Outbox<S>,
+    /// Of the nodes that are down.
+    saved: FxHashMap<NodeId, Saved>,
 }
 
-impl<'a> Roles<'a> {
-    pub fn new(plan: &'a Plan, factory: RoleFactory<'a>) -> Result<Self, InputError> {
+impl<'a, S: Sink> Roles<'a, S> {
+    pub fn new(plan: &'a Plan, registry: &'a Registry, log: S) -> Result<Self, InputError> {
         let rules = &plan.rules;
+        let factory = RoleFactory::new(registry, rules)?;
         let users = &plan.workload.users;
         let friends = |user| users.graph.as_ref().map_or(&[][..], |graph| graph.friends(user));
         let peer = |user| factory.peer(user, friends(user));
@@ -34,90 +37,31 @@ impl<'a> Roles<'a> {
         let edge = |id: ServerId| factory.edge(id, foresight[id.region().index()].clone());
         Ok(Self {
             plan,
-            rules,
             peers: (0..rules.homes.len() as u32).map(UserId).map(peer).collect(),
             edges: rules.edge.servers.all().map(edge).collect(),
             tracker: Tracker::default(),
-            viewers: FxHashMap::default(),
             controller: factory.controller(users.clone())?,
             factory,
+            out: Outbox::new(log),
+            saved: FxHashMap::default(),
         })
     }
 
-    #[inline(always)]
-    pub fn peer(&mut self, user: UserId) -> &mut Peer {
-        &mut self.peers[user.index()]
-    }
-
-    /// A user's player and peer, where videos have segments.
-    pub fn viewer(&mut self, user: UserId) -> (&mut Viewer, &mut Peer) {
-        let new = || self.factory.viewer().expect("videos have segments");
-        (self.viewers.entry(user).or_insert_with(new), &mut self.peers[user.index()])
-    }
-
-    #[inline(always)]
-    pub fn edge(&mut self, id: ServerId) -> &mut Edge {
-        &mut self.edges[self.rules.edge.servers.position(id)]
-    }
-
-    #[inline(always)]
-    pub fn handle_fetch(&mut self, source: NodeId, fetch: &Fetch, log: &mut impl Sink) -> Decision {
-        let rules = self.rules;
-        match source {
-            NodeId::Peer(user) => self.peer(user).handle_fetch(rules, fetch, log),
-            NodeId::Edge(id) => self.edge(id).handle_fetch(rules, fetch, log),
-            _ => Decision::Serve(Reply::Served),
-        }
-    }
-
-    /// Returns the searches for the pushes that an edge is ordered to make.
-    #[inline(always)]
-    pub fn handle_notice(
-        &mut self,
-        to: NodeId,
-        notice: &Notice,
-        out: &mut impl Outbox,
-    ) -> Vec<Search> {
-        let rules = self.rules;
-        match (to, notice) {
-            (NodeId::Tracker, _) => self.tracker.handle_notice(rules, notice),
-            (NodeId::Peer(user), Notice::Digest(digest)) => {
-                self.peer(user).handle_digest(rules, digest, out)
-            }
-            (NodeId::Controller, _) => self.controller.handle_notice(rules, notice, out),
-            (NodeId::Edge(id), Notice::Orders(orders)) => {
-                return self.edge(id).handle_orders(rules, orders, out);
-            }
-            _ => unreachable!("no role sends {notice:?} to {to:?}"),
-        }
-        Vec::new()
-    }
-
-    /// Builds a restarted node anew, with its store. It may have served requests until
-    /// `served_until`, if that is after its crash. `row` is the next row of the trace.
-    pub fn restart(
-        &mut self,
-        fault: &Fault,
-        served_until: Option<Time>,
-        row: u32,
-        log: &mut impl Sink,
-    ) -> Result<(), InputError> {
-        let Change::Restart { node, crashed, ref friends } = fault.change else { return Ok(()) };
-        let crashed = served_until.map_or(crashed, |until| until.max(crashed));
+    /// Builds a node's role anew, and returns what its store held.
+    fn rebuild(&mut self, node: NodeId, friends: &[UserId]) -> Result<Vec<Object>, InputError> {
         match node {
             NodeId::Peer(user) => {
-                let peer = &mut self.peers[user.index()];
-                let held = peer.cache().into_iter().flat_map(|cache| cache.objects()).collect();
-                *peer = self.factory.peer(user, friends);
-                self.viewers.remove(&user);
-                peer.restore(self.rules, held, crashed, fault.time, row, log);
+                let old = std::mem::replace(
+                    &mut self.peers[user.index()],
+                    self.factory.peer(user, friends),
+                );
+                return Ok(old.cache().into_iter().flat_map(|cache| cache.objects()).collect());
             }
             NodeId::Edge(id) => {
-                let expiries = self.edge(id).expiries();
-                let held = self.edge(id).cache().objects().collect();
-                let foresight = self.plan.foresight().swap_remove(id.region().index());
-                *self.edge(id) = self.factory.edge(id, foresight);
-                self.edge(id).restore(held, &expiries, crashed, fault.time, row, log);
+                let new =
+                    self.factory.edge(id, self.plan.foresight().swap_remove(id.region().index()));
+                let old = std::mem::replace(delivery::Roles::edge(self, id).0, new);
+                return Ok(old.cache().objects().collect());
             }
             NodeId::Tracker => self.tracker = Tracker::default(),
             NodeId::Controller => {
@@ -125,23 +69,66 @@ impl<'a> Roles<'a> {
             }
             NodeId::Origin => {}
         }
-        Ok(())
+        Ok(Vec::new())
     }
 
-    pub fn resync(&mut self, node: NodeId, now: Time, friends: bool, out: &mut impl Outbox) {
-        let rules = self.rules;
-        match node {
-            NodeId::Peer(user) => self.peer(user).resync(rules, now, friends, out),
-            NodeId::Edge(id) => self.edge(id).resync(rules, now, out),
-            _ => {}
-        }
-    }
-
-    pub fn finish(self) {
+    /// Logs the control traffic of a run that has ended.
+    pub fn finish(mut self) {
+        self.out.traffic.records().for_each(|record| self.out.log.record(&Record::Control(record)));
         // Freeing millions of small blocks takes seconds. Only an audit gains by waiting: it needs the room.
         if self.peers.len() > MANY_PEERS && self.plan.log.is_none() {
             let roles = (self.peers, self.tracker, self.controller);
             _ = std::thread::Builder::new().spawn(move || drop(roles));
         }
+    }
+}
+
+/// Does to a host's nodes what a fault says. Its transport is the caller's concern.
+pub fn apply_fault<'a, S: Sink + 'a>(
+    host: &mut impl Host<Roles = Roles<'a, S>>,
+    fault: &Fault,
+    row: u32,
+) -> Result<(), InputError> {
+    let rules = &host.roles().plan.rules;
+    fault.record().inspect(|record| host.roles().out.record(&Record::Node(*record)));
+    match fault.change {
+        Change::Crash(node) => {
+            let saved = Node::new(node, rules, host).save();
+            host.roles().saved.insert(node, saved);
+        }
+        Change::Restart { node, crashed, ref friends } => {
+            let held = host.roles().rebuild(node, friends)?;
+            let saved = host.roles().saved.remove(&node).unwrap_or_default();
+            Node::new(node, rules, host)
+                .restore(held, Restart { saved, crashed, now: fault.time, row });
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+impl<S: Sink> delivery::Roles for Roles<'_, S> {
+    type Log = S;
+
+    #[inline(always)]
+    fn peer(&mut self, user: UserId) -> (&mut Peer, &mut Outbox<S>) {
+        (&mut self.peers[user.index()], &mut self.out)
+    }
+
+    #[inline(always)]
+    fn edge(&mut self, id: ServerId) -> (&mut Edge, &mut Outbox<S>) {
+        (&mut self.edges[self.plan.rules.edge.servers.position(id)], &mut self.out)
+    }
+
+    fn controller(&mut self) -> (&mut Controller, &mut Outbox<S>) {
+        (&mut self.controller, &mut self.out)
+    }
+
+    fn tracker(&mut self) -> &mut Tracker {
+        &mut self.tracker
+    }
+
+    fn out(&mut self) -> &mut Outbox<S> {
+        &mut self.out
     }
 }

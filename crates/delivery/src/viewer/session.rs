@@ -1,38 +1,107 @@
-//! What a viewer has of one video, and the row of the log that it comes to.
+//! One viewing of one video, and the row of the log that it comes to.
 
 use testbed_model::log::{Playback, RequestRecord, SessionRecord};
-use testbed_model::{Encoding, Rate, Request, Video};
-use testbed_policy::qoe;
+use testbed_model::{Encoding, Rate, Request, Span, Time};
+use testbed_policy::{Buffer, qoe};
 
-/// A video's segments that have arrived, from the first.
-pub struct Loaded {
-    pub video: Video,
-    /// Each one's rung, and whether its bytes were a measured download.
-    pub segments: Vec<(usize, bool)>,
+use super::playout::Playout;
+
+/// A wait shorter than this is rounding.
+pub const INSTANT: f64 = 1e-6;
+
+/// After so many segments in a row that no source serves, the viewer plays what there is, and leaves.
+const MOST_TRIES: u32 = 3;
+
+pub struct Session {
+    pub request: Request,
+    pub playout: Playout,
+    /// Its start on the node's clock, and in social time.
+    pub began: (f64, Time),
+    /// The seconds of the video after which the viewer leaves.
+    pub watch: f64,
+    /// The request of the first segment, or until that has ended, of any other.
+    pub first: Option<RequestRecord>,
+    /// When the latest fetch ended, if no source served it.
+    pub failed_at: Option<f64>,
+    failures: u32,
+    /// What the viewer would have gone on to watch, had any source served it.
+    lost: f64,
+    /// Whether playing stood still already when that was given up.
+    ended_in_stall: bool,
 }
 
-impl Loaded {
-    pub fn new(video: Video) -> Self {
-        Self { video, segments: Vec::new() }
+impl Session {
+    pub fn new(request: Request, began: (f64, Time), watch: Span, start_buffer: Span) -> Self {
+        Self {
+            request,
+            playout: Playout::new(began.0, start_buffer.secs()),
+            began,
+            watch: watch.secs(),
+            first: None,
+            failed_at: None,
+            failures: 0,
+            lost: 0.0,
+            ended_in_stall: false,
+        }
     }
 
-    /// The session in which it was watched for these seconds. `first` is its first segment's request.
+    pub fn social_time(&self, now: f64, speed: f64) -> Time {
+        self.began.1 + Span::from_secs_f64((now - self.began.0) * speed)
+    }
+
+    /// When the viewer leaves, if all that they watch has come.
+    pub fn end(&self) -> f64 {
+        if self.watch == 0.0 {
+            self.began.0
+        } else {
+            self.playout.time_of(self.watch).unwrap_or(f64::INFINITY)
+        }
+    }
+
+    /// A fetch for this video has ended, and `buffer` has the segment if it came.
+    pub fn take(&mut self, encoding: &Encoding, buffer: &mut Buffer, has_come: bool, now: f64) {
+        self.failures = if has_come { 0 } else { self.failures + 1 };
+        self.failed_at = (!has_come).then_some(now);
+        let gives_up = self.failures == MOST_TRIES && !buffer.is_given_up;
+        buffer.is_given_up |= gives_up;
+        // A viewer who will leave before the buffer runs dry meets no stall, whenever the segment comes.
+        if self.playout.time_of(self.watch).is_none() || self.playout.buffer(now) > 0.0 {
+            let is_all = buffer.is_given_up || buffer.ready() == encoding.segments();
+            self.playout.receive(now, encoding.start(buffer.ready()).secs(), is_all);
+        }
+        if gives_up {
+            self.lost = (self.watch - self.playout.arrived()).max(0.0);
+            self.watch = self.watch.min(self.playout.arrived());
+            self.ended_in_stall =
+                self.playout.playback().is_some() && self.playout.buffer(now) <= INSTANT;
+        }
+    }
+
+    fn playback(&self, now: f64) -> Playback {
+        let waited_ms = (1e3 * (now - self.began.0)) as f32;
+        let never_began = Playback { startup_ms: waited_ms, ..Playback::default() };
+        let mut playback = self.playout.playback().unwrap_or(never_began);
+        if self.lost > 0.0 {
+            playback.stalls += u32::from(!self.ended_in_stall);
+            playback.stalled_ms += (1e3 * self.lost) as f32;
+        }
+        playback
+    }
+
+    /// `is_counted` tells the segments whose bytes were a measured download.
     pub fn record(
         &self,
         encoding: &Encoding,
-        request: &Request,
-        first: RequestRecord,
-        playback: Playback,
-        watched: f64,
+        buffer: &Buffer,
+        is_counted: impl Fn(usize) -> bool,
+        now: f64,
     ) -> SessionRecord {
+        let first = self.first.expect("a session ends after its first segment");
+        let Request { time, video, .. } = self.request;
+        let playback = self.playback(now);
         let mut record = SessionRecord {
-            request: RequestRecord {
-                time: request.time,
-                bytes: request.video.size,
-                playback: Some(playback),
-                ..first
-            },
-            watched_ms: (1e3 * watched) as f32,
+            request: RequestRecord { time, bytes: video.size, playback: Some(playback), ..first },
+            watched_ms: (1e3 * self.watch) as f32,
             segments: 0,
             mean_bit_rate: 0.0,
             switches: 0,
@@ -40,30 +109,28 @@ impl Loaded {
             qoe: 0.0,
         };
         let mut waited = f64::from(playback.startup_ms + playback.stalled_ms) / 1e3;
-        if watched == 0.0 {
+        if self.watch == 0.0 {
             return SessionRecord { qoe: qoe(Rate(0), None, waited) as f32, ..record };
         }
         let mut last = None;
         let mut bits = 0.0;
         let mut score = 0.0;
-        for (segment, &(rung, is_counted)) in self.segments.iter().enumerate() {
+        for segment in 0..buffer.ready() {
             let length = encoding.length(segment).secs();
-            let played = length.min(watched - encoding.start(segment).secs());
-            if played <= 0.0 {
-                break;
-            }
+            let played = length.min(self.watch - encoding.start(segment).secs());
+            let Some(rung) = buffer.stage(segment).rung().filter(|_| played > 0.0) else { break };
             let rate = encoding.ladder()[rung];
             bits += played * rate.0 as f64;
             score += qoe(rate, last, std::mem::take(&mut waited));
             record.segments += 1;
             record.switches += u32::from(last.replace(rate).is_some_and(|last| last != rate));
-            if is_counted {
+            if is_counted(segment) {
                 record.used_bytes +=
                     (encoding.size(segment, rung) as f64 * played / length).round() as u64;
             }
         }
         SessionRecord {
-            mean_bit_rate: (bits / watched) as f32,
+            mean_bit_rate: (bits / self.watch) as f32,
             qoe: (score / f64::from(record.segments)) as f32,
             ..record
         }

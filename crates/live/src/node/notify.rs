@@ -6,13 +6,11 @@ use std::rc::Rc;
 use futures::FutureExt;
 use futures::future::{LocalBoxFuture, join_all};
 use testbed_delivery::{Effect, Notice};
-use testbed_model::NodeId;
+use testbed_model::{NodeId, UserId};
 use testbed_net::{Timeout, runtime};
 use testbed_scenario::ReplayOrder;
 
-use super::role::{Output, Role};
 use super::state::Node;
-use crate::content::Pieces;
 use crate::protocol::Call;
 
 /// Ends when a step's notices have been taken, with all that follows from them, or their receivers
@@ -20,21 +18,21 @@ use crate::protocol::Call;
 pub type Settled = LocalBoxFuture<'static, ()>;
 
 impl Node {
-    /// Lets the role take a step, in which it may store the object that `arrived`, and sends its
-    /// notices.
-    pub fn step<T>(
-        self: &Rc<Self>,
-        arrived: Option<Pieces>,
-        step: impl FnOnce(&mut Role, &mut Output) -> T,
-    ) -> (T, Settled) {
-        let (result, effects) = self.step_and_journal(arrived, step);
-        (result, self.send(effects))
-    }
-
-    pub fn send(self: &Rc<Self>, effects: Vec<Effect>) -> Settled {
+    /// A broadcast goes to each of `friends`.
+    pub fn send(self: &Rc<Self>, effects: Vec<Effect>, friends: &[UserId]) -> Settled {
         let node = self.clone();
-        let notices = self.address(effects).into_iter();
-        let calls = notices.map(move |(to, notice)| node.notify(to, &Call::Notice(notice)));
+        let mut notices = Vec::new();
+        for effect in effects {
+            match effect {
+                Effect::Send(to, notice) => notices.push((to, notice)),
+                Effect::Broadcast(digest) => {
+                    let copy = |friend: &_| (NodeId::Peer(*friend), Notice::Digest(digest.clone()));
+                    notices.extend(friends.iter().map(copy));
+                }
+            }
+        }
+        let calls =
+            notices.into_iter().map(move |(to, notice)| node.notify(to, &Call::Notice(notice)));
         if self.order() != ReplayOrder::Serial {
             return join_all(calls).map(drop).boxed_local();
         }
@@ -44,28 +42,6 @@ impl Node {
             }
         };
         in_turn.boxed_local()
-    }
-
-    /// Counts the effects, and gives each notice its receiver.
-    fn address(&self, effects: Vec<Effect>) -> Vec<(NodeId, Notice)> {
-        let mut notices = Vec::new();
-        let traffic = &mut self.counters.borrow_mut().traffic;
-        for effect in effects {
-            match effect {
-                Effect::Send(to, notice) => {
-                    traffic.notice(to, &notice);
-                    notices.push((to, notice));
-                }
-                Effect::Broadcast(digest) => {
-                    let mut role = self.role.borrow_mut();
-                    let friends = role.peer().friends();
-                    traffic.broadcast(&digest, friends.len());
-                    let copy = |friend: &_| (NodeId::Peer(*friend), Notice::Digest(digest.clone()));
-                    notices.extend(friends.iter().map(copy));
-                }
-            }
-        }
-        notices
     }
 
     /// Sends a call now. The future waits for its answer, which says nothing.

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use futures::{Stream, StreamExt};
-use testbed_delivery::RoleFactory;
+use testbed_delivery::{RoleFactory, Saved};
 use testbed_model::NodeId;
 use testbed_net::{Inbox, runtime};
 use testbed_policy::Registry;
@@ -53,10 +53,14 @@ pub async fn run_process(
             }
             ToProcess::Stop { flush } => {
                 let mut counters = Counters { loads: links.take_loads(), ..Counters::default() };
+                let mut saved = Saved::default();
                 for node in nodes.values() {
                     counters.merge(&node.close(flush).await);
+                    if flush {
+                        saved = node.step(None, |node| node.save());
+                    }
                 }
-                (environment.output)(FromProcess::Counters(Box::new(counters)));
+                (environment.output)(FromProcess::Stopped(Box::new(counters), saved));
                 break;
             }
         }
@@ -97,10 +101,14 @@ pub fn start(
             runtime::spawn_local(replayer::serve(shared.clone(), net, inbox));
             continue;
         };
-        let node = Rc::new(Node::new(id, Role::new(id, config.input, &factory)?, net, environment));
-        node.viewer
-            .replace(factory.viewer().filter(|_| matches!(id, NodeId::Peer(_))).map(Box::new));
-        config.restart.inspect(|restart| node.restore(*restart));
+        let role = Role::new(id, config.input, &factory)?;
+        let node = Rc::new(Node::new(id, role, factory.work(id), net, environment));
+        if let Some(restart) = config.restart {
+            let listed = |object| Some(shared.listing(object)?.0);
+            let held: Vec<_> = node.store.objects().into_iter().filter_map(listed).collect();
+            tracing::info!(objects = held.len(), "restarted");
+            node.step(None, |node| node.restore(held, restart));
+        }
         nodes.insert(id, node.clone());
         inboxes.push((node, inbox));
     }

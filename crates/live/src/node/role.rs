@@ -1,10 +1,10 @@
-//! The role that a node plays, and what one of its steps puts out.
+//! The role that a node plays, and what it puts out.
 
 use std::io;
 
-use testbed_delivery::{Controller, Digest, Edge, Effect, Outbox, Peer, RoleFactory, Tracker};
-use testbed_model::log::{Record, Sink};
-use testbed_model::{NodeId, Object};
+use testbed_delivery::{Controller, Edge, Outbox, Peer, RoleFactory, Roles, Tracker};
+use testbed_model::log::Record;
+use testbed_model::{NodeId, Object, ServerId, UserId};
 
 use crate::control::RoleInput;
 
@@ -16,7 +16,6 @@ pub enum Role {
     Origin,
 }
 
-/// The validator lets through only what the node's role can take.
 impl Role {
     pub fn new(id: NodeId, input: RoleInput, factory: &RoleFactory) -> io::Result<Self> {
         Ok(match (id, input) {
@@ -35,26 +34,6 @@ impl Role {
         })
     }
 
-    pub fn peer(&mut self) -> &mut Peer {
-        let Self::Peer(peer) = self else { unreachable!("not a peer") };
-        peer
-    }
-
-    pub fn edge(&mut self) -> &mut Edge {
-        let Self::Edge(edge) = self else { unreachable!("not an edge") };
-        edge
-    }
-
-    pub fn tracker(&mut self) -> &mut Tracker {
-        let Self::Tracker(tracker) = self else { unreachable!("not the tracker") };
-        tracker
-    }
-
-    pub fn controller(&mut self) -> &mut Controller {
-        let Self::Controller(controller) = self else { unreachable!("not the controller") };
-        controller
-    }
-
     pub fn objects(&self) -> Vec<Object> {
         match self {
             Self::Peer(peer) => {
@@ -66,30 +45,40 @@ impl Role {
     }
 }
 
-/// What a role puts out in one step.
-#[derive(Default)]
-pub struct Output {
-    pub records: Vec<Record>,
-    pub effects: Vec<Effect>,
+pub struct OneRole {
+    pub role: Role,
+    pub out: Out,
 }
 
-impl Output {
-    /// Takes out the digest that was to go to every friend.
-    pub fn take_broadcast(&mut self) -> Option<Digest> {
-        let is_broadcast = |effect: &mut Effect| matches!(effect, Effect::Broadcast(_));
-        let effect = self.effects.extract_if(.., is_broadcast).next()?;
-        if let Effect::Broadcast(digest) = effect { Some(digest) } else { None }
+type Out = Outbox<Vec<Record>>;
+
+/// The validator lets through only what the node's role can take.
+impl Roles for OneRole {
+    type Log = Vec<Record>;
+
+    fn peer(&mut self, _: UserId) -> (&mut Peer, &mut Out) {
+        let Role::Peer(peer) = &mut self.role else { unreachable!("not a peer") };
+        (peer, &mut self.out)
     }
-}
 
-impl Sink for Output {
-    fn record(&mut self, record: &Record) {
-        self.records.push(*record);
+    fn edge(&mut self, _: ServerId) -> (&mut Edge, &mut Out) {
+        let Role::Edge(edge) = &mut self.role else { unreachable!("not an edge") };
+        (edge, &mut self.out)
     }
-}
 
-impl Outbox for Output {
-    fn effect(&mut self, effect: Effect) {
-        self.effects.push(effect);
+    fn controller(&mut self) -> (&mut Controller, &mut Out) {
+        let Role::Controller(controller) = &mut self.role else {
+            unreachable!("not the controller")
+        };
+        (controller, &mut self.out)
+    }
+
+    fn tracker(&mut self) -> &mut Tracker {
+        let Role::Tracker(tracker) = &mut self.role else { unreachable!("not the tracker") };
+        tracker
+    }
+
+    fn out(&mut self) -> &mut Out {
+        &mut self.out
     }
 }

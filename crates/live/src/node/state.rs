@@ -1,26 +1,28 @@
-//! One node: a role, with the socket, the store and the journal that it lacks.
+//! One node's socket, store and journal, and what its transport has under way.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Instant;
 
+use bytes::Bytes;
+use futures::channel::mpsc::UnboundedSender;
 use futures::channel::oneshot;
+use futures::future::AbortHandle;
 use rustc_hash::FxHashMap;
-use testbed_delivery::{Effect, Fetch, Rules, Viewer};
-use testbed_model::log::{NodeEvent, NodeRecord, Record};
-use testbed_model::{NodeId, Object, ObjectId, Time};
-use testbed_net::{Contact, Error, runtime};
+use testbed_delivery::{Fetch, Outbox, Rules, Ticket, Work};
+use testbed_model::NodeId;
+use testbed_net::{Contact, Error, FetchReply, runtime};
 use testbed_scenario::ReplayOrder;
 
 use super::activity::Activity;
+use super::errand::Cause;
 use super::first_copies::FirstCopies;
-use super::role::{Output, Role};
-use super::upload::Filled;
+use super::role::{OneRole, Role};
 use super::validate::Validator;
-use crate::content::Pieces;
-use crate::control::{Counters, FromProcess, Restart};
-use crate::protocol::{Member, Net};
+use crate::control::{Counters, FromProcess};
+use crate::protocol::{Member, Messages, Net};
 use crate::shared::Shared;
 use crate::store::{Store, Stores};
 
@@ -32,61 +34,68 @@ pub struct Environment {
     pub output: Rc<dyn Fn(FromProcess)>,
 }
 
-type Waiting = (Fetch, oneshot::Sender<Filled>);
+/// A fetch that awaits its reply.
+pub type Asker = (Fetch, FetchReply<Messages>);
 
 pub struct Node {
     pub id: NodeId,
     pub shared: Arc<Shared>,
     pub net: Net,
-    pub role: RefCell<Role>,
     pub store: Rc<dyn Store>,
+    pub state: RefCell<State>,
+    /// When its clock is at zero.
+    pub started: Instant,
     pub counters: RefCell<Counters>,
     pub activity: Rc<Activity>,
     /// How many notices to each node are still on their way, though nobody waits for them any more.
     pub overdue: RefCell<BTreeMap<NodeId, usize>>,
-    /// At an edge, by the peer that caused each fill: closed once the fill has been announced.
+    /// At a server, by the node that caused each fill: closed once the fill has been announced.
     pub fills: RefCell<FxHashMap<NodeId, oneshot::Receiver<()>>>,
-    /// At a server, the fetches that wait for each fill under way.
-    pub waiting: RefCell<FxHashMap<ObjectId, Vec<Waiting>>>,
-    /// At the controller, the start of the latest slot that it has begun.
-    pub slot_start: Cell<Option<Time>>,
     /// At the controller.
     pub first_copies: RefCell<FirstCopies>,
-    /// At a peer whose videos have segments, unless a session has taken it.
-    pub viewer: RefCell<Option<Box<Viewer>>>,
-    output: Rc<dyn Fn(FromProcess)>,
+    pub output: Rc<dyn Fn(FromProcess)>,
+}
+
+/// What a node's inputs work on.
+pub struct State {
+    pub role: OneRole,
+    pub work: Work<Cause, Asker>,
+    pub requests: FxHashMap<Ticket, Request>,
+    pub tickets: Ticket,
+}
+
+/// A question or a fetch that a task of its own has under way.
+pub struct Request {
+    pub task: AbortHandle,
+    /// Of the body.
+    pub received: u64,
+    /// Gets the body as it comes. It is closed early if the source fails.
+    pub relay: Option<UnboundedSender<Bytes>>,
 }
 
 impl Node {
-    pub fn new(id: NodeId, role: Role, net: Net, environment: &Environment) -> Self {
+    pub fn new(
+        id: NodeId,
+        role: Role,
+        work: Work<Cause, Asker>,
+        net: Net,
+        environment: &Environment,
+    ) -> Self {
+        let role = OneRole { role, out: Outbox::default() };
         Self {
             id,
             shared: environment.shared.clone(),
             net,
-            role: role.into(),
             store: environment.stores.open(id),
+            state: State { role, work, requests: FxHashMap::default(), tickets: 0 }.into(),
+            started: runtime::now(),
             counters: RefCell::default(),
             activity: Rc::default(),
             overdue: RefCell::default(),
             fills: RefCell::default(),
-            waiting: RefCell::default(),
-            slot_start: Cell::default(),
             first_copies: RefCell::default(),
-            viewer: RefCell::default(),
             output: environment.output.clone(),
         }
-    }
-
-    /// Gives the role what the store held at a crash.
-    pub fn restore(&self, Restart { crashed, now, row }: Restart) {
-        let listed = |id: ObjectId| Some(self.shared.listing(id)?.0);
-        let held: Vec<Object> = self.store.objects().into_iter().filter_map(listed).collect();
-        tracing::info!(objects = held.len(), "restarted");
-        self.step_quietly(|role, out| match role {
-            Role::Peer(peer) => peer.restore(self.rules(), held, crashed, now, row, out),
-            Role::Edge(edge) => edge.restore(held, &self.store.expiries(), crashed, now, row, out),
-            _ => {}
-        });
     }
 
     pub fn rules(&self) -> &Rules {
@@ -97,54 +106,17 @@ impl Node {
         self.shared.config.live.order
     }
 
+    /// Seconds since it started.
+    pub fn clock(&self) -> f64 {
+        (runtime::now() - self.started).as_secs_f64()
+    }
+
     pub fn contact(&self, node: NodeId) -> Contact {
         self.shared.contact(Member::Node(node))
     }
 
     pub fn validator(&self) -> Validator<'_> {
         Validator { own: self.id, shared: &self.shared }
-    }
-
-    /// A step in which the role sends nothing and stores nothing.
-    pub fn step_quietly<T>(&self, step: impl FnOnce(&mut Role, &mut Output) -> T) -> T {
-        self.step_and_journal(None, step).0
-    }
-
-    /// Lets the role take a step, in which it may store the object that `arrived`. Keeps the store and
-    /// the log in line with it, and returns what it wants sent.
-    pub fn step_and_journal<T>(
-        &self,
-        mut arrived: Option<Pieces>,
-        step: impl FnOnce(&mut Role, &mut Output) -> T,
-    ) -> (T, Vec<Effect>) {
-        let mut out = Output::default();
-        let result = step(&mut self.role.borrow_mut(), &mut out);
-        for record in &out.records {
-            let Record::Node(NodeRecord { event, video: Some(video), part, .. }) = *record else {
-                continue;
-            };
-            let object = ObjectId::new(video, part);
-            match event {
-                NodeEvent::Store => {
-                    self.store.insert(object, arrived.take().expect("a role stores what arrived"));
-                }
-                NodeEvent::Evict => self.store.remove(object),
-                _ => {}
-            }
-        }
-        if !out.records.is_empty() {
-            (self.output)(FromProcess::Records(out.records));
-        }
-        (result, out.effects)
-    }
-
-    /// Runs work that nothing waits for but the end of the run, or a fault.
-    pub fn in_background(&self, work: impl Future<Output = ()> + 'static) {
-        let busy = self.activity.begin();
-        runtime::spawn_local(async move {
-            work.await;
-            drop(busy);
-        });
     }
 
     pub fn count_failure(&self, to: NodeId, error: &Error) {
@@ -166,17 +138,17 @@ impl Node {
         while !self.store.is_written() {
             runtime::yield_now().await;
         }
-        let mut cached: Vec<ObjectId> =
-            self.role.borrow().objects().iter().map(|object| object.id()).collect();
+        let OneRole { role, out } = &self.state.borrow().role;
+        let mut cached: Vec<_> = role.objects().iter().map(|object| object.id()).collect();
         cached.sort_unstable();
         assert_eq!(self.store.objects(), cached, "the store and the cache differ");
         if flush {
-            let expiries = match &*self.role.borrow() {
-                Role::Edge(edge) => edge.expiries(),
-                _ => Vec::new(),
-            };
-            self.store.flush(expiries);
+            self.store.flush();
         }
-        Counters { link: self.net.take_stats(), ..self.counters.take() }
+        Counters {
+            link: self.net.take_stats(),
+            traffic: out.traffic.clone(),
+            ..self.counters.take()
+        }
     }
 }

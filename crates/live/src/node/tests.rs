@@ -107,7 +107,7 @@ impl Fixture {
 
     fn row(&self, row: usize) -> Call {
         let request = self.plan.workload.request(row);
-        Call::Command(NodeId::Peer(request.user), Command::Row(request, Vec::new()))
+        Call::Command(NodeId::Peer(request.user), Command::Row(request, None, Vec::new()))
     }
 
     async fn call(&self, from: &Net, to: NodeId, call: &Call) -> Result<Answer, Error> {
@@ -147,7 +147,7 @@ fn a_peer_of_the_run_can_give_neither_rows_nor_orders() {
         assert_eq!(fixture.call(bob, ANN, &fixture.row(0)).await, Err(Error::Unanswered));
         assert_eq!(fixture.call(bob, EDGE, &orders).await, Err(Error::Unanswered));
         let for_another =
-            Call::Command(BOB, Command::Row(fixture.plan.workload.request(0), Vec::new()));
+            Call::Command(BOB, Command::Row(fixture.plan.workload.request(0), None, Vec::new()));
         assert_eq!(
             fixture.call(&fixture.replayer, BOB, &for_another).await,
             Err(Error::Unanswered)

@@ -1,6 +1,6 @@
 //! Who may say what to whom. Roles trust their input, so nothing reaches one that has not passed here.
 
-use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply, VideoRules};
+use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply, VideoRules, Watch};
 use testbed_model::{
     NodeId, Object, ObjectId, Request, ServerId, ServerKind, Span, Time, UserId, Video, VideoId,
 };
@@ -80,18 +80,15 @@ impl Validator<'_> {
 
     fn passes_command(&self, command: &Command) -> bool {
         match command {
-            Command::Row(request, digests) => {
+            Command::Row(request, watch, digests) => {
+                let is_watch = |watch: &Watch| {
+                    watch.time > Span::ZERO && watch.feed.iter().all(|video| self.is_video(video))
+                };
                 self.own == Peer(request.user)
                     && self.is_request(request)
                     && self.are_relayed(digests)
-                    && self.shared.rules().video.is_none()
-            }
-            Command::Watch(request, view) => {
-                self.own == Peer(request.user)
-                    && self.is_request(request)
-                    && self.shared.rules().video.is_some()
-                    && view.watch > Span::ZERO
-                    && view.feed.iter().all(|video| self.is_video(video))
+                    && watch.is_some() == self.shared.rules().video.is_some()
+                    && watch.as_ref().is_none_or(is_watch)
             }
             Command::Segment { request, part, .. } => {
                 self.own == Peer(request.user)
@@ -99,11 +96,7 @@ impl Validator<'_> {
                     && self.has_object(ObjectId::new(request.video.id, Some(*part)))
             }
             Command::Relayed(digests) => matches!(self.own, Peer(_)) && self.are_relayed(digests),
-            Command::Slot(start) => self.own == Controller && self.is_time(*start),
-            Command::ExchangeDigests(time) | Command::Heartbeat(time) => {
-                matches!(self.own, Peer(_)) && self.is_time(*time)
-            }
-            Command::Resync { time, .. } => self.is_time(*time),
+            Command::Tick(tick) => self.is_time(tick.time()),
             Command::Connect => true,
         }
     }

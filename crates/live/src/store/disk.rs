@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use testbed_model::{NodeId, ObjectId, Time};
+use testbed_model::{NodeId, ObjectId};
 use testbed_net::{runtime, wire};
 use testbed_scenario::Payload;
 
@@ -147,16 +147,7 @@ impl Store for DiskStore {
         self.0.unwritten.borrow().is_empty()
     }
 
-    /// The expiries are in the database's own tree, under the name of the node's.
-    fn flush(&self, expiries: Vec<(ObjectId, Time)>) {
-        let Some(tree) = self.0.tree.get() else { return };
-        self.0.database.insert(tree.name(), wire::encode(&expiries).expect(SOUND)).expect(SOUND);
-        tree.flush().expect(SOUND);
-    }
-
-    fn expiries(&self) -> Vec<(ObjectId, Time)> {
-        let stored =
-            self.0.tree.get().and_then(|tree| self.0.database.get(tree.name()).expect(SOUND));
-        stored.map_or(Vec::new(), |bytes| wire::decode(&bytes).expect(SOUND))
+    fn flush(&self) {
+        self.0.tree.get().inspect(|tree| _ = tree.flush().expect(SOUND));
     }
 }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use testbed_model::{NodeId, ObjectId, Time};
+use testbed_model::{NodeId, ObjectId};
 
 use crate::content::Pieces;
 
@@ -23,11 +23,8 @@ pub trait Store {
         true
     }
 
-    /// Makes what has been written outlast the process, and with it when each copy expires.
-    fn flush(&self, expiries: Vec<(ObjectId, Time)>);
-
-    /// What the last [`Self::flush`] was given.
-    fn expiries(&self) -> Vec<(ObjectId, Time)>;
+    /// Makes what has been written outlast the process.
+    fn flush(&self) {}
 }
 
 /// The stores of a process.

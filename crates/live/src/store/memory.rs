@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::rc::{Rc, Weak};
 
 use rustc_hash::FxHashMap;
-use testbed_model::{NodeId, ObjectId, Time};
+use testbed_model::{NodeId, ObjectId};
 
 use super::interface::{Store, Stores};
 use crate::content::{Piece, Pieces};
@@ -21,14 +21,13 @@ pub struct MemoryStores {
 
 impl Stores for MemoryStores {
     fn open(&self, node: NodeId) -> Rc<dyn Store> {
-        let empty = || Rc::new(MemoryStore { copies: self.copies.clone(), ..Default::default() });
+        let empty =
+            || Rc::new(MemoryStore { held: RefCell::default(), copies: self.copies.clone() });
         self.by_node.borrow_mut().entry(node).or_insert_with(empty).clone()
     }
 }
 
-#[derive(Default)]
 struct MemoryStore {
-    expiries: RefCell<Vec<(ObjectId, Time)>>,
     held: RefCell<BTreeMap<ObjectId, Pieces>>,
     copies: Copies,
 }
@@ -52,13 +51,5 @@ impl Store for MemoryStore {
 
     fn objects(&self) -> Vec<ObjectId> {
         self.held.borrow().keys().copied().collect()
-    }
-
-    fn flush(&self, expiries: Vec<(ObjectId, Time)>) {
-        self.expiries.replace(expiries);
-    }
-
-    fn expiries(&self) -> Vec<(ObjectId, Time)> {
-        self.expiries.borrow().clone()
     }
 }

@@ -8,6 +8,7 @@ use futures::channel::oneshot;
 use futures::future::try_join_all;
 use futures::{StreamExt, TryFutureExt};
 use rustc_hash::FxHashMap;
+use testbed_delivery::Saved;
 use testbed_model::{NodeId, UserId};
 use testbed_net::runtime;
 use testbed_scenario::Plan;
@@ -184,20 +185,21 @@ impl<'a> Cluster<'a> {
         })
     }
 
-    async fn stop(&self, process: ProcessId, flush: bool) -> Result<(), Error> {
+    async fn stop(&self, process: ProcessId, flush: bool) -> Result<Saved, Error> {
         self.running.borrow_mut().remove(&process);
-        let FromProcess::Counters(counters) = self.tell(process, ToProcess::Stop { flush }).await?
+        let FromProcess::Stopped(counters, saved) =
+            self.tell(process, ToProcess::Stop { flush }).await?
         else {
             return Err(out_of_turn());
         };
         self.counters.borrow_mut().merge(&counters);
-        Ok(())
+        Ok(saved)
     }
 
     /// Takes the counters of a process whose one node is at `address`, and kills it.
-    pub async fn kill(&self, process: ProcessId, address: SocketAddr) -> Result<(), Error> {
-        self.stop(process, true).await?;
-        self.ask(Responder::Process(process), ToHost::Kill(process, address)).await.map(drop)
+    pub async fn kill(&self, process: ProcessId, address: SocketAddr) -> Result<Saved, Error> {
+        let saved = self.stop(process, true).await?;
+        self.ask(Responder::Process(process), ToHost::Kill(process, address)).await.map(|_| saved)
     }
 
     /// The counters of the whole run.

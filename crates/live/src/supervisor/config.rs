@@ -14,8 +14,8 @@ const LIVE_COMMAND: Duration = Duration::from_secs(30 * 60);
 const VIRTUAL_COMMAND: Duration = Duration::from_secs(7 * 24 * 3600);
 
 pub fn timeouts(plan: &Plan) -> Timeouts {
-    let deadline = plan.deadline.duration();
-    let silence = plan.silence().duration();
+    let deadline = plan.rules.deadline.duration();
+    let silence = plan.rules.silence().duration();
     let (notice, command) = match (plan.engine, plan.live.order) {
         // Waiting costs it nothing.
         (Engine::Virtual, _) => (2 * silence, VIRTUAL_COMMAND),
@@ -23,7 +23,7 @@ pub fn timeouts(plan: &Plan) -> Timeouts {
         (_, ReplayOrder::Causal) => (deadline / 3, LIVE_COMMAND),
         _ => (deadline, LIVE_COMMAND),
     };
-    Timeouts { deadline, silence, notice, command }
+    Timeouts { silence, notice, command }
 }
 
 pub fn run_config(plan: &Plan) -> RunConfig {

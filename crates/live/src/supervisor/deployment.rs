@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt};
 use rustc_hash::FxHashMap;
+use testbed_delivery::{Restart, Saved};
 use testbed_model::{Conditions, NodeId, UserId};
 use testbed_net::{Config, Contact, Directory, Path, PeerId, runtime};
 use testbed_scenario::{Plan, ReplayOrder};
@@ -16,7 +17,7 @@ use testbed_scenario::{Plan, ReplayOrder};
 use super::cluster::Cluster;
 use super::config::{run_config, timeouts};
 use super::keys::Keys;
-use crate::control::{LinkState, MemberConfig, ProcessConfig, ProcessId, Restart, RoleInput};
+use crate::control::{LinkState, MemberConfig, ProcessConfig, ProcessId, RoleInput};
 use crate::error::Error;
 use crate::layout::Location;
 use crate::protocol::{Answer, Call, Command, Member, Net};
@@ -36,6 +37,8 @@ pub struct Deployment<'a, 'c> {
     pub host_delays: RefCell<Vec<Vec<Duration>>>,
     /// See [`LinkState::epoch`].
     pub epoch: Cell<Option<Duration>>,
+    /// Of the nodes that are down.
+    pub saved: RefCell<FxHashMap<NodeId, Saved>>,
     net: Net,
 }
 
@@ -43,7 +46,7 @@ impl<'a, 'c> Deployment<'a, 'c> {
     pub fn new(cluster: &'a Cluster<'c>) -> Result<Self, Error> {
         let keys = Keys::new(cluster.plan, cluster.layout)?;
         let net = dialler(&keys, cluster)?;
-        let (addresses, link_faults, host_delays, epoch) = Default::default();
+        let (addresses, link_faults, host_delays, epoch, saved) = Default::default();
         Ok(Self {
             plan: cluster.plan,
             cluster,
@@ -52,6 +55,7 @@ impl<'a, 'c> Deployment<'a, 'c> {
             link_faults,
             host_delays,
             epoch,
+            saved,
             net,
         })
     }
@@ -73,7 +77,7 @@ impl<'a, 'c> Deployment<'a, 'c> {
     pub fn process_config(
         &self,
         id: ProcessId,
-        again: Option<(Restart, &[UserId])>,
+        again: Option<(&Restart, &[UserId])>,
     ) -> io::Result<ProcessConfig> {
         let plan = self.plan;
         let process = &self.cluster.layout.processes[id];
@@ -100,7 +104,7 @@ impl<'a, 'c> Deployment<'a, 'c> {
                 connections: needs::connections(plan, member),
                 capture: capture.map(std::path::absolute).transpose()?,
                 input,
-                restart: again.map(|(restart, _)| restart),
+                restart: again.map(|(restart, _)| restart.clone()),
             })
         };
         Ok(ProcessConfig {

@@ -20,7 +20,7 @@ const SHARE_OF_DEADLINE: u32 = 4;
 
 pub fn judge(plan: &Plan, options: &Options, counters: &Counters) -> Fidelity {
     let late = |share| counters.link.lateness.quantile(share).unwrap_or_default();
-    let faults = faults(counters, plan.deadline.duration());
+    let faults = faults(counters, plan.rules.deadline.duration());
     let distorted = (!faults.is_empty()).then(|| {
         let mut levers = match plan.live.order {
             ReplayOrder::Causal => vec!["`replay.window`"],

@@ -1,12 +1,14 @@
 //! A serial or causal replay. The trace's time jumps, so each event of the timeline ends, with all that
 //! follows from it, before the next begins.
 
+use std::ops::Range;
+
 use futures::channel::mpsc::UnboundedReceiver;
 use futures::future::try_join_all;
 use futures::stream::FuturesUnordered;
 use futures::{StreamExt, TryStreamExt};
-use testbed_delivery::{Event, Fault, Timeline};
-use testbed_model::NodeId;
+use testbed_delivery::{Fault, Replay, Tick, Timeline};
+use testbed_model::{NodeId, Time};
 use testbed_scenario::ReplayOrder;
 
 use super::deployment::{COMMANDS_AT_ONCE, Deployment};
@@ -14,44 +16,66 @@ use super::faults;
 use super::relay::Relay;
 use super::schedule::{Dependencies, Phase, Schedule};
 use crate::error::Error;
-use crate::layout;
 use crate::protocol::{Answer, Command};
+
+struct Ordered<'a, 'c> {
+    relay: Relay<'a, 'c>,
+    dependencies: Dependencies<'a>,
+    answered: UnboundedReceiver<usize>,
+}
 
 pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error> {
     let plan = deployment.plan;
-    let relay = Relay::new(deployment);
-    let mut answered = deployment.cluster.log.answered_rows();
-    let mut dependencies = Dependencies::new(plan);
-    let mut timeline = Timeline::new(plan.workload.posts(), &plan.faults, plan.rules.periods());
-    while !timeline.is_past_rows()
-        && let Some(event) = timeline.next()
-    {
-        match event {
-            Event::Rows(rows) => issue(&relay, dependencies.schedule(rows), &mut answered).await?,
-            Event::Slot(start) => {
-                if plan.rules.edge.controlled && relay.is_up(NodeId::Controller) {
-                    let answer =
-                        deployment.command(NodeId::Controller, Command::Slot(start)).await?;
-                    timeline.set_waiting(answer == Answer::Flag(true));
-                }
-            }
-            Event::Digests(time, users) => {
-                let peers = users.into_iter().map(NodeId::Peer).filter(|peer| relay.is_up(*peer));
-                let commands = peers.map(|peer| (peer, Command::ExchangeDigests(time)));
-                for answer in deployment.command_each(commands).await? {
-                    relay.queue(timeline.next_row(), answer);
-                }
-            }
-            Event::Heartbeats(time) => {
-                let peers = layout::peers(plan).filter(|peer| relay.is_up(*peer));
-                deployment.command_each(peers.map(|peer| (peer, Command::Heartbeat(time)))).await?;
-            }
-            Event::Faults(faults) => {
-                apply_faults(&relay, faults, timeline.next_row() as u32).await?
-            }
-        }
+    let mut replay = Ordered {
+        relay: Relay::new(deployment),
+        dependencies: Dependencies::new(plan),
+        answered: deployment.cluster.log.answered_rows(),
+    };
+    Timeline::new(&plan.rules, plan.workload.posts(), &plan.faults).walk(&mut replay).await
+}
+
+impl<'a> Replay<'a> for Ordered<'a, '_> {
+    type Error = Error;
+
+    async fn rows(&mut self, rows: Range<usize>) -> Result<(), Error> {
+        issue(&self.relay, self.dependencies.schedule(rows), &mut self.answered).await
     }
-    Ok(())
+
+    async fn slot(&mut self, start: Time, _: bool) -> Result<bool, Error> {
+        let answer =
+            self.relay.deployment.command(NodeId::Controller, Command::Tick(Tick::Slot(start)));
+        Ok(answer.await? == Answer::Flag(true))
+    }
+
+    async fn ticks(&mut self, ticks: Vec<(NodeId, Tick)>, row: u32) -> Result<(), Error> {
+        let commands = ticks.into_iter().map(|(node, tick)| (node, Command::Tick(tick)));
+        let answers = self.relay.deployment.command_each(commands).await?;
+        answers.into_iter().for_each(|answer| self.relay.queue(row as usize, answer));
+        Ok(())
+    }
+
+    async fn faults(&mut self, faults: &'a [Fault], row: u32) -> Result<(), Error> {
+        let relay = &self.relay;
+        let cluster = relay.deployment.cluster;
+        if cluster.most_memory().is_none() {
+            cluster.measure_memory().await?;
+        }
+        let receivers = futures::stream::iter(relay.receivers()).map(Ok);
+        receivers.try_for_each_concurrent(COMMANDS_AT_ONCE, |user| relay.deliver(user)).await?;
+        cluster.drain().await?;
+        let together =
+            if cluster.plan.live.order == ReplayOrder::Serial { 1 } else { faults.len() };
+        for batch in faults.chunks(together).flat_map(independent_batches) {
+            try_join_all(batch.iter().map(|fault| faults::apply(relay.deployment, fault, row)))
+                .await?;
+        }
+        faults.iter().for_each(|fault| fault.change.apply(&mut relay.conditions.borrow_mut()));
+        Ok(())
+    }
+
+    async fn lasts_until(&mut self, _: Time) -> Result<bool, Error> {
+        Ok(false)
+    }
 }
 
 /// Issues the rows between two other events, each when its schedule allows.
@@ -78,34 +102,11 @@ async fn issue(
     Ok(())
 }
 
-/// The faults of one instant. `row` is the next row of the trace.
-async fn apply_faults(relay: &Relay<'_, '_>, faults: &[Fault], row: u32) -> Result<(), Error> {
-    let deployment = relay.deployment;
-    let Deployment { plan, cluster, .. } = *deployment;
-    if cluster.most_memory().is_none() {
-        cluster.measure_memory().await?;
-    }
-    let receivers = futures::stream::iter(relay.receivers()).map(Ok);
-    receivers.try_for_each_concurrent(COMMANDS_AT_ONCE, |user| relay.deliver(user)).await?;
-    let together = if plan.live.order == ReplayOrder::Serial { 1 } else { faults.len() };
-    for faults in faults.chunks(together) {
-        cluster.drain().await?;
-        for batch in independent_batches(faults) {
-            try_join_all(batch.iter().map(|fault| faults::apply(deployment, fault, row, None)))
-                .await?;
-        }
-        faults.iter().for_each(|fault| fault.change.apply(&mut relay.conditions.borrow_mut()));
-        let resyncs = faults::resyncs(faults, &plan.rules, &relay.conditions.borrow());
-        deployment.command_each(resyncs).await?;
-    }
-    Ok(())
-}
-
 /// Splits faults, in order, so that no two of a batch concern the same node, or both the links.
 fn independent_batches(mut faults: &[Fault]) -> impl Iterator<Item = &[Fault]> {
     std::iter::from_fn(move || {
         let mut seen = std::collections::BTreeSet::new();
-        let count = faults.iter().take_while(|fault| seen.insert(faults::target(fault))).count();
+        let count = faults.iter().take_while(|fault| seen.insert(fault.target())).count();
         faults.split_off(..count).filter(|batch| !batch.is_empty())
     })
 }

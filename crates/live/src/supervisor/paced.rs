@@ -4,7 +4,7 @@
 //! Only what concerns one node keeps its order. A user makes one request at a time, and a peer whose
 //! user is downloading crashes when that download ends.
 
-use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use futures::channel::oneshot;
@@ -12,7 +12,7 @@ use futures::future::{LocalBoxFuture, Shared, join_all};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 use rustc_hash::FxHashMap;
-use testbed_delivery::{Change, Event, Fault, Timeline};
+use testbed_delivery::{Fault, Replay, Tick, Timeline};
 use testbed_model::{NodeId, Time};
 use testbed_net::runtime;
 
@@ -20,38 +20,61 @@ use super::deployment::Deployment;
 use super::faults;
 use super::relay::Relay;
 use crate::error::Error;
-use crate::layout;
 use crate::protocol::{Answer, Command};
 
 /// Ends when a job has.
 type Finished = Shared<oneshot::Receiver<()>>;
 
-/// Work that is under way, in one queue for each node and one, under `None`, for the links.
-#[derive(Default)]
-struct Jobs<'a> {
-    under_way: FuturesUnordered<LocalBoxFuture<'a, Result<(), Error>>>,
-    last_of: FxHashMap<Option<NodeId>, Finished>,
+/// Jobs of one queue keep their order.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Queue {
+    /// A node's rows and ticks, or under `None`, the changes to the links.
+    Turns(Option<NodeId>),
+    /// A peer's heartbeats, which go on while its user watches.
+    Heartbeats(Option<NodeId>),
+    /// Faults of the links and the servers. What follows a fault waits for them all.
+    Faults,
 }
 
-impl<'a> Jobs<'a> {
-    fn push(&mut self, queue: Option<NodeId>, work: impl Future<Output = Result<(), Error>> + 'a) {
+struct Paced<'a, 'c> {
+    relay: &'a Relay<'a, 'c>,
+    /// When the trace's first row is due.
+    start: Instant,
+    under_way: FuturesUnordered<LocalBoxFuture<'a, Result<(), Error>>>,
+    last_of: FxHashMap<Queue, Finished>,
+}
+
+pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error> {
+    let plan = deployment.plan;
+    if !plan.faults.is_empty() {
+        deployment.cluster.measure_memory().await?;
+    }
+    let relay = &Relay::new(deployment);
+    let (under_way, last_of) = Default::default();
+    let mut replay = Paced { relay, start: runtime::now(), under_way, last_of };
+    Timeline::new(&plan.rules, plan.workload.posts(), &plan.faults).walk(&mut replay).await?;
+    replay.under_way.try_collect().await
+}
+
+impl<'a> Paced<'a, '_> {
+    /// Adds a job to these queues. It waits for them, and for what is `also` given.
+    fn push(
+        &mut self,
+        queues: &[Queue],
+        also: &[Finished],
+        work: impl Future<Output = Result<(), Error>> + 'a,
+    ) {
         let (working, finished) = oneshot::channel();
-        let previous = self.last_of.insert(queue, finished.shared());
+        let finished = finished.shared();
+        let previous =
+            queues.iter().filter_map(|queue| self.last_of.insert(*queue, finished.clone()));
+        let previous = join_all(previous.chain(also.iter().cloned()));
         self.under_way.push(Box::pin(async move {
-            join_all(previous).await;
+            previous.await;
             work.await?;
             drop(working);
             Ok(())
         }));
-    }
-
-    /// Lets the jobs work, and says whether any is left at `time`.
-    async fn last_until(&mut self, time: Instant) -> Result<bool, Error> {
-        while let Some(next) = runtime::timeout_at(time, self.under_way.next()).await {
-            let Some(result) = next else { return Ok(false) };
-            result?;
-        }
-        Ok(true)
     }
 
     /// Lets the jobs work until `until` ends, or one of them fails.
@@ -65,156 +88,91 @@ impl<'a> Jobs<'a> {
             }
         }
     }
-}
 
-struct Replay<'a, 'c> {
-    relay: Relay<'a, 'c>,
-    /// When the trace's first row is due.
-    start: Instant,
-    /// The time of the latest event that has begun.
-    reached: Cell<Time>,
-    /// What had been reached when each node was last killed.
-    killed_at: RefCell<FxHashMap<NodeId, Time>>,
-}
-
-pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>) -> Result<(), Error> {
-    let plan = deployment.plan;
-    let posts = plan.workload.posts();
-    if !plan.faults.is_empty() {
-        deployment.cluster.measure_memory().await?;
-    }
-    let replay = &Replay {
-        relay: Relay::new(deployment),
-        start: runtime::now(),
-        reached: Cell::new(posts[0].time),
-        killed_at: RefCell::default(),
-    };
-    let relay = &replay.relay;
-    let mut jobs = Jobs::default();
-    let mut timeline = Timeline::new(posts, &plan.faults, plan.rules.periods());
-    while let Some(event) = timeline.next() {
-        let next_row = timeline.next_row();
-        if let Some(time) = event.time().filter(|_| timeline.is_past_rows())
-            && !jobs.last_until(replay.due(time)).await?
-        {
-            break;
-        }
-        match event {
-            Event::Rows(rows) => {
-                for row in rows {
-                    replay.advance(&mut jobs, posts[row].time).await?;
-                    jobs.push(Some(NodeId::Peer(posts[row].user)), relay.issue(row));
-                }
-            }
-            Event::Slot(start) => {
-                replay.advance(&mut jobs, start).await?;
-                if plan.rules.edge.controlled && relay.is_up(NodeId::Controller) {
-                    let wants_next = replay.begin_slot(&mut jobs, start);
-                    // Only after a slot without rows is the next one in question, and until then no
-                    // row is due.
-                    if posts.get(next_row).is_none_or(|post| post.time >= start + plan.rules.slot) {
-                        timeline.set_waiting(jobs.work_until(wants_next).await? == Ok(true));
-                    }
-                }
-            }
-            Event::Digests(time, users) => {
-                replay.advance(&mut jobs, time).await?;
-                let peers = users.into_iter().map(NodeId::Peer);
-                replay.command_each(&mut jobs, peers, &Command::ExchangeDigests(time), next_row);
-            }
-            Event::Heartbeats(time) => {
-                replay.advance(&mut jobs, time).await?;
-                replay.command_each(
-                    &mut jobs,
-                    layout::peers(plan),
-                    &Command::Heartbeat(time),
-                    next_row,
-                );
-            }
-            Event::Faults(faults) => {
-                replay.advance(&mut jobs, faults[0].time).await?;
-                replay.begin_faults(&mut jobs, faults, next_row as u32);
-            }
-        }
-    }
-    jobs.under_way.try_collect().await
-}
-
-impl Replay<'_, '_> {
     fn due(&self, time: Time) -> Instant {
         let seconds = self.relay.deployment.plan.due(time);
         self.start + Duration::from_secs_f64(seconds.min(u32::MAX.into()))
     }
 
-    /// Waits until an event of this time is due.
-    async fn advance(&self, jobs: &mut Jobs<'_>, time: Time) -> Result<(), Error> {
+    async fn reach(&mut self, time: Time) -> Result<(), Error> {
         let due = self.due(time);
         if due > runtime::now() {
-            jobs.work_until(runtime::sleep_until(due)).await?;
+            self.work_until(runtime::sleep_until(due)).await?;
         }
-        self.reached.set(time);
+        Ok(())
+    }
+}
+
+impl<'a> Replay<'a> for Paced<'a, '_> {
+    type Error = Error;
+
+    async fn rows(&mut self, rows: Range<usize>) -> Result<(), Error> {
+        for row in rows {
+            let post = &self.relay.deployment.plan.workload.posts()[row];
+            self.reach(post.time).await?;
+            self.push(&[Queue::Turns(Some(NodeId::Peer(post.user)))], &[], self.relay.issue(row));
+        }
         Ok(())
     }
 
-    /// Gives whether the controller wants the next slot even if that is idle.
-    fn begin_slot<'j>(&'j self, jobs: &mut Jobs<'j>, start: Time) -> oneshot::Receiver<bool> {
+    async fn slot(&mut self, start: Time, is_idle: bool) -> Result<bool, Error> {
+        self.reach(start).await?;
+        let deployment = self.relay.deployment;
         let (tell, told) = oneshot::channel();
-        jobs.push(Some(NodeId::Controller), async move {
-            let answer = self.relay.deployment.command(NodeId::Controller, Command::Slot(start));
-            let _ = tell.send(answer.await? == Answer::Flag(true));
+        self.push(&[Queue::Turns(Some(NodeId::Controller))], &[], async move {
+            let answer = deployment.command(NodeId::Controller, Command::Tick(Tick::Slot(start)));
+            _ = tell.send(answer.await? == Answer::Flag(true));
             Ok(())
         });
-        told
+        // No row is due in an idle slot, so none waits for this.
+        Ok(is_idle && self.work_until(told).await? == Ok(true))
     }
 
-    /// Gives a command to each of these peers that is up, before this row.
-    fn command_each<'j>(
-        &'j self,
-        jobs: &mut Jobs<'j>,
-        peers: impl Iterator<Item = NodeId>,
-        command: &Command,
-        row: usize,
-    ) {
-        for peer in peers.filter(|peer| self.relay.is_up(*peer)) {
-            let command = command.clone();
-            jobs.push(Some(peer), async move {
-                self.relay.queue(row, self.relay.deployment.command(peer, command).await?);
+    async fn ticks(&mut self, ticks: Vec<(NodeId, Tick)>, row: u32) -> Result<(), Error> {
+        self.reach(ticks[0].1.time()).await?;
+        let relay = self.relay;
+        let faults = Vec::from_iter(self.last_of.get(&Queue::Faults).cloned());
+        for (node, tick) in ticks.into_iter().filter(|(node, _)| relay.is_running(*node)) {
+            let queue =
+                if let Tick::Heartbeat(_) = tick { Queue::Heartbeats } else { Queue::Turns };
+            self.push(&[queue(Some(node))], &faults, async move {
+                relay.queue(
+                    row as usize,
+                    relay.deployment.command(node, Command::Tick(tick)).await?,
+                );
                 Ok(())
             });
         }
+        Ok(())
     }
 
-    fn begin_faults<'j>(&'j self, jobs: &mut Jobs<'j>, faults: &'j [Fault], row: u32) {
-        let relay = &self.relay;
-        let deployment = relay.deployment;
-        for user in relay.receivers().into_iter().filter(|user| relay.is_up(NodeId::Peer(*user))) {
-            jobs.push(Some(NodeId::Peer(user)), relay.deliver(user));
+    async fn faults(&mut self, faults: &'a [Fault], row: u32) -> Result<(), Error> {
+        self.reach(faults[0].time).await?;
+        let relay = self.relay;
+        for (user, peer) in relay.receivers().into_iter().map(|user| (user, NodeId::Peer(user))) {
+            if relay.is_running(peer) && relay.conditions.borrow().is_up(peer) {
+                self.push(&[Queue::Turns(Some(peer))], &[], relay.deliver(user));
+            }
         }
-        let mut shared_faults = Vec::new();
+        let mut shared = Vec::new();
         for fault in faults {
-            let target = faults::target(fault);
-            jobs.push(target, async move {
-                let killed_at = target.and_then(|node| self.killed_at.borrow().get(&node).copied());
-                faults::apply(deployment, fault, row, killed_at).await?;
-                if let Change::Crash(node) = fault.change {
-                    self.killed_at.borrow_mut().insert(node, self.reached.get());
-                }
-                Ok(())
-            });
+            let queues = [Queue::Turns, Queue::Heartbeats].map(|queue| queue(fault.target()));
+            self.push(&queues, &[], faults::apply(relay.deployment, fault, row));
             // A peer's fault may wait for a download, and concerns no other node.
-            if !matches!(target, Some(NodeId::Peer(_))) {
-                shared_faults.push(jobs.last_of[&target].clone());
+            if !matches!(fault.target(), Some(NodeId::Peer(_))) {
+                shared.push(self.last_of[&queues[0]].clone());
             }
             fault.change.apply(&mut relay.conditions.borrow_mut());
         }
-        let applied = join_all(shared_faults).map(drop).shared();
-        let resyncs = faults::resyncs(faults, &deployment.plan.rules, &relay.conditions.borrow());
-        for (node, command) in resyncs {
-            let applied = applied.clone();
-            jobs.push(Some(node), async move {
-                applied.await;
-                deployment.command(node, command).await.map(drop)
-            });
+        self.push(&[Queue::Faults], &shared, async { Ok(()) });
+        Ok(())
+    }
+
+    async fn lasts_until(&mut self, time: Time) -> Result<bool, Error> {
+        while let Some(next) = runtime::timeout_at(self.due(time), self.under_way.next()).await {
+            let Some(result) = next else { return Ok(false) };
+            result?;
         }
+        Ok(true)
     }
 }

@@ -44,7 +44,7 @@ pub async fn replay<'a>(deployment: &'a Deployment<'a, '_>, players: Players) ->
                         process(user),
                         deployment.contact(Member::Node(NodeId::Peer(user))).address,
                     )
-                    .await?
+                    .await?;
             }
             Wish::Kill(..) => {}
         }

@@ -32,11 +32,11 @@ impl<'a, 'c> Relay<'a, 'c> {
         Self { deployment, conditions: RefCell::default(), queues: RefCell::default() }
     }
 
-    pub fn is_up(&self, node: NodeId) -> bool {
+    /// False for a peer that a real player's user has killed. The timeline knows of all other crashes.
+    pub fn is_running(&self, node: NodeId) -> bool {
         let cluster = self.deployment.cluster;
-        let is_killed = matches!(node, NodeId::Peer(user) if cluster.players.contains(&user))
-            && !cluster.is_running(cluster.layout.location(node).process);
-        self.conditions.borrow().is_up(node) && !is_killed
+        !matches!(node, NodeId::Peer(user) if cluster.players.contains(&user))
+            || cluster.is_running(cluster.layout.location(node).process)
     }
 
     /// Has a row's user ask for the video, with the digests that wait for their peer.
@@ -46,10 +46,7 @@ impl<'a, 'c> Relay<'a, 'c> {
             return Ok(());
         }
         let last = self.deliver_all_but_last(request.user).await?;
-        let command = match self.deployment.plan.view(row) {
-            Some(view) => Command::Watch(request, view),
-            None => Command::Row(request, last),
-        };
+        let command = Command::Row(request, self.deployment.plan.watch(row), last);
         self.queue(row, self.deployment.command(NodeId::Peer(request.user), command).await?);
         Ok(())
     }

@@ -1,18 +1,16 @@
-//! A paced replay: every event of the timeline begins at its own time, whatever is still under way.
+//! A transport with a clock: messages take their delay, and bodies are flows that share links.
 //!
-//! It follows a paced run over QUIC, with flows in place of packets. Start at `timeline.rs`, which
-//! gives the nodes their work; `downloads.rs` drives their searches, and `notices.rs` carries their
-//! other messages. Beneath them, `transfers.rs` models QUIC and `flows.rs` shares the links.
+//! It follows a paced run over QUIC, with flows in place of packets. `replay.rs` lets time pass, and
+//! `host.rs` takes what nodes send: `notices.rs` carries what needs no answer, and `exchanges.rs` the rest.
+//! Beneath them, `transfers.rs` models QUIC and `flows.rs` shares the links.
 
 mod agenda;
-mod downloads;
-mod faults;
-mod fills;
+mod exchanges;
 mod flows;
+mod host;
 mod notices;
-mod sessions;
+mod replay;
 mod state;
-mod timeline;
 mod transfers;
 
-pub use timeline::run;
+pub use state::Paced;

@@ -3,47 +3,36 @@
 use testbed_delivery::{Digest, Effect};
 use testbed_model::{NodeId, UserId};
 
-use super::state::{Broadcast, Event, Publisher, Replay, Sent};
+use super::state::{Broadcast, Cause, Event, Letter, Paced};
 
 /// Beyond this many pairs of nodes, those with no notice under way are forgotten.
 const REMEMBERED_PAIRS: usize = 1 << 16;
 
-impl Replay<'_> {
+impl Paced<'_> {
     /// Sends what a node's last step has put out.
-    pub fn send_effects(&mut self, from: NodeId, publisher: Publisher) {
-        if self.out.effects.is_empty() {
-            return;
-        }
-        let mut effects = std::mem::take(&mut self.out.effects);
-        for effect in effects.drain(..).flatten() {
+    pub(super) fn send_notices(&mut self, from: NodeId, cause: &Cause) {
+        let mut effects = std::mem::take(&mut self.roles.out.effects);
+        for effect in effects.drain(..) {
             match (effect, from) {
                 (Effect::Send(to, notice), _) => {
-                    self.traffic.notice(to, &notice);
                     if let Some(arrival) = self.arrival(from, to) {
-                        self.hold(publisher);
-                        self.agenda.add(
-                            arrival,
-                            Event::Notice(Box::new(Sent { from, to, notice, publisher })),
-                        );
+                        let letter = Letter { from, to, notice, cause: cause.clone() };
+                        self.agenda.add(arrival, Event::Notice(Box::new(letter)));
                     }
                 }
-                (Effect::Broadcast(digest), NodeId::Peer(user)) => {
-                    let friends = self.roles.peer(user).friend_count();
-                    self.traffic.broadcast(&digest, friends);
-                    self.broadcast(user, digest);
-                }
+                (Effect::Broadcast(digest), NodeId::Peer(user)) => self.broadcast(user, digest),
                 (Effect::Broadcast(_), _) => {}
             }
         }
-        self.out.effects = effects;
+        self.roles.out.effects = effects;
     }
 
     /// Most of a run's notices are digests, so all copies of one share an entry in the agenda.
     fn broadcast(&mut self, user: UserId, digest: Digest) {
-        let count = self.roles.peer(user).friend_count();
+        let count = self.roles.peers[user.index()].friend_count();
         let mut friends = Vec::with_capacity(count);
         for position in 0..count {
-            let friend = self.roles.peer(user).friends()[position];
+            let friend = self.roles.peers[user.index()].friends()[position];
             friends
                 .extend(self.arrival(digest.from, NodeId::Peer(friend)).map(|time| (time, friend)));
         }
@@ -59,11 +48,10 @@ impl Replay<'_> {
     }
 
     /// Gives a digest to the friends whom it has reached by now.
-    pub fn deliver_broadcast(&mut self, mut broadcast: Box<Broadcast>) {
+    pub(super) fn deliver_broadcast(&mut self, mut broadcast: Box<Broadcast>) {
         while let Some((_, friend)) = broadcast.friends.pop_if(|(time, _)| *time <= self.now) {
             if self.paths.reaches(broadcast.digest.from, NodeId::Peer(friend)) {
-                self.roles.peer(friend).handle_digest(self.rules, &broadcast.digest, &mut self.out);
-                self.send_effects(NodeId::Peer(friend), None);
+                self.node(NodeId::Peer(friend)).handle_digest(friend, &broadcast.digest, &None);
             }
         }
         self.await_next_friend(broadcast);
@@ -88,32 +76,9 @@ impl Replay<'_> {
         Some(arrival)
     }
 
-    pub fn deliver(&mut self, Sent { from, to, mut notice, publisher }: Sent) {
+    pub(super) fn deliver(&mut self, Letter { from, to, notice, cause }: Letter) {
         if self.paths.reaches(from, to) {
-            if let Some(start) = self.slot_start.filter(|_| to == NodeId::Controller) {
-                notice.not_before(start);
-            }
-            let pushes = self.roles.handle_notice(to, &notice, &mut self.out);
-            self.send_effects(to, publisher);
-            if !pushes.is_empty() {
-                self.begin_pushes(pushes, publisher);
-            }
-        }
-        self.release(publisher);
-    }
-
-    /// Makes a row wait for one thing more.
-    pub fn hold(&mut self, publisher: Publisher) {
-        publisher.into_iter().for_each(|key| self.publishing[key].1 += 1);
-    }
-
-    /// One thing is done for which a row waited. After the last, its download begins.
-    pub fn release(&mut self, publisher: Publisher) {
-        let Some(key) = publisher else { return };
-        self.publishing[key].1 -= 1;
-        if self.publishing[key].1 == 0 {
-            let (request, _) = self.publishing.remove(key);
-            self.begin_download(request);
+            self.node(to).handle_notice(&notice, &cause);
         }
     }
 }

@@ -5,80 +5,136 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-use slab::Slab;
-use testbed_delivery::{Digest, Fault, Fetch, Locate, Notice, Reply, Rules, Search, Traffic};
-use testbed_model::log::Sink;
-use testbed_model::{InputError, NodeId, ObjectId, Request, RowOrder, ServerId, Time, UserId};
+use testbed_delivery::{
+    Deadline, Digest, Fault, Fetch, Locate, Notice, Reply, Rules, Tick, Ticket, Work,
+};
+use testbed_model::log::{Record, Sink};
+use testbed_model::{InputError, NodeId, RowOrder, ServerId, UserId};
+use testbed_policy::Registry;
 use testbed_scenario::{Monitor, Plan};
 
 use super::agenda::Agenda;
 use super::flows::FlowId;
 use super::transfers::Transfers;
-use crate::outbox::Out;
 use crate::paths::Paths;
 use crate::roles::Roles;
 
-/// A download's key, the number that it waits for, and its fetch.
-type Waiter = (usize, u64, Fetch);
-
-pub struct Replay<'a> {
-    pub plan: &'a Plan,
-    pub rules: &'a Rules,
-    pub monitor: &'a Monitor,
-    pub roles: Roles<'a>,
-    pub paths: Paths<'a>,
-    pub transfers: Transfers<'a>,
-    pub traffic: Traffic,
-    pub out: Out<'a, dyn Sink + 'a>,
-    pub row_order: RowOrder,
+pub struct Paced<'a> {
+    pub(super) plan: &'a Plan,
+    pub(super) rules: &'a Rules,
+    pub(super) monitor: &'a Monitor,
+    pub(super) roles: Roles<'a, Log<'a>>,
+    pub(super) work: FxHashMap<NodeId, Work<Cause, Ticket>>,
+    pub(super) paths: Paths<'a>,
+    pub(super) transfers: Transfers<'a>,
     /// Seconds on the network's clock.
-    pub now: f64,
-    pub agenda: Agenda<Event>,
-    pub downloads: Slab<Download>,
-    /// By fill, the downloads that share it.
-    pub waiting: FxHashMap<(ServerId, ObjectId), Vec<Waiter>>,
-    /// How many waits have begun.
-    pub waits: u64,
-    /// The peers whose user has a request under way, each with what must wait for it.
-    pub busy: FxHashMap<UserId, VecDeque<Job<'a>>>,
-    /// Rows that wait for their video's first copy, each with the messages and pushes that are left.
-    pub publishing: Slab<(Request, usize)>,
+    pub(super) now: f64,
+    pub(super) agenda: Agenda<Event>,
+    pub(super) exchanges: FxHashMap<Ticket, Exchange>,
+    pub(super) tickets: Ticket,
+    /// The peers whose user has a row under way, each with what must wait for it.
+    pub(super) busy: FxHashMap<UserId, VecDeque<Job<'a>>>,
+    /// The errands that have ended, and have yet to be acted on.
+    pub(super) ended: Rc<RefCell<VecDeque<Ending>>>,
     /// Where delays change, when the last notice from one node to another arrives. None overtakes it.
-    pub last_notices: Option<FxHashMap<(NodeId, NodeId), f64>>,
-    /// The start of the controller's latest slot.
-    pub slot_start: Option<Time>,
-    /// The time of the latest event of the timeline, and what it was when each node last crashed.
-    pub reached: Time,
-    pub crashed_at: FxHashMap<NodeId, Time>,
-    /// Why a node could not be restarted.
-    pub error: Option<InputError>,
+    pub(super) last_notices: Option<FxHashMap<(NodeId, NodeId), f64>>,
 }
 
-/// The key in [`Replay::publishing`] of the row that waits for something, if one does.
-pub type Publisher = Option<usize>;
+impl<'a> Paced<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        registry: &'a Registry,
+        sink: &'a mut dyn Sink,
+        monitor: &'a Monitor,
+    ) -> Result<Self, InputError> {
+        let rules = &plan.rules;
+        let delays_change = rules.peer_traces.is_some()
+            || plan.faults.iter().any(|fault| fault.change.is_of_links());
+        let (work, now, agenda, exchanges, tickets, busy, ended) = Default::default();
+        Ok(Self {
+            plan,
+            rules,
+            monitor,
+            roles: Roles::new(plan, registry, Log { sink, order: RowOrder::default(), monitor })?,
+            work,
+            paths: Paths::new(plan),
+            transfers: Transfers::new(rules),
+            now,
+            agenda,
+            exchanges,
+            tickets,
+            busy,
+            ended,
+            last_notices: delays_change.then(Default::default),
+        })
+    }
+
+    /// A cause whose end, once nothing holds it any more, is acted on.
+    pub(super) fn errand(&self, ending: Ending) -> Cause {
+        Some(Rc::new(Errand { ending, ended: self.ended.clone() }))
+    }
+}
+
+/// Puts the rows' records in the order of the trace.
+pub struct Log<'a> {
+    sink: &'a mut dyn Sink,
+    order: RowOrder,
+    monitor: &'a Monitor,
+}
+
+impl Sink for Log<'_> {
+    fn record(&mut self, record: &Record) {
+        record.row().inspect(|_| self.monitor.advance(1));
+        self.order.pass(record, self.sink);
+    }
+}
+
+/// `None` where nothing waits.
+pub type Cause = Option<Rc<Errand>>;
+
+pub struct Errand {
+    pub(super) ending: Ending,
+    ended: Rc<RefCell<VecDeque<Ending>>>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Ending {
+    /// This user's row has been answered. Its notices may still be on their way.
+    Row(UserId),
+    /// All that follows from this node's notices is done.
+    Settled(NodeId),
+}
+
+impl Drop for Errand {
+    fn drop(&mut self) {
+        self.ended.borrow_mut().push_back(self.ending);
+    }
+}
+
+/// What a peer does in turn with its user's rows.
+pub enum Job<'a> {
+    Row(usize),
+    Tick(Tick),
+    /// With the next row of the trace.
+    Fault(&'a Fault, u32),
+}
 
 pub enum Event {
-    Notice(Box<Sent>),
+    Notice(Box<Letter>),
     Broadcast(Box<Broadcast>),
-    /// A download's wait is over.
-    Wake(Ticket),
-    /// A peer's user has no request under way any more.
-    Idle(UserId),
-    /// A player's wait is over.
-    Play(UserId),
-    /// It is time for a player to give up peers, or all, if the download with this key and number lasts.
-    GiveUp {
-        download: usize,
-        number: u64,
-        all: bool,
+    /// An exchange's wait is over, unless it has gone on to another.
+    Wake {
+        ticket: Ticket,
+        wait: u32,
     },
+    Alarm(NodeId),
 }
 
-pub struct Sent {
+pub struct Letter {
     pub from: NodeId,
     pub to: NodeId,
     pub notice: Notice,
-    pub publisher: Publisher,
+    pub cause: Cause,
 }
 
 pub struct Broadcast {
@@ -89,59 +145,31 @@ pub struct Broadcast {
     pub order: u64,
 }
 
-/// One wait of one download. It is void once the download has gone on to another.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Ticket {
-    pub download: usize,
-    pub wait: u64,
-}
-
-/// What a peer does in turn with its user's requests.
-pub enum Job<'a> {
-    Row(usize),
-    ExchangeDigests(Time),
-    /// With the next row of the trace.
-    Fault(&'a Fault, u32),
-    Resync {
-        time: Time,
-        friends: bool,
-    },
-}
-
-/// A search under way.
-pub struct Download {
-    pub search: Search,
-    pub purpose: Purpose,
+/// A question or a fetch, until its asker has the answer.
+pub struct Exchange {
+    /// What is fetched, or on whose behalf the question is.
+    pub fetch: Fetch,
+    pub to: NodeId,
+    pub deadline: Deadline,
     pub state: State,
-    pub wait: u64,
-    /// The node that was asked last.
-    pub source: NodeId,
-    pub began: f64,
+    /// How many states it has been in.
+    pub wait: u32,
     pub first_byte: f64,
-    /// No other download has the same.
-    pub number: u64,
-    /// What had come of transfers that were given up.
-    pub abandoned_bytes: f64,
-    /// The number of the fill that its edge is making for it, until that ends or is given up.
-    pub fill: Option<u64>,
+    /// What had come of its body when that broke off.
+    pub lost_bytes: f64,
+    /// The exchange to which its asker passes the body on.
+    pub feeds: Option<Ticket>,
+    /// Whether its own source has yet to get all of the body.
+    pub is_fed: bool,
 }
 
-pub enum Purpose {
-    Row(Request),
-    Segment(UserId),
-    /// An edge missed this fetch, of the download with this key.
-    Fill(Fetch, usize),
-    /// With the pushes of the same orders that have yet to begin.
-    Push(Rc<RefCell<std::vec::IntoIter<Search>>>, Publisher),
-}
-
-/// What a download waits for.
-#[derive(Clone, Copy)]
+/// What an exchange waits for.
+#[derive(Clone)]
 pub enum State {
     /// The tracker's answer, if one is coming.
-    Holders(Locate, bool),
-    /// The other edges' answers.
-    Poll,
+    Holders(Option<Locate>),
+    /// The answers of those edges that answer.
+    Poll(Vec<ServerId>),
     /// Its fetch to reach the source.
     Fetch,
     /// The source to get the object.
@@ -150,8 +178,8 @@ pub enum State {
     Reply(Reply),
     /// The last byte.
     Body(Reply, FlowId),
-    /// The end of the fill, whose bytes it cannot overtake.
-    Tail,
-    /// The last byte of a fill to be passed on.
+    /// The source to get the last byte, which it cannot overtake.
+    Tail(Reply),
+    /// That byte to be passed on.
     LastByte(Reply),
 }

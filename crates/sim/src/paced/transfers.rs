@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
-use testbed_delivery::Rules;
+use testbed_delivery::{Rules, Ticket};
 use testbed_model::congestion::{Congestion, Round, Window};
 use testbed_model::{LinkLoads, NodeId, Rate, RegionId};
 
@@ -34,7 +34,7 @@ enum LinkKey {
 /// What is to be sent, and for whom.
 #[derive(Clone, Copy)]
 pub struct Transfer {
-    pub download: usize,
+    pub ticket: Ticket,
     pub from: NodeId,
     pub to: NodeId,
     pub bytes: f64,
@@ -78,16 +78,6 @@ impl<'a> Transfers<'a> {
     pub fn set_time(&mut self, now: f64) {
         self.now = now;
         self.flows.set_time(now);
-    }
-
-    /// Opens a connection. Returns whether there was none.
-    pub fn connect(&mut self, asker: NodeId, source: NodeId) -> bool {
-        let is_open =
-            [(source, asker), (asker, source)].iter().any(|ends| self.windows.contains_key(ends));
-        if !is_open {
-            self.windows.insert((source, asker), Window::default());
-        }
-        !is_open
     }
 
     /// Forgets the connections of a node that has crashed.
@@ -168,9 +158,9 @@ impl<'a> Transfers<'a> {
         self.flows.next_due().min(self.changes.next_time())
     }
 
-    /// Does what is due now. If that ends a transfer, returns its download and whether all has arrived.
+    /// Does what is due now. If that ends a transfer, returns its ticket and whether all has arrived.
     /// The caller must then [stop](Self::stop) it.
-    pub fn advance(&mut self, paths: &mut Paths) -> Option<(usize, bool)> {
+    pub fn advance(&mut self, paths: &mut Paths) -> Option<(Ticket, bool)> {
         if self.flows.next_due() > self.now {
             let node = self.changes.pop()?;
             if self.next_changes.get(&node) == Some(&self.now) {
@@ -189,7 +179,7 @@ impl<'a> Transfers<'a> {
             self.send_round(flow, paths);
             return None;
         }
-        Some((state.transfer.download, is_sent))
+        Some((state.transfer.ticket, is_sent))
     }
 
     pub fn into_loads(self) -> LinkLoads {

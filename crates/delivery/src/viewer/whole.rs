@@ -1,20 +1,19 @@
 //! How a whole video's download would have played at one bit rate.
 
-use std::time::Duration;
-
-use testbed_delivery::Playout;
 use testbed_model::log::Playback;
 use testbed_model::{Rate, Span};
 
-pub struct Player {
+use super::playout::Playout;
+
+pub struct WholePlayer {
     bytes_a_second: f64,
     size: u64,
     received: u64,
     playout: Playout,
 }
 
-impl Player {
-    pub fn new(bit_rate: Rate, buffer: Span, size: u64) -> Self {
+impl WholePlayer {
+    pub fn new((bit_rate, buffer): (Rate, Span), size: u64) -> Self {
         Self {
             bytes_a_second: bit_rate.0 as f64 / 8.0,
             size,
@@ -23,11 +22,21 @@ impl Player {
         }
     }
 
-    /// Takes bytes that arrived this long after the request.
-    pub fn receive(&mut self, bytes: u64, elapsed: Duration) {
+    /// Takes bytes that arrived these seconds after the request.
+    pub fn receive(&mut self, bytes: u64, elapsed: f64) {
         self.received += bytes;
         let arrived = self.received as f64 / self.bytes_a_second;
-        self.playout.receive(elapsed.as_secs_f64(), arrived, self.received == self.size);
+        self.playout.receive(elapsed, arrived, self.received == self.size);
+    }
+
+    /// For a video that no source has served in these seconds.
+    pub fn given_up(&self, elapsed: f64) -> Playback {
+        let length = self.size as f64 / self.bytes_a_second;
+        Playback {
+            startup_ms: (1e3 * elapsed) as f32,
+            stalls: 1,
+            stalled_ms: (1e3 * length) as f32,
+        }
     }
 
     pub fn playback(&self) -> Playback {
@@ -41,8 +50,9 @@ mod tests {
 
     /// Plays a video that arrives one second's worth at a time, with a buffer of two.
     fn play(arrivals: &[u64]) -> Playback {
-        let mut player = Player::new(Rate(8000), Span::from_secs(2), 1000 * arrivals.len() as u64);
-        arrivals.iter().for_each(|second| player.receive(1000, Duration::from_secs(*second)));
+        let mut player =
+            WholePlayer::new((Rate(8000), Span::from_secs(2)), 1000 * arrivals.len() as u64);
+        arrivals.iter().for_each(|second| player.receive(1000, *second as f64));
         player.playback()
     }
 

@@ -5,18 +5,27 @@ use std::ops::Range;
 use testbed_model::{Post, Span, Time, UserId};
 
 use crate::fault::Fault;
-use crate::rules::Periods;
 
-/// What happens next. Each event, with all that follows from it, ends before the next begins.
+/// The periods of what recurs in a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Periods {
+    pub slot: Span,
+    /// Unless friends exchange digests at once.
+    pub digests: Option<Span>,
+    /// If peers tell the tracker that they are online.
+    pub heartbeat: Option<Span>,
+}
+
+/// What happens next.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event<'a> {
-    /// A slot begins. Pass on what [`crate::Controller::begin_slot`] says to [`Timeline::set_waiting`].
+    /// A slot begins.
     Slot(Time),
     /// Changes at one instant, in order.
     Faults(&'a [Fault]),
     /// A digest period ends, in which these users' caches may have changed.
     Digests(Time, Vec<UserId>),
-    /// Each peer that is up gets a [`crate::Peer::heartbeat`].
+    /// A period of heartbeats ends.
     Heartbeats(Time),
     /// Rows with no other event between them.
     Rows(Range<usize>),
@@ -36,8 +45,8 @@ impl Event<'_> {
 /// The events of a run. Idle time costs nothing but heartbeats: of a stretch of slots without rows, only the first
 /// begins, unless a policy is waiting.
 ///
-/// It goes on after the last row, perhaps for ever. An engine stops once every row has been answered.
-pub struct Timeline<'a> {
+/// It goes on after the last row, perhaps for ever.
+pub struct Events<'a> {
     posts: &'a [Post],
     faults: &'a [Fault],
     slot: Span,
@@ -53,7 +62,7 @@ pub struct Timeline<'a> {
     waiting: bool,
 }
 
-impl<'a> Timeline<'a> {
+impl<'a> Events<'a> {
     /// Both lists are in time order.
     pub fn new(posts: &'a [Post], faults: &'a [Fault], periods: Periods) -> Self {
         let Periods { slot, digests: digest_period, heartbeat } = periods;
@@ -78,9 +87,9 @@ impl<'a> Timeline<'a> {
         self.waiting = waiting;
     }
 
-    /// Whether every row has been given out.
-    pub fn is_past_rows(&self) -> bool {
-        self.row == self.posts.len()
+    /// The time of the first row that has not been given out, if any is left.
+    pub fn next_row_time(&self) -> Option<Time> {
+        self.posts.get(self.row).map(|post| post.time)
     }
 
     /// The first row that has not been given out.
@@ -95,11 +104,11 @@ impl<'a> Timeline<'a> {
     }
 }
 
-impl<'a> Iterator for Timeline<'a> {
+impl<'a> Iterator for Events<'a> {
     type Item = Event<'a>;
 
     fn next(&mut self) -> Option<Event<'a>> {
-        let next_post = self.posts.get(self.row).map(|post| post.time);
+        let next_post = self.next_row_time();
         let its_slot = next_post.map(|time| time.slot_start(self.slot));
         let next_slot = match self.begun {
             Some(begun) if Some(begun) == its_slot => None,
@@ -179,7 +188,7 @@ mod tests {
             time: Time::from_secs(second),
             change: Change::Crash(NodeId::Tracker),
         });
-        let events: Vec<_> = Timeline::new(&posts, &faults, slots(10)).collect();
+        let events: Vec<_> = Events::new(&posts, &faults, slots(10)).collect();
         let crash = Event::Faults(&faults[..1]);
         assert_eq!(
             events,
@@ -201,7 +210,7 @@ mod tests {
     fn digests_are_exchanged_at_the_end_of_each_period_that_had_rows() {
         let posts = posts(&[1, 3, 4, 9, 31]);
         let timeline =
-            Timeline::new(&posts, &[], Periods { digests: Some(Span::from_secs(4)), ..slots(100) });
+            Events::new(&posts, &[], Periods { digests: Some(Span::from_secs(4)), ..slots(100) });
         let digests = |second| Event::Digests(Time::from_secs(second), vec![UserId(0)]);
         let rows = Event::Rows;
         assert_eq!(
@@ -228,7 +237,7 @@ mod tests {
         let beat = |second| Event::Heartbeats(Time::from_secs(second));
         let rows = Event::Rows;
         assert_eq!(
-            Vec::from_iter(Timeline::new(&posts, &[], periods).take(8)),
+            Vec::from_iter(Events::new(&posts, &[], periods).take(8)),
             [slot(0), rows(0..1), beat(4), rows(1..2), beat(8), slot(10), beat(12), rows(2..3)]
         );
     }
@@ -236,7 +245,7 @@ mod tests {
     #[test]
     fn a_waiting_policy_gets_the_next_slot() {
         let posts = posts(&[0, 72]);
-        let mut timeline = Timeline::new(&posts, &[], slots(10));
+        let mut timeline = Events::new(&posts, &[], slots(10));
         assert_eq!(timeline.nth(2), Some(slot(10)));
         timeline.set_waiting(true);
         assert_eq!(timeline.collect::<Vec<_>>(), [slot(20), slot(70), Event::Rows(1..2), slot(80)]);

@@ -1,0 +1,77 @@
+//! A server's downloads: fills, which misses share, and pushes.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use testbed_model::ServerId;
+
+use super::host::{DownloadOf, Host, Node, Roles};
+use super::work::{Download, Purpose, Pushes};
+use crate::message::{EdgeOrders, Fetch};
+
+impl<H: Host> Node<'_, H> {
+    /// Gets what a fetch has missed.
+    #[inline(never)]
+    pub(super) fn begin_fill(
+        &mut self,
+        id: ServerId,
+        fetch: &Fetch,
+        asker: H::Asker,
+        cause: &H::Cause,
+    ) {
+        let search = self.host.roles().edge(id).0.begin_fill(self.rules, fetch);
+        let purpose = Purpose::Fill(*fetch, Some(asker));
+        let download = Download::new(search, purpose, cause.clone(), self.host.clock());
+        self.start(download, |node, download| node.finish_fill(id, download));
+    }
+
+    /// Keeps the copy, and answers all who missed it.
+    #[inline(always)]
+    pub(super) fn finish_fill(&mut self, id: ServerId, download: &mut DownloadOf<H>) {
+        let Download { search, purpose: Purpose::Fill(fetch, asker), cause, .. } = download else {
+            unreachable!("it is a fill")
+        };
+        let (edge, out) = self.host.roles().edge(id);
+        let reply = edge.finish_fill(self.rules, fetch, search, out);
+        self.host.flush(self.id, cause);
+        if let Some(asker) = asker.take() {
+            self.host.reply(asker, reply);
+        }
+        if self.rules.edge.coalesces {
+            for (fetch, asker) in self.work().waiting.remove(&fetch.object.id()).unwrap_or_default()
+            {
+                let (edge, out) = self.host.roles().edge(id);
+                edge.finish_wait(&fetch, reply, out);
+                self.host.reply(asker, reply);
+            }
+        }
+    }
+
+    pub(super) fn take_orders(&mut self, id: ServerId, orders: &EdgeOrders, cause: &H::Cause) {
+        let (edge, out) = self.host.roles().edge(id);
+        let searches = edge.handle_orders(self.rules, orders, out);
+        self.host.flush(self.id, cause);
+        if !searches.is_empty() {
+            let pushes = Rc::new(RefCell::new(searches.into_iter()));
+            (0..self.rules.pushes_at_once).for_each(|_| self.begin_push(id, &pushes, cause));
+        }
+    }
+
+    /// Begins the next of some pushes, and more if that is done at once.
+    pub(super) fn begin_push(&mut self, id: ServerId, pushes: &Pushes, cause: &H::Cause) {
+        let next = || pushes.borrow_mut().next();
+        while let Some(search) = next() {
+            let purpose = Purpose::Push(pushes.clone());
+            let download = Download::new(search, purpose, cause.clone(), self.host.clock());
+            if !self.start(download, |node, download| node.finish_push(id, download)) {
+                return;
+            }
+        }
+    }
+
+    pub(super) fn finish_push(&mut self, id: ServerId, download: &DownloadOf<H>) {
+        let (edge, out) = self.host.roles().edge(id);
+        edge.finish_push(self.rules, &download.search, out);
+        self.host.flush(self.id, &download.cause);
+    }
+}

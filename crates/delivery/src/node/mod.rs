@@ -1,0 +1,16 @@
+//! A node: inputs go in; messages, alarms and log records come out.
+//!
+//! `host.rs` is what it needs of an engine, and `work.rs` what it has under way. `inputs.rs` takes all that
+//! comes from outside. `downloads.rs` drives a search from source to source, for a user (`rows.rs`) or for a
+//! server (`copies.rs`).
+
+mod copies;
+mod downloads;
+mod host;
+mod inputs;
+mod rows;
+mod work;
+
+pub use host::{Fetched, Host, Node, Roles, Sent};
+pub use inputs::{Restart, Saved};
+pub use work::{Ticket, Work};

@@ -1,0 +1,172 @@
+//! A peer's downloads for its user: a whole video, which is one object, or the segments that a player wants.
+
+use testbed_model::log::{Record, RequestRecord, Sink, Timing};
+use testbed_model::{Object, Part, Request, UserId};
+use testbed_policy::Ask;
+
+use super::host::{DownloadOf, Host, Node, Roles};
+use super::work::{Download, Purpose};
+use crate::viewer::{Next, Viewer, Watch, WholePlayer};
+
+const ANY_SOURCE: Ask = Ask::All { peers_until: f64::INFINITY };
+
+impl<H: Host> Node<'_, H> {
+    /// Begins a row, once any first copy of its video has been made.
+    #[inline(always)]
+    pub(super) fn begin_row(&mut self, request: &Request, watch: Option<Watch>, cause: &H::Cause) {
+        if let Some(watch) = watch {
+            return self.begin_viewing(request, &watch, cause);
+        }
+        let peer = self.host.roles().peer(request.user).0;
+        let search = peer.begin(self.rules, request, Object::whole(request.video), ANY_SOURCE);
+        let download =
+            Download::new(search, Purpose::Row(*request), cause.clone(), self.host.clock());
+        self.start(download, |node, download| node.finish_row(request, download));
+    }
+
+    #[inline(always)]
+    pub(super) fn finish_row(&mut self, request: &Request, download: &DownloadOf<H>) {
+        let mut record = self.keep(request, download);
+        if let Some(terms) = self.rules.whole_playback {
+            record.playback = match record.source {
+                Some(_) => download.player.as_ref().map(|player| player.playback()),
+                None => Some(
+                    WholePlayer::new(terms, record.bytes)
+                        .given_up(self.host.clock() - download.began),
+                ),
+            };
+        }
+        let (peer, out) = self.host.roles().peer(request.user);
+        peer.report(self.rules, request, record.source_kind, out);
+        out.record(&Record::Request(record));
+        self.host.flush(self.id, &download.cause);
+    }
+
+    /// Has the peer keep what has come, and gives the download's line for the log.
+    #[inline(always)]
+    fn keep(&mut self, request: &Request, download: &DownloadOf<H>) -> RequestRecord {
+        let Download { search, began, times: (first_byte, last_byte), .. } = download;
+        let (peer, out) = self.host.roles().peer(request.user);
+        let millis = |time: f64| (1e3 * (time - began)) as f32;
+        let timing = search.source().filter(|source| *source != self.id).map(|_| Timing {
+            first_byte_ms: millis(*first_byte),
+            download_ms: (!self.rules.sends_samples).then(|| millis(*last_byte)),
+        });
+        RequestRecord { timing, ..peer.finish(self.rules, request, search, out) }
+    }
+
+    /// Lends out the viewer, which works on the peer that its host keeps.
+    fn with_viewer<T>(&mut self, step: impl FnOnce(&mut Self, &mut Viewer) -> T) -> T {
+        let mut viewer = self.work().viewer.take().expect("videos have segments");
+        let result = step(self, &mut viewer);
+        self.work().viewer = Some(viewer);
+        result
+    }
+
+    #[inline(never)]
+    fn begin_viewing(&mut self, request: &Request, watch: &Watch, cause: &H::Cause) {
+        self.work().watching = Some(cause.clone());
+        self.with_viewer(|node, viewer| {
+            let now = node.host.clock();
+            let (peer, out) = node.host.roles().peer(request.user);
+            viewer.begin(node.rules, peer, *request, watch, now, out);
+        });
+        self.host.flush(self.id, cause);
+        self.play(request.user);
+    }
+
+    /// Does what the viewer wants, if a row is being watched, until it must wait.
+    pub(super) fn play(&mut self, user: UserId) {
+        let Some(cause) = self.work().watching.clone() else { return };
+        self.with_viewer(|node, viewer| {
+            loop {
+                let now = node.host.clock();
+                match viewer.poll(node.rules, node.host.roles().peer(user).0, now) {
+                    Next::Fetch { search, peers_until } => {
+                        let download = Download::new(search, Purpose::Segment, cause.clone(), now);
+                        node.start(Download { peers_until, ..download }, |node, download| {
+                            node.take_segment(viewer, download, false)
+                        });
+                    }
+                    Next::Cancel(object) => {
+                        let download = node.stop(|download| {
+                            matches!(download.purpose, Purpose::Segment)
+                                && download.search.fetch().object.id() == object
+                        });
+                        node.take_segment(viewer, &download.expect("it is under way"), true);
+                    }
+                    Next::Wait(time) => {
+                        if std::mem::replace(&mut node.work().alarm, time) != time
+                            && time.is_finite()
+                        {
+                            node.host.set_alarm(node.id, time);
+                        }
+                        return;
+                    }
+                    Next::End(session) => {
+                        node.work().watching = None;
+                        return node.host.roles().out().record(&Record::Session(session));
+                    }
+                }
+            }
+        });
+    }
+
+    pub(super) fn finish_segment(&mut self, user: UserId, download: &DownloadOf<H>) {
+        self.with_viewer(|node, viewer| node.take_segment(viewer, download, false));
+        self.play(user);
+    }
+
+    fn take_segment(&mut self, viewer: &mut Viewer, download: &DownloadOf<H>, is_cancelled: bool) {
+        let object = download.search.fetch().object.id();
+        let request = viewer.request_for(object);
+        let record = self.keep(&request, download);
+        let now = self.host.clock();
+        let (peer, out) = self.host.roles().peer(request.user);
+        let mut segment =
+            viewer.take_segment(self.rules, peer, (object, record), is_cancelled, now, out);
+        segment.abandoned_bytes = download.lost_bytes;
+        out.record(&Record::Segment(segment));
+        self.host.flush(self.id, &download.cause);
+    }
+
+    /// Gets a segment for a real player, which goes to [`Host::hand_over`]. With `is_new`, it begins a viewing.
+    pub fn handle_real_player(
+        &mut self,
+        request: &Request,
+        part: Part,
+        is_new: bool,
+        cause: &H::Cause,
+    ) {
+        let media = &self.rules.video.as_ref().expect("videos have segments").media;
+        let peer = self.host.roles().peer(request.user).0;
+        let search = peer.begin(self.rules, request, media.object(request.video, part), ANY_SOURCE);
+        let now = self.host.clock();
+        let download = Download::new(
+            search,
+            Purpose::Outside { request: *request, is_new },
+            cause.clone(),
+            now,
+        );
+        // Its buffer is unknown, so peers have the segment's own length.
+        let peers_until = now + media.of(request.video.id).length(part.segment()).secs();
+        self.start(Download { peers_until, ..download }, |node, download| {
+            node.finish_outside(request, is_new, download)
+        });
+    }
+
+    pub(super) fn finish_outside(
+        &mut self,
+        request: &Request,
+        is_new: bool,
+        download: &DownloadOf<H>,
+    ) {
+        let record = self.keep(request, download);
+        if is_new {
+            let (peer, out) = self.host.roles().peer(request.user);
+            peer.report(self.rules, request, record.source_kind, out);
+        }
+        self.host.hand_over(record, download.search.fetch().object.id(), &download.cause);
+        self.host.flush(self.id, &download.cause);
+    }
+}

@@ -1,0 +1,95 @@
+//! What a node has under way.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+use testbed_model::{ObjectId, Request};
+
+use crate::message::Fetch;
+use crate::search::Search;
+use crate::viewer::{Viewer, Watch, WholePlayer};
+
+/// Names something that a node waits for. A transport never gives a node the same one twice.
+pub type Ticket = u64;
+
+/// All that a node waits for. It is lost in a crash. `C` and `A` are its host's cause and asker.
+pub struct Work<C, A> {
+    /// By what each waits for.
+    pub(super) downloads: FxHashMap<Ticket, Box<Download<C, A>>>,
+    /// At a server, the misses that share each fill under way.
+    pub(super) waiting: FxHashMap<ObjectId, Vec<(Fetch, A)>>,
+    /// At a peer, the row that waits for its video's first copy.
+    pub(super) publishing: Option<Box<(Request, Option<Watch>, C)>>,
+    /// At a peer, where videos have segments.
+    pub(super) viewer: Option<Box<Viewer>>,
+    /// Of the row that is being watched.
+    pub(super) watching: Option<C>,
+    /// The latest alarm that the viewer has set.
+    pub(super) alarm: f64,
+}
+
+impl<C, A> Work<C, A> {
+    pub(crate) fn new(viewer: Option<Viewer>) -> Self {
+        let (downloads, waiting, publishing, watching) = Default::default();
+        Self {
+            downloads,
+            waiting,
+            publishing,
+            viewer: viewer.map(Box::new),
+            watching,
+            alarm: f64::NAN,
+        }
+    }
+}
+
+/// A search under way.
+pub(super) struct Download<C, A> {
+    pub search: Search,
+    pub purpose: Purpose<A>,
+    pub cause: C,
+    /// When it began, on the host's clock.
+    pub began: f64,
+    /// When the first byte and the last came from the source that served.
+    pub times: (f64, f64),
+    /// What had come of transfers that were given up.
+    pub lost_bytes: u64,
+    /// When peers are given up, and the tracker if it is being asked for them.
+    pub peers_until: f64,
+    /// Plays a whole video as it comes.
+    pub player: Option<Box<WholePlayer>>,
+}
+
+/// The pushes of one order that have yet to begin.
+pub(super) type Pushes = Rc<RefCell<std::vec::IntoIter<Search>>>;
+
+pub(super) enum Purpose<A> {
+    /// A row's whole video.
+    Row(Request),
+    /// For the viewer.
+    Segment,
+    /// For a real player, whose viewing it may begin.
+    Outside {
+        request: Request,
+        is_new: bool,
+    },
+    /// A server missed this fetch. The asker is gone once the bytes are being passed on.
+    Fill(Fetch, Option<A>),
+    Push(Pushes),
+}
+
+impl<C, A> Download<C, A> {
+    #[inline(always)]
+    pub fn new(search: Search, purpose: Purpose<A>, cause: C, began: f64) -> Self {
+        Self {
+            search,
+            purpose,
+            cause,
+            began,
+            times: (began, began),
+            lost_bytes: 0,
+            peers_until: f64::INFINITY,
+            player: None,
+        }
+    }
+}

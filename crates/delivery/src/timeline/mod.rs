@@ -1,0 +1,108 @@
+//! What is due when, and at which node.
+
+mod events;
+
+use std::ops::Range;
+
+use testbed_model::{Conditions, NodeId, Post, Time, UserId};
+
+use self::events::{Event, Events, Periods};
+use crate::fault::{self, Fault};
+use crate::message::Tick;
+use crate::rules::Rules;
+
+/// An engine, as the timeline sees it. In a paced replay, each method waits until its event is due, and
+/// begins it. In any other, it ends the event with all that follows from it.
+#[allow(async_fn_in_trait, reason = "a run stays on its thread")]
+pub trait Replay<'a> {
+    /// What ends a run before its time.
+    type Error;
+
+    /// Gives each of these rows to its user's peer.
+    async fn rows(&mut self, rows: Range<usize>) -> Result<(), Self::Error>;
+
+    /// Gives the controller the slot that begins. Returns its answer, which matters only if it `is_idle`.
+    async fn slot(&mut self, start: Time, is_idle: bool) -> Result<bool, Self::Error>;
+
+    /// Gives these nodes their ticks, all of one time. `row` is the next row of the trace.
+    async fn ticks(&mut self, ticks: Vec<(NodeId, Tick)>, row: u32) -> Result<(), Self::Error>;
+
+    /// Applies the faults of one instant, in order. `row` is the next row of the trace.
+    async fn faults(&mut self, faults: &'a [Fault], row: u32) -> Result<(), Self::Error>;
+
+    /// Once all rows have been given out: whether any is still unanswered at this time.
+    async fn lasts_until(&mut self, time: Time) -> Result<bool, Self::Error>;
+}
+
+/// The rows of a run, with its slots, periods and faults between them.
+pub struct Timeline<'a> {
+    rules: &'a Rules,
+    events: Events<'a>,
+    /// The faults so far. A node that is down is given nothing.
+    conditions: Conditions,
+}
+
+impl<'a> Timeline<'a> {
+    /// Both lists are in time order.
+    pub fn new(rules: &'a Rules, posts: &'a [Post], faults: &'a [Fault]) -> Self {
+        let tracked = rules.peer.as_ref().filter(|peer| peer.reach_km.is_some());
+        let periods = Periods {
+            slot: rules.slot,
+            digests: rules.digest_period(),
+            heartbeat: tracked.and_then(|peer| peer.heartbeat),
+        };
+        Self {
+            rules,
+            events: Events::new(posts, faults, periods),
+            conditions: Conditions::default(),
+        }
+    }
+
+    /// Gives `replay` every event, until the last row has been answered.
+    pub async fn walk<R: Replay<'a>>(mut self, replay: &mut R) -> Result<(), R::Error> {
+        let rules = self.rules;
+        while let Some(event) = self.events.next() {
+            let (row, row_time) = (self.events.next_row() as u32, self.events.next_row_time());
+            if let Some(time) = event.time().filter(|_| row_time.is_none())
+                && !replay.lasts_until(time).await?
+            {
+                break;
+            }
+            let mut ticks = Vec::new();
+            match event {
+                Event::Rows(rows) => replay.rows(rows).await?,
+                Event::Slot(start)
+                    if rules.edge.controlled && self.conditions.is_up(NodeId::Controller) =>
+                {
+                    let is_idle = row_time.is_none_or(|time| time >= start + rules.slot);
+                    self.events.set_waiting(replay.slot(start, is_idle).await?);
+                }
+                Event::Slot(_) => {}
+                Event::Digests(time, users) => {
+                    ticks.extend(
+                        users
+                            .into_iter()
+                            .map(|user| (NodeId::Peer(user), Tick::ExchangeDigests(time))),
+                    );
+                }
+                Event::Heartbeats(time) => {
+                    let peers =
+                        (0..rules.homes.len() as u32).map(|user| NodeId::Peer(UserId(user)));
+                    ticks.extend(peers.map(|peer| (peer, Tick::Heartbeat(time))));
+                }
+                Event::Faults(faults) => {
+                    replay.faults(faults, row).await?;
+                    faults.iter().for_each(|fault| fault.change.apply(&mut self.conditions));
+                    let resync =
+                        |(node, friends)| (node, Tick::Resync { time: faults[0].time, friends });
+                    ticks.extend(fault::resyncs(faults, rules).into_iter().map(resync));
+                }
+            }
+            ticks.retain(|(node, _)| self.conditions.is_up(*node));
+            if !ticks.is_empty() {
+                replay.ticks(ticks, row).await?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,365 @@
+//! The player of videos that have segments. Times are seconds on its node's clock.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
+use testbed_model::log::{RequestRecord, SegmentRecord, SessionRecord, Sink, SourceKind};
+use testbed_model::{
+    NodeId, ObjectId, Part, Request, Span, Time, Tree, UserId, Video, VideoId, seed,
+};
+use testbed_policy::{Abr, Ask, Buffer, Move, Player, Schedule, Scheduler, Stage, Viewing};
+
+use super::estimator::Estimator;
+use super::session::{INSTANT, Session};
+use crate::outbox::Outbox;
+use crate::peer::Peer;
+use crate::rules::Rules;
+use crate::search::Search;
+use crate::video_rules::VideoRules;
+
+/// What a user does with a row. The player's policies see none of it but the feed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Watch {
+    /// How much of the video is watched before the user leaves; above zero.
+    pub time: Span,
+    /// The videos that the app expects next, and may preload.
+    pub feed: Vec<Video>,
+}
+
+/// What a node must do next for its [`Viewer`].
+#[allow(clippy::large_enum_variant, reason = "it is used at once, and never kept")]
+pub enum Next {
+    /// Drive this search, giving up its peers at that time, and then call [`Viewer::take_segment`].
+    Fetch { search: Search, peers_until: f64 },
+    /// Stop the search for this object, and call the same.
+    Cancel(ObjectId),
+    /// Poll again at this time, which may be infinite, or when a search ends.
+    Wait(f64),
+    /// The user has left.
+    End(SessionRecord),
+}
+
+/// One user's player.
+pub struct Viewer {
+    abr: Box<dyn Abr>,
+    scheduler: Box<dyn Scheduler>,
+    estimator: Estimator,
+    peer_rates: Vec<(UserId, f64)>,
+    /// The video being watched, and then the feed's next.
+    videos: Vec<Buffer>,
+    /// Those of their segments whose bytes were a measured download.
+    counted: FxHashSet<(VideoId, usize)>,
+    /// The fetches under way, and beside each its place in `videos` and its segment.
+    fetches: Vec<Fetching>,
+    loading: Vec<(usize, usize)>,
+    /// What the scheduler has decided, and when it is called next.
+    moves: VecDeque<Move>,
+    wake: f64,
+    /// When the last session ended, in social time. A row that had to wait for it begins then.
+    pub free_from: Option<Time>,
+    session: Option<Box<Session>>,
+}
+
+struct Fetching {
+    request: Request,
+    object: ObjectId,
+    at: f64,
+    buffer: f64,
+    /// Whether one peer alone is asked, whose refusal is no failure.
+    is_of_one_peer: bool,
+}
+
+fn video_rules(rules: &Rules) -> &VideoRules {
+    rules.video.as_ref().expect("videos have segments")
+}
+
+impl Viewer {
+    pub fn new(abr: Box<dyn Abr>, scheduler: Box<dyn Scheduler>) -> Self {
+        let (
+            estimator,
+            peer_rates,
+            videos,
+            counted,
+            fetches,
+            loading,
+            moves,
+            wake,
+            free_from,
+            session,
+        ) = Default::default();
+        Self {
+            abr,
+            scheduler,
+            estimator,
+            peer_rates,
+            videos,
+            counted,
+            fetches,
+            loading,
+            moves,
+            wake,
+            free_from,
+            session,
+        }
+    }
+
+    fn session(&self) -> &Session {
+        self.session.as_ref().expect("a session has begun")
+    }
+
+    /// Begins a row, once the last has ended.
+    pub fn begin(
+        &mut self,
+        rules: &Rules,
+        peer: &Peer,
+        request: Request,
+        watch: &Watch,
+        now: f64,
+        out: &mut Outbox<impl Sink>,
+    ) {
+        let mut preloaded = std::mem::take(&mut self.videos);
+        let take = |video: &Video| match preloaded.iter().position(|buffer| buffer.video == *video)
+        {
+            Some(position) => preloaded.swap_remove(position),
+            None => Buffer::new(*video),
+        };
+        self.videos = [request.video].iter().chain(&watch.feed).map(take).collect();
+        self.videos.iter_mut().for_each(|buffer| buffer.is_given_up = false);
+        self.counted
+            .retain(|(video, _)| self.videos.iter().any(|buffer| buffer.video.id == *video));
+        let VideoRules { media, start_buffer, .. } = video_rules(rules);
+        let encoding = media.of(request.video.id);
+        let began = (now, self.free_from.map_or(request.time, |free| free.max(request.time)));
+        let mut session =
+            Session::new(request, began, watch.time.min(encoding.duration()), *start_buffer);
+        if self.videos[0].ready() > 0 {
+            session.take(encoding, &mut self.videos[0], true, now);
+            let own = preloaded_row(rules, &request);
+            peer.report(rules, &request, own.source_kind, out);
+            session.first = Some(own);
+        }
+        self.session = Some(Box::new(session));
+        self.wake = now;
+    }
+
+    /// The next thing to do.
+    pub fn poll(&mut self, rules: &Rules, peer: &mut Peer, now: f64) -> Next {
+        let end = self.session().end();
+        if now + INSTANT >= end {
+            return match self.fetches.first() {
+                Some(fetch) => Next::Cancel(fetch.object),
+                None => Next::End(self.end(video_rules(rules), now)),
+            };
+        }
+        if self.moves.is_empty() && now + INSTANT >= self.wake {
+            self.schedule(rules, peer, now);
+        }
+        while let Some(next) = self.moves.pop_front() {
+            match next {
+                Move::Fetch { video, segment, rung, ask } => {
+                    if self.videos[video].stage(segment) == Stage::Missing {
+                        return self.fetch(rules, peer, (video, segment, rung), ask, now);
+                    }
+                }
+                Move::Cancel { video, segment } => {
+                    if let Some(position) =
+                        self.loading.iter().position(|it| *it == (video, segment))
+                    {
+                        return Next::Cancel(self.fetches[position].object);
+                    }
+                }
+            }
+        }
+        let wake = self.wake.min(end);
+        assert!(
+            wake.is_finite() || !self.fetches.is_empty(),
+            "the scheduler fetches nothing and waits for nothing, so its viewer would wait for ever"
+        );
+        Next::Wait(wake)
+    }
+
+    fn schedule(&mut self, rules: &Rules, peer: &Peer, now: f64) {
+        let &Session { playout, failed_at, request, .. } = self.session();
+        let video = video_rules(rules);
+        let viewing = Viewing {
+            now,
+            videos: &self.videos,
+            buffer: playout.buffer(now),
+            is_playing: playout.time_of(0.0).is_some(),
+            loading: &self.loading,
+            failed_at,
+            estimate: self.estimator.estimate(),
+            peer_rates: &self.peer_rates,
+            max_buffer: video.max_buffer,
+            peer_buffer: video.peer_buffer,
+            preload_time: video.preload_time,
+            seed: seed::mix(!rules.seed, request.user.0.into()),
+            media: &video.media,
+            holders: &|object| peer.holders(object),
+        };
+        let mut schedule = Schedule { moves: std::mem::take(&mut self.moves).into(), wake: None };
+        self.scheduler.schedule(&viewing, &mut schedule);
+        self.moves = schedule.moves.into();
+        // Time must pass, whatever it asks for.
+        self.wake = schedule.wake.map_or(f64::INFINITY, |time| time.max(now + 2.0 * INSTANT));
+    }
+
+    fn fetch(
+        &mut self,
+        rules: &Rules,
+        peer: &mut Peer,
+        (place, segment, rung): (usize, usize, Option<usize>),
+        ask: Ask,
+        now: f64,
+    ) -> Next {
+        let VideoRules { media, max_buffer, bit_rate, speed, .. } = video_rules(rules);
+        let video = self.videos[place].video;
+        let encoding = media.of(video.id);
+        let count = encoding.segments();
+        assert!(segment < count, "the scheduler chose segment {segment} of a video of {count}");
+        let buffer = self.session().playout.buffer(now);
+        let rung = rung.unwrap_or_else(|| {
+            let mut player = Player::new(encoding);
+            player.segment = segment;
+            player.last_rung =
+                segment.checked_sub(1).and_then(|last| self.videos[place].stage(last).rung());
+            player.buffer = Span::from_secs_f64(buffer);
+            player.max_buffer = *max_buffer;
+            player.bit_rate = *bit_rate;
+            player.estimate = self.estimator.estimate();
+            player.rates = &self.estimator.rates;
+            self.abr.rung(&player)
+        });
+        let rungs = encoding.ladder().len();
+        assert!(rung < rungs, "the bit-rate rule chose rung {rung} of a ladder of {rungs}");
+        let object = media
+            .object(video, Part::new(segment, rung).expect("an encoding is within the limits"));
+
+        let mut request = self.session().request;
+        request.time = self.session().social_time(now, *speed);
+        if place > 0 {
+            (request.video, request.parent, request.tree) =
+                (video, None, Tree::outside(video.born));
+        }
+        let is_of_one_peer = matches!(ask, Ask::Peer(_));
+        assert!(
+            !matches!(ask, Ask::Peer(user) if user == request.user || user.index() >= rules.homes.len()),
+            "the scheduler asked its own peer, or one that does not exist"
+        );
+        self.videos[place].set(segment, Stage::Loading(rung));
+        self.loading.push((place, segment));
+        self.fetches.push(Fetching {
+            request,
+            object: object.id(),
+            at: now,
+            buffer,
+            is_of_one_peer,
+        });
+        let peers_until =
+            if let Ask::All { peers_until } = ask { peers_until } else { f64::INFINITY };
+        Next::Fetch { search: peer.begin(rules, &request, object, ask), peers_until }
+    }
+
+    fn position_of(&self, object: ObjectId) -> usize {
+        self.fetches.iter().position(|fetch| fetch.object == object).expect("it was asked for")
+    }
+
+    /// The request of a fetch that is under way.
+    pub fn request_for(&self, object: ObjectId) -> Request {
+        self.fetches[self.position_of(object)].request
+    }
+
+    /// Takes a fetch that has ended, and returns its line for the log.
+    pub fn take_segment(
+        &mut self,
+        rules: &Rules,
+        peer: &Peer,
+        (object, mut download): (ObjectId, RequestRecord),
+        is_cancelled: bool,
+        now: f64,
+        out: &mut Outbox<impl Sink>,
+    ) -> SegmentRecord {
+        let position = self.position_of(object);
+        let Fetching { at, buffer, is_of_one_peer, .. } = self.fetches.remove(position);
+        let (place, segment) = self.loading.remove(position);
+        let part = object.part().expect("it is a segment");
+        let encoding = video_rules(rules).media.of(object.video());
+        let session = self.session.as_mut().expect("a session has begun");
+        let has_come = download.source.is_some();
+        let is_cancelled = is_cancelled || (is_of_one_peer && !has_come);
+        download.measured = session.request.time >= rules.measured_from;
+        if let Some(timing) = download.timing {
+            let latency = f64::from(timing.first_byte_ms) / 1e3;
+            self.estimator.add(
+                download.bytes,
+                latency,
+                now - at - latency,
+                encoding.length(segment).secs(),
+            );
+            self.counted.extend(download.measured.then_some((object.video(), segment)));
+            if let Some((NodeId::Peer(user), _)) = download.source {
+                self.peer_rates.retain(|(other, _)| *other != user);
+                self.peer_rates.extend(self.estimator.rates.last().map(|rate| (user, *rate)));
+            }
+        }
+        self.videos[place]
+            .set(segment, if has_come { Stage::Held(part.rung()) } else { Stage::Missing });
+        if place > 0 {
+            self.videos[place].is_given_up |= !(has_come || is_cancelled);
+        } else if !is_cancelled {
+            if session.first.is_none() {
+                peer.report(rules, &session.request, download.source_kind, out);
+            }
+            if segment == 0 || session.first.is_none() {
+                session.first = Some(download);
+            }
+            session.take(encoding, &mut self.videos[0], has_come, now);
+        }
+        self.wake = now;
+        let millis = |seconds: f64| (1e3 * seconds) as f32;
+        SegmentRecord {
+            download,
+            part,
+            bit_rate: encoding.ladder()[part.rung()].0,
+            position_ms: encoding.start(segment).millis() as f32,
+            asked_ms: millis(at - session.began.0),
+            buffer_ms: millis(buffer),
+            is_preload: place > 0,
+            is_cancelled,
+            abandoned_bytes: 0,
+        }
+    }
+
+    fn end(&mut self, rules: &VideoRules, now: f64) -> SessionRecord {
+        let session = self.session.take().expect("a session has begun");
+        self.free_from = Some(session.social_time(now, rules.speed));
+        self.moves.clear();
+        let watched = self.videos.remove(0);
+        let video = watched.video.id;
+        let is_counted = |segment| self.counted.contains(&(video, segment));
+        let record = session.record(rules.media.of(video), &watched, is_counted, now);
+        self.counted.retain(|(other, _)| *other != video);
+        record
+    }
+}
+
+/// A row whose first segment the player had already.
+fn preloaded_row(rules: &Rules, request: &Request) -> RequestRecord {
+    RequestRecord {
+        row: request.row,
+        time: request.time,
+        user: request.user,
+        video: request.video.id,
+        region: rules.homes[request.user.index()],
+        source_kind: SourceKind::Own,
+        source: Some(rules.endpoint(NodeId::Peer(request.user))),
+        via: None,
+        bytes: request.video.size,
+        measured: request.time >= rules.measured_from,
+        friend_refusal: None,
+        edge_refusal: None,
+        timing: None,
+        playback: None,
+    }
+}

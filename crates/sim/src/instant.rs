@@ -1,0 +1,272 @@
+//! A transport in which no time passes: it calls the other node directly, so each message is delivered
+//! at once, with all that follows from it. It only adds up how long a row would have taken.
+
+use std::ops::Range;
+
+use testbed_delivery::{
+    Deadline, Digest, Effect, Fault, Fetch, Fetched, Holders, Host, Locate, Node, Replay, Reply,
+    Roles as _, Sent, Tick, Ticket, Uplink, Work,
+};
+use testbed_model::log::{Refusal, Sink};
+use testbed_model::{InputError, NodeId, ServerId, Time, UserId};
+use testbed_policy::Registry;
+use testbed_scenario::{Monitor, Plan};
+
+use crate::paths::Paths;
+use crate::read_ahead::{self, FRIENDS_AT_ONCE};
+use crate::roles::{self, Roles};
+
+/// Rows whose memory is read ahead together.
+const BATCH: usize = 64;
+
+const NOTHING_WAITS: &str = "nothing waits where every message is answered at once";
+
+pub struct Instant<'a, S> {
+    plan: &'a Plan,
+    monitor: &'a Monitor,
+    roles: Roles<'a, S>,
+    paths: Paths<'a>,
+    origin: Uplink,
+    /// The seconds for which the row has waited so far.
+    clock: f64,
+    /// When the last byte came of the latest body. A server cannot pass that on any sooner.
+    last_byte: f64,
+    /// The answer of the node that was called last.
+    reply: Reply,
+    /// Empty lists of effects, for nodes that act while another's are being carried out.
+    spare: Vec<Vec<Effect>>,
+}
+
+impl<'a, S: Sink + 'a> Instant<'a, S> {
+    pub fn new(
+        plan: &'a Plan,
+        registry: &'a Registry,
+        sink: S,
+        monitor: &'a Monitor,
+    ) -> Result<Self, InputError> {
+        Ok(Self {
+            plan,
+            monitor,
+            roles: Roles::new(plan, registry, sink)?,
+            paths: Paths::new(plan),
+            origin: Uplink::default(),
+            clock: 0.0,
+            last_byte: 0.0,
+            reply: Reply::Served,
+            spare: Vec::new(),
+        })
+    }
+
+    pub fn finish(self) {
+        self.roles.finish();
+    }
+
+    #[inline(always)]
+    fn node(&mut self, id: NodeId) -> Node<'_, Self> {
+        Node::new(id, &self.plan.rules, self)
+    }
+
+    fn goes_on(&self) -> Result<(), Option<InputError>> {
+        if self.monitor.is_stopped() { Err(None) } else { Ok(()) }
+    }
+
+    /// Delivers the notices in the outbox, depth first. They take none of the row's time.
+    #[inline(never)]
+    fn deliver(&mut self, from: NodeId) {
+        let times = (self.clock, self.last_byte);
+        let mut effects = self.spare.pop().unwrap_or_default();
+        std::mem::swap(&mut effects, &mut self.roles.out.effects);
+        for effect in &effects {
+            match (effect, from) {
+                (Effect::Send(to, notice), _) if self.paths.reaches(from, *to) => {
+                    self.node(*to).handle_notice(notice, &())
+                }
+                (Effect::Broadcast(digest), NodeId::Peer(user)) => self.broadcast(user, digest),
+                _ => {}
+            }
+        }
+        effects.clear();
+        self.spare.push(effects);
+        (self.clock, self.last_byte) = times;
+    }
+
+    fn broadcast(&mut self, user: UserId, digest: &Digest) {
+        for position in 0..self.roles.peers[user.index()].friends().len() {
+            let rest = &self.roles.peers[user.index()].friends()[position..];
+            if position > 0 && position % FRIENDS_AT_ONCE == 0 {
+                read_ahead::friends(&self.roles.peers, rest);
+            }
+            let friend = rest[0];
+            if self.paths.reaches(digest.from, NodeId::Peer(friend)) {
+                self.node(NodeId::Peer(friend)).handle_digest(friend, digest, &());
+            }
+        }
+    }
+
+    /// The seconds that a question takes on behalf of `fetch`, and whether it is answered.
+    #[inline(always)]
+    fn ask(&mut self, fetch: &Fetch, to: NodeId, deadline: Deadline) -> (f64, bool) {
+        match self.paths.answer_time(fetch, to, deadline, self.paths.clock(fetch)) {
+            Some((delay, round_trip)) => (delay + round_trip, true),
+            None => (deadline.span.secs(), false),
+        }
+    }
+}
+
+impl<'a, S: Sink + 'a> Replay<'a> for Instant<'a, S> {
+    type Error = Option<InputError>;
+
+    async fn rows(&mut self, rows: Range<usize>) -> Result<(), Self::Error> {
+        let Plan { rules, workload, programs, .. } = self.plan;
+        let mut batch = Vec::with_capacity(BATCH.min(rows.len()));
+        for first in rows.clone().step_by(BATCH) {
+            self.goes_on()?;
+            batch.clear();
+            batch.extend((first..rows.end.min(first + BATCH)).map(|row| workload.request(row)));
+            read_ahead::requests(rules, &self.roles, &batch);
+            programs.with_lock(&mut || {
+                for request in &batch {
+                    read_ahead::row(workload, request.row as usize, 2 * BATCH);
+                    self.clock = 0.0;
+                    self.node(NodeId::Peer(request.user)).handle_row(request, None, &());
+                }
+            });
+            self.monitor.advance(batch.len() as u64);
+        }
+        Ok(())
+    }
+
+    async fn slot(&mut self, start: Time, _: bool) -> Result<bool, Self::Error> {
+        self.goes_on()?;
+        Ok(self.node(NodeId::Controller).handle_tick(Tick::Slot(start), &()))
+    }
+
+    async fn ticks(&mut self, ticks: Vec<(NodeId, Tick)>, _: u32) -> Result<(), Self::Error> {
+        ticks.into_iter().for_each(|(node, tick)| _ = self.node(node).handle_tick(tick, &()));
+        self.goes_on()
+    }
+
+    async fn faults(&mut self, faults: &'a [Fault], row: u32) -> Result<(), Self::Error> {
+        for fault in faults {
+            self.paths.apply(&fault.change);
+            roles::apply_fault(self, fault, row)?;
+        }
+        Ok(())
+    }
+
+    async fn lasts_until(&mut self, _: Time) -> Result<bool, Self::Error> {
+        Ok(false)
+    }
+}
+
+impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
+    type Roles = Roles<'a, S>;
+    type Cause = ();
+    type Asker = ();
+
+    #[inline(always)]
+    fn roles(&mut self) -> &mut Self::Roles {
+        &mut self.roles
+    }
+
+    #[inline(always)]
+    fn clock(&self) -> f64 {
+        self.clock
+    }
+
+    #[inline(always)]
+    fn flush(&mut self, from: NodeId, (): &()) {
+        if !self.roles.out.effects.is_empty() {
+            self.deliver(from);
+        }
+    }
+
+    fn settle(&mut self, from: NodeId) -> bool {
+        self.deliver(from);
+        true
+    }
+
+    #[inline]
+    fn locate(
+        &mut self,
+        fetch: &Fetch,
+        question: Locate,
+        deadline: Deadline,
+    ) -> Sent<Option<Holders>> {
+        let rules = &self.plan.rules;
+        let (seconds, answers) = self.ask(fetch, NodeId::Tracker, deadline);
+        self.clock += seconds;
+        let holders = answers.then(|| self.roles.tracker.locate(rules, &question));
+        holders
+            .iter()
+            .for_each(|holders| read_ahead::holders(rules, &self.roles.peers, &holders.peers));
+        Sent::Answered(holders)
+    }
+
+    fn poll(
+        &mut self,
+        fetch: &Fetch,
+        edges: Vec<ServerId>,
+        deadline: Deadline,
+    ) -> Sent<Vec<(ServerId, bool)>> {
+        let asked = self.clock;
+        let answer = |edge| {
+            let (seconds, answers) = self.ask(fetch, NodeId::Edge(edge), deadline);
+            self.clock = self.clock.max(asked + seconds);
+            answers.then(|| (edge, self.roles.edge(edge).0.holds(fetch.object.id())))
+        };
+        Sent::Answered(edges.into_iter().filter_map(answer).collect())
+    }
+
+    #[inline(always)]
+    fn fetch(
+        &mut self,
+        fetch: &Fetch,
+        source: NodeId,
+        deadline: Deadline,
+        (): &(),
+    ) -> Sent<Fetched> {
+        let (seconds, answers) = self.ask(fetch, source, deadline);
+        self.clock += seconds;
+        self.last_byte = 0.0;
+        self.reply = Reply::Refused(Refusal::Unreachable);
+        if answers {
+            self.node(source).handle_fetch(fetch, (), &());
+        }
+        if !matches!(self.reply, Reply::Refused(_)) {
+            if source == NodeId::Origin {
+                // It is the last resort, so it turns nobody away.
+                self.clock += self.origin.overload(&self.plan.rules, fetch.time).secs();
+                self.origin.add(&self.plan.rules, source, fetch.object.size());
+            }
+            let alone = self.paths.transfer_time(fetch, source, self.clock);
+            self.last_byte = self.last_byte.max(self.clock + alone);
+        }
+        Sent::Answered(Fetched {
+            reply: self.reply,
+            times: (self.clock, self.last_byte),
+            lost_bytes: 0,
+        })
+    }
+
+    #[inline(always)]
+    fn reply(&mut self, (): (), reply: Reply) {
+        self.reply = reply;
+    }
+
+    fn work(&mut self, _: NodeId) -> &mut Work<(), ()> {
+        unreachable!("{NOTHING_WAITS}")
+    }
+
+    fn set_alarm(&mut self, _: NodeId, _: f64) {
+        unreachable!("{NOTHING_WAITS}")
+    }
+
+    fn cancel(&mut self, _: Ticket) -> u64 {
+        unreachable!("{NOTHING_WAITS}")
+    }
+
+    fn relay(&mut self, (): (), _: Reply, _: Ticket) {
+        unreachable!("{NOTHING_WAITS}")
+    }
+}

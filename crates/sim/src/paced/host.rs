@@ -1,0 +1,103 @@
+//! Takes what nodes send.
+
+use testbed_delivery::{
+    Deadline, Fetch, Fetched, Holders, Host, Locate, Reply, Sent, Ticket, Work,
+};
+use testbed_model::{NodeId, ServerId};
+
+use super::exchanges::UNREACHABLE;
+use super::state::{Cause, Ending, Event, Log, Paced, State};
+use crate::roles::Roles;
+
+impl<'a> Host for Paced<'a> {
+    type Roles = Roles<'a, Log<'a>>;
+    type Cause = Cause;
+    type Asker = Ticket;
+
+    fn roles(&mut self) -> &mut Self::Roles {
+        &mut self.roles
+    }
+
+    fn work(&mut self, node: NodeId) -> &mut Work<Cause, Ticket> {
+        self.work.entry(node).or_insert_with(|| self.roles.factory.work(node))
+    }
+
+    fn clock(&self) -> f64 {
+        self.now
+    }
+
+    fn set_alarm(&mut self, node: NodeId, time: f64) {
+        self.agenda.add(time.max(self.now), Event::Alarm(node));
+    }
+
+    #[inline]
+    fn flush(&mut self, from: NodeId, cause: &Cause) {
+        if !self.roles.out.effects.is_empty() {
+            let awaited =
+                cause.clone().filter(|errand| matches!(errand.ending, Ending::Settled(_)));
+            self.send_notices(from, &awaited);
+        }
+    }
+
+    fn settle(&mut self, from: NodeId) -> bool {
+        self.send_notices(from, &self.errand(Ending::Settled(from)));
+        false
+    }
+
+    fn locate(
+        &mut self,
+        fetch: &Fetch,
+        question: Locate,
+        deadline: Deadline,
+    ) -> Sent<Option<Holders>> {
+        let answer = self.paths.answer_time(fetch, NodeId::Tracker, deadline, self.now);
+        let seconds = answer.map_or(deadline.span.secs(), |(delay, round_trip)| delay + round_trip);
+        let state = State::Holders(answer.map(|_| question));
+        Sent::Pending(self.open(fetch, NodeId::Tracker, deadline, seconds, state))
+    }
+
+    fn poll(
+        &mut self,
+        fetch: &Fetch,
+        mut edges: Vec<ServerId>,
+        deadline: Deadline,
+    ) -> Sent<Vec<(ServerId, bool)>> {
+        let mut slowest = 0f64;
+        edges.retain(|edge| {
+            let answer = self.paths.answer_time(fetch, NodeId::Edge(*edge), deadline, self.now);
+            slowest = slowest
+                .max(answer.map_or(deadline.span.secs(), |(delay, round_trip)| delay + round_trip));
+            answer.is_some()
+        });
+        Sent::Pending(self.open(fetch, NodeId::Tracker, deadline, slowest, State::Poll(edges)))
+    }
+
+    fn fetch(
+        &mut self,
+        fetch: &Fetch,
+        source: NodeId,
+        deadline: Deadline,
+        _: &Cause,
+    ) -> Sent<Fetched> {
+        let (seconds, state) = match self.paths.answer_time(fetch, source, deadline, self.now) {
+            Some((delay, round_trip)) => (delay + round_trip / 2.0, State::Fetch),
+            None => (deadline.span.secs(), UNREACHABLE),
+        };
+        Sent::Pending(self.open(fetch, source, deadline, seconds, state))
+    }
+
+    fn cancel(&mut self, ticket: Ticket) -> u64 {
+        self.close(ticket).lost_bytes as u64
+    }
+
+    fn reply(&mut self, asker: Ticket, reply: Reply) {
+        self.send_reply(asker, reply);
+    }
+
+    fn relay(&mut self, asker: Ticket, reply: Reply, upstream: Ticket) {
+        if self.send_reply(asker, reply) {
+            self.exchange(upstream).feeds = Some(asker);
+            self.exchange(asker).is_fed = true;
+        }
+    }
+}
