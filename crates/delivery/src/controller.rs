@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use testbed_model::log::{Sink, SourceKind, TransferKind};
 use testbed_model::{
     Friendships, Names, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId,
-    ServerKind, Time, Video, VideoId, read_ahead,
+    ServerKind, Time, Video, VideoId,
 };
 use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View, grown};
 
@@ -199,16 +199,6 @@ impl Controller {
             state,
             unvalued: FxHashMap::default(),
             slot_start: Time::from_micros(i64::MIN),
-        }
-    }
-
-    /// Tells the processor that these requests will soon be reported. It changes nothing.
-    pub fn read_ahead(&self, requests: &[Request]) {
-        let pairs = requests.iter().filter_map(|request| Some([request.user, request.parent?]));
-        self.state.friendships.read_ahead(pairs);
-        for Request { user, video, .. } in requests {
-            read_ahead::entry(&self.state.users.homes, user.index());
-            read_ahead::entry(&self.state.videos, video.id.index());
         }
     }
 

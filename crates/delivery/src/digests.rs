@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use smallvec::SmallVec;
-use testbed_model::{NodeId, Object, ObjectId, Time, UserId, UserSet, read_ahead};
+use testbed_model::{NodeId, Object, ObjectId, Time, UserId, UserSet};
 use testbed_policy::Cache;
 
 use crate::message::Digest;
@@ -35,22 +35,6 @@ impl Digests {
             && list.capacity() == 0
         {
             list.reserve_exact(friends.count().saturating_mul(2).max(objects).min(MOST_LISTED));
-        }
-    }
-
-    /// Tells the processor that an entry will soon be added.
-    #[inline]
-    pub fn read_end_ahead(&self) {
-        if let Self::Few(list) = self {
-            read_ahead::entry(list, list.len());
-        }
-    }
-
-    /// Tells the processor that all will soon be read.
-    #[inline]
-    pub fn read_ahead(&self) {
-        if let Self::Few(list) = self {
-            read_ahead::value(&list[..]);
         }
     }
 

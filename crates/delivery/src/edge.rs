@@ -70,13 +70,6 @@ impl Edge {
         &self.cache
     }
 
-    /// Tells the processor that it will soon be asked for an object. It changes nothing.
-    #[inline]
-    pub fn read_ahead(&self, object: ObjectId) {
-        self.cache.read_ahead(object);
-        self.once_held.read_ahead(object);
-    }
-
     /// Whether it has an object, for those who cannot ask the tracker.
     #[inline]
     pub fn holds(&self, object: ObjectId) -> bool {
@@ -248,11 +241,10 @@ impl Edge {
         if !change.removed.is_empty() {
             self.announce(rules, &change, out);
         }
-        // All are looked up before any is reserved, so that the waits for memory overlap.
-        let is_held = |video| self.holds(ObjectId::whole(video)) || self.parts.has(video);
-        let are_held: Vec<bool> = orders.weights.iter().map(|(video, _)| is_held(*video)).collect();
-        for (&(video, weight), _) in orders.weights.iter().zip(are_held).filter(|each| each.1) {
-            self.reserve(video, weight, time, out);
+        for &(video, weight) in &orders.weights {
+            if self.holds(ObjectId::whole(video)) || self.parts.has(video) {
+                self.reserve(video, weight, time, out);
+            }
         }
         let storage = rules.edge.limits(self.id).0.unwrap_or(u64::MAX);
         let is_wanted =

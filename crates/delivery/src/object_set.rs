@@ -1,7 +1,7 @@
 //! A set of objects that takes one bit for each whole video.
 
 use rustc_hash::FxHashSet;
-use testbed_model::{ObjectId, read_ahead};
+use testbed_model::ObjectId;
 use testbed_policy::grown;
 
 #[derive(Default)]
@@ -19,11 +19,6 @@ impl ObjectSet {
         } else {
             self.parts.insert(object);
         }
-    }
-
-    #[inline]
-    pub fn read_ahead(&self, object: ObjectId) {
-        read_ahead::entry(&self.whole, object.video().index() / 64);
     }
 
     #[inline]

@@ -62,20 +62,6 @@ impl Peer {
         self.friends.count()
     }
 
-    /// Tells the processor that a friend's digest will soon come. It changes nothing.
-    #[inline]
-    pub fn read_ahead_for_digest(&self) {
-        self.digests.read_end_ahead();
-    }
-
-    /// Likewise, that it will soon want an object, or be asked for it.
-    #[inline]
-    pub fn read_ahead_for(&self, object: ObjectId) {
-        self.cache.as_ref().inspect(|cache| cache.read_ahead(object));
-        self.digests.read_ahead();
-        self.friends.read_ahead();
-    }
-
     /// What it holds; `None` where peers have no caches.
     #[inline]
     pub fn cache(&self) -> Option<&Cache> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::user_set::UserList;
-use crate::{UserId, UserSet, read_ahead};
+use crate::{UserId, UserSet};
 
 /// Sorted neighbour lists in one allocation.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -166,15 +166,6 @@ impl Friendships {
             if let Some(follower) = &mut self.revealed[user.index()].followed {
                 follower.friends.push(parent);
             }
-        }
-    }
-
-    /// Tells the processor that each user will soon be revealed to follow their parent.
-    #[doc(hidden)]
-    pub fn read_ahead(&self, pairs: impl Iterator<Item = [UserId; 2]>) {
-        for links in pairs.flatten().filter_map(|user| self.revealed.get(user.index())) {
-            links.follows.read_ahead();
-            links.followed.as_deref().inspect(|followed| read_ahead::value(*followed));
         }
     }
 

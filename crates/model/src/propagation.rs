@@ -10,7 +10,7 @@
 
 use smallvec::SmallVec;
 
-use crate::{Place, Request, Span, VideoId, read_ahead};
+use crate::{Place, Request, Span, VideoId};
 
 /// The exponent of the re-share lag that the PSAR paper measured.
 pub const LAG_EXPONENT: f64 = 1.5070;
@@ -62,7 +62,6 @@ impl GlobalAudience {
     /// Adds the request's user to their tree, if the request joins one.
     pub fn observe(&mut self, request: &Request, slot: Span) {
         let Some(root) = request.tree.root.filter(|_| request.tree.joins) else { return };
-        read_ahead::entry(&self.cohorts, request.video.id.index());
         let position = grown(&mut self.positions, root as usize);
         if *position == 0 {
             self.trees.push(Shape::default());
@@ -84,22 +83,6 @@ impl GlobalAudience {
     #[inline]
     fn cohorts(&self, video: VideoId) -> &[(i64, f64)] {
         self.cohorts.get(video.index()).map_or(&[], |cohorts| cohorts)
-    }
-
-    /// [`Self::index`] for each of many videos.
-    pub fn indices(&self, videos: &[VideoId], slot: i64) -> impl Iterator<Item = f64> {
-        const AHEAD: usize = 4;
-        const COHORTS_A_LINE: usize = 4;
-        (0..videos.len()).map(move |position| {
-            // Each list is too short for the processor to learn to fetch it, and far from the last.
-            if let Some(later) = videos.get(position + 2 * AHEAD) {
-                read_ahead::entry(&self.cohorts, later.index());
-            }
-            let soon = videos.get(position + AHEAD).map_or(&[][..], |video| self.cohorts(*video));
-            let within_horizon = (0..soon.len()).rev().take(self.weight.0.len());
-            within_horizon.step_by(COHORTS_A_LINE).for_each(|at| read_ahead::entry(soon, at));
-            self.index(videos[position], slot)
-        })
     }
 
     /// `e` for the slot with this number.

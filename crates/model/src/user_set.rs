@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-use crate::{UserId, read_ahead};
+use crate::UserId;
 
 const MOST_INLINE: usize = 3;
 
@@ -75,16 +75,6 @@ impl UserSet {
             }
         }
         true
-    }
-
-    /// Tells the processor that it will soon be read, or added to.
-    #[inline]
-    pub fn read_ahead(&self) {
-        match &self.0 {
-            Members::Inline(..) => {}
-            Members::Listed(list) => read_ahead::value(&list[..]),
-            Members::Many(many) => read_ahead::value(&**many),
-        }
     }
 
     /// Whether the user is in it.

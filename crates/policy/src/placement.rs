@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
     Friendships, Geography, Place, Population, Prices, RegionId, Request, Span, Time, UserId,
-    VideoId, read_ahead,
+    VideoId,
 };
 
 use crate::{Advice, Replicas};
@@ -151,11 +151,10 @@ impl<'a> View<'a> {
     /// Of the regions without `video`, the one with the least total distance to the friends of
     /// `posters`, or to the posters themselves if they have none. Ties go to the first region.
     pub fn nearest_to_friends(&self, video: VideoId, posters: &[UserId]) -> Option<RegionId> {
-        // All lists are found before any is read, so that the waits for memory overlap.
-        let lists: SmallVec<[&[UserId]; 8]> =
-            posters.iter().map(|poster| self.friendships.friends(*poster)).collect();
-        lists.iter().for_each(|list| read_ahead::value(*list));
-        let mut audience = lists.concat();
+        let mut audience = Vec::new();
+        posters
+            .iter()
+            .for_each(|poster| audience.extend_from_slice(self.friendships.friends(*poster)));
         if audience.is_empty() {
             audience.extend(posters);
         }

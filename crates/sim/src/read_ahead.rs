@@ -1,10 +1,13 @@
-//! Hints to the processor about the memory that the next rows will need. They change no result.
+//! Brings the memory that the next rows will need into the processor's cache. It changes no result.
 //!
 //! A large run spends most of its time waiting for memory, one read after another. Here no read
-//! depends on the one before, so many are under way at once.
+//! depends on the one before, so many are under way at once. Roles and policies know nothing of this:
+//! what lies within them is reached by asking them questions whose answers are thrown away.
 
-use testbed_delivery::{Peer, Rules};
-use testbed_model::{ObjectId, Request, UserId, Workload, read_ahead};
+use std::hint::black_box;
+
+use testbed_delivery::{Locate, Peer, Rules};
+use testbed_model::{NodeId, ObjectId, Request, UserId, Workload, read_ahead};
 
 use crate::roles::{MANY_PEERS, Roles};
 
@@ -22,43 +25,40 @@ pub fn row(workload: &Workload, now: usize, ahead: usize) {
 
 /// Each pass reads what the one before has asked for.
 pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
-    let Roles { peers, edges, tracker, controller, .. } = roles;
-    let involved = || {
-        requests.iter().flat_map(|request| {
-            let users = [Some(request.user), request.parent].into_iter().flatten();
-            users.map(|user| (&peers[user.index()], ObjectId::whole(request.video.id)))
-        })
-    };
+    let Roles { peers, edges, tracker, .. } = roles;
+    let users =
+        || requests.iter().flat_map(|request| [Some(request.user), request.parent]).flatten();
     let has_many = peers.len() > MANY_PEERS;
     if has_many {
-        for user in
-            requests.iter().flat_map(|request| [Some(request.user), request.parent]).flatten()
-        {
-            peer(rules, peers, user);
-        }
+        users().for_each(|user| peer(rules, peers, user));
     }
     let servers = &rules.edge.servers;
     for Request { user, video, .. } in requests {
         if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
-            edges[servers.position(edge)].read_ahead(ObjectId::whole(video.id));
+            black_box(edges[servers.position(edge)].holds(ObjectId::whole(video.id)));
         }
     }
-    if has_many && rules.edge.controlled {
-        controller.read_ahead(requests);
-    }
     if has_many && rules.peer.is_some() {
-        involved().for_each(|(peer, object)| peer.read_ahead_for(object));
-        tracker.read_ahead(rules, requests);
-        let lists = || requests.iter().map(|request| peers[request.user.index()].friends());
-        lists().for_each(|list| first_lines(peers, list));
-        lists().for_each(|list| digests(peers, list));
+        requests
+            .iter()
+            .for_each(|request| read_ahead::value(peers[request.user.index()].friends()));
+        for &Request { user, time, row, video, .. } in requests {
+            let object = ObjectId::whole(video.id);
+            black_box(tracker.locate(
+                rules,
+                &Locate { from: NodeId::Peer(user), time, row, object, peers: false },
+            ));
+        }
+        requests.iter().for_each(|request| friends(peers, peers[request.user.index()].friends()));
     }
 }
 
 /// For the first of the peers who will get a digest.
 pub fn friends(peers: &[Peer], friends: &[UserId]) {
-    first_lines(peers, friends);
-    digests(peers, friends);
+    friends
+        .iter()
+        .take(FRIENDS_AT_ONCE)
+        .for_each(|friend| read_ahead::start(&peers[friend.index()]));
 }
 
 /// For peers who may be asked for an object.
@@ -71,18 +71,4 @@ pub fn holders(rules: &Rules, peers: &[Peer], holders: &[UserId]) {
 fn peer(rules: &Rules, peers: &[Peer], user: UserId) {
     read_ahead::value(&peers[user.index()]);
     read_ahead::entry(&rules.homes, user.index());
-}
-
-#[inline]
-fn first_lines(peers: &[Peer], friends: &[UserId]) {
-    for friend in friends.iter().take(FRIENDS_AT_ONCE) {
-        read_ahead::start(&peers[friend.index()]);
-    }
-}
-
-#[inline]
-fn digests(peers: &[Peer], friends: &[UserId]) {
-    for friend in friends.iter().take(FRIENDS_AT_ONCE) {
-        peers[friend.index()].read_ahead_for_digest();
-    }
 }

@@ -4,12 +4,10 @@ mod ring;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
-use testbed_model::{
-    NodeId, ObjectId, RegionId, Request, ServerId, Time, UserId, read_ahead, seed,
-};
+use testbed_model::{NodeId, ObjectId, RegionId, ServerId, Time, UserId, seed};
 use testbed_policy::grown;
 
-use self::ring::{Ring, position_of};
+use self::ring::Ring;
 use crate::message::{Digest, Holders, Locate, Notice, ServerList};
 use crate::rules::{PeerChoice, PeerRules, Rules};
 
@@ -158,26 +156,6 @@ impl Tracker {
             regions.take_while(|region| in_reach(*region)).any(|group| name_from(group, &|_| true));
         }
         holders
-    }
-
-    /// Tells the processor that these requests will soon lead to questions and announcements. It changes
-    /// nothing.
-    pub fn read_ahead(&self, rules: &Rules, requests: &[Request]) {
-        let listing = |request: &Request| self.whole.get(request.video.id.index());
-        let listed = || requests.iter().filter_map(|request| Some((request, listing(request)?)));
-        let ring = |(request, listing): (&Request, &'_ Listing)| {
-            let position = listing.groups.binary_search(&group_of(rules, request.user)).ok();
-            position.inspect(|position| read_ahead::entry(&listing.rings, *position))
-        };
-        listed().for_each(|(_, listing)| read_ahead::value(listing));
-        listed().for_each(|(_, listing)| read_ahead::value(&listing.groups[..]));
-        let positions: SmallVec<[Option<usize>; 64]> = listed().map(ring).collect();
-        for ((request, listing), position) in listed().zip(positions) {
-            if let Some(position) = position {
-                listing.rings[position].read_ahead(start_for(rules, request.row));
-                listing.rings[position].read_ahead(position_of(request.user));
-            }
-        }
     }
 
     fn listing(&mut self, object: ObjectId) -> &mut Listing {

@@ -5,7 +5,7 @@
 //! the list is a hash table that stays sorted (Amble and Knuth, 1974).
 
 use smallvec::SmallVec;
-use testbed_model::{UserId, read_ahead};
+use testbed_model::UserId;
 
 /// Odd, so that multiplying by it shuffles ids without collisions; and its inverse modulo 2³².
 const SHUFFLE: u32 = 0x9e37_79b1;
@@ -41,7 +41,7 @@ impl Slot {
 
 /// Where a user stands in the shuffled order.
 #[inline]
-pub(super) fn position_of(user: UserId) -> u32 {
+fn position_of(user: UserId) -> u32 {
     user.0.wrapping_mul(SHUFFLE)
 }
 
@@ -91,12 +91,6 @@ impl Ring {
         let (before, after) = self.slots.split_at(self.first_from(start));
         let taken = after.iter().chain(before).filter(|slot| slot.is_taken());
         taken.map(|slot| UserId(slot.position.wrapping_mul(UNSHUFFLE)))
-    }
-
-    #[inline]
-    pub fn read_ahead(&self, position: u32) {
-        read_ahead::entry(&self.slots, self.target(position));
-        read_ahead::entry(&self.slots, self.target(position) + FEW as usize);
     }
 
     #[inline]

@@ -14,7 +14,7 @@ use rand::seq::IndexedRandom;
 use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
-    Action, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, read_ahead, seed,
+    Action, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, seed,
 };
 
 use super::{GlobalAudience, Influence, Spread, TemporalWeight};
@@ -134,10 +134,6 @@ impl Replication {
         // Live reports arrive in any order; the draw must not depend on it.
         self.posts.sort_by_key(|post| post.video);
         let homes: Vec<RegionId> = self.posts.iter().map(|post| view.home(post.user)).collect();
-        for post in &self.posts {
-            self.spread.read_ahead(post.video);
-            read_ahead::entry(&self.videos, post.video.index());
-        }
         for (post, home) in self.posts.iter().zip(homes).filter(|(post, _)| post.joins) {
             self.spread.join(post.video, home);
         }
@@ -167,7 +163,8 @@ impl Replication {
             self.audiences[video.index()] = KnownAudience::default();
             !view.replicas.regions(*video).is_empty()
         });
-        let indices = self.audience.indices(&self.weighed, view.slot_number());
+        let indices =
+            self.weighed.iter().map(|video| self.audience.index(*video, view.slot_number()));
         for (video, index) in self.weighed.iter().zip(indices) {
             self.audiences[video.index()] = KnownAudience(index);
         }

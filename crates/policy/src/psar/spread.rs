@@ -1,7 +1,7 @@
 //! How far each video has spread: its users, and their regions.
 
 use smallvec::SmallVec;
-use testbed_model::{RegionId, VideoId, read_ahead};
+use testbed_model::{RegionId, VideoId};
 
 use crate::replicas::grown;
 
@@ -17,11 +17,6 @@ struct Reach {
 }
 
 impl Spread {
-    /// Tells the processor that a video will soon be joined.
-    pub(crate) fn read_ahead(&self, video: VideoId) {
-        read_ahead::entry(&self.0, video.index());
-    }
-
     /// Counts a user from `region`.
     pub fn join(&mut self, video: VideoId, region: RegionId) {
         let Reach { size, regions } = grown(&mut self.0, video.index());
