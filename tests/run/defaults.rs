@@ -94,9 +94,18 @@ fn the_origin_turns_nobody_away_and_makes_them_wait() {
     let posts: String = (0..20).map(|user| format!("0,u{user},v{user},,West ")).collect();
     let slow = ["network.origin_rate=800 kbit/s", "network.transport=ideal", "edge.servers=0"];
     let run = Equator::run(&posts, "", &[&slow[..], &[PULL, "peer.policy=off"]].concat());
-    // Twenty videos take 200 s, of which a minute may be left over.
+    // Twenty videos take 200 s.
     let longest = run.metric("download_ms")["max"].as_f64().unwrap();
-    assert!((140e3..141e3).contains(&longest), "{longest}");
+    assert!((200e3..201e3).contains(&longest), "{longest}");
+}
+
+#[test]
+fn a_crowd_waits_for_its_edge_s_uplink() {
+    let crowd: String = (0..10).map(|user| format!("9,u{user},v,,West ")).collect();
+    let links = [PULL, "peer.policy=off", "network.transport=ideal", "network.edge_rate=8 Mbit/s"];
+    let run = Equator::run(&format!("0,a,v,,West {crowd}"), "", &links);
+    // Ten videos of 1 MB, after a round trip of 9 ms.
+    assert_eq!(run.metric("download_ms")["max"], 10_009.0);
 }
 
 #[test]

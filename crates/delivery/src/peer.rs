@@ -347,9 +347,10 @@ impl Peer {
         }
     }
 
-    /// The time of the latest request that it has served.
-    pub(crate) fn served_until(&self) -> Option<Time> {
-        self.uplink.latest()
+    /// What it has taken on to send.
+    #[inline]
+    pub fn uplink(&self) -> Uplink {
+        self.uplink
     }
 
     /// Takes back what its store held at a crash. [`Self::resync`] follows.

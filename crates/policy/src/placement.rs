@@ -1,6 +1,5 @@
 //! What a placement policy sees, and what it may order.
 
-use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
     Friendships, Geography, Place, Population, Prices, RegionId, Request, Span, Time, UserId,

@@ -199,6 +199,12 @@ impl Document {
         if let Some(flag) = flag {
             self.origins.insert(key.clone(), Origin::Flag(flag.to_owned()));
         }
+        let is_list = || keys::tables().iter().any(|(name, _)| *name == key);
+        let value = if value.as_str() == Some(keys::NONE) && is_list() {
+            Value::Array(Vec::new())
+        } else {
+            value
+        };
         match value {
             Value::Table(table) => {
                 if key.ends_with(']') {
@@ -209,10 +215,7 @@ impl Document {
                     self.insert(format!("{key}.{name}"), inner, folder, flag)
                 });
             }
-            Value::Array(items)
-                if keys::tables().iter().any(|(name, _)| *name == key)
-                    && items.iter().all(Value::is_table) =>
-            {
+            Value::Array(items) if is_list() && items.iter().all(Value::is_table) => {
                 self.remove(|other| other.starts_with(&format!("{key}[")));
                 for (index, item) in items.into_iter().enumerate() {
                     self.insert(format!("{key}[{index}]"), item, folder, flag);

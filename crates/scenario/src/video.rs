@@ -1,6 +1,6 @@
 //! `[video]` and `[player]`: each video's segments, and the rules by which they are fetched.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -85,7 +85,12 @@ pub fn catalogue(
         .value("video.segment")
         .map_or(Ok(USUAL_SEGMENT), |_| settings.span("video.segment"))?;
     let catalogue = match settings.optional::<PathBuf>("video.manifest")? {
-        Some(path) => from_manifest(read::manifest(&path, length, provenance)?, workload),
+        Some(path) => {
+            let manifest = read::manifest(&path, length, provenance)?;
+            let names = manifest.videos.iter().map(|(name, _)| name.as_str());
+            provenance.warnings.extend(unnamed("video.manifest", names, workload));
+            from_manifest(manifest, workload)
+        }
         None => from_keys(settings, length, workload, seed)?,
     };
     let sizes: Vec<u64> = catalogue.media.encodings.iter().map(Encoding::bytes).collect();
@@ -101,6 +106,19 @@ pub fn by_name<'a>(names: impl ExactSizeIterator<Item = &'a str>, workload: &Wor
         .zip(workload.video_names.iter())
         .map(|(video, name)| positions.get(&*name).copied().unwrap_or(video % count))
         .collect()
+}
+
+/// A warning if a trace has videos that `key`'s file does not name, though it names several.
+pub fn unnamed<'a>(
+    key: &str,
+    names: impl Iterator<Item = &'a str>,
+    workload: &Workload,
+) -> Option<String> {
+    let names: BTreeSet<&str> = names.collect();
+    let count = workload.video_names.iter().filter(|name| !names.contains(&**name)).count();
+    (workload.provenance.generator.is_none() && names.len() > 1 && count > 0).then(|| {
+        format!("`{key}` does not name {count} of the trace's {} videos, which take its entries in turn", workload.videos().len())
+    })
 }
 
 fn from_manifest(manifest: Manifest, workload: &Workload) -> Catalogue {

@@ -90,6 +90,8 @@ impl World {
         uses_default_size &= catalogue.as_ref().is_none_or(|catalogue| catalogue.uses_sizes);
         let retention = settings.optional::<PathBuf>("viewer.retention")?.filter(|_| has_segments);
         let retention = retention.map(|path| read::retention(&path, &mut others)).transpose()?;
+        let names = retention.iter().flatten().map(|curve| curve.video.as_str());
+        others.warnings.extend(video::unnamed("viewer.retention", names, &workload));
         let notes = workload.provenance.notes.iter().chain(&others.notes);
         let mut unread_keys: Vec<String> =
             notes.filter_map(|note| Self::unread_key(note)).map(String::from).collect();

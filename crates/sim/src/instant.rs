@@ -8,7 +8,7 @@ use testbed_delivery::{
     Roles as _, Sent, Tick, Ticket, Uplink, Work,
 };
 use testbed_model::log::{Refusal, Sink};
-use testbed_model::{InputError, NodeId, ServerId, Time, UserId};
+use testbed_model::{InputError, NodeId, ServerId, Span, Time, UserId};
 use testbed_policy::Registry;
 use testbed_scenario::{Monitor, Plan};
 
@@ -99,6 +99,21 @@ impl<'a, S: Sink + 'a> Instant<'a, S> {
             let friend = rest[0];
             if self.paths.reaches(digest.from, NodeId::Peer(friend)) {
                 self.node(NodeId::Peer(friend)).handle_digest(friend, digest, &());
+            }
+        }
+    }
+
+    /// How long a source's uplink needs for all that it has taken on, up to this fetch.
+    #[inline(always)]
+    fn backlog(&mut self, source: NodeId, fetch: &Fetch) -> Span {
+        match source {
+            NodeId::Peer(user) => self.roles.peer(user).0.uplink().backlog,
+            NodeId::Edge(id) => self.roles.edge(id).0.uplink().backlog,
+            _ => {
+                // The origin is the last resort, so it takes on more even when it is full.
+                self.origin.is_full(&self.plan.rules, fetch.time);
+                self.origin.add(&self.plan.rules, source, fetch.object.size());
+                self.origin.backlog
             }
         }
     }
@@ -234,13 +249,9 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
             self.node(source).handle_fetch(fetch, (), &());
         }
         if !matches!(self.reply, Reply::Refused(_)) {
-            if source == NodeId::Origin {
-                // It is the last resort, so it turns nobody away.
-                self.clock += self.origin.overload(&self.plan.rules, fetch.time).secs();
-                self.origin.add(&self.plan.rules, source, fetch.object.size());
-            }
             let alone = self.paths.transfer_time(fetch, source, self.clock);
-            self.last_byte = self.last_byte.max(self.clock + alone);
+            let in_turn = self.backlog(source, fetch).secs();
+            self.last_byte = self.last_byte.max(self.clock + alone.max(in_turn));
         }
         Sent::Answered(Fetched {
             reply: self.reply,

@@ -5,7 +5,7 @@
 //!
 //! | Transport | For | Messages | Bodies |
 //! |---|---|---|---|
-//! | `instant.rs` | `causal` and `serial` order | arrive at once | each has its path to itself |
+//! | `instant.rs` | `causal` and `serial` order | arrive at once | wait only for their sender's uplink |
 //! | `paced/` | `paced` order | take their delay | are flows that share links |
 
 mod instant;

@@ -79,7 +79,7 @@ impl<H: Host> Node<'_, H> {
     pub fn save(&mut self) -> Saved {
         match self.id {
             NodeId::Peer(user) => Saved {
-                served_until: self.host.roles().peer(user).0.served_until(),
+                served_until: self.host.roles().peer(user).0.uplink().latest,
                 free_from: self
                     .rules
                     .video
@@ -90,7 +90,7 @@ impl<H: Host> Node<'_, H> {
             NodeId::Edge(id) => {
                 let edge = self.host.roles().edge(id).0;
                 Saved {
-                    served_until: edge.served_until(),
+                    served_until: edge.uplink().latest,
                     expiries: edge.expiries(),
                     free_from: None,
                 }
