@@ -110,3 +110,78 @@ fn no_time_or_link_load_rests_on_a_sample() {
     assert!(!printed.contains("download time ("), "{printed}");
     assert!(!sandbox.path(&sandbox.log_name("out", 0, "links.csv")).exists());
 }
+
+#[test]
+fn the_first_fetch_between_two_servers_pays_a_handshake() {
+    // B's edge asks the tracker, and then connects to A's edge and asks it: 45 + 2 × 25 ms, after the user's 9.
+    for order in ["replay.order=causal", "replay.order=paced"] {
+        let settings = [
+            order,
+            "network.payload=1 kB",
+            "warmup=5s",
+            "replay.request_time=0s",
+            "replay.handshake_time=0s",
+        ];
+        in_both("0,a,v,A 10,b,v,B", &settings, |metric| {
+            assert!((metric("first_byte_ms/max") - 104.0).abs() < 1.0);
+        });
+    }
+}
+
+#[test]
+fn a_server_passes_a_whole_video_on_as_it_comes() {
+    // Each of the two links needs a second, and they work at the same time.
+    let links =
+        ["network.payload=full", "network.origin_rate=8 Mbit/s", "network.peer_down=8 Mbit/s"];
+    for order in ["replay.order=causal", "replay.order=paced"] {
+        in_both("0,a,v,O", &[&links[..], &[order]].concat(), |metric| {
+            assert!(metric("first_byte_ms/max") < 50.0);
+            assert!((1000.0..1400.0).contains(&metric("download_ms/max")));
+        });
+    }
+}
+
+#[test]
+fn a_user_s_viewings_keep_their_times_through_a_crash() {
+    // Three rows of one instant are watched in turn. The peer crashes and restarts before the third.
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("s.toml", SCENARIO)
+        .write("trace.csv", "time,user,video,region\n0,a,u,A\n0,a,v,A\n3,a,w,A\n");
+    let crash = "fault=[{kind='crash',node='peer',user='a',at='1s',for='1s'}]";
+    for engine in ["sim", "virtual"] {
+        let settings =
+            [crash, "video.duration=10s", "video.ladder=100 kbit/s", &format!("engine={engine}")];
+        sandbox.succeed(&arguments(engine, &settings));
+        let starts =
+            sandbox.log(engine, 0, "segments.csv").into_iter().filter(|row| row["segment"] == "0");
+        let starts: Vec<f64> =
+            starts.map(|row| row["time"].parse::<f64>().unwrap().floor()).collect();
+        assert_eq!(starts, [0.0, 10.0, 20.0], "{engine}");
+    }
+}
+
+#[test]
+fn nodes_that_restart_together_catch_up_once() {
+    let sandbox = Sandbox::new();
+    let trace = "time,user,video,parent,region\n0,a,v,,A\n9,b,v,a,A\n900,c,w,,B\n";
+    sandbox.write("s.toml", SCENARIO).write("trace.csv", trace);
+    let crash = |what| format!("{{kind='crash',at='1 min',for='1 min',{what}}}");
+    let crashes =
+        format!("fault=[{},{}]", crash("node='tracker'"), crash("node='peer',region='A'"));
+    let mut counts = Vec::new();
+    for (engine, order) in
+        [("sim", "causal"), ("sim", "paced"), ("virtual", "serial"), ("virtual", "causal")]
+    {
+        let (out, engine, order) = (
+            format!("{engine}-{order}"),
+            format!("engine={engine}"),
+            format!("replay.order={order}"),
+        );
+        sandbox.succeed(&arguments(&out, &[&crashes, "peer.policy=lru", &engine, &order]));
+        let digests = sandbox.log(&out, 0, "control.csv").remove(0);
+        counts.push(digests["messages"].clone());
+    }
+    // B's introduction, its answer and B's new video; after the restart, a digest and its answer each way.
+    assert_eq!(counts, ["7"; 4]);
+}

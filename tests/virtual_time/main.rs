@@ -18,6 +18,7 @@ mod links;
 mod paced;
 mod random;
 mod repeats;
+mod schedulers;
 mod video;
 
 use common::{Row, Sandbox};

@@ -81,7 +81,9 @@ impl Sessions {
                 let earlier = self.preloads.entry((download.user, download.video)).or_default();
                 earlier.push((download.row, Segment { came_ms: 0.0, ..segment }));
             }
-            Some(_) => segments.push(segment),
+            // A scheduler may fetch them in any order.
+            Some(_) => segments
+                .insert(segments.partition_point(|other| other.number <= segment.number), segment),
         }
     }
 

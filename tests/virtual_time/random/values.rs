@@ -157,6 +157,7 @@ pub const VALUES: &[(&str, u32, &str)] = &[
 /// The keys that are never drawn, by the reason.
 pub const LEFT_OUT: &[(&str, &str)] = &[
     ("each test chooses it", "engine"),
+    ("it has one built-in value", "player.scheduler"),
     (
         "they shape the result folder, and no run",
         "name description seeds verdict log price.quality price.bound network.capture",

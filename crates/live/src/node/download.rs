@@ -7,11 +7,14 @@ use futures::future::join_all;
 use testbed_delivery::{Deadline, Fetch, Fetched, Holders, Locate, Reply, Ticket};
 use testbed_model::log::Refusal;
 use testbed_model::{NodeId, ObjectId, ServerId, ServerKind};
-use testbed_net::{Error, Timeout};
+use testbed_net::{Error, Timeout, runtime};
 
 use super::state::Node;
 use crate::content::{Assembly, Pieces};
 use crate::protocol::{Answer, Call, Want};
+
+/// What a node sends to begin a handshake: two full datagrams.
+const HANDSHAKE_BYTES: u64 = 3000;
 
 fn timeout(Deadline { span, while_alive }: Deadline) -> Timeout {
     if while_alive { Timeout::Silence(span.duration()) } else { Timeout::After(span.duration()) }
@@ -31,11 +34,14 @@ impl Node {
         object: ObjectId,
         deadline: Deadline,
     ) -> Vec<(ServerId, bool)> {
-        let ask = async |edge| {
+        // Handshakes that left together would overflow a short queue together, at each of their retries too.
+        let uplink = self.rules().network.access(self.rules().endpoint(self.id)).up;
+        let ask = async |(turn, edge)| {
+            runtime::sleep(uplink.time_for(turn * HANDSHAKE_BYTES).duration()).await;
             let answer = self.ask(NodeId::Edge(edge), Call::Holds(object), deadline).await?;
             Some((edge, answer == Answer::Flag(true)))
         };
-        join_all(edges.into_iter().map(ask)).await.into_iter().flatten().collect()
+        join_all((0..).zip(edges).map(ask)).await.into_iter().flatten().collect()
     }
 
     async fn ask(&self, to: NodeId, call: Call, deadline: Deadline) -> Option<Answer> {

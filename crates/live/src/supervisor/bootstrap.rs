@@ -46,6 +46,12 @@ pub async fn start(deployment: &Deployment<'_, '_>) -> Result<(), Error> {
             |node| async move { deployment.command(node, Command::Connect).await.map(drop) };
         let nodes = futures::stream::iter(layout::nodes(plan)).map(Ok);
         nodes.try_for_each_concurrent(COMMANDS_AT_ONCE, connect).await?;
+        if !plan.faults.is_empty() {
+            // A node that restarts cannot reset a connection whose handshake it never confirmed.
+            let longest = plan.rules.network.routes.iter().map(|route| route.delay).max();
+            runtime::sleep(Duration::from_secs(1) + 2 * longest.unwrap_or_default().duration())
+                .await;
+        }
     }
     cluster.tell_all(|_| ToProcess::ResetCounters).await?;
     if !plan.live.capture.is_empty() || deployment.keys.guest.is_some() {
