@@ -1,13 +1,16 @@
 //! A cache's contents and byte count. Its policy only chooses.
 
 use smallvec::SmallVec;
-use testbed_model::{Category, Object, ObjectId, Video, VideoId};
+use testbed_model::{Category, Object, ObjectId, Video, VideoId, read_ahead};
 
 use crate::eviction::{Access, Eviction, Seat, Signal};
 use crate::index::SeatIndex;
 
 /// Up to this many seats, a scan beats a hash table and costs no memory.
 const SCANNED_SEATS: usize = 16;
+
+/// With fewer seats, all stay in the processor's cache, and to guess the next victim gains nothing.
+const FEWEST_FOLLOWED: usize = 1 << 16;
 
 /// The video of an empty seat. An `Option` would make each seat a quarter larger.
 const VACANT: VideoId = VideoId(u32::MAX);
@@ -29,6 +32,10 @@ pub struct Cache {
 struct Index {
     seat_of: SeatIndex,
     vacant: Vec<Seat>,
+    /// By seat, the seat that was filled right after it. Most policies evict objects that were not used
+    /// again in the order in which they came, so this names the likely next victim. Empty in a small cache.
+    filled_next: Vec<Seat>,
+    filled_last: Seat,
 }
 
 impl Cache {
@@ -51,6 +58,19 @@ impl Cache {
             Some(index) => index.seat_of.get(object),
             None if self.bits & bit(object) == 0 => None,
             None => self.scan_for(object),
+        }
+    }
+
+    /// Tells the processor that `object` will soon be looked up. It changes nothing.
+    #[doc(hidden)]
+    #[inline]
+    pub fn read_ahead(&self, object: ObjectId) {
+        match &self.index {
+            Some(index) => index.seat_of.read_ahead(object),
+            None => {
+                read_ahead::value(&self.seats[..]);
+                read_ahead::value(&*self.policy);
+            }
         }
     }
 
@@ -110,6 +130,14 @@ impl Cache {
         assert!(object.id().video() != VACANT, "the eviction policy chose a seat that is empty");
         if let Some(index) = &mut self.index {
             index.seat_of.remove(object.id());
+            if !index.filled_next.is_empty() {
+                // Two ahead, since the next may have been used in the meantime.
+                let next = index.filled_next[seat.index()].index();
+                let after = index.filled_next[next].index();
+                read_ahead::entry(&self.seats, next);
+                read_ahead::entry(&self.seats, after);
+                read_ahead::entry(&index.filled_next, after);
+            }
         }
         self.free_bytes += object.size();
         self.policy.remove(seat);
@@ -155,6 +183,10 @@ impl Cache {
         self.bits |= bit(object.id());
         if let Some(index) = &mut self.index {
             index.seat_of.insert(object.id(), seat);
+            if let Some(next) = index.filled_next.get_mut(index.filled_last.index()) {
+                *next = seat;
+                index.filled_last = seat;
+            }
         }
     }
 
@@ -162,7 +194,10 @@ impl Cache {
     fn add_seat(&mut self, object: Object) -> Seat {
         if self.seats.len() >= SCANNED_SEATS && self.seats.len().is_power_of_two() {
             let seat_of = SeatIndex::of(self.seats.iter().map(Object::id));
-            let index = Index { seat_of, vacant: Vec::new() };
+            let followed =
+                if self.seats.len() < FEWEST_FOLLOWED { 0 } else { 2 * self.seats.len() };
+            let filled_next = vec![Seat(0); followed];
+            let index = Index { seat_of, vacant: Vec::new(), filled_next, filled_last: Seat(0) };
             self.index = Some(Box::new(index));
         }
         self.seats.push(object);

@@ -1,7 +1,7 @@
 //! Finds an object's seat in a large cache.
 
 use rustc_hash::FxHashMap;
-use testbed_model::ObjectId;
+use testbed_model::{ObjectId, read_ahead};
 
 use crate::Seat;
 
@@ -38,6 +38,14 @@ impl SeatIndex {
     #[inline]
     fn get_hashed(&self, object: ObjectId) -> Option<Seat> {
         self.hashed.get(&object).copied()
+    }
+
+    /// Starts to bring an object's entry in the table into the processor's cache.
+    #[inline(always)]
+    pub fn read_ahead(&self, object: ObjectId) {
+        if position(object) < self.table.len() {
+            read_ahead::entry(&self.table, position(object));
+        }
     }
 
     #[inline(always)]

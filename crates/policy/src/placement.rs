@@ -1,5 +1,6 @@
 //! What a placement policy sees, and what it may order.
 
+use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
     Friendships, Geography, Place, Population, Prices, RegionId, Request, Span, Time, UserId,
@@ -150,10 +151,9 @@ impl<'a> View<'a> {
     /// Of the regions without `video`, the one with the least total distance to the friends of
     /// `posters`, or to the posters themselves if they have none. Ties go to the first region.
     pub fn nearest_to_friends(&self, video: VideoId, posters: &[UserId]) -> Option<RegionId> {
-        let mut audience = Vec::new();
-        posters
-            .iter()
-            .for_each(|poster| audience.extend_from_slice(self.friendships.friends(*poster)));
+        let lists: SmallVec<[&[UserId]; 8]> =
+            posters.iter().map(|poster| self.friendships.friends(*poster)).collect();
+        let mut audience = lists.concat();
         if audience.is_empty() {
             audience.extend(posters);
         }

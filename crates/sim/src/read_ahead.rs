@@ -2,7 +2,7 @@
 //!
 //! A large run spends most of its time waiting for memory, one read after another. Here no read
 //! depends on the one before, so many are under way at once. Roles and policies know nothing of this:
-//! what lies within them is reached by asking them questions whose answers are thrown away.
+//! it reaches their caches and lists of friends, and asks the tracker questions whose answers it throws away.
 
 use std::hint::black_box;
 
@@ -35,13 +35,16 @@ pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
     let servers = &rules.edge.servers;
     for Request { user, video, .. } in requests {
         if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
-            black_box(edges[servers.position(edge)].holds(ObjectId::whole(video.id)));
+            edges[servers.position(edge)].cache().read_ahead(ObjectId::whole(video.id));
         }
     }
     if has_many && rules.peer.is_some() {
-        requests
-            .iter()
-            .for_each(|request| read_ahead::value(peers[request.user.index()].friends()));
+        for request in requests {
+            read_ahead::value(peers[request.user.index()].friends());
+            for user in [Some(request.user), request.parent].into_iter().flatten() {
+                peers[user.index()].cache().inspect(|cache| cache.read_ahead(ObjectId::whole(request.video.id)));
+            }
+        }
         for &Request { user, time, row, video, .. } in requests {
             let object = ObjectId::whole(video.id);
             black_box(tracker.locate(
