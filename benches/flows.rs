@@ -22,43 +22,68 @@ use testbed_model::seed;
 
 fn main() {
     command::run_parts(&[
-        ("grid", || compare(200, false)),
-        ("loss", || compare(100, true)),
+        ("grid", grid),
+        ("loss", loss),
         ("million", million),
         ("simgrid", simgrid),
         ("sessions", sessions),
     ]);
 }
 
-/// Each of a cell's values is drawn evenly on a logarithmic scale.
-fn compare(cells: u64, has_loss: bool) {
+/// Prints and returns the sim's median and 95th percentile over `virtual`'s, for each cell. A cell's
+/// values are drawn evenly on a logarithmic scale. Under loss, every fourth cell is in causal order, and
+/// every fifth has bursts.
+fn compare(cells: u64, has_loss: bool) -> Vec<[f64; 2]> {
     let draw = std::env::var("TESTBED_CELLS").map_or(2, |number| number.parse().unwrap());
-    let cell = |number| {
+    println!("the sim's median and 95th percentile over virtual's");
+    let ratios = |number| {
         let between = |axis, least: f64, most: f64| {
             least * (most / least).powf(seed::unit(seed::mix(seed::mix(draw, number), axis)))
         };
         let tenths = |value: f64| (10.0 * value).round() / 10.0;
+        let (is_causal, has_bursts) = (has_loss && number % 4 == 3, has_loss && number % 5 == 4);
         let cell = Cell {
             rtt_ms: between(0, 5.0, 300.0).round(),
             megabits: tenths(between(1, 1.0, 200.0)),
             bytes: between(2, 8192.0, 8e6) as u64,
-            flows: between(3, 1.0, 21.0) as usize,
+            flows: if is_causal { 1 } else { between(3, 1.0, 21.0) as usize },
+            turns: if is_causal { 10 } else { 1 },
             loss_percent: if has_loss { tenths(between(4, 0.1, 5.0)) } else { 0.0 },
+            loss_burst: if has_bursts { tenths(between(5, 1.5, 4.0)) } else { 1.0 },
         };
-        (cell.ratio(), cell)
+        let [median, tail] = cell.ratios();
+        println!("{cell}{median:>7.3}{tail:>7.3}");
+        [median, tail]
     };
-    let mut ratios: Vec<(f64, Cell)> = (0..cells).map(cell).collect();
-    ratios.sort_by(|a, b| a.0.total_cmp(&b.0));
-    println!("the sim's median time over virtual's");
-    ratios.iter().for_each(|(ratio, cell)| println!("{cell}{ratio:>7.3}"));
+    (0..cells).map(ratios).collect()
+}
+
+fn summarise(name: &str, ratios: impl Iterator<Item = f64> + Clone) {
     let within = |least: f64, most: f64| {
-        ratios.iter().filter(|(ratio, _)| (least..=most).contains(ratio)).count()
+        ratios.clone().filter(|ratio| (least..=most).contains(ratio)).count()
     };
-    let (close, near) = (within(0.85, 1.15), within(1.0 / 1.5, 1.5));
     println!(
-        "of {cells} cells, {} are within 5%, {close} within 15%, and {near} within a factor of 1.5",
-        within(0.95, 1.05)
+        "{name}: {} within 5%, {} within 15%, {} within a factor of 1.3 and {} of 1.5; from {:.2} to {:.2}",
+        within(0.95, 1.05),
+        within(0.85, 1.15),
+        within(1.0 / 1.3, 1.3),
+        within(1.0 / 1.5, 1.5),
+        ratios.clone().fold(f64::INFINITY, f64::min),
+        ratios.clone().fold(0.0, f64::max),
     );
+}
+
+fn grid() {
+    summarise("200 medians", compare(200, false).iter().map(|[median, _]| *median));
+}
+
+fn loss() {
+    let cells = compare(100, true);
+    summarise("100 medians", cells.iter().map(|[median, _]| *median));
+    summarise("100 95th percentiles", cells.iter().map(|[_, tail]| *tail));
+    let is_near = |ratio: &f64| (1.0 / 1.3..=1.3).contains(ratio);
+    let near = cells.iter().filter(|ratios| ratios.iter().all(is_near)).count();
+    println!("in {near} cells both are within a factor of 1.3");
 }
 
 /// The main job's regions and policies, with whole videos. Both sizes have the same load.

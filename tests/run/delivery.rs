@@ -259,10 +259,13 @@ fn modelled_times_follow_the_links() {
     let over_quic = time(&["workload.video_size=1 MB", "network.transport=quic"])[1];
     let rest = (1e6 - 24.0 * 1420.0) * 400e-6 * 1480.0 / 1420.0;
     assert!((over_quic - (3.0 * 13.0 + rest)).abs() < 0.1, "{over_quic}");
-    // By Mathis et al., 1.5% loss leaves ten packets a round trip, and there are 704. Slow start leaves more at first.
-    let lossy =
-        time(&["workload.video_size=1 MB", "network.transport=quic", "network.loss=1.5%"])[1];
-    assert!((0.7..1.0).contains(&(lossy / (13.0 * 70.4))), "{lossy}");
+    // By Mathis et al., 1.5% loss leaves ten packets a round trip, and there are 14,085. The seed decides which are lost.
+    let lossy = |seed| {
+        time(&["workload.video_size=20 MB", "network.transport=quic", "network.loss=1.5%", seed])[1]
+    };
+    let times = ["seed=1", "seed=2", "seed=1"].map(lossy);
+    assert!(times.iter().all(|ms| (0.8..1.3).contains(&(ms / (13.0 * 1408.5)))), "{times:?}");
+    assert!(times[0] != times[1] && times[0] == times[2], "{times:?}");
     assert_eq!(time(&["link=[{from='West',to='East',rtt='25ms'}]"]), [67.8, 37.0]);
     assert_eq!(
         time(&["link=[{from='West',to='East',rate='1 Mbit/s',one_way=true}]"]),

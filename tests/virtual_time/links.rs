@@ -207,7 +207,8 @@ fn a_bad_trace_is_refused_with_its_place() {
 #[test]
 fn loss_in_bursts_cuts_the_window_less_often() {
     let sandbox = four_downloads();
-    sandbox.write("trace.csv", "time,user,video,region\n0,a,x,A\n");
+    // Long enough that the luck of slow start does not decide.
+    sandbox.write("trace.csv", "time,user,video,region,size\n0,a,x,A,40000000\n");
     for engine in ["engine=sim", "engine=virtual"] {
         let time = |burst: &str| {
             seconds(&sandbox, &format!("{engine}{burst}"), &[engine, "network.loss=1%", burst])[0]
@@ -238,18 +239,27 @@ fn a_transfer_outlives_a_short_partition_and_moves_on_from_a_crash() {
 
 #[test]
 fn the_model_of_quic_is_near_the_real_one() {
-    let cell = |rtt_ms, megabits, bytes, flows, loss_percent| Cell {
-        rtt_ms,
-        megabits,
-        bytes,
-        flows,
-        loss_percent,
+    let median = |rtt_ms, megabits, bytes, flows| {
+        let (turns, loss_percent, loss_burst) = (1, 0.0, 1.0);
+        [Cell { rtt_ms, megabits, bytes, flows, turns, loss_percent, loss_burst }.ratios()[0]]
     };
-    assert_near(&[cell(200.0, 100.0, 1_000_000, 1, 0.0).ratio()], &[1.0], 0.15);
-    assert_near(&[cell(40.0, 5.0, 300_000, 6, 0.0).ratio()], &[1.0], 0.15);
+    assert_near(&median(200.0, 100.0, 1_000_000, 1), &[1.0], 0.15);
+    assert_near(&median(40.0, 5.0, 300_000, 6), &[1.0], 0.15);
     // Bodies that fit in a first window leave a real queue one after another, and the sim's all at once.
-    assert_near(&[cell(9.0, 50.0, 8192, 20, 0.0).ratio()], &[1.0], 0.25);
-    assert!((1.0 / 1.5..1.5).contains(&cell(30.0, 100.0, 1_000_000, 5, 2.0).ratio()));
+    assert_near(&median(9.0, 50.0, 8192, 20), &[1.0], 0.25);
+}
+
+#[test]
+fn times_under_loss_spread_as_they_do_over_quic() {
+    // In causal order, in paced order, and in bursts.
+    for (bytes, flows, turns, loss_burst) in
+        [(150_000, 1, 30, 1.0), (20_000, 15, 1, 1.0), (100_000, 1, 30, 2.0)]
+    {
+        let (rtt_ms, megabits, loss_percent) = (40.0, 200.0, 2.0);
+        let cell = Cell { rtt_ms, megabits, bytes, flows, turns, loss_percent, loss_burst };
+        let ratios = cell.ratios();
+        assert!(ratios.iter().all(|ratio| (1.0 / 1.3..1.3).contains(ratio)), "{cell}: {ratios:?}");
+    }
 }
 
 #[test]

@@ -68,11 +68,6 @@ impl Network {
         from.index() * self.edges.len() + to.index()
     }
 
-    /// The chance that a datagram begins a burst of loss, on a link that loses this share.
-    pub fn loss_events(&self, Share(loss): Share) -> f64 {
-        loss / self.loss_burst.unwrap_or(1.0)
-    }
-
     /// A node's access link.
     #[inline]
     pub fn access(&self, (node, region): Endpoint) -> &AccessLink {

@@ -124,6 +124,11 @@ impl Conditions {
             || network.routes.iter().any(|link| closes(link.loss))
     }
 
+    /// Whether some path may lose datagrams.
+    pub fn has_loss(&self, network: &Network) -> bool {
+        !self.degradations.is_empty() || network.routes.iter().any(|link| link.loss.0 > 0.0)
+    }
+
     /// The path from one node to another.
     pub fn path(&self, network: &Network, from: Endpoint, to: Endpoint) -> Path {
         let mut path = Path::new(network, from, to);

@@ -1,9 +1,13 @@
 //! The paths between nodes under the faults in force, which connections are open, and the time of a download that has one to itself.
 
-use rustc_hash::FxHashSet;
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use testbed_delivery::{Change, Deadline, Fetch, Rules};
-use testbed_model::congestion::{self, Congestion, INITIAL_WINDOW, QUIC_OVERHEAD};
-use testbed_model::{Conditions, NodeId, Path, ServerKind, Share};
+use testbed_model::congestion::{
+    self, Congestion, INITIAL_WINDOW, Loss, QUIC_OVERHEAD, Sender, Window,
+};
+use testbed_model::{Conditions, NodeId, Path, ServerKind, Share, seed};
 use testbed_scenario::Plan;
 
 /// Peers, edges with shields, dedicated peers, and the origin with the tracker and the controller.
@@ -29,6 +33,12 @@ pub struct Paths<'a> {
     all_open: bool,
     /// The connections that have been opened for a fetch, each with the lesser end first.
     connections: FxHashSet<(NodeId, NodeId)>,
+    /// Whether QUIC may have packets to repair.
+    has_loss: bool,
+    /// Where no time passes: the windows of lasting connections under loss, by sender and receiver, and a
+    /// clock for them, on which their transfers follow one another.
+    windows: FxHashMap<(NodeId, NodeId), Window>,
+    windows_clock: f64,
 }
 
 impl<'a> Paths<'a> {
@@ -43,10 +53,13 @@ impl<'a> Paths<'a> {
         Self {
             plan,
             rules,
+            has_loss: !plan.live.is_ideal && conditions.has_loss(&rules.network),
             conditions,
             costs: vec![[0.0; 3]; ends * ends],
             all_open,
             connections: FxHashSet::default(),
+            windows: FxHashMap::default(),
+            windows_clock: 0.0,
         }
     }
 
@@ -56,10 +69,13 @@ impl<'a> Paths<'a> {
             let connections = std::mem::take(&mut self.connections);
             *self = Self {
                 connections,
+                windows: std::mem::take(&mut self.windows),
+                windows_clock: self.windows_clock,
                 ..Self::under(self.plan, std::mem::take(&mut self.conditions))
             };
         } else if let Change::Crash(node) = *change {
             self.connections.retain(|(a, b)| *a != node && *b != node);
+            self.windows.retain(|(a, b), _| *a != node && *b != node);
         }
     }
 
@@ -102,9 +118,23 @@ impl<'a> Paths<'a> {
             control: self.plan.live.congestion,
             // Nothing is divided by zero, and no window is held back by it.
             round_trip: round_trip.max(1e-9),
+            queueing: 0.0,
             queue: network.origin.queue.secs(),
-            loss_events: network.loss_events(loss),
+            loss: Loss { share: loss.0, burst: network.loss_burst },
         })
+    }
+
+    /// The seed of the losses between the asker of a fetch and `other`. No policy changes it.
+    pub fn luck(&self, fetch: &Fetch, other: NodeId) -> u64 {
+        let ends = FxBuildHasher.hash_one((fetch.from, other));
+        [fetch.row.into(), fetch.object.id().to_bits(), ends]
+            .into_iter()
+            .fold(self.rules.seed, seed::mix)
+    }
+
+    /// The window of a connection whose first transfer begins `now`.
+    pub fn first_window(&self, fetch: &Fetch, source: NodeId, now: f64) -> Window {
+        Window::new(if self.is_open_from_start(fetch, source) { 0.0 } else { now })
     }
 
     /// For a question on behalf of `fetch`: the seconds before it can leave, and those there and back.
@@ -120,28 +150,63 @@ impl<'a> Paths<'a> {
         let round_trip = self.round_trip(fetch.from, to, now);
         let is_in_time =
             round_trip <= deadline.span.secs() || (deadline.while_alive && round_trip.is_finite());
-        (is_in_time && self.is_up(to))
-            .then(|| (if self.connect(fetch, to) { round_trip } else { 0.0 }, round_trip))
+        if !(is_in_time && self.is_up(to)) {
+            return None;
+        }
+        let has_handshake = self.connect(fetch, to);
+        let mut before = if has_handshake { round_trip } else { 0.0 };
+        if self.has_loss {
+            let delay = self.question_delay(fetch, to, round_trip, has_handshake);
+            // Nobody waits for longer.
+            before += delay.min(
+                if deadline.while_alive { self.rules.silence() } else { deadline.span }.secs(),
+            );
+        }
+        Some((before, round_trip))
     }
 
-    /// Returns whether that takes a handshake. A node is connected from the start to the tracker and the
-    /// origin, and a peer to its own edge and its friends.
+    /// The seconds that lost packets add to a question, and to its handshake.
+    #[inline(never)]
+    fn question_delay(
+        &mut self,
+        fetch: &Fetch,
+        to: NodeId,
+        round_trip: f64,
+        has_handshake: bool,
+    ) -> f64 {
+        let costs = [self.cost(to, fetch.from), self.cost(fetch.from, to)];
+        let burst = self.rules.network.loss_burst;
+        let losses = costs.map(|cost| Loss { share: cost.loss.into(), burst });
+        congestion::question_delay(round_trip, losses, has_handshake, self.luck(fetch, to))
+    }
+
+    /// A node is connected to the tracker and the origin, and a peer to its own edge and its friends.
     #[inline(always)]
-    fn connect(&mut self, fetch: &Fetch, to: NodeId) -> bool {
-        let is_open = match (fetch.from, to) {
+    fn is_open_from_start(&self, fetch: &Fetch, to: NodeId) -> bool {
+        match (fetch.from, to) {
             (_, NodeId::Peer(_)) => fetch.friend,
             (NodeId::Peer(user), NodeId::Edge(edge)) => {
                 self.rules.edge.servers.is_own(edge, self.rules.homes[user.index()])
             }
             (_, NodeId::Edge(_)) => false,
             _ => true,
-        };
-        if is_open || self.plan.live.is_ideal {
+        }
+    }
+
+    /// In a large population, a peer keeps too few connections to meet a stranger twice.
+    #[inline(always)]
+    fn keeps_connections(&self, asker: NodeId) -> bool {
+        matches!(asker, NodeId::Edge(_)) || self.plan.connects_ahead()
+    }
+
+    /// Returns whether that takes a handshake.
+    #[inline(always)]
+    fn connect(&mut self, fetch: &Fetch, to: NodeId) -> bool {
+        if self.is_open_from_start(fetch, to) || self.plan.live.is_ideal {
             return false;
         }
-        // In a large population, a peer keeps too few connections to meet a stranger twice.
-        let is_kept = matches!(fetch.from, NodeId::Edge(_)) || self.plan.connects_ahead();
-        !is_kept || self.connections.insert((fetch.from.min(to), fetch.from.max(to)))
+        !self.keeps_connections(fetch.from)
+            || self.connections.insert((fetch.from.min(to), fetch.from.max(to)))
     }
 
     /// The seconds from the first byte to the last, for a fetch that has `waited` for the first.
@@ -151,20 +216,27 @@ impl<'a> Paths<'a> {
         if self.rules.peer_traces.is_some() {
             cost.rtt_ms = (1e3 * self.round_trip(fetch.from, source, self.clock(fetch))) as f32;
         }
-        f64::from(self.transfer_ms(cost, fetch, (1e3 * waited) as f32)) / 1e3
+        f64::from(self.transfer_ms(cost, fetch, source, (1e3 * waited) as f32)) / 1e3
     }
 
     #[inline(always)]
-    fn transfer_ms(&self, cost: Cost, fetch: &Fetch, waited_ms: f32) -> f32 {
+    fn transfer_ms(&mut self, cost: Cost, fetch: &Fetch, source: NodeId, waited_ms: f32) -> f32 {
         let bytes = self.plan.payload.bytes(fetch.object.size());
         if bytes <= INITIAL_WINDOW as u64 && cost.loss == 0.0 && self.rules.peer_traces.is_none() {
             return cost.ms_a_byte * bytes as f32;
         }
-        self.modelled_transfer_ms(cost, bytes as f64, fetch, waited_ms)
+        self.modelled_transfer_ms(cost, bytes as f64, fetch, source, waited_ms)
     }
 
     #[inline(never)]
-    fn modelled_transfer_ms(&self, cost: Cost, bytes: f64, fetch: &Fetch, waited_ms: f32) -> f32 {
+    fn modelled_transfer_ms(
+        &mut self,
+        cost: Cost,
+        bytes: f64,
+        fetch: &Fetch,
+        source: NodeId,
+        waited_ms: f32,
+    ) -> f32 {
         let loss = Share(cost.loss.into());
         let start = self.clock(fetch) + f64::from(waited_ms) / 1e3;
         let downlink = self.rules.downlink(fetch.from);
@@ -174,7 +246,22 @@ impl<'a> Paths<'a> {
             (bytes * f64::from(cost.ms_a_byte) / 1e3).max(traced.unwrap_or(0.0))
         };
         let seconds = match self.congestion(f64::from(cost.rtt_ms) / 1e3, loss) {
-            Some(path) => congestion::lone_transfer(bytes, &path, passing),
+            Some(path) if cost.loss > 0.0 => {
+                // Under loss, much depends on the window that a connection's last transfer has left.
+                let (ends, now) = ((source, fetch.from), self.windows_clock);
+                let kept = self.windows.get(&ends).copied();
+                let window = kept.unwrap_or_else(|| self.first_window(fetch, source, now));
+                let mut sender = Sender::new(window, self.luck(fetch, source));
+                let seconds = sender.lone_transfer(bytes, now, &path, passing);
+                if self.is_open_from_start(fetch, source) || self.keeps_connections(fetch.from) {
+                    self.windows.insert(ends, sender.window);
+                }
+                self.windows_clock += f64::from(waited_ms) / 1e3 + seconds;
+                seconds
+            }
+            Some(path) => {
+                Sender::new(Window::default(), 0).lone_transfer(bytes, 0.0, &path, passing)
+            }
             None => passing(bytes, 0.0),
         };
         (1e3 * seconds) as f32

@@ -42,7 +42,9 @@ pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
         for request in requests {
             read_ahead::value(peers[request.user.index()].friends());
             for user in [Some(request.user), request.parent].into_iter().flatten() {
-                peers[user.index()].cache().inspect(|cache| cache.read_ahead(ObjectId::whole(request.video.id)));
+                peers[user.index()]
+                    .cache()
+                    .inspect(|cache| cache.read_ahead(ObjectId::whole(request.video.id)));
             }
         }
         for &Request { user, time, row, video, .. } in requests {

@@ -125,9 +125,8 @@ impl Paced<'_> {
 
     fn begin_body(&mut self, ticket: Ticket, reply: Reply) {
         self.exchange(ticket).first_byte = self.now;
-        let Exchange {
-            fetch: Fetch { from: asker, object, time, .. }, to: source, deadline, ..
-        } = *self.exchange(ticket);
+        let Exchange { fetch, to: source, deadline, .. } = *self.exchange(ticket);
+        let Fetch { from: asker, object, time, .. } = fetch;
         let video = object.video().id;
         let share = match source {
             NodeId::Edge(edge) => Some(self.roles.edge(edge).0.share(video, time)),
@@ -140,6 +139,8 @@ impl Paced<'_> {
             bytes: self.plan.payload.bytes(object.size()) as f64,
             class: share.map(|share| Class { id: video.0, weight: share.max(LEAST_WEIGHT) }),
             deadline: deadline.span.secs(),
+            seed: self.paths.luck(&fetch, source),
+            first_window: self.paths.first_window(&fetch, source, self.now),
         };
         let flow = self.transfers.start(transfer, &mut self.paths);
         self.enter(ticket, State::Body(reply, flow));

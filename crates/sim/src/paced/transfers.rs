@@ -6,7 +6,7 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_delivery::{Rules, Ticket};
-use testbed_model::congestion::{Congestion, Round, Window};
+use testbed_model::congestion::{Congestion, Round, Sender, Window};
 use testbed_model::{LinkLoads, NodeId, Rate, RegionId};
 
 use super::agenda::Agenda;
@@ -41,6 +41,10 @@ pub struct Transfer {
     pub class: Option<Class>,
     /// The seconds without progress after which the receiver gives up.
     pub deadline: f64,
+    /// Decides which packets are lost.
+    pub seed: u64,
+    /// For a connection that has sent nothing yet.
+    pub first_window: Window,
 }
 
 struct UnderWay {
@@ -48,7 +52,7 @@ struct UnderWay {
     transfer: Transfer,
     links: SmallVec<[(LinkKey, LinkId); 4]>,
     overhead: f64,
-    window: Window,
+    sender: Sender,
     round: Round,
     began: f64,
     congestion: Option<Congestion>,
@@ -99,7 +103,11 @@ impl<'a> Transfers<'a> {
     }
 
     pub fn start(&mut self, transfer: Transfer, paths: &mut Paths) -> FlowId {
-        let window = self.windows.get(&(transfer.from, transfer.to)).copied().unwrap_or_default();
+        let window = self
+            .windows
+            .get(&(transfer.from, transfer.to))
+            .copied()
+            .unwrap_or(transfer.first_window);
         let Transfer { from, to, .. } = transfer;
         let path = paths.path(from, to);
         let limit = path.backbone().rate;
@@ -117,7 +125,7 @@ impl<'a> Transfers<'a> {
             transfer,
             links,
             overhead: 1.0,
-            window,
+            sender: Sender::new(window, transfer.seed),
             round,
             began: 0.0,
             congestion: None,
@@ -135,7 +143,7 @@ impl<'a> Transfers<'a> {
     /// Ends a transfer, and returns what is left of it.
     pub fn stop(&mut self, flow: FlowId) -> Transfer {
         let bytes = self.left(flow);
-        let UnderWay { transfer, links, mut window, congestion, .. } =
+        let UnderWay { transfer, links, sender, congestion, .. } =
             self.under_way[flow].take().expect("the transfer is under way");
         self.flows.remove(flow);
         for (key, link) in links {
@@ -147,8 +155,7 @@ impl<'a> Transfers<'a> {
             }
         }
         if congestion.is_some() {
-            window.rest();
-            self.windows.insert((transfer.from, transfer.to), window);
+            self.windows.insert((transfer.from, transfer.to), sender.window);
         }
         Transfer { bytes, ..transfer }
     }
@@ -172,7 +179,7 @@ impl<'a> Transfers<'a> {
         let (flow, is_sent) = self.flows.pop()?;
         let state = self.under_way[flow].as_mut().expect("each flow is a transfer");
         if let Some(congestion) = state.congestion.filter(|_| is_sent) {
-            state.window.handle_round(state.round, self.now - state.began, &congestion);
+            state.sender.handle_round(state.round, self.now - state.began, &congestion);
         }
         if is_sent && state.round.bytes < state.transfer.bytes {
             state.transfer.bytes -= state.round.bytes;
@@ -192,14 +199,12 @@ impl<'a> Transfers<'a> {
         let round_trip = paths.round_trip(to, from, self.now);
         let loss = paths.path(from, to).backbone().loss;
         let congestion = paths.congestion(round_trip, loss).filter(|_| round_trip.is_finite());
-        let congestion = congestion.map(|path| Congestion {
-            round_trip: path.round_trip + self.queueing(from, to),
-            ..path
-        });
+        let congestion =
+            congestion.map(|path| Congestion { queueing: self.queueing(from, to), ..path });
         let state = self.under_way[flow].as_mut().expect("it is under way");
         (state.round, state.overhead) = match congestion {
             _ if round_trip.is_infinite() => (Round { bytes, limit: 0.0 }, 1.0),
-            Some(path) => (state.window.round(bytes, &path), paths.overhead(loss)),
+            Some(path) => (state.sender.round(bytes, self.now, &path), paths.overhead(loss)),
             None => (Round { bytes, limit: f64::INFINITY }, paths.overhead(loss)),
         };
         (state.began, state.congestion) = (self.now, congestion);

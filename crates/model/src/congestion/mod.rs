@@ -1,0 +1,242 @@
+//! What QUIC's congestion window leaves of a path's rate: slow start, and the answer to loss.
+//!
+//! A transfer is a series of [`Round`]s, each of which may go no faster than its limit. The engine
+//! finds what else limits a round, and tells the [`Sender`] how long it took.
+
+mod flights;
+mod luck;
+
+use serde::{Deserialize, Serialize};
+
+use flights::Flights;
+pub use luck::{Loss, question_delay};
+
+/// The payload of a full datagram.
+const PACKET_BYTES: f64 = 1420.0;
+
+/// The bytes on the wire for each of payload, with QUIC's, UDP's and IP's headers.
+pub const QUIC_OVERHEAD: f64 = 1480.0 / PACKET_BYTES;
+
+/// The payload of quinn's first window of 12,000 bytes.
+pub const INITIAL_WINDOW: f64 = 8.0 * PACKET_BYTES;
+
+/// The most that a receiver lets a stream have in flight.
+const LARGEST_WINDOW: f64 = (12 << 20) as f64;
+
+/// quinn sends bursts of this size, spaced for 5/4 of a window a round trip.
+const BURST: f64 = 10.0 * PACKET_BYTES;
+const PACING: f64 = 1.25;
+
+/// How a node paces what it sends.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum CongestionControl {
+    /// RFC 9438.
+    Cubic,
+    /// RFC 9002.
+    NewReno,
+    /// Version 1.
+    Bbr,
+}
+
+/// What a sender meets on its path.
+#[derive(Clone, Copy, Debug)]
+pub struct Congestion {
+    /// The sender's controller.
+    pub control: CongestionControl,
+    /// The round trip in seconds, with empty queues.
+    pub round_trip: f64,
+    /// The seconds that a packet now waits in the queues on the way.
+    pub queueing: f64,
+    /// The seconds that the bottleneck's queue holds.
+    pub queue: f64,
+    /// Of its packets. Their acknowledgements are taken to meet the same.
+    pub loss: Loss,
+}
+
+/// A part of a transfer with one limit on its rate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Round {
+    /// Of payload.
+    pub bytes: f64,
+    /// Bytes of payload a second; may be infinite.
+    pub limit: f64,
+}
+
+/// A sender's state on one connection. It lasts from transfer to transfer, as quinn's does.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Window {
+    bytes: f64,
+    /// The time of the last cut, or else of the handshake, in seconds.
+    cut_at: f64,
+    /// Cubic's `W_max` in packets, which is zero until a loss ends slow start, and its `K`.
+    peak: f32,
+    seconds_to_peak: f32,
+    /// The round trips that have been measured under loss.
+    samples: u8,
+}
+
+impl Window {
+    /// That of a connection which is opened at this time.
+    pub fn new(now: f64) -> Self {
+        Self { bytes: INITIAL_WINDOW, cut_at: now, peak: 0.0, seconds_to_peak: 0.0, samples: 0 }
+    }
+}
+
+/// That of a connection which is opened as the run begins.
+impl Default for Window {
+    fn default() -> Self {
+        Self::new(0.0)
+    }
+}
+
+/// The sending end of one transfer.
+#[derive(Clone, Debug)]
+pub struct Sender {
+    /// The connection's next transfer begins with it.
+    pub window: Window,
+    seed: u64,
+    /// Whether the path, and not the window, held back the last round.
+    is_path_full: bool,
+    /// While the path loses packets.
+    flights: Option<Box<Flights>>,
+}
+
+impl Sender {
+    /// `seed` decides which packets are lost.
+    pub fn new(window: Window, seed: u64) -> Self {
+        Self { window, seed, is_path_full: false, flights: None }
+    }
+
+    /// Begins the first round of the `left` bytes, at a time in seconds.
+    pub fn round(&mut self, left: f64, now: f64, path: &Congestion) -> Round {
+        let Self { window, seed, flights, .. } = self;
+        if path.loss.share > 0.0 {
+            let begin = || Box::new(Flights::new(window, path, *seed));
+            return flights.get_or_insert_with(begin).round(window, left, now, path);
+        }
+        *flights = None;
+        let round_trip = path.round_trip + path.queueing;
+        if left <= window.bytes {
+            Round { bytes: left, limit: left / pacing(left, window.bytes, round_trip) }
+        } else if self.is_path_full {
+            Round { bytes: left, limit: LARGEST_WINDOW / round_trip }
+        } else {
+            Round { bytes: window.bytes, limit: window.bytes / round_trip }
+        }
+    }
+
+    /// Takes the seconds that a round took.
+    pub fn handle_round(&mut self, round: Round, seconds: f64, path: &Congestion) {
+        if let Some(flights) = &mut self.flights {
+            return flights.handle_round(round, seconds, path);
+        }
+        let window = &mut self.window.bytes;
+        let was_full_window = round.bytes >= *window;
+        self.is_path_full = was_full_window && seconds > 1.05 * round.bytes / round.limit;
+        // A window grows only while it is full.
+        *window += if was_full_window { round.bytes } else { 0.0 };
+        if self.is_path_full {
+            // Beyond this the queue overflows.
+            let in_flight = round.bytes / seconds * (path.round_trip + path.queueing + path.queue);
+            *window = window.min(in_flight.max(2.0 * PACKET_BYTES));
+        }
+        *window = window.min(LARGEST_WINDOW);
+    }
+
+    /// The seconds from the first byte to the last of a transfer that begins `now` and has its path to
+    /// itself. `passing` gives the seconds that the path needs for some bytes, from some seconds in.
+    pub fn lone_transfer(
+        &mut self,
+        bytes: f64,
+        now: f64,
+        path: &Congestion,
+        passing: impl Fn(f64, f64) -> f64,
+    ) -> f64 {
+        let mut left = bytes;
+        let mut elapsed = 0.0;
+        while left > 0.0 {
+            let round = self.round(left, now + elapsed, path);
+            let seconds = passing(round.bytes, elapsed).max(round.bytes / round.limit);
+            self.handle_round(round, seconds, path);
+            left -= round.bytes;
+            elapsed += seconds;
+        }
+        elapsed
+    }
+}
+
+/// The seconds from the first burst to the last, of bytes that fit in the window.
+fn pacing(bytes: f64, window: f64, round_trip: f64) -> f64 {
+    let later_bursts = (bytes / BURST).ceil() - 1.0;
+    later_bursts * BURST / (PACING * (window / round_trip))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    pub fn path(share: f64) -> Congestion {
+        let (control, loss) = (CongestionControl::Cubic, Loss { share, burst: None });
+        Congestion { control, round_trip: 0.01, queueing: 0.0, queue: 0.1, loss }
+    }
+
+    pub fn seconds(packets: f64, path: &Congestion, packets_a_second: f64, seed: u64) -> f64 {
+        let passing = |bytes, _| bytes / PACKET_BYTES / packets_a_second;
+        let mut sender = Sender::new(Window::default(), crate::seed::mix(seed, 0));
+        sender.lone_transfer(packets * PACKET_BYTES, 0.0, path, passing)
+    }
+
+    #[test]
+    fn slow_start_doubles_the_window_each_round_trip() {
+        assert_eq!(seconds(8.0, &path(0.0), f64::INFINITY, 0), 0.0);
+        // 8, 16 and 32 packets, and then 50 of a window of 64: ten at once, and 40 at 80 a round trip.
+        assert!((seconds(106.0, &path(0.0), f64::INFINITY, 0) - 0.035).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_slow_path_hides_slow_start() {
+        assert!((seconds(1000.0, &path(0.0), 100.0, 0) - 10.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_long_transfer_follows_the_square_root_of_the_loss() {
+        for control in [CongestionControl::NewReno, CongestionControl::Cubic] {
+            for share in [0.001, 0.015] {
+                let path = Congestion { control, ..path(share) };
+                // Mathis et al. (1997) give √(1.5 / loss) packets a round trip, for evenly spaced losses.
+                let expected = 1e6 / (1.5 / share).sqrt() * 0.01;
+                let ratio = seconds(1e6, &path, f64::INFINITY, 0) / expected;
+                assert!((ratio - 1.0).abs() < 0.2, "{control:?} at {share}: {ratio}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_gap_costs_a_round_trip_and_a_lost_tail_a_timeout_too() {
+        let times: Vec<f64> =
+            (0..20_000).map(|seed| seconds(4.0, &path(0.02), f64::INFINITY, seed)).collect();
+        let share_over = |least| times.iter().filter(|time| **time > least).count() as f64 / 2e4;
+        // Any of the three packets after the first; then the last one, or the repair of another.
+        assert!((share_over(0.0) - (1.0 - 0.98f64.powi(3))).abs() < 0.005);
+        assert_eq!(share_over(0.0), share_over(0.01));
+        assert!((share_over(0.02) - (0.02 + 0.04 * 0.02)).abs() < 0.003);
+    }
+
+    #[test]
+    fn every_transfer_ends_whatever_is_lost() {
+        for control in
+            [CongestionControl::Cubic, CongestionControl::NewReno, CongestionControl::Bbr]
+        {
+            for share in [1e-12, 0.3, 0.999_999] {
+                for (burst, packets) in [(None, 0.1), (None, 3000.0), (Some(1000.0), 3000.0)] {
+                    let path = Congestion { control, loss: Loss { share, burst }, ..path(0.0) };
+                    let time = seconds(packets, &path, 1000.0, 0);
+                    assert!(
+                        time.is_finite() && time >= 0.999 * packets / 1000.0,
+                        "{path:?}: {time}"
+                    );
+                }
+            }
+        }
+    }
+}
