@@ -319,6 +319,8 @@ impl Walk {
 fn walk(extra: &str, is_wanted: impl Fn(When, &Parameter) -> bool) {
     let mut walk = Walk { sandbox: fixture::sandbox(), baselines: BTreeMap::new() };
     let mut declared = declared_keys(&Registry::builtin());
+    // One scheduler is built in. `tests/virtual_time/schedulers.rs` names others.
+    declared.retain(|(_, key)| key.name != "player.scheduler");
     declared.retain(|(when, key)| !OF_THE_FOLDER.contains(&&*key.name) && is_wanted(*when, key));
     assert!(!declared.is_empty());
     let fault = |(when, key): &(When, Parameter)| {

@@ -57,6 +57,15 @@ impl Digests {
         }
     }
 
+    /// All entries, while they are few.
+    #[inline]
+    pub fn list(&self) -> &[Entry] {
+        match self {
+            Self::Few(list) => list,
+            Self::Many(_) => &[],
+        }
+    }
+
     /// Returns whether it was known.
     pub fn remove(&mut self, object: ObjectId, friend: UserId) -> bool {
         match self {

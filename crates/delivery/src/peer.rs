@@ -56,7 +56,13 @@ impl Peer {
         self.friends.sorted()
     }
 
-    /// How many those are.
+    /// Which of them holds what; empty once that is too much for a list.
+    #[inline]
+    pub fn friends_copies(&self) -> &[(ObjectId, UserId)] {
+        self.digests.list()
+    }
+
+    /// How many friends it knows of.
     #[inline]
     pub fn friend_count(&self) -> usize {
         self.friends.count()

@@ -21,6 +21,7 @@ const MB: u64 = 1_000_000;
 const EDGE_BYTES: u64 = 25 * MB;
 const PEER_BYTES: u64 = 9 * MB;
 const SCENARIO: &str = r#"
+engine = "sim"
 region = [
     { name = "a", lat = 40, lon = 116 },
     { name = "b", lat = 31, lon = 121 },

@@ -248,16 +248,14 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
         if answers {
             self.node(source).handle_fetch(fetch, (), &());
         }
-        if !matches!(self.reply, Reply::Refused(_)) {
-            let alone = self.paths.transfer_time(fetch, source, self.clock);
-            let in_turn = self.backlog(source, fetch).secs();
-            self.last_byte = self.last_byte.max(self.clock + alone.max(in_turn));
+        let (reply, first_byte, mut last_byte) = (self.reply, self.clock, self.last_byte);
+        if !matches!(reply, Reply::Refused(_)) {
+            let alone = self.paths.transfer_time(fetch, source, first_byte);
+            let in_turn = self.backlog(source, fetch).micros() as f64 * 1e-6;
+            last_byte = last_byte.max(first_byte + alone.max(in_turn));
+            self.last_byte = last_byte;
         }
-        Sent::Answered(Fetched {
-            reply: self.reply,
-            times: (self.clock, self.last_byte),
-            lost_bytes: 0,
-        })
+        Sent::Answered(Fetched { reply, times: (first_byte, last_byte), lost_bytes: 0 })
     }
 
     #[inline(always)]

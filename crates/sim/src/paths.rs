@@ -17,10 +17,10 @@ const KINDS_OF_NODE: usize = 4;
 #[derive(Clone, Copy, Default)]
 struct Cost {
     /// Infinite where nothing gets through.
-    rtt_ms: f32,
+    round_trip: f64,
     /// Of payload, at the path's whole rate.
-    ms_a_byte: f32,
-    loss: f32,
+    seconds_a_byte: f64,
+    loss: f64,
 }
 
 pub struct Paths<'a> {
@@ -28,7 +28,9 @@ pub struct Paths<'a> {
     rules: &'a Rules,
     conditions: Conditions,
     /// By the kinds and regions of the two ends; zero until it is asked for, and after a link changes.
-    costs: Vec<[f32; 3]>,
+    costs: Vec<[f64; 3]>,
+    /// Likewise, the bytes and the seconds of the last transfer without loss. Many are of one size.
+    timed: Vec<[f64; 2]>,
     /// Whether every path is open, as it is in most runs.
     all_open: bool,
     /// The connections that have been opened for a fetch, each with the lesser end first.
@@ -56,6 +58,7 @@ impl<'a> Paths<'a> {
             has_loss: !plan.live.is_ideal && conditions.has_loss(&rules.network),
             conditions,
             costs: vec![[0.0; 3]; ends * ends],
+            timed: vec![[0.0; 2]; ends * ends],
             all_open,
             connections: FxHashSet::default(),
             windows: FxHashMap::default(),
@@ -92,7 +95,7 @@ impl<'a> Paths<'a> {
 
     #[inline(never)]
     fn is_open(&mut self, from: NodeId, to: NodeId) -> bool {
-        self.cost(from, to).rtt_ms.is_finite()
+        self.cost(from, to).round_trip.is_finite()
     }
 
     pub fn path(&self, from: NodeId, to: NodeId) -> Path {
@@ -103,7 +106,11 @@ impl<'a> Paths<'a> {
     /// The seconds there and back at a time on the network's clock; infinite if nothing gets through.
     #[inline(always)]
     pub fn round_trip(&mut self, a: NodeId, b: NodeId, now: f64) -> f64 {
-        f64::from(self.cost(a, b).rtt_ms) / 1e3 + 2.0 * self.rules.added_delay(a, b, now).secs()
+        let idle = self.cost(a, b).round_trip;
+        if self.rules.peer_traces.is_none() {
+            return idle;
+        }
+        idle + 2.0 * self.rules.added_delay(a, b, now).secs()
     }
 
     /// The bytes that links carry for each byte of payload that arrives.
@@ -149,7 +156,7 @@ impl<'a> Paths<'a> {
     ) -> Option<(f64, f64)> {
         let round_trip = self.round_trip(fetch.from, to, now);
         let is_in_time =
-            round_trip <= deadline.span.secs() || (deadline.while_alive && round_trip.is_finite());
+            (deadline.while_alive && round_trip.is_finite()) || round_trip <= deadline.span.secs();
         if !(is_in_time && self.is_up(to)) {
             return None;
         }
@@ -176,7 +183,7 @@ impl<'a> Paths<'a> {
     ) -> f64 {
         let costs = [self.cost(to, fetch.from), self.cost(fetch.from, to)];
         let burst = self.rules.network.loss_burst;
-        let losses = costs.map(|cost| Loss { share: cost.loss.into(), burst });
+        let losses = costs.map(|cost| Loss { share: cost.loss, burst });
         congestion::question_delay(round_trip, losses, has_handshake, self.luck(fetch, to))
     }
 
@@ -196,7 +203,7 @@ impl<'a> Paths<'a> {
     /// In a large population, a peer keeps too few connections to meet a stranger twice.
     #[inline(always)]
     fn keeps_connections(&self, asker: NodeId) -> bool {
-        matches!(asker, NodeId::Edge(_)) || self.plan.connects_ahead()
+        matches!(asker, NodeId::Edge(_)) || self.rules.homes.len() <= Plan::SMALL_POPULATION
     }
 
     /// Returns whether that takes a handshake.
@@ -212,40 +219,40 @@ impl<'a> Paths<'a> {
     /// The seconds from the first byte to the last, for a fetch that has `waited` for the first.
     #[inline(always)]
     pub fn transfer_time(&mut self, fetch: &Fetch, source: NodeId, waited: f64) -> f64 {
-        let mut cost = self.cost(fetch.from, source);
-        if self.rules.peer_traces.is_some() {
-            cost.rtt_ms = (1e3 * self.round_trip(fetch.from, source, self.clock(fetch))) as f32;
+        let position = self.position(fetch.from, source);
+        let cost = self.cost_at(position, fetch.from, source);
+        let bytes = self.plan.payload.bytes(fetch.object.size()) as f64;
+        if cost.loss > 0.0 || self.rules.peer_traces.is_some() {
+            return self.modelled_time(cost, bytes, fetch, source, waited);
         }
-        f64::from(self.transfer_ms(cost, fetch, source, (1e3 * waited) as f32)) / 1e3
-    }
-
-    #[inline(always)]
-    fn transfer_ms(&mut self, cost: Cost, fetch: &Fetch, source: NodeId, waited_ms: f32) -> f32 {
-        let bytes = self.plan.payload.bytes(fetch.object.size());
-        if bytes <= INITIAL_WINDOW as u64 && cost.loss == 0.0 && self.rules.peer_traces.is_none() {
-            return cost.ms_a_byte * bytes as f32;
+        if bytes <= INITIAL_WINDOW {
+            return cost.seconds_a_byte * bytes;
         }
-        self.modelled_transfer_ms(cost, bytes as f64, fetch, source, waited_ms)
+        if self.timed[position][0] != bytes {
+            self.timed[position] = [bytes, self.modelled_time(cost, bytes, fetch, source, waited)];
+        }
+        self.timed[position][1]
     }
 
     #[inline(never)]
-    fn modelled_transfer_ms(
+    fn modelled_time(
         &mut self,
         cost: Cost,
         bytes: f64,
         fetch: &Fetch,
         source: NodeId,
-        waited_ms: f32,
-    ) -> f32 {
-        let loss = Share(cost.loss.into());
-        let start = self.clock(fetch) + f64::from(waited_ms) / 1e3;
+        waited: f64,
+    ) -> f64 {
+        let loss = Share(cost.loss);
+        let round_trip = self.round_trip(fetch.from, source, self.clock(fetch));
+        let start = self.clock(fetch) + waited;
         let downlink = self.rules.downlink(fetch.from);
         let passing = |bytes: f64, elapsed: f64| {
             let from = start + elapsed;
             let traced = downlink.map(|link| link.finish(from, bytes * self.overhead(loss)) - from);
-            (bytes * f64::from(cost.ms_a_byte) / 1e3).max(traced.unwrap_or(0.0))
+            (bytes * cost.seconds_a_byte).max(traced.unwrap_or(0.0))
         };
-        let seconds = match self.congestion(f64::from(cost.rtt_ms) / 1e3, loss) {
+        match self.congestion(round_trip, loss) {
             Some(path) if cost.loss > 0.0 => {
                 // Under loss, much depends on the window that a connection's last transfer has left.
                 let (ends, now) = ((source, fetch.from), self.windows_clock);
@@ -256,15 +263,14 @@ impl<'a> Paths<'a> {
                 if self.is_open_from_start(fetch, source) || self.keeps_connections(fetch.from) {
                     self.windows.insert(ends, sender.window);
                 }
-                self.windows_clock += f64::from(waited_ms) / 1e3 + seconds;
+                self.windows_clock += waited + seconds;
                 seconds
             }
             Some(path) => {
                 Sender::new(Window::default(), 0).lone_transfer(bytes, 0.0, &path, passing)
             }
             None => passing(bytes, 0.0),
-        };
-        (1e3 * seconds) as f32
+        }
     }
 
     /// Where bandwidth traces stand at a fetch's own time, if no time passes in a replay.
@@ -279,6 +285,11 @@ impl<'a> Paths<'a> {
     /// For bytes that `asker` gets from `source`.
     #[inline(always)]
     fn cost(&mut self, asker: NodeId, source: NodeId) -> Cost {
+        self.cost_at(self.position(asker, source), asker, source)
+    }
+
+    #[inline(always)]
+    fn position(&self, asker: NodeId, source: NodeId) -> usize {
         let rules = self.rules;
         let regions = rules.geography.regions().len();
         let end = |node| match node {
@@ -289,16 +300,20 @@ impl<'a> Paths<'a> {
             NodeId::Edge(server) => regions + server.region().index(),
             _ => 3 * regions,
         };
-        let position = end(asker) * KINDS_OF_NODE * regions + end(source);
+        end(asker) * KINDS_OF_NODE * regions + end(source)
+    }
+
+    #[inline(always)]
+    fn cost_at(&mut self, position: usize, asker: NodeId, source: NodeId) -> Cost {
         if self.costs[position][1] == 0.0 {
             self.costs[position] = self.work_out(asker, source);
         }
-        let [rtt_ms, ms_a_byte, loss] = self.costs[position];
-        Cost { rtt_ms, ms_a_byte, loss }
+        let [round_trip, seconds_a_byte, loss] = self.costs[position];
+        Cost { round_trip, seconds_a_byte, loss }
     }
 
     #[cold]
-    fn work_out(&self, asker: NodeId, source: NodeId) -> [f32; 3] {
+    fn work_out(&self, asker: NodeId, source: NodeId) -> [f64; 3] {
         let rules = self.rules;
         let rtt = self.conditions.round_trip(
             &rules.network,
@@ -307,9 +322,9 @@ impl<'a> Paths<'a> {
         );
         let path = self.path(source, asker);
         [
-            rtt.map_or(f32::INFINITY, |rtt| rtt.micros() as f32 / 1e3),
-            8e3 * self.overhead(Share(0.0)) as f32 / (path.goodput() as f32).max(1.0),
-            path.backbone().loss.0 as f32,
+            rtt.map_or(f64::INFINITY, |rtt| rtt.secs()),
+            8.0 * self.overhead(Share(0.0)) / (path.goodput() as f64).max(1.0),
+            path.backbone().loss.0,
         ]
     }
 }

@@ -41,6 +41,7 @@ pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
     if has_many && rules.peer.is_some() {
         for request in requests {
             read_ahead::value(peers[request.user.index()].friends());
+            read_ahead::value(peers[request.user.index()].friends_copies());
             for user in [Some(request.user), request.parent].into_iter().flatten() {
                 peers[user.index()]
                     .cache()
@@ -54,16 +55,36 @@ pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
                 &Locate { from: NodeId::Peer(user), time, row, object, peers: false },
             ));
         }
-        requests.iter().for_each(|request| friends(peers, peers[request.user.index()].friends()));
+        let lists = || requests.iter().map(|request| peers[request.user.index()].friends());
+        lists().for_each(|list| first_lines(peers, list));
+        lists().for_each(|list| ends_of_copies(peers, list));
     }
 }
 
 /// For the first of the peers who will get a digest.
 pub fn friends(peers: &[Peer], friends: &[UserId]) {
-    friends
-        .iter()
-        .take(FRIENDS_AT_ONCE)
-        .for_each(|friend| read_ahead::start(&peers[friend.index()]));
+    first_lines(peers, friends);
+    ends_of_copies(peers, friends);
+}
+
+#[inline]
+fn first_lines(peers: &[Peer], friends: &[UserId]) {
+    for friend in friends.iter().take(FRIENDS_AT_ONCE) {
+        read_ahead::start(&peers[friend.index()]);
+    }
+}
+
+/// For where each will note what a digest says.
+#[inline]
+fn ends_of_copies(peers: &[Peer], friends: &[UserId]) {
+    for friend in friends.iter().take(FRIENDS_AT_ONCE) {
+        let peer = &peers[friend.index()];
+        match peer.friends_copies() {
+            // Its first entry makes room for as many as it has friends.
+            [] => read_ahead::value(peer),
+            copies => read_ahead::entry(copies, copies.len()),
+        }
+    }
 }
 
 /// For peers who may be asked for an object.

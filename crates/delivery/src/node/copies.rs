@@ -7,7 +7,7 @@ use testbed_model::ServerId;
 
 use super::host::{DownloadOf, Host, Node, Roles};
 use super::work::{Download, Purpose, Pushes};
-use crate::message::{EdgeOrders, Fetch};
+use crate::message::{EdgeOrders, Fetch, Reply};
 
 impl<H: Host> Node<'_, H> {
     /// Gets what a fetch has missed.
@@ -22,12 +22,16 @@ impl<H: Host> Node<'_, H> {
         let search = self.host.roles().edge(id).0.begin_fill(self.rules, fetch);
         let purpose = Purpose::Fill(*fetch, Some(asker));
         let download = Download::new(search, purpose, cause.clone(), self.host.clock());
-        self.start(download, |node, download| node.finish_fill(id, download));
+        self.start(
+            download,
+            #[inline(always)]
+            |node, download| _ = node.finish_fill(id, download),
+        );
     }
 
-    /// Keeps the copy, and answers all who missed it.
+    /// Keeps the copy, and answers the miss that began the fill.
     #[inline(always)]
-    pub(super) fn finish_fill(&mut self, id: ServerId, download: &mut DownloadOf<H>) {
+    fn finish_fill(&mut self, id: ServerId, download: &mut DownloadOf<H>) -> Reply {
         let Download { search, purpose: Purpose::Fill(fetch, asker), cause, .. } = download else {
             unreachable!("it is a fill")
         };
@@ -37,13 +41,17 @@ impl<H: Host> Node<'_, H> {
         if let Some(asker) = asker.take() {
             self.host.reply(asker, reply);
         }
-        if self.rules.edge.coalesces {
-            for (fetch, asker) in self.work().waiting.remove(&fetch.object.id()).unwrap_or_default()
-            {
-                let (edge, out) = self.host.roles().edge(id);
-                edge.finish_wait(&fetch, reply, out);
-                self.host.reply(asker, reply);
-            }
+        reply
+    }
+
+    /// Ends a fill that took time, in which others may have missed the same object.
+    pub(super) fn finish_shared_fill(&mut self, id: ServerId, download: &mut DownloadOf<H>) {
+        let reply = self.finish_fill(id, download);
+        let object = download.search.fetch().object.id();
+        for (fetch, asker) in self.work().waiting.remove(&object).unwrap_or_default() {
+            let (edge, out) = self.host.roles().edge(id);
+            edge.finish_wait(&fetch, reply, out);
+            self.host.reply(asker, reply);
         }
     }
 

@@ -263,7 +263,7 @@ impl<H: Host> Node<'_, H> {
             (_, Purpose::Outside { request, is_new }) => {
                 self.finish_outside(request, *is_new, &download)
             }
-            (NodeId::Edge(id), Purpose::Fill(..)) => self.finish_fill(id, &mut download),
+            (NodeId::Edge(id), Purpose::Fill(..)) => self.finish_shared_fill(id, &mut download),
             (NodeId::Edge(id), Purpose::Push(pushes)) => {
                 self.finish_push(id, &download);
                 self.begin_push(id, pushes, &download.cause);
