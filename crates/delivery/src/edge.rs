@@ -70,6 +70,12 @@ impl Edge {
         &self.cache
     }
 
+    /// All that it has ever held.
+    #[inline]
+    pub fn once_held(&self) -> &ObjectSet {
+        &self.once_held
+    }
+
     /// Whether it has an object, for those who cannot ask the tracker.
     #[inline]
     pub fn holds(&self, object: ObjectId) -> bool {
@@ -127,7 +133,7 @@ impl Edge {
         Decision::Refuse(refusal)
     }
 
-    #[inline]
+    #[inline(always)]
     fn charge(
         &mut self,
         rules: &Rules,
@@ -137,8 +143,9 @@ impl Edge {
         let admitted = match user {
             Some(_) => self.admission.admit(video, object.size(), time),
             None => self.admission.admit_push(video, object.size(), time),
-        };
-        admitted.inspect(|_| self.uplink.add(rules, self.node(), object.size()))
+        }?;
+        self.uplink.add(rules, self.node(), object.size());
+        Some(admitted)
     }
 
     /// Drops the copies whose time is up. Others hear of it with the next digest.

@@ -4,15 +4,16 @@ use rustc_hash::FxHashSet;
 use testbed_model::ObjectId;
 use testbed_policy::grown;
 
+/// Objects by id.
 #[derive(Default)]
-pub(crate) struct ObjectSet {
+pub struct ObjectSet {
     whole: Vec<u64>,
     parts: FxHashSet<ObjectId>,
 }
 
 impl ObjectSet {
     #[inline]
-    pub fn insert(&mut self, object: ObjectId) {
+    pub(crate) fn insert(&mut self, object: ObjectId) {
         let video = object.video().index();
         if object.is_whole() {
             *grown(&mut self.whole, video / 64) |= 1 << (video % 64);
@@ -21,8 +22,14 @@ impl ObjectSet {
         }
     }
 
+    /// A bit for each video, by id, set if the whole of it is a member.
     #[inline]
-    pub fn contains(&self, object: ObjectId) -> bool {
+    pub fn bits(&self) -> &[u64] {
+        &self.whole
+    }
+
+    #[inline]
+    pub(crate) fn contains(&self, object: ObjectId) -> bool {
         let video = object.video().index();
         if object.is_whole() {
             self.whole.get(video / 64).is_some_and(|word| word >> (video % 64) & 1 == 1)

@@ -11,6 +11,8 @@ pub struct Uplink {
     pub latest: Option<Time>,
     /// How long the link was then going to be busy.
     pub backlog: Span,
+    /// Zero until the first upload.
+    micros_a_byte: f64,
 }
 
 impl Uplink {
@@ -26,12 +28,16 @@ impl Uplink {
     }
 
     /// Takes on an upload of the node whose link this is.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, rules: &Rules, node: NodeId, bytes: u64) {
-        if rules.longest_backlog.is_some() {
-            let Rate(rate) = rules.network.access(rules.endpoint(node)).up;
-            self.backlog =
-                self.backlog + Span::from_micros((8e6 * bytes as f64 / rate as f64) as i64);
+        if rules.longest_backlog.is_none() {
+            return;
         }
+        if self.micros_a_byte == 0.0 {
+            let Rate(rate) = rules.network.access(rules.endpoint(node)).up;
+            self.micros_a_byte = 8e6 / rate as f64;
+        }
+        let micros = self.micros_a_byte * bytes as f64 + 0.5;
+        self.backlog = self.backlog + Span::from_micros(micros as i64);
     }
 }

@@ -134,7 +134,7 @@ impl Cache {
                 // Two ahead, since the next may have been used in the meantime.
                 let next = index.filled_next[seat.index()].index();
                 let after = index.filled_next[next].index();
-                read_ahead::entry(&self.seats, next);
+                self.seats.get(next).inspect(|next| index.seat_of.read_ahead(next.id()));
                 read_ahead::entry(&self.seats, after);
                 read_ahead::entry(&index.filled_next, after);
             }

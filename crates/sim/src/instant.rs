@@ -244,10 +244,11 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
         let (seconds, answers) = self.ask(fetch, source, deadline);
         self.clock += seconds;
         self.last_byte = 0.0;
-        self.reply = Reply::Refused(Refusal::Unreachable);
-        if answers {
-            self.node(source).handle_fetch(fetch, (), &());
+        if !answers {
+            let reply = Reply::Refused(Refusal::Unreachable);
+            return Sent::Answered(Fetched { reply, times: (self.clock, 0.0), lost_bytes: 0 });
         }
+        self.node(source).handle_fetch(fetch, (), &());
         let (reply, first_byte, mut last_byte) = (self.reply, self.clock, self.last_byte);
         if !matches!(reply, Reply::Refused(_)) {
             let alone = self.paths.transfer_time(fetch, source, first_byte);

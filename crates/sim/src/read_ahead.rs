@@ -35,7 +35,9 @@ pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
     let servers = &rules.edge.servers;
     for Request { user, video, .. } in requests {
         if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
-            edges[servers.position(edge)].cache().read_ahead(ObjectId::whole(video.id));
+            let edge = &edges[servers.position(edge)];
+            edge.cache().read_ahead(ObjectId::whole(video.id));
+            read_ahead::entry(edge.once_held().bits(), video.id.index() / 64);
         }
     }
     if has_many && rules.peer.is_some() {
