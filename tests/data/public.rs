@@ -48,6 +48,33 @@ fn three_commands_lead_from_rumdect_to_a_comparison() {
     assert_eq!((rows.len(), distinct(&rows, "video"), sandbox.runs("out").len()), (1216, 8, 3));
 }
 
+#[test]
+#[ignore = "needs TESTBED_DATA"]
+fn kuairand_runs_with_its_own_durations_and_watch_times() {
+    let sandbox = Sandbox::new();
+    let mut gunzip = std::process::Command::new("gzip");
+    let all = gunzip.args(["-dc", &data("kuairand/views.csv.gz")]).output().unwrap().stdout;
+    let lines: Vec<&[u8]> = all.split_inclusive(|byte| *byte == b'\n').take(1 + 1000).collect();
+    sandbox.write("views.csv", lines.concat());
+    let mut views = sandbox.csv("views.csv");
+    let number = |row: &Row, column: &str| row[column].parse::<f64>().unwrap();
+    views.sort_by(|a, b| number(a, "time_ms").total_cmp(&number(b, "time_ms")));
+    let more = ["--trace", "views.csv", "--set", "peer.policy=lru", "--set", "video.duration=20s"];
+    let mut rows = requests(&sandbox, &topology("short-video"), "out", &more);
+    rows.sort_by(|a, b| number(a, "row").total_cmp(&number(b, "row")));
+    assert_eq!(rows.len(), 1000);
+    let mut kinds = BTreeSet::new();
+    for (view, row) in views.iter().zip(&rows) {
+        let (played, given) = (number(view, "play_time_ms"), number(view, "duration_ms"));
+        let duration = if given == 0.0 { 20_000.0 } else { given };
+        let expected = played.clamp(100.0, duration);
+        assert!((number(row, "watched_ms") - expected).abs() < 1.0, "{view:?} {row:?}");
+        let odd = [given == 0.0, played == 0.0, played > duration];
+        kinds.extend((0..3).filter(|kind| odd[*kind]));
+    }
+    assert_eq!(kinds.len(), 3, "no duration, no play and a looped play are all among them");
+}
+
 /// Runs the manual's `awk` command on `all.csv`, and returns the rows that it makes.
 fn follow_the_recipe(sandbox: &Sandbox) -> Vec<Row> {
     let manual = include_str!("../../docs/guides/datasets.md");

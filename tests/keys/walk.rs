@@ -37,6 +37,7 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("workload.graph_columns.", FILES, "'absent'"),
     ("workload.places_columns.", FILES, "'absent'"),
     ("workload.columns.watch", "workload.trace = 'trace.csv'; video.duration = '9s'", "'absent'"),
+    ("workload.columns.duration", "workload.trace = 'trace.csv'; video.segment = '9s'", "'absent'"),
     ("workload.columns.", TRACE, "'absent'"),
     ("workload.graph", TRACE, "'graph.csv'"),
     ("workload.places", TRACE, "'places.csv'"),

@@ -195,6 +195,35 @@ fn the_audit_finds_a_session_that_its_segments_do_not_bear_out() {
 }
 
 #[test]
+fn a_trace_gives_its_videos_their_own_durations() {
+    let sandbox = sandbox("");
+    // `c` has none, and so the scenario's 10 s. The last row loops.
+    for (column, a, b) in [
+        ("duration", "3", "4.5"),
+        ("videoLengthMs", "3000", "4500"),
+        ("duration_min", "0.05", "0.075"),
+    ] {
+        let rows = format!("0,u,b,,0\n20,u,a,,{a}\n40,u,c,,\n60,u,b,9,{b}\n");
+        sandbox.write("trace.csv", format!("time,user,video,watch,{column}\n{rows}"));
+        sandbox.succeed(&arguments(column, &["workload.numbering=id"]));
+        let rows = sandbox.log(column, 0, "requests.csv");
+        assert_eq!(words(&rows, "watched_ms"), "4500.0 3000.0 10000.0 4500.0", "{column}");
+        assert_eq!(words(&rows, "used_bytes"), "562500 375000 1250000 562500", "{column}");
+    }
+    // The transform drops `top`, and numbers the others anew.
+    sandbox.write("trace.csv", "time,user,video,duration\n0,u,top,1\n9,v,top,1\n20,u,a,3\n");
+    sandbox
+        .succeed(&arguments("less", &["workload.transform=remove-top", "workload.remove_top=1"]));
+    assert_eq!(words(&sandbox.log("less", 0, "requests.csv"), "watched_ms"), "3000.0");
+
+    sandbox.write("trace.csv", "time,user,video,duration\n0,u,a,3\n9,v,a,2\n");
+    let outcome = sandbox.testbed(&arguments("twice", &[]));
+    assert!((outcome.stdout + &outcome.stderr).contains("`workload.columns.watch`"));
+    sandbox.write("trace.csv", "time,user,video,duration\n0,u,a,900000\n");
+    sandbox.refuse(&arguments("long", &[]), &["the trace's `a` lasts", "`duration_ms`"]);
+}
+
+#[test]
 fn manifests_of_each_form_give_their_sizes() {
     let sandbox = sandbox("0,ann,a,");
     let playlist = "#EXTM3U\n#EXTINF:2.0,\n0.ts\n#EXTINF:2.0,\n1.ts\n";

@@ -143,7 +143,14 @@ impl Encoding {
 
     /// The bytes of all its parts.
     pub fn bytes(&self) -> u64 {
-        self.parts().map(|part| self.size(part.segment(), part.rung())).sum()
+        match &self.segments {
+            Segments::Nominal { .. } => {
+                let last = self.segments() - 1;
+                let of_rung = |rung| last as u64 * self.size(0, rung) + self.size(last, rung);
+                (0..self.ladder.len()).map(of_rung).sum()
+            }
+            Segments::Measured { sizes, .. } => sizes.iter().copied().map(u64::from).sum(),
+        }
     }
 }
 

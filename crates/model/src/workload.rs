@@ -123,6 +123,9 @@ pub struct Workload {
     /// By row, how long its user watched. Empty unless the trace says, and videos have segments.
     #[doc(hidden)]
     pub watch_times: Vec<Option<Span>>,
+    /// By video, how long it plays. Empty unless the trace says, and that makes the videos' segments.
+    #[doc(hidden)]
+    pub durations: Vec<Option<Span>>,
     /// By row, whether the server that wrote the trace had it in its cache. Empty unless the trace says.
     #[doc(hidden)]
     pub logged_hits: Vec<Option<bool>>,
@@ -162,6 +165,7 @@ impl Workload {
             category_names,
             provenance,
             watch_times,
+            durations: Vec::new(),
             logged_hits,
             videos,
             posts,

@@ -25,7 +25,7 @@ pub fn parameters() -> Vec<Parameter> {
     vec![
         P::optional("video.segment", "The length of a segment. With this, `ladder`, `duration` or `manifest`, videos have segments; the default is then \"2s\"."),
         P::optional("video.ladder", "A list of the bit rates at which each video exists. The default is `player.bit_rate` alone.").only_if(&without_manifest),
-        P::optional("video.duration", "How long a video plays, or a range such as \"5s to 60s\". The default is its size at the highest bit rate.").only_if(&without_manifest),
+        P::optional("video.duration", "How long a video plays, or a range such as \"5s to 60s\". A trace's own `duration` column goes first. The default is its size at the highest bit rate.").only_if(&without_manifest),
         P::optional("video.manifest", "Real ladders and sizes: Sabre's JSON, a table, or a folder of HLS files."),
         P::new("video.push_time", "all", "How much of a video's start a push copies, such as \"4s\".").only_if(&of_pushes),
         P::new("video.push_rungs", "all", "Which rungs a push copies: \"all\", \"lowest\", \"highest\", or those up to a bit rate.").only_if(&of_pushes),
@@ -155,7 +155,8 @@ fn from_keys(
     )?;
     let range = durations(settings)?;
     let draws = seed::derive(seed, "durations");
-    let duration = |video: &Video| match range {
+    let own = |video: &Video| workload.durations.get(video.id.index()).copied().flatten();
+    let usual = |video: &Video| match range {
         Some((least, most)) if least == most => least,
         // Even on a logarithmic scale, and to a tenth of a second so that videos share encodings.
         Some((least, most)) => {
@@ -168,20 +169,29 @@ fn from_keys(
     };
     let mut positions = BTreeMap::new();
     let mut media = Media { encodings: Vec::new(), of_video: Vec::new(), files: Vec::new() };
-    for duration in workload.videos().iter().map(duration) {
+    for video in workload.videos() {
+        let duration = own(video).unwrap_or_else(|| usual(video));
         let position = *positions.entry(duration).or_insert(media.encodings.len());
         if position == media.encodings.len() {
             media.encodings.push(Encoding::nominal(ladder.clone(), length, duration).map_err(
-                |problem| {
-                    settings
+                |problem| match own(video) {
+                    None => settings
                         .error("video.segment", problem)
-                        .cure("choose a length that suits `video.duration` and `video.ladder`")
+                        .cure("choose a length that suits `video.duration` and `video.ladder`"),
+                    Some(_) => {
+                        let name = workload.video_names.get(video.id.index());
+                        let problem = format!("the trace's `{name}` lasts {duration}: {problem}");
+                        settings.error("video.segment", problem).cure(
+                            "choose a length that suits it, or end the column's name in its unit, as in `duration_ms`",
+                        )
+                    }
                 },
             )?);
         }
         media.of_video.push(position as u32);
     }
-    Ok(Catalogue { media, hls: None, uses_segment_key: true, uses_sizes: range.is_none() })
+    let uses_sizes = range.is_none() && workload.videos().iter().any(|video| own(video).is_none());
+    Ok(Catalogue { media, hls: None, uses_segment_key: true, uses_sizes })
 }
 
 fn durations(settings: &Settings) -> Result<Option<(Span, Span)>, InputError> {

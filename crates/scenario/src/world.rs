@@ -1,11 +1,12 @@
 //! The regions and the workload: what runs that differ only in policy have in common.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use testbed_files::read::{self, NetworkFile, Retention};
 use testbed_model::{
-    BandwidthTrace, Bytes, Geography, InputError, InputFile, Provenance, RegionId, Settings,
+    BandwidthTrace, Bytes, Geography, InputError, InputFile, Provenance, RegionId, Settings, Span,
     Workload, one_of,
 };
 use testbed_workload::Recipe;
@@ -62,6 +63,10 @@ impl World {
         if !has_segments && of_workload.value("trace").is_some() {
             of_workload = of_workload.with("columns.watch", false);
         }
+        let takes_durations = has_segments && settings.value("video.manifest").is_none();
+        if !takes_durations && of_workload.value("trace").is_some() {
+            of_workload = of_workload.with("columns.duration", false);
+        }
         let mut workload = workload(&of_workload, &geography, seed)?;
         if network.value("clusters").is_some() {
             if network_file.is_some() {
@@ -99,6 +104,11 @@ impl World {
             None => unread_keys.push("workload.columns.watch".to_owned()),
             Some(catalogue) => unread_keys
                 .extend((!catalogue.uses_segment_key).then(|| "video.segment".to_owned())),
+        }
+        if !takes_durations {
+            unread_keys.push("workload.columns.duration".to_owned());
+        } else if !workload.durations.is_empty() && !workload.durations.contains(&None) {
+            unread_keys.push("video.duration".to_owned());
         }
         Ok(Self {
             unread_keys,
@@ -194,8 +204,17 @@ fn workload(settings: &Settings, geography: &Geography, seed: u64) -> Result<Wor
         }
         Some(Transform { name, apply, .. }) => {
             let given = workload.posts().len();
+            // A transform numbers the videos anew, and keeps their names.
+            let durations: BTreeMap<String, Option<Span>> = workload
+                .video_names
+                .iter()
+                .map(String::from)
+                .zip(workload.durations.clone())
+                .collect();
             let mut workload =
                 apply(&recipe, workload).map_err(|error| error.for_key("workload.transform"))?;
+            let names = workload.video_names.iter().take_while(|_| !durations.is_empty());
+            workload.durations = names.map(|name| *durations.get(&*name)?).collect();
             let rows = workload.posts().len();
             if workload.provenance.generator.is_none() && rows != given {
                 let change =

@@ -79,6 +79,10 @@ pub fn scenario(values: &mut Table) -> Table {
     let of_segments = ["video.segment", "video.ladder", "video.duration", "video.manifest"];
     if of_segments.iter().any(|key| values.contains_key(*key)) {
         defaults.retain(|key, _| key != "network.payload" && !key.starts_with("replay."));
+        // A trace's own durations were not read.
+        if values.contains_key("workload.trace") && !values.contains_key("video.manifest") {
+            defaults.insert("workload.columns.duration".to_owned(), false.into());
+        }
     }
     // A policy that had no first copy of its own got one at home.
     let rules = match values.get_mut("edge.first_copy") {

@@ -3,6 +3,7 @@
 use testbed_model::{Action, Bytes, InputError, Span, one_of};
 
 use crate::read::limits;
+use crate::read::network::units;
 use crate::read::notes::Notes;
 use crate::read::number::{Comma, Decimal, is_missing, may_be_thousands};
 use crate::read::places;
@@ -68,6 +69,11 @@ pub static LAYOUT: Layout = Layout {
             aliases: &["cachestatus", "upstreamcachestatus", "xcache"],
             help: "The column that says HIT or MISS, for the trace's own hit ratio.",
         },
+        Heading {
+            name: "duration",
+            aliases: &[],
+            help: "The column of how long each video plays, in place of `video.duration`: in seconds, or in the unit that ends its name.",
+        },
     ],
     required: 3,
     header_is_optional: false,
@@ -83,6 +89,7 @@ const ACTION: usize = 9;
 pub const DATE: usize = 10;
 const WATCH: usize = 11;
 pub const CACHE: usize = 12;
+pub const DURATION: usize = 13;
 
 /// Access logs, the traces of cache simulators, and rarer names.
 pub static LEEWAY: Leeway = Leeway { rank, optional: Some(USER), header_for, takes_logs: true };
@@ -90,6 +97,7 @@ pub static LEEWAY: Leeway = Leeway { rank, optional: Some(USER), header_for, tak
 fn rank(heading: usize, header: &[String], position: usize) -> Option<usize> {
     let names: &[&str] = match heading {
         TIME if time::is_name_with_unit(&header[position]) => return Some(0),
+        DURATION => return is_duration(&fold(&header[position])).then_some(1),
         TIME if header.iter().take(100).any(|name| fold(name) == "date") => {
             &["timeofday", "hour", "date"]
         }
@@ -103,6 +111,12 @@ fn rank(heading: usize, header: &[String], position: usize) -> Option<usize> {
     };
     let name = if names.is_empty() { return None } else { fold(&header[position]) };
     names.iter().position(|known| *known == name).map(|rank| rank + 1)
+}
+
+fn is_duration(name: &str) -> bool {
+    let stems = ["duration", "videoduration", "videolength"];
+    let mut units = stems.iter().filter_map(|stem| name.strip_prefix(stem));
+    units.any(|unit| unit.is_empty() || units::seconds_in(unit).is_some())
 }
 
 /// webcachesim and LRB write `time id size`, and perhaps more numbers. Tables of ratings look
@@ -122,18 +136,36 @@ fn header_for(rows: &[&[String]]) -> Option<&'static [&'static str]> {
 /// How long the row's user watched, in whole milliseconds, if it says.
 #[inline]
 pub fn watch_millis(row: &Row) -> Result<Option<u32>, InputError> {
-    let cell = row.get(WATCH);
+    millis(row, WATCH)
+}
+
+/// A length of time, in whole milliseconds.
+#[inline]
+pub fn millis(row: &Row, heading: usize) -> Result<Option<u32>, InputError> {
+    let cell = row.get(heading);
     if cell.is_empty() || is_missing(cell) {
         return Ok(None);
     }
-    let unit = if fold(row.column(WATCH)).ends_with("ms") { 1.0 } else { 1e3 };
     let millis = row
-        .number(WATCH)
-        .map(|number| number * unit)
+        .number(heading)
+        .map(|number| number * 1e3 * seconds_in(row.column(heading)))
         .or_else(|| cell.parse().ok().map(Span::millis));
     let millis = millis.filter(|millis| *millis >= 0.0).map(|millis| Some(millis.round() as u32));
-    millis
-        .ok_or_else(|| row.invalid(WATCH, "a time").cure("write seconds, or leave the cell empty"))
+    millis.ok_or_else(|| {
+        let key = LAYOUT.headings[heading].name;
+        row.invalid(heading, "a time").cure(format!(
+            "write seconds, leave the cell empty, or set `workload.columns.{key} = false`"
+        ))
+    })
+}
+
+/// The unit that ends a column's name, as in `watch_min` and `durationMs`; else a second.
+fn seconds_in(column: &str) -> f64 {
+    let name = column.trim_end_matches([')', ']']);
+    let last_word = name.rfind(|c: char| !c.is_lowercase()).map_or(name, |start| &name[start..]);
+    let after_mark = name.rsplit(|c: char| !c.is_alphabetic()).next().unwrap_or(name);
+    let unit = [after_mark, last_word].into_iter().find_map(|word| units::seconds_in(&fold(word)));
+    unit.unwrap_or_else(|| if fold(name).ends_with("ms") { 1e-3 } else { 1.0 })
 }
 
 /// The row's size in bytes; 0 if it gives none.

@@ -6,6 +6,7 @@ use testbed_model::{
 };
 
 use super::columns::{self, CACHE, CATEGORY, PARENT, USER, VIDEO};
+use super::durations::Durations;
 use crate::read::cache_status;
 use crate::read::ids::{Ids, Renumbering, out_of_memory};
 use crate::read::limits;
@@ -47,6 +48,7 @@ pub struct Entries {
     /// By region, the one spot that stands for all rows that give only the region.
     region_spots: Vec<Option<u32>>,
     pub videos: Ids,
+    pub durations: Durations,
     categories: Ids,
     /// Users like `NA` or `17.0` in rows that were not kept.
     odd_users: FxHashSet<String>,
@@ -98,7 +100,7 @@ impl Entries {
                 .transpose()?,
             action: columns::action(row)?.or(is_request.then_some(Action::View)),
         });
-        Ok(())
+        self.durations.add(row, self.rows[self.rows.len() - 1].video, notes)
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! A table of posts to a workload. Only the rows that the scenario keeps are held in memory.
 
 mod columns;
+mod durations;
 mod entries;
 mod replies;
 
@@ -64,6 +65,7 @@ pub fn read(
     }
     let (videos, categories) =
         entries.catalogue(&video_order, by_id, recipe.video_size, &mut notes);
+    let durations = entries.durations.in_order(&video_order, &mut notes);
     let posts =
         entries.rows.iter().map(|row| row.post(&mut user_order, &mut video_order)).collect();
 
@@ -88,6 +90,7 @@ pub fn read(
     let mut workload = Workload::new(population, videos, video_names, posts);
     workload.category_names = categories;
     workload.watch_times = watch_times;
+    workload.durations = durations;
     workload.logged_hits = logged_hits;
     workload.provenance = provenance;
     Ok((workload, times.idle_keys))
