@@ -47,6 +47,7 @@ pub fn sandbox() -> Sandbox {
         .write("trace.csv", TRACE)
         .write("rates.csv", "time_s,rate_mbps\n0,1\n7,9\n")
         .write("ladders.csv", "video,duration_s,bit_rate\na,5,500000\n")
+        .write("two.csv", "video,duration_s,bit_rate\ncat,5,500000\nb,3,500000\n")
         .write("swipes.csv", "second,leave\n1,0.5\n9,0.5\n")
         .write("other.csv", "time,user,video\n0,al,cat\n")
         .write("graph.csv", "user,friend\ncy,di\nal,ed\nbo,al\n")

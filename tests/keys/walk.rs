@@ -108,6 +108,7 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("video.ladder", VIDEO, "'2 Mbit/s'"),
     ("video.duration", VIDEO, "'3s to 9s'"),
     ("video.manifest", "workload.posts = 150", "'ladders.csv'"),
+    ("video.unmatched", "workload.trace = 'trace.csv'; video.manifest = 'two.csv'", ""),
     ("video.push_time", VIDEO, "'2s'"),
     ("video.push_rungs", VIDEO, "'lowest'"),
     ("viewer.watch", VIDEO, "'3s'"),

@@ -148,6 +148,39 @@ fn a_head_downloads_nothing_and_a_range_gives_its_bytes() {
 }
 
 #[test]
+fn a_range_of_a_single_file_downloads_its_segment_and_the_sound() {
+    let sandbox = Sandbox::new();
+    let ranges = |file: &str, size: u32| {
+        let entry = |start| format!("#EXTINF:1,\n#EXT-X-BYTERANGE:{size}@{start}\n{file}?t=1\n");
+        let map = format!("#EXT-X-MAP:URI=\"{file}\",BYTERANGE=\"100@0\"");
+        format!("#EXTM3U\n{map}\n{}{}", entry(100), entry(100 + size))
+    };
+    let master = "#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID=\"g\",URI=\"s.m3u8\"\n\
+        #EXT-X-STREAM-INF:BANDWIDTH=96000,AUDIO=\"g\"\nv.m3u8\n";
+    let sound_only = "#EXT-X-STREAM-INF:BANDWIDTH=24000,CODECS=\"mp4a.40.2\"\ns.m3u8\n";
+    sandbox.write("clip/master.m3u8", master.to_owned() + sound_only);
+    sandbox.write("clip/v.m3u8", ranges("v%201.mp4", 9000)).write("clip/v 1.mp4", segment(1));
+    sandbox.write("clip/s.m3u8", ranges("s.mp4", 3000)).write("clip/s.mp4", segment(2));
+    let serving = Serving::start(&sandbox, &[]);
+    assert_eq!(serving.ask("GET /peers/0/master.m3u8", "").1, master.as_bytes());
+    // The initialisation section, the second segment, its sound, and a range over both segments.
+    for (file, number, first, last, downloads) in [
+        ("v%201", 1, 0, 99, 0),
+        ("v%201", 1, 9100, 18_099, 1),
+        ("s", 2, 3100, 6099, 1),
+        ("v%201", 1, 50, 20_000, 3),
+    ] {
+        let range = format!("Range: bytes={first}-{last}\r\n");
+        let (status, bytes) = serving.ask(&format!("GET /peers/0/{file}.mp4?t=1"), &range);
+        assert!(status == 206 && bytes == segment(number)[first..=last], "{status} {range}");
+        assert_eq!(serving.sources(0).len(), downloads, "{range}");
+    }
+    let listed: serde_json::Value =
+        serde_json::from_slice(&serving.ask("GET /segments/0", "").1).unwrap();
+    assert_eq!([&listed[0]["segment"], &listed[0]["bytes"]], [1, 9000 + 3000]);
+}
+
+#[test]
 fn a_request_under_way_gets_a_502_when_its_peer_is_killed() {
     let sandbox = folder();
     // The segment would take 16 s.
@@ -249,6 +282,35 @@ fn ffmpeg_decodes_the_same_frames_through_a_peer() {
         second.iter().filter(|source| ["friend", "peer"].contains(&source.as_str())).count() >= 8,
         "{second:?}"
     );
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn ffmpeg_decodes_separate_sound_and_single_files_through_a_peer() {
+    let sandbox = Sandbox::new();
+    sandbox.write("clip/.keep", "");
+    let source = "-f lavfi -i testsrc2=size=160x90:rate=15:duration=4 -f lavfi -i sine=duration=4";
+    let coding = "-map 0 -map 1 -c:v libx264 -preset ultrafast -g 15 -b:v 100k -c:a aac -b:a 32k";
+    let hls =
+        "-f hls -hls_time 1 -hls_playlist_type vod -hls_segment_type fmp4 -hls_flags single_file";
+    let streams = "-master_pl_name master.m3u8 -var_stream_map v:0,agroup:a\ta:0,agroup:a";
+    ffmpeg(&sandbox, &format!("{source} {coding} {hls} {streams} clip/%v.m3u8"));
+    let serving = Serving::start(&sandbox, &[]);
+    let frames =
+        |input: &str| ffmpeg(&sandbox, &format!("-i {input} -map 0:v:0 -map 0:a:0 -f framemd5 -"));
+    let expected = frames("clip/master.m3u8");
+    let count = |stream| expected.lines().filter(|line| line.starts_with(stream)).count();
+    assert!(count("0,") == 4 * 15 && count("1,") >= 4 * 44_100 / 1024, "{expected}");
+    assert_eq!(frames(&format!("http://{}/peers/0/master.m3u8", serving.address)), expected);
+
+    let playlists = sandbox.read("clip/0.m3u8") + &sandbox.read("clip/1.m3u8");
+    let ranges = playlists.lines().filter_map(|line| line.strip_prefix("#EXT-X-BYTERANGE:"));
+    let packaged: u64 =
+        ranges.map(|range| range.split('@').next().unwrap().parse::<u64>().unwrap()).sum();
+    let listed: Vec<serde_json::Value> =
+        serde_json::from_slice(&serving.ask("GET /segments/0", "").1).unwrap();
+    let downloads = listed.iter().filter(|segment| segment["source_kind"] != "self");
+    assert_eq!(downloads.map(|segment| segment["bytes"].as_u64().unwrap()).sum::<u64>(), packaged);
 }
 
 #[test]

@@ -203,7 +203,7 @@ fn a_trace_gives_its_videos_their_own_durations() {
         ("videoLengthMs", "3000", "4500"),
         ("duration_min", "0.05", "0.075"),
     ] {
-        let rows = format!("0,u,b,,0\n20,u,a,,{a}\n40,u,c,,\n60,u,b,9,{b}\n");
+        let rows = format!("0,u,b,,0\n20,u,a,,{a}\n40,u,c,,\n60,w,b,9,{b}\n");
         sandbox.write("trace.csv", format!("time,user,video,watch,{column}\n{rows}"));
         sandbox.succeed(&arguments(column, &["workload.numbering=id"]));
         let rows = sandbox.log(column, 0, "requests.csv");
@@ -251,6 +251,56 @@ fn manifests_of_each_form_give_their_sizes() {
         sandbox.succeed(&arguments(&out, &[&format!("video.manifest={file}")]));
         assert_eq!(words(&sandbox.log(&out, 0, "segments.csv"), "bytes"), sizes, "{file}");
     }
+}
+
+#[test]
+fn separate_sound_crosses_the_network() {
+    let sandbox = sandbox("0,ann,a,");
+    let ranges = |file: &str, size: u32| {
+        let next = format!("#EXTINF:2,\n#EXT-X-BYTERANGE:{size}\n{file}\n");
+        format!("#EXTM3U\n#EXTINF:2,\n#EXT-X-BYTERANGE:{size}@100\n{file}\n{next}")
+    };
+    let master = "#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID=\"g\",URI=\"s.m3u8\"\n\
+        #EXT-X-STREAM-INF:BANDWIDTH=48000,AUDIO=\"g\"\nv.m3u8\n";
+    sandbox.write("hls/master.m3u8", master);
+    sandbox.write("hls/v.m3u8", ranges("v.mp4", 9000)).write("hls/v.mp4", [0; 18_100]);
+    sandbox.write("hls/s.m3u8", ranges("s.mp4", 3000)).write("hls/s.mp4", [0; 6100]);
+    for engine in ["engine=sim", "engine=virtual"] {
+        sandbox.succeed(&arguments(engine, &[engine, "video.manifest=hls"]));
+        assert_metrics(&sandbox, engine, &[("origin_bytes", 24e3), ("mean_bit_rate", 48e3)]);
+    }
+}
+
+#[test]
+fn a_trace_s_video_gets_its_own_entry_or_an_error() {
+    let sandbox = sandbox("0,u,cdn.example/vod/dog, 20,u,cat, 40,u,/hls/a,");
+    for (file, seconds) in [("vod/cat", 1), ("vod/dog", 2), ("a/index", 3)] {
+        sandbox.write(&format!("hls/{file}.m3u8"), format!("#EXTM3U\n#EXTINF:{seconds},\n../s\n"));
+    }
+    sandbox.write("hls/s", [0; 100]);
+    let manifest = "video.manifest=hls";
+    sandbox.succeed(&arguments("own", &[manifest]));
+    assert_eq!(column(&sandbox.log("own", 0, "requests.csv"), "watched_ms"), [2e3, 1e3, 3e3]);
+
+    sandbox.write("trace.csv", "time,user,video\n0,u,cow\n20,u,/x/vod/cat\n40,u,/y/vod/cat\n");
+    sandbox.refuse(&arguments("out", &[manifest]), &["video `cow`", "`video.unmatched"]);
+    let outcome = sandbox.testbed(&arguments("turns", &[manifest, "video.unmatched=in-turn"]));
+    let text = (outcome.stdout + &outcome.stderr).split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(
+        text.contains("does not name 1 of") && text.contains("`/x/vod/cat` and `/y/vod/cat`"),
+        "{text}"
+    );
+    assert_eq!(column(&sandbox.log("turns", 0, "requests.csv"), "watched_ms"), [3e3, 1e3, 1e3]);
+    // As a stored scenario of format 1 meant it.
+    sandbox.write(
+        "s.toml",
+        format!("format = 1\n{SCENARIO}")
+            .replace("duration = '10s', ladder = '1 Mbit/s'", "manifest = 'hls'"),
+    );
+    sandbox.succeed(&arguments("stored", &[]));
+
+    sandbox.write("s.toml", SCENARIO).write("trace.csv", "time,user,video\n0,u,vod\n");
+    sandbox.refuse(&arguments("out", &[manifest]), &["both `vod/cat.m3u8` and `vod/dog.m3u8`"]);
 }
 
 #[test]

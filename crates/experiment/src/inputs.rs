@@ -19,14 +19,10 @@ impl Files {
     pub fn of(world: &World) -> Self {
         let hashed = world.files().into_iter().map(|file| (file.path, file.sha256));
         let hls = world.catalogue.as_ref().and_then(|catalogue| catalogue.hls.as_ref());
-        let segments = hls
-            .into_iter()
-            .flat_map(|hls| hls.segments.iter().flatten().map(|file| hls.root.join(file)));
-        let sized = segments.filter_map(|path| {
-            let size = format!("{} bytes", path.metadata().ok()?.len());
-            Some((path, size))
-        });
-        Self(hashed.chain(sized).collect())
+        let files = hls.into_iter().flat_map(|hls| &hls.files);
+        let sized = files.map(|(path, size)| (path.to_path_buf(), format!("{size} bytes")));
+        // A playlist is among both, and its hash holds.
+        Self(sized.chain(hashed).collect())
     }
 
     /// The first file in which these differ from the most alike of the `earlier`, and how.

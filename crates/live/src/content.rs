@@ -25,16 +25,12 @@ pub fn original(
     object: ObjectId,
     size: u64,
 ) -> io::Result<Box<dyn Iterator<Item = Piece>>> {
-    let Some(file) = rules.video.as_ref().and_then(|video| video.media.file(object)) else {
+    let Some(extents) = rules.video.as_ref().and_then(|video| video.media.extents(object)) else {
         return Ok(Box::new(pieces(rules.seed, object, size)));
     };
-    let named = |problem: &dyn std::fmt::Display| {
-        io::Error::other(format!("{}: {problem}", file.display()))
-    };
-    let bytes = Bytes::from(std::fs::read(file).map_err(|error| named(&error))?);
-    if bytes.len() as u64 != size {
-        return Err(named(&"its size has changed"));
-    }
+    let mut bytes = Vec::with_capacity(size as usize);
+    extents.iter().try_for_each(|extent| extent.read(&mut bytes))?;
+    let bytes = Bytes::from(bytes);
     let starts = (0..bytes.len()).step_by(PIECE);
     Ok(Box::new(starts.map(move |start| bytes.slice(start..bytes.len().min(start + PIECE)))))
 }

@@ -49,7 +49,7 @@ pub use graph::{Friendships, Graph};
 pub use ids::{Category, NodeId, RegionId, ServerId, ServerKind, UserId, VideoId};
 pub use lineage::Tree;
 pub use link_load::LinkLoads;
-pub use media::{Encoding, Media};
+pub use media::{Encoding, Extent, Media};
 pub use name_index::NameIndex;
 pub use names::Names;
 pub use network::{AccessLink, Endpoint, Link, Network};

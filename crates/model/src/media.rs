@@ -1,6 +1,9 @@
 //! How videos are cut into segments, and at which bit rates.
 
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -154,6 +157,33 @@ impl Encoding {
     }
 }
 
+/// Some bytes of a file, or all of them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Extent {
+    /// The file.
+    pub file: Arc<Path>,
+    /// Which of its bytes.
+    pub bytes: Range<u64>,
+}
+
+impl Extent {
+    /// How many bytes it has.
+    pub fn size(&self) -> u64 {
+        self.bytes.end - self.bytes.start
+    }
+
+    /// Appends them to `buffer`. The error names the file.
+    pub fn read(&self, buffer: &mut Vec<u8>) -> io::Result<()> {
+        let mut read = || {
+            let mut file = File::open(&self.file)?;
+            file.seek(SeekFrom::Start(self.bytes.start))?;
+            let is_whole = file.take(self.size()).read_to_end(buffer)? as u64 == self.size();
+            if is_whole { Ok(()) } else { Err(io::Error::other("its size has changed")) }
+        };
+        read().map_err(|cause| io::Error::other(format!("{}: {cause}", self.file.display())))
+    }
+}
+
 /// The encoding of each video of a workload.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Media {
@@ -161,8 +191,8 @@ pub struct Media {
     pub encodings: Vec<Encoding>,
     /// By video, the position of its encoding.
     pub of_video: Vec<u32>,
-    /// By encoding, the file of each of its [parts](Encoding::parts). Empty where bytes are noise.
-    pub files: Vec<Vec<PathBuf>>,
+    /// By encoding, where the bytes of each of its [parts](Encoding::parts) lie. Empty where they are noise.
+    pub files: Vec<Vec<Vec<Extent>>>,
 }
 
 impl Media {
@@ -171,8 +201,8 @@ impl Media {
         &self.encodings[self.of_video[video.index()] as usize]
     }
 
-    /// The file with a part's bytes, where they are real.
-    pub fn file(&self, object: ObjectId) -> Option<&Path> {
+    /// Where a part's bytes lie, if they are real.
+    pub fn extents(&self, object: ObjectId) -> Option<&[Extent]> {
         let files = self.files.get(self.of_video[object.video().index()] as usize)?;
         Some(&files[self.of(object.video()).position(object.part()?)?])
     }

@@ -1,18 +1,19 @@
-//! An HTTP server on loopback, for pages and files that fit in memory.
+//! An HTTP server on loopback, for pages, and for files or ranges of them that fit in memory.
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::ops::Range;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use http_body_util::Full;
 use http_range_header::{RangeUnsatisfiableError, parse_range_header};
+use hyper::HeaderMap;
 pub use hyper::StatusCode;
 use hyper::body::{Bytes, Incoming};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
-use hyper::{HeaderMap, Method};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, oneshot};
@@ -21,6 +22,9 @@ use tokio::sync::{Semaphore, oneshot};
 const MOST_CONNECTIONS: usize = 64;
 /// How long a client may take to send its request.
 const TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The most bytes of a file in one answer.
+const MOST_BYTES: u64 = 1 << 30;
 
 /// A request that names this machine. Any body is left unread.
 pub struct Request<'a> {
@@ -63,14 +67,18 @@ impl Request<'_> {
 /// The answer to a [`Request`].
 pub struct Response {
     status: StatusCode,
-    kind: String,
+    headers: Vec<(&'static str, String)>,
     body: Bytes,
 }
 
 impl Response {
     /// Bytes of a content type.
     pub fn bytes(kind: &str, body: Vec<u8>) -> Self {
-        Self { status: StatusCode::OK, kind: kind.to_owned(), body: body.into() }
+        Self {
+            status: StatusCode::OK,
+            headers: vec![("content-type", kind.to_owned())],
+            body: body.into(),
+        }
     }
 
     /// Text of a content type.
@@ -83,23 +91,49 @@ impl Response {
         Self { status, ..Self::text("text/plain", format!("{why}\n")) }
     }
 
-    /// Cuts it to the one range that is asked for, and gives its `Content-Range`. Anything but one
-    /// range of bytes gets the whole, as RFC 9110 allows.
-    fn cut(&mut self, range: &str) -> Option<String> {
-        let size = self.body.len();
-        match parse_range_header(range).ok()?.validate(size as u64).as_deref() {
-            Ok([range]) => {
-                let (first, last) = (*range.start() as usize, *range.end() as usize);
-                (self.status, self.body) =
-                    (StatusCode::PARTIAL_CONTENT, self.body.slice(first..=last));
-                Some(format!("bytes {first}-{last}/{size}"))
+    /// What `request` asks of a file of `size` bytes, of which `read` gives a range or a refusal.
+    /// `HEAD` reads nothing. Anything but one range of bytes gets the whole, as RFC 9110 allows.
+    pub fn file(
+        request: &Request,
+        kind: &str,
+        size: u64,
+        read: impl FnOnce(Range<u64>) -> Result<Vec<u8>, Self>,
+    ) -> Self {
+        let found = |body| Self::bytes(kind, body).with("accept-ranges", "bytes".to_owned());
+        if request.method == "HEAD" {
+            return found(Vec::new()).with("content-length", size.to_string());
+        }
+        let unsatisfiable = |why| {
+            Self::refusal(StatusCode::RANGE_NOT_SATISFIABLE, why)
+                .with("content-range", format!("bytes */{size}"))
+        };
+        let asked = request.header("range").and_then(|range| parse_range_header(range).ok());
+        let part = match asked.map(|ranges| ranges.validate(size)) {
+            Some(Ok(ranges)) if ranges.len() == 1 && size > 0 => {
+                Some(*ranges[0].start()..ranges[0].end() + 1)
             }
-            Err(RangeUnsatisfiableError::Unsatisfiable) => {
-                *self = Self::refusal(StatusCode::RANGE_NOT_SATISFIABLE, "The file ends sooner.");
-                Some(format!("bytes */{size}"))
+            Some(Err(RangeUnsatisfiableError::Unsatisfiable)) => {
+                return unsatisfiable("The file ends sooner.");
             }
             _ => None,
+        };
+        let range = part.clone().unwrap_or(0..size);
+        if range.end - range.start > MOST_BYTES {
+            return unsatisfiable("Ask for a range of at most 1 GiB.");
         }
+        match (read(range), part) {
+            (Err(refusal), _) => refusal,
+            (Ok(body), None) => found(body),
+            (Ok(body), Some(Range { start, end })) => {
+                Self { status: StatusCode::PARTIAL_CONTENT, ..found(body) }
+                    .with("content-range", format!("bytes {start}-{}/{size}", end - 1))
+            }
+        }
+    }
+
+    fn with(mut self, header: &'static str, value: String) -> Self {
+        self.headers.push((header, value));
+        self
     }
 }
 
@@ -176,16 +210,11 @@ fn answer(sent: hyper::Request<Incoming>, find: Find) -> hyper::Response<Full<By
         path: sent.uri().path(),
         headers: sent.headers(),
     };
-    let mut response = match request.names_loopback() {
+    let response = match request.names_loopback() {
         true => find(&request),
         false => Response::refusal(StatusCode::FORBIDDEN, "Ask for localhost or 127.0.0.1."),
     };
-    let has_ranges = sent.method() == Method::GET && response.status == StatusCode::OK;
-    let range =
-        request.header("range").filter(|_| has_ranges).and_then(|range| response.cut(range));
     let headers = [
-        ("content-type", &*response.kind),
-        ("accept-ranges", "bytes"),
         ("allow", "GET, HEAD"),
         ("cache-control", "no-store"),
         ("x-content-type-options", "nosniff"),
@@ -193,8 +222,8 @@ fn answer(sent: hyper::Request<Incoming>, find: Find) -> hyper::Response<Full<By
         ("x-frame-options", "DENY"),
     ];
     let mut head = hyper::Response::builder().status(response.status);
-    for (name, value) in headers.into_iter().chain(range.as_deref().map(|at| ("content-range", at)))
-    {
+    let own = response.headers.iter().map(|(name, value)| (*name, value.as_str()));
+    for (name, value) in own.chain(headers) {
         head = head.header(name, value);
     }
     head.body(Full::new(response.body)).expect("the headers are our own")

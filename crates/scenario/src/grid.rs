@@ -35,7 +35,7 @@ impl Variant {
             None => {
                 key.starts_with("workload.")
                     || video::ENCODING_KEYS.contains(&key)
-                    || key == "viewer.retention"
+                    || ["video.unmatched", "viewer.retention"].contains(&key)
                     || (key == "player.bit_rate" && is_the_ladder)
             }
         };

@@ -39,6 +39,7 @@ mod grid;
 mod keys;
 mod links;
 mod live;
+mod matching;
 mod pace;
 mod plan;
 mod price_keys;

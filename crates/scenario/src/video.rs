@@ -1,6 +1,6 @@
 //! `[video]` and `[player]`: each video's segments, and the rules by which they are fetched.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -11,6 +11,8 @@ use testbed_model::{
     Workload, seed,
 };
 use toml::Value;
+
+use crate::matching;
 
 /// With any of these, videos have segments.
 pub const ENCODING_KEYS: [&str; 4] =
@@ -27,6 +29,7 @@ pub fn parameters() -> Vec<Parameter> {
         P::optional("video.ladder", "A list of the bit rates at which each video exists. The default is `player.bit_rate` alone.").only_if(&without_manifest),
         P::optional("video.duration", "How long a video plays, or a range such as \"5s to 60s\". A trace's own `duration` column goes first. The default is its size at the highest bit rate.").only_if(&without_manifest),
         P::optional("video.manifest", "Real ladders and sizes: Sabre's JSON, a table, or a folder of HLS files."),
+        P::new("video.unmatched", "refuse", "Whether a trace's video that is none of the manifest's several is an error, or such videos take the manifest's in turn.").choices(&["refuse", "in-turn"]).only_if(&[Condition::Set("video.manifest"), Condition::Set("workload.trace")]),
         P::new("video.push_time", "all", "How much of a video's start a push copies, such as \"4s\".").only_if(&of_pushes),
         P::new("video.push_rungs", "all", "Which rungs a push copies: \"all\", \"lowest\", \"highest\", or those up to a bit rate.").only_if(&of_pushes),
         P::new("player.abr", "throughput", "The rule that chooses each segment's bit rate.").only_if(&[Condition::Segments]),
@@ -87,8 +90,7 @@ pub fn catalogue(
     let catalogue = match settings.optional::<PathBuf>("video.manifest")? {
         Some(path) => {
             let manifest = read::manifest(&path, length, provenance)?;
-            let names = manifest.videos.iter().map(|(name, _)| name.as_str());
-            provenance.warnings.extend(unnamed("video.manifest", names, workload));
+            provenance.warnings.extend(matching::check_manifest(settings, &manifest, workload)?);
             from_manifest(manifest, workload)
         }
         None => from_keys(settings, length, workload, seed)?,
@@ -98,31 +100,9 @@ pub fn catalogue(
     Ok(catalogue)
 }
 
-/// For each of a workload's videos, the position of the name that is its own. The others take turns.
-pub fn by_name<'a>(names: impl ExactSizeIterator<Item = &'a str>, workload: &Workload) -> Vec<u32> {
-    let count = names.len() as u32;
-    let positions: BTreeMap<&str, u32> = names.zip(0..).collect();
-    (0..)
-        .zip(workload.video_names.iter())
-        .map(|(video, name)| positions.get(&*name).copied().unwrap_or(video % count))
-        .collect()
-}
-
-/// A warning if a trace has videos that `key`'s file does not name, though it names several.
-pub fn unnamed<'a>(
-    key: &str,
-    names: impl Iterator<Item = &'a str>,
-    workload: &Workload,
-) -> Option<String> {
-    let names: BTreeSet<&str> = names.collect();
-    let count = workload.video_names.iter().filter(|name| !names.contains(&**name)).count();
-    (workload.provenance.generator.is_none() && names.len() > 1 && count > 0).then(|| {
-        format!("`{key}` does not name {count} of the trace's {} videos, which take its entries in turn", workload.videos().len())
-    })
-}
-
 fn from_manifest(manifest: Manifest, workload: &Workload) -> Catalogue {
-    let of_video = by_name(manifest.videos.iter().map(|(name, _)| name.as_str()), workload);
+    let of_video =
+        matching::by_name(manifest.videos.iter().map(|(name, _)| name.as_str()), workload);
     let encodings = manifest.videos.into_iter().map(|(_, encoding)| encoding).collect();
     let media = Media { encodings, of_video, files: Vec::new() };
     Catalogue {

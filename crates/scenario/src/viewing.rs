@@ -8,7 +8,7 @@ use testbed_model::{
     Condition, InputError, Media, Parameter, Settings, Share, Span, Workload, seed,
 };
 
-use crate::video;
+use crate::matching;
 use crate::world::World;
 
 /// A user's rows that are at most this far apart are one feed.
@@ -59,7 +59,7 @@ impl Viewing {
         let curves = Some(world.retention.clone()).filter(|curves| !curves.is_empty());
         let with_videos = |curves: Arc<[Retention]>| {
             let of_video =
-                video::by_name(curves.iter().map(|curve| curve.video.as_str()), workload);
+                matching::by_name(curves.iter().map(|curve| curve.video.as_str()), workload);
             (curves, of_video)
         };
         let Share(accuracy) = settings.get("viewer.feed_accuracy")?;

@@ -12,6 +12,7 @@ use testbed_model::{
 use testbed_workload::Recipe;
 use testbed_workload::generator::{self, Generator, Transform, papers};
 
+use crate::matching;
 use crate::tables::Tables;
 use crate::video::{self, Catalogue};
 
@@ -95,8 +96,9 @@ impl World {
         uses_default_size &= catalogue.as_ref().is_none_or(|catalogue| catalogue.uses_sizes);
         let retention = settings.optional::<PathBuf>("viewer.retention")?.filter(|_| has_segments);
         let retention = retention.map(|path| read::retention(&path, &mut others)).transpose()?;
-        let names = retention.iter().flatten().map(|curve| curve.video.as_str());
-        others.warnings.extend(video::unnamed("viewer.retention", names, &workload));
+        let names: Vec<&str> =
+            retention.iter().flatten().map(|curve| curve.video.as_str()).collect();
+        others.warnings.extend(matching::warnings("viewer.retention", &names, &workload));
         let notes = workload.provenance.notes.iter().chain(&others.notes);
         let mut unread_keys: Vec<String> =
             notes.filter_map(|note| Self::unread_key(note)).map(String::from).collect();

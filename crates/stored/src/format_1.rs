@@ -79,9 +79,12 @@ pub fn scenario(values: &mut Table) -> Table {
     let of_segments = ["video.segment", "video.ladder", "video.duration", "video.manifest"];
     if of_segments.iter().any(|key| values.contains_key(*key)) {
         defaults.retain(|key, _| key != "network.payload" && !key.starts_with("replay."));
-        // A trace's own durations were not read.
-        if values.contains_key("workload.trace") && !values.contains_key("video.manifest") {
-            defaults.insert("workload.columns.duration".to_owned(), false.into());
+        // A trace's videos were dealt a manifest's in turn, and its own durations were not read.
+        if values.contains_key("workload.trace") {
+            match values.contains_key("video.manifest") {
+                true => defaults.insert("video.unmatched".to_owned(), "in-turn".into()),
+                false => defaults.insert("workload.columns.duration".to_owned(), false.into()),
+            };
         }
     }
     // A policy that had no first copy of its own got one at home.

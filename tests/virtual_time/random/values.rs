@@ -107,6 +107,7 @@ pub const VALUES: &[(&str, u32, &str)] = &[
     ("video.ladder", 100, "['100 kbit/s'] | ['40 kbit/s', '100 kbit/s', '250 kbit/s']"),
     ("video.duration", 100, "4s | 2s to 9s"),
     ("video.manifest", 15, "ladders.csv"),
+    ("video.unmatched", 100, "in-turn"),
     ("video.push_time", 30, "1s | 4s"),
     ("video.push_rungs", 30, "lowest | highest | 100 kbit/s"),
     ("player.bit_rate", 100, "100 kbit/s | 250 kbit/s"),

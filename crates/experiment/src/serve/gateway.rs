@@ -2,25 +2,36 @@
 //! named it at the start, so no path leads out of the folder.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 use testbed_live::Remote;
 use testbed_model::log::RequestRecord;
-use testbed_model::{NodeId, Part, UserId, VideoId};
+use testbed_model::{Extent, NodeId, Part, UserId, VideoId};
 use testbed_report::http::{Request, Response, StatusCode};
 use testbed_scenario::Plan;
 
 /// Of each peer, the latest segments that the page lists.
 const MOST_LISTED: usize = 200;
 
+/// A chosen peer's user, and the segments that it has fetched.
+type Peer = (UserId, Mutex<VecDeque<Value>>);
+
 pub enum Resource {
-    /// It goes through the emulated network.
-    Segment(VideoId, Part),
-    /// A playlist or the like, which comes straight from here.
-    Bytes(Vec<u8>),
+    /// A master playlist, with only the variants that are rungs.
+    Master(String),
+    /// Its segments go through the emulated network. What lies between them comes from the disk.
+    File { path: Arc<Path>, size: u64, segments: BTreeMap<u64, Segment> },
+}
+
+/// A segment of the picture, which [`Resource::File`] has by its first byte. Its part begins with it.
+pub struct Segment {
+    pub end: u64,
+    pub video: VideoId,
+    pub part: Part,
 }
 
 pub struct Gateway {
@@ -30,8 +41,7 @@ pub struct Gateway {
     pub hls_js: Option<Vec<u8>>,
     /// By path within the folder.
     pub resources: BTreeMap<String, Resource>,
-    /// Each chosen peer's user, and the segments that it has fetched.
-    pub peers: Vec<(UserId, Mutex<VecDeque<Value>>)>,
+    pub peers: Vec<Peer>,
 }
 
 impl Gateway {
@@ -59,7 +69,7 @@ impl Gateway {
             }
             ("GET" | "HEAD", ["peers", _, path]) => {
                 let path = percent_decode_str(path).decode_utf8().ok()?;
-                self.file(peer()?, &path, request.method == "HEAD")?
+                self.file(peer()?, &path, request)?
             }
             ("POST", ["kill", _]) => {
                 self.remote.kill(peer()?.0);
@@ -69,34 +79,55 @@ impl Gateway {
         })
     }
 
-    fn file(
-        &self,
-        (user, listed): &(UserId, Mutex<VecDeque<Value>>),
-        path: &str,
-        is_head: bool,
-    ) -> Option<Response> {
-        let (video, part) = match self.resources.get(path)? {
-            Resource::Bytes(bytes) => {
-                return Some(Response::bytes(content_type(path), bytes.clone()));
-            }
-            Resource::Segment(video, part) => (*video, *part),
-        };
-        // Only the length is sent. A download would fill the caches before the player's own.
-        if is_head {
-            let encoding = self.plan.rules.video.as_ref()?.media.of(video);
-            let size = encoding.size(part.segment(), part.rung());
-            return Some(Response::bytes(content_type(path), vec![0; size as usize]));
-        }
-        Some(match self.remote.segment(*user, video, part) {
-            Err(why) => Response::refusal(StatusCode::BAD_GATEWAY, &why),
-            Ok((record, bytes)) => {
-                let mut listed = listed.lock().unwrap_or_else(PoisonError::into_inner);
-                listed.push_back(self.describe(&record, part));
-                let surplus = listed.len().saturating_sub(MOST_LISTED);
-                listed.drain(..surplus);
-                Response::bytes(content_type(path), bytes)
+    fn file(&self, peer: &Peer, path: &str, request: &Request) -> Option<Response> {
+        let kind = content_type(path);
+        Some(match self.resources.get(path)? {
+            Resource::Master(text) => Response::file(request, kind, text.len() as u64, |range| {
+                Ok(text.as_bytes()[range.start as usize..range.end as usize].to_vec())
+            }),
+            Resource::File { path, size, segments } => {
+                Response::file(request, kind, *size, |range| {
+                    self.read(peer, path, segments, range)
+                        .map_err(|why| Response::refusal(StatusCode::BAD_GATEWAY, &why))
+                })
             }
         })
+    }
+
+    /// A range of a file. The peer downloads each segment that it touches.
+    fn read(
+        &self,
+        peer: &Peer,
+        file: &Arc<Path>,
+        segments: &BTreeMap<u64, Segment>,
+        Range { start, end }: Range<u64>,
+    ) -> Result<Vec<u8>, String> {
+        let mut bytes = Vec::new();
+        let mut at = start;
+        while at < end {
+            match segments.range(..=at).next_back().filter(|(_, segment)| at < segment.end) {
+                Some((first, segment)) => {
+                    let wanted = (at - first) as usize..(segment.end.min(end) - first) as usize;
+                    bytes.extend_from_slice(&self.download(peer, segment)?[wanted]);
+                }
+                None => {
+                    let next = segments.range(at..end).next().map_or(end, |(first, _)| *first);
+                    let between = Extent { file: file.clone(), bytes: at..next };
+                    between.read(&mut bytes).map_err(|error| error.to_string())?;
+                }
+            }
+            at = start + bytes.len() as u64;
+        }
+        Ok(bytes)
+    }
+
+    fn download(&self, (user, listed): &Peer, segment: &Segment) -> Result<Vec<u8>, String> {
+        let (record, bytes) = self.remote.segment(*user, segment.video, segment.part)?;
+        let mut listed = listed.lock().unwrap_or_else(PoisonError::into_inner);
+        listed.push_back(self.describe(&record, segment.part));
+        let surplus = listed.len().saturating_sub(MOST_LISTED);
+        listed.drain(..surplus);
+        Ok(bytes)
     }
 
     fn describe(&self, record: &RequestRecord, part: Part) -> Value {
@@ -126,6 +157,8 @@ fn content_type(path: &str) -> &'static str {
         Some("m3u8") => "application/vnd.apple.mpegurl",
         Some("ts") => "video/mp2t",
         Some("mp4" | "m4s") => "video/mp4",
+        Some("m4a") => "audio/mp4",
+        Some("aac") => "audio/aac",
         _ => "application/octet-stream",
     }
 }

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use testbed_live::Players;
-use testbed_model::{InputError, UserId, VideoId, one_of};
+use testbed_model::{Extent, InputError, UserId, VideoId, one_of};
 use testbed_report::{http, player_page};
 use testbed_scenario::{Monitor, Plan, Scenario};
 
-use self::gateway::{Gateway, Resource};
+use self::gateway::{Gateway, Resource, Segment};
 use crate::engine;
 use crate::error::Error;
 
@@ -52,36 +52,38 @@ pub fn serve(
         let error = InputError::new("is not a folder of HLS files").for_key("video.manifest");
         return Err(scenario.place(error.cure("write one with `ffmpeg -f hls`")).into());
     };
-    let in_folder = |files: &Vec<PathBuf>| files.iter().map(|file| hls.root.join(file)).collect();
-    video.media.files = hls.segments.iter().map(in_folder).collect();
+    video.media.files.clone_from(&hls.parts);
 
     let read =
         |path: &Path| std::fs::read(path).map_err(|cause| InputError::unreadable(path, &cause));
-    let text = |path: &Path| path.to_string_lossy().into_owned();
-    let mut resources = BTreeMap::new();
-    for file in &hls.others {
-        resources.insert(text(file), Resource::Bytes(read(&hls.root.join(file))?));
-    }
+    let text =
+        |path: &Path| path.strip_prefix(&hls.root).unwrap_or(path).to_string_lossy().into_owned();
+    let mut segments: BTreeMap<&Path, BTreeMap<u64, Segment>> = BTreeMap::new();
     let mut playlists = Vec::new();
-    for (number, (playlist, files)) in hls.playlists.iter().zip(&hls.segments).enumerate() {
+    for (number, (playlist, parts)) in hls.playlists.iter().zip(&hls.parts).enumerate() {
         let Some(id) =
             video.media.of_video.iter().position(|encoding| *encoding as usize == number)
         else {
-            let error = InputError::new("the workload has too few videos for this one to be any")
-                .in_file(&hls.root.join(playlist));
+            let error = InputError::new("no video of the workload is this one").in_file(playlist);
             return Err(error.cure("give the workload more videos, or the folder fewer").into());
         };
-        let parts = video.media.encodings[number].parts();
-        resources.extend(
-            files
-                .iter()
-                .zip(parts)
-                .map(|(file, part)| (text(file), Resource::Segment(VideoId(id as u32), part))),
-        );
+        for (extents, part) in parts.iter().zip(video.media.encodings[number].parts()) {
+            let Extent { file, bytes } = &extents[0];
+            let segment = Segment { end: bytes.end, video: VideoId(id as u32), part };
+            segments.entry(file).or_default().insert(bytes.start, segment);
+        }
         playlists.push((
             text(playlist),
             utf8_percent_encode(&text(playlist), UNSAFE_IN_A_PATH).to_string(),
         ));
+    }
+    let mut resources = BTreeMap::new();
+    for (path, size) in &hls.files {
+        let segments = segments.remove(&**path).unwrap_or_default();
+        resources.insert(text(path), Resource::File { path: path.clone(), size: *size, segments });
+    }
+    for (path, master) in &hls.masters {
+        resources.insert(text(path), Resource::Master(master.clone()));
     }
     engine::preflight(&plan, false).map_err(|error| scenario.place(error))?;
 

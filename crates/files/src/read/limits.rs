@@ -22,6 +22,12 @@ pub const PREAMBLE_LINES: usize = 100;
 pub const NESTING: usize = 64;
 /// The bytes of one video.
 pub const VIDEO_BYTES: u64 = 1 << 40;
+/// The bytes of one HLS playlist.
+pub const PLAYLIST_BYTES: u64 = 32 << 20;
+/// The variants and renditions of one master playlist.
+pub const VARIANTS: usize = 1000;
+/// The segments of an HLS folder, over all its playlists; and the rows of a manifest's table.
+pub const MANIFEST_SEGMENTS: usize = 2_000_000;
 /// The nodes of a network, regions or not.
 pub const NODES: usize = 100_000;
 /// The delay of one link, or one round trip of a matrix.

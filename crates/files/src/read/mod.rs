@@ -37,7 +37,7 @@ pub use self::bandwidth::bandwidth_traces;
 use self::decode::Charset;
 use self::folder::Parts;
 use self::ids::{Ids, Renumbering};
-pub use self::manifest::{Hls, Manifest, manifest};
+pub use self::manifest::{Hls, Manifest, Match, Matcher, manifest};
 pub use self::network::{FileLink, NetworkFile, Paths, network, network_parameters};
 pub use self::retention::{Retention, retention};
 use self::source::Source;

@@ -1,6 +1,8 @@
 //! Real ladders and segment sizes: Sabre's JSON, a table, or a folder of HLS files.
 
 mod hls;
+mod ladder;
+mod names;
 mod playlist;
 mod sabre;
 mod table;
@@ -10,6 +12,7 @@ use std::path::Path;
 use testbed_model::{Encoding, InputError, Provenance, Span};
 
 pub use self::hls::Hls;
+pub use self::names::{Match, Matcher};
 use super::decode::{Charset, decode};
 use super::limits;
 use super::source::Source;
@@ -18,7 +21,7 @@ use super::table::{Table, is_parquet};
 /// The videos of a manifest, of which there is at least one.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Manifest {
-    /// Each with its name, which may be empty.
+    /// Each with its name, which may be empty. In an HLS folder, that is its playlist's path.
     pub videos: Vec<(String, Encoding)>,
     /// Whether the file left the length of segments to the scenario.
     pub uses_segment_length: bool,

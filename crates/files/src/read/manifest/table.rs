@@ -1,11 +1,12 @@
 //! A manifest as a table: a row for each rung of a video, or for each rung of each of its segments.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use testbed_model::{Bytes, Encoding, InputError, Rate, Span};
 
 use super::Manifest;
 use crate::read::ids::Ids;
+use crate::read::limits;
 use crate::read::network::units;
 use crate::read::notes::excerpt;
 use crate::read::table::{Table, fold};
@@ -16,11 +17,15 @@ const CURE: &str = "give it the columns `video`, `bit_rate` and `duration_s`; or
 /// A lower number is more likely in kbit/s.
 const LOWEST_RATE: f64 = 10_000.0;
 
-/// One video's rows, by segment. Without segments, there is one for all of it.
-#[derive(Default)]
-struct Rows {
-    first_line: u64,
-    segments: BTreeMap<u64, (Span, BTreeMap<Rate, u64>)>,
+/// A row. A table without segments has one for all of a video.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Rung {
+    video: u32,
+    segment: u64,
+    rate: Rate,
+    line: u64,
+    length: Span,
+    bytes: u64,
 }
 
 pub fn read(table: &mut Table, usual_length: Span) -> Result<Manifest, InputError> {
@@ -45,12 +50,13 @@ pub fn read(table: &mut Table, usual_length: Span) -> Result<Manifest, InputErro
         .cure(CURE));
     };
     let mut names = Ids::default();
-    let mut videos: Vec<Rows> = Vec::new();
+    let mut rows = Vec::new();
     table.rows(|row, _| {
-        let number = names.number_label(video.map_or("", |video| row.get(video)))? as usize;
-        if number == videos.len() {
-            videos.push(Rows { first_line: row.line, ..Rows::default() });
+        if rows.len() == limits::MANIFEST_SEGMENTS {
+            return Err(InputError::new(format!("more than {} rows, the limit", rows.len()))
+                .cure("keep only the videos of the trace"));
         }
+        let video = names.number_label(video.map_or("", |video| row.get(video)))?;
         let bits = rate.bits_a_second(row, "`bit_rate_kbps`")?;
         if !(LOWEST_RATE..=1e12).contains(&bits) {
             return Err(row
@@ -61,7 +67,7 @@ pub fn read(table: &mut Table, usual_length: Span) -> Result<Manifest, InputErro
             .as_ref()
             .map(|length| length.seconds(row, "`duration_s` or `duration_ms`"))
             .transpose()?;
-        let span = seconds.map_or(usual_length, Span::from_secs_f64);
+        let length = seconds.map_or(usual_length, Span::from_secs_f64);
         let (segment, bytes) = match &sizes {
             None => (0, 0.0),
             Some((segment, size)) => (
@@ -75,58 +81,62 @@ pub fn read(table: &mut Table, usual_length: Span) -> Result<Manifest, InputErro
                 )?,
             ),
         };
-        let (known, rungs) =
-            videos[number].segments.entry(segment).or_insert((span, BTreeMap::new()));
-        // An encoder's rungs differ by a frame or so.
-        if (known.secs() - span.secs()).abs() > 0.25 {
-            return Err(InputError::new("this rung's duration is not that of the rungs before")
-                .cure("give all rungs the same"));
-        }
-        match rungs.insert(Rate(bits.round() as u64), bytes.ceil() as u64) {
-            None => Ok(()),
-            Some(_) => Err(InputError::new("this row repeats a bit rate")
-                .cure("delete it, or name its video or segment")),
-        }
+        let (rate, bytes) = (Rate(bits.round() as u64), bytes.ceil() as u64);
+        rows.push(Rung { video, segment, rate, line: row.line, length, bytes });
+        Ok(())
     })?;
-    if videos.is_empty() {
+    if rows.is_empty() {
         return Err(InputError::new("this table has no rows").cure(CURE));
     }
-    let encoding = |(name, rows): (std::borrow::Cow<str>, Rows)| {
-        let encoding = rows.encoding(sizes.is_none().then_some(usual_length)).map_err(|problem| {
-            InputError::new(format!("video `{}`: {problem}", excerpt(&name))).at_line(rows.first_line).cure("give each of its segments a row at each bit rate, with a size and a length above zero")
+    rows.sort_unstable();
+    let mut videos = Vec::with_capacity(names.count());
+    for (name, rows) in names.names().iter().zip(rows.chunk_by(|a, b| a.video == b.video)) {
+        let segments: Vec<_> = rows.chunk_by(|a, b| a.segment == b.segment).collect();
+        segments.iter().try_for_each(|rungs| check(rungs))?;
+        let encoding = encoding(&segments, sizes.is_none().then_some(usual_length)).map_err(|problem| {
+            InputError::new(format!("video `{}`: {problem}", excerpt(&name)))
+                .at_line(first(rows).line)
+                .cure("give each of its segments a row at each bit rate, with a size and a length above zero")
         })?;
-        Ok((name.into_owned(), encoding))
-    };
-    Ok(Manifest {
-        videos: names
-            .names()
-            .iter()
-            .zip(videos)
-            .map(encoding)
-            .collect::<Result<_, InputError>>()?,
-        uses_segment_length: sizes.is_none() || length.is_none(),
-        hls: None,
+        videos.push((name.into_owned(), encoding));
+    }
+    Ok(Manifest { videos, uses_segment_length: sizes.is_none() || length.is_none(), hls: None })
+}
+
+/// Of some rows, the first in the file.
+fn first(rows: &[Rung]) -> &Rung {
+    rows.iter().min_by_key(|row| row.line).expect("a chunk has a row")
+}
+
+/// The rows of one segment.
+fn check(rungs: &[Rung]) -> Result<(), InputError> {
+    if let Some(pair) = rungs.windows(2).find(|pair| pair[0].rate == pair[1].rate) {
+        return Err(InputError::new("this row repeats a bit rate")
+            .at_line(pair[1].line)
+            .cure("delete it, or name its video or segment"));
+    }
+    // An encoder's rungs differ by a frame or so.
+    let seconds = first(rungs).length.secs();
+    rungs.iter().find(|rung| (rung.length.secs() - seconds).abs() > 0.25).map_or(Ok(()), |rung| {
+        Err(InputError::new("this rung's duration is not that of the rungs before")
+            .at_line(rung.line)
+            .cure("give all rungs the same"))
     })
 }
 
-impl Rows {
-    /// `nominal` is the length of segments where the rows are of whole videos.
-    fn encoding(&self, nominal: Option<Span>) -> Result<Encoding, String> {
-        let rates: BTreeSet<Rate> =
-            self.segments.values().flat_map(|(_, rungs)| rungs.keys()).copied().collect();
-        let ladder = rates.into_iter().collect();
-        if let Some(length) = nominal {
-            return Encoding::nominal(ladder, length, self.segments[&0].0);
-        }
-        let numbers = || self.segments.keys();
-        if let Some((before, _)) =
-            numbers().zip(numbers().skip(1)).find(|(before, next)| **before + 1 != **next)
-        {
-            return Err(format!("segment {} is missing", before + 1));
-        }
-        let segment = |(length, rungs): &(Span, BTreeMap<Rate, u64>)| {
-            (*length, rungs.values().copied().collect())
-        };
-        Encoding::measured(ladder, &self.segments.values().map(segment).collect::<Vec<_>>())
+/// `nominal` is the length of segments where the rows are of whole videos.
+fn encoding(segments: &[&[Rung]], nominal: Option<Span>) -> Result<Encoding, String> {
+    let rates: BTreeSet<Rate> = segments.iter().copied().flatten().map(|rung| rung.rate).collect();
+    let ladder = rates.into_iter().collect();
+    if let Some(length) = nominal {
+        return Encoding::nominal(ladder, length, first(segments[0]).length);
     }
+    if let Some(pair) =
+        segments.windows(2).find(|pair| pair[0][0].segment + 1 != pair[1][0].segment)
+    {
+        return Err(format!("segment {} is missing", pair[0][0].segment + 1));
+    }
+    let segment =
+        |rungs: &&[Rung]| (first(rungs).length, rungs.iter().map(|rung| rung.bytes).collect());
+    Encoding::measured(ladder, &segments.iter().map(segment).collect::<Vec<_>>())
 }
