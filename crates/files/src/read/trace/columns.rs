@@ -71,7 +71,25 @@ pub static LAYOUT: Layout = Layout {
         },
         Heading {
             name: "duration",
-            aliases: &[],
+            aliases: &[
+                "durations",
+                "durationsec",
+                "durationseconds",
+                "durationms",
+                "durationmin",
+                "videoduration",
+                "videodurations",
+                "videodurationsec",
+                "videodurationseconds",
+                "videodurationms",
+                "videodurationmin",
+                "videolength",
+                "videolengths",
+                "videolengthsec",
+                "videolengthseconds",
+                "videolengthms",
+                "videolengthmin",
+            ],
             help: "The column of how long each video plays, in place of `video.duration`: in seconds, or in the unit that ends its name.",
         },
     ],
@@ -97,7 +115,6 @@ pub static LEEWAY: Leeway = Leeway { rank, optional: Some(USER), header_for, tak
 fn rank(heading: usize, header: &[String], position: usize) -> Option<usize> {
     let names: &[&str] = match heading {
         TIME if time::is_name_with_unit(&header[position]) => return Some(0),
-        DURATION => return is_duration(&fold(&header[position])).then_some(1),
         TIME if header.iter().take(100).any(|name| fold(name) == "date") => {
             &["timeofday", "hour", "date"]
         }
@@ -111,12 +128,6 @@ fn rank(heading: usize, header: &[String], position: usize) -> Option<usize> {
     };
     let name = if names.is_empty() { return None } else { fold(&header[position]) };
     names.iter().position(|known| *known == name).map(|rank| rank + 1)
-}
-
-fn is_duration(name: &str) -> bool {
-    let stems = ["duration", "videoduration", "videolength"];
-    let mut units = stems.iter().filter_map(|stem| name.strip_prefix(stem));
-    units.any(|unit| unit.is_empty() || units::seconds_in(unit).is_some())
 }
 
 /// webcachesim and LRB write `time id size`, and perhaps more numbers. Tables of ratings look
