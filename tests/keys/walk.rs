@@ -51,6 +51,7 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("workload.second_place", "edge.policy = 'location'; policy.location.replicas = 1", ""),
     ("workload.encoding", TRACE, "'utf-16le'"),
     ("workload.separator", TRACE, "'e'"),
+    ("workload.log_format", TRACE, "'combined'"),
     ("workload.time_format", TRACE, "'%Y-%d-%m %H:%M:%S'"),
     ("workload.time_zone", TRACE, "'+08:00'"),
     ("workload.from", TRACE, "'2020-01-02 00:15:00'"),

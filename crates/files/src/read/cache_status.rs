@@ -4,9 +4,12 @@
 ///
 /// A copy that was revalidated is a hit, since its bytes did not come again.
 pub fn is_hit(status: &str) -> Option<bool> {
-    const HITS: [&str; 7] = ["HIT", "STALE", "UPDATING", "REVALIDATED", "UNMODIFIED", "TRUE", "1"];
-    const MISSES: [&str; 8] =
-        ["MISS", "EXPIRED", "BYPASS", "PASS", "DYNAMIC", "MODIFIED", "FALSE", "0"];
+    const HITS: [&str; 8] =
+        ["HIT", "STALE", "OLD", "UPDATING", "REVALIDATED", "UNMODIFIED", "TRUE", "1"];
+    const MISSES: [&str; 11] = [
+        "MISS", "HITMISS", "HITPASS", "PIPE", "EXPIRED", "BYPASS", "PASS", "DYNAMIC", "MODIFIED",
+        "FALSE", "0",
+    ];
     // Fastly lists each cache on the way, the one nearest to the user last.
     let status = status.rsplit(',').next()?.trim_matches([' ', '"']);
     let status = status.split_once(" from ").map_or(status, |(status, _)| status);
@@ -35,6 +38,7 @@ mod tests {
             "TCP_MEM_HIT",
             "TCP_REFRESH_UNMODIFIED",
             "RefreshHit",
+            "TCP_REFRESH_FAIL_OLD",
             "MISS, HIT",
             "Hit from cloudfront",
             "HIT-STALE",
@@ -45,6 +49,7 @@ mod tests {
             "TCP_MISS_ABORTED",
             "TCP_REFRESH_MODIFIED",
             "EXPIRED",
+            "hitmiss",
             "HIT, MISS",
             "OriginShieldHit",
             "dynamic",

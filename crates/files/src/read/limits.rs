@@ -10,6 +10,8 @@ pub const EXPANSION: u64 = 500;
 pub const FREE_EXPANSION_BYTES: u64 = 64 << 20;
 /// The bytes of one row of a table.
 pub const LINE_BYTES: usize = 1 << 20;
+/// The bytes of a log's format string.
+pub const FORMAT_BYTES: usize = 8192;
 /// The columns of a table.
 pub const COLUMNS: usize = 10_000;
 /// The rows kept of a trace, and the ids of any one kind.

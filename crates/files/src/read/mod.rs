@@ -20,7 +20,9 @@ pub(crate) mod number;
 mod options;
 pub(crate) mod oracle;
 mod places;
+mod ranges;
 mod retention;
+mod sites;
 pub(crate) mod source;
 pub(crate) mod table;
 pub(crate) mod text;
@@ -40,6 +42,7 @@ use self::ids::{Ids, Renumbering};
 pub use self::manifest::{Hls, Manifest, Match, Matcher, manifest};
 pub use self::network::{FileLink, NetworkFile, Paths, network, network_parameters};
 pub use self::retention::{Retention, retention};
+pub use self::sites::log_sites;
 use self::source::Source;
 use self::table::Leeway;
 use self::users::{Unplaced, Users};
@@ -86,8 +89,8 @@ pub fn trace(
             .in_file(trace)
             .cure("join the parts with `cat`"));
     }
-    let has_text =
-        graph.or(places).is_some() || !(is_binary || table::is_parquet(parts.first.head()));
+    let is_text = !(is_binary || table::is_parquet(parts.first.head()));
+    let has_text = graph.or(places).is_some() || is_text;
     let (mut workload, idle) = if is_binary {
         let idle = vec!["columns", "time_format", "date_order", "numbering"];
         (oracle::read(parts.first, users, recipe, provenance)?, idle)
@@ -99,6 +102,7 @@ pub fn trace(
         "directed" | "graph_columns" => graph.is_none(),
         "places_columns" => places.is_none(),
         "encoding" | "separator" => !has_text,
+        "log_format" => !is_text,
         "incomplete_rows" => is_binary && !has_text,
         "time_zone" if is_binary => !has_window,
         _ => idle.contains(&key),
@@ -128,7 +132,8 @@ pub fn population(
         settings,
         |key| match key {
             "places_columns" | "unknown_regions" => places.is_none(),
-            "columns" | "time_format" | "time_zone" | "date_order" | "from" | "until" => true,
+            "columns" | "log_format" | "time_format" | "time_zone" | "date_order" | "from"
+            | "until" => true,
             _ => false,
         },
     ));

@@ -94,6 +94,11 @@ impl Notes {
         Self { records: 0, ..self }
     }
 
+    /// All that was counted, in one sentence; empty if nothing was.
+    pub fn counted(&self) -> String {
+        self.counts.iter().map(Count::sentence).collect::<Vec<_>>().join("; ")
+    }
+
     /// What was skipped or repaired, in one sentence; empty if nothing was.
     pub fn faults(&self) -> String {
         let faults = self.counts.iter().filter(|count| count.is_fault);

@@ -5,13 +5,14 @@ use testbed_model::{InputError, Parameter, Settings};
 use super::decode::Charset;
 use super::folder::Parts;
 use super::notes::{Notes, excerpt};
-use super::table::{Layout, Leeway, Row, Table};
+use super::table::{Declared, Layout, Leeway, LogOptions, Row, Table};
 
 /// Their declarations.
 pub fn parameters() -> Vec<Parameter> {
     vec![
         Parameter::new("encoding", "auto", "The encoding of files without a byte-order mark, such as \"windows-1252\" or \"gb18030\". \"auto\" is UTF-8."),
         Parameter::new("separator", "auto", "The text between a table's cells, such as \"::\"; or \"tab\" or \"space\"."),
+        Parameter::optional("log_format", "An access log's format: the server's own `log_format` (nginx) or `LogFormat` (Apache), or a name such as \"combined\". Stock formats need none."),
         Parameter::new("incomplete_rows", "refuse", "Whether a row without a time, a user, a video or a friend is an error, or is skipped and counted.")
             .choices(&["refuse", "skip"]),
     ]
@@ -25,6 +26,10 @@ pub fn table(
     settings: &Settings,
 ) -> Result<Table, InputError> {
     let columns = layout.mapped(settings)?.with_leeway(leeway).with_separator(separator(settings)?);
+    let skips_unfit =
+        settings.value("incomplete_rows").is_some() && Incomplete::of(settings)?.is_skipped;
+    let columns =
+        columns.with_log_options(LogOptions { declared: Declared::of(settings)?, skips_unfit });
     Table::read(parts, Some(&columns), Charset::of(settings, "workload.encoding")?)
 }
 

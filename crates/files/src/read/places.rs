@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use ipnet::IpNet;
 use rustc_hash::FxHashMap;
 use testbed_model::{Geography, InputError, Place, Provenance, RegionId, UserId, one_of, seed};
 
@@ -10,7 +11,9 @@ use super::ids::Ids;
 use super::notes::{Notes, excerpt};
 use super::number::{self, Comma, is_missing};
 use super::options::{self, Incomplete};
-use super::table::{Heading, Layout, Leeway, Row};
+use super::ranges::Ranges;
+use super::sites;
+use super::table::{Heading, Layout, Leeway, Row, ip};
 use crate::Recipe;
 
 pub const USER_ALIASES: &[&str] = &["userid", "uid", "username"];
@@ -33,7 +36,7 @@ pub static LAYOUT: Layout = Layout {
         Heading {
             name: "user",
             aliases: USER_ALIASES,
-            help: "The places table's column of users.",
+            help: "The places table's column of users, addresses or address ranges.",
         },
         REGION,
         LAT,
@@ -82,6 +85,29 @@ impl<'a> Locator<'a> {
             by_name: FxHashMap::default(),
             by_place: FxHashMap::default(),
         })
+    }
+
+    /// The place of a trace's row: by its address, its own columns, or else its log's edge location.
+    #[inline]
+    pub fn of_request(
+        &mut self,
+        row: &Row,
+        (user, region): (usize, usize),
+        ranges: &Ranges,
+        notes: &mut Notes,
+    ) -> Result<Option<Spot>, InputError> {
+        let own = self.spot(row, region, notes)?;
+        let given = ranges.find(row.address().unwrap_or(row.get(user))).or(own);
+        let site = row.site();
+        if given.is_some() || site.is_empty() {
+            return Ok(given);
+        }
+        let named = self.named(site).map(|region| (region, false));
+        let found = named.or_else(|| self.nearest(sites::airport(site)?).ok());
+        if found.is_none() {
+            notes.fault_line("rows whose edge location is no region and no known airport, taken to give no place", row.line);
+        }
+        Ok(found.map(|(region, is_far)| Spot { region, place: None, is_far }))
     }
 
     /// `region` is the first of the three headings.
@@ -197,6 +223,8 @@ pub struct Homes {
     /// Users from the places table, whose rows in the trace no longer count.
     listed: Vec<bool>,
     pub others: Vec<(UserId, RegionId)>,
+    /// The addresses and the ranges of the places table.
+    pub ranges: Ranges,
 }
 
 impl Homes {
@@ -217,9 +245,23 @@ impl Homes {
             if row.get(0).is_empty() {
                 return incomplete.handle(row, 0, "rows without a user, skipped", notes);
             }
-            let user = users.number(row.get(0))?;
+            let id = row.get(0);
+            // A range is not a user.
+            let (range, user) = match id.split_once('/').and_then(|(address, _)| ip(address)) {
+                Some(_) => {
+                    let invalid = |_| {
+                        row.invalid(0, "an address range")
+                            .cure("write it like 192.0.2.0/24 or 2001:db8::/32")
+                    };
+                    (Some(id.parse().map_err(invalid)?), None)
+                }
+                None => (ip(id).map(IpNet::from), Some(users.number(id)?)),
+            };
             match locator.spot(row, REGION_COLUMN, notes)? {
-                Some(spot) => homes.add(user, spot),
+                Some(spot) => {
+                    user.into_iter().for_each(|user| homes.add(user, spot));
+                    range.into_iter().for_each(|range| homes.ranges.add(range, spot));
+                }
                 None => notes.count_line("rows without a place", row.line),
             }
             Ok(())
@@ -229,7 +271,7 @@ impl Homes {
                 .in_file(path)
                 .cure("add them, or name them in `workload.places_columns`"));
         }
-        if homes.first.is_empty() {
+        if homes.first.is_empty() && homes.ranges.is_empty() {
             table.notes.warn("no row gives a place");
         }
         users.warn_of_lists(known, &mut table.notes);

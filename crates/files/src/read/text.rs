@@ -15,13 +15,17 @@ pub struct Text {
     decoder: Decoder,
     window: String,
     has_ended: bool,
+    /// Whether all so far is the zeros that a log starts with once `logrotate` has truncated it.
+    is_in_hole: bool,
 }
 
 impl Text {
     /// Fills the first window.
     pub fn open(source: Source, charset: Charset) -> Result<Self, InputError> {
         let decoder = Decoder::new(charset, source.head());
-        let mut text = Self { source, decoder, window: String::new(), has_ended: false };
+        let is_in_hole = source.head().starts_with(&[0; 4]);
+        let mut text =
+            Self { source, decoder, window: String::new(), has_ended: false, is_in_hole };
         text.advance(0)?;
         Ok(text)
     }
@@ -50,6 +54,11 @@ impl Text {
         while !self.has_ended && self.window.len() < WINDOW_BYTES {
             piece.clear();
             self.has_ended = !self.source.append(&mut piece, PIECE_BYTES)?;
+            if self.is_in_hole {
+                let start = piece.iter().position(|byte| *byte != 0);
+                self.is_in_hole = start.is_none();
+                piece.drain(..start.unwrap_or(if self.has_ended { 0 } else { piece.len() }));
+            }
             self.decoder.push(&piece, self.has_ended, &mut self.window)?;
         }
         Ok(())

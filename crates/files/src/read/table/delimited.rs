@@ -67,7 +67,7 @@ fn scan_window(
         if lines > 1 {
             sink.notes.count_line("rows with a quoted cell that runs over several lines", line);
         }
-        sink.row(line, &cells, comma, None)?;
+        sink.row(line, &cells, comma)?;
     }
     Ok((text.window().len() - rest.len(), next_line))
 }

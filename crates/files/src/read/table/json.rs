@@ -71,7 +71,7 @@ pub fn scan(text: &mut Text, line: u64, sink: &mut Sink) -> Result<(), InputErro
                     return Err(refuse("is given twice"));
                 }
             }
-            sink.row(line, &cells, Comma::Unknown, None)
+            sink.row(line, &cells, Comma::Unknown)
         })?;
         text.advance(bytes)?;
     }
@@ -88,7 +88,7 @@ fn columns_by_key(header: &Header) -> FxHashMap<String, Option<usize>> {
 }
 
 /// An array stays as it is written, for a column that takes lists.
-fn spell(value: &RawValue) -> Option<Cow<'_, str>> {
+pub fn spell(value: &RawValue) -> Option<Cow<'_, str>> {
     match value.get() {
         "null" => Some("".into()),
         raw if raw.starts_with('{') => None,
@@ -182,7 +182,7 @@ impl Position {
 }
 
 /// The object that a text starts with, and its length.
-fn parse(text: &str) -> serde_json::Result<(Object<'_>, usize)> {
+pub fn parse(text: &str) -> serde_json::Result<(Object<'_>, usize)> {
     let mut stream = serde_json::Deserializer::from_str(text).into_iter::<Object>();
     let object = stream.next().unwrap_or_else(|| Ok(Object(Vec::new())))?;
     Ok((object, stream.byte_offset()))
@@ -223,7 +223,7 @@ fn malformed(problem: &str, line: u64) -> InputError {
 }
 
 /// An object's members, unparsed and in order.
-struct Object<'a>(Vec<(Cow<'a, str>, &'a RawValue)>);
+pub struct Object<'a>(pub Vec<(Cow<'a, str>, &'a RawValue)>);
 
 #[derive(serde::Deserialize)]
 struct Key<'a>(#[serde(borrow)] Cow<'a, str>);

@@ -3,6 +3,7 @@
 use testbed_model::{InputError, Parameter, Settings, closest};
 use toml::Value;
 
+use super::log::Options;
 use crate::read::notes::excerpt;
 
 /// One column that a reader knows.
@@ -56,6 +57,7 @@ impl Layout {
             any_row_may_start: false,
             leeway: &Leeway::NONE,
             separator: None,
+            log_options: Options::default(),
         })
     }
 }
@@ -98,6 +100,7 @@ pub struct Columns {
     any_row_may_start: bool,
     leeway: &'static Leeway,
     separator: Option<String>,
+    log_options: Options,
 }
 
 impl Columns {
@@ -114,6 +117,31 @@ impl Columns {
     /// With the separator that the user named, if any.
     pub fn with_separator(self, separator: Option<String>) -> Self {
         Self { separator, ..self }
+    }
+
+    /// With what the user said of access logs.
+    pub fn with_log_options(self, log_options: Options) -> Self {
+        Self { log_options, ..self }
+    }
+
+    /// What the user said of access logs.
+    pub fn log_options(&self) -> &Options {
+        &self.log_options
+    }
+
+    /// The names of the columns that the user mapped.
+    pub fn named(&self) -> impl Iterator<Item = &str> {
+        self.choices.iter().filter_map(|choice| match choice {
+            Choice::Named(name) => Some(&**name),
+            _ => None,
+        })
+    }
+
+    /// Whether this header has every required column under a usual name, whatever is mapped.
+    pub fn are_all_usual_in(&self, header: &[String]) -> bool {
+        let has = |heading| header.iter().any(|name| spellings(heading).any(|it| it == fold(name)));
+        let required = self.layout.headings[..self.layout.required].iter().enumerate();
+        required.filter(|(index, _)| self.leeway.optional != Some(*index)).all(|(_, it)| has(it))
     }
 
     /// As if the user had said that the table lacks the heading that may be absent.

@@ -17,7 +17,8 @@ use std::path::{Path, PathBuf};
 use testbed_model::{InputError, InputFile, Provenance};
 
 pub use self::layout::{Columns, Heading, Layout, Leeway, fold};
-use self::log::Log;
+pub use self::log::{Declared, Options as LogOptions, ip};
+use self::log::{Log, Viewers};
 use self::parquet::Parquet;
 use self::row::{Header, Sink};
 pub use self::row::{Reply, Row};
@@ -33,7 +34,7 @@ use super::text::Text;
 enum Body {
     Delimited(Text, Shape),
     Json(Text, u64),
-    Log(Text, u64, Log),
+    Log(Text, u64, Box<Log>),
     Parquet(Parquet),
 }
 
@@ -48,6 +49,8 @@ pub struct Table {
     later: std::vec::IntoIter<PathBuf>,
     /// How the last delimited file was laid out, for a part that has no header of its own.
     shape: Option<Shape>,
+    /// Of a log, whose viewers go on from one part to the next.
+    viewers: Viewers,
     files: Vec<InputFile>,
     /// About the whole table.
     pub notes: Notes,
@@ -78,6 +81,7 @@ impl Table {
             open: None,
             later: later.into_iter(),
             shape: None,
+            viewers: Viewers::default(),
             files: Vec::new(),
             notes,
         };
@@ -112,12 +116,15 @@ impl Table {
     ) -> Result<(), InputError> {
         while let Some((path, body)) = self.open.take() {
             let mut notes = Notes::default();
-            let file = body.scan(Sink {
-                header: &mut self.header,
-                columns: self.columns.as_ref(),
-                notes: &mut notes,
-                visit: &mut visit,
-            });
+            let file = body.scan(
+                &mut self.viewers,
+                Sink {
+                    header: &mut self.header,
+                    columns: self.columns.as_ref(),
+                    notes: &mut notes,
+                    visit: &mut visit,
+                },
+            );
             self.files.push(file.map_err(|error| error.in_file(&path))?);
             if path != self.path {
                 notes.name_part(&path);
@@ -167,36 +174,40 @@ impl Table {
         }
         let mut text = Text::open(source, self.charset)?;
         let line = top::skip_long_comment(&mut text)?;
-        if json::recognises(text.window()) {
-            let header =
-                json::first_names(&text, line).and_then(|names| Header::new(names, columns));
-            let takes_logs = columns.is_some_and(|columns| columns.leeway().takes_logs);
-            if header.is_err() && takes_logs && Log::is_json(text.window()) {
-                notes.add(Log::Json.description());
-                let header = Header::new(Log::Json.names(), columns)?;
-                return Ok((Body::Log(text, line, Log::Json), header));
-            }
-            return Ok((Body::Json(text, line), header?));
-        }
-        let mut on_shape = Notes::default();
-        let found = Shape::find(&text, line, columns, self.shape.as_ref(), &mut on_shape);
-        // A log can also be read as a table, by the numbers of its columns.
-        let is_table = found.as_ref().is_ok_and(|(shape, _)| shape.is_own());
-        if !is_table
-            && columns.is_some_and(|columns| columns.leeway().takes_logs)
-            && let Some(log) = Log::recognise(text.window())
+        let for_logs = columns.filter(|columns| columns.leeway().takes_logs);
+        let is_declared =
+            for_logs.is_some_and(|it| !matches!(it.log_options().declared, Declared::Nothing));
+        let names = json::recognises(text.window()).then(|| json::first_names(&text, line));
+        // A table of posts may have a URL and a status too. And a log may be read as a table, by the
+        // numbers of its columns.
+        let is_table = |columns: &Columns| match &names {
+            Some(Ok(names)) => columns.are_all_usual_in(names) && columns.locate(names).is_ok(),
+            _ => columns.are_numbered_or_absent(),
+        };
+        let for_logs = for_logs.filter(|columns| is_declared || !is_table(columns));
+        if let Some(log) = for_logs.map(|it| Log::recognise(&text, line, it)).transpose()?.flatten()
         {
             notes.add(log.description());
             let header = Header::new(log.names(), columns)?;
-            return Ok((Body::Log(text, line, log), header));
+            return Ok((Body::Log(text, line, Box::new(log)), header));
         }
-        notes.extend(on_shape);
-        found.map(|(shape, header)| (Body::Delimited(text, shape), header))
+        let suspected = for_logs.and_then(|_| Log::suspected(&text, line));
+        if let Some(names) = names {
+            let header = names.and_then(|names| Header::new(names, columns));
+            let is_mapped = header.is_ok() && columns.is_some_and(|columns| !columns.are_usual());
+            return match suspected.filter(|_| !is_mapped) {
+                Some(error) => Err(error),
+                None => Ok((Body::Json(text, line), header?)),
+            };
+        }
+        let found = Shape::find(&text, line, columns, self.shape.as_ref(), notes);
+        let (shape, header) = found.map_err(|error| suspected.unwrap_or(error))?;
+        Ok((Body::Delimited(text, shape), header))
     }
 }
 
 impl Body {
-    fn scan(self, mut sink: Sink) -> Result<InputFile, InputError> {
+    fn scan(self, viewers: &mut Viewers, mut sink: Sink) -> Result<InputFile, InputError> {
         let is_log = matches!(self, Self::Log(..));
         let file = match self {
             Self::Delimited(mut text, shape) => {
@@ -208,8 +219,8 @@ impl Body {
                 json::scan(&mut text, line, &mut sink)?;
                 text.finish()
             }
-            Self::Log(mut text, line, mut log) => {
-                text.lines(line, |number, line| log.read(number, line, &mut sink))?;
+            Self::Log(mut text, line, log) => {
+                log.scan(&mut text, line, viewers, &mut sink)?;
                 text.finish()
             }
             Self::Parquet(parquet) => parquet.scan(&mut sink),

@@ -107,7 +107,7 @@ impl Parquet {
                     }
                 }
                 if cells.iter().any(|cell| !cell.is_empty()) {
-                    sink.row(number, &cells, Comma::Unknown, None)?;
+                    sink.row(number, &cells, Comma::Unknown)?;
                 }
             }
         }

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::cell::RefCell;
 
-use testbed_model::InputError;
+use testbed_model::{InputError, Span};
 
 use super::layout::{Columns, Positions};
+use super::log;
 use super::split::too_wide;
 use crate::read::limits;
 use crate::read::notes::{Notes, excerpt};
@@ -53,15 +54,19 @@ impl Header {
     }
 }
 
-/// What the size in a line of an access log is the size of.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Reply {
-    /// The whole object, unless the client left early.
-    Whole,
-    /// One range of the object.
-    Range,
-    /// The object up to the end of the range that was sent.
-    RangeEnd,
+/// What a line of an access log says of its reply, beside its size.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Reply {
+    /// Whether its status is 206.
+    pub is_range: bool,
+    /// A range's first byte.
+    pub start: Option<u64>,
+    /// The whole file's size.
+    pub file_bytes: Option<u64>,
+    /// How long the segment plays, by CMCD's `d`.
+    pub segment_ms: Option<u32>,
+    /// Whether CMCD's `ot` says that it is sound alone.
+    pub is_sound: bool,
 }
 
 /// Takes a row, and may note something about it.
@@ -82,15 +87,24 @@ pub struct Sink<'a> {
 impl Sink<'_> {
     /// Hands over a row, and counts it. An error gets the line.
     #[inline]
-    pub fn row(
+    pub fn row(&mut self, line: u64, cells: &[Cow<str>], comma: Comma) -> Result<(), InputError> {
+        self.notes.add_records(1);
+        let row = Row { line, comma, reply: None, took: Span::ZERO, cells, header: self.header };
+        (self.visit)(&row, self.notes).map_err(|error| error.at_line(line))
+    }
+
+    /// The same for a line of an access log.
+    #[inline]
+    pub fn request(
         &mut self,
         line: u64,
         cells: &[Cow<str>],
-        comma: Comma,
-        reply: Option<Reply>,
+        reply: Reply,
+        took: Span,
     ) -> Result<(), InputError> {
         self.notes.add_records(1);
-        let row = Row { line, comma, reply, cells, header: self.header };
+        let (comma, reply) = (Comma::Unknown, Some(reply));
+        let row = Row { line, comma, reply, took, cells, header: self.header };
         (self.visit)(&row, self.notes).map_err(|error| error.at_line(line))
     }
 
@@ -125,6 +139,8 @@ pub struct Row<'a> {
     pub comma: Comma,
     /// `None` unless the table is an access log.
     pub reply: Option<Reply>,
+    /// How long before its time the row's request began, where a log gives the end.
+    pub took: Span,
     cells: &'a [Cow<'a, str>],
     header: &'a Header,
 }
@@ -140,6 +156,18 @@ impl Row<'_> {
     #[inline]
     pub fn get(&self, heading: usize) -> &str {
         self.header.positions[heading].and_then(|at| self.cells.get(at)).map_or("", |cell| cell)
+    }
+
+    /// The viewer's address, if the table is an access log.
+    #[inline]
+    pub fn address(&self) -> Option<&str> {
+        self.reply.map(|_| &*self.cells[log::ADDRESS])
+    }
+
+    /// The edge location; empty unless an access log gives one.
+    #[inline]
+    pub fn site(&self) -> &str {
+        self.reply.map_or("", |_| &self.cells[log::SITE])
     }
 
     /// The cell under a heading, as a number. An unclear point is refused once the file has been read.

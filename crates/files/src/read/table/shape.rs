@@ -21,8 +21,6 @@ pub struct Shape {
     pub names: Vec<String>,
     /// Whether the names come from a header.
     pub has_header: bool,
-    /// Whether all this comes from an earlier file of the folder.
-    is_inherited: bool,
 }
 
 impl Shape {
@@ -67,11 +65,6 @@ impl Shape {
         Ok((shape, header))
     }
 
-    /// Whether the file itself, or the user's mapping, gave this shape.
-    pub fn is_own(&self) -> bool {
-        !self.is_inherited
-    }
-
     fn among(
         all: &[Candidate],
         window: &str,
@@ -88,7 +81,7 @@ impl Shape {
         if let Some(earlier) = earlier.filter(|earlier| earlier.has_header || chosen.is_none())
             && !chosen.is_some_and(names_columns)
         {
-            return Ok(Self { start: (0, first), is_inherited: true, ..earlier.clone() });
+            return Ok(Self { start: (0, first), ..earlier.clone() });
         }
         let (top, mut has_header) = chosen.ok_or_else(|| {
             InputError::new("this file holds no table")
@@ -112,7 +105,7 @@ impl Shape {
         }
         let start = if has_header { top.end } else { (top.start, top.line) };
         let separator = top.separator.to_owned();
-        Ok(Self { separator, start, names, has_header, is_inherited: false })
+        Ok(Self { separator, start, names, has_header })
     }
 }
 

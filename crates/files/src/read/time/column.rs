@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use testbed_model::{InputError, Settings, Time, one_of};
+use testbed_model::{InputError, Settings, Span, Time, one_of};
 
 use super::calendar::{self, Reading};
 use super::digits::{self, Doubt, Doubts};
@@ -37,6 +37,8 @@ pub struct Cell<'a> {
     pub date: &'a str,
     /// What a comma in a number means.
     pub comma: Comma,
+    /// How much earlier the row's time is than the one written.
+    pub earlier: Span,
     /// The row's line.
     pub line: u64,
 }
@@ -150,6 +152,10 @@ impl Times {
             Format::Auto => self.detect(&Cell { text, ..*cell }, notes)?,
         };
         let (time, other) = meanings.ok_or_else(|| not_a_time(text))?;
+        let start = |time: Time| {
+            Time::try_from_micros(time.micros() - cell.earlier.micros()).unwrap_or(time)
+        };
+        let (time, other) = (start(time), other.map(start));
         for (span, time) in self.spans.iter_mut().zip([time, other.unwrap_or(time)]) {
             *span =
                 Some(span.map_or((time, time), |(first, last)| (first.min(time), last.max(time))));

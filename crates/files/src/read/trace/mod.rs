@@ -140,7 +140,7 @@ fn keep(table: &mut Table, users: &mut Users, recipe: &Recipe) -> Result<Kept, I
             );
         }
         undecided.extend(other.map(|other| (entries.rows.len(), other)));
-        let spot = locator.spot(row, REGION, &mut notes)?;
+        let spot = locator.of_request(row, (USER, REGION), &users.homes.ranges, &mut notes)?;
         lacks_users |= !row.has(USER);
         // One user has one home, so requests from several regions need a client in each.
         let user = match spot {
@@ -174,7 +174,14 @@ fn time_cell<'a>(row: &'a Row) -> Option<Cell<'a>> {
     let date = if row.has(DATE) && !time::is_missing(row.get(DATE)) { row.get(DATE) } else { "" };
     let lacks_date =
         row.has(DATE) && date.is_empty() && text.bytes().take(3).any(|byte| byte == b':');
-    let cell = Cell { text, column: row.column(TIME), date, comma: row.comma, line: row.line };
+    let cell = Cell {
+        text,
+        column: row.column(TIME),
+        date,
+        comma: row.comma,
+        earlier: row.took,
+        line: row.line,
+    };
     (!time::is_missing(text) && !lacks_date).then_some(cell)
 }
 
@@ -252,7 +259,7 @@ fn note_suspects<'a>(whose: &str, ids: impl Iterator<Item = Cow<'a, str>>, notes
 
 /// The error for a trace with no rows, which says so if every one was skipped.
 fn no_rows_in(notes: &Notes) -> InputError {
-    match notes.faults() {
+    match notes.counted() {
         reasons if reasons.is_empty() => no_rows(),
         reasons => InputError::new(format!("this trace leaves no rows: {reasons}"))
             .cure("check that it is the right file, and that its columns are mapped rightly"),

@@ -6,7 +6,6 @@ use testbed_model::{Span, Time};
 use super::entries::Entry;
 use crate::read::limits;
 use crate::read::notes::Notes;
-use crate::read::table::Reply;
 
 /// A range continues a download unless the client has paused for longer: the gap that ends a
 /// visit in web analytics.
@@ -28,7 +27,7 @@ pub fn merge(rows: &mut Vec<Entry>, videos: usize, notes: &mut Notes) {
     if rows.iter().all(|row| row.reply.is_none()) {
         return;
     }
-    let has_ranges = rows.iter().any(|row| row.reply.is_some_and(|reply| reply != Reply::Whole));
+    let has_ranges = rows.iter().any(|row| row.reply.is_some_and(|reply| reply.is_range));
     let mut sizes = vec![Size::default(); videos];
     // By user and video: the last request, and the bytes of the download's ranges.
     let mut downloads = FxHashMap::<(u32, u32), (Time, u64)>::default();
@@ -36,8 +35,8 @@ pub fn merge(rows: &mut Vec<Entry>, videos: usize, notes: &mut Notes) {
     rows.retain(|row| {
         let Some(reply) = row.reply else { return true };
         let size = &mut sizes[row.video as usize];
-        size.is_whole_seen |= reply == Reply::Whole && row.size > 0;
-        if reply != Reply::Range {
+        size.is_whole_seen |= !reply.is_range && row.size > 0;
+        if !reply.is_range {
             size.seen = size.seen.max(row.size);
         }
         if !has_ranges {
@@ -46,9 +45,8 @@ pub fn merge(rows: &mut Vec<Entry>, videos: usize, notes: &mut Notes) {
         let key = (row.user, row.video);
         let is_recent =
             |(last, _): &(Time, u64)| row.time.micros() - last.micros() <= PAUSE.micros();
-        let continued =
-            downloads.get(&key).copied().filter(is_recent).filter(|_| reply != Reply::Whole);
-        let added = if reply == Reply::Range { row.size } else { 0 };
+        let continued = downloads.get(&key).copied().filter(is_recent).filter(|_| reply.is_range);
+        let added = if reply.is_range { row.size } else { 0 };
         let bytes = (continued.map_or(0, |(_, bytes)| bytes) + added).min(limits::VIDEO_BYTES);
         size.ranges = size.ranges.max(bytes);
         downloads.insert(key, (row.time, bytes));

@@ -1,152 +1,239 @@
-//! Access logs as tables of downloads: the common and combined formats of Apache and nginx, the
-//! W3C extended format of CloudFront and IIS, Squid's native format, and JSON lines.
+//! Access logs as tables of downloads. A `format` takes each line apart into the values of `field`,
+//! and `request` and `viewer` give those their meaning.
 
+mod field;
+mod format;
 mod json;
+mod known;
+mod notation;
 mod request;
+mod template;
+mod viewer;
 mod w3c;
 
 use std::borrow::Cow;
 
 use testbed_model::InputError;
 
-use self::request::{NAMES, Request, VIDEO, common, squid};
+use self::field::Field;
+pub use self::format::Declared;
+use self::format::{Format, is_like_request, unfit};
+use self::request::Download;
+pub use self::viewer::{Viewers, ip};
 use self::w3c::{FIELDS, Fields};
-use super::row::{Reply, Sink};
-use crate::read::limits;
-use crate::read::number::Comma;
+use super::layout::{Columns, fold};
+use super::row::Sink;
+use crate::read::notes::{exceeds_tolerance, excerpt};
+use crate::read::text::Text;
+use crate::read::{limits, sites};
 
-/// A log's format.
-pub enum Log {
-    /// `192.0.2.1 - - [01/Mar/2024:10:05:03 +0000] "GET /a.mp4 HTTP/1.1" 200 900`, and any more.
-    Common,
-    /// `1709287503.250 12 192.0.2.1 TCP_MISS/200 900 GET http://host/a.mp4 - DIRECT/- video/mp4`
-    Squid,
-    /// The fields that a `#Fields:` line names.
-    W3c(Box<Fields>),
-    /// An object a line, with a status and a target among its fields.
-    Json,
+/// The columns of every log. `video` has no query string, and `url` has it.
+const NAMES: [&str; 9] =
+    ["time", "user", "video", "size", "url", "login", "cache", "address", "site"];
+const USER: usize = 1;
+const VIDEO: usize = 2;
+const URL: usize = 4;
+/// The position of the viewer's address among a log's columns.
+pub const ADDRESS: usize = 7;
+/// The position of the edge location.
+pub const SITE: usize = 8;
+
+/// What the scenario says of logs.
+#[derive(Clone, Default)]
+pub struct Options {
+    pub declared: Declared,
+    /// Whether any number of requests may be in another format.
+    pub skips_unfit: bool,
+}
+
+/// One file of a log.
+pub struct Log {
+    format: Format,
+    options: Options,
+    /// The log's own fields that the user mapped, in lower case and without punctuation.
+    mapped: Vec<String>,
+    lines: usize,
+    /// How many lines look like requests but do not fit, and the error for the first.
+    unfit: Option<(usize, InputError)>,
+    /// Whether the last line so far is one of them. It may only be cut short.
+    ends_unfit: bool,
+}
+
+/// The first lines that are not blank, with their numbers. The window starts at line `first`.
+fn top(text: &Text, first: u64) -> impl Iterator<Item = (u64, &str)> {
+    let lines = (first..).zip(text.window().lines()).filter(|(_, line)| !line.trim().is_empty());
+    lines.take_while(|(_, line)| line.len() <= limits::LINE_BYTES).take(limits::PREAMBLE_LINES)
 }
 
 impl Log {
-    /// The format of at least half of a text's first lines.
-    pub fn recognise(text: &str) -> Option<Self> {
-        let top = || text.lines().filter(|line| !line.trim().is_empty());
-        let mut directives = top().take_while(|line| line.starts_with('#'));
-        if let Some(fields) = directives.find_map(Fields::of) {
-            return Some(Self::W3c(Box::new(fields)));
+    /// The log that a text is, if any of its first lines fits a format. One that is declared must.
+    pub fn recognise(
+        text: &Text,
+        first: u64,
+        columns: &Columns,
+    ) -> Result<Option<Self>, InputError> {
+        let options = columns.log_options();
+        let own = columns.named().map(fold).filter(|name| !NAMES.contains(&&**name));
+        let mut mapped: Vec<String> = own.collect();
+        mapped.sort();
+        mapped.dedup();
+        let lines: Vec<&str> = top(text, first).map(|(_, line)| line).collect();
+        for mut format in Format::candidates(&options.declared, &lines, &mapped) {
+            // A part of a W3C log may have no requests.
+            let mut fits = matches!(format, Format::W3c(_));
+            let mut lacks = vec![true; mapped.len()];
+            for line in lines.iter().filter(|line| !line.starts_with('#')) {
+                let message = known::message(line);
+                let Some(values) = format.read(line, message.as_deref(), &mapped) else { continue };
+                fits = true;
+                values.mapped.iter().for_each(|(at, _)| lacks[*at] = false);
+                if !lacks.contains(&true) {
+                    break;
+                }
+            }
+            if fits {
+                let log = Self {
+                    format,
+                    options: options.clone(),
+                    mapped,
+                    lines: 0,
+                    unfit: None,
+                    ends_unfit: false,
+                };
+                let has_lines = lines.iter().any(|line| !line.starts_with('#'));
+                return match lacks.iter().position(|lacks| *lacks && has_lines) {
+                    Some(at) => Err(log.lacks(at)),
+                    None => Ok(Some(log)),
+                };
+            }
         }
-        let lines = || top().filter(|line| !line.starts_with('#')).take(limits::PREAMBLE_LINES);
-        let fits = |parse: fn(&str) -> Option<Request>| {
-            let parsed = lines().filter_map(parse).count();
-            parsed > 0 && parsed * 2 >= lines().count()
-        };
-        fits(common).then_some(Self::Common).or_else(|| fits(squid).then_some(Self::Squid))
+        let line = top(text, first).find(|(_, line)| !line.starts_with('#'));
+        match (&options.declared, line) {
+            (Declared::Nothing, _) | (_, None) => Ok(None),
+            (declared, Some((number, line))) => Err(unfit(declared, number, line)),
+        }
     }
 
-    /// Whether at least half of the first lines of a JSON text are requests.
-    pub fn is_json(text: &str) -> bool {
-        let lines =
-            || text.lines().filter(|line| !line.trim().is_empty()).take(limits::PREAMBLE_LINES);
-        let requests =
-            lines().filter_map(json::Line::parse).filter(|line| line.request().is_some()).count();
-        requests > 0 && requests * 2 >= lines().count()
+    fn lacks(&self, mapped: usize) -> InputError {
+        InputError::new(format!("this log has no field `{}`", excerpt(&self.mapped[mapped]))).cure(
+            format!("in `workload.columns`, name one of its own fields, or: {}", NAMES.join(", ")),
+        )
+    }
+
+    /// The error for a text that is in no known format, if it starts as access logs do.
+    pub fn suspected(text: &Text, first: u64) -> Option<InputError> {
+        let rows: Vec<_> = top(text, first).filter(|(_, line)| !line.starts_with('#')).collect();
+        let mut requests = rows.iter().filter(|(_, line)| is_like_request(line));
+        let (number, line) = requests.next()?;
+        // Below one line that is no request, they are more likely the rows of a table.
+        let is_log =
+            *number != rows.get(1).map_or(0, |row| row.0) && requests.count() * 2 + 2 > rows.len();
+        is_log.then(|| unfit(&Declared::Nothing, *number, line))
     }
 
     /// How the log is read, for the user.
     pub fn description(&self) -> String {
-        let format = match self {
-            Self::Common => "an Apache or nginx access log",
-            Self::Squid => "a Squid access log",
-            Self::Json => "an access log in JSON",
-            Self::W3c(_) => "a W3C access log",
-        };
-        format!(
-            "read as {format}: a user is a client's address, and a video is a path, as large as its largest reply"
-        )
+        format!("read as {}", self.format.description())
     }
 
     /// The columns that the rows have.
     pub fn names(&self) -> Vec<String> {
-        let own = if let Self::W3c(fields) = self { &fields.further[..] } else { &[] };
-        NAMES
-            .into_iter()
-            .map(String::from)
-            .chain(own.iter().map(|(name, _)| name.clone()))
-            .collect()
+        NAMES.into_iter().map(String::from).chain(self.mapped.iter().cloned()).collect()
     }
 
-    /// Hands over a line if it is a download, and counts it if not.
-    pub fn read(&mut self, number: u64, line: &str, sink: &mut Sink) -> Result<(), InputError> {
-        if line.starts_with('#') || line.trim().is_empty() {
+    /// Hands over each line that is a download, and counts the others.
+    pub fn scan(
+        mut self,
+        text: &mut Text,
+        first: u64,
+        viewers: &mut Viewers,
+        sink: &mut Sink,
+    ) -> Result<(), InputError> {
+        text.lines(first, |number, line| self.read(number, line, viewers, sink))?;
+        self.check_fit(usize::from(self.ends_unfit))
+    }
+
+    /// Refuses a log of which over 1% are requests in another format, beyond those `forgiven`.
+    fn check_fit(&mut self, forgiven: usize) -> Result<(), InputError> {
+        let is_over = |(count, _): &mut (usize, _)| {
+            !self.options.skips_unfit
+                && exceeds_tolerance(count.saturating_sub(forgiven), self.lines)
+        };
+        self.unfit.take_if(is_over).map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    fn read(
+        &mut self,
+        number: u64,
+        line: &str,
+        viewers: &mut Viewers,
+        sink: &mut Sink,
+    ) -> Result<(), InputError> {
+        if line.starts_with('#') || ["", "[", "]"].contains(&line.trim_ascii()) {
             // A server that restarts may go on with other fields.
-            if let (Self::W3c(fields), true) = (self, line.starts_with(FIELDS)) {
-                fields.change(line)?;
+            if let (Format::W3c(fields), true) = (&mut self.format, line.starts_with(FIELDS)) {
+                **fields = Fields::of(line, &self.mapped).ok_or_else(|| {
+                    InputError::new("these fields lack a time or a path").cure(
+                        "log `date`, `time` and `cs-uri-stem`, or delete this part of the log",
+                    )
+                })?;
             }
             return Ok(());
         }
-        let cells = if let Self::W3c(fields) = self { fields.split(line) } else { None };
-        let object = if let Self::Json = self { json::Line::parse(line) } else { None };
-        let (request, further) = match self {
-            Self::Json => (object.as_ref().and_then(json::Line::request), &[][..]),
-            Self::Common => (common(line), &[][..]),
-            Self::Squid => (squid(line), &[][..]),
-            Self::W3c(fields) => {
-                (cells.as_ref().and_then(|cells| fields.request(cells)), &fields.further[..])
+        self.lines += 1;
+        let message = known::message(line);
+        let values = self.format.read(line, message.as_deref(), &self.mapped);
+        self.ends_unfit = values.is_none() && is_like_request(line);
+        let Some(values) = &values else {
+            sink.notes.add_records(1);
+            sink.notes.fault_line("lines that are not in the log's format, skipped", number);
+            if self.ends_unfit {
+                let error = || (0, unfit(&self.options.declared, number, line));
+                self.unfit.get_or_insert_with(error).0 += 1;
+            }
+            return self.check_fit(limits::PREAMBLE_LINES);
+        };
+        let download = match Download::of(values) {
+            Ok(download) => download,
+            Err(reason) => {
+                sink.notes.add_records(1);
+                sink.notes.count_line(reason, number);
+                return Ok(());
             }
         };
-        let download = request.ok_or("lines that are not in the log's format, skipped");
-        let (request, reply) =
-            match download.and_then(|request| request.reply().map(|reply| (request, reply))) {
-                Ok(download) => download,
-                Err(reason) => {
-                    sink.notes.add_records(1);
-                    sink.notes.fault_line(reason, number);
-                    return Ok(());
-                }
-            };
-        let url: Cow<str> = match request.host {
-            "" => Cow::Borrowed(&request.target),
-            host => format!("{host}{}", request.target).into(),
-        };
-        let path = url.split_once('?').map_or(&*url, |(path, _)| path);
-        if path.len() > limits::ID_BYTES {
+        let address = viewer::address(values);
+        if download.video.len() > limits::ID_BYTES || address.len() > limits::ID_BYTES / 2 {
             sink.notes.add_records(1);
             sink.notes
                 .fault_line("requests whose path is beyond the limit for an id, skipped", number);
             return Ok(());
         }
-        if path.len() < url.len() && sink.header.is_read(VIDEO) {
-            sink.notes.count_line(
-                "query strings, ignored unless `workload.columns.video = \"url\"`",
-                number,
-            );
+        if download.own_query().next().is_some() && sink.header.is_read(VIDEO) {
+            let reason = "query strings, ignored unless `workload.columns.video = \"url\"`";
+            sink.notes.count_line(reason, number);
         }
-        let (size, reply) = match request.range_end.parse::<u64>() {
-            Ok(end) if reply == Reply::Range => {
-                (end.saturating_add(1).to_string().into(), Reply::RangeEnd)
-            }
-            _ => (Cow::Borrowed(request.bytes), reply),
+        let user = match sink.header.is_read(USER) {
+            true => viewers.name(address, values.get(Field::Agent), download.session()),
+            false => "",
         };
-        let login = if request.login == "-" { "" } else { request.login };
+        let (time, took) = download.time();
         let row = [
-            (&*request.time).into(),
-            request.client.into(),
-            path.into(),
-            size,
-            (&*url).into(),
-            login.into(),
-            request.cache.into(),
+            time,
+            user.into(),
+            Cow::Borrowed(&*download.video),
+            download.size.into(),
+            if sink.header.is_read(URL) { download.url() } else { "".into() },
+            values.get(Field::Login).into(),
+            download.cache().into(),
+            address.into(),
+            sites::code(values.get(Field::Site)),
         ];
-        if further.is_empty() {
-            return sink.row(number, &row, Comma::Unknown, Some(reply));
+        if self.mapped.is_empty() {
+            return sink.request(number, &row, download.reply(), took);
         }
-        let cells = cells.as_deref().unwrap_or_default();
-        let further = further.iter().map(|(_, at)| Cow::Borrowed(at.map_or("", |at| &*cells[at])));
-        sink.row(
-            number,
-            &row.into_iter().chain(further).collect::<Vec<_>>(),
-            Comma::Unknown,
-            Some(reply),
-        )
+        let mut row = Vec::from(row);
+        row.resize(NAMES.len() + self.mapped.len(), "".into());
+        values.mapped.iter().for_each(|(at, text)| row[NAMES.len() + at] = Cow::Borrowed(text));
+        sink.request(number, &row, download.reply(), took)
     }
 }

@@ -1,139 +1,200 @@
-//! One line of an access log, and the formats whose fields are fixed.
+//! What one line's values mean, in whichever format they came.
 
 use std::borrow::Cow;
 
-use crate::read::cache_status::is_hit;
+use percent_encoding::percent_decode_str;
+use testbed_model::Span;
+
+use super::field::Field::{self, *};
+use super::field::{TIMES, Values};
+use super::viewer::Session as Id;
 use crate::read::table::row::Reply;
-use crate::read::table::split::end_with_backslashes;
 
-/// The columns of every log. `video` has no query string, and `url` has it.
-pub const NAMES: [&str; 7] = ["time", "user", "video", "size", "url", "login", "cache"];
-/// The position of `video` among them.
-pub const VIDEO: usize = 2;
-
-/// One line. What the log does not give is empty.
-#[derive(Default)]
-pub struct Request<'a> {
-    pub time: Cow<'a, str>,
-    pub client: &'a str,
-    pub login: &'a str,
-    pub method: &'a str,
-    pub host: &'a str,
-    pub target: Cow<'a, str>,
-    pub status: &'a str,
-    pub bytes: &'a str,
-    pub range_end: &'a str,
-    /// Whether it was a hit, in the server's own word.
-    pub cache: &'a str,
+/// A line that sent a viewer some bytes.
+pub struct Download<'a> {
+    values: &'a Values<'a>,
+    /// The host and the path.
+    pub video: Cow<'a, str>,
+    query: &'a str,
+    /// Empty if the log has no sizes.
+    pub size: &'a str,
+    is_range: bool,
+    /// CMCD's `key=value` pairs, with commas between.
+    cmcd: String,
 }
 
-impl Request<'_> {
-    /// What was downloaded, or why nothing was.
-    pub fn reply(&self) -> Result<Reply, &'static str> {
-        match self.status {
-            _ if self.method != "GET" => Err("requests other than GET, skipped"),
-            _ if self.target.is_empty() => Err("requests without a path, skipped"),
-            "200" | "203" => Ok(Reply::Whole),
-            "206" => Ok(Reply::Range),
+impl<'a> Download<'a> {
+    /// The error says why the line is none.
+    pub fn of(values: &'a Values<'a>) -> Result<Self, &'static str> {
+        let (method, in_line) = request_line(values.get(Request));
+        let method = if values.has(&[Method]) { values.get(Method) } else { method };
+        if method != "GET" && (!method.is_empty() || values.has(&[Method])) {
+            return Err("requests other than GET, skipped");
+        }
+        let is_range = match values.get(Status) {
+            "200" | "203" => false,
+            "206" => true,
+            _ if !values.has(&[Status]) => !values.get(ContentRange).is_empty(),
             status if status.starts_with(['1', '2', '3']) => {
-                Err("redirects and other replies without the object, such as 304, skipped")
+                return Err("redirects and other replies without the object, such as 304, skipped");
             }
-            _ => Err("requests that failed, skipped"),
+            _ => return Err("requests that failed, skipped"),
+        };
+        let is_viewer = ["", "eyeball", "1", "true", "c", "REST.GET.OBJECT", "WEBSITE.GET.OBJECT"]
+            .contains(&values.get(Source))
+            && ["", "false", "00"].contains(&values.get(IsSubrequest));
+        if !is_viewer {
+            return Err("requests of shields, workers and others who are not viewers, skipped");
+        }
+        let targets = [values.first(&[Url, Target]), in_line, values.get(Path)];
+        let target = targets.into_iter().find(|target| !target.is_empty());
+        let target = target.ok_or("requests without a path, skipped")?;
+        let size = size(values).ok_or("replies of 0 bytes, skipped")?;
+        let (path, query) =
+            target.split_once('?').unwrap_or((target, values.get(Query).trim_start_matches('?')));
+        let video = video(values, path);
+        Ok(Self { values, video, query, size, is_range, cmcd: cmcd(values, query) })
+    }
+
+    /// The video with its query, less CMCD, which differs in every request.
+    pub fn url(&self) -> Cow<'_, str> {
+        match self.own_query().collect::<Vec<_>>().join("&") {
+            query if query.is_empty() => Cow::Borrowed(&self.video),
+            query => format!("{}?{query}", self.video).into(),
+        }
+    }
+
+    /// The query's parameters, less CMCD.
+    pub fn own_query(&self) -> impl Iterator<Item = &str> {
+        self.query.split('&').filter(|pair| !pair.is_empty() && !pair.starts_with("CMCD="))
+    }
+
+    fn cmcd(&self, key: &str) -> Option<&str> {
+        let mut pairs = self.cmcd.split(',').filter_map(|pair| pair.split_once('='));
+        let (_, value) = pairs.find(|(name, _)| name.trim_ascii() == key)?;
+        Some(value.trim_matches(['"', '\\'])).filter(|value| !value.is_empty())
+    }
+
+    pub fn session(&self) -> Id<'_> {
+        let parameter = |names: &[&str]| {
+            let mut pairs = self.query.split('&').filter_map(|pair| pair.split_once('='));
+            let is_named = |name: &str| names.iter().any(|known| known.eq_ignore_ascii_case(name));
+            pairs.find(|(name, id)| is_named(name) && !id.is_empty()).map(|(_, id)| id)
+        };
+        let logged = Some(self.values.get(Session)).filter(|id| !id.is_empty());
+        let own = self.cmcd("sid").or(logged).or_else(|| parameter(&["session_id", "sessionid"]));
+        own.map(Id::Own)
+            .or_else(|| parameter(&["session", "sid"]).map(Id::Local))
+            .unwrap_or(Id::None)
+    }
+
+    pub fn reply(&self) -> Reply {
+        let number = |text: &str| text.parse::<u64>().ok();
+        // `bytes 100-199/5000`, and `bytes=100-199`.
+        let numbers = |field| {
+            let range = self.values.get(field).trim_start_matches("bytes");
+            range.trim_start_matches("%20").trim_start_matches([' ', '=', '+'])
+        };
+        let (sent, asked) = (numbers(ContentRange), numbers(Range));
+        let file_bytes = sent
+            .split_once('/')
+            .and_then(|(_, all)| number(all))
+            .or_else(|| number(self.values.get(FileBytes)))
+            .or_else(|| number(self.values.get(ContentLength)).filter(|_| !self.is_range));
+        let first = |range: &str| match range.strip_prefix('-') {
+            Some(last) => Some(file_bytes?.saturating_sub(number(last)?)),
+            None => number(range.split('-').next()?),
+        };
+        Reply {
+            is_range: self.is_range,
+            start: self.is_range.then(|| first(sent).or_else(|| first(asked))).flatten(),
+            file_bytes: file_bytes.filter(|bytes| *bytes > 0),
+            segment_ms: self.cmcd("d").and_then(|millis| millis.parse().ok()),
+            is_sound: self.cmcd("ot") == Some("a"),
+        }
+    }
+
+    /// The logged time, and how long before it the request began.
+    pub fn time(&self) -> (Cow<'a, str>, Span) {
+        let values = self.values;
+        let (date, time) = (values.get(Date), values.first(TIMES));
+        let is_caddy = values.get(Logger).starts_with("http.log.access");
+        let taken = if values.get(TimeTaken).contains('.') { 1e6 } else { 1e3 };
+        let units =
+            [(Micros, 1.0), (Millis, 1e3), (Seconds, 1e6), (TimeTaken, taken), (Duration, 1e6)];
+        let micros = |(field, unit): (Field, f64)| {
+            let text = Some(values.get(field)).filter(|text| !text.is_empty())?;
+            Some(text.parse::<f64>().ok()? * unit).filter(|_| field != Duration || is_caddy)
+        };
+        // Less than the clock's step would only shuffle the requests of one second.
+        let least =
+            || if time.contains('.') || time.len() > 10 && !time.contains(':') { 0.0 } else { 1e6 };
+        let took = units.into_iter().find_map(micros).filter(|_| values.get(Start).is_empty());
+        let took = took.filter(|micros| (least()..1e12).contains(micros)).unwrap_or(0.0);
+        // The times of W3C's format are in UTC.
+        let is_clock = time.as_bytes().get(2) == Some(&b':') && !date.is_empty();
+        let time = if is_clock { format!("{date}T{time}Z").into() } else { time.into() };
+        (time, Span::from_micros(took.round() as i64))
+    }
+
+    /// Whether it was a hit, in the server's own word.
+    pub fn cache(&self) -> &'a str {
+        match self.values.get(Cache) {
+            "" if self.values.get(CacheLookup) == "true" => "MISS",
+            word => word,
         }
     }
 }
 
-fn is_number(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
-}
-
 /// The method and the target of `GET /a.mp4 HTTP/1.1`.
-pub fn request_line(line: &str) -> (&str, &str) {
-    let (method, target) = line.split_once(' ').unwrap_or((line, ""));
+fn request_line(line: &str) -> (&str, &str) {
+    let Some((method, target)) = line.split_once(' ') else {
+        return if line.starts_with('/') { ("", line) } else { (line, "") };
+    };
     let target = match target.rsplit_once(' ') {
         Some((target, protocol)) if protocol.starts_with("HTTP/") => target,
         _ => target,
     };
-    (method, target.trim())
+    (method, target.trim_ascii())
 }
 
-/// A line of the common or the combined format.
-pub fn common(line: &str) -> Option<Request<'_>> {
-    let (who, rest) = line.split_once('[').filter(|(who, _)| who.ends_with(' '))?;
-    let (time, rest) = rest.split_once(']')?;
-    let inside = rest.strip_prefix(" \"")?;
-    let end = end_with_backslashes(inside)?;
-    let mut after = inside[end + 1..].split_ascii_whitespace();
-    let status = after.next().filter(|status| status.len() == 3 && is_number(status))?;
-    let bytes = after.next().filter(|bytes| *bytes == "-" || is_number(bytes))?;
-
-    let mut who = who.split_ascii_whitespace();
-    let login = who.next_back()?;
-    let _identity = who.next_back()?;
-    let last = who.next_back()?;
-    // Before the client there may be a virtual host, or the first address of X-Forwarded-For.
-    let (host, client) = match who.next() {
-        Some(first) if first.ends_with(',') => ("", first.trim_end_matches(',')),
-        Some(first) if first.parse::<std::net::IpAddr>().is_ok() => ("", first),
-        Some(host) => (host.split_once(':').map_or(host, |(name, _port)| name), last),
-        None => ("", last),
+/// The bytes of the body that were sent, as nearly as the log tells; `None` if there were none.
+fn size<'a>(values: &'a Values) -> Option<&'a str> {
+    let [body, all, length] = [BodyBytes, Bytes, ContentLength].map(|field| values.get(field));
+    let is_less =
+        |a: &str, b: &str| matches!((a.parse::<u64>(), b.parse()), (Ok(a), Ok(b)) if a < b);
+    let size = match () {
+        _ if values.has(&[BodyBytes]) => body,
+        // A reply that was cut off is shorter than it said, and a whole one longer by its headers.
+        _ if values.has(&[Bytes]) && !is_less(length, all) => all,
+        _ if values.has(&[ContentLength]) => length,
+        _ => return Some(""),
     };
-    let (method, target) = request_line(&inside[..end]);
-    let target = target.into();
-    Some(Request {
-        time: time.into(),
-        client,
-        login,
-        method,
-        host,
-        target,
-        status,
-        bytes,
-        range_end: "",
-        cache: cache_status(&inside[end + 1..]),
-    })
+    size.bytes().any(|digit| digit != b'0').then_some(size)
 }
 
-/// The word for a hit or a miss among the fields that a site has added after the request: on its own,
-/// in quotes, or like `cache=HIT`.
-fn cache_status(fields: &str) -> &str {
-    let parts = fields.split('"').enumerate();
-    // A quoted field is taken whole, so that no word of a user agent counts.
-    let words =
-        parts.flat_map(|(position, part)| part.split(move |c: char| position % 2 == 0 && c == ' '));
-    let values = words.map(|word| {
-        word.rsplit(['=', ':'])
-            .next()
-            .filter(|_| !word.contains('/'))
-            .unwrap_or_default()
-            .trim_matches(['[', ']'])
-    });
-    values
-        .filter(|word| word.len() > 2 && word.starts_with(char::is_alphabetic))
-        .find(|word| is_hit(word).is_some() && !["true", "false"].contains(word))
-        .unwrap_or_default()
+/// The host, without a scheme or a usual port, and the path.
+fn video<'a>(values: &'a Values, path: &'a str) -> Cow<'a, str> {
+    let absolute = path.strip_prefix("http://").or(path.strip_prefix("https://"));
+    let (host, path) = match absolute.or(values.has(&[Url]).then_some(path)) {
+        Some(url) => url.split_at(url.find('/').unwrap_or(url.len())),
+        None => (values.get(Host), path),
+    };
+    match host.strip_suffix(":443").or(host.strip_suffix(":80")).unwrap_or(host) {
+        "" => path.into(),
+        // Akamai leaves out the first slash.
+        host => [host, if path.starts_with('/') { "" } else { "/" }, path].concat().into(),
+    }
 }
 
-/// A line of Squid's native format.
-pub fn squid(line: &str) -> Option<Request<'_>> {
-    let mut fields = line.split_ascii_whitespace();
-    let time = fields.next().filter(|time| time.split('.').all(is_number))?;
-    let _elapsed = fields.next()?;
-    let client = fields.next()?;
-    let (cache, status) = fields.next()?.split_once('/').filter(|(_, status)| is_number(status))?;
-    let bytes = fields.next().filter(|bytes| is_number(bytes))?;
-    let method = fields.next()?;
-    let target = fields.next()?.into();
-    let login = fields.next().unwrap_or_default();
-    Some(Request {
-        time: time.into(),
-        client,
-        login,
-        method,
-        target,
-        status,
-        bytes,
-        cache,
-        ..Request::default()
-    })
+/// All that the query and the headers have of CMCD (CTA-5004).
+fn cmcd(values: &Values, query: &str) -> String {
+    let in_query = query.split('&').find_map(|pair| pair.strip_prefix("CMCD="));
+    let all = [in_query.unwrap_or(""), values.get(CmcdSession), values.get(CmcdObject)];
+    if all.iter().all(|text| text.is_empty()) {
+        return String::new();
+    }
+    // CloudFront encodes the query a second time, and nginx escapes quotation marks.
+    let decoded = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    decoded(&decoded(&all.join(","))).replace("\\x22", "\"")
 }

@@ -1,0 +1,84 @@
+//! Who made a request: by a session id where there is one, and else by address and user agent.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
+use std::net::{IpAddr, SocketAddr};
+
+use rustc_hash::FxHashMap;
+
+use super::field::{Field, Values};
+
+/// The address in `192.0.2.1`, `192.0.2.1:443` or `[2001:db8::1]:443`.
+pub fn ip(text: &str) -> Option<IpAddr> {
+    let with_port = || text.parse().ok().map(|socket: SocketAddr| socket.ip());
+    let bare = text.trim_matches(['[', ']']);
+    // Load balancers put the port straight after an IPv6 address too.
+    let unbracketed = || text.rsplit_once(':').filter(|(_, port)| port.len() > 3)?.0.parse().ok();
+    bare.parse().ok().or_else(with_port).or_else(unbracketed).map(|ip: IpAddr| ip.to_canonical())
+}
+
+/// The first forwarded address, or else the client's, without its port.
+pub fn address<'a>(values: &'a Values) -> &'a str {
+    let list = |field| values.get(field).split(',').map(|item| item.trim_matches([' ', '"', '+']));
+    let forwarded = list(Field::Forwarded).find(|item| !item.is_empty() && ip(item).is_some());
+    let address = forwarded.or(list(Field::Client).next()).unwrap_or_default();
+    let without_port = match address.rsplit_once(':') {
+        Some((host, _)) if address.parse::<IpAddr>().is_err() && ip(host).is_some() => host,
+        _ => address,
+    };
+    let bare = without_port.trim_matches(['[', ']']);
+    bare.strip_prefix("::ffff:").filter(|rest| rest.contains('.')).unwrap_or(bare)
+}
+
+/// A session's id.
+#[derive(Clone, Copy, Hash)]
+pub enum Session<'a> {
+    None,
+    /// One viewer's, wherever it comes from.
+    Own(&'a str),
+    /// It may be a stream's, so it only tells apart the viewers of one address and agent.
+    Local(&'a str),
+}
+
+/// The viewers so far, of all the files of a log. Keys are hashes, as user agents are long.
+#[derive(Default)]
+pub struct Viewers {
+    /// Each is an address; the second viewer there is `address#2`.
+    names: Vec<String>,
+    at_address: FxHashMap<u64, u32>,
+    /// By address and agent: the viewer last seen there, and whether they have a session id.
+    latest: FxHashMap<u64, (usize, bool)>,
+    by_session: FxHashMap<u64, usize>,
+}
+
+impl Viewers {
+    /// The viewer's name. The first session of an address and agent is the viewer who has been
+    /// there without one, as a player gets its id from its first playlist.
+    pub fn name(&mut self, address: &str, agent: &str, session: Session) -> &str {
+        let device = hash((address, agent));
+        let latest = self.latest.get(&device).copied();
+        let session = match (session, latest) {
+            (Session::None, Some((viewer, _))) => return &self.names[viewer],
+            (Session::None, None) => None,
+            (Session::Own(id), _) => Some(hash(id)),
+            (Session::Local(id), _) => Some(hash((id, device))),
+        };
+        let known = session.and_then(|id| self.by_session.get(&id).copied());
+        let unnamed = latest.filter(|(_, has_id)| !has_id).map(|(viewer, _)| viewer);
+        let viewer = known.or(unnamed).unwrap_or_else(|| self.add(address));
+        self.by_session.extend(session.map(|id| (id, viewer)));
+        self.latest.insert(device, (viewer, session.is_some()));
+        &self.names[viewer]
+    }
+
+    fn add(&mut self, address: &str) -> usize {
+        let count = self.at_address.entry(hash(address)).or_default();
+        *count += 1;
+        let address = if address.is_empty() { "client" } else { address };
+        self.names.push(if *count == 1 { address.into() } else { format!("{address}#{count}") });
+        self.names.len() - 1
+    }
+}
+
+fn hash(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
+}
