@@ -64,7 +64,12 @@ pub fn import(format: Format, bytes: &[u8]) {
 }
 
 pub fn bandwidth(bytes: &[u8]) {
-    with_file(bytes, |path, _| drop(read::bandwidth_traces(&path, &mut Provenance::default())));
+    let named = Settings::default().with("trace_columns.rate", "2 in bytes");
+    with_file(bytes, |path, _| {
+        for settings in [&Settings::default(), &named] {
+            drop(read::bandwidth_traces(&path, settings, &mut Provenance::default()));
+        }
+    });
 }
 
 /// A manifest that is accepted has videos, and each plays for some time.

@@ -131,7 +131,7 @@ fn a_download_follows_its_peer_s_trace_in_every_form() {
         packets.chain((3001..=4000).flat_map(|ms| vec![ms; (ms * 4 / 3) - ((ms - 1) * 4 / 3)]));
     let forms = [
         r#"[{"duration_ms":2000,"bandwidth_kbps":8000},{"duration_ms":1000,"bandwidth_kbps":0},{"duration_ms":1000,"bandwidth_kbps":16000}]"#.to_owned(),
-        "10.0\t8\n12.0\t0\n13.0\t16\n".to_owned(),
+        "10.0\t1\n12.0\t8\n13.0\t0\n14.0\t16\n".to_owned(),
         "Time (ms);Throughput (Mbit/s)\n0;8,0\n2000;0\n3000;16\n".to_owned(),
         "duration,rate\n2s,8 Mbit/s\n1s,0 bit/s\n1s,16 Mbit/s\n".to_owned(),
         packets.map(|ms| format!("{ms}\n")).collect(),

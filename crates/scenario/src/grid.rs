@@ -30,6 +30,7 @@ impl Variant {
         let shapes_world = |key: &str| match key.strip_prefix("network.") {
             Some(name) => {
                 ["file", "places", "clusters", "peer_trace"].contains(&name)
+                    || name.starts_with("trace_columns.")
                     || network_file.iter().any(|p| p.name == name)
             }
             None => {

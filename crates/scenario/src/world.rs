@@ -85,7 +85,8 @@ impl World {
             others.warnings.clone_from(&file.warnings);
         }
         let traces = network.optional::<PathBuf>("peer_trace")?;
-        let traces = traces.map(|path| read::bandwidth_traces(&path, &mut others)).transpose()?;
+        let traces =
+            traces.map(|path| read::bandwidth_traces(&path, &network, &mut others)).transpose()?;
         let Bytes(default_size) = settings.get("workload.video_size")?;
         // A transform may derive other sizes from it.
         let mut uses_default_size = settings.value("workload.transform").is_some()

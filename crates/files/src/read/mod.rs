@@ -6,6 +6,7 @@
 mod bandwidth;
 mod cache_status;
 mod compression;
+mod data_unit;
 pub(crate) mod decode;
 mod folder;
 mod foreign;

@@ -2,6 +2,7 @@
 
 use testbed_model::{InputError, Span};
 
+use super::data_unit::DataUnit;
 use super::network::units;
 use super::number::{self, Comma};
 use super::table::{Row, fold};
@@ -49,7 +50,8 @@ impl Column {
     /// The first whose name is one of `stems`, alone or with a unit.
     pub fn find(header: &[String], stems: &[&str], unit: fn(&str) -> Option<f64>) -> Option<Self> {
         header.iter().enumerate().find_map(|(position, name)| {
-            let name = fold(name);
+            // Folding would make bits of these bytes.
+            let name = fold(&name.replace("Bps", "bytes").replace("B/s", "bytes"));
             let mut rests = stems.iter().filter_map(|stem| name.strip_prefix(stem));
             let rest = rests.find(|rest| rest.is_empty() || unit(rest).is_some());
             Some(Self { position, unit: unit(rest.filter(|_| !name.is_empty())?) })
@@ -57,7 +59,7 @@ impl Column {
     }
 }
 
-/// The bit/s of a unit in a folded name. There `MBps` is `mbps` too, so bytes must be spelled out.
+/// The bit/s of a unit in a folded name.
 pub fn bits_a_second(unit: &str) -> Option<f64> {
     let prefix = ["bitspersecond", "bitps", "bits", "bit", "bps"]
         .iter()
@@ -70,7 +72,11 @@ pub fn bits_a_second(unit: &str) -> Option<f64> {
 }
 
 /// Unlike a link's rate, a trace's may be zero.
-fn rate_with_unit(cell: &str) -> Option<f64> {
+pub fn rate_with_unit(cell: &str) -> Option<f64> {
     let (number, unit) = cell.split_at(cell.find(char::is_alphabetic)?);
-    Some(number::real(number.trim(), Comma::Unknown)? * units::rate(&format!("1 {unit}"))?.0 as f64)
+    let bits = match DataUnit::parse(unit) {
+        Some(unit) => unit.is_rate.then_some(unit.bits)?,
+        None => units::rate(&format!("1 {unit}"))?.0 as f64,
+    };
+    Some(number::real(number.trim(), Comma::Unknown)? * bits)
 }

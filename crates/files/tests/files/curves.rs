@@ -7,8 +7,9 @@ use super::*;
 #[test]
 fn a_point_that_may_group_thousands_is_refused_among_semicolons() {
     let case = Case::new();
-    let read =
-        |text: &str| read::bandwidth_traces(&case.file("t", text), &mut Provenance::default());
+    let read = |text: &str| {
+        read::bandwidth_traces(&case.file("t", text), &case.settings, &mut Provenance::default())
+    };
     for (text, place) in [
         ("time_s;rate_kbps\n0;800\n1;2.000\n", "t:3"),
         ("time_s;rate_kbps\n0;0,5\n1;2.000\n", "t:3"),
@@ -23,7 +24,7 @@ fn a_point_that_may_group_thousands_is_refused_among_semicolons() {
         "time_s;rate_mbps\n0;0.500\n1;2.000\n",
         "time_s;rate_kbps\n0;500\n1;2.000,0\n",
         "time_s,rate_mbps\n0,0.5\n1,2.000\n",
-        "0 0.5\n1 2.000\n",
+        "0 0\n1 0.5\n2 2.000\n",
     ] {
         assert_eq!(read(clear).unwrap(), plain, "{clear}");
     }

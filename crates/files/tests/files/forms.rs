@@ -197,7 +197,7 @@ fn a_file_without_an_encoding_key_is_to_be_saved_as_utf_8() {
     let phrases = ["f:2:", "save the file as UTF-8"];
     assert_refused(read::text(&path), &phrases);
     assert_refused(read::retention(&path, provenance), &phrases);
-    assert_refused(read::bandwidth_traces(&path, provenance), &phrases);
+    assert_refused(read::bandwidth_traces(&path, &case.settings, provenance), &phrases);
     assert_refused(read::manifest(&path, length, provenance), &phrases);
     let playlist = case.file("f.m3u8", b"#EXTM3U\n#EXTINF:2,\xe9\n");
     assert_refused(read::manifest(&playlist, length, provenance), &["f.m3u8:2:", phrases[1]]);

@@ -1,5 +1,6 @@
 //! The readers and the importers, through real files.
 
+mod bandwidth;
 mod curves;
 mod forms;
 mod graphs;

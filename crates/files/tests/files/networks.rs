@@ -286,3 +286,17 @@ proptest! {
         prop_assert_eq!(micros(&network(text, None, &[]).unwrap(), 0), expected.collect::<Vec<_>>());
     }
 }
+
+#[test]
+fn a_link_may_have_a_capacity_for_each_direction() {
+    let read = |attributes: &str| {
+        let nodes = "node [ id 0 label \"A\" ] node [ id 1 label \"B\" ]";
+        let link = format!("edge [ source 0 target 1 latency \"1 ms\" {attributes} ]");
+        network(format!("graph [ {nodes} {link} ]"), None, &[]).unwrap()
+    };
+    let links = read("edge_bandwidth_down \"3 Mbit\" edge_bandwidth_up \"5 Kbit\"").paths.links;
+    let found = links.iter().map(|link| (&*link.name, link.capacity.map(|rate| rate.0)));
+    assert!(found.eq([("A -> B", Some(3_000_000)), ("B -> A", Some(5000))]));
+    assert_eq!(read("edge_bandwidth_up \"5 Kbit\"").paths.links[0].capacity, None);
+    assert_says(&read("bw 10").notes.join("\n"), &["a rate that is not read", "`capacity`"]);
+}

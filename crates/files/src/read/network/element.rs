@@ -78,15 +78,25 @@ impl Element {
         Ok(up.zip(down))
     }
 
-    /// A link's capacity. The Topology Zoo's `LinkSpeedRaw`, like any number without a unit, is in bit/s.
-    pub fn capacity(&self) -> Result<Option<Rate>, InputError> {
+    /// A link's capacity from its source to its target, and back. The Topology Zoo's `LinkSpeedRaw`, like
+    /// any number without a unit, is in bit/s.
+    pub fn capacities(&self) -> Result<(Option<Rate>, Option<Rate>), InputError> {
         const SLOWEST: Rate = Rate(10_000);
         let rate = |text: &str| {
             let is_bare = units::split(text).1.is_empty();
             units::rate(text).filter(|rate| !is_bare || *rate >= SLOWEST)
         };
-        let names = ["capacity", "bandwidth", "linkspeedraw"];
-        self.parsed(&names, "\"10 Gbit/s\", with its unit", rate)
+        let read = |names: &[&str]| self.parsed(names, "\"10 Gbit/s\", with its unit", rate);
+        let both = read(&["capacity", "bandwidth", "linkspeedraw"])?;
+        let down = read(&["edgebandwidthdown", "bandwidthdown"])?;
+        Ok((down.or(both), read(&["edgebandwidthup", "bandwidthup"])?.or(both)))
+    }
+
+    /// Whether the name of any attribute is like that of a rate.
+    pub fn mentions_a_rate(&self) -> bool {
+        let words = ["bandwidth", "capacity", "speed", "throughput", "bitrate", "datarate", "bps"];
+        let is_like = |name: &str| name == "bw" || words.iter().any(|word| name.contains(word));
+        self.attributes.iter().any(|(name, value)| is_like(name) && !value.is_empty())
     }
 
     /// The latency as written.

@@ -57,7 +57,8 @@ struct Link {
     ends: (usize, usize),
     delay: Option<Span>,
     loss: Option<f64>,
-    capacity: Option<Rate>,
+    /// From the first end to the second, and back.
+    capacities: (Option<Rate>, Option<Rate>),
 }
 
 impl Topology {
@@ -236,11 +237,23 @@ impl Topology {
                 "links without a latency, timed by their length",
                 by_length.is_some().into(),
             );
+            let capacities = link.capacities()?;
+            if capacities == (None, None) && link.mentions_a_rate() {
+                notes.count_line(
+                    "links with a rate that is not read, as it is not called `capacity`",
+                    link.line,
+                );
+            } else if self.directed && capacities.1.is_some() && capacities.1 != capacities.0 {
+                notes.count_line(
+                    "one-way links, whose `edge_bandwidth_up` is not read; give the link back its `edge_bandwidth_down`",
+                    link.line,
+                );
+            }
             links.push(Link {
                 ends: (a, b),
                 delay: given.or(by_length),
                 loss: link.loss()?,
-                capacity: link.capacity()?,
+                capacities,
             });
         }
         Ok(links)
@@ -280,19 +293,18 @@ impl Topology {
                 guessed: link.delay.is_none(),
                 hops: 1,
             };
-            let back = (!self.directed && a != b).then_some((b, a));
-            for (from, to) in std::iter::once((a, b)).chain(back) {
+            let back = (!self.directed && a != b).then_some((b, a, link.capacities.1));
+            for (from, to, rate) in std::iter::once((a, b, link.capacities.0)).chain(back) {
                 let Some(&edge) = edges.get(&(from, to)) else {
-                    edges.insert((from, to), graph.add_edge(from, to, (cost, link.capacity)));
+                    edges.insert((from, to), graph.add_edge(from, to, (cost, rate)));
                     continue;
                 };
                 let (best, capacity) = &mut graph[edge];
                 if cost < *best {
-                    (*best, *capacity) = (cost, link.capacity);
+                    (*best, *capacity) = (cost, rate);
                 } else if cost == *best {
                     // Traffic spreads over parallel links that are equally quick.
-                    *capacity =
-                        capacity.zip(link.capacity).map(|(a, b)| Rate(a.0.saturating_add(b.0)));
+                    *capacity = capacity.zip(rate).map(|(a, b)| Rate(a.0.saturating_add(b.0)));
                 }
             }
         }

@@ -119,6 +119,15 @@ impl<'a> Parts<'a> {
                 },
             };
         }
+        // Where a colon may not stand, as in a file's name: `2020.01.10_09.00.00`.
+        if let [year, _, _, hour, minute, second, ref fraction @ ..] = parts.numbers[..]
+            && year.len() == 4
+            && fraction.len() <= 1
+        {
+            let clock = format!("{hour}:{minute}:{second}.{}", fraction.first().unwrap_or(&"0"));
+            once(&mut parts.clock, clock.parse().ok()?)?;
+            parts.numbers.truncate(3);
+        }
         Some(parts)
     }
 

@@ -10,9 +10,10 @@ mod zone;
 
 use testbed_model::Parameter;
 
+pub use self::calendar::is_time_of_day;
 pub use self::column::{Cell, Settled, Times};
 use self::unit::Unit;
-pub use self::window::{EARLIEST_DATE, check_bounds, describe, instant, window};
+pub use self::window::{EARLIEST_DATE, check_bounds, describe, instant, instants, window};
 
 /// The keys of `[workload]` that say how times are read, and which are kept.
 pub fn parameters() -> Vec<Parameter> {

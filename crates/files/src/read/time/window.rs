@@ -70,6 +70,14 @@ pub fn instant(text: &str) -> Option<Time> {
     instant_in(text, &mut Zones::utc())
 }
 
+/// As [`instant`], if days come before months, and if they come after.
+pub fn instants(text: &str) -> [Option<Time>; 2] {
+    match calendar::parse(text, &mut Zones::utc()) {
+        Some(Reading::ByOrder { day_first, month_first }) => [day_first, month_first],
+        _ => [instant(text); 2],
+    }
+}
+
 fn instant_in(text: &str, zones: &mut Zones) -> Option<Time> {
     if let Some(shown) = digits::certain(text) {
         return zones.instant(shown, Zone::Unsaid);
