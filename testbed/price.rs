@@ -11,7 +11,7 @@ pub struct Args {
     /// A result folder that `testbed run` wrote, with its logs
     #[arg(value_name = "DIR")]
     result: PathBuf,
-    /// Set a key of [price], such as 'price.edge=0.02 USD/GB'; the others stay as in the run
+    /// Set a price, such as 'price.edge=0.02 USD/GB' or 'region[0].price.edge=5 USD/Mbps'; the others stay as in the run
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
     /// Also write the new summary and report into this folder, which must be new or empty

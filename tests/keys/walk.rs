@@ -89,6 +89,13 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("shield.", "shield.region = 'A'", ""),
     ("price.dedicated", "dedicated.peers = 1", "'1 USD/GB'"),
     ("policy.forecast.premium", "price.origin = '1 USD/GB'", "9.0"),
+    ("price.percentile", "price.peer = '1 USD/Mbps'", ""),
+    (
+        "region.price.dedicated",
+        "dedicated.peers = 1; region = { name = 'A', lat = 0, lon = 0 }",
+        "'1 USD/GB'",
+    ),
+    ("region.price.", REGION, "'1 USD/GB'"),
     ("price.", "", "'1 USD/GB'"),
     ("region.servers", REGION, "2"),
     (
@@ -122,6 +129,8 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("player.abr", VIDEO, "'bola'"),
     ("player.", VIDEO, ""),
     ("network.peer_trace", "", "'rates.csv'"),
+    ("network.trace_columns.time", TRACED, "'time_s in ms'"),
+    ("network.trace_columns.rate", TRACED, "'rate_mbps in MB/s'"),
     ("network.trace_offset", TRACED, "'0s'"),
     ("network.loss_burst", "network = { loss = '2%', payload = 'full' }", ""),
     (

@@ -3,7 +3,9 @@
 
 use rustc_hash::FxHashMap;
 use testbed_model::log::{NodeEvent, Record, SourceKind};
-use testbed_model::{Basis, Endpoint, NodeId, Price, RegionId, ServerKind, Time};
+use testbed_model::{
+    Basis, Charge, Endpoint, NodeId, Percentile, Price, RegionId, ServerKind, Time,
+};
 
 use crate::facts::Facts;
 use crate::metrics::{Figures, named};
@@ -22,9 +24,10 @@ struct Hop {
 pub struct Costs<'a> {
     facts: &'a Facts,
     hops: Vec<Hop>,
-    /// When edges and shields came to hold more bytes, or fewer.
-    changes: Vec<(Time, f64)>,
+    /// When and where edges and shields came to hold more bytes, or fewer.
+    changes: Vec<(Time, RegionId, f64)>,
     last: Time,
+    last_row: Time,
     /// Where viewings are stretched, each row's time.
     rows: Vec<Time>,
 }
@@ -36,6 +39,7 @@ impl<'a> Costs<'a> {
             hops: Vec::new(),
             changes: Vec::new(),
             last: facts.measured_from,
+            last_row: facts.measured_from,
             rows: Vec::new(),
         }
     }
@@ -46,6 +50,9 @@ impl<'a> Costs<'a> {
         }
         self.rows
             .extend(record.row().filter(|_| self.facts.stretches_viewings).map(|row| row.time));
+        if let Some(row) = record.row() {
+            self.last_row = self.last_row.max(row.time);
+        }
         let rows = &self.rows;
         let billed = |time: Time, row: Option<u32>| match (row, rows.last()) {
             (_, None) => time,
@@ -85,7 +92,10 @@ impl<'a> Costs<'a> {
             {
                 let sign = if entry.event == NodeEvent::Store { 1.0 } else { -1.0 };
                 let time = billed(entry.time, None);
-                self.changes.push((time.max(self.facts.measured_from), sign * entry.bytes as f64));
+                if let NodeId::Edge(server) = entry.node {
+                    let since = time.max(self.facts.measured_from);
+                    self.changes.push((since, server.region(), sign * entry.bytes as f64));
+                }
                 time
             }
             _ => return,
@@ -94,46 +104,85 @@ impl<'a> Costs<'a> {
     }
 
     pub fn figures(mut self) -> Figures {
-        self.changes.sort_by_key(|(time, _)| *time);
-        let prices = &self.facts.prices;
-        let sum = |parts: &[Option<f64>]| {
-            parts.iter().any(Option::is_some).then(|| parts.iter().flatten().sum())
-        };
-        let edge = self.sending(&prices.edge, |hop| is_billed_as_edge(hop.from.0));
-        let origin = self.sending(&prices.origin, |hop| hop.from.0 == NodeId::Origin);
-        let backbone = self
-            .sending(&prices.backbone, |hop| hop.from.0 == NodeId::Origin || hop.from.1 != hop.to);
-        let peer = sum(&[
-            self.sending(&prices.peer, |hop| matches!(hop.from.0, NodeId::Peer(_))),
-            self.sending(&prices.dedicated, |hop| hop.from.0.is_a(ServerKind::Dedicated)),
-        ]);
-        let storage = prices.storage.as_ref().map(|price| self.storage(price));
+        self.changes.sort_by_key(|(time, ..)| *time);
+        let of_run = self.parts(1.0, self.seconds());
+        let [edge, origin, backbone, peer, storage] = of_run;
+        let rows = (self.last_row - self.facts.measured_from).secs();
+        let month =
+            (rows >= INTERVAL_SECONDS).then(|| self.parts(MONTH_SECONDS / rows, MONTH_SECONDS));
         named([
-            ("cost", sum(&[edge, origin, backbone, peer, storage])),
+            ("cost", sum(&of_run)),
             ("cost_edge", edge),
             ("cost_origin", origin),
             ("cost_backbone", backbone),
             ("cost_peer", peer),
             ("cost_storage", storage),
+            ("cost_per_month", month.and_then(|parts| sum(&parts))),
         ])
+    }
+
+    /// The bills for `seconds`, in which each hop is made `repeats` times, and rates and stores stay as they are.
+    fn parts(&self, repeats: f64, seconds: f64) -> [Option<f64>; 5] {
+        let sent = |charge, is_billed: fn(&Hop) -> bool| {
+            let hops = self.hops.iter().filter(|hop| is_billed(hop)).map(|hop| (hop.from.1, hop));
+            self.by_price(charge, hops, |price, hops| {
+                let of_bytes = if price.basis == Basis::Volume {
+                    let bytes: f64 = hops.iter().map(|hop| hop.bytes as f64).sum();
+                    tiered(price, repeats * bytes, seconds.max(INTERVAL_SECONDS) / MONTH_SECONDS)
+                } else {
+                    tiered(price, self.billed_rate(hops), 1.0) * seconds / MONTH_SECONDS
+                };
+                of_bytes + repeats * hops.len() as f64 * price.per_request
+            })
+        };
+        let changes = self.changes.iter().map(|&(time, region, bytes)| (region, (time, bytes)));
+        [
+            sent(Charge::Edge, |hop| is_billed_as_edge(hop.from.0)),
+            sent(Charge::Origin, |hop| hop.from.0 == NodeId::Origin),
+            sent(Charge::Backbone, |hop| hop.from.0 == NodeId::Origin || hop.from.1 != hop.to),
+            sum(&[
+                sent(Charge::Peer, |hop| matches!(hop.from.0, NodeId::Peer(_))),
+                sent(Charge::Dedicated, |hop| hop.from.0.is_a(ServerKind::Dedicated)),
+            ]),
+            self.by_price(Charge::Storage, changes, |price, changes| {
+                tiered(price, self.mean_held(changes), 1.0) * seconds / MONTH_SECONDS
+            }),
+        ]
     }
 
     fn seconds(&self) -> f64 {
         (self.last - self.facts.measured_from).secs()
     }
 
-    fn sending(&self, price: &Option<Price>, is_billed: fn(&Hop) -> bool) -> Option<f64> {
-        let price = price.as_ref()?;
-        let hops = self.hops.iter().filter(|hop| is_billed(hop));
-        if price.basis == Basis::Volume {
-            let share = self.seconds().max(INTERVAL_SECONDS) / MONTH_SECONDS;
-            return Some(tiered(price, hops.map(|hop| hop.bytes as f64).sum(), share));
+    /// Sorts items by the price in their region, and adds up the bill for each price's.
+    fn by_price<T>(
+        &self,
+        charge: Charge,
+        items: impl Iterator<Item = (RegionId, T)>,
+        bill: impl Fn(&Price, &[T]) -> f64,
+    ) -> Option<f64> {
+        let prices = &self.facts.prices;
+        let mut piles: Vec<(&Price, Vec<T>)> = Vec::new();
+        for (region, item) in items {
+            let Some(price) = prices.in_region(region).of(charge) else { continue };
+            match piles.iter_mut().find(|(other, _)| *other == price) {
+                Some((_, pile)) => pile.push(item),
+                None => piles.push((price, vec![item])),
+            }
         }
+        prices.has(charge).then(|| piles.iter().map(|(price, pile)| bill(price, pile)).sum())
+    }
+
+    fn billed_rate(&self, hops: &[&Hop]) -> f64 {
         let interval =
             |time: Time| ((time - self.facts.measured_from).secs() / INTERVAL_SECONDS) as usize;
         let mut senders = FxHashMap::<_, FxHashMap<usize, f64>>::default();
         for Hop { from: (node, region), time, bytes, .. } in hops {
-            let sender = if matches!(node, NodeId::Peer(_)) { Err(*region) } else { Ok(*node) };
+            let sender = match (self.facts.prices.percentile, node) {
+                (Percentile::Account, _) => None,
+                (Percentile::Region, _) | (_, NodeId::Peer(_)) => Some(Err(*region)),
+                (Percentile::Server, _) => Some(Ok(*node)),
+            };
             *senders.entry(sender).or_default().entry(interval(*time)).or_default() +=
                 8.0 * *bytes as f64 / INTERVAL_SECONDS;
         }
@@ -145,22 +194,23 @@ impl<'a> Costs<'a> {
             let idle = count - rates.len();
             if kept > idle { rates[kept - idle - 1] } else { 0.0 }
         };
-        Some(
-            tiered(price, senders.into_values().map(percentile).sum(), 1.0) * self.seconds()
-                / MONTH_SECONDS,
-        )
+        senders.into_values().map(percentile).sum()
     }
 
-    fn storage(&self, price: &Price) -> f64 {
-        let ends = self.changes.iter().skip(1).map(|(time, _)| *time).chain([self.last]);
+    fn mean_held(&self, changes: &[(Time, f64)]) -> f64 {
+        let ends = changes.iter().skip(1).map(|(time, _)| *time).chain([self.last]);
         let mut held = 0.0;
         let mut byte_seconds = 0.0;
-        for ((start, change), end) in self.changes.iter().zip(ends) {
+        for ((start, change), end) in changes.iter().zip(ends) {
             held += change;
             byte_seconds += held * (end - *start).secs();
         }
-        tiered(price, byte_seconds / MONTH_SECONDS, self.seconds() / MONTH_SECONDS)
+        if self.seconds() > 0.0 { byte_seconds / self.seconds() } else { 0.0 }
     }
+}
+
+fn sum(parts: &[Option<f64>]) -> Option<f64> {
+    parts.iter().any(Option::is_some).then(|| parts.iter().flatten().sum())
 }
 
 fn is_billed_as_edge(node: NodeId) -> bool {

@@ -45,13 +45,14 @@ pub fn price(folder: &Path, overrides: &Overrides, out: Option<&Path>) -> Result
         let settings = keys.of_run(
             run.settings.iter().filter_map(|(key, value)| Some((key.as_str(), value.as_str()?))),
         );
-        let prices = testbed_scenario::prices(&settings).map_err(|error| keys.place(error))?;
+        let prices = keys.prices(&settings, &geography)?;
         summary.pricing =
             pricing(&settings, &prices, &geography).map_err(|error| keys.place(error))?;
         let mut bill = Bill::new(&prices, facts.measured_from)
             .at_rows(facts.stretches_viewings.then(Vec::new));
         read_logs(&dir, &geography, None, &mut bill)?;
         run.metrics = bill.complete(std::mem::take(&mut run.metrics));
+        run.unmeasured.retain(|key| key != "cost_per_month");
         has_changed |=
             prices != facts.prices && run.settings.values().any(|value| value == "forecast");
     }

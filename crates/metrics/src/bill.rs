@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use testbed_model::log::{NodeEvent, NodeRecord, Record, Sink, SourceKind};
-use testbed_model::{Basis, Endpoint, NodeId, Price, Prices, RegionId, ServerKind, Span, Time};
+use testbed_model::{
+    Basis, Charge, Endpoint, NodeId, Percentile, Price, Prices, RegionId, ServerKind, Span, Time,
+};
 
 use crate::meter::crosses_backbone;
 use crate::metrics::Metrics;
@@ -15,44 +17,46 @@ pub struct Bill<'a> {
     measured_from: Time,
     /// The latest record so far.
     end: Time,
-    edge: Usage,
-    origin: Usage,
-    backbone: Usage,
-    peer: Usage,
-    dedicated: Usage,
-    /// What edges and shields hold, and the sum of each change times when it was made.
-    held_bytes: i128,
-    held_since: i128,
+    /// The latest row. Viewings may go on after it.
+    last_row: Time,
+    /// By the region that sent or held it.
+    usage: FxHashMap<(Charge, RegionId), Usage>,
     /// See [`Self::at_rows`].
     row_times: Option<Vec<Time>>,
 }
 
-/// Who has a percentile of their own: a server, or without one, all of a region's peers.
-type Sender = (Option<NodeId>, RegionId);
+/// Who has a percentile of their own: a server, a region, or with neither, a whole account.
+type Sender = (Option<NodeId>, Option<RegionId>);
 
-/// What was sent at one price.
+/// What one region sent or held at one price.
 #[derive(Default)]
 struct Usage {
-    bytes: u128,
-    /// By sender and interval, where the price is for a percentile.
+    /// Sent, or held now.
+    bytes: i128,
+    requests: u64,
+    /// The bytes by sender and interval, where the price is for a percentile.
     intervals: FxHashMap<(Sender, i64), u128>,
+    /// The sum of each change in what is held, times when it was made.
+    held_since: i128,
+}
+
+/// For the measured time, and for a month of the same traffic.
+#[derive(Clone, Copy, Default)]
+struct Cost {
+    run: f64,
+    month: f64,
 }
 
 impl<'a> Bill<'a> {
     /// A bill for one run.
     pub fn new(prices: &'a Prices, measured_from: Time) -> Self {
-        let [edge, origin, backbone, peer, dedicated] = Default::default();
+        let usage = FxHashMap::default();
         Self {
             prices,
             measured_from,
             end: measured_from,
-            edge,
-            origin,
-            backbone,
-            peer,
-            dedicated,
-            held_bytes: 0,
-            held_since: 0,
+            last_row: measured_from,
+            usage,
             row_times: None,
         }
     }
@@ -70,22 +74,34 @@ impl<'a> Bill<'a> {
         of_row.unwrap_or_else(|| times.last().map_or(time, |last| time.min(*last)))
     }
 
+    /// Counts one answered request.
     fn send(&mut self, (node, region): Endpoint, to: RegionId, time: Time, bytes: u64) {
         let interval = (time - self.measured_from).micros().max(0) / Price::INTERVAL.micros();
-        let sender = (Some(node).filter(|node| !matches!(node, NodeId::Peer(_))), region);
-        let (usage, price) = match node {
-            NodeId::Peer(_) => (&mut self.peer, &self.prices.peer),
-            _ if node.is_a(ServerKind::Dedicated) => (&mut self.dedicated, &self.prices.dedicated),
-            NodeId::Edge(_) => (&mut self.edge, &self.prices.edge),
-            _ => (&mut self.origin, &self.prices.origin),
+        let own = match node {
+            NodeId::Peer(_) => Charge::Peer,
+            _ if node.is_a(ServerKind::Dedicated) => Charge::Dedicated,
+            NodeId::Edge(_) => Charge::Edge,
+            _ => Charge::Origin,
         };
-        usage.add(price, (sender, interval), bytes);
-        if crosses_backbone((node, region), to) {
-            self.backbone.add(&self.prices.backbone, (sender, interval), bytes);
+        let sender = match self.prices.percentile {
+            Percentile::Account => (None, None),
+            Percentile::Server if own != Charge::Peer => (Some(node), Some(region)),
+            Percentile::Server | Percentile::Region => (None, Some(region)),
+        };
+        let backbone = crosses_backbone((node, region), to).then_some(Charge::Backbone);
+        for charge in std::iter::once(own).chain(backbone) {
+            let Some(price) = self.prices.in_region(region).of(charge) else { continue };
+            let usage = self.usage.entry((charge, region)).or_default();
+            usage.bytes += i128::from(bytes);
+            usage.requests += 1;
+            if price.basis == Basis::Percentile {
+                *usage.intervals.entry((sender, interval)).or_default() += u128::from(bytes);
+            }
         }
     }
 
     fn journal(&mut self, entry: &NodeRecord) {
+        let NodeId::Edge(server) = entry.node else { return };
         let change = match entry.event {
             NodeEvent::Store => i128::from(entry.bytes),
             NodeEvent::Evict => -i128::from(entry.bytes),
@@ -93,29 +109,48 @@ impl<'a> Bill<'a> {
         };
         let time = self.billed_at(entry.time, None);
         self.end = self.end.max(time);
-        self.held_bytes += change;
-        self.held_since += change * i128::from((time - self.measured_from).micros().max(0));
+        let usage = self.usage.entry((Charge::Storage, server.region())).or_default();
+        usage.bytes += change;
+        usage.held_since += change * i128::from((time - self.measured_from).micros().max(0));
     }
 
     /// `metrics` with the costs of the records so far, in place of any that it had.
     pub fn complete(&self, metrics: Metrics) -> Metrics {
-        let measured = self.end - self.measured_from;
-        let prices = self.prices;
         let sum = |costs: &[Option<f64>]| costs.iter().flatten().copied().reduce(|a, b| a + b);
-        let storage = |price: &Price| {
-            let byte_micros = self.held_bytes * i128::from(measured.micros()) - self.held_since;
-            price.of_month(byte_micros as f64 / measured.micros().max(1) as f64) * months(measured)
-        };
-        let cost_edge = self.edge.cost(&prices.edge, measured);
-        let cost_origin = self.origin.cost(&prices.origin, measured);
-        let cost_backbone = self.backbone.cost(&prices.backbone, measured);
-        let cost_peer = sum(&[
-            self.peer.cost(&prices.peer, measured),
-            self.dedicated.cost(&prices.dedicated, measured),
-        ]);
-        let cost_storage = prices.storage.as_ref().map(storage);
+        let costs = Charge::ALL.map(|charge| self.cost(charge));
+        let [cost_edge, cost_origin, cost_backbone, peer, dedicated, cost_storage] =
+            costs.map(|cost| Some(cost?.run));
+        let cost_peer = sum(&[peer, dedicated]);
         let cost = sum(&[cost_edge, cost_origin, cost_backbone, cost_peer, cost_storage]);
-        Metrics { cost, cost_edge, cost_origin, cost_backbone, cost_peer, cost_storage, ..metrics }
+        let cost_per_month = sum(&costs.map(|cost| Some(cost?.month)))
+            .filter(|_| self.last_row - self.measured_from >= Price::INTERVAL);
+        Metrics {
+            cost,
+            cost_edge,
+            cost_origin,
+            cost_backbone,
+            cost_peer,
+            cost_storage,
+            cost_per_month,
+            ..metrics
+        }
+    }
+
+    /// The sum of the bills of all accounts; `None` if this has no price anywhere.
+    fn cost(&self, charge: Charge) -> Option<Cost> {
+        let mut accounts = BTreeMap::<usize, (&Price, Usage)>::new();
+        for ((_, region), usage) in self.usage.iter().filter(|((of, _), _)| *of == charge) {
+            if let Some((number, price)) = self.prices.account(charge, *region) {
+                accounts.entry(number).or_insert((price, Usage::default())).1.add(usage);
+            }
+        }
+        let measured = self.end - self.measured_from;
+        let bills = accounts.into_values().map(|(price, usage)| match charge {
+            Charge::Storage => usage.cost_of_holding(price, measured),
+            _ => usage.cost_of_sending(price, measured, self.last_row - self.measured_from),
+        });
+        let add = |a: Cost, b: Cost| Cost { run: a.run + b.run, month: a.month + b.month };
+        self.prices.has(charge).then(|| bills.fold(Cost::default(), add))
     }
 }
 
@@ -124,24 +159,37 @@ fn months(span: Span) -> f64 {
 }
 
 impl Usage {
-    #[inline]
-    fn add(&mut self, price: &Option<Price>, when: (Sender, i64), bytes: u64) {
-        self.bytes += u128::from(bytes);
-        if price.as_ref().is_some_and(|price| price.basis == Basis::Percentile) {
-            *self.intervals.entry(when).or_default() += u128::from(bytes);
+    fn add(&mut self, other: &Self) {
+        self.bytes += other.bytes;
+        self.requests += other.requests;
+        self.held_since += other.held_since;
+        for (when, bytes) in &other.intervals {
+            *self.intervals.entry(*when).or_default() += bytes;
         }
     }
 
-    fn cost(&self, price: &Option<Price>, measured: Span) -> Option<f64> {
-        let price = price.as_ref()?;
-        Some(match price.basis {
+    fn cost_of_holding(&self, price: &Price, measured: Span) -> Cost {
+        let byte_micros = self.bytes * i128::from(measured.micros()) - self.held_since;
+        let month = price.of_month(byte_micros as f64 / measured.micros().max(1) as f64);
+        Cost { run: month * months(measured), month }
+    }
+
+    /// A month has the `rows` again and again, however long a design takes to finish their viewings.
+    fn cost_of_sending(&self, price: &Price, measured: Span, rows: Span) -> Cost {
+        let share = |span: Span| months(span.max(Price::INTERVAL));
+        let (run, month) = match price.basis {
             // Tiers are of a month's bytes, so the run is taken to go on as it did.
             Basis::Volume => {
-                let share = months(measured.max(Price::INTERVAL));
-                price.of_month(self.bytes as f64 / share) * share
+                let month = |span| price.of_month(self.bytes as f64 / share(span));
+                (month(measured) * share(measured), month(rows))
             }
-            _ => price.of_month(self.billed_rate(measured)) * months(measured),
-        })
+            _ => {
+                let month = price.of_month(self.billed_rate(measured));
+                (month * months(measured), month)
+            }
+        };
+        let fees = price.per_request * self.requests as f64;
+        Cost { run: run + fees, month: month + fees / share(rows) }
     }
 
     /// The sum of the senders' 95th percentiles, in bit/s.
@@ -161,6 +209,7 @@ impl Usage {
 
 impl Sink for Bill<'_> {
     fn record(&mut self, record: &Record) {
+        self.last_row = record.row().map_or(self.last_row, |row| row.time.max(self.last_row));
         if let Some((times, row)) = self.row_times.as_mut().zip(record.row())
             && times.len() == row.row as usize
         {

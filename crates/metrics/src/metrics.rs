@@ -209,6 +209,8 @@ metrics! {
     cost_peer: Option<f64>,
     /// For what edges and shields held.
     cost_storage: Option<f64>,
+    /// The bill for 30 days of the same traffic; `None` if the rows after the warm-up span under five minutes.
+    cost_per_month: Option<f64>,
 }
 
 /// `None` where the whole is 0.

@@ -58,6 +58,8 @@ pub enum Condition {
     DedicatedPeers,
     /// Something has a price.
     Priced,
+    /// A price is for a percentile.
+    PricedByRate,
     /// Edges, the origin or the backbone have a price, or with `false`, none has.
     CopiesCost(bool),
     /// The runs go to Slurm.
@@ -110,6 +112,7 @@ impl fmt::Display for Condition {
             Self::AsksShield => f.write_str("`edge.sources` has \"shield\""),
             Self::DedicatedPeers => f.write_str("`dedicated.peers` is above 0"),
             Self::Priced => f.write_str("something has a price"),
+            Self::PricedByRate => f.write_str("a price is for a rate"),
             Self::CopiesCost(true) => f.write_str("edges, the origin or the backbone have a price"),
             Self::CopiesCost(false) => {
                 f.write_str("edges, the origin and the backbone have no price")

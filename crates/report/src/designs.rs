@@ -5,8 +5,8 @@ use testbed_metrics::{Candidate, Choice};
 use crate::comparison::{Alternative, Comparison, FOLDER, assignments};
 use crate::grouping::partition;
 use crate::quantity::{
-    COST, DISTANCE, DOWNLOAD_TIME, FAILED, Quantity, REBUFFER, SLOW_DOWNLOAD, STALLS, STARTUP,
-    Scale, counted,
+    COST, DISTANCE, DOWNLOAD_TIME, FAILED, MONTHLY_COST, Quantity, REBUFFER, SLOW_DOWNLOAD, STALLS,
+    STARTUP, Scale, counted,
 };
 use crate::statistics::Estimate;
 use crate::summary::Pricing;
@@ -35,6 +35,7 @@ pub(crate) struct Designs<'a> {
     pub quality: Quantity,
     pub quality_scale: Scale,
     pub cost_scale: Scale,
+    monthly_scale: Scale,
     /// In the grid's order. The others' savings are against the first.
     pub all: Vec<Design<'a>>,
     /// The positions of those within the bound, from the cheapest.
@@ -50,9 +51,11 @@ impl<'a> Designs<'a> {
             .into_iter()
             .find(|quantity| quantity.key == pricing.quality)
             .unwrap_or(DISTANCE);
-        // Nobody chooses their workload, so designs are compared only within one.
-        let is_given =
-            |key: &&str| key.starts_with("workload.") || ["engine", "warmup", FOLDER].contains(key);
+        // Nobody chooses their workload or its pace, so designs are compared only within one.
+        let is_given = |key: &&str| {
+            key.starts_with("workload.")
+                || ["engine", "warmup", "replay.speed", FOLDER].contains(key)
+        };
         let varied = comparison.condition_keys.iter().chain(&comparison.compared_keys).copied();
         let (given, chosen): (Vec<&str>, Vec<&str>) = varied.partition(is_given);
         let values = |runs: &Alternative, keys: &[&str]| -> Vec<String> {
@@ -85,6 +88,7 @@ impl<'a> Designs<'a> {
                 quality,
                 quality_scale: comparison.scale(&quality),
                 cost_scale: comparison.scale(&COST),
+                monthly_scale: comparison.scale(&MONTHLY_COST),
                 all: all.collect(),
                 within: choice.within,
             }
@@ -95,6 +99,41 @@ impl<'a> Designs<'a> {
     /// `cost (USD)`
     pub fn cost_title(&self) -> String {
         format!("cost ({})", self.pricing.currency)
+    }
+
+    /// `a month (USD)`, if any design has such a figure.
+    pub fn monthly_title(&self) -> Option<String> {
+        let is_known = self.all.iter().any(|design| design.runs.estimate(&MONTHLY_COST).is_some());
+        is_known.then(|| format!("{} ({})", MONTHLY_COST.label, self.pricing.currency))
+    }
+
+    /// A design's cell under [`Self::monthly_title`], if there is that column.
+    pub fn monthly(&self, design: &Design) -> Option<String> {
+        let cost = design.runs.estimate(&MONTHLY_COST);
+        let shown = cost.map_or("n/a".to_owned(), |cost| self.monthly_scale.estimate(&cost));
+        self.monthly_title().map(|_| shown)
+    }
+
+    /// How the monthly figures come about. That of a lone design is in it, since it has no table.
+    pub fn scaling(&self) -> String {
+        let first = &self.all[0];
+        let Some(month) = first.runs.estimate(&MONTHLY_COST) else {
+            let is_old = first.runs.runs[0].unmeasured.iter().any(|key| key == MONTHLY_COST.key);
+            let why = "The measured rows span under five minutes, too little to scale to a month.";
+            return if is_old { "`testbed price` adds a monthly figure." } else { why }.to_owned();
+        };
+        let figure = match self.all.len() {
+            1 => format!(
+                "A month costs {} {}. That",
+                self.monthly_scale.estimate(&month),
+                self.pricing.currency
+            ),
+            _ => "A month".to_owned(),
+        };
+        format!(
+            "{figure} is 30 days of the same traffic: bytes and requests are scaled to that time before tiers \
+             apply, and rates and storage stay as measured."
+        )
     }
 
     /// From the cheapest.

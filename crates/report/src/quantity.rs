@@ -105,6 +105,13 @@ pub(crate) const COST: Quantity = Quantity {
     higher_is_better: false,
 };
 
+pub(crate) const MONTHLY_COST: Quantity = Quantity {
+    key: "cost_per_month",
+    label: "a month",
+    meaning: "The bill for 30 days of the same traffic.",
+    ..COST
+};
+
 pub(crate) const CACHE_HIT: Quantity = Quantity {
     key: "cache_hit_ratio",
     label: "cache hit ratio",

@@ -52,28 +52,25 @@ pub fn table(summary: &Summary) -> String {
 /// The designs from the cheapest. Of a large grid, only the unbeaten.
 fn costs(designs: &Designs) -> Vec<String> {
     let quality = designs.quality_scale.titled(designs.quality.label);
-    let header = vec![
-        "design".to_owned(),
-        designs.cost_title(),
-        "saves (%)".to_owned(),
-        quality,
-        String::new(),
-    ];
+    let mut header = vec!["design".to_owned(), designs.cost_title()];
+    header.extend(designs.monthly_title());
+    header.extend(["saves (%)".to_owned(), quality, String::new()]);
     let mut rows = vec![Row::Cells(header), Row::Rule];
     let shown = designs
         .by_cost()
         .into_iter()
         .filter(|design| design.is_efficient || designs.all.len() <= MOST_DESIGNS);
     rows.extend(shown.take(MOST_DESIGNS).map(|design| {
-        Row::Cells(vec![
-            design.label.clone(),
-            designs.cost_scale.estimate(&design.cost),
+        let mut cells = vec![design.label.clone(), designs.cost_scale.estimate(&design.cost)];
+        cells.extend(designs.monthly(design));
+        cells.extend([
             designs.saving(design).unwrap_or_default(),
             design
                 .quality
                 .map_or("n/a".to_owned(), |quality| designs.quality_scale.estimate(&quality)),
             design.remark().to_owned(),
-        ])
+        ]);
+        Row::Cells(cells)
     }));
     let mut lines = wrap(&designs.condition);
     if designs.all.len() > 1 {
@@ -85,6 +82,7 @@ fn costs(designs: &Designs) -> Vec<String> {
         lines.push(String::new());
     }
     lines.extend(wrap(&designs.answer()));
+    lines.extend(wrap(&designs.scaling()));
     lines.push(String::new());
     lines
 }

@@ -131,6 +131,7 @@ impl Run<'_> {
             Condition::AsksShield => servers::asks_shield(self.settings),
             Condition::DedicatedPeers => rules.edge.servers.count_of(ServerKind::Dedicated) > 0,
             Condition::Priced => rules.prices.currency().is_some(),
+            Condition::PricedByRate => rules.prices.charge_a_percentile(),
             Condition::CopiesCost(wanted) => rules.prices.charge_copies() == wanted,
             Condition::OnSlurm => self.on_slurm,
         }

@@ -83,6 +83,8 @@ pub fn common() -> Vec<Parameter> {
         P::new("network.peer_up", "20 Mbit/s", "The rate from a peer, unless `network.file` gives one."),
         P::new("network.peer_down", "100 Mbit/s", "The rate to a peer, likewise.").only_if(&[Condition::Unset("network.peer_trace")]),
         P::optional("network.peer_trace", "A bandwidth trace for peers' downlinks, or a folder from which each peer draws one."),
+        P::optional("network.trace_columns.time", "A bandwidth trace's column of times, by name or number, and perhaps its unit, like \"elapsed in ms\".").only_if(&[Condition::Set("network.peer_trace")]),
+        P::optional("network.trace_columns.rate", "Likewise, its column of rates, like \"down in kbit/s\"; or of what passed in each row's time, like \"5 in bytes\".").only_if(&[Condition::Set("network.peer_trace")]),
         P::new("network.peer_variation", "none", "With \"mobile\", peers' downlinks vary at random around `network.peer_down`.").choices(&["none", "mobile"]).only_if(&[Condition::Unset("network.peer_trace")]),
         P::new("network.trace_offset", "random", "Where in its bandwidth trace each peer starts, such as \"0s\".").only_if(&[Condition::DownlinksVary]),
         P::new("network.edge_rate", "1 Gbit/s", "The rate from and to an edge, unless `network.file` gives one."),
@@ -101,7 +103,7 @@ pub fn common() -> Vec<Parameter> {
 /// The lists of tables, such as `[[region]]`, each with its keys.
 pub fn tables() -> [(&'static str, Vec<Parameter>); 4] {
     [
-        ("region", crate::regions::parameters()),
+        ("region", [crate::regions::parameters(), crate::prices::region_parameters()].concat()),
         ("link", crate::links::parameters()),
         ("shield", crate::servers::shield_parameters()),
         ("fault", crate::faults::parameters()),

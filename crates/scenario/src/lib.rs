@@ -65,7 +65,7 @@ pub use live::{LiveSettings, ReplayOrder};
 pub use pace::Payload;
 pub use plan::{Engine, Monitor, Plan};
 pub use price_keys::PriceKeys;
-pub use prices::{prices, quality};
+pub use prices::quality;
 pub use programs::Programs;
 pub use review::Review;
 pub use scenario::Scenario;

@@ -145,7 +145,7 @@ impl Plan {
             origin,
             graph_given: workload.users.graph.is_some(),
             sources: servers::sources(settings, &edge.servers, peer.as_ref(), edge.fills)?,
-            prices: prices::prices(settings)?,
+            prices: prices::prices(settings, &tables.regions, geography)?,
             peer,
             edge,
             video: world

@@ -2,23 +2,28 @@
 
 use std::path::Path;
 
-use testbed_model::{InputError, Settings};
+use testbed_model::{Geography, InputError, Prices, Settings};
 
 use crate::document::{self, Document, Overrides};
+use crate::tables::Tables;
 use crate::{keys, prices};
 
 /// A stored scenario with other prices. Its other keys are not checked, so it may name outside policies.
 pub struct PriceKeys(Document);
 
 impl PriceKeys {
-    /// `overrides` may change only `[price]`.
+    /// `overrides` may change only `[price]`, and the regions' own prices.
     pub fn read(file: &Path, overrides: &Overrides) -> Result<Self, InputError> {
         let mut document = Document::parse(&document::read(file)?, file)?;
         document.apply(overrides, |_| false)?;
-        let known = prices::parameters();
-        let known: Vec<&str> = known.iter().map(|key| key.name.as_str()).collect();
+        let mut known: Vec<String> = prices::parameters().into_iter().map(|key| key.name).collect();
+        let of_regions = prices::region_parameters();
+        for number in 0..Tables::new(&document.values).regions.len() {
+            known.extend(of_regions.iter().map(|key| format!("region[{number}].{}", key.name)));
+        }
+        let known: Vec<&str> = known.iter().map(String::as_str).collect();
         for (key, value) in document.values.iter().filter(|(key, _)| document.is_overridden(key)) {
-            let error = match key.starts_with("price.") {
+            let error = match is_price(key) {
                 false => InputError::new("is not a price, and needs a run")
                     .for_key(key)
                     .cure("use `testbed run`"),
@@ -39,11 +44,28 @@ impl PriceKeys {
         varied
             .filter(|(key, _)| !self.0.is_overridden(key))
             .fold(all, |settings, (key, value)| settings.with(key, value))
-            .only(|key, value| !key.starts_with("price.") || value.as_str() != Some(keys::NONE))
+            .only(|key, value| !is_unset(key, value))
+            .with_defaults(&prices::parameters())
+    }
+
+    /// The prices of a run, whose keys are from [`Self::of_run`].
+    pub fn prices(&self, settings: &Settings, geography: &Geography) -> Result<Prices, InputError> {
+        let mut values = self.0.values.clone();
+        values.retain(|key, value| !is_unset(key, value));
+        let regions = Tables::new(&values).regions;
+        prices::prices(settings, &regions, geography).map_err(|error| self.place(error))
     }
 
     /// Adds the file and line to an error about a key.
     pub fn place(&self, error: InputError) -> InputError {
         self.0.place(error)
     }
+}
+
+fn is_price(key: &str) -> bool {
+    key.starts_with("price.") || key.contains("].price.")
+}
+
+fn is_unset(key: &str, value: &toml::Value) -> bool {
+    is_price(key) && value.as_str() == Some(keys::NONE)
 }

@@ -20,12 +20,7 @@ pub fn json_schema(registry: &Registry) -> Value {
     });
     for mut key in keys::groups(registry).into_iter().flat_map(|group| group.keys) {
         key.choices.extend(names(&key.name, registry));
-        let place = key.name.split('.').fold(&mut root, |table, part| {
-            if table.is_null() {
-                *table = object();
-            }
-            &mut table["properties"][part]
-        });
+        let place = property(&mut root, &key.name);
         // Several generators or policies may share a key; the first describes it.
         if place.is_null() {
             let one = single(&key);
@@ -42,11 +37,21 @@ pub fn json_schema(registry: &Registry) -> Value {
         let mut table = object();
         for key in keys {
             let shape = if key.name == "aliases" { json!({"type": "array"}) } else { single(&key) };
-            table["properties"][&key.name] = described(shape, &key);
+            *property(&mut table, &key.name) = described(shape, &key);
         }
         root["properties"][name] = json!({"type": "array", "items": table});
     }
     root
+}
+
+/// The place of a dotted key within a table's schema.
+fn property<'a>(table: &'a mut Value, name: &str) -> &'a mut Value {
+    name.split('.').fold(table, |table, part| {
+        if table.is_null() {
+            *table = object();
+        }
+        &mut table["properties"][part]
+    })
 }
 
 fn object() -> Value {

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
+use testbed_model::{Basis, Percentile, Price};
 use toml::Table;
 
 use crate::{FORMAT, Json, SCENARIO};
@@ -20,6 +21,7 @@ fn defaults() -> Vec<(&'static str, toml::Value)> {
         ("network.payload", "8 KiB".into()),
         ("peer.sources", "friends peers edge".into()),
         ("policy.bola.basic", true.into()),
+        ("price.percentile", "server".into()),
         ("replay.order", "causal".into()),
         ("replay.speed", 60.into()),
     ]
@@ -99,10 +101,20 @@ pub fn scenario(values: &mut Table) -> Table {
     if !values.get("player.abr").is_some_and(|rules| rules.to_string().contains("\"bola\"")) {
         defaults.remove("policy.bola.basic");
     }
+    if !values.iter().any(|(key, value)| key.starts_with("price.") && is_for_a_rate(value)) {
+        defaults.remove("price.percentile");
+    }
     for (key, value) in &defaults {
         values.entry(key).or_insert(value.clone());
     }
     defaults
+}
+
+/// Of a price, or a list of them.
+fn is_for_a_rate(value: &toml::Value) -> bool {
+    let price = value.as_str().and_then(|text| text.parse::<Price>().ok());
+    price.is_some_and(|price| price.basis == Basis::Percentile)
+        || value.as_array().is_some_and(|prices| prices.iter().any(is_for_a_rate))
 }
 
 /// A damaged file stays so, for its reader to refuse.
@@ -120,6 +132,7 @@ pub fn json(kind: Json, mut file: Value) -> Value {
 }
 
 pub fn summary_row(row: &mut BTreeMap<String, String>) {
+    row.entry("cost_per_month".to_owned()).or_default();
     if !row.contains_key("first_copies") {
         row.insert("first_copies".to_owned(), "0".to_owned());
         for key in UNMEASURED.into_iter().chain(INAPPLICABLE) {
@@ -134,6 +147,9 @@ fn summary(file: &mut Value) {
         if run["metrics"].get("first_copies").is_none() {
             fill(run, "/metrics", json!({ "first_copies": 0 }));
             fill(run, "", json!({ "unmeasured": UNMEASURED }));
+        }
+        if run["metrics"]["cost"].is_number() {
+            fill(run, "", json!({ "unmeasured": ["cost_per_month"] }));
         }
         if let Some(ms) = run["fidelity"]["paused_ms"].as_f64().filter(|ms| *ms >= NOTABLE_PAUSE_MS)
             && let Some(Value::Array(warnings)) = run.get_mut("warnings")
@@ -162,6 +178,14 @@ fn facts(file: &mut Value) {
         "stretches_viewings": false,
     });
     fill(file, "", absent);
+    let mut percentile = Percentile::default();
+    for (_, price) in object(file, "/prices").into_iter().flatten() {
+        fill(price, "", json!({ "per_request": 0.0 }));
+        if price["basis"] == json!(Basis::Percentile) {
+            percentile = Percentile::Server;
+        }
+    }
+    fill(file, "/prices", json!({ "percentile": percentile, "regions": [] }));
     fill(file, "/links", json!({ "paced": false }));
     let shared = testbed_model::SharedLinks::default();
     fill(file, "/links/network", json!({ "peers": [], "shared": shared }));

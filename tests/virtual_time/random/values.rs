@@ -120,8 +120,11 @@ pub const VALUES: &[(&str, u32, &str)] = &[
     ("viewer.preload_time", 40, "1s | 4s"),
     ("viewer.feed_accuracy", 40, "0% | 60%"),
     // Prices.
+    ("price.percentile", 40, "region | server"),
     ("price.storage", 15, "0.015 USD/GB"),
-    ("price.*", 15, "0.02 USD/GB | 5 USD/Mbps"),
+    ("price.*", 15, "0.02 USD/GB | 5 USD/Mbps | 5 USD/Mbps + 1 USD/1000 requests"),
+    ("region.price.storage", 5, "0.03 USD/GB"),
+    ("region.price.*", 5, "0.02 USD/GB | 9 USD/Mbps"),
     // Policies.
     ("policy.psar.s", 30, "1.1 | 2.5"),
     ("policy.psar.horizon", 30, "1 | 4"),
@@ -174,7 +177,8 @@ pub const LEFT_OUT: &[(&str, &str)] = &[
          workload.incomplete_rows workload.time_format workload.time_zone workload.date_order \
          workload.log_format workload.from workload.until workload.columns.* workload.graph_columns.* \
          workload.places_columns.* network.encoding network.unlocated network.fibre_per_1000km \
-         network.unknown_link network.latency_unit network.faster_than_fibre network.places_columns.*",
+         network.unknown_link network.latency_unit network.faster_than_fibre network.places_columns.* \
+         network.trace_columns.*",
     ),
 ];
 

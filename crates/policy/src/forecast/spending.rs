@@ -2,12 +2,12 @@
 //!
 //! A price by the byte holds for a push as for a miss. A percentile is different: a miss costs its share of
 //! the bill, since nobody chooses when it comes. A push can wait for an interval in which it is free, because
-//! its sender is well under the billed rate, or so far over it that the interval will be dropped anyway.
+//! its account is well under the billed rate, or so far over it that the interval will be dropped anyway.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
-use testbed_model::{Basis, Price, RegionId, Time, VideoId};
+use testbed_model::{Basis, Charge, Percentile, Price, RegionId, Time, VideoId};
 
 use crate::{Supplier, View};
 
@@ -23,11 +23,18 @@ const AVOIDABLE: f64 = 0.7;
 /// The controller's estimate of every sender's bill.
 #[derive(Default)]
 pub struct Spending {
-    /// By sender, and whether it is of the backbone's price or of the sender's own.
-    meters: FxHashMap<(Supplier, bool), Meter>,
+    meters: FxHashMap<(Charge, Sender), Meter>,
     start: Option<Time>,
     missed_bytes: f64,
     missed_money: f64,
+}
+
+/// Those whose traffic is metered together, as `price.percentile` says.
+#[derive(PartialEq, Eq, Hash)]
+enum Sender {
+    Account(usize),
+    Region(RegionId),
+    Server(Supplier),
 }
 
 /// The money for each byte of one copy.
@@ -96,11 +103,18 @@ impl Spending {
         let interval =
             (view.now - *self.start.get_or_insert(view.now)).micros() / Price::INTERVAL.micros();
         let is_origin = matches!(from, Supplier::Origin(_));
-        let own = if is_origin { &view.prices.origin } else { &view.prices.edge };
-        let backbone = view.prices.backbone.as_ref().filter(|_| is_origin || from.region() != to);
-        for (price, is_backbone) in [(own.as_ref(), false), (backbone, true)] {
-            let Some(price) = price else { continue };
-            let meter = self.meters.entry((from, is_backbone)).or_default();
+        let own = if is_origin { Charge::Origin } else { Charge::Edge };
+        let backbone = (is_origin || from.region() != to).then_some(Charge::Backbone);
+        for charge in std::iter::once(own).chain(backbone) {
+            let Some((account, price)) = view.prices.account(charge, from.region()) else {
+                continue;
+            };
+            let sender = match (price.basis, view.prices.percentile) {
+                (Basis::Percentile, Percentile::Account) => Sender::Account(account),
+                (Basis::Percentile, Percentile::Region) => Sender::Region(from.region()),
+                _ => Sender::Server(from),
+            };
+            let meter = self.meters.entry((charge, sender)).or_default();
             meter.advance(interval);
             visit(price, meter);
         }
@@ -110,7 +124,8 @@ impl Spending {
         let mut total = Quote::default();
         self.each(view.supplier(video, region), region, view, |price, meter| {
             let Quote { miss, push } = meter.quote(price, size);
-            total = Quote { miss: total.miss + miss, push: total.push + push };
+            let fee = price.per_request / size.max(1) as f64;
+            total = Quote { miss: total.miss + miss + fee, push: total.push + push + fee };
         });
         total
     }

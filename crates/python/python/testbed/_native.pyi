@@ -235,6 +235,9 @@ class Price:
     @property
     def is_by_peak(self) -> bool:
         """Whether it is for the 95th percentile in bit/s, and not for bytes."""
+    @property
+    def per_request(self) -> float:
+        """The fee for each request that is answered."""
     def of_month(self, amount: float) -> float:
         """A month's bill for these bytes or bit/s."""
     def marginal(self, amount: float) -> float:
@@ -273,7 +276,7 @@ class View:
         """Whether friendships were given, and are not revealed by re-shares."""
     @property
     def prices(self) -> dict[str, Price]:
-        """By the name of the key in `[price]`."""
+        """By the name of the key in `[price]`. A region's own prices are not among them."""
     def home(self, user: int) -> int:
         """A user's region, or if that has no edge, the nearest that has."""
     def homes(self, user: int) -> list[int]:

@@ -217,6 +217,11 @@ impl Price {
         self.0.basis != Basis::Volume
     }
 
+    #[getter]
+    fn per_request(&self) -> f64 {
+        self.0.per_request
+    }
+
     fn of_month(&self, amount: f64) -> f64 {
         self.0.of_month(amount)
     }

@@ -24,6 +24,7 @@ pub(super) fn section(all: &[Designs], figures: &mut FigureWriter) -> io::Result
             p { b { (designs.answer().replace('`', "")) } }
             @if designs.all.len() > 1 && designs.all.iter().any(|design| design.quality.is_some()) { (figures.add(&[chart(designs)])?) }
             (numbers(designs))
+            p { (designs.scaling().replace('`', "")) }
         }
         @if !all.is_empty() {
             p.quiet { "Costs are of the measured time, at the scenario’s prices. A design is unbeaten if no other is as good in both means, and better in one." }
@@ -41,18 +42,16 @@ fn numbers(designs: &Designs) -> Markup {
         .into_iter()
         .filter(|name| designs.all.iter().any(|design| part(design, name).is_some()))
         .collect();
-    let mut header = vec![
-        designs.keys.clone(),
-        designs.cost_title(),
-        "saves (%)".to_owned(),
-        designs.quality_scale.titled(designs.quality.label),
-    ];
+    let mut header = vec![designs.keys.clone(), designs.cost_title()];
+    header.extend(designs.monthly_title());
+    header.extend(["saves (%)".to_owned(), designs.quality_scale.titled(designs.quality.label)]);
     header.extend(parts.iter().map(|name| name.to_string()).chain([String::new()]));
     let rows = html! {
         @for design in designs.by_cost().into_iter().take(MOST_ROWS) {
             tr {
                 th { (design.label) }
                 td { (designs.cost_scale.estimate(&design.cost)) }
+                @if let Some(month) = designs.monthly(design) { td { (month) } }
                 td { (designs.saving(design).unwrap_or_default()) }
                 td { @if let Some(quality) = &design.quality { (designs.quality_scale.estimate(quality)) } }
                 @for name in &parts { td { @if let Some(cost) = part(design, name) { (designs.cost_scale.number(cost.mean)) } } }
