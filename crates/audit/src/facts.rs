@@ -15,6 +15,8 @@ use testbed_stored::{Json, with_format};
 pub struct Facts {
     /// The rows that the run must answer.
     pub trace: Fingerprint,
+    /// What an access log says was sent, where the rows repeat its requests.
+    pub logged_bytes: Option<u64>,
     /// The regions, by id.
     pub regions: Vec<Region>,
     /// The origin's region.
@@ -76,11 +78,10 @@ pub struct Fingerprint {
 impl Fingerprint {
     /// The fingerprint of a workload's rows.
     pub fn of(workload: &Workload) -> Self {
-        let size = |video: VideoId| workload.videos()[video.index()].size;
-        let rows = workload
-            .posts()
-            .iter()
-            .map(|post| (post.time, post.user, post.video, size(post.video)));
+        let rows = workload.posts().iter().enumerate().map(|(row, post)| {
+            let size = workload.videos()[post.video.index()].size;
+            (post.time, post.user, post.video, workload.logged(row).map_or(size, |it| it.bytes))
+        });
         Self::of_rows(rows, &workload.users.names, &workload.video_names)
     }
 

@@ -92,7 +92,15 @@ impl<'a> Journals<'a> {
             report(Rule::Source, format!("logs `{}` while it is down", event.name()));
         }
         let object = entry.video.map(|video| ObjectId::new(video, entry.part));
-        if object.is_some_and(|object| !claims.has_size(object, bytes)) {
+        let for_user = entry.row.filter(|_| matches!(entry.to, Some(NodeId::Peer(_))));
+        if let Some((logged, row)) = claims.logged_bytes.as_ref().zip(for_user) {
+            if logged.get(row as usize) != Some(&bytes) {
+                report(
+                    Rule::Bytes,
+                    format!("sends {bytes} bytes, which row {row} did not ask for"),
+                );
+            }
+        } else if object.is_some_and(|object| !claims.has_size(object, bytes)) {
             report(Rule::Storage, format!("counts {bytes} bytes, which is not the video's size"));
         }
         match (event, object, entry.to) {

@@ -66,7 +66,11 @@ impl Totals<'_> {
         let of_downloads = |part| self.share(Answer::is_download, part);
         let own_edge_bytes = Sum::over(&self.requests, Answer::by_own_edge).bytes;
         let server_bytes = Sum::over(&self.requests, Answer::by_server).bytes;
+        let peer_bytes = Sum::over(&self.requests, Answer::by_peer).bytes;
+        let served_bytes = Sum::over(&self.requests, Answer::is_served).bytes;
         named([
+            ("download_bytes", Some(served_bytes.min(u64::MAX.into()) as f64)),
+            ("peer_byte_offload", divide(peer_bytes as f64, served_bytes as f64)),
             ("requests", Some(self.count(|_| true))),
             ("downloads", Some(self.count(Answer::is_download))),
             ("failed", Some(self.count(|answer| answer.kind == SourceKind::Failed))),
@@ -236,7 +240,6 @@ fn viewing(sessions: &Sessions) -> Figures {
         ),
         ("wasted_bytes", Some(wasted)),
         ("waste_ratio", divide(wasted, received)),
-        ("peer_byte_offload", divide(sessions.peer_bytes, sessions.downloaded_bytes)),
         (
             "qoe",
             divide(

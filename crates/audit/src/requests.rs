@@ -56,6 +56,8 @@ pub struct Claims {
     /// The fills that no request speaks of, which are steps of a longer way, by [`Delivery::at`].
     pub steps: FxHashMap<Delivery, Step>,
     pub sizes: FxHashMap<ObjectId, u64>,
+    /// By row, what its request moved in an access log; `None` for other traces.
+    pub logged_bytes: Option<Vec<u64>>,
 }
 
 impl Claims {
@@ -65,9 +67,10 @@ impl Claims {
         self.receipts.sort(|a, b| a + b);
     }
 
-    /// A whole video has the size that its rows give it, and a part the first that any log gives it.
+    /// A whole video has the size that its rows give it, and a part the first that any log gives it. The
+    /// rows of an access log give no sizes.
     pub fn has_size(&mut self, object: ObjectId, bytes: u64) -> bool {
-        match object.is_whole() {
+        match object.is_whole() && self.logged_bytes.is_none() {
             true => self.sizes.get(&object) == Some(&bytes),
             false => *self.sizes.entry(object).or_insert(bytes) == bytes,
         }
@@ -93,7 +96,10 @@ impl<'a> Requests<'a> {
             first_rows: FxHashMap::default(),
             homes: Vec::new(),
             fills: FxHashSet::default(),
-            claims: Claims::default(),
+            claims: Claims {
+                logged_bytes: facts.logged_bytes.map(|_| Vec::new()),
+                ..Claims::default()
+            },
         }
     }
 
@@ -112,8 +118,10 @@ impl<'a> Requests<'a> {
             report(format!("stands where row {} should", self.rows.len()));
         }
         self.rows.push((time, user, video, bytes));
-        if self.claims.sizes.insert(ObjectId::whole(video), bytes).is_none() {
-            self.first_rows.insert(video, row);
+        self.first_rows.entry(video).or_insert(row);
+        match &mut self.claims.logged_bytes {
+            Some(logged) => logged.push(bytes),
+            None => _ = self.claims.sizes.insert(ObjectId::whole(video), bytes),
         }
         if request.measured != (time >= self.facts.measured_from) {
             report("is on the wrong side of the warm-up".to_owned());
@@ -133,7 +141,8 @@ impl<'a> Requests<'a> {
         let mut report = |rule, detail: String| {
             findings.add(rule, Some(peer), Some(video), format!("row {row} {detail}"))
         };
-        if part.is_some() && !self.claims.has_size(object, bytes) {
+        let is_segment = part.is_some() && self.facts.logged_bytes.is_none();
+        if is_segment && !self.claims.has_size(object, bytes) {
             report(Rule::Source, "gives a segment another size than it had".to_owned());
         }
         if !self.is_in(peer, region)
@@ -233,6 +242,12 @@ impl<'a> Requests<'a> {
     pub fn finish(self, names: &LogNames, findings: &mut Findings) {
         let has_way = |fill: &Delivery| self.has_way(fill, fill.to, ServerKind::ALL.len());
         let unlogged = self.fills.iter().copied().filter(|fill| !has_way(fill)).collect();
+        let moved = self.rows.iter().fold(0, |sum: u64, (.., bytes)| sum.saturating_add(*bytes));
+        if let Some(logged) = self.facts.logged_bytes.filter(|logged| *logged != moved) {
+            let detail =
+                format!("the requests are for {moved} bytes, and the log's were for {logged}");
+            findings.add(Rule::Bytes, None, None, detail);
+        }
         let logged = Fingerprint::of_rows(self.rows.into_iter(), &names.users, &names.videos);
         let given = &self.facts.trace;
         if logged.rows != given.rows {

@@ -68,7 +68,7 @@ impl Sink for Checks<'_> {
         match record {
             Record::Request(request) => {
                 self.requests.row(request, &mut self.findings);
-                self.requests.request(request, None, &mut self.findings);
+                self.requests.request(request, request.part, &mut self.findings);
             }
             Record::Session(session) => {
                 self.requests.row(&session.request, &mut self.findings);

@@ -27,9 +27,8 @@ pub struct Sessions {
     rows: Vec<(SessionRecord, Vec<Segment>)>,
     /// With the row during which each came.
     preloads: FxHashMap<(UserId, VideoId), Vec<(u32, Segment)>>,
-    /// Of the measured segments: those that came whole, those of them from peers, and parts that were given up.
+    /// Of the measured segments: those that came whole, and parts that were given up.
     pub downloaded_bytes: f64,
-    pub peer_bytes: f64,
     pub abandoned_bytes: f64,
 }
 
@@ -62,9 +61,6 @@ impl Sessions {
             && download.source_kind != SourceKind::Own;
         let counted_bytes = if is_counted { download.bytes as f64 } else { 0.0 };
         self.downloaded_bytes += counted_bytes;
-        if [SourceKind::Friend, SourceKind::Peer].contains(&download.source_kind) {
-            self.peer_bytes += counted_bytes;
-        }
         if download.measured {
             self.abandoned_bytes += record.abandoned_bytes as f64;
         }

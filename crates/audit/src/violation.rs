@@ -22,6 +22,8 @@ pub enum Rule {
     Link,
     /// Each session played only segments that had come, and its figures are theirs.
     Playback,
+    /// A replay of an access log moved the bytes that the log says were sent.
+    Bytes,
     /// The summary follows from the log.
     Summary,
 }

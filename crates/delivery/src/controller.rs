@@ -110,16 +110,22 @@ impl Batch<'_> {
         }
     }
 
-    /// Takes the push of a whole video. Where videos have segments, it is one for each part that is copied.
+    /// Takes the push of a whole video. Where videos have parts, it is one for each part that is copied.
     fn push(&mut self, region: RegionId, mut push: Push) {
         let rules = self.rules;
         let video = push.object.video();
-        self.add(region, video.id, |orders| match &rules.video {
-            None => orders.pushes.push(push),
-            Some(segments) => orders.pushes.extend(segments.pushed(video).map(|object| {
+        self.add(region, video.id, |orders| {
+            if !rules.has_parts() {
+                return orders.pushes.push(push);
+            }
+            let objects = match &rules.video {
+                Some(segments) => Box::new(segments.pushed(video)),
+                None => rules.objects(video),
+            };
+            orders.pushes.extend(objects.map(|object| {
                 let weight = push.weight.take();
                 Push { object, weight, ..push.clone() }
-            })),
+            }));
         });
     }
 
@@ -309,12 +315,14 @@ impl Controller {
         let region = server.region();
         let replicas = &mut self.state.replicas;
         // A server that stood in for another may hold its videos, and gets no orders for them.
-        let its_own = |video: &VideoId| server_of(rules, region, *video) == Some(server);
+        let its_own = |video: &VideoId| {
+            server_of(rules, region, *video) == Some(server) && rules.other_files != Some(*video)
+        };
         if digest.whole {
             let known: Vec<VideoId> = replicas.videos(region).filter(its_own).collect();
             known.into_iter().for_each(|video| replicas.set(region, video, false));
         }
-        let mut parts = rules.video.as_ref().map(|_| self.state.parts.entry(server).or_default());
+        let mut parts = rules.has_parts().then(|| self.state.parts.entry(server).or_default());
         parts.iter_mut().for_each(|parts| parts.apply(digest));
         for video in digest.removed.iter().map(|object| object.video()).filter(its_own) {
             replicas.set(region, video, parts.as_ref().is_some_and(|parts| parts.has(video)));

@@ -137,14 +137,14 @@ impl Edge {
     fn charge(
         &mut self,
         rules: &Rules,
-        &Fetch { object, time, user, .. }: &Fetch,
+        &Fetch { object, bytes, time, user, .. }: &Fetch,
     ) -> Option<Admitted> {
         let video = object.video().id;
         let admitted = match user {
-            Some(_) => self.admission.admit(video, object.size(), time),
-            None => self.admission.admit_push(video, object.size(), time),
+            Some(_) => self.admission.admit(video, bytes, time),
+            None => self.admission.admit_push(video, bytes, time),
         }?;
-        self.uplink.add(rules, self.node(), object.size());
+        self.uplink.add(rules, self.node(), bytes);
         Some(admitted)
     }
 
@@ -176,10 +176,11 @@ impl Edge {
         digest
     }
 
-    /// Starts to look for what a `fetch` missed.
+    /// Starts to look for all of the object that a `fetch` missed.
     #[inline]
     pub(crate) fn begin_fill(&self, rules: &Rules, fetch: &Fetch) -> Search {
-        Search::of_server(rules, Fetch { from: self.node(), ..*fetch }, self.id)
+        let fetch = Fetch { from: self.node(), bytes: fetch.object.size(), ..*fetch };
+        Search::of_server(rules, fetch, self.id)
     }
 
     /// The reply with which it passes on the bytes of a fill. It may begin before they have all come.
@@ -263,6 +264,7 @@ impl Edge {
                 from: self.node(),
                 time,
                 object,
+                bytes: object.size(),
                 row,
                 user: None,
                 tree_born,
@@ -408,7 +410,7 @@ impl Edge {
 
     #[inline(always)]
     fn announce(&mut self, rules: &Rules, change: &Digest, out: &mut Outbox<impl Sink>) {
-        if rules.video.is_some() {
+        if rules.has_parts() {
             self.parts.apply(change);
         }
         for &gone in &change.removed {

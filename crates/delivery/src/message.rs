@@ -156,6 +156,8 @@ pub struct Fetch {
     pub time: Time,
     /// What is wanted.
     pub object: Object,
+    /// What it moves: the object's size, unless it repeats a request of an access log.
+    pub bytes: u64,
     /// The row that it serves, or for a push the latest one.
     pub row: u32,
     /// Who will watch; `None` for a push.
@@ -166,6 +168,20 @@ pub struct Fetch {
     pub friend: bool,
     /// Whether a server that lacks it should refuse, and not fetch it.
     pub cached_only: bool,
+}
+
+impl Fetch {
+    /// The bytes of the object that it gets. A log may count headers too.
+    #[inline]
+    pub fn body_bytes(&self) -> u64 {
+        self.bytes.min(self.object.size())
+    }
+
+    /// Whether it gets only a piece of the object.
+    #[inline]
+    pub fn is_partial(&self) -> bool {
+        self.bytes < self.object.size()
+    }
 }
 
 /// The answer to a [`Fetch`], beside the bytes.

@@ -78,7 +78,10 @@ impl Peer {
     /// wait for all that follows from this.
     #[inline]
     pub(crate) fn publish(&self, rules: &Rules, request: &Request, out: &mut Outbox<impl Sink>) {
-        if request.is_first && rules.edge.first_copy.is_some() {
+        if request.is_first
+            && rules.edge.first_copy.is_some()
+            && rules.other_files != Some(request.video.id)
+        {
             out.send(NodeId::Controller, Notice::NewVideo(*request));
         }
     }
@@ -92,12 +95,25 @@ impl Peer {
         object: Object,
         ask: Ask,
     ) -> Search {
+        self.begin_piece(rules, request, (object, object.size()), ask)
+    }
+
+    /// Likewise, for so many bytes of it.
+    #[inline(always)]
+    pub(crate) fn begin_piece(
+        &mut self,
+        rules: &Rules,
+        request: &Request,
+        (object, bytes): (Object, u64),
+        ask: Ask,
+    ) -> Search {
         let Request { row, time, user, tree, .. } = *request;
         let from = NodeId::Peer(user);
         let fetch = Fetch {
             from,
             time,
             object,
+            bytes,
             row,
             user: Some(user),
             tree_born: tree.born,
@@ -201,11 +217,12 @@ impl Peer {
             time: request.time,
             user: self.user,
             video: request.video.id,
+            part: None,
             region: rules.homes[self.user.index()],
             source_kind,
             source: search.source().map(|node| rules.endpoint(node)),
             via: search.via(),
-            bytes: search.fetch().object.size(),
+            bytes: search.fetch().bytes,
             measured: request.time >= rules.measured_from,
             friend_refusal: search.friend_refusal,
             edge_refusal: search.edge_refusal,
@@ -233,7 +250,8 @@ impl Peer {
         // A real player may have asked for a segment twice at once.
         let object = search.fetch().object.id();
         let is_held = !object.is_whole() && cache.seat(object).is_some();
-        if is_held || search.source().is_none_or(|source| source == node) {
+        let is_shared = !search.fetch().is_partial() && rules.other_files != Some(object.video());
+        if is_held || !is_shared || search.source().is_none_or(|source| source == node) {
             return false;
         }
         let before: Option<Vec<Object>> = (rules.digest_period().is_some()
@@ -295,13 +313,12 @@ impl Peer {
             return Decision::Refuse(Refusal::Offline);
         }
         let slot = fetch.time.slot(rules.slot);
-        let mut affordable = || {
-            limits.upload.is_none_or(|most| self.budget.try_spend(fetch.object.size(), most, slot))
-        };
+        let mut affordable =
+            || limits.upload.is_none_or(|most| self.budget.try_spend(fetch.bytes, most, slot));
         let refusal = match cache.seat(fetch.object.id()).zip(storage::access(fetch)) {
             Some(_) if self.uplink.is_full(rules, fetch.time) => Refusal::Busy,
             Some((seat, access)) if affordable() => {
-                self.uplink.add(rules, NodeId::Peer(self.user), fetch.object.size());
+                self.uplink.add(rules, NodeId::Peer(self.user), fetch.bytes);
                 cache.hit(seat, &access);
                 storage::journal_upload(NodeId::Peer(self.user), NodeEvent::Upload, fetch, log);
                 return Decision::Serve(Reply::Served);

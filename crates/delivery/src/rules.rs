@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use testbed_model::access_log::Parts;
 use testbed_model::{
-    Conditions, Downlink, Endpoint, Geography, LinkSchedule, Network, NodeId, PeerTraces, Prices,
-    Rate, RegionId, ServerId, ServerKind, Servers, Settings, Span, Time, UserId, seed,
+    Conditions, Downlink, Endpoint, Geography, LinkSchedule, Network, NodeId, Object, Part,
+    PeerTraces, Prices, Rate, RegionId, ServerId, ServerKind, Servers, Settings, Span, Time,
+    UserId, Video, VideoId, seed,
 };
 
 use crate::message::Fetch;
@@ -56,6 +58,10 @@ pub struct Rules {
     pub prices: Prices,
     /// `None` where a video is one object.
     pub video: Option<Arc<VideoRules>>,
+    /// `None` unless the rows repeat the requests of an access log.
+    pub logged_parts: Option<Arc<Parts>>,
+    /// Under this id, such a log's playlists and the like are cached. Peers and policies leave them alone.
+    pub other_files: Option<VideoId>,
     /// Every `[policy.NAME]` that the run reads.
     pub policies: Settings,
 }
@@ -176,6 +182,36 @@ impl Rules {
     #[inline]
     pub fn endpoint(&self, node: NodeId) -> Endpoint {
         (node, self.region(node))
+    }
+
+    /// Whether a video may be several objects.
+    #[inline]
+    pub fn has_parts(&self) -> bool {
+        self.video.is_some() || self.logged_parts.is_some()
+    }
+
+    /// A video, or each of its parts.
+    pub fn objects(&self, video: Video) -> Box<dyn Iterator<Item = Object> + '_> {
+        match (&self.video, &self.logged_parts) {
+            (Some(rules), _) => {
+                let parts = rules.media.of(video.id).parts();
+                Box::new(parts.map(move |part| rules.media.object(video, part)))
+            }
+            (_, Some(parts)) => Box::new(parts.objects(video)),
+            _ => Box::new(std::iter::once(Object::whole(video))),
+        }
+    }
+
+    /// One of those objects, with its place among them; `None` if there is no such.
+    pub fn object(&self, video: Video, part: Option<Part>) -> Option<(Object, usize)> {
+        match (&self.video, &self.logged_parts) {
+            (Some(rules), _) => {
+                let position = rules.media.of(video.id).position(part?)?;
+                Some((rules.media.object(video, part?), position))
+            }
+            (_, Some(parts)) => Some((parts.object(video, part)?, part.map_or(0, Part::segment))),
+            _ => part.is_none().then(|| (Object::whole(video), 0)),
+        }
     }
 
     /// Whether a message from one node gets to another.

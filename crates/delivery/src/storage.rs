@@ -29,7 +29,7 @@ pub(crate) fn journal(
 
 #[inline(always)]
 pub(crate) fn journal_upload(node: NodeId, event: NodeEvent, fetch: &Fetch, log: &mut impl Sink) {
-    let Fetch { from, time, object, row, user, .. } = *fetch;
+    let Fetch { from, time, object, bytes, row, user, .. } = *fetch;
     let (row, to) = (user.map(|_| row), Some(from));
     log.record(&Record::Node(NodeRecord {
         time,
@@ -39,7 +39,7 @@ pub(crate) fn journal_upload(node: NodeId, event: NodeEvent, fetch: &Fetch, log:
         video: Some(object.video().id),
         part: object.id().part(),
         to,
-        bytes: object.size(),
+        bytes,
     }));
 }
 

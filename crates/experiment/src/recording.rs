@@ -109,6 +109,9 @@ fn facts(plan: &Plan) -> Facts {
     let has_shields = rules.edge.servers.count_of(ServerKind::Shield) > 0;
     Facts {
         trace: Fingerprint::of(&plan.workload),
+        logged_bytes: (plan.workload.access_log.as_ref())
+            .filter(|log| log.parts.is_some())
+            .map(|log| log.bytes_since(plan.workload.posts()[0].time)),
         regions: rules.geography.regions().to_vec(),
         origin: rules.origin,
         slot: rules.slot,

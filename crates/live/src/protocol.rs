@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use testbed_delivery::{Digest, Fetch, Holders, Locate, Notice, Reply, Tick, Watch};
+use testbed_delivery::{Demand, Digest, Fetch, Holders, Locate, Notice, Reply, Tick};
 use testbed_model::log::RequestRecord;
 use testbed_model::{NodeId, ObjectId, Part, Request, UserId, VideoId};
 
@@ -63,9 +63,8 @@ pub enum Call {
 /// has acted, and otherwise once all that follows has been done.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Command {
-    /// The peer's user asks for a video, and with segments watches it. The relayed digests of its friends
-    /// come first.
-    Row(Request, Option<Watch>, Vec<Digest>),
+    /// The peer's user asks for a video. The relayed digests of its friends come first.
+    Row(Request, Demand, Vec<Digest>),
     /// Relayed digests alone.
     Relayed(Vec<Digest>),
     Tick(Tick),

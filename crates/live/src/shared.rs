@@ -28,7 +28,7 @@ pub struct RunConfig {
     /// The bounds of what a message may claim. Roles never see them.
     pub rows: u32,
     pub period: (Time, Time),
-    /// By video, where its parts begin in the catalogue. Empty where videos have no segments.
+    /// By video, where its parts begin in the catalogue. Empty where videos have no parts.
     pub first_parts: Vec<u32>,
     /// Whether the replayers carry digests between friends.
     pub relays_digests: bool,
@@ -55,7 +55,7 @@ pub struct Timeouts {
 
 pub struct Shared {
     pub config: RunConfig,
-    /// By id. Where videos have segments, by video and then by part.
+    /// By id. Where videos have parts, by video and then by part.
     pub catalogue: Table<Listing>,
     /// Set once every member has its address.
     pub roster: OnceLock<Roster>,
@@ -74,26 +74,23 @@ impl Shared {
 
     /// An object that exists, with its hash.
     pub fn listing(&self, id: ObjectId) -> Option<(Object, Hash)> {
-        let Some(segments) = &self.rules().video else {
-            let (video, hash) = self.catalogue.get(id.video().index()).filter(|_| id.is_whole())?;
-            return Some((Object::whole(video), hash));
-        };
-        let first = *self.config.first_parts.get(id.video().index())? as usize;
-        let part = id.part()?;
-        let (video, hash) =
-            self.catalogue.get(first + segments.media.of(id.video()).position(part)?)?;
-        Some((segments.media.object(video, part), hash))
+        let first = self.first_listing(id.video())?;
+        let (video, hash) = self.catalogue.get(first)?;
+        let (object, position) = self.rules().object(video, id.part())?;
+        Some((object, if position == 0 { hash } else { self.catalogue.get(first + position)?.1 }))
     }
 
     /// A video that exists.
     pub fn video(&self, id: VideoId) -> Option<Video> {
-        let first_parts = &self.config.first_parts;
-        let position = if first_parts.is_empty() {
-            id.index()
-        } else {
-            *first_parts.get(id.index())? as usize
-        };
-        Some(self.catalogue.get(position)?.0)
+        Some(self.catalogue.get(self.first_listing(id)?)?.0)
+    }
+
+    /// Where a video that exists begins in the catalogue.
+    pub fn first_listing(&self, id: VideoId) -> Option<usize> {
+        match &self.config.first_parts[..] {
+            [] => Some(id.index()).filter(|position| *position < self.catalogue.count()),
+            firsts => firsts.get(id.index()).map(|first| *first as usize),
+        }
     }
 
     pub fn contact(&self, member: Member) -> Contact {

@@ -25,6 +25,13 @@ pub struct RunContext<'a> {
     pub contention: Option<Contention<'a>>,
 }
 
+impl RunContext<'_> {
+    /// Whether the rows repeat the requests of an access log.
+    pub(crate) fn has_logged_parts(&self) -> bool {
+        self.workload.logged_parts().is_some()
+    }
+}
+
 /// What it takes to tell which link held a download back.
 #[derive(Clone, Copy, Debug)]
 pub struct Contention<'a> {

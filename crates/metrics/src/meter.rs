@@ -276,6 +276,7 @@ impl<'a> Meter<'a> {
         let busy =
             || self.edges.iter().map(|(_, edge)| edge).filter(|edge| edge.sent + edge.fetched > 0);
         let server_bytes = edge.bytes + shield.bytes + origin.bytes;
+        let peer_bytes = friend.bytes + stranger.bytes;
         let bytes = |total: u128| total.try_into().unwrap_or(u64::MAX);
         let timings = &self.timings;
         self.viewing.complete(Metrics {
@@ -321,6 +322,9 @@ impl<'a> Meter<'a> {
             edge_eviction_ratio: ratio(self.edge_caches.evictions, self.edge_caches.stores),
             cache_hit_ratio: ratio(self.cache_hits, servers),
             shield_ratio: ratio(shield.count, downloads),
+            download_bytes: Some(bytes(peer_bytes + server_bytes)),
+            peer_byte_offload: (peer_bytes + server_bytes > 0)
+                .then(|| peer_bytes as f64 / (peer_bytes + server_bytes) as f64),
             origin_bytes: Some(bytes(self.origin_bytes)),
             ..Metrics::default()
         })

@@ -197,6 +197,8 @@ metrics! {
     shield_ratio: Option<f64>,
     /// The bytes that the origin sent; `None` only where a stored run lists it as `unmeasured`.
     origin_bytes: Option<u64>,
+    /// The bytes of the downloads that were served; likewise.
+    download_bytes: Option<u64>,
     /// The bill for the measured time: the sum of the five below, each of which is `None` without its price.
     cost: Option<f64>,
     /// For what edges and shields sent.

@@ -19,7 +19,6 @@ pub struct Viewing {
     switches: u64,
     qoe: f64,
     downloaded_bytes: u64,
-    peer_bytes: u64,
     abandoned_bytes: u64,
     used_bytes: u64,
 }
@@ -30,12 +29,9 @@ impl Viewing {
             Record::Segment(segment) if segment.download.measured => {
                 let bytes = segment.download.bytes;
                 self.abandoned_bytes += segment.abandoned_bytes;
-                match segment.download.source_kind {
-                    SourceKind::Own | SourceKind::Failed => return,
-                    SourceKind::Friend | SourceKind::Peer => self.peer_bytes += bytes,
-                    SourceKind::Edge | SourceKind::Origin => {}
+                if !matches!(segment.download.source_kind, SourceKind::Own | SourceKind::Failed) {
+                    self.downloaded_bytes += bytes;
                 }
-                self.downloaded_bytes += bytes;
             }
             Record::Session(session) if session.request.measured => {
                 self.sessions += 1;
@@ -70,7 +66,6 @@ impl Viewing {
             switches_per_session: mean(self.switches as f64, self.played as f64),
             wasted_bytes: Some(wasted),
             waste_ratio: mean(wasted as f64, received as f64),
-            peer_byte_offload: mean(self.peer_bytes as f64, self.downloaded_bytes as f64),
             qoe: mean(self.qoe, self.segments as f64),
             ..metrics
         }

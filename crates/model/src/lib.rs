@@ -9,6 +9,7 @@
 //! | a [`Region`] | a server, with its [`ServerId`] | a region may have several, or none |
 //! | a [`Link`] | a [`Path`] | a path crosses several, and faults change them |
 
+pub mod access_log;
 mod bandwidth;
 mod condition;
 pub mod congestion;

@@ -151,6 +151,8 @@ pub struct RequestRecord {
     pub user: UserId,
     /// For what.
     pub video: VideoId,
+    /// For which part of it, if the row repeats a request of an access log.
+    pub part: Option<Part>,
     /// The user's region.
     pub region: RegionId,
     /// Who answered.
@@ -160,7 +162,7 @@ pub struct RequestRecord {
     /// The server that sent it to the user, if that had to fetch it first. Each fill on the way from
     /// `source` is a [`TransferRecord`] too.
     pub via: Option<ServerId>,
-    /// The video's nominal size.
+    /// The video's nominal size, or what an access log says was sent.
     pub bytes: u64,
     /// False in the warm-up.
     pub measured: bool,

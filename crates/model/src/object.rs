@@ -23,6 +23,13 @@ impl Part {
         NonZeroU32::new(fits.then(|| segment * Self::MOST_RUNGS + rung + 1)? as u32).map(Self)
     }
 
+    /// The part with this number in an access log, which knows no rungs; `None` beyond 134 million.
+    #[doc(hidden)]
+    pub fn nth(number: usize) -> Option<Self> {
+        let first = u32::try_from(number).ok()?.checked_mul(Self::MOST_RUNGS as u32)?;
+        NonZeroU32::new(first + 1).map(Self)
+    }
+
     /// Its place in the video.
     pub fn segment(self) -> usize {
         (self.0.get() - 1) as usize / Self::MOST_RUNGS

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::access_log::{AccessLog, Logged, Parts};
 use crate::lineage::{self, Lineage};
 use crate::{
     Action, Category, Graph, Names, Place, Post, RegionId, Span, Time, Tree, UserId, VideoId,
@@ -129,6 +130,9 @@ pub struct Workload {
     /// By row, whether the server that wrote the trace had it in its cache. Empty unless the trace says.
     #[doc(hidden)]
     pub logged_hits: Vec<Option<bool>>,
+    /// `None` unless the trace is an access log.
+    #[doc(hidden)]
+    pub access_log: Option<AccessLog>,
     videos: Vec<Video>,
     posts: Vec<Post>,
     /// By row. Empty where every row is a view without a parent.
@@ -167,6 +171,7 @@ impl Workload {
             watch_times,
             durations: Vec::new(),
             logged_hits,
+            access_log: None,
             videos,
             posts,
             lineage,
@@ -193,17 +198,43 @@ impl Workload {
     /// The share of hits among the rows from this time on that say hit or miss.
     #[doc(hidden)]
     pub fn logged_hit_ratio(&self, from: Time) -> Option<f64> {
-        let measured =
-            self.posts.iter().zip(&self.logged_hits).filter(|(post, _)| post.time >= from);
-        let (hits, all) = measured
-            .filter_map(|(_, hit)| *hit)
+        let (hits, first) = match &self.access_log {
+            Some(log) => (&log.hits, log.lines.len() - log.since(from).len()),
+            None => (&self.logged_hits, self.posts.partition_point(|post| post.time < from)),
+        };
+        let (hits, all) = (hits.iter().skip(first).flatten().copied())
             .fold((0.0, 0.0), |(hits, all), hit| (hits + f64::from(hit), all + 1.0));
         (all > 0.0).then(|| hits / all)
     }
 
-    /// The catalogue's size in bytes.
+    /// The parts that its rows ask for, where those repeat the requests of an access log.
+    #[doc(hidden)]
+    #[inline]
+    pub fn logged_parts(&self) -> Option<&Arc<Parts>> {
+        self.access_log.as_ref()?.parts.as_ref()
+    }
+
+    /// What such a row moves.
+    #[doc(hidden)]
+    #[inline]
+    pub fn logged(&self, row: usize) -> Option<Logged> {
+        self.access_log.as_ref().filter(|log| log.parts.is_some()).map(|log| log.lines[row].logged)
+    }
+
+    /// How many videos it has. A log's playlists and the like have an entry in the catalogue, but are none.
+    pub fn video_count(&self) -> usize {
+        self.videos.len() - usize::from(self.other_files().is_some())
+    }
+
+    /// The size of those videos in bytes.
     pub fn catalogue_bytes(&self) -> u64 {
-        self.videos.iter().fold(0, |total, video| total.saturating_add(video.size))
+        let other_files = self.other_files();
+        let videos = self.videos.iter().filter(|video| Some(video.id) != other_files);
+        videos.fold(0, |total, video| total.saturating_add(video.size))
+    }
+
+    fn other_files(&self) -> Option<VideoId> {
+        self.access_log.as_ref()?.other_files
     }
 
     /// A row as the roles see it.

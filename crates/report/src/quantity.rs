@@ -145,7 +145,7 @@ pub(crate) const STALLS: Quantity = Quantity {
 pub(crate) const BYTE_OFFLOAD: Quantity = Quantity {
     key: "peer_byte_offload",
     label: "byte offload",
-    meaning: "Of the bytes that players downloaded, those from peers.",
+    meaning: "Of the bytes that users downloaded, those from peers.",
     unit: Unit::Share,
     higher_is_better: true,
 };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use testbed_delivery::{EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, Source, Watch};
+use testbed_delivery::{Demand, EdgeRules, Fault, FirstCopy, PeerChoice, PeerRules, Rules, Source};
 use testbed_model::log::LogFormat;
 use testbed_model::{
     Column, InputError, Kilometres, NodeId, RegionId, ServerKind, Servers, Settings, Share, Span,
@@ -108,7 +108,7 @@ impl Plan {
         let (first, last) =
             (workload.posts()[0].time, workload.posts()[workload.posts().len() - 1].time);
         let catalogue =
-            Catalogue { videos: workload.videos().len(), bytes: workload.catalogue_bytes(), slot };
+            Catalogue { videos: workload.video_count(), bytes: workload.catalogue_bytes(), slot };
         let of_policy = settings.iter().filter(|(key, _)| key.starts_with("policy."));
         let mut warnings = Vec::new();
         let peer = peer_rules(&settings.section("peer"), &policies, &catalogue)?;
@@ -126,8 +126,10 @@ impl Plan {
         }
         let engines = [("live", Engine::Live), ("virtual", Engine::Virtual), ("sim", Engine::Sim)];
         let engine = settings.choice("engine", &engines)?;
-        let plays_whole =
-            engine != Engine::Sim && payload == Payload::Full && world.catalogue.is_none();
+        let plays_whole = engine != Engine::Sim
+            && payload == Payload::Full
+            && world.catalogue.is_none()
+            && workload.access_log.is_none();
         let rules = Rules {
             deadline: network.span("deadline")?,
             pushes_at_once: if live.order == ReplayOrder::Serial { 1 } else { PUSHES_AT_ONCE },
@@ -154,6 +156,8 @@ impl Plan {
                 .map(|videos| video::rules(settings, &videos.media))
                 .transpose()?
                 .map(Arc::new),
+            logged_parts: workload.logged_parts().cloned(),
+            other_files: workload.access_log.as_ref().and_then(|log| log.other_files),
             policies: Settings::new(
                 of_policy.map(|(key, value)| (key.to_owned(), value.clone())).collect(),
             ),
@@ -199,9 +203,15 @@ impl Plan {
         })
     }
 
-    /// What a row's user does, where videos have segments.
-    pub fn watch(&self, row: usize) -> Option<Watch> {
-        Some(self.viewing.as_ref()?.watch(&self.workload, &self.rules.video.as_ref()?.media, row))
+    /// What a row's user wants of its video.
+    #[inline]
+    pub fn demand(&self, row: usize) -> Demand {
+        match self.viewing.as_ref().zip(self.rules.video.as_ref()) {
+            Some((viewing, video)) => {
+                Demand::Watch(viewing.watch(&self.workload, &video.media, row))
+            }
+            None => self.workload.logged(row).map_or(Demand::Whole, Demand::Logged),
+        }
     }
 
     /// Whether a viewing takes more or less of the trace's time than it lasts.

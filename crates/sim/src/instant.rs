@@ -112,7 +112,7 @@ impl<'a, S: Sink + 'a> Instant<'a, S> {
             _ => {
                 // The origin is the last resort, so it takes on more even when it is full.
                 self.origin.is_full(&self.plan.rules, fetch.time);
-                self.origin.add(&self.plan.rules, source, fetch.object.size());
+                self.origin.add(&self.plan.rules, source, fetch.bytes);
                 self.origin.backlog
             }
         }
@@ -143,7 +143,8 @@ impl<'a, S: Sink + 'a> Replay<'a> for Instant<'a, S> {
                 for request in &batch {
                     read_ahead::row(workload, request.row as usize, 2 * BATCH);
                     self.clock = 0.0;
-                    self.node(NodeId::Peer(request.user)).handle_row(request, None, &());
+                    let demand = self.plan.demand(request.row as usize);
+                    self.node(NodeId::Peer(request.user)).handle_row(request, demand, &());
                 }
             });
             self.monitor.advance(batch.len() as u64);
@@ -249,6 +250,10 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
             return Sent::Answered(Fetched { reply, times: (self.clock, 0.0), lost_bytes: 0 });
         }
         self.node(source).handle_fetch(fetch, (), &());
+        if fetch.is_partial() {
+            // A server that missed sends a piece once it has the whole.
+            self.clock = self.clock.max(self.last_byte);
+        }
         let (reply, first_byte, mut last_byte) = (self.reply, self.clock, self.last_byte);
         if !matches!(reply, Reply::Refused(_)) {
             let alone = self.paths.transfer_time(fetch, source, first_byte);

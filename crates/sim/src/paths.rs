@@ -221,7 +221,7 @@ impl<'a> Paths<'a> {
     pub fn transfer_time(&mut self, fetch: &Fetch, source: NodeId, waited: f64) -> f64 {
         let position = self.position(fetch.from, source);
         let cost = self.cost_at(position, fetch.from, source);
-        let bytes = self.plan.payload.bytes(fetch.object.size()) as f64;
+        let bytes = self.plan.payload.bytes(fetch.body_bytes()) as f64;
         if cost.loss > 0.0 || self.rules.peer_traces.is_some() {
             return self.modelled_time(cost, bytes, fetch, source, waited);
         }

@@ -133,6 +133,7 @@ pub fn json(kind: Json, mut file: Value) -> Value {
 
 pub fn summary_row(row: &mut BTreeMap<String, String>) {
     row.entry("cost_per_month".to_owned()).or_default();
+    row.entry("download_bytes".to_owned()).or_default();
     if !row.contains_key("first_copies") {
         row.insert("first_copies".to_owned(), "0".to_owned());
         for key in UNMEASURED.into_iter().chain(INAPPLICABLE) {
@@ -150,6 +151,12 @@ fn summary(file: &mut Value) {
         }
         if run["metrics"]["cost"].is_number() {
             fill(run, "", json!({ "unmeasured": ["cost_per_month"] }));
+        }
+        let mut unmeasured = run["unmeasured"].as_array().cloned().unwrap_or_default();
+        let of_bytes = ["download_bytes", "peer_byte_offload"].into_iter();
+        unmeasured.extend(of_bytes.filter(|key| run["metrics"][key].is_null()).map(Value::from));
+        if let Some(run) = run.as_object_mut() {
+            run.insert("unmeasured".to_owned(), unmeasured.into());
         }
         if let Some(ms) = run["fidelity"]["paused_ms"].as_f64().filter(|ms| *ms >= NOTABLE_PAUSE_MS)
             && let Some(Value::Array(warnings)) = run.get_mut("warnings")

@@ -4,10 +4,11 @@ use serde::{Deserialize, Serialize};
 use testbed_model::{NodeId, Object, ObjectId, Request, ServerId, Time, UserId};
 
 use super::host::{DownloadOf, Fetched, Host, Node, Roles};
+use super::rows::Demand;
 use super::work::{Download, Purpose, Ticket};
 use crate::message::{Digest, Fetch, Holders, Notice, Reply, Tick};
 use crate::search::Decision;
-use crate::viewer::{INSTANT, Watch, WholePlayer};
+use crate::viewer::{INSTANT, WholePlayer};
 
 /// What outlasts a node's crash, beside the objects in its store.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -35,17 +36,17 @@ pub struct Restart {
 
 /// From the timeline.
 impl<H: Host> Node<'_, H> {
-    /// The peer's user asks for a video, and with segments watches it. The row ends with its line in the
+    /// The peer's user asks for a video. The row ends with its line in the
     /// log, and the next must wait for that.
     #[inline(always)]
-    pub fn handle_row(&mut self, request: &Request, watch: Option<Watch>, cause: &H::Cause) {
+    pub fn handle_row(&mut self, request: &Request, demand: Demand, cause: &H::Cause) {
         let (peer, out) = self.host.roles().peer(request.user);
         peer.publish(self.rules, request, out);
         if !(out.effects.is_empty() || self.host.settle(self.id)) {
-            self.work().publishing = Some(Box::new((*request, watch, cause.clone())));
+            self.work().publishing = Some(Box::new((*request, demand, cause.clone())));
             return;
         }
-        self.begin_row(request, watch, cause);
+        self.begin_row(request, demand, cause);
     }
 
     /// Returns, for a slot, whether the controller wants the next one even if it is idle.
@@ -175,8 +176,8 @@ impl<H: Host> Node<'_, H> {
 impl<H: Host> Node<'_, H> {
     /// All that follows from a [`Host::settle`] is done.
     pub fn handle_settled(&mut self) {
-        if let Some((request, watch, cause)) = self.work().publishing.take().map(|row| *row) {
-            self.begin_row(&request, watch, &cause);
+        if let Some((request, demand, cause)) = self.work().publishing.take().map(|row| *row) {
+            self.begin_row(&request, demand, &cause);
         }
     }
 
@@ -200,10 +201,11 @@ impl<H: Host> Node<'_, H> {
         let Some(download) = self.work().downloads.get_mut(&ticket) else { return };
         let Download { search, purpose, player, .. } = &mut **download;
         match purpose {
-            Purpose::Row(request) => {
+            Purpose::Row { request, .. } => {
                 *player = terms.map(|terms| Box::new(WholePlayer::new(terms, request.video.size)));
             }
-            Purpose::Fill(fetch, asker) => {
+            // A piece may lie anywhere in its object, so it is sent once all has come.
+            Purpose::Fill(fetch, asker) if !fetch.is_partial() => {
                 let (fetch, asker, upstream) = (*fetch, asker.take(), search.upstream_of(reply));
                 if let (Some(asker), NodeId::Edge(id)) = (asker, self.id) {
                     let reply = self.host.roles().edge(id).0.pass_on(&fetch, upstream);
@@ -258,7 +260,7 @@ impl<H: Host> Node<'_, H> {
             return;
         }
         match (self.id, &download.purpose) {
-            (_, Purpose::Row(request)) => self.finish_row(request, &download),
+            (_, Purpose::Row { request, is_new }) => self.finish_row(request, *is_new, &download),
             (NodeId::Peer(user), Purpose::Segment) => self.finish_segment(user, &download),
             (_, Purpose::Outside { request, is_new }) => {
                 self.finish_outside(request, *is_new, &download)

@@ -1,5 +1,7 @@
-//! A peer's downloads for its user: a whole video, which is one object, or the segments that a player wants.
+//! A peer's downloads for its user: a whole video, a request of an access log, or the segments that a player wants.
 
+use serde::{Deserialize, Serialize};
+use testbed_model::access_log::Logged;
 use testbed_model::log::{Record, RequestRecord, Sink, Timing};
 use testbed_model::{Object, Part, Request, UserId};
 use testbed_policy::Ask;
@@ -10,23 +12,41 @@ use crate::viewer::{Next, Viewer, Watch, WholePlayer};
 
 const ANY_SOURCE: Ask = Ask::All { peers_until: f64::INFINITY };
 
+/// What a row's user wants of its video.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Demand {
+    /// All of it, as one object.
+    Whole,
+    /// What a request of an access log got.
+    Logged(Logged),
+    /// To watch it, segment by segment.
+    Watch(Watch),
+}
+
 impl<H: Host> Node<'_, H> {
     /// Begins a row, once any first copy of its video has been made.
     #[inline(always)]
-    pub(super) fn begin_row(&mut self, request: &Request, watch: Option<Watch>, cause: &H::Cause) {
-        if let Some(watch) = watch {
-            return self.begin_viewing(request, &watch, cause);
-        }
+    pub(super) fn begin_row(&mut self, request: &Request, demand: Demand, cause: &H::Cause) {
+        let (wanted, ask, is_new) = match demand {
+            Demand::Whole => ((Object::whole(request.video), request.video.size), ANY_SOURCE, true),
+            Demand::Logged(Logged { bytes, part, begins_viewing, is_video }) => {
+                let (object, _) = self.rules.object(request.video, part).expect("the log has it");
+                ((object, bytes), if is_video { ANY_SOURCE } else { Ask::Servers }, begins_viewing)
+            }
+            Demand::Watch(watch) => return self.begin_viewing(request, &watch, cause),
+        };
         let peer = self.host.roles().peer(request.user).0;
-        let search = peer.begin(self.rules, request, Object::whole(request.video), ANY_SOURCE);
-        let download =
-            Download::new(search, Purpose::Row(*request), cause.clone(), self.host.clock());
-        self.start(download, |node, download| node.finish_row(request, download));
+        let search = peer.begin_piece(self.rules, request, wanted, ask);
+        let purpose = Purpose::Row { request: *request, is_new };
+        let download = Download::new(search, purpose, cause.clone(), self.host.clock());
+        self.start(download, |node, download| node.finish_row(request, is_new, download));
     }
 
+    /// With `is_new`, the row begins a viewing, which is what placement counts.
     #[inline(always)]
-    pub(super) fn finish_row(&mut self, request: &Request, download: &DownloadOf<H>) {
-        let mut record = self.keep(request, download);
+    pub(super) fn finish_row(&mut self, request: &Request, is_new: bool, download: &DownloadOf<H>) {
+        let part = download.search.fetch().object.id().part();
+        let mut record = RequestRecord { part, ..self.keep(request, download) };
         if let Some(terms) = self.rules.whole_playback {
             record.playback = match record.source {
                 Some(_) => download.player.as_ref().map(|player| player.playback()),
@@ -37,7 +57,9 @@ impl<H: Host> Node<'_, H> {
             };
         }
         let (peer, out) = self.host.roles().peer(request.user);
-        peer.report(self.rules, request, record.source_kind, out);
+        if is_new {
+            peer.report(self.rules, request, record.source_kind, out);
+        }
         out.record(&Record::Request(record));
         self.host.flush(self.id, &download.cause);
     }

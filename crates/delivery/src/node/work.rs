@@ -6,9 +6,10 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use testbed_model::{ObjectId, Request};
 
+use super::rows::Demand;
 use crate::message::Fetch;
 use crate::search::Search;
-use crate::viewer::{Viewer, Watch, WholePlayer};
+use crate::viewer::{Viewer, WholePlayer};
 
 /// Names something that a node waits for. A transport never gives a node the same one twice.
 pub type Ticket = u64;
@@ -20,7 +21,7 @@ pub struct Work<C, A> {
     /// At a server, the misses that share each fill under way.
     pub(super) waiting: FxHashMap<ObjectId, Vec<(Fetch, A)>>,
     /// At a peer, the row that waits for its video's first copy.
-    pub(super) publishing: Option<Box<(Request, Option<Watch>, C)>>,
+    pub(super) publishing: Option<Box<(Request, Demand, C)>>,
     /// At a peer, where videos have segments.
     pub(super) viewer: Option<Box<Viewer>>,
     /// Of the row that is being watched.
@@ -64,8 +65,11 @@ pub(super) struct Download<C, A> {
 pub(super) type Pushes = Rc<RefCell<std::vec::IntoIter<Search>>>;
 
 pub(super) enum Purpose<A> {
-    /// A row's whole video.
-    Row(Request),
+    /// All that a row asks for. A request of an access log may go on with an earlier one's viewing.
+    Row {
+        request: Request,
+        is_new: bool,
+    },
     /// For the viewer.
     Segment,
     /// For a real player, whose viewing it may begin.

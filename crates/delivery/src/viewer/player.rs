@@ -351,6 +351,7 @@ fn preloaded_row(rules: &Rules, request: &Request) -> RequestRecord {
         time: request.time,
         user: request.user,
         video: request.video.id,
+        part: None,
         region: rules.homes[request.user.index()],
         source_kind: SourceKind::Own,
         source: Some(rules.endpoint(NodeId::Peer(request.user))),

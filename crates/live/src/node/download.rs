@@ -10,7 +10,7 @@ use testbed_model::{NodeId, ObjectId, ServerId, ServerKind};
 use testbed_net::{Error, Timeout, runtime};
 
 use super::state::Node;
-use crate::content::{Assembly, Pieces};
+use crate::content::{self, Assembly, Pieces};
 use crate::protocol::{Answer, Call, Want};
 
 /// What a node sends to begin a handshake: two full datagrams.
@@ -71,7 +71,8 @@ impl Node {
             );
             Refusal::Corrupt
         };
-        let size = self.shared.config.payload.bytes(fetch.object.size());
+        let payload = self.shared.config.payload;
+        let size = payload.bytes(fetch.body_bytes());
         let (mut first_byte, mut received) = (None, 0);
         let outcome = async {
             let answer =
@@ -104,8 +105,13 @@ impl Node {
                     None => {}
                 }
             }
-            let listed = self.shared.listing(fetch.object.id());
-            let pieces = listed.and_then(|(_, hash)| assembly.verify(&hash)).ok_or_else(corrupt)?;
+            // The catalogue has no hash of a piece, but its bytes follow from the run's seed.
+            let hash = if size < payload.bytes(fetch.object.size()) {
+                Some(content::hash(content::pieces(self.rules().seed, fetch.object.id(), size)))
+            } else {
+                self.shared.listing(fetch.object.id()).map(|(_, hash)| hash)
+            };
+            let pieces = hash.and_then(|hash| assembly.verify(&hash)).ok_or_else(corrupt)?;
             last.into_iter().for_each(|(relay, bytes)| _ = relay.unbounded_send(bytes));
             Ok((reply, pieces))
         };

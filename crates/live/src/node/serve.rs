@@ -90,9 +90,9 @@ impl Node {
 
     fn take_command(self: &Rc<Self>, command: Command, cause: Cause) {
         match command {
-            Command::Row(request, watch, relayed) => {
+            Command::Row(request, demand, relayed) => {
                 self.take_relayed(relayed, &cause);
-                self.step(None, |node| node.handle_row(&request, watch, &cause));
+                self.step(None, |node| node.handle_row(&request, demand, &cause));
             }
             Command::Segment { request, part, is_new } => {
                 self.step(None, |node| node.handle_real_player(&request, part, is_new, &cause))
@@ -131,7 +131,7 @@ impl Node {
                 let body = self.read(object).map(futures::stream::iter);
                 let reply =
                     if body.is_some() { Reply::Served } else { Reply::Refused(Refusal::NotHeld) };
-                self.upload(to, object, reply, body, None);
+                self.upload(to, object.size(), reply, body, None);
             }
         }
     }

@@ -241,14 +241,20 @@ impl Host for Step<'_> {
             Reply::Filled { .. } => self.arrived.clone().map(super::upload::body_of),
             Reply::Served | Reply::ServedUntil(_) => self.node.read(asker.0.object),
         };
-        self.node.upload(asker.1, asker.0.object, reply, body.map(futures::stream::iter), class);
+        self.node.upload(
+            asker.1,
+            asker.0.body_bytes(),
+            reply,
+            body.map(futures::stream::iter),
+            class,
+        );
     }
 
     fn relay(&mut self, asker: Asker, reply: Reply, upstream: Ticket) {
         let (relay, body) = mpsc::unbounded();
         self.state.requests.get_mut(&upstream).expect("it is under way").relay = Some(relay);
         let class = self.node.class(&self.state.role.role, &asker.0);
-        self.node.upload(asker.1, asker.0.object, reply, Some(body), class);
+        self.node.upload(asker.1, asker.0.body_bytes(), reply, Some(body), class);
     }
 
     fn hand_over(&mut self, record: RequestRecord, object: ObjectId, cause: &Cause) {

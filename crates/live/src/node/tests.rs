@@ -173,6 +173,7 @@ fn a_false_sender_or_an_id_that_does_not_exist_reaches_no_role() {
             from: BOB,
             time,
             object: Object::whole(video),
+            bytes: Object::whole(video).size(),
             row: 1,
             user: Some(UserId(1)),
             tree_born: time,

@@ -18,27 +18,32 @@ pub fn body_of(pieces: Pieces) -> Body {
 }
 
 impl Node {
-    /// If the body ends early or is missing, the asker sees a failure.
+    /// Sends the first `bytes` of the body. If that ends early or is missing, the asker sees a failure.
     pub fn upload(
         &self,
         to: FetchReply<Messages>,
-        object: Object,
+        bytes: u64,
         reply: Reply,
         body: Option<impl Stream<Item = Piece> + Unpin + 'static>,
         class: Option<Class>,
     ) {
         let to = to.waiting(self.shared.config.timeouts.silence);
-        let size = self.shared.config.payload.bytes(object.size());
+        let size = self.shared.config.payload.bytes(bytes);
         let upload = async move {
             if let Reply::Refused(_) = reply {
                 return to.send(&reply, &[], None).await;
             }
             let mut body = body.ok_or(Error::Unanswered)?.enumerate();
             let mut writer = to.start(&reply, size, class).await?;
-            while let Some((number, piece)) = body.next().await {
+            let mut left = size as usize;
+            while left > 0
+                && let Some((number, piece)) = body.next().await
+            {
                 if number > 0 {
                     runtime::yield_now().await;
                 }
+                let piece = piece.slice(..piece.len().min(left));
+                left -= piece.len();
                 writer.write(&piece).await?;
             }
             Ok(())

@@ -1,6 +1,7 @@
 //! Who may say what to whom. Roles trust their input, so nothing reaches one that has not passed here.
 
-use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply, VideoRules, Watch};
+use testbed_delivery::{Demand, Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
+use testbed_model::access_log::HEADER_BYTES;
 use testbed_model::{
     NodeId, Object, ObjectId, Request, ServerId, ServerKind, Span, Time, UserId, Video, VideoId,
 };
@@ -80,15 +81,11 @@ impl Validator<'_> {
 
     fn passes_command(&self, command: &Command) -> bool {
         match command {
-            Command::Row(request, watch, digests) => {
-                let is_watch = |watch: &Watch| {
-                    watch.time > Span::ZERO && watch.feed.iter().all(|video| self.is_video(video))
-                };
+            Command::Row(request, demand, digests) => {
                 self.own == Peer(request.user)
                     && self.is_request(request)
                     && self.are_relayed(digests)
-                    && watch.is_some() == self.shared.rules().video.is_some()
-                    && watch.as_ref().is_none_or(is_watch)
+                    && self.is_demand(request.video, demand)
             }
             Command::Segment { request, part, .. } => {
                 self.own == Peer(request.user)
@@ -98,6 +95,21 @@ impl Validator<'_> {
             Command::Relayed(digests) => matches!(self.own, Peer(_)) && self.are_relayed(digests),
             Command::Tick(tick) => self.is_time(tick.time()),
             Command::Connect => true,
+        }
+    }
+
+    fn is_demand(&self, video: Video, demand: &Demand) -> bool {
+        let rules = self.shared.rules();
+        match demand {
+            Demand::Whole => !rules.has_parts(),
+            Demand::Logged(logged) => {
+                rules.logged_parts.is_some() && rules.object(video, logged.part).is_some()
+            }
+            Demand::Watch(watch) => {
+                rules.video.is_some()
+                    && watch.time > Span::ZERO
+                    && watch.feed.iter().all(|video| self.is_video(video))
+            }
         }
     }
 
@@ -139,7 +151,11 @@ impl Validator<'_> {
     }
 
     fn is_fetch(&self, from: NodeId, fetch: &Fetch) -> bool {
+        let size = fetch.object.size();
+        let is_logged = self.shared.rules().logged_parts.is_some() && matches!(from, Peer(_));
+        let sizes = if is_logged { 1..=size.saturating_add(HEADER_BYTES) } else { size..=size };
         fetch.from == from
+            && sizes.contains(&fetch.bytes)
             && self.is_moment(fetch.time, fetch.row)
             && self.is_time(fetch.tree_born)
             && self.is_object(&fetch.object)
@@ -159,9 +175,7 @@ impl Validator<'_> {
     }
 
     fn has_video(&self, video: VideoId) -> bool {
-        let first_parts = &self.shared.config.first_parts;
-        video.index()
-            < if first_parts.is_empty() { self.shared.catalogue.count() } else { first_parts.len() }
+        self.shared.first_listing(video).is_some()
     }
 
     fn has_user(&self, user: UserId) -> bool {
@@ -173,11 +187,11 @@ impl Validator<'_> {
     }
 
     fn has_object(&self, object: ObjectId) -> bool {
-        let has_part = |video: &VideoRules| {
-            object.part().and_then(|part| video.media.of(object.video()).position(part)).is_some()
-        };
-        self.has_video(object.video())
-            && self.shared.rules().video.as_deref().map_or(object.is_whole(), has_part)
+        if self.shared.rules().has_parts() {
+            self.shared.listing(object).is_some()
+        } else {
+            object.is_whole() && self.has_video(object.video())
+        }
     }
 
     fn has_edge(&self, edge: ServerId) -> bool {

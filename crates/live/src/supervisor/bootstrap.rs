@@ -8,7 +8,7 @@ use futures::{StreamExt, TryStreamExt};
 use testbed_net::{PeerId, runtime};
 
 use super::cluster::Cluster;
-use super::config::{listing, objects, run_config};
+use super::config::{listing, run_config};
 use super::deployment::{COMMANDS_AT_ONCE, Deployment};
 use crate::control::{ToHost, ToProcess};
 use crate::error::Error;
@@ -77,7 +77,7 @@ async fn prepare(cluster: &Cluster<'_>) -> Result<(), Error> {
     let plan = cluster.plan;
     let mut catalogue = Vec::new();
     let mut hashed = 0;
-    for object in plan.workload.videos().iter().flat_map(|video| objects(plan, *video)) {
+    for object in plan.workload.videos().iter().flat_map(|video| plan.rules.objects(*video)) {
         catalogue.push(listing(plan, object)?);
         hashed += plan.payload.bytes(object.size());
         if hashed >= HASHED_AT_ONCE {

@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use testbed_model::{Object, Span, Video};
+use testbed_model::{Object, Span};
 use testbed_scenario::{Engine, Plan, ReplayOrder};
 
 use crate::shared::{Listing, RunConfig, Timeouts};
@@ -31,8 +31,8 @@ pub fn run_config(plan: &Plan) -> RunConfig {
     let mut parts = 0;
     let mut first_parts = Vec::new();
     for video in plan.workload.videos() {
-        first_parts.extend(plan.rules.video.as_ref().map(|_| parts as u32));
-        parts += objects(plan, *video).count();
+        first_parts.extend(plan.rules.has_parts().then_some(parts as u32));
+        parts += plan.rules.objects(*video).count();
     }
     // Time goes on after the last row, until it has been answered.
     let overtime =
@@ -63,15 +63,6 @@ fn largest_segment(plan: &Plan) -> usize {
         encoding.parts().map(|part| encoding.size(part.segment(), part.rung()))
     });
     sizes.max().unwrap_or(0) as usize
-}
-
-/// A video, or each of its parts.
-pub fn objects(plan: &Plan, video: Video) -> impl Iterator<Item = Object> {
-    let media = plan.rules.video.as_ref().map(|segments| &segments.media);
-    let parts = media.into_iter().flat_map(move |media| {
-        media.of(video.id).parts().map(move |part| media.object(video, part))
-    });
-    parts.chain(media.is_none().then(|| Object::whole(video)))
 }
 
 pub fn listing(plan: &Plan, object: Object) -> io::Result<Listing> {

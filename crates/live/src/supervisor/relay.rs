@@ -46,7 +46,7 @@ impl<'a, 'c> Relay<'a, 'c> {
             return Ok(());
         }
         let last = self.deliver_all_but_last(request.user).await?;
-        let command = Command::Row(request, self.deployment.plan.watch(row), last);
+        let command = Command::Row(request, self.deployment.plan.demand(row), last);
         self.queue(row, self.deployment.command(NodeId::Peer(request.user), command).await?);
         Ok(())
     }

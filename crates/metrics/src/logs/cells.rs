@@ -19,7 +19,10 @@ impl LineWriter<'_> {
     #[inline]
     pub fn write(&self, record: &Record, line: &mut impl Line) {
         match record {
-            Record::Request(request) => self.server(request.via, self.request(request, line)).end(),
+            Record::Request(request) => {
+                self.part(request.part, self.request(request, line));
+                self.server(request.via, line).end()
+            }
             Record::Session(session) => self.session(session, line),
             Record::Segment(segment) => self.segment(segment, line),
             Record::Transfer(transfer) => self.transfer(transfer, line),
@@ -92,6 +95,9 @@ impl LineWriter<'_> {
 
     fn part<'t, L: Line>(&self, part: Option<Part>, line: &'t mut L) -> &'t mut L {
         match part {
+            _ if self.context.has_logged_parts() => {
+                line.optional(part, |line, part| line.integer(part.segment() as u64))
+            }
             Some(part) => line.integer(part.segment() as u64).integer(part.rung() as u64),
             None => line.empty(if self.context.has_segments { 2 } else { 0 }),
         }

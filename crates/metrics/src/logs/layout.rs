@@ -19,6 +19,8 @@ pub(super) struct Layout {
     pub header: &'static str,
     /// The columns that follow where videos have segments, each after a comma.
     pub of_segments: &'static str,
+    /// Likewise, where the rows repeat the requests of an access log.
+    pub of_parts: &'static str,
     /// Likewise, where a region has no edge or several, or there is any other server.
     pub of_servers: &'static str,
 }
@@ -29,6 +31,7 @@ pub(super) const REQUESTS: Layout = Layout {
              first_byte_ms,download_ms,startup_ms,stalls,stalled_ms,\
              filled,friend_refusal,edge_refusal,row",
     of_segments: ",watched_ms,segments,mean_bit_rate,switches,used_bytes,qoe",
+    of_parts: ",part",
     of_servers: ",via_kind,via",
 };
 
@@ -39,6 +42,7 @@ pub(super) const SEGMENTS: Layout = Layout {
              first_byte_ms,download_ms,filled,friend_refusal,edge_refusal,row,\
              segment,rung,bit_rate,position_ms,asked_ms,buffer_ms,preload,abandoned_bytes",
     of_segments: "",
+    of_parts: "",
     of_servers: ",via_kind,via",
 };
 
@@ -49,6 +53,7 @@ pub(super) const TRANSFERS: Layout = Layout {
     name: "transfers",
     header: "time,kind,video,region,source_kind,source,source_region,bytes,measured,row",
     of_segments: ",segment,rung",
+    of_parts: ",part",
     of_servers: ",to_kind,to",
 };
 
@@ -56,15 +61,26 @@ pub(super) const NODES: Layout = Layout {
     name: "nodes",
     header: "time,node_kind,node,event,video,to_kind,to,bytes,row",
     of_segments: ",segment,rung",
+    of_parts: ",part",
     of_servers: "",
 };
 
-pub(super) const CONTROL: Layout =
-    Layout { name: "control", header: "kind,messages,bytes", of_segments: "", of_servers: "" };
+pub(super) const CONTROL: Layout = Layout {
+    name: "control",
+    header: "kind,messages,bytes",
+    of_segments: "",
+    of_parts: "",
+    of_servers: "",
+};
 
 /// Only where links are shared.
-pub(super) const LINKS: Layout =
-    Layout { name: "links", header: "link,start,seconds,bytes", of_segments: "", of_servers: "" };
+pub(super) const LINKS: Layout = Layout {
+    name: "links",
+    header: "link,start,seconds,bytes",
+    of_segments: "",
+    of_parts: "",
+    of_servers: "",
+};
 
 pub(super) const ALL: [&Layout; 6] = [&REQUESTS, &SEGMENTS, &TRANSFERS, &NODES, &CONTROL, &LINKS];
 
@@ -116,16 +132,18 @@ impl Layout {
             .find(|format| self.path(dir, *format).exists())
     }
 
-    /// Its columns in a run with or without segments and other servers.
-    pub fn columns(
-        &self,
-        has_segments: bool,
-        has_other_servers: bool,
-    ) -> impl Iterator<Item = &'static str> {
+    /// Its columns in a run.
+    pub fn columns_in(&self, context: &RunContext) -> impl Iterator<Item = &'static str> {
+        self.columns([context.has_segments, context.has_logged_parts(), context.has_other_servers])
+    }
+
+    /// Its columns with or without those of segments, of a log's parts, and of other servers.
+    pub fn columns(&self, has: [bool; 3]) -> impl Iterator<Item = &'static str> {
         let groups = [
             (true, self.header),
-            (has_segments, self.of_segments),
-            (has_other_servers, self.of_servers),
+            (has[0], self.of_segments),
+            (has[1], self.of_parts),
+            (has[2], self.of_servers),
         ];
         let present = groups.into_iter().filter(|(is_there, _)| *is_there);
         present.flat_map(|(_, names)| names.split(',')).filter(|name| !name.is_empty())

@@ -88,10 +88,10 @@ fn read_file<const COLUMNS: usize>(
     mut parse: impl FnMut([Cell<'_>; COLUMNS]) -> Parsed<Record>,
 ) -> Parsed<()> {
     let mut rows = Rows::open(dir, layout)?;
-    let columns: Vec<&str> = layout.columns(true, true).collect();
+    let columns: Vec<&str> = layout.columns([true; 3]).collect();
     // A later version may add columns at the end.
     let header = &rows.header;
-    if !layout.columns(false, false).eq(header.iter().take(layout.columns(false, false).count())) {
+    if !layout.columns([false; 3]).eq(header.iter().take(layout.columns([false; 3]).count())) {
         return Err(rows.place(InputError::new(format!("the header is not `{}`", layout.header))));
     }
     let positions: Vec<Option<usize>> =
@@ -156,6 +156,11 @@ impl Cell<'_> {
         self.read(|text| Part::new(text.parse().ok()?, rung))
     }
 
+    /// This is the cell of an access log's part.
+    fn logged_part(self) -> Parsed<Option<Part>> {
+        self.optional(|cell| cell.read(|text| Part::nth(text.parse().ok()?)))
+    }
+
     fn span(self) -> Parsed<Span> {
         Ok(Span::from_micros(self.time()?.micros()))
     }
@@ -202,12 +207,13 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn row(&mut self, cells: [Cell<'_>; 27]) -> Parsed<Record> {
-        let [cells @ .., via_kind, via] = cells;
+    fn row(&mut self, cells: [Cell<'_>; 28]) -> Parsed<Record> {
+        let [cells @ .., part, via_kind, via] = cells;
         let [answer @ .., startup, stalls, stalled, filled, friend, edge, row, _, _, _, _, _, _] =
             cells;
         let [.., watched, segments, bit_rate, switches, used, qoe] = cells;
         let mut request = self.request(answer, [filled, friend, edge, row, via_kind, via])?;
+        request.part = part.logged_part()?;
         request.playback = startup.optional(|startup| {
             Ok(Playback {
                 startup_ms: startup.millis()?,
@@ -294,6 +300,7 @@ impl Reader<'_> {
             time: time.time()?,
             user,
             video: VideoId(self.videos.id(video)),
+            part: None,
             region,
             source_kind,
             source,
@@ -307,15 +314,15 @@ impl Reader<'_> {
         })
     }
 
-    fn transfer(&mut self, cells: [Cell<'_>; 14]) -> Parsed<TransferRecord> {
-        let [cells @ .., server_kind, server] = cells;
+    fn transfer(&mut self, cells: [Cell<'_>; 15]) -> Parsed<TransferRecord> {
+        let [cells @ .., part, server_kind, server] = cells;
         let [time, kind, video, to, source_kind, source, from, bytes, measured, row, segment, rung] =
             cells;
         Ok(TransferRecord {
             time: time.time()?,
             kind: kind.read(TransferKind::from_name)?,
             row: row.optional(Cell::parse)?,
-            part: segment.optional(|segment| segment.part(rung))?,
+            part: segment.optional(|segment| segment.part(rung))?.or(part.logged_part()?),
             video: VideoId(self.videos.id(video)),
             source: (self.node(source_kind, source)?, self.region(from)?),
             to: self.server_in(self.region(to)?, server_kind, server)?,
@@ -324,14 +331,15 @@ impl Reader<'_> {
         })
     }
 
-    fn journal(&mut self, cells: [Cell<'_>; 11]) -> Parsed<NodeRecord> {
+    fn journal(&mut self, cells: [Cell<'_>; 12]) -> Parsed<NodeRecord> {
+        let [cells @ .., part] = cells;
         let [time, node_kind, node, event, video, to_kind, to, bytes, row, segment, rung] = cells;
         Ok(NodeRecord {
             time: time.time()?,
             node: self.node(node_kind, node)?,
             event: event.read(NodeEvent::from_name)?,
             row: row.optional(Cell::parse)?,
-            part: segment.optional(|segment| segment.part(rung))?,
+            part: segment.optional(|segment| segment.part(rung))?.or(part.logged_part()?),
             video: video.optional(|video| Ok(VideoId(self.videos.id(video))))?,
             to: to_kind.optional(|kind| self.node(kind, to))?,
             bytes: bytes.parse()?,

@@ -47,7 +47,7 @@ impl Column {
             "mean_bit_rate" | "qoe" => Values::Floats(Vec::new()),
             _ if name.ends_with("_ms") => Values::Floats(Vec::new()),
             "measured" | "filled" | "preload" | "row" | "stalls" | "switches" | "messages"
-            | "segments" | "segment" | "rung" | "bit_rate" => Values::Integers(Vec::new()),
+            | "segments" | "segment" | "rung" | "part" | "bit_rate" => Values::Integers(Vec::new()),
             _ if name.ends_with("bytes") => Values::Integers(Vec::new()),
             _ => Values::Text { offsets: vec![0], text: String::new() },
         };

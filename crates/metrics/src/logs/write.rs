@@ -93,5 +93,5 @@ pub fn log_table(
 }
 
 fn empty_table(layout: &Layout, context: &RunContext) -> Table {
-    Table::new(layout.columns(context.has_segments, context.has_other_servers))
+    Table::new(layout.columns_in(&context))
 }

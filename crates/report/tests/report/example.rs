@@ -57,6 +57,7 @@ impl Example {
             let playback = Playback { startup_ms: 40.5, stalls: row % 2 * 3, stalled_ms: 0.1 };
             let timing = Timing { first_byte_ms: row as f32, download_ms: Some(10.0 * row as f32) };
             records.push(Record::Request(RequestRecord {
+                part: None,
                 row,
                 time,
                 user,

@@ -100,6 +100,7 @@ mod tests {
         let mut sources = Sources::new(&workload);
         for (request, (source_kind, source)) in workload.requests().zip(served) {
             sources.add(&RequestRecord {
+                part: None,
                 row: request.row,
                 time: request.time,
                 user: request.user,

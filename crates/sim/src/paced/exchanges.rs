@@ -136,7 +136,7 @@ impl Paced<'_> {
             ticket,
             from: source,
             to: asker,
-            bytes: self.plan.payload.bytes(object.size()) as f64,
+            bytes: self.plan.payload.bytes(fetch.body_bytes()) as f64,
             class: share.map(|share| Class { id: video.0, weight: share.max(LEAST_WEIGHT) }),
             deadline: deadline.span.secs(),
             seed: self.paths.luck(&fetch, source),
@@ -183,7 +183,7 @@ impl Paced<'_> {
     /// Ends a body before its time, if the exchange has one. The caller gives it another state.
     fn stop_body(&mut self, ticket: Ticket) {
         let Exchange { fetch, ref state, .. } = self.exchanges[&ticket];
-        let size = self.plan.payload.bytes(fetch.object.size()) as f64;
+        let size = self.plan.payload.bytes(fetch.body_bytes()) as f64;
         self.exchange(ticket).lost_bytes += match *state {
             State::Body(_, flow) => size - self.transfers.stop(flow).bytes,
             _ => 0.0,

@@ -123,8 +123,9 @@ impl<'a> Paced<'a> {
             Job::Row(row) => {
                 let request = self.plan.workload.request(row);
                 self.busy.insert(request.user, VecDeque::new());
-                let (watch, cause) = (self.plan.watch(row), self.errand(Ending::Row(request.user)));
-                self.node(node).handle_row(&request, watch, &cause);
+                let (demand, cause) =
+                    (self.plan.demand(row), self.errand(Ending::Row(request.user)));
+                self.node(node).handle_row(&request, demand, &cause);
             }
             Job::Tick(tick) => _ = self.node(node).handle_tick(tick, &None),
             Job::Fault(fault, row) => self.apply_fault(fault, row)?,
