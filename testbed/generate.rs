@@ -29,6 +29,12 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     }
     let world = scenario.world(variant, seed)?;
     let workload = &world.workload;
+    if workload.access_log.is_some() {
+        let error = InputError::new("a table of posts cannot hold what an access log says");
+        return Err(scenario
+            .place(error.for_key("workload.trace").cure("run the log itself"))
+            .into());
+    }
     workload.provenance.notes.iter().for_each(|note| eprintln!("note: {note}"));
     workload.provenance.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     if !write::replay(&args.out, workload, &world.geography, &scenario.resolved(), seed)? {

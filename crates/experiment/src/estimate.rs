@@ -40,6 +40,9 @@ pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputEr
         "workload",
         format!("{source}: {requests} requests by {users} users for {videos} videos in {length}"),
     );
+    for (path, meaning) in plan.workload.access_log.iter().flat_map(|log| &log.examples) {
+        line("path", format!("{path}: {meaning}").replace(char::is_control, "?"));
+    }
     line(
         "runs",
         format!(

@@ -176,6 +176,15 @@ impl<'a> Grid<'a> {
 fn empty_summary(scenario: &Scenario, world: &World, plan: &Plan) -> Summary {
     let mut workload = WorkloadSummary::of(&world.workload, Vec::new());
     workload.logged_hit_ratio = world.workload.logged_hit_ratio(plan.rules.measured_from);
+    workload.log = world.workload.access_log.as_ref().map(|log| {
+        let lines = log.since(plan.rules.measured_from);
+        testbed_report::LogSummary {
+            requests: lines.len(),
+            bytes: log.bytes_since(plan.rules.measured_from),
+            viewings: lines.iter().filter(|line| line.logged.begins_viewing).count(),
+            is_played_again: log.parts.is_none(),
+        }
+    });
     workload.provenance.notes.extend_from_slice(world.network_notes());
     workload.provenance.notes.retain(|note| World::unread_key(note).is_none());
     Summary::new(&scenario.name(), workload)

@@ -111,7 +111,7 @@ fn facts(plan: &Plan) -> Facts {
         trace: Fingerprint::of(&plan.workload),
         logged_bytes: (plan.workload.access_log.as_ref())
             .filter(|log| log.parts.is_some())
-            .map(|log| log.bytes_since(plan.workload.posts()[0].time)),
+            .map(|log| log.bytes_since(log.lines[0].time)),
         regions: rules.geography.regions().to_vec(),
         origin: rules.origin,
         slot: rules.slot,

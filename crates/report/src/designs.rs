@@ -8,6 +8,7 @@ use crate::quantity::{
     COST, DISTANCE, DOWNLOAD_TIME, FAILED, MONTHLY_COST, Quantity, REBUFFER, SLOW_DOWNLOAD, STALLS,
     STARTUP, Scale, counted,
 };
+use crate::reconciliation::Reconciliation;
 use crate::statistics::Estimate;
 use crate::summary::Pricing;
 
@@ -40,6 +41,8 @@ pub(crate) struct Designs<'a> {
     pub all: Vec<Design<'a>>,
     /// The positions of those within the bound, from the cheapest.
     within: Vec<usize>,
+    /// Whether the first design is too far from the access log to set savings against.
+    is_unreconciled: bool,
 }
 
 impl<'a> Designs<'a> {
@@ -63,6 +66,8 @@ impl<'a> Designs<'a> {
                 .map(|key| runs.runs[0].setting(key).unwrap_or_else(|| "unset".to_owned()))
                 .collect()
         };
+        let reconciliation = Reconciliation::of(comparison.summary);
+        let is_unreconciled = reconciliation.is_some_and(|it| it.discrepancy().is_some());
         let priced =
             comparison.alternatives().filter_map(|runs| Some((runs, runs.estimate(&COST)?)));
         let of_condition = |(condition, members): (Vec<String>, Vec<(&'a Alternative<'a>, _)>)| {
@@ -91,6 +96,7 @@ impl<'a> Designs<'a> {
                 monthly_scale: comparison.scale(&MONTHLY_COST),
                 all: all.collect(),
                 within: choice.within,
+                is_unreconciled,
             }
         };
         partition(priced, |(runs, _)| values(runs, &given)).into_iter().map(of_condition).collect()
@@ -146,7 +152,10 @@ impl<'a> Designs<'a> {
     /// What a design saves on the first, in percent of that one's cost, from the seeds' own differences.
     pub fn saving(&self, design: &Design) -> Option<String> {
         let first = &self.all[0];
-        let saved = first.runs.minus(design.runs, &COST).filter(|_| first.cost.mean > 0.0)?;
+        let saved = first
+            .runs
+            .minus(design.runs, &COST)
+            .filter(|_| first.cost.mean > 0.0 && !self.is_unreconciled)?;
         let percent = |amount: f64| 100.0 * amount / first.cost.mean;
         let margin =
             saved.margin.map(|margin| format!(" ±{:.1}", percent(margin))).unwrap_or_default();
@@ -215,6 +224,9 @@ impl<'a> Designs<'a> {
             format!("The cheapest design{limit} is `{}`, at {cost}.", cheapest.label);
         if let Some(saving) = self.saving(cheapest) {
             sentence += &format!(" It saves {saving}% on `{}`.", self.all[0].label);
+        }
+        if self.is_unreconciled {
+            sentence += " No saving is given, since the first design is far from the log.";
         }
         let is_unclear = |gap: Estimate| gap.margin.is_some() && !gap.excludes_zero();
         if let Some(next) = candidates

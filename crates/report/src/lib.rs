@@ -24,6 +24,7 @@ mod notes;
 mod page;
 mod player_page;
 mod quantity;
+mod reconciliation;
 mod statistics;
 mod summary;
 mod table;
@@ -37,8 +38,8 @@ pub use page::{ReportError, write_report};
 pub use player_page::player_page;
 pub use statistics::Estimate;
 pub use summary::{
-    Contender, FailedRun, Measurement, Pricing, RunSettings, RunSummary, Summary, Verdict,
-    WorkloadSummary,
+    Contender, FailedRun, LogSummary, Measurement, Pricing, RunSettings, RunSummary, Summary,
+    Verdict, WorkloadSummary,
 };
 pub use table::table;
 pub use watch::Watch;

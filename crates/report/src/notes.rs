@@ -24,11 +24,12 @@ pub(crate) fn workload(workload: &WorkloadSummary) -> String {
         seconds @ 7_200.0.. => format!("{:.1} hours", seconds / 3_600.0),
         seconds => format!("{seconds:.0} s"),
     };
+    let is_played_again = workload.log.as_ref().is_some_and(|log| log.is_played_again);
     let users = counted(workload.users, "user");
     let videos = counted(workload.videos, "video");
     format!(
         "{source}: {users}, {videos}, {} over {duration}",
-        counted(workload.requests, "request")
+        counted(workload.requests, if is_played_again { "viewing" } else { "request" })
     )
 }
 
@@ -68,6 +69,7 @@ pub(crate) fn timing(summary: &Summary) -> String {
             None if summary.runs.iter().any(|run| run.metrics.sessions.is_some()) => {
                 "segments, each of which counts as a download".to_owned()
             }
+            None if summary.workload.log.is_some() => "the log's requests".to_owned(),
             None => "whole videos".to_owned(),
         };
         format!("{how} by the {engine} engine, for {what}")
@@ -139,7 +141,7 @@ fn differing_rules(summary: &Summary) -> Option<String> {
 pub(crate) fn assumptions(workload: &WorkloadSummary) -> Vec<String> {
     let provenance = &workload.provenance;
     let mut notes = provenance.notes.clone();
-    if let Some(ratio) = workload.logged_hit_ratio {
+    if let Some(ratio) = workload.logged_hit_ratio.filter(|_| workload.log.is_none()) {
         notes.push(format!("the log's own hit ratio is {:.2}% over the same requests; the cache hit ratio is the testbed's", 100.0 * ratio));
     }
     if provenance.unplaced_users > 0 && !notes.iter().any(|note| note.contains("had no place")) {

@@ -119,6 +119,25 @@ pub struct WorkloadSummary {
     /// The share of hits after the warm-up, where the trace says which requests were hits.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub logged_hit_ratio: Option<f64>,
+    /// What an access log says was sent, warm-up included.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub logged_bytes: Option<u64>,
+    /// `None` unless the trace is an access log.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log: Option<LogSummary>,
+}
+
+/// What an access log has after the warm-up.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LogSummary {
+    /// Those that were answered with a body.
+    pub requests: usize,
+    /// What their replies sent.
+    pub bytes: u64,
+    /// How many viewings begin with one of them.
+    pub viewings: usize,
+    /// Whether the workload's rows are those viewings, and not the requests.
+    pub is_played_again: bool,
 }
 
 /// A statistic of the workload.
@@ -187,13 +206,18 @@ impl WorkloadSummary {
         Self {
             provenance: workload.provenance.clone(),
             users: workload.users.homes.len(),
-            videos: workload.videos().len(),
+            videos: workload.video_count(),
             requests: posts.len(),
             duration: ends.map_or(Span::ZERO, |(first, last)| last.time - first.time),
             catalogue_bytes: workload.catalogue_bytes(),
             friendships: workload.users.graph.as_ref().map(|graph| graph.friendships()),
             measurements,
             logged_hit_ratio: None,
+            logged_bytes: workload
+                .access_log
+                .as_ref()
+                .map(|log| log.bytes_since(log.lines[0].time)),
+            log: None,
         }
     }
 }

@@ -3,6 +3,7 @@
 use crate::comparison::{Alternative, Comparison, Group, Significance};
 use crate::designs::Designs;
 use crate::quantity::{DOWNLOAD_TIME, Quantity, Scale};
+use crate::reconciliation::Reconciliation;
 use crate::summary::Summary;
 use crate::{notes, verdict};
 
@@ -21,6 +22,7 @@ pub fn table(summary: &Summary) -> String {
     if !summary.runs.is_empty() {
         lines.extend(wrap(&notes::fixed_policies(summary).join(", ")));
         lines.push(String::new());
+        lines.extend(Reconciliation::of(summary).iter().flat_map(reconciled));
         lines.extend(body(&comparison));
         lines.push(String::new());
         lines.extend(Designs::of(&comparison).iter().flat_map(costs));
@@ -47,6 +49,14 @@ pub fn table(summary: &Summary) -> String {
     lines.extend(verdict.iter().flat_map(|sentence| wrap(sentence)));
     // A name from a file must not steer the terminal.
     lines.iter().map(|line| line.trim_end().replace(char::is_control, "?") + "\n").collect()
+}
+
+fn reconciled(reconciliation: &Reconciliation) -> Vec<String> {
+    let [header, logged, replayed] = reconciliation.rows().map(|row| Row::Cells(row.into()));
+    let mut lines = lay_out(&[header, Row::Rule, logged, replayed]);
+    lines.extend(wrap(&reconciliation.sentence()));
+    lines.push(String::new());
+    lines
 }
 
 /// The designs from the cheapest. Of a large grid, only the unbeaten.

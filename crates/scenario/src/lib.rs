@@ -52,6 +52,7 @@ mod review;
 mod scenario;
 mod schema;
 mod servers;
+mod sessions;
 mod tables;
 mod trial;
 mod video;

@@ -13,6 +13,7 @@ use testbed_model::{
 use toml::Value;
 
 use crate::matching;
+use crate::sessions::{self, Sessions};
 
 /// With any of these, videos have segments.
 pub const ENCODING_KEYS: [&str; 4] =
@@ -41,6 +42,7 @@ pub fn parameters() -> Vec<Parameter> {
 
 pub fn has_segments(settings: &Settings) -> bool {
     ENCODING_KEYS.iter().any(|key| settings.value(key).is_some())
+        || sessions::is_asked_for(settings)
 }
 
 /// What viewing needs of other keys.
@@ -84,10 +86,17 @@ pub fn catalogue(
     seed: u64,
     provenance: &mut Provenance,
 ) -> Result<Catalogue, InputError> {
-    let length = settings
-        .value("video.segment")
-        .map_or(Ok(USUAL_SEGMENT), |_| settings.span("video.segment"))?;
-    let catalogue = match settings.optional::<PathBuf>("video.manifest")? {
+    let sessions = Sessions::of(settings, workload)?;
+    let usual = sessions.as_ref().and_then(|sessions| sessions.segment).unwrap_or(USUAL_SEGMENT);
+    let length =
+        settings.value("video.segment").map_or(Ok(usual), |_| settings.span("video.segment"))?;
+    let is_unset = |key| settings.value(key).is_none();
+    let of_log =
+        sessions.as_ref().filter(|_| is_unset("video.manifest") && is_unset("video.duration"));
+    if let Some(sessions) = of_log {
+        workload.durations = sessions.durations(settings, workload)?;
+    }
+    let mut catalogue = match settings.optional::<PathBuf>("video.manifest")? {
         Some(path) => {
             let manifest = read::manifest(&path, length, provenance)?;
             provenance.warnings.extend(matching::check_manifest(settings, &manifest, workload)?);
@@ -95,6 +104,13 @@ pub fn catalogue(
         }
         None => from_keys(settings, length, workload, seed)?,
     };
+    if let Some(sessions) = of_log.filter(|_| is_unset("video.ladder")) {
+        sessions.use_logged_sizes(settings, workload, &mut catalogue.media)?;
+    }
+    if let Some(sessions) = sessions {
+        let is_real = !catalogue.uses_segment_key;
+        workload.watch_times = sessions.watch_times(settings, &catalogue.media, is_real)?;
+    }
     let sizes: Vec<u64> = catalogue.media.encodings.iter().map(Encoding::bytes).collect();
     workload.resize(|video| sizes[catalogue.media.of_video[video.index()] as usize]);
     Ok(catalogue)

@@ -200,6 +200,11 @@ fn workload(settings: &Settings, geography: &Geography, seed: u64) -> Result<Wor
         }
     };
     let workload = match transform(settings)? {
+        Some(_) if workload.access_log.is_some() => {
+            return Err(settings
+                .error("transform", "cannot change the requests of an access log")
+                .cure("set it to \"none\""));
+        }
         Some(_) if !workload.watch_times.is_empty() => {
             return Err(settings
                 .error("transform", "would lose the trace's watch times")

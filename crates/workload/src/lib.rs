@@ -2,8 +2,11 @@
 //!
 //! - [`generator`] makes a [`Workload`](testbed_model::Workload) from a [`Recipe`].
 //! - [`analysis`] measures how videos spread in any workload.
+//! - [`Viewings`] turns the requests of an access log into what people watched.
 
 pub mod analysis;
 pub mod generator;
+mod viewings;
 
 pub use testbed_model::Recipe;
+pub use viewings::Viewings;

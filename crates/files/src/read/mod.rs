@@ -60,6 +60,7 @@ pub fn parameters() -> Vec<Parameter> {
         Parameter::new("numbering", "appearance", "The order of a trace's users, videos and categories, which settles ties and seeded draws.").only_if(&[Condition::Set("workload.trace")]).choices(&["appearance", "id"]),
     ];
     all.extend(options::parameters());
+    all.extend(trace::access_log::parameters());
     all.extend(time::parameters());
     all.extend(
         [&trace::LAYOUT, &graph::GRAPH, &places::LAYOUT]
@@ -99,7 +100,9 @@ pub fn trace(
         trace::read(parts, users, recipe, provenance)?
     };
     let has_window = settings.value("from").or(settings.value("until")).is_some();
+    let is_log = workload.access_log.is_some();
     let is_idle = |key: &str| match key {
+        _ if trace::access_log::KEYS.contains(&key) => !is_log,
         "directed" | "graph_columns" => graph.is_none(),
         "places_columns" => places.is_none(),
         "encoding" | "separator" => !has_text,
@@ -135,7 +138,7 @@ pub fn population(
             "places_columns" | "unknown_regions" => places.is_none(),
             "columns" | "log_format" | "time_format" | "time_zone" | "date_order" | "from"
             | "until" => true,
-            _ => false,
+            _ => trace::access_log::KEYS.contains(&key),
         },
     ));
     let mut order = Renumbering::new(users.ids.count());

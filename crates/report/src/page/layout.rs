@@ -17,6 +17,7 @@ use crate::designs::Designs;
 use crate::figures::{Sweep, sweeps};
 use crate::grouping::distinct;
 use crate::quantity::counted;
+use crate::reconciliation::Reconciliation;
 use crate::text::capitalised;
 use crate::{html, notes, verdict};
 
@@ -145,6 +146,13 @@ fn header(results: &Results, comparison: &Comparison<'_>) -> Markup {
 fn verdicts(results: &Results) -> Markup {
     html! {
         @for folder in &results.folders {
+            @if let Some(reconciliation) = Reconciliation::of(&folder.summary) {
+                @let [header, rows @ ..] = reconciliation.rows();
+                div.verdict {
+                    p.lead { (reconciliation.sentence().replace('`', "")) }
+                    (crate::html::table("", &header, &html! { @for row in &rows { tr { @for cell in row { td { (cell) } } } } }))
+                }
+            }
             @if let [outcome, reasons @ ..] = &verdict::sentences(&folder.summary)[..] {
                 @if results.folders.len() > 1 { h3 { (folder.name) } }
                 div.verdict {

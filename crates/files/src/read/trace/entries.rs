@@ -30,8 +30,8 @@ pub struct Entry {
     pub spot: Option<u32>,
     /// Zero where the row gives none.
     pub size: u64,
-    /// `None` unless the trace is an access log.
-    pub reply: Option<Reply>,
+    /// A position in [`Entries::replies`]; `None` unless the trace is an access log.
+    pub reply: Option<u32>,
     /// How long the user watched, in milliseconds.
     pub watch: Option<u32>,
     /// Whether the trace's own server had it.
@@ -47,6 +47,8 @@ pub struct Entries {
     pub spots: Vec<Spot>,
     /// By region, the one spot that stands for all rows that give only the region.
     region_spots: Vec<Option<u32>>,
+    /// Most rows share theirs with the row before.
+    replies: Vec<Reply>,
     pub videos: Ids,
     pub durations: Durations,
     categories: Ids,
@@ -85,6 +87,12 @@ impl Entries {
         // Nobody posts in a server's log.
         let is_request = row.reply.is_some() || !row.has(USER);
         let spot = spot.map(|spot| self.position_of(spot));
+        let reply = row.reply.map(|reply| {
+            if self.replies.last() != Some(&reply) {
+                self.replies.push(reply);
+            }
+            self.replies.len() as u32 - 1
+        });
         self.rows.push(Entry {
             time,
             user: users.number(user)?,
@@ -92,7 +100,7 @@ impl Entries {
             parent: filled(PARENT).map(|parent| users.number(parent)).transpose()?,
             spot,
             size: columns::size(row, notes)?,
-            reply: row.reply,
+            reply,
             is_hit: filled(CACHE).and_then(cache_status::is_hit),
             watch: columns::watch_millis(row)?,
             category: filled(CATEGORY)
@@ -101,6 +109,12 @@ impl Entries {
             action: columns::action(row)?.or(is_request.then_some(Action::View)),
         });
         self.durations.add(row, self.rows[self.rows.len() - 1].video, notes)
+    }
+
+    /// What an access log says of a row's reply.
+    #[inline]
+    pub fn reply(&self, row: &Entry) -> Reply {
+        row.reply.map_or_else(Reply::default, |position| self.replies[position as usize])
     }
 
     #[inline]

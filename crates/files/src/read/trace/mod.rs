@@ -1,9 +1,9 @@
 //! A table of posts to a workload. Only the rows that the scenario keeps are held in memory.
 
+pub mod access_log;
 mod columns;
 mod durations;
 mod entries;
-mod replies;
 
 use std::borrow::Cow;
 
@@ -48,6 +48,7 @@ pub fn read(
     }
     entries.mend_parents(&mut users.ids, &mut notes)?;
     select(&mut entries, &mut users, recipe, &mut notes).map_err(in_file)?;
+    let grouped = access_log::group(&mut entries, recipe, &mut notes).map_err(in_file)?;
     let span = (entries.rows[0].time, entries.rows[entries.rows.len() - 1].time);
     table.notes.add(time::describe(&times.how, span));
 
@@ -84,7 +85,7 @@ pub fn read(
     let watch = |row: &Entry| row.watch.map(|millis| Span::from_micros(1000 * i64::from(millis)));
     let has_watch_times = entries.rows.iter().any(|row| row.watch.is_some());
     let watch_times = entries.rows.iter().take_while(|_| has_watch_times).map(watch).collect();
-    let has_hits = entries.rows.iter().any(|row| row.is_hit.is_some());
+    let has_hits = grouped.is_none() && entries.rows.iter().any(|row| row.is_hit.is_some());
     let logged_hits = entries.rows.iter().take_while(|_| has_hits).map(|row| row.is_hit).collect();
     drop(entries);
     let mut workload = Workload::new(population, videos, video_names, posts);
@@ -92,6 +93,7 @@ pub fn read(
     workload.watch_times = watch_times;
     workload.durations = durations;
     workload.logged_hits = logged_hits;
+    workload.access_log = grouped.map(|grouped| grouped.into_log(&mut video_order));
     workload.provenance = provenance;
     Ok((workload, times.idle_keys))
 }
@@ -187,7 +189,7 @@ fn time_cell<'a>(row: &'a Row) -> Option<Cell<'a>> {
 
 /// Puts the rows in time order, drops those that the scenario skips, and learns users' homes.
 fn select(
-    Entries { rows, spots, videos, .. }: &mut Entries,
+    Entries { rows, spots, .. }: &mut Entries,
     users: &mut Users,
     recipe: &Recipe,
     notes: &mut Notes,
@@ -208,7 +210,6 @@ fn select(
             ));
         }
     }
-    replies::merge(rows, videos.count(), notes);
     for row in rows.iter() {
         row.spot.into_iter().for_each(|spot| users.homes.add(row.user, spots[spot as usize]));
     }

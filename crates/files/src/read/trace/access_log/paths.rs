@@ -1,0 +1,246 @@
+//! What each path of a log is: a video, a part of one, or neither.
+
+use std::ops::Range;
+
+use regex_lite::Regex;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use testbed_model::{InputError, Settings};
+
+use super::folders::Folders;
+use super::words::{self, Ending};
+use crate::read::trace::entries::Entry;
+
+/// Beside media files, a path without a known ending is a video only from this size on.
+const LEAST_VIDEO_BYTES: u64 = 100_000;
+
+/// What the replies show of a file.
+pub struct File<'a> {
+    pub path: &'a str,
+    pub bytes: u64,
+    /// Whether it is fetched in several fixed ranges.
+    pub is_cut: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Meaning {
+    Video,
+    /// Of a track, by position. Without a number it is a header, or is cut into ranges.
+    Part {
+        track: usize,
+        number: Option<u64>,
+    },
+    NoVideo,
+}
+
+/// The files of one rendition of a video.
+pub struct Track {
+    pub video: String,
+    pub is_sound: bool,
+}
+
+/// `workload.video_pattern`.
+pub fn pattern(settings: &Settings) -> Result<Option<Regex>, InputError> {
+    const KEY: &str = "video_pattern";
+    let Some(text) = settings.optional::<String>(KEY)? else { return Ok(None) };
+    let cure = r"write it like '/(?<video>[^/]+)/(?<rendition>\w+)/(?<segment>\d+)\.ts'";
+    let refused = |problem: String| settings.error(KEY, problem).cure(cure);
+    let pattern = Regex::new(&text).map_err(|error| refused(error.to_string()))?;
+    if !pattern.capture_names().any(|name| name == Some("video")) {
+        return Err(refused("has no group named `video`".to_owned()));
+    }
+    Ok(Some(pattern))
+}
+
+/// By file its meaning, and the tracks that those name. A row's `video` is its file.
+pub fn understand(
+    files: &[File],
+    rows: &[Entry],
+    pattern: Option<&Regex>,
+) -> (Vec<Meaning>, Vec<Track>) {
+    let folders = Folders::of(files.iter().map(|file| file.path));
+    let ending = |file: &File| words::ending(words::split(file.path).2);
+    let has_media =
+        files.iter().any(|file| matches!(ending(file), Ending::Segment | Ending::Media));
+    let mut tracks = Tracks::default();
+    let mut names: Vec<Option<Name>> = files.iter().map(|_| None).collect();
+    let mut meaning = |(file, name): (&File, &mut Option<Name>)| match ending(file) {
+        Ending::Playlist => Meaning::NoVideo,
+        _ if file.bytes > u32::MAX.into() => Meaning::Video,
+        ending => {
+            pattern.and_then(|pattern| tracks.by_pattern(pattern, file)).unwrap_or_else(|| {
+                let is_small = has_media && file.bytes < LEAST_VIDEO_BYTES;
+                if ending == Ending::Other || (ending == Ending::Unknown && is_small) {
+                    return Meaning::NoVideo;
+                }
+                *name = Name::of_part(file, ending, &folders);
+                Meaning::Video
+            })
+        }
+    };
+    let mut meanings: Vec<Meaning> = files.iter().zip(&mut names).map(&mut meaning).collect();
+
+    let numbers = segment_numbers(&names, rows);
+    let parts = || names.iter().zip(&numbers).filter_map(|(name, at)| Some((name.as_ref()?, at)));
+    // By folder, its numbered files and their tracks. Where few share a track, names are hashes and no titles.
+    let mut counts = FxHashMap::<&str, (usize, usize)>::default();
+    let mut firsts = FxHashMap::<String, usize>::default();
+    let mut of_part = Vec::new();
+    for (name, at) in parts() {
+        let next = firsts.len();
+        of_part.push(*firsts.entry(name.track(at)).or_insert(next));
+        if at.is_some() {
+            let (files, tracks) = counts.entry(name.folder()).or_default();
+            (*files, *tracks) = (*files + 1, *tracks + usize::from(firsts.len() > next));
+        }
+    }
+    let of_pattern = tracks.all.len();
+    let positions = (0..files.len()).filter(|file| names[*file].is_some());
+    for (((name, at), track), file) in parts().zip(of_part).zip(positions) {
+        if of_pattern + track == tracks.all.len() {
+            let has_titles =
+                counts.get(name.folder()).is_none_or(|(files, tracks)| 10 * tracks <= 9 * files);
+            tracks.all.push(name.new_track(at, has_titles, &folders));
+        }
+        let number = at.clone().map(|at| name.path[at].parse().unwrap_or(u64::MAX));
+        meanings[file] = Meaning::Part { track: of_pattern + track, number };
+    }
+    (meanings, tracks.all)
+}
+
+#[derive(Default)]
+struct Tracks {
+    all: Vec<Track>,
+    /// Those that the pattern found, by video and rendition.
+    known: FxHashMap<(String, String), usize>,
+}
+
+impl Tracks {
+    fn by_pattern(&mut self, pattern: &Regex, file: &File) -> Option<Meaning> {
+        let found = pattern.captures(file.path)?;
+        let (video, segment) = (found.name("video")?, found.name("segment"));
+        let rest = &file.path[video.end()..];
+        let rendition = match (found.name("rendition"), segment) {
+            (Some(rendition), _) => rendition.as_str().to_owned(),
+            (None, Some(at)) => [&file.path[..at.start()], &file.path[at.end()..]].concat(),
+            (None, None) => file.path.to_owned(),
+        };
+        let key = (video.as_str().to_owned(), rendition);
+        let track = *self.known.entry(key).or_insert_with_key(|(video, _)| {
+            self.all.push(Track { video: video.clone(), is_sound: words::is_sound(rest) });
+            self.all.len() - 1
+        });
+        Some(Meaning::Part { track, number: segment.and_then(|at| at.as_str().parse().ok()) })
+    }
+}
+
+/// The path of a part.
+struct Name {
+    /// Without a query, and with a mark before a number that follows a playlist's name.
+    path: String,
+    /// Where its file's name has numbers that could count segments.
+    numbers: SmallVec<[Range<usize>; 2]>,
+}
+
+impl Name {
+    /// `None` for a video of its own.
+    fn of_part(file: &File, kind: Ending, folders: &Folders) -> Option<Self> {
+        let (folder, stem, ending) = words::split(file.path);
+        let has_number = stem.contains(|c: char| c.is_ascii_digit());
+        if kind == Ending::Unknown {
+            return None;
+        }
+        let title = stem.trim_end_matches(|c: char| c.is_ascii_digit()).len();
+        let end = folders.end_of_playlist(folder, stem).unwrap_or(title);
+        let path = format!("{folder}/{}_{}.{ending}", &stem[..end], &stem[end..]);
+        let is_part = (kind == Ending::Segment && has_number)
+            || words::is_piece(stem)
+            || folders.video_by_playlists(&path).is_some();
+        if !is_part {
+            return None;
+        }
+        let mut numbers = SmallVec::new();
+        if !(file.is_cut || words::is_header(stem)) {
+            let mut start = folder.len() + 1;
+            let name = &path.as_bytes()[start..path.len() - ending.len()];
+            for run in name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+                numbers.extend(run[0].is_ascii_digit().then(|| start..start + run.len()));
+                start += run.len();
+            }
+        }
+        Some(Self { path, numbers })
+    }
+
+    fn folder(&self) -> &str {
+        words::split(&self.path).0
+    }
+
+    /// What it has in common with the other segments of its track.
+    fn track(&self, number: &Option<Range<usize>>) -> String {
+        let Some(at) = number else { return self.path.clone() };
+        [&self.path[..at.start], &self.path[at.end..]].concat()
+    }
+
+    /// Its file's name without any number.
+    fn shape(&self) -> String {
+        self.path[self.folder().len()..].replace(|c: char| c.is_ascii_digit(), "")
+    }
+
+    fn new_track(
+        &self,
+        number: &Option<Range<usize>>,
+        has_titles: bool,
+        folders: &Folders,
+    ) -> Track {
+        let (folder, stem, _) = words::split(&self.path);
+        let start = folder.len() + 1;
+        let video = folders.video_by_playlists(&self.path).unwrap_or_else(|| {
+            let end = number.as_ref().map_or(start + stem.len(), |at| at.start);
+            let title = match number {
+                Some(_) => words::title_of_segment(&self.path[start..end]),
+                None => words::title_of_header(stem),
+            };
+            let has_title = has_titles && !title.is_empty();
+            folders.without_renditions(if has_title {
+                &self.path[..start + title.len()]
+            } else {
+                folder
+            })
+        });
+        let is_sound = words::is_sound(&self.path[video.len()..]);
+        Track { video: if video.is_empty() { "/" } else { video }.to_owned(), is_sound }
+    }
+}
+
+/// By file, where its name has its segment's number. Of several numbers, that is the one which most often
+/// changes from a user's request to their next in the same folder.
+fn segment_numbers(names: &[Option<Name>], rows: &[Entry]) -> Vec<Option<Range<usize>>> {
+    let mut shapes = FxHashMap::<(String, usize), usize>::default();
+    let shape = |name: &Option<Name>| {
+        let name = name.as_ref().filter(|name| name.numbers.len() > 1)?;
+        let next = shapes.len();
+        Some(*shapes.entry((name.shape(), name.numbers.len())).or_insert(next))
+    };
+    let of_file: Vec<Option<usize>> = names.iter().map(shape).collect();
+    let mut changes = FxHashMap::<(usize, usize), usize>::default();
+    let mut latest = FxHashMap::<(u32, usize), &Name>::default();
+    for row in rows {
+        let file = row.video as usize;
+        let Some((shape, name)) = of_file[file].zip(names[file].as_ref()) else { continue };
+        let before = latest.insert((row.user, shape), name);
+        let Some(before) = before.filter(|before| before.folder() == name.folder()) else {
+            continue;
+        };
+        for (place, (a, b)) in before.numbers.iter().zip(&name.numbers).enumerate() {
+            if before.path[a.clone()] != name.path[b.clone()] {
+                *changes.entry((shape, place)).or_default() += 1;
+            }
+        }
+    }
+    let number = |(name, shape): (&Option<Name>, Option<usize>)| {
+        let numbers = name.as_ref()?.numbers.iter().enumerate();
+        let counted = numbers.max_by_key(|(place, _)| changes.get(&(shape?, *place)));
+        counted.map(|(_, at)| at.clone())
+    };
+    names.iter().zip(of_file).map(number).collect()
+}

@@ -1,0 +1,163 @@
+//! What the words in a path say of a file.
+
+/// What a file is, by its ending.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Ending {
+    Playlist,
+    /// Of a segment, where its name has a number.
+    Segment,
+    /// Of a whole video, unless more says that it is a part of one.
+    Media,
+    /// Of a picture, a page, a key, subtitles or the like.
+    Other,
+    Unknown,
+}
+
+const SOUND_ENDINGS: [&str; 6] = ["aac", "ac3", "ec3", "cmfa", "m4a", "mp3"];
+const SOUND: [&str; 8] = ["audio", "sound", "aac", "mp4a", "ac3", "eac3", "ec3", "opus"];
+const QUALITIES: [&str; 23] = [
+    "video", "low", "lo", "mid", "med", "medium", "high", "hi", "sd", "hd", "fhd", "uhd", "avc",
+    "avc1", "h264", "h265", "hevc", "hvc1", "vp9", "av1", "und", "hls", "dash",
+];
+const HEIGHTS: [&str; 10] =
+    ["144", "240", "270", "360", "480", "540", "720", "1080", "1440", "2160"];
+/// What packagers call a playlist that lists the renditions.
+const TOPS: [&str; 2] = ["master", "manifest"];
+const PLAIN_PLAYLISTS: [&str; 10] =
+    ["index", "playlist", "prog", "main", "stream", "chunklist", "media", "live", "out", "output"];
+const PIECES: [&str; 8] =
+    ["seg", "segment", "chunk", "frag", "fragment", "fragmented", "init", "part"];
+const PLAIN_SEGMENTS: [&str; 6] = ["s", "data", "file", "filesequence", "sequence", "piece"];
+
+const SEPARATORS: [char; 5] = ['/', '_', '-', '.', '='];
+
+/// A path's folder without its last slash, its file's name without the ending, and that ending.
+pub fn split(path: &str) -> (&str, &str, &str) {
+    let path = path.split_once('?').map_or(path, |(path, _)| path);
+    let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
+    let (stem, ending) = name.rsplit_once('.').unwrap_or((name, ""));
+    (folder, stem, ending)
+}
+
+pub fn ending(ending: &str) -> Ending {
+    match &*ending.to_ascii_lowercase() {
+        "m3u8" | "mpd" => Ending::Playlist,
+        "ts" | "m2ts" | "m4s" | "cmfv" | "cmfa" | "aac" | "ac3" | "ec3" => Ending::Segment,
+        "mp4" | "m4v" | "m4a" | "mp3" | "webm" | "mov" | "mkv" | "flv" | "avi" | "ogv" => {
+            Ending::Media
+        }
+        "key" | "vtt" | "webvtt" | "srt" | "jpg" | "jpeg" | "png" | "gif" | "webp" | "avif"
+        | "svg" | "ico" | "html" | "htm" | "js" | "mjs" | "css" | "map" | "json" | "xml"
+        | "txt" | "woff" | "woff2" | "ttf" | "wasm" | "torrent" => Ending::Other,
+        _ => Ending::Unknown,
+    }
+}
+
+fn is_among(word: &str, known: &[&str]) -> bool {
+    known.iter().any(|known| known.eq_ignore_ascii_case(word))
+}
+
+pub fn is_number(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn letters(word: &str) -> &str {
+    word.trim_end_matches(|c: char| c.is_ascii_digit())
+}
+
+fn has_word(text: &str, known: &[&str]) -> bool {
+    text.split(SEPARATORS).any(|word| is_among(word, known) || is_among(letters(word), known))
+}
+
+/// Like `720p`, `1280x720`, `1500k`, `low` or `aac`.
+fn is_rendition(word: &str) -> bool {
+    let unit = word.trim_start_matches(|c: char| c.is_ascii_digit());
+    let has_number = unit.len() < word.len();
+    (has_number && is_among(letters(unit), &["p", "x", "k", "kb", "kbps", "mbps"]))
+        || is_among(word, &QUALITIES)
+        || is_among(word, &SOUND)
+}
+
+pub fn is_height(folder: &str) -> bool {
+    HEIGHTS.contains(&folder)
+}
+
+/// Like `v0`, `stream_1` or `800000`: a rendition's folder, or else a video's.
+pub fn may_be_rendition(folder: &str) -> bool {
+    let word = letters(folder);
+    let kinds = ["v", "a", "r", "q", "stream", "level", "rendition", "video", "audio"];
+    is_height(folder)
+        || is_rendition(folder)
+        || (word.is_empty() && folder.ends_with("000"))
+        || is_among(word.trim_end_matches(SEPARATORS), &kinds)
+}
+
+/// `text` without the words at its end that are `unwanted`.
+fn trim(mut text: &str, unwanted: impl Fn(&str) -> bool) -> &str {
+    loop {
+        let (rest, last) = text.rsplit_once(SEPARATORS).unwrap_or(("", text));
+        if text.is_empty() || !(last.is_empty() || unwanted(last)) {
+            return text;
+        }
+        text = rest;
+    }
+}
+
+/// `/v/cat` for `/v/cat/720p` and `/v/cat_low`.
+pub fn without_renditions(path: &str) -> &str {
+    trim(path, is_rendition)
+}
+
+/// The title in a playlist's name, if it has one: `cat` in `cat_master`, and none in `index`.
+pub fn title_of_playlist(stem: &str) -> &str {
+    trim(stem, |word| is_among(word, &TOPS) || is_among(word, &PLAIN_PLAYLISTS))
+}
+
+/// Likewise in what comes before a segment's number: `cat` in `cat_720p_`, and none in `chunk-stream0-`.
+pub fn title_of_segment(start: &str) -> &str {
+    let is_plain = |word: &str| {
+        [&PIECES[..], &PLAIN_SEGMENTS, &PLAIN_PLAYLISTS].iter().any(|known| is_among(word, known))
+    };
+    let is_stream = |word: &str| is_among(letters(word), &["stream"]);
+    let title = trim(start, |word| is_plain(word) || is_stream(word) || is_rendition(word));
+    // ffmpeg numbers its streams, as in `stream_0_`.
+    let unnumbered = trim(title, is_number);
+    if has_word(unnumbered, &["stream"]) { trim(unnumbered, is_stream) } else { title }
+}
+
+/// Likewise in the name of a file without a segment's number: `cat` in `cat_init_0` and `cat-720-fragmented`.
+pub fn title_of_header(stem: &str) -> &str {
+    let mut title = stem;
+    loop {
+        let is_of_rendition = |word: &str| is_height(word) || (word.len() == 1 && is_number(word));
+        let shorter = title_of_segment(trim(title, is_of_rendition));
+        if shorter == title {
+            return title;
+        }
+        title = shorter;
+    }
+}
+
+/// Whether a playlist lists renditions, as far as its name says.
+pub fn is_top(stem: &str, ending: &str) -> bool {
+    ending.eq_ignore_ascii_case("mpd") || has_word(stem, &TOPS)
+}
+
+/// Whether a name says that its file is a piece of something.
+pub fn is_piece(stem: &str) -> bool {
+    // `part2.mp4` is as often a video of its own.
+    has_word(stem, &PIECES[..PIECES.len() - 1])
+}
+
+pub fn is_header(stem: &str) -> bool {
+    has_word(stem, &["init"])
+}
+
+/// Whether the end of a path, after its video's name, is that of a sound track.
+pub fn is_sound(rest: &str) -> bool {
+    let is_numbered =
+        |kind| rest.split(SEPARATORS).any(|word| word.strip_prefix(kind).is_some_and(is_number));
+    let has_picture = has_word(rest, &["video"]) || is_numbered('v');
+    is_among(split(rest).2, &SOUND_ENDINGS)
+        || (!has_picture && (has_word(rest, &SOUND) || is_numbered('a')))
+}

@@ -1,0 +1,110 @@
+//! An access log beside its replay. Savings are given only where the two agree.
+
+use testbed_model::Bytes;
+
+use crate::quantity::grouped;
+use crate::summary::{RunSummary, Summary};
+
+/// The most by which the hit ratios may differ, and the bytes as a share of the log's.
+const HIT_RATIO_TOLERANCE: f64 = 0.05;
+const BYTES_TOLERANCE: f64 = 0.1;
+
+/// The figures of a log, or of its replay, after the warm-up.
+struct Side {
+    requests: f64,
+    bytes: f64,
+    hit_ratio: Option<f64>,
+}
+
+/// A log, and the runs of the first design.
+pub(crate) struct Reconciliation {
+    logged: Side,
+    replayed: Side,
+    is_played_again: bool,
+}
+
+impl Reconciliation {
+    /// `None` unless the trace is an access log.
+    pub fn of(summary: &Summary) -> Option<Self> {
+        let (log, first) = summary.workload.log.as_ref().zip(summary.runs.first())?;
+        let is_baseline =
+            |run: &&RunSummary| run.settings == first.settings && run.engine == first.engine;
+        let mean = |key| {
+            let values = summary.runs.iter().filter(is_baseline).map(|run| run.metrics.get(key));
+            let values: Vec<f64> = values.collect::<Option<_>>()?;
+            Some(values.iter().sum::<f64>() / values.len() as f64)
+        };
+        Some(Self {
+            logged: Side {
+                requests: log.requests as f64,
+                bytes: log.bytes as f64,
+                hit_ratio: summary.workload.logged_hit_ratio,
+            },
+            replayed: Side {
+                requests: mean("requests")?,
+                bytes: mean("download_bytes")?,
+                hit_ratio: mean("cache_hit_ratio"),
+            },
+            is_played_again: log.is_played_again,
+        })
+    }
+
+    /// The header, and then a row for the log and one for the replay.
+    pub fn rows(&self) -> [[String; 4]; 3] {
+        let row = |name: &str, side: &Side| {
+            let ratio = side.hit_ratio.map(|ratio| format!("{:.2}", 100.0 * ratio));
+            let requests = grouped(side.requests.round() as usize);
+            [
+                name.to_owned(),
+                requests,
+                grouped(side.bytes.round() as usize),
+                ratio.unwrap_or("n/a".to_owned()),
+            ]
+        };
+        let header = ["", "requests", "bytes", "hit ratio (%)"].map(String::from);
+        [header, row("as logged", &self.logged), row("as replayed", &self.replayed)]
+    }
+
+    /// How far the replay is from the log and what to do, if it is too far.
+    pub fn discrepancy(&self) -> Option<String> {
+        let Self { logged, replayed, .. } = self;
+        let mut gaps = Vec::new();
+        if (replayed.bytes - logged.bytes).abs() > BYTES_TOLERANCE * logged.bytes {
+            let cure = match self.is_played_again {
+                true => {
+                    "give viewers their real links with `network.peer_down`, or replay as logged"
+                }
+                false => "look for failed downloads, and for hits in users' own caches",
+            };
+            let [ours, theirs] = [replayed, logged].map(|side| Bytes(side.bytes as u64));
+            gaps.push(format!("it moves {ours} where the log has {theirs} ({cure})"));
+        }
+        let ratios = replayed.hit_ratio.zip(logged.hit_ratio);
+        if let Some(gap) =
+            ratios.map(|(ours, theirs)| ours - theirs).filter(|gap| gap.abs() > HIT_RATIO_TOLERANCE)
+        {
+            gaps.push(format!(
+                "its hit ratio is {:.1} points {} (`testbed init cdn --trace LOG` fits the sites, the cache and the warm-up)",
+                100.0 * gap.abs(),
+                if gap < 0.0 { "lower" } else { "higher" },
+            ));
+        }
+        (!gaps.is_empty()).then(|| {
+            format!(
+                "The first design is not the system that wrote the log: {}.",
+                gaps.join(", and ")
+            )
+        })
+    }
+
+    /// What to make of the rows.
+    pub fn sentence(&self) -> String {
+        let agreement = match self.logged.hit_ratio {
+            Some(_) => "The first design agrees with the log.",
+            None => {
+                "The bytes agree. The log does not say which requests hit, so the cache is unchecked."
+            }
+        };
+        self.discrepancy().unwrap_or(agreement.to_owned())
+    }
+}
