@@ -1,11 +1,12 @@
 //! `testbed init`
 
 use std::io::{ErrorKind, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::PossibleValuesParser;
-use testbed_experiment::bundled;
-use testbed_model::InputError;
+use testbed_experiment::{bundled, fit_cdn};
+use testbed_model::{InputError, Settings};
+use testbed_scenario::Overrides;
 
 use crate::{Failure, Registry, print};
 
@@ -17,11 +18,20 @@ pub struct Args {
     /// Where to write it [default: NAME.toml]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Fit `cdn` to this access log: its sites as regions, and the cache size that gives its hit ratio
+    #[arg(long, value_name = "LOG")]
+    trace: Option<PathBuf>,
+    /// A key of [workload] that the log needs, such as workload.log_format
+    #[arg(long, value_name = "KEY=VALUE", requires = "trace")]
+    set: Vec<String>,
 }
 
-pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
-    let text = bundled::text(&args.name)?;
-    let path = args.out.unwrap_or_else(|| format!("{}.toml", args.name).into());
+pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+    let path = args.out.clone().unwrap_or_else(|| format!("{}.toml", args.name).into());
+    let text = match args.trace.as_ref().filter(|_| !path.exists()) {
+        Some(log) => fit_cdn(workload(&args, log)?, &path, registry)?,
+        None => bundled::text(&args.name)?.to_owned(),
+    };
     let mut file = std::fs::File::create_new(&path).map_err(|cause| {
         let problem = match cause.kind() {
             ErrorKind::AlreadyExists => "exists already, and is never overwritten".to_owned(),
@@ -31,4 +41,28 @@ pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
     })?;
     file.write_all(text.as_bytes())?;
     print(&format!("Wrote {0}. Next: testbed run {0}\n", path.display()))
+}
+
+/// The keys that say how the log is read.
+fn workload(args: &Args, log: &Path) -> Result<Settings, Failure> {
+    if args.name != "cdn" {
+        let error = InputError::new("only `cdn` is fitted to a log");
+        return Err(error.cure("write `testbed init cdn --trace LOG`").into());
+    }
+    let mut overrides = Overrides::default();
+    for assignment in &args.set {
+        overrides.assign(assignment)?;
+    }
+    let mut settings = overrides.set_path("workload.trace", log, "--trace").settings();
+    if let Some((key, _)) = settings.iter().find(|(key, _)| !key.starts_with("workload.")) {
+        let error = InputError::new("is not a key of [workload]").for_key(key);
+        return Err(error.cure("set it in the scenario once that is written").into());
+    }
+    // A scenario's paths are relative to its own folder.
+    for key in ["workload.trace", "workload.places"].into_iter().filter(|_| args.out.is_some()) {
+        if let Some(path) = settings.optional::<PathBuf>(key)? {
+            settings = settings.with(key, std::path::absolute(path)?.to_string_lossy().as_ref());
+        }
+    }
+    Ok(settings)
 }

@@ -58,6 +58,12 @@ impl Overrides {
         self
     }
 
+    /// Its keys and their values.
+    pub fn settings(&self) -> testbed_model::Settings {
+        let values = self.0.iter().map(|(key, value, _)| (key.clone(), value.clone()));
+        testbed_model::Settings::new(values.collect())
+    }
+
     /// The value that it gives a key, if any.
     pub(crate) fn value(&self, key: &str) -> Option<&Value> {
         self.0.iter().rfind(|(other, ..)| other == key).map(|(_, value, _)| value)

@@ -14,6 +14,7 @@ mod properties;
 mod streams;
 mod times;
 mod traces;
+mod videos_in_logs;
 
 use std::fmt::Debug;
 use std::io::Write;
