@@ -40,7 +40,12 @@ const TRACE: &str = "time,user,video,region\n\
 /// A folder with the files that the scenarios name.
 pub fn sandbox() -> Sandbox {
     let sandbox = Sandbox::new();
+    let request = |number| {
+        let second = 10 * number;
+        format!("::1 - - [01/Mar/2024:10:00:{second:02} +0000] \"GET /v/{number}.ts\" 200 9000\n")
+    };
     sandbox
+        .write("access.log", (0..4).map(request).collect::<String>())
         .write("regions.toml", REGIONS)
         .write("shadow.gml", SHADOW)
         .write("nodes.csv", "name,lat,lon\nA,0,0\nB,0,20\n")

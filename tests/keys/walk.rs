@@ -16,6 +16,7 @@ const CRASH: &str = "fault = { kind = 'crash', node = 'edge', region = 'A' }";
 const CHURN: &str = "fault = { kind = 'churn', share = '50%' }";
 const DEGRADE: &str = "fault = { kind = 'degrade', region = 'A', delay = '9 ms' }";
 const TRACE: &str = "workload.trace = 'trace.csv'";
+const LOG: &str = "workload.trace = 'access.log'";
 const FILES: &str =
     "workload = { trace = 'trace.csv', graph = 'graph.csv', places = 'places.csv' }";
 const NETWORK: &str = "network = { file = 'shadow.gml', places = 'nodes.csv' }";
@@ -52,6 +53,8 @@ const HINTS: &[(&str, &str, &str)] = &[
     ("workload.encoding", TRACE, "'utf-16le'"),
     ("workload.separator", TRACE, "'e'"),
     ("workload.log_format", TRACE, "'combined'"),
+    ("workload.sessions", LOG, "true"),
+    ("workload.video_pattern", LOG, "'(?<video>.*)'"),
     ("workload.time_format", TRACE, "'%Y-%d-%m %H:%M:%S'"),
     ("workload.time_zone", TRACE, "'+08:00'"),
     ("workload.from", TRACE, "'2020-01-02 00:15:00'"),

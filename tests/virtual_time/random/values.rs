@@ -175,7 +175,8 @@ pub const LEFT_OUT: &[(&str, &str)] = &[
         "they say how a file is read, and a run sees only what was read",
         "workload.unplaced workload.unknown_regions workload.encoding workload.separator \
          workload.incomplete_rows workload.time_format workload.time_zone workload.date_order \
-         workload.log_format workload.from workload.until workload.columns.* workload.graph_columns.* \
+         workload.log_format workload.sessions workload.video_pattern \
+         workload.from workload.until workload.columns.* workload.graph_columns.* \
          workload.places_columns.* network.encoding network.unlocated network.fibre_per_1000km \
          network.unknown_link network.latency_unit network.faster_than_fibre network.places_columns.* \
          network.trace_columns.*",
