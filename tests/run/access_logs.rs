@@ -26,17 +26,14 @@ fn hit_ratios(sandbox: &Sandbox, out: &str, log: &str) -> [f64; 2] {
         serde_json::from_str(&sandbox.read(&format!("{out}/summary.json"))).unwrap();
     let ratios = ["/workload/logged_hit_ratio", "/runs/0/metrics/cache_hit_ratio"]
         .map(|path| summary.pointer(path).unwrap().as_f64().unwrap());
-    assert!(
-        table.contains("cache hit ratio (%)")
-            && table.contains(&format!("own hit ratio is {:.2}%", 100.0 * ratios[0])),
-        "{table}"
-    );
+    let logged = table.lines().find(|line| line.starts_with("as logged")).unwrap();
+    assert!(logged.ends_with(&format!(" {:.2}", 100.0 * ratios[0])), "{table}");
     ratios
 }
 
 #[test]
 fn every_format_gives_its_own_hit_ratio_beside_ours() {
-    // Four downloads of one video, of which the server had the last; an error; and a range of the last.
+    // Four downloads of one video, of which the server had the last; an error; and a range that it lacked.
     let requests = [
         (1, 200, "MISS"),
         (2, 200, "MISS"),
@@ -85,7 +82,7 @@ fn every_format_gives_its_own_hit_ratio_beside_ours() {
         let out = format!("out{number}");
         assert_eq!(
             hit_ratios(&sandbox, &out, &(header.to_string() + &lines.collect::<String>())),
-            [0.25, 0.75],
+            [0.2, 0.8],
             "{line}"
         );
         assert_eq!(sandbox.runs(&out)[0]["metrics"]["origin_bytes"], 900);

@@ -212,8 +212,8 @@ impl Name {
     }
 }
 
-/// By file, where its name has its segment's number. Of several numbers, that is the one which most often
-/// changes from a user's request to their next in the same folder.
+/// By file, where its name has its segment's number. Of several numbers, that is the one which rises
+/// from a user's request to their next in the same folder. A stream's or a video's falls as often.
 fn segment_numbers(names: &[Option<Name>], rows: &[Entry]) -> Vec<Option<Range<usize>>> {
     let mut shapes = FxHashMap::<(String, usize), usize>::default();
     let shape = |name: &Option<Name>| {
@@ -222,7 +222,7 @@ fn segment_numbers(names: &[Option<Name>], rows: &[Entry]) -> Vec<Option<Range<u
         Some(*shapes.entry((name.shape(), name.numbers.len())).or_insert(next))
     };
     let of_file: Vec<Option<usize>> = names.iter().map(shape).collect();
-    let mut changes = FxHashMap::<(usize, usize), usize>::default();
+    let mut rises = FxHashMap::<(usize, usize), i64>::default();
     let mut latest = FxHashMap::<(u32, usize), &Name>::default();
     for row in rows {
         let file = row.video as usize;
@@ -232,14 +232,13 @@ fn segment_numbers(names: &[Option<Name>], rows: &[Entry]) -> Vec<Option<Range<u
             continue;
         };
         for (place, (a, b)) in before.numbers.iter().zip(&name.numbers).enumerate() {
-            if before.path[a.clone()] != name.path[b.clone()] {
-                *changes.entry((shape, place)).or_default() += 1;
-            }
+            let (a, b) = (&before.path[a.clone()], &name.path[b.clone()]);
+            *rises.entry((shape, place)).or_default() += (b.len(), b).cmp(&(a.len(), a)) as i64;
         }
     }
     let number = |(name, shape): (&Option<Name>, Option<usize>)| {
         let numbers = name.as_ref()?.numbers.iter().enumerate();
-        let counted = numbers.max_by_key(|(place, _)| changes.get(&(shape?, *place)));
+        let counted = numbers.max_by_key(|(place, _)| rises.get(&(shape?, *place)));
         counted.map(|(_, at)| at.clone())
     };
     names.iter().zip(of_file).map(number).collect()

@@ -87,7 +87,9 @@ pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
 fn size_of(all: &[Request]) -> u64 {
     let sent = || all.iter().map(|it| it.bytes);
     let largest = sent().max().unwrap_or(0);
-    let complete = sent().filter(|bytes| largest - bytes <= HEADER_BYTES.min(largest / 100)).min();
+    let complete = || sent().filter(|bytes| largest - bytes <= HEADER_BYTES.min(largest / 100));
+    let is_exact = 2 * complete().filter(|bytes| *bytes == largest).count() > complete().count();
+    let complete = if is_exact { Some(largest) } else { complete().min() };
     let stated = all.iter().filter(|it| !it.reply.is_range).filter_map(|it| it.reply.file_bytes);
     stated.chain(complete).max().unwrap_or(0).min(limits::VIDEO_BYTES)
 }
