@@ -32,6 +32,12 @@ pub struct Hls {
     pub masters: BTreeMap<PathBuf, String>,
 }
 
+struct Rung {
+    rate: Rate,
+    playlist: PathBuf,
+    segments: Vec<Segment>,
+}
+
 struct Reader<'a> {
     hls: Hls,
     playlists: BTreeMap<PathBuf, Rc<Playlist>>,
@@ -193,8 +199,8 @@ impl Reader<'_> {
         playlist.segments.iter().map(segment).collect()
     }
 
-    /// Each rung's bit rate, its playlist and its segments.
-    fn rungs(&mut self, file: &Path) -> Result<Vec<(Rate, PathBuf, Vec<Segment>)>, InputError> {
+    /// A video's rungs, from the lowest.
+    fn rungs(&mut self, file: &Path) -> Result<Vec<Rung>, InputError> {
         let master = self.load(file)?;
         if master.variants.is_empty() {
             let size = file.metadata().map_err(|cause| InputError::unreadable(file, &cause))?.len();
@@ -203,7 +209,7 @@ impl Reader<'_> {
             let seconds: f64 = segments.iter().map(|segment| segment.length.secs()).sum();
             let bytes: f64 = segments.iter().map(|segment| segment.size() as f64).sum();
             let rate = Rate(((8.0 * bytes / seconds).round() as u64).max(1));
-            return Ok(vec![(rate, file.to_owned(), segments)]);
+            return Ok(vec![Rung { rate, playlist: file.to_owned(), segments }]);
         }
         // A real player may choose any of them.
         let mut renditions = BTreeMap::new();
@@ -219,7 +225,7 @@ impl Reader<'_> {
             self.taken += sound.map_or(0, Vec::len);
             let segments =
                 ladder::segments(self.track(&playlist)?, sound.cloned().unwrap_or_default());
-            rungs.push((variant.rate, playlist.to_path_buf(), segments));
+            rungs.push(Rung { rate: variant.rate, playlist: playlist.to_path_buf(), segments });
         }
         if rungs.len() < master.variants.len() {
             self.left_out.push(format!(
@@ -232,35 +238,35 @@ impl Reader<'_> {
 
     fn video(&mut self, file: &Path) -> Result<Encoding, InputError> {
         let mut rungs = self.rungs(file)?;
-        let count = rungs.iter().map(|(.., segments)| segments.len()).min().unwrap_or(0);
-        rungs.iter_mut().for_each(|(.., segments)| ladder::shorten(segments, count));
+        let count = rungs.iter().map(|rung| rung.segments.len()).min().unwrap_or(0);
+        rungs.iter_mut().for_each(|rung| ladder::shorten(&mut rung.segments, count));
         if count == 0 {
             return Err(InputError::new("this video lasts no time")
                 .in_file(file)
                 .cure("give its segments their lengths, like #EXTINF:2.0,"));
         }
-        if let Some((_, longer, segments)) = rungs.iter().find(|(.., all)| all.len() > count) {
+        if let Some(longer) = rungs.iter().find(|rung| rung.segments.len() > count) {
             let problem = format!(
                 "the variants have different numbers of segments: {} in `{}`, and {count} in another",
-                segments.len(),
-                self.name(longer)
+                longer.segments.len(),
+                self.name(&longer.playlist)
             );
             return Err(InputError::new(problem).in_file(file).cure(
                 "give the variants the same key frames, as with ffmpeg's `-force_key_frames`",
             ));
         }
         let sizes = |number: usize| {
-            let across = rungs.iter().map(|(.., segments)| segments[number].size());
-            (rungs[0].2[number].length, across.collect())
+            let across = rungs.iter().map(|rung| rung.segments[number].size());
+            (rungs[0].segments[number].length, across.collect())
         };
         let sizes: Vec<(Span, Vec<u64>)> = (0..count).map(sizes).collect();
-        let encoding = Encoding::measured(rungs.iter().map(|(rate, ..)| *rate).collect(), &sizes)
+        let encoding = Encoding::measured(rungs.iter().map(|rung| rung.rate).collect(), &sizes)
             .map_err(|problem| {
-            InputError::new(problem)
-                .in_file(file)
-                .cure("write it again, for example with `ffmpeg -f hls`")
-        })?;
-        let (_, lowest, _) = &rungs[0];
+                InputError::new(problem)
+                    .in_file(file)
+                    .cure("write it again, for example with `ffmpeg -f hls`")
+            })?;
+        let lowest = &rungs[0].playlist;
         if let lost @ 1.. = self.playlists[lowest].lost_segments {
             self.windows.push(format!(
                 "{} is a live window that has lost its first {lost} segments, so the video is only the {} that are left; ffmpeg keeps all with `-hls_playlist_type vod`",
@@ -269,8 +275,9 @@ impl Reader<'_> {
         }
         let mut parts = Vec::with_capacity(count * rungs.len());
         for number in 0..count {
-            parts
-                .extend(rungs.iter_mut().map(|(.., all)| std::mem::take(&mut all[number].extents)));
+            parts.extend(
+                rungs.iter_mut().map(|rung| std::mem::take(&mut rung.segments[number].extents)),
+            );
         }
         self.hls.parts.push(parts);
         Ok(encoding)
