@@ -162,7 +162,7 @@ mod tests {
         fn a_written_price_bills_each_unit_at_its_tier(
             // The cents for a unit, and how many units the tier has.
             tiers in prop::collection::vec((0u32..500, 1u32..20), 1..5),
-            (unit, size) in prop::sample::select(&[("GB", 1e9), ("TiB", 1024f64.powi(4)), ("Mbps", 1e6)]),
+            (unit, size) in prop::sample::select(&[("GB", 1e9), ("TiB", 1_099_511_627_776.0), ("Mbps", 1e6)]),
             fee in prop::option::of((1u32..500, prop::sample::select(&COUNTS), 0usize..5)),
             joint in prop::sample::select(&[", ", ",", "; ", " + "]),
             used in 0usize..90,
