@@ -19,8 +19,8 @@ const WEB: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/report/web");
 const SECONDS: u64 = 30;
 const SEGMENT: u64 = 2;
 
-/// What `viewers.js` lets hls.js fetch ahead, in seconds. ffmpeg fetches less.
-const BUFFER: f64 = 6.0;
+/// In `viewers.js`, hls.js asks for a segment while it has under 6 s. ffmpeg holds less.
+const BUFFER: f64 = 6.0 + SEGMENT as f64;
 
 /// Has ffmpeg write `clip/master.m3u8`, with two bit rates and separate sound.
 fn encode(sandbox: &Sandbox) {

@@ -189,7 +189,7 @@ pub fn group(
         segment: reported_segment(entries),
         examples: examples.into_iter().filter_map(explain).collect(),
     };
-    (entries.videos, entries.durations) = (videos, Default::default());
+    entries.videos = videos;
     Ok(Some(Grouped { log, parts, other_files }))
 }
 
