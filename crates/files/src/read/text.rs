@@ -2,12 +2,15 @@
 
 use testbed_model::{InputError, InputFile};
 
-use super::decode::{Charset, Decoder};
+use super::decode::{Charset, Decoder, count_lines};
 use super::limits;
 use super::source::Source;
 
 const PIECE_BYTES: usize = 1 << 18;
 const WINDOW_BYTES: usize = 4 * limits::LINE_BYTES;
+
+/// Takes a text's first record off what follows it.
+pub type Split = fn(&str) -> Result<(&str, &str), InputError>;
 
 /// Decoded text, with `\n` for every line end.
 pub struct Text {
@@ -68,16 +71,26 @@ impl Text {
     pub fn lines(
         &mut self,
         first: u64,
+        visit: impl FnMut(u64, &str) -> Result<(), InputError>,
+    ) -> Result<(), InputError> {
+        self.records(first, first_line, visit)
+    }
+
+    /// The same for the records that `split` finds, which may have several lines.
+    pub fn records(
+        &mut self,
+        first: u64,
+        split: Split,
         mut visit: impl FnMut(u64, &str) -> Result<(), InputError>,
     ) -> Result<(), InputError> {
         let mut number = first;
         while !self.window.is_empty() {
             let mut rest = self.window();
             while self.holds_row(rest) {
-                let line;
-                (line, rest) = first_line(rest).map_err(|error| error.at_line(number))?;
-                visit(number, line).map_err(|error| error.at_line(number))?;
-                number += 1;
+                let (record, after) = split(rest).map_err(|error| error.at_line(number))?;
+                visit(number, record).map_err(|error| error.at_line(number))?;
+                number += count_lines(&rest[..rest.len() - after.len()]);
+                rest = after;
             }
             self.advance(self.window.len() - rest.len())?;
         }

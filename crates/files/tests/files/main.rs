@@ -6,6 +6,7 @@ mod forms;
 mod graphs;
 mod imports;
 mod layouts;
+mod log_places;
 mod logs;
 mod networks;
 mod parquet;

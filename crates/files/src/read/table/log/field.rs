@@ -124,7 +124,7 @@ const NAMES: [(Field, &str); FIELDS] = [
         Cache,
         "upstreamcachestatus varnishhandling varnishhitmiss cachestatus cachecachestatus \
          xedgeresponseresulttype xedgeresulttype responsestate >xcachestatus >xcache sccache \
-         scachestatus saction httprequestcachehit cache",
+         scachestatus saction jsonpayloadcachestatus httprequestcachehit cache",
     ),
     (CacheLookup, "httprequestcachelookup"),
     (
@@ -133,7 +133,7 @@ const NAMES: [(Field, &str); FIELDS] = [
          jsonpayloadcacheid edgelocation colo",
     ),
     (Source, "clientrequestsource fastlyisedge varnishside s3operation"),
-    (IsSubrequest, "workersubrequest parentrayid"),
+    (IsSubrequest, "workersubrequest parentrayid jsonpayloadbackendinitiallatency"),
 ];
 const REQUEST_HEADER: &[&str] = &["", "http", "cs", "request", "requestheaders", "clientrequest"];
 const REPLY_HEADER: &[&str] =

@@ -10,7 +10,7 @@ const ALB: &str = r#"$elb $remote_addr $target $receiving $waiting $sending $sta
 
 /// What may stand before the time in the common format and its relatives, and that layout's name.
 const STARTS: [(&str, &str); 9] = [
-    ("", "$remote_addr - $remote_user"),
+    ("", "$remote_addr $ident $remote_user"),
     ("vhost_", "$host:$server_port $remote_addr - $remote_user"),
     ("vhost_", "$server_name $remote_addr - $remote_user"),
     ("vhost_", "$remote_addr $server_name $remote_user"),

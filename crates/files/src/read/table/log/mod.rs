@@ -8,6 +8,8 @@ mod known;
 mod notation;
 mod request;
 mod template;
+#[cfg(test)]
+mod tests;
 mod viewer;
 mod w3c;
 
@@ -23,8 +25,9 @@ pub use self::viewer::{Viewers, ip};
 use self::w3c::{FIELDS, Fields};
 use super::layout::{Columns, fold};
 use super::row::Sink;
+use crate::read::decode::count_lines;
 use crate::read::notes::{exceeds_tolerance, excerpt};
-use crate::read::text::Text;
+use crate::read::text::{Split, Text, first_line};
 use crate::read::{limits, sites};
 
 /// The columns of every log. `video` has no query string, and `url` has it.
@@ -59,10 +62,22 @@ pub struct Log {
     ends_unfit: bool,
 }
 
+/// How a text falls into lines. An object of JSON counts as one.
+fn split_of(text: &Text) -> Split {
+    if json::is_stream(text.window()) { json::first_object } else { first_line }
+}
+
 /// The first lines that are not blank, with their numbers. The window starts at line `first`.
 fn top(text: &Text, first: u64) -> impl Iterator<Item = (u64, &str)> {
-    let lines = (first..).zip(text.window().lines()).filter(|(_, line)| !line.trim().is_empty());
-    lines.take_while(|(_, line)| line.len() <= limits::LINE_BYTES).take(limits::PREAMBLE_LINES)
+    let (split, mut next, mut rest) = (split_of(text), first, text.window());
+    let lines = std::iter::from_fn(move || {
+        let (line, after) = split(Some(rest).filter(|rest| text.holds_row(rest))?).ok()?;
+        let number = next;
+        next += count_lines(&rest[..rest.len() - after.len()]);
+        rest = after;
+        Some((number, line))
+    });
+    lines.filter(|(_, line)| !line.trim().is_empty()).take(limits::PREAMBLE_LINES)
 }
 
 impl Log {
@@ -149,7 +164,7 @@ impl Log {
         viewers: &mut Viewers,
         sink: &mut Sink,
     ) -> Result<(), InputError> {
-        text.lines(first, |number, line| self.read(number, line, viewers, sink))?;
+        text.records(first, split_of(text), |number, line| self.read(number, line, viewers, sink))?;
         self.check_fit(usize::from(self.ends_unfit))
     }
 
@@ -169,7 +184,7 @@ impl Log {
         viewers: &mut Viewers,
         sink: &mut Sink,
     ) -> Result<(), InputError> {
-        if line.starts_with('#') || ["", "[", "]"].contains(&line.trim_ascii()) {
+        if line.starts_with('#') || line.trim_ascii().is_empty() {
             // A server that restarts may go on with other fields.
             if let (Format::W3c(fields), true) = (&mut self.format, line.starts_with(FIELDS)) {
                 **fields = Fields::of(line, &self.mapped).ok_or_else(|| {

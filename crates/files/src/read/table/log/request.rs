@@ -71,7 +71,8 @@ impl<'a> Download<'a> {
 
     fn cmcd(&self, key: &str) -> Option<&str> {
         let mut pairs = self.cmcd.split(',').filter_map(|pair| pair.split_once('='));
-        let (_, value) = pairs.find(|(name, _)| name.trim_ascii() == key)?;
+        // Akamai puts `//1.0@V/` before the first.
+        let (_, value) = pairs.find(|(name, _)| name.rsplit(['/', ' ']).next() == Some(key))?;
         Some(value.trim_matches(['"', '\\'])).filter(|value| !value.is_empty())
     }
 

@@ -9,7 +9,7 @@ use crate::read::cache_status::is_hit;
 
 /// How many times its own length a line may cost to match. A value with spaces has several possible
 /// ends, and several such values multiply them.
-const EFFORT: usize = 200;
+const EFFORT: usize = 16;
 
 /// What a variable's values look like.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,6 +29,8 @@ enum Form {
     Client,
     /// `-`, or a list with an address.
     Addresses,
+    /// What identd says: a word that is no address and no domain.
+    Ident,
     /// A name with a dot, which is not an address.
     Domain,
 }
@@ -94,10 +96,16 @@ impl Template {
         let form = match field(&name) {
             _ if name == "timelocal" => Form::LocalTime,
             _ if name == "rest" && self.is_known => Form::Text,
+            _ if name == "ident" && self.is_known => Form::Ident,
             _ if name == "servername" && self.is_known => Form::Domain,
             _ if name.ends_with("port") && !name.ends_with("transport") => Form::Number,
             Some(Field::Client) if self.is_known => Form::Client,
             Some(Field::Forwarded) if self.is_known => Form::Addresses,
+            Some(Field::Start | Field::Time)
+                if self.is_known || ["msec", "timeiso8601"].contains(&&*name) =>
+            {
+                Form::Time(Some(0))
+            }
             Some(Field::Start | Field::Time) => Form::Time(pattern.as_deref().and_then(spaces)),
             Some(Field::Status) => Form::Status,
             Some(Field::Login) => Form::Login,
@@ -124,7 +132,7 @@ impl Template {
 
     /// Fills in a line's values if it fits. `ends` says whether what is left of the line may follow.
     pub fn read<'a>(&self, line: &'a str, values: &mut Values<'a>, ends: Ending<'a>) -> bool {
-        let mut effort = EFFORT * (line.len() + 100);
+        let mut effort = EFFORT * (line.len() + 4096);
         self.skip(line, &self.before)
             .is_some_and(|rest| self.fill(&self.variables, rest, values, ends, &mut effort))
     }
@@ -137,12 +145,17 @@ impl Template {
         ends: Ending<'a>,
         effort: &mut usize,
     ) -> bool {
-        let Some((variable, later)) = variables.split_first() else { return ends(text, values) };
+        let Some((variable, later)) = variables.split_first() else {
+            *effort = effort.saturating_sub(text.len());
+            return ends(text, values);
+        };
         let mark = variable.after.bytes().next().unwrap_or(b' ');
         let mut from = 0;
         while from <= text.len() {
             let end = next_mark(text.as_bytes(), from, mark);
-            from = end + 1;
+            // A run of spaces is one mark.
+            let run = text.as_bytes()[end..].iter().take_while(|byte| **byte == b' ').count();
+            from = end + run.max(1);
             let Some(left) = effort.checked_sub(from) else { return false };
             *effort = left;
             let (value, rest) = text.split_at(end);
@@ -245,6 +258,7 @@ impl Variable {
             Form::Addresses => {
                 value == "-" || items().any(|it| ip(it).is_some() || it == "unknown")
             }
+            Form::Ident => value == "-" || is_name(value) && !value.contains('.'),
             Form::Domain => {
                 is_name(value) && ip(value).is_none() && value.contains('.') || value == "localhost"
             }
