@@ -67,16 +67,8 @@ impl Text {
         Ok(())
     }
 
-    /// Visits each line, without its end, and with its number. The window starts at line `first`.
-    pub fn lines(
-        &mut self,
-        first: u64,
-        visit: impl FnMut(u64, &str) -> Result<(), InputError>,
-    ) -> Result<(), InputError> {
-        self.records(first, first_line, visit)
-    }
-
-    /// The same for the records that `split` finds, which may have several lines.
+    /// Visits each record that `split` finds, with the number of its line. The window starts at line
+    /// `first`.
     pub fn records(
         &mut self,
         first: u64,

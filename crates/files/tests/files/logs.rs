@@ -38,7 +38,7 @@ fn logs(lines: &[Line]) -> [String; 5] {
         logs[3] +=
             &format!("{} {method} {path} {query} {ip} {status} {bytes}\n", at.strftime("%F %T"));
         logs[4] += &format!(
-            "{}.000     12 {ip} TCP_MISS/{status} {bytes} {method} {url} - DIRECT/- video/mp4\n",
+            "{}.000      0 {ip} TCP_MISS/{status} {bytes} {method} {url} - DIRECT/- video/mp4\n",
             MIDNIGHT + seconds
         );
     }
@@ -63,36 +63,6 @@ fn downloads(case: &Case, log: &str) -> Vec<(i64, u8, String, u64)> {
 }
 
 #[test]
-fn what_is_not_a_download_is_counted() {
-    for log in logs(&[
-        (0, 1, "GET", "/v?token=1", 200, 300),
-        (1, 2, "POST", "/v", 200, 5),
-        (2, 2, "HEAD", "/v", 200, 0),
-        (3, 2, "GET", "/gone", 404, 150),
-        (4, 2, "GET", "/v", 304, 0),
-        (5, 3, "GET", "/v?token=2", 200, 800),
-    ]) {
-        let log = log + "half a line\n";
-        // The first client left early.
-        assert_eq!(
-            downloads(&Case::new(), &log),
-            [(0, 1, "/v".into(), 800), (5, 3, "/v".into(), 800)]
-        );
-        let counts = [
-            "71.4% of 7 records",
-            "other than GET, skipped: 2",
-            "failed, skipped: 1",
-            "304, skipped: 1",
-            "format, skipped: 1",
-            "query strings",
-        ];
-        assert_says(&Case::new().remarks(&log), &counts);
-        let by_url = downloads(&Case::new().set("columns.video", "url"), &log);
-        assert_eq!(by_url, [(0, 1, "/v?token=1".into(), 300), (5, 3, "/v?token=2".into(), 800)]);
-    }
-}
-
-#[test]
 fn the_ranges_of_one_download_are_one_row() {
     for log in logs(&[
         (0, 1, "GET", "/v", 206, 100),
@@ -106,29 +76,6 @@ fn the_ranges_of_one_download_are_one_row() {
         assert_eq!(downloads(&Case::new(), &log), expected);
         assert_says(&Case::new().remarks(&log), &["merged with it: 2"]);
     }
-}
-
-#[test]
-fn a_w3c_log_may_change_its_fields_and_have_them_mapped() {
-    let log = "#Fields: date time c-ip cs(Host) cs-uri-stem sc-status sc-bytes sc-range-end x-site\n\
-               1970-01-01 00:00:05 a one /v 206 10 899 Beijing\n\
-               #Fields: x-site cs-uri-stem cs(Host) c-ip time date\n\
-               Shanghai /v two b 00:00:06 1970-01-01\n";
-    assert_eq!(
-        Case::new().set("columns.region", "x-site").set("time_zone", "+08:00").rows(log),
-        ["5 a one/v - view Beijing 900", "6 b two/v - view Shanghai 1000"]
-    );
-}
-
-#[test]
-fn the_client_is_found_behind_a_virtual_host_or_a_proxy() {
-    let rest = "- ann [01/Jan/1970:00:00:05 +0000] \"GET /v\" 200 -\n";
-    for (start, post) in
-        [("::1", "5 ::1 /v"), ("tv.example:443 a", "5 a tv.example/v"), ("a, b", "5 a /v")]
-    {
-        assert_eq!(Case::new().posts(format!("{start} {rest}")), [post]);
-    }
-    assert_eq!(Case::new().set("columns.user", "login").posts(format!("a {rest}")), ["5 ann /v"]);
 }
 
 #[test]

@@ -84,28 +84,24 @@ impl Format {
         fields.map(|it| Self::W3c(Box::new(it))).into_iter().chain([Self::Json, lines]).collect()
     }
 
-    /// A line's values if it fits, with or without a prefix. `message` is what follows that.
+    /// Fills in a line's values if it fits, with or without a prefix. `message` is what follows that.
     #[inline]
     pub fn read<'a>(
         &mut self,
         line: &'a str,
         message: Option<&'a str>,
         mapped: &[String],
-    ) -> Option<Values<'a>> {
-        message.into_iter().chain([line]).find_map(|line| {
-            let mut values = Values::new();
-            let fits = match self {
-                Self::Own(template) => template.read(line, &mut values, nothing),
-                Self::Known(templates) => {
-                    let fits =
-                        |(_, it): &(_, Template)| it.read(line, &mut values, status_and_timings);
-                    let found = templates.iter().position(fits);
-                    found.inspect(|at| templates[..=*at].rotate_right(1)).is_some()
-                }
-                Self::W3c(fields) => fields.read(line, &mut values),
-                Self::Json => json::read(line, mapped, &mut values),
-            };
-            fits.then_some(values)
+        values: &mut Values<'a>,
+    ) -> bool {
+        message.into_iter().chain([line]).any(|line| match self {
+            Self::Own(template) => template.read(line, values, nothing),
+            Self::Known(templates) => {
+                let fits = |(_, it): &(_, Template)| it.read(line, values, status_and_timings);
+                let found = templates.iter().position(fits);
+                found.inspect(|at| templates[..=*at].rotate_right(1)).is_some()
+            }
+            Self::W3c(fields) => fields.read(line, values),
+            Self::Json => json::read(line, mapped, values),
         })
     }
 

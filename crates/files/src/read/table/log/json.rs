@@ -14,6 +14,8 @@ const DEPTH: usize = 4;
 /// Fills in a line's values, and says whether it is a request: with a time, a path and a status.
 pub fn read<'a>(line: &'a str, mapped: &[String], values: &mut Values<'a>) -> bool {
     let Ok((object, length)) = parse(line) else { return false };
+    // An earlier try may have left some.
+    *values = Values::new();
     take(object, &mut String::new(), DEPTH, mapped, values);
     let status = values.get(Field::Status);
     let has_status = status == "0" || status.len() == 3 && status.parse::<u16>().is_ok();

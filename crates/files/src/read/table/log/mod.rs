@@ -17,7 +17,7 @@ use std::borrow::Cow;
 
 use testbed_model::InputError;
 
-use self::field::Field;
+use self::field::{Field, Values};
 pub use self::format::Declared;
 use self::format::{Format, is_like_request, unfit};
 use self::request::Download;
@@ -99,7 +99,10 @@ impl Log {
             let mut lacks = vec![true; mapped.len()];
             for line in lines.iter().filter(|line| !line.starts_with('#')) {
                 let message = known::message(line);
-                let Some(values) = format.read(line, message.as_deref(), &mapped) else { continue };
+                let mut values = Values::new();
+                if !format.read(line, message.as_deref(), &mapped, &mut values) {
+                    continue;
+                }
                 fits = true;
                 values.mapped.iter().for_each(|(at, _)| lacks[*at] = false);
                 if !lacks.contains(&true) {
@@ -197,9 +200,10 @@ impl Log {
         }
         self.lines += 1;
         let message = known::message(line);
-        let values = self.format.read(line, message.as_deref(), &self.mapped);
-        self.ends_unfit = values.is_none() && is_like_request(line);
-        let Some(values) = &values else {
+        let values = &mut Values::new();
+        let fits = self.format.read(line, message.as_deref(), &self.mapped, values);
+        self.ends_unfit = !fits && is_like_request(line);
+        if !fits {
             sink.notes.add_records(1);
             sink.notes.fault_line("lines that are not in the log's format, skipped", number);
             if self.ends_unfit {
@@ -207,7 +211,7 @@ impl Log {
                 self.unfit.get_or_insert_with(error).0 += 1;
             }
             return self.check_fit(limits::PREAMBLE_LINES);
-        };
+        }
         let download = match Download::of(values) {
             Ok(download) => download,
             Err(reason) => {

@@ -40,9 +40,10 @@ impl<'a> Download<'a> {
             }
             _ => return Err("requests that failed, skipped"),
         };
-        let is_viewer = ["", "eyeball", "1", "true", "c", "REST.GET.OBJECT", "WEBSITE.GET.OBJECT"]
-            .contains(&values.get(Source))
-            && ["", "false", "00"].contains(&values.get(IsSubrequest));
+        let is_viewer = matches!(
+            values.get(Source),
+            "" | "eyeball" | "1" | "true" | "c" | "REST.GET.OBJECT" | "WEBSITE.GET.OBJECT"
+        ) && matches!(values.get(IsSubrequest), "" | "false" | "00");
         if !is_viewer {
             return Err("requests of shields, workers and others who are not viewers, skipped");
         }
@@ -70,6 +71,9 @@ impl<'a> Download<'a> {
     }
 
     fn cmcd(&self, key: &str) -> Option<&str> {
+        if self.cmcd.is_empty() {
+            return None;
+        }
         let mut pairs = self.cmcd.split(',').filter_map(|pair| pair.split_once('='));
         // Akamai puts `//1.0@V/` before the first.
         let (_, value) = pairs.find(|(name, _)| name.rsplit(['/', ' ']).next() == Some(key))?;
@@ -78,7 +82,8 @@ impl<'a> Download<'a> {
 
     pub fn session(&self) -> Id<'_> {
         let parameter = |names: &[&str]| {
-            let mut pairs = self.query.split('&').filter_map(|pair| pair.split_once('='));
+            let query = Some(self.query).filter(|query| !query.is_empty())?;
+            let mut pairs = query.split('&').filter_map(|pair| pair.split_once('='));
             let is_named = |name: &str| names.iter().any(|known| known.eq_ignore_ascii_case(name));
             pairs.find(|(name, id)| is_named(name) && !id.is_empty()).map(|(_, id)| id)
         };
@@ -93,8 +98,9 @@ impl<'a> Download<'a> {
         let number = |text: &str| text.parse::<u64>().ok();
         // `bytes 100-199/5000`, and `bytes=100-199`.
         let numbers = |field| {
-            let range = self.values.get(field).trim_start_matches("bytes");
-            range.trim_start_matches("%20").trim_start_matches([' ', '=', '+'])
+            let range = self.values.get(field);
+            let range = range.strip_prefix("bytes").unwrap_or(range);
+            range.strip_prefix("%20").unwrap_or(range).trim_start_matches([' ', '=', '+'])
         };
         let (sent, asked) = (numbers(ContentRange), numbers(Range));
         let file_bytes = sent

@@ -18,6 +18,8 @@ enum Form {
     Word,
     /// It may have spaces wherever it stands.
     Text,
+    /// `GET /a.mp4 HTTP/1.1`
+    Request,
     Login,
     Number,
     Status,
@@ -110,7 +112,8 @@ impl Template {
             Some(Field::Status) => Form::Status,
             Some(Field::Login) => Form::Login,
             Some(Field::BodyBytes | Field::Bytes | Field::Seconds | Field::Millis) => Form::Number,
-            Some(Field::Agent | Field::Request | Field::ContentRange) => Form::Text,
+            Some(Field::Request) => Form::Request,
+            Some(Field::Agent | Field::ContentRange) => Form::Text,
             _ => Form::Word,
         };
         let pattern = pattern.filter(|pattern| pattern.contains("%d") || pattern.contains("%D"));
@@ -166,15 +169,18 @@ impl Template {
             if let Some(after) = self.skip(rest, &variable.after).filter(|_| variable.fits(value)) {
                 *effort = effort.saturating_sub(rest.len() - after.len());
                 // A value may be empty, so that two spaces are not always one.
-                let close = rest.strip_prefix(&*variable.after).filter(|it| it.len() > after.len());
-                let mut starts = std::iter::once(after).chain(close.filter(|_| !self.is_known));
-                if starts.any(|start| self.fill(later, start, values, ends, effort)) {
+                let has_run = !self.is_known && rest.len() - after.len() > variable.after.len();
+                let close = if has_run { rest.strip_prefix(&*variable.after) } else { None };
+                let mut fills = |start| self.fill(later, start, values, ends, effort);
+                if close.is_some_and(&mut fills) || fills(after) {
                     values.set(variable.slot, variable.value(value));
                     return true;
                 }
             }
-            let has_spaces =
-                matches!(variable.form, Form::Text | Form::Login | Form::Time(_) | Form::LocalTime);
+            let has_spaces = matches!(
+                variable.form,
+                Form::Text | Form::Request | Form::Login | Form::Time(_) | Form::LocalTime
+            );
             // Addresses and times have colons of their own.
             if mark == b'"' || !has_spaces && (mark != b':' || value.contains(' ')) {
                 return false;
@@ -194,7 +200,8 @@ impl Template {
             }
             if bytes.get(at) == Some(&byte) {
                 at += 1;
-            } else if byte != b' ' || at < bytes.len() {
+            } else if !(self.is_known && byte == b' ' && at == bytes.len()) {
+                // Only a known format's `$rest` may be absent, with the space before it.
                 return None;
             }
             while is_spare(byte) && bytes.get(at) == Some(&b' ') {
@@ -240,7 +247,15 @@ impl Variable {
         };
         let items = || value.split(',').map(str::trim_ascii);
         match self.form {
-            Form::Word | Form::Text => true,
+            Form::Word => true,
+            // Content-Range goes on after this word.
+            Form::Text => value != "bytes",
+            // Between spaces, only the protocol shows where it ends.
+            Form::Request => {
+                value.len() < 2
+                    || self.after.starts_with(|mark| mark != ' ')
+                    || value.rsplit(' ').next().is_some_and(|last| last.starts_with("HTTP/"))
+            }
             Form::Login => !value.starts_with("- ") && !value.contains('"'),
             Form::Number => value == "-" || bytes.iter().all(|b| b.is_ascii_digit() || *b == b'.'),
             Form::Status => value == "-" || bytes.len() <= 3 && value.parse::<u16>().is_ok(),
@@ -285,6 +300,9 @@ pub fn nothing<'a>(rest: &'a str, _: &mut Values<'a>) -> bool {
 /// The ending of a known format: a cache's status and timings, each bare, quoted or like `cs=HIT`.
 /// Any other field might be the viewer or the host, so the format must be declared.
 pub fn status_and_timings<'a>(rest: &'a str, values: &mut Values<'a>) -> bool {
+    if rest.is_empty() {
+        return true;
+    }
     let fields = || {
         rest.split_ascii_whitespace().map(|field| {
             let (label, value) = field.split_once(['=', ':']).unwrap_or(("", field));
@@ -297,7 +315,7 @@ pub fn status_and_timings<'a>(rest: &'a str, values: &mut Values<'a>) -> bool {
             && is_hit(word).is_some()
     };
     let is_timing = |word: &str| word.contains('.') && word.parse::<f32>().is_ok();
-    let fits = (rest.is_empty() || rest.starts_with(' '))
+    let fits = rest.starts_with(' ')
         && fields().all(|(_, it)| ["", "-"].contains(&it) || is_status(it) || is_timing(it));
     for (label, value) in fields().filter(|_| fits) {
         if is_status(value) {

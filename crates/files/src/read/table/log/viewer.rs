@@ -45,37 +45,51 @@ pub struct Viewers {
     /// Each is an address; the second viewer there is `address#2`.
     names: Vec<String>,
     at_address: FxHashMap<u64, u32>,
-    /// By address and agent: the viewer last seen there, and whether they have a session id.
-    latest: FxHashMap<u64, (usize, bool)>,
-    by_session: FxHashMap<u64, usize>,
+    /// By address and agent.
+    latest: FxHashMap<u64, Latest>,
+    by_session: FxHashMap<u64, u32>,
+}
+
+/// The viewer last seen with an address and an agent.
+#[derive(Clone, Copy)]
+struct Latest {
+    viewer: u32,
+    has_id: bool,
+    /// Whether their name is that address. It saves most lines a slow look into `names`.
+    is_address: bool,
 }
 
 impl Viewers {
     /// The viewer's name. The first session of an address and agent is the viewer who has been
     /// there without one, as a player gets its id from its first playlist.
-    pub fn name(&mut self, address: &str, agent: &str, session: Session) -> &str {
+    pub fn name<'a>(&'a mut self, address: &'a str, agent: &str, session: Session) -> &'a str {
         let device = hash((address, agent));
         let latest = self.latest.get(&device).copied();
         let session = match (session, latest) {
-            (Session::None, Some((viewer, _))) => return &self.names[viewer],
+            (Session::None, Some(latest)) if latest.is_address => return address,
+            (Session::None, Some(latest)) => return &self.names[latest.viewer as usize],
             (Session::None, None) => None,
             (Session::Own(id), _) => Some(hash(id)),
             (Session::Local(id), _) => Some(hash((id, device))),
         };
         let known = session.and_then(|id| self.by_session.get(&id).copied());
-        let unnamed = latest.filter(|(_, has_id)| !has_id).map(|(viewer, _)| viewer);
+        let unnamed = latest.filter(|latest| !latest.has_id).map(|latest| latest.viewer);
         let viewer = known.or(unnamed).unwrap_or_else(|| self.add(address));
         self.by_session.extend(session.map(|id| (id, viewer)));
-        self.latest.insert(device, (viewer, session.is_some()));
-        &self.names[viewer]
+        let name = &self.names[viewer as usize];
+        self.latest.insert(
+            device,
+            Latest { viewer, has_id: session.is_some(), is_address: name == address },
+        );
+        name
     }
 
-    fn add(&mut self, address: &str) -> usize {
+    fn add(&mut self, address: &str) -> u32 {
         let count = self.at_address.entry(hash(address)).or_default();
         *count += 1;
         let address = if address.is_empty() { "client" } else { address };
         self.names.push(if *count == 1 { address.into() } else { format!("{address}#{count}") });
-        self.names.len() - 1
+        (self.names.len() - 1) as u32
     }
 }
 
