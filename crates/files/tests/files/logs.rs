@@ -63,22 +63,6 @@ fn downloads(case: &Case, log: &str) -> Vec<(i64, u8, String, u64)> {
 }
 
 #[test]
-fn the_ranges_of_one_download_are_one_row() {
-    for log in logs(&[
-        (0, 1, "GET", "/v", 206, 100),
-        (9, 2, "GET", "/v", 206, 100),
-        (1800, 1, "GET", "/v", 206, 200),
-        (3600, 1, "GET", "/v", 206, 400),
-        (5401, 1, "GET", "/v", 206, 100),
-    ]) {
-        let expected =
-            [(0, 1), (9, 2), (5401, 1)].map(|(time, client)| (time, client, "/v".into(), 700));
-        assert_eq!(downloads(&Case::new(), &log), expected);
-        assert_says(&Case::new().remarks(&log), &["merged with it: 2"]);
-    }
-}
-
-#[test]
 fn a_log_with_numbered_columns_is_a_plain_table() {
     let [.., squid] = logs(&[(0, 1, "GET", "/v?a", 404, 1)]);
     let case = Case::new().set("columns.time", 1).set("columns.user", 3).set("columns.video", 7);

@@ -16,6 +16,8 @@ const EFFORT: usize = 16;
 enum Form {
     /// Between spaces, a word or a list like `a, b`. Between other marks, any text.
     Word,
+    /// Like a word, but a comma at its end starts no list.
+    Url,
     /// It may have spaces wherever it stands.
     Text,
     /// `GET /a.mp4 HTTP/1.1`
@@ -113,6 +115,7 @@ impl Template {
             Some(Field::Login) => Form::Login,
             Some(Field::BodyBytes | Field::Bytes | Field::Seconds | Field::Millis) => Form::Number,
             Some(Field::Request) => Form::Request,
+            Some(Field::Url | Field::Target | Field::Path | Field::Query) => Form::Url,
             Some(Field::Agent | Field::ContentRange) => Form::Text,
             _ => Form::Word,
         };
@@ -163,7 +166,8 @@ impl Template {
             *effort = left;
             let (value, rest) = text.split_at(end);
             let is_list = value.ends_with(',') || value.ends_with(" :") || rest.starts_with(" : ");
-            if mark == b' ' && is_list && !rest.is_empty() && !variable.after.starts_with(" :") {
+            let may_go_on = mark == b' ' && variable.form != Form::Url && !rest.is_empty();
+            if is_list && may_go_on && !variable.after.starts_with(" :") {
                 continue;
             }
             if let Some(after) = self.skip(rest, &variable.after).filter(|_| variable.fits(value)) {
@@ -247,7 +251,7 @@ impl Variable {
         };
         let items = || value.split(',').map(str::trim_ascii);
         match self.form {
-            Form::Word => true,
+            Form::Word | Form::Url => true,
             // Content-Range goes on after this word.
             Form::Text => value != "bytes",
             // Between spaces, only the protocol shows where it ends.
