@@ -60,7 +60,7 @@ pub struct Links {
     pub network: Network,
     /// The most bytes sent for a video; `None` for whole videos.
     pub payload: Option<u64>,
-    /// Whether any link loses or delays so much on purpose that a source may miss its deadline.
+    /// Whether any link loses, delays or is asked for so much that a source may miss its deadline.
     pub unreliable: bool,
     /// Whether the trace's time went on during a download, so that a partition could begin or end in it.
     pub paced: bool,

@@ -337,7 +337,7 @@ impl Edge {
         log: &mut impl Sink,
     ) {
         self.admission.forfeit(crashed);
-        held.iter().for_each(|object| _ = self.once_held.insert(object.id()));
+        held.iter().for_each(|object| self.once_held.insert(object.id()));
         expiries.iter().for_each(|(object, end)| self.expiry.insert(*object, *end));
         storage::restore(self.node(), &mut self.cache, held, now, row, log);
     }

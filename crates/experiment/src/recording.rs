@@ -97,7 +97,9 @@ fn facts(plan: &Plan) -> Facts {
         let risky = |route: &testbed_model::Link| {
             route.loss.0 > 0.0 || 4 * route.delay.micros() > rules.deadline.micros()
         };
-        let can_starve = rules.peer_traces.is_some() || !rules.network.shared.all().is_empty();
+        let can_starve = rules.peer_traces.is_some()
+            || !rules.network.shared.all().is_empty()
+            || may_swamp_origin(plan);
         let unreliable = degraded || can_starve || rules.network.routes.iter().any(risky);
         Links {
             network: (*rules.network).clone(),
@@ -130,4 +132,26 @@ fn facts(plan: &Plan) -> Facts {
         total_loss: rules.link_schedule.has_total_loss(&rules.network),
         links: engine::lets_time_pass(plan).then(links),
     }
+}
+
+/// Whether the rows of a paced run over QUIC ever ask for more than the origin can send before an asker
+/// gives it up. Its queue may then drop all of one connection's packets for that long.
+fn may_swamp_origin(plan: &Plan) -> bool {
+    if plan.live.order != ReplayOrder::Paced || !engine::emulates_links(plan.engine) {
+        return false;
+    }
+    let (posts, silence) = (plan.workload.posts(), plan.rules.silence());
+    let bytes = |row: usize| {
+        let size = plan.workload.videos()[posts[row].video.index()].size;
+        u128::from(plan.payload.bytes(plan.workload.logged(row).map_or(size, |it| it.bytes)))
+    };
+    let (mut first, mut asked) = (0, 0);
+    (0..posts.len()).any(|row| {
+        asked += bytes(row);
+        while plan.due(posts[row].time) - plan.due(posts[first].time) > silence.secs() {
+            asked -= bytes(first);
+            first += 1;
+        }
+        asked > plan.rules.network.origin.up.bytes_in(silence).into()
+    })
 }

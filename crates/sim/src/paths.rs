@@ -323,7 +323,7 @@ impl<'a> Paths<'a> {
         let path = self.path(source, asker);
         [
             rtt.map_or(f64::INFINITY, |rtt| rtt.secs()),
-            8.0 * self.overhead(Share(0.0)) / (path.goodput() as f64).max(1.0),
+            8.0 * self.overhead(Share(0.0)) / path.goodput().max(1.0),
             path.backbone().loss.0,
         ]
     }

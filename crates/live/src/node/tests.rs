@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use testbed_delivery::{Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
+use testbed_delivery::{Demand, Digest, EdgeOrders, Fetch, Holders, Notice, Reply};
 use testbed_model::log::{Record, Refusal, RequestRecord, SourceKind};
 use testbed_model::{NodeId, Object, ObjectId, RegionId, ServerId, Time, UserId, VideoId};
 use testbed_net::{Error, runtime};
@@ -107,7 +107,7 @@ impl Fixture {
 
     fn row(&self, row: usize) -> Call {
         let request = self.plan.workload.request(row);
-        Call::Command(NodeId::Peer(request.user), Command::Row(request, None, Vec::new()))
+        Call::Command(NodeId::Peer(request.user), Command::Row(request, Demand::Whole, Vec::new()))
     }
 
     async fn call(&self, from: &Net, to: NodeId, call: &Call) -> Result<Answer, Error> {
@@ -146,8 +146,10 @@ fn a_peer_of_the_run_can_give_neither_rows_nor_orders() {
             (&fixture.node(BOB).net, Call::Notice(Notice::Orders(EdgeOrders::default())));
         assert_eq!(fixture.call(bob, ANN, &fixture.row(0)).await, Err(Error::Unanswered));
         assert_eq!(fixture.call(bob, EDGE, &orders).await, Err(Error::Unanswered));
-        let for_another =
-            Call::Command(BOB, Command::Row(fixture.plan.workload.request(0), None, Vec::new()));
+        let for_another = Call::Command(
+            BOB,
+            Command::Row(fixture.plan.workload.request(0), Demand::Whole, Vec::new()),
+        );
         assert_eq!(
             fixture.call(&fixture.replayer, BOB, &for_another).await,
             Err(Error::Unanswered)

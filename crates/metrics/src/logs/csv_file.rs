@@ -26,7 +26,7 @@ impl CsvFile {
     pub fn create(dir: &Path, layout: &Layout, context: &RunContext) -> io::Result<Self> {
         let file = PartialFile::create(&layout.path(dir, LogFormat::Csv))?;
         let mut writer = writer(file, BUFFER_BYTES);
-        writer.write_record(layout.columns_in(&context))?;
+        writer.write_record(layout.columns_in(context))?;
         Ok(Self { row: ByteRecord::new(), cell: Vec::new(), writer: Ok(writer) })
     }
 

@@ -93,5 +93,5 @@ pub fn log_table(
 }
 
 fn empty_table(layout: &Layout, context: &RunContext) -> Table {
-    Table::new(layout.columns_in(&context))
+    Table::new(layout.columns_in(context))
 }
