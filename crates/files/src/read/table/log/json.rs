@@ -77,6 +77,8 @@ fn take<'a>(
         // Caddy gives each header as a list.
         let list = value.get().starts_with('[').then(|| serde_json::from_str(value.get()).ok());
         let first = list.flatten().and_then(|list: Vec<&RawValue>| list.first().copied());
-        values.set(slot, spell(first.unwrap_or(value)).unwrap_or_default());
+        // pandas writes whole numbers like `200.0`.
+        let whole = value.get().strip_suffix(".0").map(Into::into);
+        values.set(slot, whole.or_else(|| spell(first.unwrap_or(value))).unwrap_or_default());
     }
 }

@@ -28,7 +28,7 @@ impl<'a> Download<'a> {
     pub fn of(values: &'a Values<'a>) -> Result<Self, &'static str> {
         let (method, in_line) = request_line(values.get(Request));
         let method = if values.has(&[Method]) { values.get(Method) } else { method };
-        if method != "GET" && (!method.is_empty() || values.has(&[Method])) {
+        if !method.eq_ignore_ascii_case("GET") && (!method.is_empty() || values.has(&[Method])) {
             return Err("requests other than GET, skipped");
         }
         let is_range = match values.get(Status) {
@@ -177,7 +177,7 @@ fn size<'a>(values: &'a Values) -> Option<&'a str> {
         _ if values.has(&[ContentLength]) => length,
         _ => return Some(""),
     };
-    size.bytes().any(|digit| digit != b'0').then_some(size)
+    size.bytes().any(|digit| digit != b'0' && digit != b'.').then_some(size)
 }
 
 /// The host, without a scheme or a usual port, and the path.

@@ -62,7 +62,7 @@ fn any_field_may_be_mapped() {
 #[test]
 fn what_is_not_a_download_is_counted_without_a_warning() {
     let log: String = [
-        r#""method":"GET","status":200,"bytes":9"#,
+        r#""method":"get","status":200.0,"bytes":9.0"#,
         r#""method":"HEAD","status":200,"bytes":9"#,
         r#""status":304,"bytes":9"#,
         r#""status":404,"bytes":9"#,
