@@ -185,3 +185,52 @@ fn nodes_that_restart_together_catch_up_once() {
     // B's introduction, its answer and B's new video; after the restart, a digest and its answer each way.
     assert_eq!(counts, ["7"; 4]);
 }
+
+#[test]
+fn what_had_come_of_an_abandoned_segment_is_billed() {
+    // A segment of 250 kB takes 2.1 s. The viewer leaves 1 s into the video, with half of the second.
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("s.toml", SCENARIO)
+        .write("trace.csv", "time,user,video,region,watch\n0,a,v,O,1\n");
+    for engine in ["sim", "virtual"] {
+        let settings = [
+            "network.peer_down=1 Mbit/s",
+            "player.buffer=2s",
+            "price.edge=1 USD/MB",
+            &format!("engine={engine}"),
+        ];
+        sandbox.succeed(&arguments(engine, &[&A_MINUTE[..], &settings].concat()));
+        let cost = sandbox.runs(engine)[0]["metrics"]["cost_edge"].as_f64().unwrap();
+        assert!((0.35..0.375).contains(&cost), "{engine}: {cost}");
+    }
+}
+
+#[test]
+fn a_small_push_that_has_arrived_does_not_wait_for_a_large_one() {
+    // At 100 s, A is sent 10 MB, which take 4 s, and then 100 kB. Its users ask for those at 102 s.
+    let rows = "time,user,video,region,size\n0,b0,big,B,10000000\n10,b1,big,B,10000000\n\
+                20,b2,big,B,10000000\n40,b3,small,B,100000\n50,b4,small,B,100000\n102,a,small,A,100000\n";
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", SCENARIO).write("trace.csv", rows);
+    for engine in ["sim", "virtual"] {
+        let settings = [
+            "region=[{name='A',lat=0,lon=0},{name='B',lat=0,lon=10}]",
+            "edge.policy=popularity",
+            "edge.first_copy=home",
+            "slot=100s",
+            "network.payload=full",
+            "network.edge_rate=20 Mbit/s",
+            "replay.order=paced",
+            &format!("engine={engine}"),
+        ];
+        sandbox.succeed(&arguments(engine, &settings));
+        let pushes = sandbox.log(engine, 0, "transfers.csv").into_iter();
+        assert_eq!(
+            pushes.filter(|copy| copy["kind"] == "push" && copy["region"] == "A").count(),
+            2
+        );
+        let last = sandbox.log(engine, 0, "requests.csv").pop().unwrap();
+        assert_eq!([&last["source_kind"], &last["source"]], ["edge", "A"], "{engine}");
+    }
+}

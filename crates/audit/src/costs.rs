@@ -61,6 +61,18 @@ impl<'a> Costs<'a> {
             }
             (None, Some(last)) => time.min(*last),
         };
+        if let Record::Segment(segment) = record
+            && let Some(from) = segment.abandoned_from.filter(|_| segment.download.measured)
+        {
+            let time = billed(segment.download.time, Some(segment.download.row));
+            self.hops.push(Hop {
+                from,
+                to: segment.download.region,
+                time,
+                bytes: segment.abandoned_bytes,
+            });
+            self.last = self.last.max(time);
+        }
         let time = match (record, record.request()) {
             (_, Some(request)) => {
                 let time = billed(request.time, Some(request.row));

@@ -224,6 +224,12 @@ impl Sink for Bill<'_> {
             }
         }
         match record {
+            Record::Segment(segment) if segment.download.measured => {
+                let Some(sender) = segment.abandoned_from else { return };
+                let time = self.billed_at(segment.download.time, Some(segment.download.row));
+                self.end = self.end.max(time);
+                self.send(sender, segment.download.region, time, segment.abandoned_bytes);
+            }
             Record::Transfer(copy) if copy.measured => {
                 let time = self.billed_at(copy.time, copy.row);
                 self.end = self.end.max(time);

@@ -234,6 +234,8 @@ pub struct SegmentRecord {
     pub is_cancelled: bool,
     /// What had come of transfers that were given up.
     pub abandoned_bytes: u64,
+    /// Who sent those, or most of them, with its region.
+    pub abandoned_from: Option<(NodeId, RegionId)>,
 }
 
 /// One viewing of a video that has segments: the answer to one trace row.

@@ -84,7 +84,7 @@ impl<H: Host> Node<'_, H> {
         let ticket =
             *downloads.iter().filter(|(_, it)| wanted(it)).map(|(ticket, _)| ticket).min()?;
         let mut download = downloads.remove(&ticket)?;
-        download.lost_bytes += self.host.cancel(ticket);
+        download.lose(self.host.cancel(ticket));
         Some(download)
     }
 }
@@ -93,7 +93,16 @@ impl<C, A> Download<C, A> {
     #[inline(always)]
     pub(super) fn take_fetched(&mut self, Fetched { reply, times, lost_bytes }: Fetched) {
         self.times = times;
-        self.lost_bytes += lost_bytes;
+        self.lose(lost_bytes);
         self.search.handle_reply(reply);
+    }
+
+    /// Counts what had come from the node that was asked last, in vain.
+    #[inline(always)]
+    fn lose(&mut self, bytes: u64) {
+        if bytes > self.lost_bytes {
+            self.lost_from = Some(self.search.sender());
+        }
+        self.lost_bytes += bytes;
     }
 }

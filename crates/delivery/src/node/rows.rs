@@ -148,6 +148,7 @@ impl<H: Host> Node<'_, H> {
         let mut segment =
             viewer.take_segment(self.rules, peer, (object, record), is_cancelled, now, out);
         segment.abandoned_bytes = download.lost_bytes;
+        segment.abandoned_from = download.lost_from.map(|node| self.rules.endpoint(node));
         out.record(&Record::Segment(segment));
         self.host.flush(self.id, &download.cause);
     }

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-use testbed_model::{ObjectId, Request};
+use testbed_model::{NodeId, ObjectId, Request};
 
 use super::rows::Demand;
 use crate::message::Fetch;
@@ -55,6 +55,8 @@ pub(super) struct Download<C, A> {
     pub times: (f64, f64),
     /// What had come of transfers that were given up.
     pub lost_bytes: u64,
+    /// Who sent most of that.
+    pub lost_from: Option<NodeId>,
     /// When peers are given up, and the tracker if it is being asked for them.
     pub peers_until: f64,
     /// Plays a whole video as it comes.
@@ -92,6 +94,7 @@ impl<C, A> Download<C, A> {
             began,
             times: (began, began),
             lost_bytes: 0,
+            lost_from: None,
             peers_until: f64::INFINITY,
             player: None,
         }

@@ -328,6 +328,7 @@ impl Viewer {
             is_preload: place > 0,
             is_cancelled,
             abandoned_bytes: 0,
+            abandoned_from: None,
         }
     }
 

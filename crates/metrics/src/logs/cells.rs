@@ -67,6 +67,12 @@ impl LineWriter<'_> {
         self.part(Some(segment.part), refusals(download, line)).integer(segment.bit_rate);
         line.float(segment.position_ms).float(segment.asked_ms).float(segment.buffer_ms);
         line.flag(segment.is_preload).integer(segment.abandoned_bytes);
+        match segment.abandoned_from {
+            Some((node, region)) => {
+                self.node(node, line.word(node.kind())).name(self.region(region))
+            }
+            None => line.empty(3),
+        };
         self.server(download.via, line).end();
     }
 

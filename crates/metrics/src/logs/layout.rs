@@ -41,7 +41,7 @@ pub(super) const SEGMENTS: Layout = Layout {
     header: "time,user,video,region,source_kind,source,source_region,distance_km,bytes,measured,\
              first_byte_ms,download_ms,filled,friend_refusal,edge_refusal,row,\
              segment,rung,bit_rate,position_ms,asked_ms,buffer_ms,preload,abandoned_bytes",
-    of_segments: "",
+    of_segments: ",abandoned_kind,abandoned_source,abandoned_region",
     of_parts: "",
     of_servers: ",via_kind,via",
 };

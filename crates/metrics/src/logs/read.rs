@@ -235,8 +235,8 @@ impl Reader<'_> {
         }))
     }
 
-    fn segment(&mut self, cells: [Cell<'_>; 26]) -> Parsed<SegmentRecord> {
-        let [cells @ .., via_kind, via] = cells;
+    fn segment(&mut self, cells: [Cell<'_>; 29]) -> Parsed<SegmentRecord> {
+        let [cells @ .., sender_kind, sender, sender_region, via_kind, via] = cells;
         let [mut answer @ .., filled, friend, edge, row, _, _, _, _, _, _, _, _] = cells;
         let [.., segment, rung, bit_rate, position, asked, buffer, preload, abandoned] = cells;
         let kind = &mut answer[4];
@@ -254,6 +254,8 @@ impl Reader<'_> {
             is_preload: preload.flag()?,
             is_cancelled,
             abandoned_bytes: abandoned.parse()?,
+            abandoned_from: sender_kind
+                .optional(|kind| Ok((self.node(kind, sender)?, self.region(sender_region)?)))?,
         })
     }
 
