@@ -55,12 +55,13 @@ fn a_causal_replay_runs_rows_at_once_and_finds_nearly_the_sims_sources() {
     let sandbox = tiny("");
     let posts = format!("workload.posts={ROWS}");
     let larger = ["workload.users=60", "workload.videos=80", &posts, "peer.per_process=10"];
-    // In a cache of two videos, or for a budget of two, any two rows would race.
+    // In a cache of two videos, or for a small budget, any two rows would race.
     let roomy = [
         "peer.policy=psar",
         "peer.storage=20 videos",
         "edge.storage=40 videos",
         "peer.upload=unlimited",
+        "edge.upload=unlimited",
     ];
     run_beside_sim(&sandbox, "live", &[&larger[..], &roomy, &[QUICK[3]]].concat());
     let [live, sim] = ["live", "sim"].map(|out| decisions(&sandbox, out, 0, "requests.csv"));

@@ -88,6 +88,7 @@ struct Latest {
     /// The latest row that brought each video to another region.
     spread: FxHashMap<VideoId, usize>,
     debut: FxHashMap<VideoId, usize>,
+    at_edge: FxHashMap<RegionId, usize>,
     /// How many rows have queued for each parent's upload budget, and the last of them.
     queue: FxHashMap<UserId, (u64, Option<usize>)>,
 }
@@ -133,9 +134,21 @@ impl<'a> Dependencies<'a> {
         if neighbour.is_none() && (rules.edge.fills || reaches_out) {
             settled.extend(latest.spread.insert(video, row));
         }
+        settled.extend(self.ahead_at_edge(&request, latest));
         let settled = settled.into_iter().map(|row| (row, Phase::Settled));
         let answered = [neighbour, self.queue_at_parent(&request, latest)];
         settled.chain(answered.into_iter().flatten().map(|row| (row, Phase::Answered))).collect()
+    }
+
+    /// The row ahead of this one at its edge, where every row goes to an edge that fills, and those under
+    /// way could replace all that it holds. Their order then decides each hit, and favours some policies.
+    fn ahead_at_edge(&self, request: &Request, latest: &mut Latest) -> Option<usize> {
+        let rules = &self.plan.rules;
+        let region = rules.edge_region(rules.homes[request.user.index()]);
+        let videos = rules.edge.storage[region.index()]? / request.video.size.max(1);
+        let is_small = videos < self.plan.live.window as u64;
+        let ahead = latest.at_edge.insert(region, request.row as usize);
+        ahead.filter(|_| is_small && rules.edge.fills && rules.peer.is_none())
     }
 
     /// The row ahead of this one for its parent's upload budget. In a race for it the nearest would
