@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 use testbed_model::{NodeId, Object, ObjectId, Request, ServerId, Time, UserId};
 
 use super::host::{DownloadOf, Fetched, Host, Node, Roles};
-use super::rows::Demand;
-use super::work::{Download, Purpose, Ticket};
+use super::work::{Demand, Download, Purpose, Ticket};
 use crate::message::{Digest, Fetch, Holders, Notice, Reply, Tick};
 use crate::search::Decision;
 use crate::viewer::{INSTANT, WholePlayer};

@@ -13,5 +13,4 @@ mod work;
 
 pub use host::{Fetched, Host, Node, Roles, Sent};
 pub use inputs::{Restart, Saved};
-pub use rows::Demand;
-pub use work::{Ticket, Work};
+pub use work::{Demand, Ticket, Work};

@@ -1,27 +1,15 @@
 //! A peer's downloads for its user: a whole video, a request of an access log, or the segments that a player wants.
 
-use serde::{Deserialize, Serialize};
 use testbed_model::access_log::Logged;
 use testbed_model::log::{Record, RequestRecord, Sink, Timing};
 use testbed_model::{Object, Part, Request, UserId};
 use testbed_policy::Ask;
 
 use super::host::{DownloadOf, Host, Node, Roles};
-use super::work::{Download, Purpose};
+use super::work::{Demand, Download, Purpose};
 use crate::viewer::{Next, Viewer, Watch, WholePlayer};
 
 const ANY_SOURCE: Ask = Ask::All { peers_until: f64::INFINITY };
-
-/// What a row's user wants of its video.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Demand {
-    /// All of it, as one object.
-    Whole,
-    /// What a request of an access log got.
-    Logged(Logged),
-    /// To watch it, segment by segment.
-    Watch(Watch),
-}
 
 impl<H: Host> Node<'_, H> {
     /// Begins a row, once any first copy of its video has been made.

@@ -4,15 +4,27 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+use testbed_model::access_log::Logged;
 use testbed_model::{NodeId, ObjectId, Request};
 
-use super::rows::Demand;
 use crate::message::Fetch;
 use crate::search::Search;
-use crate::viewer::{Viewer, WholePlayer};
+use crate::viewer::{Viewer, Watch, WholePlayer};
 
 /// Names something that a node waits for. A transport never gives a node the same one twice.
 pub type Ticket = u64;
+
+/// What a row's user wants of its video.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Demand {
+    /// All of it, as one object.
+    Whole,
+    /// What a request of an access log got.
+    Logged(Logged),
+    /// To watch it, segment by segment.
+    Watch(Watch),
+}
 
 /// All that a node waits for. It is lost in a crash. `C` and `A` are its host's cause and asker.
 pub struct Work<C, A> {
