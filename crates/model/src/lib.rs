@@ -41,6 +41,7 @@ mod shared_links;
 mod time;
 mod units;
 mod user_set;
+mod video;
 mod workload;
 
 pub use bandwidth::{BandwidthTrace, Downlink, PeerTraces, Period};
@@ -68,4 +69,5 @@ pub use shared_links::{SharedLink, SharedLinks};
 pub use time::{Span, Time};
 pub use units::{Bytes, Kilometres, Rate, Share, Storage, Upload};
 pub use user_set::UserSet;
-pub use workload::{Column, InputFile, Population, Provenance, Request, Video, Workload};
+pub use video::Video;
+pub use workload::{Column, InputFile, Population, Provenance, Request, Workload};

@@ -8,29 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::access_log::{AccessLog, Logged, Parts};
 use crate::lineage::{self, Lineage};
 use crate::{
-    Action, Category, Graph, Names, Place, Post, RegionId, Span, Time, Tree, UserId, VideoId,
+    Action, Graph, Names, Place, Post, RegionId, Span, Time, Tree, UserId, Video, VideoId,
 };
-
-/// What anyone who has seen a link to a video knows of it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Video {
-    /// Its id.
-    pub id: VideoId,
-    /// Its category or topic; 0 for all where the trace has none.
-    pub category: Category,
-    /// The nominal size in bytes, which caches and budgets count.
-    pub size: u64,
-    /// When it first appeared in the trace.
-    pub born: Time,
-}
-
-impl Video {
-    /// A video. [`Workload::new`] sets when it was born.
-    pub fn new(id: VideoId, size: u64, category: Category) -> Self {
-        Self { id, category, size, born: Time::default() }
-    }
-}
 
 /// A row with what the past says about it: all that a role or a policy is told.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
