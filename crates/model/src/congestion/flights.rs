@@ -6,8 +6,8 @@ use std::cell::RefCell;
 use rustc_hash::FxHashMap;
 
 use super::luck::{self, ACK_DELAY, Fates, Gaps, Luck};
-use super::{
-    Congestion, CongestionControl, INITIAL_WINDOW, LARGEST_WINDOW, PACKET_BYTES, Round, Window,
+use super::window::{
+    Congestion, CongestionControl, INITIAL_WINDOW, LEAST_WINDOW, PACKET_BYTES, Round, Window,
     pacing,
 };
 use crate::seed;
@@ -19,12 +19,7 @@ const OPENING_SAMPLES: u8 = 3;
 /// quinn's first window is 12,000 bytes, or this much of a packet more than it can use.
 const FIRST_SPARE: f64 = 0.26;
 
-const LEAST_WINDOW: f64 = 2.0;
 const PACKETS_AN_ACK: f64 = 4.0;
-
-/// Cubic's constants, from RFC 9438.
-const BETA: f64 = 0.7;
-const C: f64 = 0.4;
 
 /// So many lost probes span three timeouts, which is persistent congestion (RFC 9002, section 7.6).
 const PERSISTENT: f64 = 4.0;
@@ -255,55 +250,6 @@ impl Pace {
     }
 }
 
-impl Window {
-    fn packets(&self) -> f64 {
-        self.bytes / PACKET_BYTES
-    }
-
-    fn set_packets(&mut self, packets: f64) {
-        self.bytes = (packets.max(LEAST_WINDOW) * PACKET_BYTES).min(LARGEST_WINDOW);
-    }
-
-    fn cut(&mut self, now: f64, path: &Congestion) {
-        let packets = self.packets();
-        let kept = match path.control {
-            CongestionControl::Cubic => BETA,
-            CongestionControl::NewReno => 0.5,
-            CongestionControl::Bbr => return,
-        };
-        // Fast convergence: RFC 9438, section 4.7.
-        let is_falling = packets < self.peak.into();
-        self.peak = (if is_falling { packets * (1.0 + BETA) / 2.0 } else { packets }) as f32;
-        self.seconds_to_peak = (self.peak * ((1.0 - BETA) / C) as f32).cbrt();
-        self.cut_at = now;
-        self.set_packets(kept * packets);
-    }
-
-    /// Takes the acknowledgements of so many packets. None adds more than a packet.
-    fn grow(&mut self, acked: f64, now: f64, round_trip: f64, control: CongestionControl) {
-        if acked <= 0.0 {
-            return;
-        }
-        let (packets, peak) = (self.packets(), f64::from(self.peak));
-        let growth = if peak == 0.0 {
-            acked
-        } else if control == CongestionControl::NewReno {
-            acked / packets
-        } else {
-            // quinn counts idle time too, so after a pause the window doubles as in slow start.
-            let since = now - self.cut_at;
-            let cubic = peak + C * (since + round_trip - f64::from(self.seconds_to_peak)).powi(3);
-            let reno = BETA * peak + 3.0 * (1.0 - BETA) / (1.0 + BETA) * since / round_trip;
-            if cubic < reno {
-                (reno - packets - acked.recip()).ceil()
-            } else {
-                (cubic - packets) * acked / packets
-            }
-        };
-        self.set_packets(packets + growth.clamp(0.0, acked));
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::super::tests::{path, seconds};
@@ -338,17 +284,5 @@ mod tests {
             assert!((found.0 / expected.0 - 1.0).abs() < 0.05, "{found:?} {expected:?}");
             assert!((found.1 / expected.1 - 1.0).abs() < 0.25, "{found:?} {expected:?}");
         }
-    }
-
-    #[test]
-    fn cubic_cuts_to_seven_tenths_and_doubles_after_a_pause() {
-        let mut window = Window::default();
-        window.set_packets(100.0);
-        window.cut(0.0, &path(0.01));
-        assert!((window.packets() - 70.0).abs() < 1e-9);
-        // K = ∛(100 × 0.3 / 0.4).
-        assert!((window.seconds_to_peak - 4.217).abs() < 1e-3);
-        window.grow(70.0, 60.0, 0.01, CongestionControl::Cubic);
-        assert!((window.packets() - 140.0).abs() < 1e-9);
     }
 }

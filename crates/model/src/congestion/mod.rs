@@ -5,89 +5,12 @@
 
 mod flights;
 mod luck;
-
-use serde::{Deserialize, Serialize};
+mod window;
 
 use flights::Flights;
 pub use luck::{Loss, question_delay};
-
-/// The payload of a full datagram.
-const PACKET_BYTES: f64 = 1420.0;
-
-/// The bytes on the wire for each of payload, with QUIC's, UDP's and IP's headers.
-pub const QUIC_OVERHEAD: f64 = 1480.0 / PACKET_BYTES;
-
-/// The payload of quinn's first window of 12,000 bytes.
-pub const INITIAL_WINDOW: f64 = 8.0 * PACKET_BYTES;
-
-/// The most that a receiver lets a stream have in flight.
-const LARGEST_WINDOW: f64 = (12 << 20) as f64;
-
-/// quinn sends bursts of this size, spaced for 5/4 of a window a round trip.
-const BURST: f64 = 10.0 * PACKET_BYTES;
-const PACING: f64 = 1.25;
-
-/// How a node paces what it sends.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum CongestionControl {
-    /// RFC 9438.
-    Cubic,
-    /// RFC 9002.
-    NewReno,
-    /// Version 1.
-    Bbr,
-}
-
-/// What a sender meets on its path.
-#[derive(Clone, Copy, Debug)]
-pub struct Congestion {
-    /// The sender's controller.
-    pub control: CongestionControl,
-    /// The round trip in seconds, with empty queues.
-    pub round_trip: f64,
-    /// The seconds that a packet now waits in the queues on the way.
-    pub queueing: f64,
-    /// The seconds that the bottleneck's queue holds.
-    pub queue: f64,
-    /// Of its packets. Their acknowledgements are taken to meet the same.
-    pub loss: Loss,
-}
-
-/// A part of a transfer with one limit on its rate.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Round {
-    /// Of payload.
-    pub bytes: f64,
-    /// Bytes of payload a second; may be infinite.
-    pub limit: f64,
-}
-
-/// A sender's state on one connection. It lasts from transfer to transfer, as quinn's does.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Window {
-    bytes: f64,
-    /// The time of the last cut, or else of the handshake, in seconds.
-    cut_at: f64,
-    /// Cubic's `W_max` in packets, which is zero until a loss ends slow start, and its `K`.
-    peak: f32,
-    seconds_to_peak: f32,
-    /// The round trips that have been measured under loss.
-    samples: u8,
-}
-
-impl Window {
-    /// That of a connection which is opened at this time.
-    pub fn new(now: f64) -> Self {
-        Self { bytes: INITIAL_WINDOW, cut_at: now, peak: 0.0, seconds_to_peak: 0.0, samples: 0 }
-    }
-}
-
-/// That of a connection which is opened as the run begins.
-impl Default for Window {
-    fn default() -> Self {
-        Self::new(0.0)
-    }
-}
+pub use window::{Congestion, CongestionControl, INITIAL_WINDOW, QUIC_OVERHEAD, Round, Window};
+use window::{LARGEST_WINDOW, PACKET_BYTES, pacing};
 
 /// The sending end of one transfer.
 #[derive(Clone, Debug)]
@@ -163,12 +86,6 @@ impl Sender {
         }
         elapsed
     }
-}
-
-/// The seconds from the first burst to the last, of bytes that fit in the window.
-fn pacing(bytes: f64, window: f64, round_trip: f64) -> f64 {
-    let later_bursts = (bytes / BURST).ceil() - 1.0;
-    later_bursts * BURST / (PACING * (window / round_trip))
 }
 
 #[cfg(test)]
