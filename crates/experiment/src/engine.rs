@@ -2,8 +2,8 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
-use std::{fmt, io};
 
+pub use testbed_live::Error as Unfinished;
 use testbed_metrics::{Bill, Contention, Meter, Metrics, RunContext};
 use testbed_model::InputError;
 use testbed_model::log::{Fidelity, Record, Sink};
@@ -72,35 +72,6 @@ impl<'a> Context<'a> {
     }
 }
 
-/// Why a run did not finish.
-pub enum Unfinished {
-    Stopped,
-    Input(InputError),
-    Failed(String),
-}
-
-impl From<InputError> for Unfinished {
-    fn from(error: InputError) -> Self {
-        Self::Input(error)
-    }
-}
-
-impl From<io::Error> for Unfinished {
-    fn from(error: io::Error) -> Self {
-        Self::Failed(error.to_string())
-    }
-}
-
-impl fmt::Display for Unfinished {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Stopped => f.write_str("interrupted"),
-            Self::Input(error) => error.fmt(f),
-            Self::Failed(problem) => f.write_str(problem),
-        }
-    }
-}
-
 /// Turns a panic into a failure: a fault in one policy, perhaps the user's own, must not lose the
 /// other runs.
 pub fn catch_panic<T>(run: impl FnOnce() -> Result<T, Unfinished>) -> Result<T, Unfinished> {
@@ -160,10 +131,9 @@ fn run(
 ) -> Result<Option<Fidelity>, Unfinished> {
     let Context { scenario, monitor, dir, side_by_side, slurm } = *context;
     let failure = |error| match error {
-        _ if monitor.is_stopped() => Unfinished::Stopped,
-        testbed_live::Error::Interrupted => Unfinished::Stopped,
-        testbed_live::Error::Input(error) => scenario.place(error).into(),
-        testbed_live::Error::Failed(error) => Unfinished::Failed(error),
+        _ if monitor.is_stopped() => Unfinished::Interrupted,
+        Unfinished::Input(error) => scenario.place(error).into(),
+        other => other,
     };
     let dir = dir.map(Path::to_owned).unwrap_or_default();
     match plan.engine {
@@ -176,7 +146,7 @@ fn run(
         }
         Engine::Sim => {
             testbed_sim::run(plan, scenario.registry(), sink, monitor)?;
-            if monitor.is_stopped() { Err(Unfinished::Stopped) } else { Ok(None) }
+            if monitor.is_stopped() { Err(Unfinished::Interrupted) } else { Ok(None) }
         }
         Engine::Live => {
             let options = testbed_live::Options { dir, side_by_side, slurm };

@@ -29,6 +29,16 @@ impl From<io::Error> for Error {
     }
 }
 
+#[doc(hidden)]
+impl From<testbed_live::Error> for Error {
+    fn from(error: testbed_live::Error) -> Self {
+        match error {
+            testbed_live::Error::Input(error) => Self::Input(error),
+            other => Self::Failed(other.to_string()),
+        }
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

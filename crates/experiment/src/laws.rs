@@ -69,11 +69,7 @@ pub fn check(registry: &Registry, name: &str) -> Result<Vec<Trial>, Error> {
     );
     roles.extend(registry.abr(name).ok().map(|_| format!("player.abr={name} {SEGMENTS}")));
     let clairvoyant = registry.abouts().any(|about| about.name == name && about.clairvoyant);
-    let attempt = |keys| match catch_panic(|| trial(registry, keys, clairvoyant)) {
-        Ok(trial) => Ok(trial),
-        Err(Unfinished::Input(error)) => Err(error.into()),
-        Err(failure) => Err(Error::Failed(failure.to_string())),
-    };
+    let attempt = |keys| Ok(catch_panic(|| trial(registry, keys, clairvoyant))?);
     roles.into_iter().map(attempt).collect()
 }
 

@@ -32,7 +32,7 @@ impl Recorder<'_> {
         side_by_side: usize,
     ) -> Result<(), String> {
         match engine::catch_panic(|| self.record(run, &plan()?, side_by_side, None)) {
-            Ok(_) | Err(Unfinished::Stopped) => Ok(()),
+            Ok(_) | Err(Unfinished::Interrupted) => Ok(()),
             Err(failure) => Err(failure.to_string()),
         }
     }

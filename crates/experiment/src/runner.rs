@@ -44,7 +44,7 @@ impl Runner<'_> {
             while let Some(&run) = take() {
                 match engine::catch_panic(|| self.run_one(run, workers)) {
                     Ok(measured) => outcomes.push((run, Ok(measured))),
-                    Err(Unfinished::Stopped) => {}
+                    Err(Unfinished::Interrupted) => {}
                     Err(failure) => outcomes.push((run, Err(failure.to_string()))),
                 }
                 let upcoming = runs.get(next.load(Ordering::Relaxed));

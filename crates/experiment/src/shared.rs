@@ -5,7 +5,7 @@ use testbed_model::InputError;
 use testbed_model::log::Sink;
 use testbed_scenario::{Monitor, Plan, Scenario, Variant, World};
 
-use crate::engine::{self, Context, Unfinished};
+use crate::engine::{self, Context};
 use crate::error::Error;
 use crate::experiment::Experiment;
 
@@ -41,11 +41,8 @@ impl SharedWorkload {
         let scenario = experiment.scenario()?;
         let plan = scenario.plan(only_variant(&scenario)?, &self.world)?;
         engine::preflight(&plan, false).map_err(|error| scenario.place(error))?;
-        match engine::measure(&plan, &Context::in_memory(&scenario, &Monitor::default()), [sink]) {
-            Ok(measured) => Ok(measured.metrics),
-            Err(Unfinished::Input(error)) => Err(error.into()),
-            Err(failure) => Err(Error::Failed(failure.to_string())),
-        }
+        let monitor = Monitor::default();
+        Ok(engine::measure(&plan, &Context::in_memory(&scenario, &monitor), [sink])?.metrics)
     }
 }
 
