@@ -9,6 +9,7 @@ use testbed_scenario::{Monitor, Scenario};
 use testbed_slurm::{Array, FailedTask};
 
 use crate::Error;
+use crate::engine::catch_panic;
 use crate::folder::Folder;
 use crate::inputs::Files;
 use crate::planned_run::PlannedRun;
@@ -100,5 +101,6 @@ pub fn run_task(scenario: &Scenario, folder: &Path, number: usize) -> Result<(),
         watch: None,
         slurm: false,
     };
-    recorder.attempt(&run, || Ok(plan), 1).map_err(Error::Failed)
+    let outcome = catch_panic(|| recorder.record(&run, &plan, 1, None));
+    outcome.map(drop).map_err(|failure| Error::Failed(failure.to_string()))
 }

@@ -3,8 +3,8 @@
 use testbed_audit::{Facts, Fingerprint, Links};
 use testbed_delivery::Change;
 use testbed_metrics::{DetailCollector, LogWriter};
+use testbed_model::ServerKind;
 use testbed_model::log::Sink;
-use testbed_model::{InputError, ServerKind};
 use testbed_report::{RunSummary, Watch};
 use testbed_scenario::{Monitor, Plan, ReplayOrder, Scenario};
 
@@ -23,20 +23,6 @@ pub struct Recorder<'a> {
 }
 
 impl Recorder<'_> {
-    /// [`Self::record`] for a run that leaves only its files. To be stopped is no failure: the run
-    /// is simply not finished.
-    pub fn attempt(
-        &self,
-        run: &PlannedRun,
-        plan: impl FnOnce() -> Result<Plan, InputError>,
-        side_by_side: usize,
-    ) -> Result<(), String> {
-        match engine::catch_panic(|| self.record(run, &plan()?, side_by_side, None)) {
-            Ok(_) | Err(Unfinished::Interrupted) => Ok(()),
-            Err(failure) => Err(failure.to_string()),
-        }
-    }
-
     /// Does one run into its folder. Its log also goes to `kept`.
     pub fn record(
         &self,
