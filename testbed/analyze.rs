@@ -9,7 +9,7 @@ use testbed_model::{Geography, InputError, Region};
 use testbed_scenario::{Overrides, Scenario};
 use testbed_workload::analysis;
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 const NO_COORDINATES: &str = "Without a scenario, regions have no coordinates or weights: distances \
     need users' own `lat` and `lon`. `testbed analyze SCENARIO --trace FILE` takes a scenario's.";
@@ -32,7 +32,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     let is_scenario =
         args.input.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml"));
     let scenario = args.scenario(is_scenario, registry)?;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -10,7 +10,7 @@ pub struct Args {
     dir: PathBuf,
 }
 
-pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, _: &Registry) -> Result<(), Error> {
     let mut text = String::new();
     let sound = testbed_audit::audit_result(&args.dir, |name, violations| {
         text += &format!("{name}: {}\n", if violations.is_empty() { "passed" } else { "FAILED" });
@@ -20,6 +20,6 @@ pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
     if sound {
         Ok(())
     } else {
-        Err(Failure::Run(format!("{} does not pass its audit", args.dir.display())))
+        Err(Error::Failed(format!("{} does not pass its audit", args.dir.display())))
     }
 }

@@ -6,7 +6,7 @@ use testbed_model::{InputError, Rate, Share, Span};
 use testbed_net::calibrate::{Direction, Quantity, Reading, Trial};
 use testbed_net::runtime::{run_live, run_virtual};
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 /// With no option, sweeps the whole range. With any, measures only what is named.
 #[derive(clap::Args)]
@@ -102,7 +102,7 @@ fn describe(reading: &Reading) -> String {
     row([name, direction, &set, &measured, &tolerance, verdict])
 }
 
-pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, _registry: &Registry) -> Result<(), Error> {
     let trials = args.trials()?;
     print(&row(["quantity", "direction", "set", "measured", "tolerance", "verdict"]))?;
     let (mut total, mut off) = (0, 0);
@@ -118,13 +118,13 @@ pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
         }
     }
     if off > 0 && args.engine == Engine::Virtual {
-        return Err(Failure::Run(format!(
+        return Err(Error::Failed(format!(
             "{off} of {total} measurements are out of tolerance\n  help: one QUIC connection cannot \
              fill every link; use lower rates, or rates nearer to each other"
         )));
     }
     if off > 0 {
-        return Err(Failure::Run(format!(
+        return Err(Error::Failed(format!(
             "{off} of {total} measurements are out of tolerance, so this machine would distort such \
              links\n  help: stop other work and measure again, or use lower rates and longer delays"
         )));

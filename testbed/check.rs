@@ -1,6 +1,6 @@
 //! `testbed check`
 
-use crate::{Failure, Registry, print, scenario};
+use crate::{Error, Registry, print, scenario};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -8,6 +8,6 @@ pub struct Args {
     scenario: scenario::Args,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     print(&testbed_experiment::describe(&args.scenario.load(registry)?, true)?)
 }

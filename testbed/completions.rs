@@ -2,7 +2,7 @@
 
 use clap::CommandFactory;
 
-use crate::{Cli, Failure, Registry, print};
+use crate::{Cli, Error, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -10,7 +10,7 @@ pub struct Args {
     shell: clap_complete::Shell,
 }
 
-pub fn run(args: Args, _: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, _: &Registry) -> Result<(), Error> {
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut Cli::command(), "testbed", &mut script);
     print(&String::from_utf8_lossy(&script))

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use testbed_files::write;
 use testbed_model::InputError;
 
-use crate::{Failure, Registry, print, scenario};
+use crate::{Error, Registry, print, scenario};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -16,7 +16,7 @@ pub struct Args {
     out: PathBuf,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     let scenario = args.scenario.load(registry)?;
     let (variant, seed) = (&scenario.variants()[0], scenario.seeds()[0]);
     let varies = scenario.variants().iter().any(|other| other.world_key() != variant.world_key());

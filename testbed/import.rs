@@ -4,7 +4,7 @@ use std::path::{PathBuf, is_separator};
 
 use testbed_files::import;
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -43,7 +43,7 @@ enum Format {
     OracleGeneral,
 }
 
-pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, _registry: &Registry) -> Result<(), Error> {
     let (format, name) = match args.format {
         Format::Rumdect => (import::Format::Rumdect, "trace.csv"),
         Format::Twitter15 => (import::Format::TwitterTrees, "trace.csv"),

@@ -8,7 +8,7 @@ use testbed_experiment::{bundled, fit_cdn};
 use testbed_model::{InputError, Settings};
 use testbed_scenario::Overrides;
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,7 +26,7 @@ pub struct Args {
     set: Vec<String>,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     let path = args.out.clone().unwrap_or_else(|| format!("{}.toml", args.name).into());
     let text = match args.trace.as_ref().filter(|_| !path.exists()) {
         Some(log) => fit_cdn(workload(&args, log)?, &path, registry)?,
@@ -44,7 +44,7 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
 }
 
 /// The keys that say how the log is read.
-fn workload(args: &Args, log: &Path) -> Result<Settings, Failure> {
+fn workload(args: &Args, log: &Path) -> Result<Settings, Error> {
     if args.name != "cdn" {
         let error = InputError::new("only `cdn` is fitted to a log");
         return Err(error.cure("write `testbed init cdn --trace LOG`").into());

@@ -75,7 +75,6 @@ mod audit;
 mod calibrate;
 mod check;
 mod completions;
-mod failure;
 mod generate;
 mod import;
 mod init;
@@ -101,7 +100,6 @@ use clap::{Parser, Subcommand};
 pub use testbed_experiment::{Error, Experiment, FailedRun, Handle, Results, Run, Value, log};
 pub use testbed_metrics::{Distribution, Metrics};
 
-use crate::failure::Failure;
 pub use crate::policy_api::*;
 
 /// A hybrid edge-cloud and peer-to-peer emulation testbed for social video.
@@ -156,7 +154,7 @@ enum Command {
 }
 
 impl Command {
-    fn run(self, registry: &Registry) -> Result<(), Failure> {
+    fn run(self, registry: &Registry) -> Result<(), Error> {
         match self {
             Self::Run(args) => run::run(args, registry),
             Self::Serve(args) => serve::run(args, registry),
@@ -208,7 +206,8 @@ pub fn serve_if_node(registry: &Registry) {
     testbed_experiment::declare_node_program(None);
 }
 
-/// Returns the exit status. The first argument is the program's name.
+/// Returns the exit status: 2 for bad input, and 1 for a run that failed or cannot be trusted.
+/// The first argument is the program's name.
 #[doc(hidden)]
 pub fn run_command_line(registry: &Registry, arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let Cli { command, policy } = Cli::parse_from(arguments);
@@ -224,13 +223,13 @@ pub fn run_command_line(registry: &Registry, arguments: impl IntoIterator<Item =
         Ok(()) => 0,
         Err(failure) => {
             eprintln!("error: {failure}");
-            failure.status()
+            if matches!(failure, Error::Input(_)) { 2 } else { 1 }
         }
     }
 }
 
 /// Writes to standard output. A reader that has had enough, such as `head`, is no failure.
-fn print(text: &str) -> Result<(), Failure> {
+fn print(text: &str) -> Result<(), Error> {
     match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),

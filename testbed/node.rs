@@ -1,6 +1,6 @@
 //! `testbed node`
 
-use crate::{Failure, Registry};
+use crate::{Error, Registry};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -8,6 +8,6 @@ pub struct Args {
     role: String,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     Ok(testbed_live::serve(&args.role, registry)?)
 }

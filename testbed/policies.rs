@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use testbed_model::{Column, InputError, Parameter, one_of};
 use testbed_policy::{About, Tier};
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,7 +24,7 @@ struct Entry<'a> {
     defaults: Vec<(&'static str, Value)>,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     let mut entries = entries(registry);
     if let Some(name) = &args.name {
         entries.retain(|entry| entry.about.name == name);

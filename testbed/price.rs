@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use testbed_scenario::Overrides;
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,7 +19,7 @@ pub struct Args {
     out: Option<PathBuf>,
 }
 
-pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, _registry: &Registry) -> Result<(), Error> {
     let mut overrides = Overrides::default();
     for assignment in &args.set {
         overrides.assign(assignment)?;

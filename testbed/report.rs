@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use testbed_model::InputError;
-use testbed_report::{ReportError, write_report};
+use testbed_report::write_report;
 
-use crate::{Failure, Registry};
+use crate::{Error, Registry};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,7 +20,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, _registry: &Registry) -> Result<(), Error> {
     let out = match (args.out, &args.results[..]) {
         // A result's own report follows from its other files, so rewriting it loses nothing.
         (None, [only]) => only.clone(),
@@ -34,10 +34,6 @@ pub fn run(args: Args, _registry: &Registry) -> Result<(), Failure> {
             out
         }
     };
-    match write_report(&args.results, &out) {
-        Ok(page) => println!("{}", page.display()),
-        Err(ReportError::Input(error)) => return Err(error.into()),
-        Err(ReportError::Io(error)) => return Err(error.into()),
-    }
+    println!("{}", write_report(&args.results, &out)?.display());
     Ok(())
 }

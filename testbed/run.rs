@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
-use testbed_experiment::{Destination, Error, Launch, Options};
+use testbed_experiment::{Destination, Launch, Options};
 
-use crate::{Failure, Registry, print, progress, scenario};
+use crate::{Error, Registry, print, progress, scenario};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,7 +31,7 @@ pub struct Args {
     launcher: String,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     let scenario = args.scenario.load(registry)?;
     let destination = if args.resume { Destination::Resumed } else { Destination::New };
     let options = Options {
@@ -51,9 +51,9 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
         Err(ref error @ Error::Incomplete(ref results)) => {
             print(&format!("{results}\nResults: {folder}\n"))?;
             let cure = "the same command with --resume runs what has not finished";
-            Err(Failure::Run(format!("{error}\n  help: {cure}")))
+            Err(Error::Failed(format!("{error}\n  help: {cure}")))
         }
-        Err(error) => Err(error.into()),
+        Err(error) => Err(error),
     }
 }
 

@@ -1,6 +1,6 @@
 //! `testbed schema`
 
-use crate::{Failure, Registry, print};
+use crate::{Error, Registry, print};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -9,7 +9,7 @@ pub struct Args {
     keys: bool,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     if args.keys {
         print(&testbed_scenario::key_reference(registry))
     } else {

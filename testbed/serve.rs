@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use testbed_experiment::ServeOptions;
 use testbed_scenario::Monitor;
 
-use crate::{Failure, Registry, print, run, scenario};
+use crate::{Error, Registry, print, run, scenario};
 
 #[derive(clap::Args)]
 #[command(mut_arg("engine", |arg| arg.hide(true).value_parser(["live"])), mut_arg("seeds", |arg| arg.hide(true).value_parser(clap::value_parser!(u32).range(1..=1))))]
@@ -29,7 +29,7 @@ pub struct Args {
     hls_js: Option<PathBuf>,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     let mut experiment = args.scenario.experiment(registry)?;
     let overrides = experiment.overrides_mut();
     overrides.set_path("video.manifest", &args.content, "--content");
@@ -45,5 +45,5 @@ pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
     let monitor = Monitor::default();
     run::stop_on_signals(&monitor.stop)?;
     let announce = |addresses: String| _ = print(&format!("{addresses}Stop with Ctrl-C.\n"));
-    Ok(testbed_experiment::serve(&scenario, &options, &monitor, announce)?)
+    testbed_experiment::serve(&scenario, &options, &monitor, announce)
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use testbed_experiment::Experiment;
 
-use crate::{Failure, Registry};
+use crate::{Error, Registry};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -14,8 +14,8 @@ pub struct Args {
     number: usize,
 }
 
-pub fn run(args: Args, registry: &Registry) -> Result<(), Failure> {
+pub fn run(args: Args, registry: &Registry) -> Result<(), Error> {
     let scenario =
         Experiment::from_file(args.dir.join("scenario.toml")).policies(registry).scenario()?;
-    Ok(testbed_experiment::run_task(&scenario, &args.dir, args.number)?)
+    testbed_experiment::run_task(&scenario, &args.dir, args.number)
 }

@@ -3,6 +3,7 @@
 use std::{fmt, io};
 
 use testbed_model::InputError;
+use testbed_report::ReportError;
 
 use crate::results::Results;
 
@@ -35,6 +36,16 @@ impl From<testbed_live::Error> for Error {
         match error {
             testbed_live::Error::Input(error) => Self::Input(error),
             other => Self::Failed(other.to_string()),
+        }
+    }
+}
+
+#[doc(hidden)]
+impl From<ReportError> for Error {
+    fn from(error: ReportError) -> Self {
+        match error {
+            ReportError::Input(error) => error.into(),
+            ReportError::Io(error) => error.into(),
         }
     }
 }

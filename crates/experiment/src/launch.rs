@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use testbed_model::InputError;
-use testbed_report::{FailedRun, ReportError, RunSummary, Watch, write_report};
+use testbed_report::{FailedRun, RunSummary, Watch, write_report};
 use testbed_scenario::Scenario;
 
 use crate::engine::{self, Context};
@@ -196,10 +196,8 @@ impl<'a> Launch<'a> {
         if let Some(folder) = self.folder() {
             summary.write(folder)?;
             if !summary.runs.is_empty() {
-                write_report(&[folder], folder).map_err(|error| match error {
-                    ReportError::Input(error) => Error::Failed(error.to_string()),
-                    ReportError::Io(error) => error.into(),
-                })?;
+                write_report(&[folder], folder)
+                    .map_err(|error| Error::Failed(error.to_string()))?;
             }
         }
         let complete = summary.complete;

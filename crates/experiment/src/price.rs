@@ -6,7 +6,7 @@ use std::path::Path;
 use testbed_audit::Facts;
 use testbed_metrics::{Bill, read_logs};
 use testbed_model::{Geography, InputError, Prices, Settings};
-use testbed_report::{Pricing, ReportError, Summary, write_report};
+use testbed_report::{Pricing, Summary, write_report};
 use testbed_scenario::Overrides;
 use testbed_stored::{Json, SCENARIO};
 
@@ -87,9 +87,6 @@ fn write(folder: &Path, summary: &Summary, out: &Path) -> Result<(), Error> {
         }
     }
     summary.write(out)?;
-    match write_report(&[out], out) {
-        Ok(_) => Ok(()),
-        Err(ReportError::Input(error)) => Err(error.into()),
-        Err(ReportError::Io(error)) => Err(error.into()),
-    }
+    write_report(&[out], out)?;
+    Ok(())
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use testbed_metrics::{DetailCollector, Table, log_table, read_table};
 use testbed_model::InputError;
 use testbed_model::log::Sink;
-use testbed_report::{ReportError, Summary, write_report};
+use testbed_report::{Summary, write_report};
 
 use crate::error::Error;
 use crate::results::Results;
@@ -56,10 +56,7 @@ impl Tables {
             log.records().iter().for_each(|record| details.record(record));
             details.finish().write(&scratch.join(&named.dir))?;
         }
-        match write_report(&[self.folder.as_deref().unwrap_or(scratch)], scratch) {
-            Ok(page) => Ok(std::fs::read_to_string(page)?),
-            Err(ReportError::Input(error)) => Err(error.into()),
-            Err(ReportError::Io(error)) => Err(error.into()),
-        }
+        let page = write_report(&[self.folder.as_deref().unwrap_or(scratch)], scratch)?;
+        Ok(std::fs::read_to_string(page)?)
     }
 }
