@@ -3,11 +3,11 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_model::log::{NodeEvent, NodeRecord};
-use testbed_model::{NodeId, ObjectId, Time, UserId};
+use testbed_model::{NodeId, ObjectId, Time, UserId, grown};
 
 use crate::expiry::Expiry;
 use crate::facts::Facts;
-use crate::requests::{Claims, Delivery, grown};
+use crate::requests::{Claims, Delivery};
 use crate::violation::{Findings, Rule};
 
 /// Up to this many copies, a node lists them itself.

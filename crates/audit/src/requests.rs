@@ -6,7 +6,7 @@ use testbed_metrics::LogNames;
 use testbed_model::log::{RequestRecord, SourceKind, Timing, TransferKind, TransferRecord};
 use testbed_model::{
     Endpoint, Link, NodeId, ObjectId, Part, Path, RegionId, ServerId, ServerKind, Time, UserId,
-    VideoId,
+    VideoId, grown,
 };
 
 use crate::by_time::ByTime;
@@ -310,14 +310,6 @@ impl<'a> Requests<'a> {
                 _ => self.facts.origin,
             }
     }
-}
-
-/// The entry at `index`, of a table that grows to have it.
-pub fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
-    if table.len() <= index {
-        table.resize_with(index + 1, T::default);
-    }
-    &mut table[index]
 }
 
 /// The least time for a download: a round trip on each leg, then the payload at the slowest rate.

@@ -7,9 +7,9 @@ use smallvec::SmallVec;
 use testbed_model::log::{Sink, SourceKind, TransferKind};
 use testbed_model::{
     Friendships, Names, NodeId, Object, ObjectId, Population, RegionId, Request, ServerId,
-    ServerKind, Time, Video, VideoId,
+    ServerKind, Time, Video, VideoId, grown,
 };
-use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View, grown};
+use testbed_policy::{Advice, EdgeLimits, Order, Orders, Placement, Replicas, View};
 
 use crate::held_parts::HeldParts;
 use crate::message::{Digest, EdgeOrders, Notice, Push};

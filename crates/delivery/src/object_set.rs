@@ -1,8 +1,7 @@
 //! A set of objects that takes one bit for each whole video.
 
 use rustc_hash::FxHashSet;
-use testbed_model::ObjectId;
-use testbed_policy::grown;
+use testbed_model::{ObjectId, grown};
 
 /// Objects by id.
 #[derive(Default)]

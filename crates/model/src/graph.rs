@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::user_set::UserList;
-use crate::{UserId, UserSet};
+use crate::{UserId, UserSet, grown};
 
 /// Sorted neighbour lists in one allocation.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -148,10 +148,7 @@ impl Friendships {
         if self.given.is_some() || user == parent {
             return;
         }
-        let needed = user.max(parent).index() + 1;
-        if self.revealed.len() < needed {
-            self.revealed.resize_with(needed, Links::default);
-        }
+        grown(&mut self.revealed, user.max(parent).index());
         if !self.revealed[user.index()].follows.insert(parent) {
             return;
         }

@@ -10,7 +10,7 @@
 
 use smallvec::SmallVec;
 
-use crate::{Place, Request, Span, VideoId};
+use crate::{Place, Request, Span, VideoId, grown};
 
 /// The exponent of the re-share lag that the PSAR paper measured.
 pub const LAG_EXPONENT: f64 = 1.5070;
@@ -97,14 +97,6 @@ impl GlobalAudience {
         }
         audience
     }
-}
-
-/// The entry at `index`, for which the table grows if need be.
-fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
-    if index >= table.len() {
-        table.resize_with(index + 1, T::default);
-    }
-    &mut table[index]
 }
 
 /// The scaling factor β that Scellato et al. chose.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Geography, RegionId, ServerId, ServerKind, VideoId, seed};
+use crate::{Geography, RegionId, ServerId, ServerKind, VideoId, grown, seed};
 
 /// Every server of a run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -170,10 +170,7 @@ impl<T: Default> ServerMap<T> {
         if server != ServerId::of(region) {
             return self.others.entry(server).or_default();
         }
-        if self.first.len() <= region.index() {
-            self.first.resize_with(region.index() + 1, T::default);
-        }
-        &mut self.first[region.index()]
+        grown(&mut self.first, region.index())
     }
 
     /// The values so far, and perhaps some defaults.

@@ -44,6 +44,6 @@ pub use registry::{
     About, AbrPolicy, EvictionFactory, EvictionPolicy, PlacementPolicy, PlayerFactory,
     PlayerPolicy, Registry, SchedulerPolicy,
 };
-pub use replicas::{Replicas, grown};
+pub use replicas::Replicas;
 pub use scheduler::{Ask, Buffer, Move, Schedule, Scheduler, Stage, Viewing};
 pub use test_cache::TestCache;

@@ -1,7 +1,7 @@
 //! Which edges hold which videos.
 
 use smallvec::SmallVec;
-use testbed_model::{RegionId, VideoId};
+use testbed_model::{RegionId, VideoId, grown};
 
 use crate::sorted_set::SortedSet;
 
@@ -46,13 +46,4 @@ impl Replicas {
             _ => {}
         }
     }
-}
-
-/// The entry at `index`, growing the table with defaults to reach it.
-#[inline]
-pub fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
-    if table.len() <= index {
-        table.resize_with(index + 1, T::default);
-    }
-    &mut table[index]
 }

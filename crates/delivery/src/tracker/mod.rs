@@ -4,8 +4,7 @@ mod ring;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
-use testbed_model::{NodeId, ObjectId, RegionId, ServerId, Time, UserId, seed};
-use testbed_policy::grown;
+use testbed_model::{NodeId, ObjectId, RegionId, ServerId, Time, UserId, grown, seed};
 
 use self::ring::Ring;
 use crate::message::{Digest, Holders, Locate, Notice, ServerList};

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::ops::Add;
 
 use testbed_model::log::SourceKind;
-use testbed_model::{RegionId, Request, VideoId};
+use testbed_model::{RegionId, Request, VideoId, grown};
 
 use super::quota::CopyQuota;
 use super::window::{self, Window};
@@ -75,7 +75,7 @@ impl Placement for Popularity {
     fn on_new_video(&mut self, request: &Request, region: Option<RegionId>, view: &View) {
         self.quota.on_new_video(request, region, view);
         if let Some(region) = region {
-            *crate::grown(&mut self.loads, region.index()) += 1.0;
+            *grown(&mut self.loads, region.index()) += 1.0;
         }
     }
 

@@ -5,10 +5,9 @@
 //! the same size. Neither it nor its eviction rule depends on who served a download.
 
 use testbed_model::log::SourceKind;
-use testbed_model::{InputError, ObjectId, RegionId, Request, Settings, Video};
+use testbed_model::{InputError, ObjectId, RegionId, Request, Settings, Video, grown};
 
 use crate::psar::{Advised, InfluenceAdvisor, Replication};
-use crate::replicas::grown;
 use crate::{Access, Cache, Cause, Order, Orders, Placement, Replicas, Signal, View};
 
 pub struct CopyQuota {

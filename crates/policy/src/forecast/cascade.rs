@@ -1,9 +1,8 @@
 //! What the controller remembers of one video.
 
-use testbed_model::{RegionId, Time};
+use testbed_model::{RegionId, Time, grown};
 
 use super::decay::DecayedCounts;
-use crate::replicas::grown;
 
 /// A video's past. All its counts are as of `latest`.
 #[derive(Clone, Default)]

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use testbed_model::log::SourceKind;
-use testbed_model::{Action, RegionId, Request, Span, Time, VideoId, seed};
+use testbed_model::{Action, RegionId, Request, Span, Time, VideoId, grown, seed};
 
 use super::audience::Audiences;
 use super::calibration::{Calibration, Features};
@@ -15,7 +15,6 @@ use super::cascade::{Cascade, Local};
 use super::decay::{DecayedCounts, TimeConstant, rough_ln};
 use super::excitation::{Causes, Excitation};
 use crate::View;
-use crate::replicas::grown;
 
 /// So many forecasts are all put on sample, and then a falling share of them, down to this one.
 const ALL_TRIED: f64 = 20_000.0;

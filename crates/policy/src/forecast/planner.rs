@@ -10,7 +10,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use testbed_model::log::SourceKind;
-use testbed_model::{RegionId, Request, Span, Time, VideoId};
+use testbed_model::{RegionId, Request, Span, Time, VideoId, grown};
 
 use super::decay::TimeConstant;
 use super::demand::{Demand, Horizon, Snapshot, is_demand};
@@ -19,7 +19,6 @@ use super::inventory::Inventory;
 use super::push_budget::PushBudget;
 use super::spending::Spending;
 use super::utility::{MissCost, Utility};
-use crate::replicas::grown;
 use crate::{Advice, Orders, Placement, Supplier, View};
 
 /// The growth in recent requests that calls for a review.

@@ -10,11 +10,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
-    Column, Geography, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId,
+    Column, Geography, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, grown,
 };
 
 use super::new_followers::NewFollowers;
-use crate::replicas::grown;
 use crate::{Orders, Placement, PlacementPolicy, Registry, View};
 
 pub fn register(registry: &mut Registry) {

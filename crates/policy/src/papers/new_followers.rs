@@ -1,9 +1,8 @@
 //! Which requests reveal a follower, so that sums over a celebrity's followers can grow by one term.
 
-use testbed_model::{Request, UserId};
+use testbed_model::{Request, UserId, grown};
 
 use crate::View;
-use crate::replicas::grown;
 
 /// How many followers each user was last seen to have.
 #[derive(Default)]

@@ -14,11 +14,10 @@ use rand::seq::IndexedRandom;
 use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
-    Action, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, seed,
+    Action, InputError, Parameter, RegionId, Request, Settings, UserId, VideoId, grown, seed,
 };
 
 use super::{GlobalAudience, Influence, Spread, TemporalWeight};
-use crate::replicas::grown;
 use crate::{Orders, Placement, PlacementPolicy, View};
 
 pub fn policy() -> PlacementPolicy {

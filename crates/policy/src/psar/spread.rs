@@ -1,9 +1,7 @@
 //! How far each video has spread: its users, and their regions.
 
 use smallvec::SmallVec;
-use testbed_model::{RegionId, VideoId};
-
-use crate::replicas::grown;
+use testbed_model::{RegionId, VideoId, grown};
 
 /// The users who have joined each video's propagation, over all its trees.
 #[derive(Clone, Debug, Default)]

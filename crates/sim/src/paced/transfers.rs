@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_delivery::{Rules, Ticket};
 use testbed_model::congestion::{Congestion, Round, Sender, Window};
-use testbed_model::{LinkLoads, NodeId, Rate, RegionId};
+use testbed_model::{LinkLoads, NodeId, Rate, RegionId, grown};
 
 use super::agenda::Agenda;
 use super::flows::{Class, FlowId, Flows, LinkId, Patience};
@@ -117,11 +117,8 @@ impl<'a> Transfers<'a> {
         let patience =
             Patience { rate: SIGN_OF_LIFE / transfer.deadline, seconds: transfer.deadline };
         let flow = self.flows.add(&ids, transfer.class, patience);
-        if self.under_way.len() <= flow {
-            self.under_way.resize_with(flow + 1, || None);
-        }
         let round = Round { bytes: 0.0, limit: 0.0 };
-        self.under_way[flow] = Some(UnderWay {
+        *grown(&mut self.under_way, flow) = Some(UnderWay {
             transfer,
             links,
             overhead: 1.0,

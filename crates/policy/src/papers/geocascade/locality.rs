@@ -1,11 +1,10 @@
 //! Node in-locality (equation 1): `L = mean over a user's followers of exp(−distance / β)`.
 
 use testbed_model::propagation::node_locality;
-use testbed_model::{Request, UserId};
+use testbed_model::{Request, UserId, grown};
 
 use crate::View;
 use crate::papers::new_followers::NewFollowers;
-use crate::replicas::grown;
 
 /// Each user's locality over the followers known so far.
 pub struct Localities {

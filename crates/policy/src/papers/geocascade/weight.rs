@@ -9,11 +9,10 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_model::log::SourceKind;
 use testbed_model::{
-    Action, InputError, Kilometres, RegionId, Request, Settings, Span, Time, UserId, VideoId,
+    Action, InputError, Kilometres, RegionId, Request, Settings, Span, Time, UserId, VideoId, grown,
 };
 
 use super::locality::Localities;
-use crate::replicas::grown;
 use crate::{Advice, Orders, Placement, View};
 
 /// Localities are summed in whole units of 1 / this, so that the order of reports changes no sum.

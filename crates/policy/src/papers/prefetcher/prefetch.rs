@@ -12,14 +12,13 @@ use std::collections::BTreeMap;
 use testbed_model::log::SourceKind;
 use testbed_model::{
     Column, Condition, Geography, InputError, Parameter, RegionId, Request, Settings, Time, UserId,
-    VideoId,
+    VideoId, grown,
 };
 
 use super::hits;
 use super::peak::{self, Peak};
 use super::timer::{self, Phase, Timers};
 use crate::papers::new_followers::NewFollowers;
-use crate::replicas::grown;
 use crate::{Orders, Placement, PlacementPolicy, View};
 
 /// HITS runs again at a slot's start once revealed links have grown by this factor.

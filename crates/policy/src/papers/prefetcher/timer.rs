@@ -1,9 +1,7 @@
 //! The cascade timer (Fig. 18.2, lines 1 to 10). It starts at a video's first request. The first
 //! request past the threshold stops it, and the one after that starts a new cascade.
 
-use testbed_model::{InputError, Parameter, Request, Settings, Span, Time, VideoId};
-
-use crate::replicas::grown;
+use testbed_model::{InputError, Parameter, Request, Settings, Span, Time, VideoId, grown};
 
 pub fn parameter() -> Parameter {
     let help = "How long a cascade lasts, or \"unlimited\". The `cascade-*` evictions read it too.";

@@ -1,0 +1,10 @@
+//! Tables by dense id, which grow as ids appear.
+
+/// The entry at `index`, growing the table with defaults to reach it.
+#[inline]
+pub fn grown<T: Default>(table: &mut Vec<T>, index: usize) -> &mut T {
+    if table.len() <= index {
+        table.resize_with(index + 1, T::default);
+    }
+    &mut table[index]
+}
