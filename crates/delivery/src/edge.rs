@@ -298,17 +298,8 @@ impl Edge {
     fn reserve(&mut self, video: VideoId, weight: f64, time: Time, log: &mut impl Sink) {
         let bytes = self.admission.reserve(video, weight, time);
         if bytes > 0 {
-            let (node, event) = (self.node(), NodeEvent::Reserve);
-            log.record(&Record::Node(NodeRecord {
-                time,
-                node,
-                event,
-                row: None,
-                video: None,
-                part: None,
-                to: None,
-                bytes,
-            }));
+            let record = NodeRecord::new(time, self.node(), NodeEvent::Reserve);
+            log.record(&Record::Node(NodeRecord { bytes, ..record }));
         }
     }
 

@@ -98,16 +98,7 @@ impl Fault {
             Change::Restart { node, .. } => (node, NodeEvent::Up),
             _ => return None,
         };
-        Some(NodeRecord {
-            time: self.time,
-            node,
-            event,
-            row: None,
-            video: None,
-            part: None,
-            to: None,
-            bytes: 0,
-        })
+        Some(NodeRecord::new(self.time, node, event))
     }
 
     /// The nodes that must `resync` after this change, in order, if they are up; for a peer, with

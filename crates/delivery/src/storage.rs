@@ -14,33 +14,20 @@ pub(crate) fn journal(
     time: Time,
     log: &mut impl Sink,
 ) {
-    let record = NodeRecord {
-        time,
-        node,
-        event,
-        row: None,
-        video: Some(object.video().id),
-        part: object.id().part(),
-        to: None,
-        bytes: object.size(),
-    };
-    log.record(&Record::Node(record));
+    log.record(&Record::Node(about(node, event, object, time)));
 }
 
 #[inline(always)]
 pub(crate) fn journal_upload(node: NodeId, event: NodeEvent, fetch: &Fetch, log: &mut impl Sink) {
     let Fetch { from, time, object, bytes, row, user, .. } = *fetch;
     let (row, to) = (user.map(|_| row), Some(from));
-    log.record(&Record::Node(NodeRecord {
-        time,
-        node,
-        event,
-        row,
-        video: Some(object.video().id),
-        part: object.id().part(),
-        to,
-        bytes,
-    }));
+    log.record(&Record::Node(NodeRecord { row, to, bytes, ..about(node, event, object, time) }));
+}
+
+#[inline(always)]
+fn about(node: NodeId, event: NodeEvent, object: Object, time: Time) -> NodeRecord {
+    let (video, part) = (Some(object.video().id), object.id().part());
+    NodeRecord { video, part, bytes: object.size(), ..NodeRecord::new(time, node, event) }
 }
 
 /// Offers an object to the cache, and notes in `change` what came and went. Returns whether it came.

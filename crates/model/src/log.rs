@@ -301,6 +301,14 @@ pub struct NodeRecord {
     pub bytes: u64,
 }
 
+impl NodeRecord {
+    /// An event that concerns no video and no bytes.
+    #[inline(always)]
+    pub fn new(time: Time, node: NodeId, event: NodeEvent) -> Self {
+        Self { time, node, event, row: None, video: None, part: None, to: None, bytes: 0 }
+    }
+}
+
 /// Control traffic of one class over the whole run, warm-up included.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ControlRecord {
