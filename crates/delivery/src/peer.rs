@@ -204,7 +204,24 @@ impl Peer {
             // The tracker has no digest from which to learn that the user is here.
             self.heartbeat(rules, request.time, out);
         }
-        let source_kind = match search.source() {
+        RequestRecord {
+            via: search.via(),
+            bytes: search.fetch().bytes,
+            friend_refusal: search.friend_refusal,
+            edge_refusal: search.edge_refusal,
+            ..self.record(rules, request, search.source())
+        }
+    }
+
+    /// The line of a row whose whole video `source` had, and that nobody refused.
+    #[inline(always)]
+    pub(crate) fn record(
+        &self,
+        rules: &Rules,
+        request: &Request,
+        source: Option<NodeId>,
+    ) -> RequestRecord {
+        let source_kind = match source {
             None => SourceKind::Failed,
             Some(NodeId::Peer(user)) if user == self.user => SourceKind::Own,
             Some(NodeId::Peer(user)) if self.is_friend(user) => SourceKind::Friend,
@@ -220,12 +237,12 @@ impl Peer {
             part: None,
             region: rules.homes[self.user.index()],
             source_kind,
-            source: search.source().map(|node| rules.endpoint(node)),
-            via: search.via(),
-            bytes: search.fetch().bytes,
+            source: source.map(|node| rules.endpoint(node)),
+            via: None,
+            bytes: request.video.size,
             measured: request.time >= rules.measured_from,
-            friend_refusal: search.friend_refusal,
-            edge_refusal: search.edge_refusal,
+            friend_refusal: None,
+            edge_refusal: None,
             timing: None,
             playback: None,
         }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
-use testbed_model::log::{RequestRecord, SegmentRecord, SessionRecord, Sink, SourceKind};
+use testbed_model::log::{RequestRecord, SegmentRecord, SessionRecord, Sink};
 use testbed_model::{
     NodeId, ObjectId, Part, Request, Span, Time, Tree, UserId, Video, VideoId, seed,
 };
@@ -76,31 +76,19 @@ fn video_rules(rules: &Rules) -> &VideoRules {
 
 impl Viewer {
     pub fn new(abr: Box<dyn Abr>, scheduler: Box<dyn Scheduler>) -> Self {
-        let (
-            estimator,
-            peer_rates,
-            videos,
-            counted,
-            fetches,
-            loading,
-            moves,
-            wake,
-            free_from,
-            session,
-        ) = Default::default();
         Self {
             abr,
             scheduler,
-            estimator,
-            peer_rates,
-            videos,
-            counted,
-            fetches,
-            loading,
-            moves,
-            wake,
-            free_from,
-            session,
+            estimator: Estimator::default(),
+            peer_rates: Vec::new(),
+            videos: Vec::new(),
+            counted: FxHashSet::default(),
+            fetches: Vec::new(),
+            loading: Vec::new(),
+            moves: VecDeque::new(),
+            wake: 0.0,
+            free_from: None,
+            session: None,
         }
     }
 
@@ -135,7 +123,8 @@ impl Viewer {
             Session::new(request, began, watch.time.min(encoding.duration()), *start_buffer);
         if self.videos[0].ready() > 0 {
             session.take(encoding, &mut self.videos[0], true, now);
-            let own = preloaded_row(rules, &request);
+            // The player had its first segment already.
+            let own = peer.record(rules, &request, Some(NodeId::Peer(request.user)));
             peer.report(rules, &request, own.source_kind, out);
             session.first = Some(own);
         }
@@ -342,26 +331,5 @@ impl Viewer {
         let record = session.record(rules.media.of(video), &watched, is_counted, now);
         self.counted.retain(|(other, _)| *other != video);
         record
-    }
-}
-
-/// A row whose first segment the player had already.
-fn preloaded_row(rules: &Rules, request: &Request) -> RequestRecord {
-    RequestRecord {
-        row: request.row,
-        time: request.time,
-        user: request.user,
-        video: request.video.id,
-        part: None,
-        region: rules.homes[request.user.index()],
-        source_kind: SourceKind::Own,
-        source: Some(rules.endpoint(NodeId::Peer(request.user))),
-        via: None,
-        bytes: request.video.size,
-        measured: request.time >= rules.measured_from,
-        friend_refusal: None,
-        edge_refusal: None,
-        timing: None,
-        playback: None,
     }
 }
