@@ -62,12 +62,6 @@ impl Peer {
         self.digests.list()
     }
 
-    /// How many friends it knows of.
-    #[inline]
-    pub fn friend_count(&self) -> usize {
-        self.friends.count()
-    }
-
     /// What it holds; `None` where peers have no caches.
     #[inline]
     pub fn cache(&self) -> Option<&Cache> {
@@ -86,21 +80,9 @@ impl Peer {
         }
     }
 
-    /// Starts to look for an object of the video that its own user wants.
+    /// Starts to look for so many bytes of an object, of the video that its own user wants.
     #[inline(always)]
     pub(crate) fn begin(
-        &mut self,
-        rules: &Rules,
-        request: &Request,
-        object: Object,
-        ask: Ask,
-    ) -> Search {
-        self.begin_piece(rules, request, (object, object.size()), ask)
-    }
-
-    /// Likewise, for so many bytes of it.
-    #[inline(always)]
-    pub(crate) fn begin_piece(
         &mut self,
         rules: &Rules,
         request: &Request,

@@ -24,7 +24,7 @@ impl<H: Host> Node<'_, H> {
             Demand::Watch(watch) => return self.begin_viewing(request, &watch, cause),
         };
         let peer = self.host.roles().peer(request.user).0;
-        let search = peer.begin_piece(self.rules, request, wanted, ask);
+        let search = peer.begin(self.rules, request, wanted, ask);
         let purpose = Purpose::Row { request: *request, is_new };
         let download = Download::new(search, purpose, cause.clone(), self.host.clock());
         self.start(download, |node, download| node.finish_row(request, is_new, download));
@@ -151,7 +151,8 @@ impl<H: Host> Node<'_, H> {
     ) {
         let media = &self.rules.video.as_ref().expect("videos have segments").media;
         let peer = self.host.roles().peer(request.user).0;
-        let search = peer.begin(self.rules, request, media.object(request.video, part), ANY_SOURCE);
+        let object = media.object(request.video, part);
+        let search = peer.begin(self.rules, request, (object, object.size()), ANY_SOURCE);
         let now = self.host.clock();
         let download = Download::new(
             search,

@@ -247,7 +247,8 @@ impl Viewer {
         });
         let peers_until =
             if let Ask::All { peers_until } = ask { peers_until } else { f64::INFINITY };
-        Next::Fetch { search: peer.begin(rules, &request, object, ask), peers_until }
+        let search = peer.begin(rules, &request, (object, object.size()), ask);
+        Next::Fetch { search, peers_until }
     }
 
     fn position_of(&self, object: ObjectId) -> usize {

@@ -29,7 +29,7 @@ impl Paced<'_> {
 
     /// Most of a run's notices are digests, so all copies of one share an entry in the agenda.
     fn broadcast(&mut self, user: UserId, digest: Digest) {
-        let count = self.roles.peers[user.index()].friend_count();
+        let count = self.roles.peers[user.index()].friends().len();
         let mut friends = Vec::with_capacity(count);
         for position in 0..count {
             let friend = self.roles.peers[user.index()].friends()[position];
