@@ -10,15 +10,14 @@
 //! far, so nothing is kept for a video that nobody wants. Pushes to other edges come in a burst as a
 //! slot begins and say nothing of its rest, so they only use up budget.
 
-mod demand;
 mod overload;
 #[cfg(test)]
 mod tests;
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use testbed_model::{Span, Time, VideoId};
 
-use self::demand::{Demand, Demands};
 use self::overload::Overload;
 use crate::budget::Budget;
 
@@ -27,6 +26,17 @@ use crate::budget::Budget;
 pub(crate) enum Admitted {
     Reserved,
     Spare,
+}
+
+/// One video's requests, in bytes.
+#[derive(Clone, Copy, Debug, Default)]
+struct Demand {
+    /// In the last slot, if that ended in overload.
+    asked_before: f64,
+    asked: f64,
+    sent: f64,
+    /// Of the latest request.
+    size: f64,
 }
 
 /// An edge's budget, with its reservations.
@@ -40,7 +50,8 @@ pub(crate) struct Admission {
     budget: Budget,
     weights: FxHashMap<VideoId, f64>,
     total_weight: f64,
-    demand: Demands,
+    /// Every request looks its video up, and only an overloaded edge goes through them all.
+    demand: IndexMap<VideoId, Demand, FxBuildHasher>,
     overload: Overload,
 }
 
@@ -53,7 +64,7 @@ impl Admission {
             budget: Budget::default(),
             weights: FxHashMap::default(),
             total_weight: 0.0,
-            demand: Demands::default(),
+            demand: IndexMap::default(),
             overload: Overload::new(capacity.unwrap_or(0)),
         }
     }
@@ -133,7 +144,7 @@ impl Admission {
     ) -> Option<Admitted> {
         self.advance(now);
         self.overload.count(bytes, self.elapsed(now));
-        let demand = self.demand.entry(video);
+        let demand = self.demand.entry(video).or_default();
         demand.size = bytes as f64;
         demand.asked += demand.size;
         self.decide(capacity, video, bytes, now)
@@ -141,18 +152,21 @@ impl Admission {
 
     fn decide(&mut self, capacity: u64, video: VideoId, bytes: u64, now: Time) -> Option<Admitted> {
         let sent_with_this =
-            self.demand.get(video).map_or(0.0, |demand| demand.sent) + bytes as f64;
+            self.demand.get(&video).map_or(0.0, |demand| demand.sent) + bytes as f64;
         let is_reserved = sent_with_this <= (capacity as f64 * self.share(video, now)).round();
         let left = capacity.checked_sub(self.budget.sent(self.slot))?.checked_sub(bytes)?;
         if !is_reserved && self.overload.is_overloaded() {
-            self.demand.sort();
+            // So that a sum does not depend on the order of the requests.
+            if !self.demand.keys().is_sorted() {
+                self.demand.sort_keys();
+            }
             let rank = sent_with_this / self.weight(video);
             if self.demand_ranked_before(rank, video, self.elapsed(now)) > left as f64 {
                 return None;
             }
         }
         self.budget.try_spend(bytes, capacity, self.slot).then(|| {
-            self.demand.entry(video).sent = sent_with_this;
+            self.demand.entry(video).or_default().sent = sent_with_this;
             if is_reserved { Admitted::Reserved } else { Admitted::Spare }
         })
     }
@@ -161,7 +175,7 @@ impl Admission {
     /// would rank before `rank`.
     fn demand_ranked_before(&self, rank: f64, video: VideoId, elapsed: f64) -> f64 {
         let slots_seen = elapsed + f64::from(self.overload.is_carried_over());
-        let uploads = |(other, demand): &(VideoId, Demand)| {
+        let uploads = |(other, demand): (&VideoId, &Demand)| {
             let weight = self.weight(*other);
             if *other == video || weight <= 0.0 || demand.size <= 0.0 {
                 return 0.0;
@@ -192,7 +206,7 @@ impl Admission {
         }
         self.overload.begin_slot(self.slot.checked_add(1) == Some(slot));
         let is_carried_over = self.overload.is_carried_over();
-        self.demand.retain(|demand| {
+        self.demand.retain(|_, demand| {
             *demand = Demand { asked_before: demand.asked, size: demand.size, ..Demand::default() };
             is_carried_over && demand.asked_before > 0.0
         });
