@@ -45,7 +45,7 @@ impl Place {
     }
 }
 
-/// An area with one edge server.
+/// An area in which users live and servers stand.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Region {
     /// What logs and reports call it.

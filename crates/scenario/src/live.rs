@@ -61,7 +61,7 @@ pub fn parameters() -> Vec<Parameter> {
     ]
 }
 
-/// How a live run issues requests.
+/// How a run issues requests.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ReplayOrder {
     /// Concurrently, but each after those that it depends on.
@@ -83,7 +83,7 @@ impl ReplayOrder {
     }
 }
 
-/// How to run a plan over QUIC.
+/// How a plan is replayed, and the settings of its transport.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LiveSettings {

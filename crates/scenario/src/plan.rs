@@ -59,7 +59,7 @@ pub struct Plan {
     pub faults: Vec<Fault>,
     /// What a download really sends.
     pub payload: Payload,
-    /// What only the engines that use QUIC read.
+    /// How it is replayed, and its transport.
     pub live: LiveSettings,
     /// How to write the logs, if at all.
     pub log: Option<LogFormat>,
