@@ -19,7 +19,7 @@ type Prepare = Arc<dyn Fn(&Settings) -> Result<EvictionFactory, InputError> + Se
 type Build = Arc<dyn Fn(&Settings, u64) -> Result<Box<dyn Placement>, InputError> + Send + Sync>;
 
 /// A policy's entry in `testbed policies`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct About {
     /// As scenarios spell it.
     pub name: &'static str,
@@ -43,9 +43,7 @@ pub struct About {
 
 impl About {
     fn new(name: &'static str, summary: &'static str) -> Self {
-        let (source, parameters, borrows, needs, clairvoyant, program, with_lock) =
-            Default::default();
-        Self { name, summary, source, parameters, borrows, needs, clairvoyant, program, with_lock }
+        Self { name, summary, ..Self::default() }
     }
 
     fn own(&self, settings: &Settings) -> Settings {
@@ -339,13 +337,6 @@ impl<T: ?Sized> PlayerPolicy<T> {
     pub fn prepare(&self, settings: &Settings) -> Result<PlayerFactory<T>, InputError> {
         (self.prepare)(&self.about.own(settings))
     }
-
-    fn find<'a>(all: &'a [Self], name: &str) -> Result<&'a Self, InputError> {
-        all.iter().find(|policy| policy.about.name == name).ok_or_else(|| {
-            InputError::new(format!("unknown policy `{name}`"))
-                .cure(one_of(name, all.iter().map(|policy| policy.about.name)))
-        })
-    }
 }
 
 impl<T: ?Sized> Clone for PlayerPolicy<T> {
@@ -444,7 +435,7 @@ impl Registry {
 
     #[doc(hidden)]
     pub fn abr(&self, name: &str) -> Result<&AbrPolicy, InputError> {
-        AbrPolicy::find(&self.abrs, name)
+        find(&self.abrs, AbrPolicy::about, name)
     }
 
     #[doc(hidden)]
@@ -454,7 +445,7 @@ impl Registry {
 
     #[doc(hidden)]
     pub fn scheduler(&self, name: &str) -> Result<&SchedulerPolicy, InputError> {
-        SchedulerPolicy::find(&self.schedulers, name)
+        find(&self.schedulers, SchedulerPolicy::about, name)
     }
 
     #[doc(hidden)]
@@ -474,9 +465,13 @@ impl Registry {
 
     #[doc(hidden)]
     pub fn placement(&self, name: &str) -> Result<&PlacementPolicy, InputError> {
-        self.placements.iter().find(|policy| policy.about.name == name).ok_or_else(|| {
-            InputError::new(format!("unknown policy `{name}`"))
-                .cure(one_of(name, self.placements.iter().map(|policy| policy.about.name)))
-        })
+        find(&self.placements, PlacementPolicy::about, name)
     }
+}
+
+fn find<'a, P>(all: &'a [P], about: fn(&P) -> &About, name: &str) -> Result<&'a P, InputError> {
+    all.iter().find(|policy| about(policy).name == name).ok_or_else(|| {
+        InputError::new(format!("unknown policy `{name}`"))
+            .cure(one_of(name, all.iter().map(|policy| about(policy).name)))
+    })
 }
