@@ -34,7 +34,10 @@ pub(crate) mod users;
 
 use std::path::Path;
 
-use testbed_model::{Condition, InputError, Parameter, Population, Provenance, Settings, Workload};
+use rustc_hash::FxHashMap;
+use testbed_model::{
+    Condition, InputError, Parameter, Place, Population, Provenance, Settings, Workload,
+};
 
 pub use self::bandwidth::bandwidth_traces;
 use self::decode::Charset;
@@ -43,7 +46,6 @@ use self::ids::{Ids, Renumbering};
 pub use self::manifest::{Hls, Manifest, Match, Matcher, manifest};
 pub use self::network::{FileLink, NetworkFile, Paths, network, network_parameters};
 pub use self::retention::{Retention, retention};
-pub use self::sites::log_sites;
 use self::source::Source;
 use self::table::Leeway;
 use self::users::{Unplaced, Users};
@@ -172,6 +174,29 @@ pub fn region_names(
         })?;
     }
     Ok(names.names().iter().map(String::from).collect())
+}
+
+/// The edge locations of a log, the busiest first: each one's name, its airport's place if it has
+/// one, and its downloads. Empty for a trace that names none. `settings` is `[workload]`.
+pub fn log_sites(
+    trace: &Path,
+    settings: &Settings,
+) -> Result<Vec<(String, Option<Place>, u64)>, InputError> {
+    let settings = &settings.clone().with_defaults(&parameters());
+    let parts = Parts::open(trace)?;
+    let mut counts = FxHashMap::<String, u64>::default();
+    if !oracle::recognises(&parts.first) {
+        options::table(parts, &trace::LAYOUT, &trace::LEEWAY, settings)?.rows(|row, _| {
+            if !row.site().is_empty() {
+                *counts.entry(row.site().to_owned()).or_default() += 1;
+            }
+            Ok(())
+        })?;
+    }
+    let located = |(name, requests): (String, u64)| (name.clone(), sites::airport(&name), requests);
+    let mut sites: Vec<_> = counts.into_iter().map(located).collect();
+    sites.sort_by(|a, b| b.2.cmp(&a.2).then_with(|| a.0.cmp(&b.0)));
+    Ok(sites)
 }
 
 /// Reads a small text file, such as a scenario, in UTF-8 or as its byte-order mark says. The text has
