@@ -3,6 +3,7 @@
 //! A table passes through `source` (bytes), `text` and `table` (rows of cells) to `trace`, `graph`
 //! or `places`, which give the cells their meaning. `notes` collects what was assumed on the way.
 
+mod address_ranges;
 mod bandwidth;
 mod cache_status;
 mod compression;
@@ -11,6 +12,7 @@ pub(crate) mod decode;
 mod folder;
 mod foreign;
 pub(crate) mod graph;
+mod homes;
 pub(crate) mod ids;
 pub(crate) mod limits;
 mod list;
@@ -21,7 +23,6 @@ pub(crate) mod number;
 mod options;
 pub(crate) mod oracle;
 mod places;
-mod ranges;
 mod retention;
 mod sites;
 pub(crate) mod source;

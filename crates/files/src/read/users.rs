@@ -6,9 +6,10 @@ use std::sync::Arc;
 use testbed_model::{Graph, InputError, Population, Provenance, UserId};
 
 use super::graph::links;
+use super::homes::{Draw, Homes};
 use super::ids::{Ids, Renumbering};
 use super::notes::excerpt;
-use super::places::{Draw, FAR_KM, Homes};
+use super::places::FAR_KM;
 use crate::Recipe;
 
 /// What becomes of users who have no place.

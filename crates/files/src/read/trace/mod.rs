@@ -142,7 +142,8 @@ fn keep(table: &mut Table, users: &mut Users, recipe: &Recipe) -> Result<Kept, I
             );
         }
         undecided.extend(other.map(|other| (entries.rows.len(), other)));
-        let spot = locator.of_request(row, (USER, REGION), &users.homes.ranges, &mut notes)?;
+        let by_address = users.homes.ranges.find(row.address().unwrap_or(row.get(USER)));
+        let spot = locator.of_request(row, REGION, by_address, &mut notes)?;
         lacks_users |= !row.has(USER);
         // One user has one home, so requests from several regions need a client in each.
         let user = match spot {

@@ -10,13 +10,13 @@ use super::table::ip;
 
 /// Places by range. One address is a range too.
 #[derive(Default)]
-pub struct Ranges {
+pub struct AddressRanges {
     spots: FxHashMap<IpNet, Spot>,
     /// The lengths of their prefixes.
     lengths: BTreeSet<u8>,
 }
 
-impl Ranges {
+impl AddressRanges {
     /// Gives a range its place, unless it has one.
     pub fn add(&mut self, range: IpNet, spot: Spot) {
         self.lengths.insert(range.prefix_len());
