@@ -25,12 +25,12 @@ pub fn table(
     leeway: &'static Leeway,
     settings: &Settings,
 ) -> Result<Table, InputError> {
-    let columns = layout.mapped(settings)?.with_leeway(leeway).with_separator(separator(settings)?);
+    let columns = layout.mapped(settings)?.with_leeway(leeway, separator(settings)?);
     let skips_unfit =
         settings.value("incomplete_rows").is_some() && Incomplete::of(settings)?.is_skipped;
-    let columns =
-        columns.with_log_options(LogOptions { declared: Declared::of(settings)?, skips_unfit });
-    Table::read(parts, Some(&columns), Charset::of(settings, "workload.encoding")?)
+    let logs = LogOptions { declared: Declared::of(settings)?, skips_unfit };
+    let charset = Charset::of(settings, "workload.encoding")?;
+    Table::read(parts, Some(columns), leeway.takes_logs.then_some(logs), charset)
 }
 
 fn separator(settings: &Settings) -> Result<Option<String>, InputError> {

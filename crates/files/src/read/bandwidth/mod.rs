@@ -69,7 +69,7 @@ fn periods(
             };
         }
     }
-    let mut table = Table::parse(bytes, file, None, Charset::UNNAMED)?;
+    let mut table = Table::parse(bytes, file, Charset::UNNAMED)?;
     let periods = named_columns(&mut table, mapping, notes)?;
     table.close(provenance);
     Ok(periods)

@@ -59,7 +59,7 @@ fn read_file(
             });
         }
     }
-    let mut table = Table::parse(bytes, file, None, Charset::UNNAMED)?;
+    let mut table = Table::parse(bytes, file, Charset::UNNAMED)?;
     let manifest = table::read(&mut table, segment)?;
     table.close(provenance);
     Ok(manifest)

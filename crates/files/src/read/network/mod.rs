@@ -92,7 +92,7 @@ fn read(
     } else if let Some(layout) = edges::Layout::of(&text) {
         layout.parse(path, &text, &mut notes)?
     } else {
-        let mut table = Table::parse(bytes, file, None, charset)?;
+        let mut table = Table::parse(bytes, file, charset)?;
         let network = Matrix::read(&mut table)?.network(options, places, &mut table.notes)?;
         table.close(provenance);
         return Ok((network, Needs { is_matrix: true, ..Needs::default() }));

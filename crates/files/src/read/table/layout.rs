@@ -3,7 +3,6 @@
 use testbed_model::{InputError, Parameter, Settings, closest};
 use toml::Value;
 
-use super::log::Options;
 use crate::read::notes::excerpt;
 
 /// One column that a reader knows.
@@ -57,7 +56,6 @@ impl Layout {
             any_row_may_start: false,
             leeway: &Leeway::NONE,
             separator: None,
-            log_options: Options::default(),
         })
     }
 }
@@ -100,7 +98,6 @@ pub struct Columns {
     any_row_may_start: bool,
     leeway: &'static Leeway,
     separator: Option<String>,
-    log_options: Options,
 }
 
 impl Columns {
@@ -109,24 +106,9 @@ impl Columns {
         Self { any_row_may_start: true, ..self }
     }
 
-    /// Also accepts the tables that `leeway` describes.
-    pub fn with_leeway(self, leeway: &'static Leeway) -> Self {
-        Self { leeway, ..self }
-    }
-
-    /// With the separator that the user named, if any.
-    pub fn with_separator(self, separator: Option<String>) -> Self {
-        Self { separator, ..self }
-    }
-
-    /// With what the user said of access logs.
-    pub fn with_log_options(self, log_options: Options) -> Self {
-        Self { log_options, ..self }
-    }
-
-    /// What the user said of access logs.
-    pub fn log_options(&self) -> &Options {
-        &self.log_options
+    /// Also accepts the tables that `leeway` describes, and takes the user's separator, if any.
+    pub fn with_leeway(self, leeway: &'static Leeway, separator: Option<String>) -> Self {
+        Self { leeway, separator, ..self }
     }
 
     /// The names of the columns that the user mapped.

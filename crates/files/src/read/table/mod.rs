@@ -42,6 +42,8 @@ enum Body {
 pub struct Table {
     path: PathBuf,
     columns: Option<Columns>,
+    /// `None` unless the table may be an access log.
+    logs: Option<LogOptions>,
     charset: Charset,
     header: Header,
     /// The file whose rows come next.
@@ -63,19 +65,20 @@ impl Table {
         columns: Option<&Columns>,
         charset: Charset,
     ) -> Result<Self, InputError> {
-        Self::read(Parts::open(path)?, columns, charset)
+        Self::read(Parts::open(path)?, columns.cloned(), None, charset)
     }
 
     /// Starts on files that are open already.
     pub fn read(
-        parts: impl Into<Parts>,
-        columns: Option<&Columns>,
+        Parts { path, first, later, notes }: Parts,
+        columns: Option<Columns>,
+        logs: Option<LogOptions>,
         charset: Charset,
     ) -> Result<Self, InputError> {
-        let Parts { path, first, later, notes } = parts.into();
         let mut table = Self {
             path,
-            columns: columns.cloned(),
+            columns,
+            logs,
             charset,
             header: Header::default(),
             open: None,
@@ -89,14 +92,9 @@ impl Table {
         Ok(table)
     }
 
-    /// Starts on a file that is in memory.
-    pub fn parse(
-        bytes: Vec<u8>,
-        file: InputFile,
-        columns: Option<&Columns>,
-        charset: Charset,
-    ) -> Result<Self, InputError> {
-        Self::read(Source::of_bytes(bytes, file), columns, charset)
+    /// Starts on a file that is in memory. Every column is read, by position.
+    pub fn parse(bytes: Vec<u8>, file: InputFile, charset: Charset) -> Result<Self, InputError> {
+        Self::read(Source::of_bytes(bytes, file).into(), None, None, charset)
     }
 
     /// The columns' names, as the file has them.
@@ -174,9 +172,6 @@ impl Table {
         }
         let mut text = Text::open(source, self.charset)?;
         let line = top::skip_long_comment(&mut text)?;
-        let for_logs = columns.filter(|columns| columns.leeway().takes_logs);
-        let is_declared =
-            for_logs.is_some_and(|it| !matches!(it.log_options().declared, Declared::Nothing));
         let names = json::recognises(text.window()).then(|| json::first_names(&text, line));
         // A table of posts may have a URL and a status too. And a log may be read as a table, by the
         // numbers of its columns.
@@ -184,11 +179,14 @@ impl Table {
             Some(Ok(names)) => columns.are_all_usual_in(names) && columns.locate(names).is_ok(),
             _ => columns.are_numbered_or_absent(),
         };
-        let for_logs = for_logs.filter(|columns| is_declared || !is_table(columns));
-        if let Some(log) = for_logs.map(|it| Log::recognise(&text, line, it)).transpose()?.flatten()
+        let for_logs = columns.zip(self.logs.as_ref()).filter(|(columns, logs)| {
+            !matches!(logs.declared, Declared::Nothing) || !is_table(columns)
+        });
+        if let Some((columns, logs)) = for_logs
+            && let Some(log) = Log::recognise(&text, line, columns, logs)?
         {
             notes.add(log.description());
-            let header = Header::new(log.names(), columns)?;
+            let header = Header::new(log.names(), Some(columns))?;
             return Ok((Body::Log(text, line, Box::new(log)), header));
         }
         let suspected = for_logs.and_then(|_| Log::suspected(&text, line));

@@ -6,11 +6,14 @@ use std::cell::RefCell;
 use testbed_model::{InputError, Span};
 
 use super::layout::{Columns, Positions};
-use super::log;
 use super::split::too_wide;
 use crate::read::limits;
 use crate::read::notes::{Notes, excerpt};
 use crate::read::number::{self, Comma, Points};
+
+/// The positions of the viewer's address and of the edge location among a log's columns.
+const ADDRESS: usize = 7;
+const SITE: usize = 8;
 
 /// The columns of one file.
 #[derive(Default)]
@@ -161,13 +164,13 @@ impl Row<'_> {
     /// The viewer's address, if the table is an access log.
     #[inline]
     pub fn address(&self) -> Option<&str> {
-        self.reply.map(|_| &*self.cells[log::ADDRESS])
+        self.reply.map(|_| &*self.cells[ADDRESS])
     }
 
     /// The edge location; empty unless an access log gives one.
     #[inline]
     pub fn site(&self) -> &str {
-        self.reply.map_or("", |_| &self.cells[log::SITE])
+        self.reply.map_or("", |_| &self.cells[SITE])
     }
 
     /// The cell under a heading, as a number. An unclear point is refused once the file has been read.

@@ -11,9 +11,8 @@ use crate::read::limits;
 use crate::read::notes::excerpt;
 
 /// What `workload.log_format` says.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub enum Declared {
-    #[default]
     Nothing,
     Name(String),
     Format(Template),

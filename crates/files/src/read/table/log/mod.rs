@@ -30,19 +30,16 @@ use crate::read::notes::{exceeds_tolerance, excerpt};
 use crate::read::text::{Split, Text, first_line};
 use crate::read::{limits, sites};
 
-/// The columns of every log. `video` has no query string, and `url` has it.
+/// The columns of every log. `video` has no query string, and `url` has it. A row finds the
+/// last two by their positions.
 const NAMES: [&str; 9] =
     ["time", "user", "video", "size", "url", "login", "cache", "address", "site"];
 const USER: usize = 1;
 const VIDEO: usize = 2;
 const URL: usize = 4;
-/// The position of the viewer's address among a log's columns.
-pub const ADDRESS: usize = 7;
-/// The position of the edge location.
-pub const SITE: usize = 8;
 
 /// What the scenario says of logs.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Options {
     pub declared: Declared,
     /// Whether any number of requests may be in another format.
@@ -86,8 +83,8 @@ impl Log {
         text: &Text,
         first: u64,
         columns: &Columns,
+        options: &Options,
     ) -> Result<Option<Self>, InputError> {
-        let options = columns.log_options();
         let own = columns.named().map(fold).filter(|name| !NAMES.contains(&&**name));
         let mut mapped: Vec<String> = own.collect();
         mapped.sort();
