@@ -1,7 +1,9 @@
 //! The requests of an access log, as parts of videos.
 //!
-//! `ranges` finds each file's objects, `paths` its video, and `viewings` who watched what in one go.
+//! `ranges` finds each file's objects, `paths` its video, `catalogue` its place among that video's
+//! parts, and `viewings` who watched what in one go.
 
+mod catalogue;
 mod folders;
 mod paths;
 mod ranges;
@@ -10,26 +12,20 @@ mod words;
 
 use std::sync::Arc;
 
+use regex_lite::Regex;
 use rustc_hash::FxHashSet;
 use testbed_model::access_log::{AccessLog, Content, Line, Logged, Parts};
 use testbed_model::{InputError, Parameter, Part, Span, VideoId};
 
+use self::catalogue::{Catalogue, OTHER_FILES};
 use self::paths::{File, Meaning};
 use super::entries::Entries;
 use crate::Recipe;
-use crate::read::ids::{Ids, Renumbering};
+use crate::read::ids::Renumbering;
 use crate::read::notes::Notes;
 
 /// A viewing goes on unless its user has paused for longer: the gap that ends a visit in web analytics.
 const PAUSE: Span = Span::from_secs(30 * 60);
-
-/// The name in the catalogue of all files that are no video's.
-const OTHER_FILES: &str = "(other files)";
-
-/// A range that is this many times smaller than its file's largest is a header.
-const HEADER_RATIO: u64 = 50;
-
-const MOST_EXAMPLES: usize = 8;
 
 /// The keys of `[workload]` that only a log reads.
 pub const KEYS: [&str; 2] = ["sessions", "video_pattern"];
@@ -69,116 +65,19 @@ pub fn group(
         notes.fault("requests without a count of bytes, given `workload.video_size`", 1);
         row.size = recipe.video_size;
     }
-    let (sizes, objects) = ranges::cut(entries, notes);
-    let names: Vec<_> = entries.videos.names().iter().collect();
-    let files = names.iter().zip(&sizes).map(|(path, sizes)| File {
-        path,
-        bytes: sizes.iter().max().copied().unwrap_or(0),
-        is_cut: sizes.len() > 1,
-    });
-    let files: Vec<File> = files.collect();
-    let (mut meanings, tracks) = paths::understand(&files, &entries.rows, pattern.as_ref());
-    if entries.rows.iter().all(|row| meanings[row.video as usize] == Meaning::NoVideo) {
-        notes.add("no path looks like a video's, so each file is taken for one");
-        meanings.fill(Meaning::Video);
-    }
-
-    let mut videos = Ids::default();
-    let mut parts: Vec<Vec<(u32, Content)>> = Vec::new();
-    let mut whole_sizes = Vec::new();
-    // By file, once a row has asked for it: its video, and its first part unless it is all of that.
-    let mut places: Vec<Option<(u32, Option<usize>)>> = vec![None; files.len()];
-    let mut examples = Examples::default();
-    let (mut lines, mut contents) = (Vec::new(), Vec::new());
-    for (row, object) in entries.rows.iter().zip(objects) {
-        let file = row.video as usize;
-        let (meaning, sizes) = (meanings[file], &sizes[file]);
-        if places[file].is_none() {
-            let name = match meaning {
-                Meaning::Video => files[file].path,
-                Meaning::Part { track, .. } => &tracks[track].video,
-                Meaning::NoVideo => OTHER_FILES,
-            };
-            let mut video = videos.number_label(name)? as usize;
-            let is_whole = meaning == Meaning::Video && sizes.len() == 1;
-            if video < parts.len() && (is_whole || parts[video].is_empty()) {
-                // As with `a.mp4` and `a.mp4/seg-1.ts`, a file and its segments are cached apart.
-                video = videos.number_label(&format!("{name}/"))? as usize;
-            }
-            parts.resize(videos.count(), Vec::new());
-            whole_sizes.resize(videos.count(), sizes[0]);
-            places[file] = Some((video as u32, (!is_whole).then_some(parts[video].len())));
-            if !is_whole {
-                let is_sound = matches!(meaning, Meaning::Part { track, .. } if tracks[track].is_sound)
-                    || entries.reply(row).is_sound;
-                let part = |(position, size): (usize, &u64)| {
-                    let is_header = size * HEADER_RATIO < files[file].bytes;
-                    let number = |named: Option<u64>| match files[file].is_cut {
-                        true => (!is_header).then_some(position as u64),
-                        false => named,
-                    };
-                    let content = match meaning {
-                        Meaning::Part { track, number: named } => match number(named) {
-                            Some(_) if is_sound => Content::Sound,
-                            Some(number) => Content::Picture { rendition: track as u32, number },
-                            None => Content::Other,
-                        },
-                        _ => Content::Other,
-                    };
-                    (*size as u32, content)
-                };
-                parts[video].extend(sizes.iter().enumerate().map(part));
-            }
-            examples.offer(file, meaning, sizes.len());
-        }
-        let (video, first) = places[file].expect("it has just been placed");
-        let number = first.map(|first| first + object as usize);
-        let part = number.map(|number| Part::nth(number).ok_or_else(too_many_parts)).transpose()?;
-        let is_video = meaning != Meaning::NoVideo;
-        let logged = Logged { bytes: row.size, part, begins_viewing: false, is_video };
-        lines.push(Line { time: row.time, logged });
-        contents.push(number.map_or(Content::Other, |number| parts[video as usize][number].1));
-    }
-    let examples = examples.files.iter().map(|file| (names[*file].to_string(), places[*file]));
-    let examples: Vec<_> = examples.collect();
-    drop(files);
-    drop(names);
-
-    let size = |(parts, whole): (&Vec<(u32, Content)>, u64)| match &parts[..] {
-        [] => whole,
-        parts => parts.iter().map(|(size, _)| u64::from(*size)).sum(),
-    };
-    let video_sizes: Vec<u64> = parts.iter().zip(whole_sizes).map(size).collect();
-    for row in &mut entries.rows {
-        (row.video, _) = places[row.video as usize].expect("each row's file has been placed");
-    }
+    let (mut catalogue, mut lines, mut contents) = place_rows(entries, pattern.as_ref(), notes)?;
     let sound: FxHashSet<u32> =
         viewings::sound_tracks(&entries.rows, &contents).into_iter().collect();
-    for content in contents.iter_mut().chain(parts.iter_mut().flatten().map(|part| &mut part.1)) {
+    let of_parts = catalogue.parts.iter_mut().flatten().map(|part| &mut part.1);
+    for content in contents.iter_mut().chain(of_parts) {
         if matches!(content, Content::Picture { rendition, .. } if sound.contains(rendition)) {
             *content = Content::Sound;
         }
     }
-    let continues: Vec<bool> = (entries.rows.iter().zip(&lines))
-        .map(|(row, line)| line.logged.part.is_some() || entries.reply(row).is_range)
-        .collect();
-    viewings::mark(&entries.rows, &contents, |row| continues[row], &mut lines);
-    entries.rows.iter_mut().for_each(|row| row.size = video_sizes[row.video as usize]);
+    viewings::mark(entries, &contents, &mut lines);
+    let sizes = catalogue.sizes();
+    entries.rows.iter_mut().for_each(|row| row.size = sizes[row.video as usize]);
 
-    let other_files = videos.find(OTHER_FILES);
-    let explain = |(path, place): (String, Option<(u32, Option<usize>)>)| {
-        let (video, first) = place?;
-        let (name, parts) = (videos.names().get(video as usize), &parts[video as usize]);
-        let meaning = match first.map(|first| parts[first].1) {
-            _ if other_files == Some(video) => "no video, but its bytes count".to_owned(),
-            None => "a video".to_owned(),
-            Some(Content::Picture { number, .. }) => format!("segment {number} of {name}"),
-            Some(Content::Sound) => format!("sound of {name}"),
-            Some(Content::Other) if name == path => "a video, in byte ranges".to_owned(),
-            Some(Content::Other) => format!("a part of {name}"),
-        };
-        Some((path, meaning))
-    };
     let has_hits = entries.rows.iter().any(|row| row.is_hit.is_some());
     let log = AccessLog {
         lines,
@@ -187,10 +86,54 @@ pub fn group(
         contents: Vec::new(),
         other_files: None,
         segment: reported_segment(entries),
-        examples: examples.into_iter().filter_map(explain).collect(),
+        examples: catalogue.examples(),
     };
-    entries.videos = videos;
-    Ok(Some(Grouped { log, parts, other_files }))
+    let other_files = catalogue.videos.find(OTHER_FILES);
+    entries.videos = catalogue.videos;
+    Ok(Some(Grouped { log, parts: catalogue.parts, other_files }))
+}
+
+/// Gives each row its video in place of its file. Returns the videos, and each row's line and content.
+fn place_rows(
+    entries: &mut Entries,
+    pattern: Option<&Regex>,
+    notes: &mut Notes,
+) -> Result<(Catalogue, Vec<Line>, Vec<Content>), InputError> {
+    let (sizes, objects) = ranges::cut(entries, notes);
+    let names: Vec<_> = entries.videos.names().iter().collect();
+    let files = names.iter().zip(&sizes).map(|(path, sizes)| File {
+        path,
+        bytes: sizes.iter().max().copied().unwrap_or(0),
+        is_cut: sizes.len() > 1,
+    });
+    let files: Vec<File> = files.collect();
+    let (mut meanings, tracks) = paths::understand(&files, &entries.rows, pattern);
+    if entries.rows.iter().all(|row| meanings[row.video as usize] == Meaning::NoVideo) {
+        notes.add("no path looks like a video's, so each file is taken for one");
+        meanings.fill(Meaning::Video);
+    }
+
+    let mut catalogue = Catalogue::default();
+    // By file, once a row has asked for it.
+    let mut places = vec![None; files.len()];
+    let (mut lines, mut contents) = (Vec::new(), Vec::new());
+    for (position, object) in objects.into_iter().enumerate() {
+        let row = &entries.rows[position];
+        let file = row.video as usize;
+        if places[file].is_none() {
+            let facts = (&files[file], &sizes[file][..], meanings[file]);
+            places[file] = Some(catalogue.add(facts, &tracks, entries.reply(row).is_sound)?);
+        }
+        let (video, first) = places[file].expect("it has just been placed");
+        let number = first.map(|first| first + object as usize);
+        let part = number.map(|number| Part::nth(number).ok_or_else(too_many_parts)).transpose()?;
+        let is_video = meanings[file] != Meaning::NoVideo;
+        let logged = Logged { bytes: row.size, part, begins_viewing: false, is_video };
+        lines.push(Line { time: row.time, logged });
+        contents.push(number.map_or(Content::Other, |at| catalogue.parts[video as usize][at].1));
+        entries.rows[position].video = video;
+    }
+    Ok((catalogue, lines, contents))
 }
 
 impl Grouped {
@@ -204,24 +147,6 @@ impl Grouped {
             contents: videos().flatten().map(|(_, content)| *content).collect(),
             other_files,
             ..self.log
-        }
-    }
-}
-
-/// The first files of each kind, and of the first few tracks.
-#[derive(Default)]
-struct Examples {
-    files: Vec<usize>,
-    kinds: Vec<(Option<usize>, bool, bool)>,
-}
-
-impl Examples {
-    fn offer(&mut self, file: usize, meaning: Meaning, objects: usize) {
-        let track = if let Meaning::Part { track, .. } = meaning { Some(track) } else { None };
-        let kind = (track, meaning == Meaning::NoVideo, objects > 1);
-        if self.files.len() < MOST_EXAMPLES && !self.kinds.contains(&kind) {
-            self.files.push(file);
-            self.kinds.push(kind);
         }
     }
 }

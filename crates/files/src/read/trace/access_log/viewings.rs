@@ -5,7 +5,7 @@ use testbed_model::access_log::{Content, Line};
 use testbed_model::{Span, Time};
 
 use super::PAUSE;
-use crate::read::trace::entries::Entry;
+use crate::read::trace::entries::{Entries, Entry};
 
 /// A player that asks for the same segment again within this time is retrying.
 const RETRY: Span = Span::from_secs(2);
@@ -58,29 +58,25 @@ struct Open {
     later: usize,
 }
 
-/// A viewing ends with a long pause, or when its user starts the video again. `continues` says of a row
-/// whether it may go on with one: a whole file that is sent again does not.
-pub fn mark(
-    rows: &[Entry],
-    contents: &[Content],
-    continues: impl Fn(usize) -> bool,
-    lines: &mut [Line],
-) {
+/// A viewing ends with a long pause, or when its user starts the video again.
+pub fn mark(entries: &Entries, contents: &[Content], lines: &mut [Line]) {
     let number = |content| match content {
         Content::Picture { number, .. } => Some(number),
         _ => None,
     };
     let mut open = FxHashMap::<(u32, u32), Open>::default();
-    for (position, ((row, &content), line)) in rows.iter().zip(contents).zip(lines).enumerate() {
+    for ((row, &content), line) in entries.rows.iter().zip(contents).zip(lines) {
         if !line.logged.is_video {
             continue;
         }
+        // A whole file that is sent again goes on with no viewing.
+        let continues = line.logged.part.is_some() || entries.reply(row).is_range;
         let goes_on = |viewing: &Open| {
             let starts_again = viewing.first.is_some_and(|(first, time)| {
                 number(content) == number(first)
                     && (viewing.later > 1 || (content == first && row.time - time > RETRY))
             });
-            continues(position) && row.time - viewing.latest <= PAUSE && !starts_again
+            continues && row.time - viewing.latest <= PAUSE && !starts_again
         };
         let earlier = open.remove(&(row.user, row.video)).filter(goes_on);
         line.logged.begins_viewing = earlier.is_none();
