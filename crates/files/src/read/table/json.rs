@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use testbed_model::InputError;
 
 use super::row::{Header, Sink};
-use super::split::{end_with_backslashes, too_wide, trim};
+use super::split::{closing_quote, too_wide, trim};
 use crate::read::decode::count_lines;
 use crate::read::limits;
 use crate::read::notes::excerpt;
@@ -197,7 +197,10 @@ fn without_nan(text: &str) -> (String, usize) {
     while let Some(at) = rest.find(['"', '{', '}', 'N']) {
         let mut end = at + 1;
         match rest.as_bytes()[at] {
-            b'"' => end = end_with_backslashes(&rest[end..]).map_or(rest.len(), |n| end + n + 1),
+            b'"' => {
+                end =
+                    closing_quote(b'"', &rest.as_bytes()[end..]).map_or(rest.len(), |n| end + n + 1)
+            }
             b'{' => depth += 1,
             b'}' => depth -= 1,
             _ if rest[at..].starts_with("NaN") => {

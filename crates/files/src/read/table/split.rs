@@ -148,19 +148,21 @@ impl Splitter {
             return Ok((trim(cell).to_owned(), whole.len()));
         }
         // Spark and MySQL put a backslash before a mark.
-        match end_with_backslashes(&text[1..]).filter(|end| self.closes(&text[end + 2..])) {
+        match closing_quote(b'"', &text.as_bytes()[1..]).filter(|end| self.closes(&text[end + 2..]))
+        {
             Some(end) => Ok((trim(&text[1..][..end]).replace("\\\"", "\""), end + 2)),
             None => Err(stray_quote(&result, outer == 1)),
         }
     }
 }
 
-/// Where the first mark is that no backslash escapes.
-pub fn end_with_backslashes(inside: &str) -> Option<usize> {
+/// Where the first `quote` is that no backslash escapes.
+#[inline]
+pub fn closing_quote(quote: u8, inside: &[u8]) -> Option<usize> {
     let mut end = 0;
     loop {
-        end += memchr::memchr2(b'"', b'\\', inside.as_bytes().get(end..)?)?;
-        if inside.as_bytes()[end] == b'"' {
+        end += memchr::memchr2(quote, b'\\', inside.get(end..)?)?;
+        if inside[end] == quote {
             return Some(end);
         }
         end += 2;

@@ -2,6 +2,7 @@
 
 use crate::read::notes::excerpt;
 use crate::read::table::fold;
+use crate::read::table::split::closing_quote;
 
 /// A stretch of a format string.
 #[derive(Clone)]
@@ -70,13 +71,8 @@ fn unquoted(text: &str) -> Option<String> {
         return None;
     }
     let mut format = String::new();
-    while let Some(quote) = rest.chars().next().filter(|c| ['\'', '"'].contains(c)) {
-        let mut is_escaped = false;
-        let end = rest[1..].find(|c| {
-            let ends = c == quote && !is_escaped;
-            is_escaped = c == '\\' && !is_escaped;
-            ends
-        })?;
+    while let [quote @ (b'\'' | b'"'), inside @ ..] = rest.as_bytes() {
+        let end = closing_quote(*quote, inside)?;
         format += &unescaped(&rest[1..=end]);
         rest = rest[end + 2..].trim_start();
         while rest.starts_with('#') {

@@ -6,6 +6,7 @@ use super::field::{Field, PATHS, Slot, TIMES, Values};
 use super::notation::{self, Part};
 use super::viewer::ip;
 use crate::read::cache_status::is_hit;
+use crate::read::table::split::closing_quote;
 
 /// How many times its own length a line may cost to match. A value with spaces has several possible
 /// ends, and several such values multiply them.
@@ -222,17 +223,12 @@ pub type Ending<'a> = fn(&'a str, &mut Values<'a>) -> bool;
 
 /// The next such byte, or the text's end. A quotation mark after a backslash does not count.
 #[inline]
-fn next_mark(text: &[u8], mut from: usize, mark: u8) -> usize {
-    if mark != b'"' {
-        return text[from..].iter().position(|b| *b == mark).map_or(text.len(), |at| from + at);
-    }
-    while let Some(at) = text.get(from..).and_then(|rest| memchr::memchr2(b'"', b'\\', rest)) {
-        if text[from + at] == b'"' {
-            return from + at;
-        }
-        from += at + 2;
-    }
-    text.len()
+fn next_mark(text: &[u8], from: usize, mark: u8) -> usize {
+    let found = match mark {
+        b'"' => closing_quote(mark, &text[from..]),
+        _ => text[from..].iter().position(|byte| *byte == mark),
+    };
+    found.map_or(text.len(), |at| from + at)
 }
 
 /// The spaces in a time of this pattern, unless it pads with them.
