@@ -3,7 +3,7 @@
 use testbed_model::{InputError, NameIndex, Names};
 
 use super::notes::{Notes, excerpt};
-use super::number::is_missing;
+use super::number::{is_digits, is_missing};
 use super::{limits, list};
 
 /// Numbers each id in the order in which it is first seen.
@@ -119,18 +119,19 @@ fn refuse(id: &str, problem: &str, cure: &str) -> Result<(), InputError> {
 
 /// `5.6E+18`, or a float beyond 2⁵³. A hexadecimal id such as `56e18` has no sign or point.
 fn was_rounded(id: &str) -> bool {
-    let digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-    if !id.starts_with(|c: char| c.is_ascii_digit()) || digits(id) {
+    if !id.starts_with(|c: char| c.is_ascii_digit()) || is_digits(id) {
         return false;
     }
     let scientific = id.split_once(['e', 'E']).is_some_and(|(mantissa, exponent)| {
         let fraction = mantissa[1..].strip_prefix(['.', ',']);
         match exponent.strip_prefix('+') {
-            Some(exponent) => digits(exponent) && fraction.map_or(mantissa.len() == 1, digits),
-            None => digits(exponent) && fraction.is_some_and(digits),
+            Some(exponent) => {
+                is_digits(exponent) && fraction.map_or(mantissa.len() == 1, is_digits)
+            }
+            None => is_digits(exponent) && fraction.is_some_and(is_digits),
         }
     });
-    scientific || id.strip_suffix(".0").is_some_and(|whole| whole.len() > 15 && digits(whole))
+    scientific || id.strip_suffix(".0").is_some_and(|whole| whole.len() > 15 && is_digits(whole))
 }
 
 /// `17.0`, `1,001`, `NaN` or `[deleted]`: valid, but unlikely to be how another file spells the same user.

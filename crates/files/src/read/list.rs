@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::number::is_missing;
+use super::number::{is_digits, is_missing};
 use super::table::fold;
 
 const MARKS: [char; 3] = [',', ';', '|'];
@@ -90,6 +90,5 @@ pub fn may_be_list(id: &str, is_id: impl Fn(&str) -> bool) -> bool {
         return false;
     }
     let parts = || id.split(MARKS).flat_map(str::split_whitespace);
-    let is_number = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
-    parts().count() > 1 && parts().all(|part| is_number(part) || is_id(part))
+    parts().count() > 1 && parts().all(|part| is_digits(part) || is_id(part))
 }

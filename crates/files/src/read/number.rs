@@ -19,6 +19,12 @@ pub fn is_missing(text: &str) -> bool {
     text.is_empty() || text.len() <= 4 && WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
+/// Whether a text is one or more digits, and nothing else.
+#[inline]
+pub fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
 /// The number without grouping and with a decimal point; `None` if its marks make no sense.
 pub fn plain(text: &str, comma: Comma) -> Option<Cow<'_, str>> {
     let is_group_mark = |c| matches!(c, ',' | '.' | ' ' | '\'' | '’' | '_' | '\u{a0}' | '\u{202f}');
@@ -48,13 +54,12 @@ pub fn plain(text: &str, comma: Comma) -> Option<Cow<'_, str>> {
 
 /// Whether a number is like `1.500` or `1,500`, with this mark: 1.5 to some, 1500 to others.
 pub fn may_be_thousands(text: &str, mark: char) -> bool {
-    let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
     text.split_once(mark).is_some_and(|(first, last)| {
         (1..=3).contains(&first.len())
             && last.len() == 3
             && !first.starts_with('0')
-            && digits(first)
-            && digits(last)
+            && is_digits(first)
+            && is_digits(last)
     })
 }
 

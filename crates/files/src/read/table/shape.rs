@@ -8,6 +8,7 @@ use super::split::{BLANKS, too_wide};
 use super::top::{Candidate, Line, SEPARATORS, candidates, first_mark, is_comment, top_lines};
 use crate::read::limits;
 use crate::read::notes::Notes;
+use crate::read::number::is_digits;
 use crate::read::text::Text;
 
 /// How a delimited file is laid out.
@@ -194,10 +195,9 @@ fn known_header(all: &[Candidate], top: &Candidate, columns: &Columns) -> Option
 /// an unknown header of more than two columns, nothing tells which two are the link.
 fn first_of_numbers<'a, 's>(all: &'a [Candidate<'s>]) -> Option<&'a Candidate<'s>> {
     let rows = || all.iter().filter(|row| !row.is_comment);
-    let is_number =
-        |cell: &String| !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit());
-    let is_link =
-        |row: &&Candidate| row.cells.get(..2).is_some_and(|ends| ends.iter().all(is_number));
+    let is_link = |row: &&Candidate| {
+        row.cells.get(..2).is_some_and(|ends| ends.iter().all(|end| is_digits(end)))
+    };
     let top = rows().find(is_link)?;
     let alike = || {
         rows().filter(|row| row.separator == top.separator && row.cells.len() == top.cells.len())

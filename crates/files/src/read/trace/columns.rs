@@ -105,7 +105,7 @@ const SIZE: usize = 7;
 pub const CATEGORY: usize = 8;
 const ACTION: usize = 9;
 pub const DATE: usize = 10;
-const WATCH: usize = 11;
+pub const WATCH: usize = 11;
 pub const CACHE: usize = 12;
 pub const DURATION: usize = 13;
 
@@ -142,12 +142,6 @@ fn header_for(rows: &[&[String]]) -> Option<&'static [&'static str]> {
     let steps_back = times.windows(2).filter(|pair| pair[1] < pair[0]).count();
     let fits = rows.iter().all(is_request) && steps_back * 10 <= times.len() && !ends_in_times;
     fits.then_some(&["time", "video", "size"])
-}
-
-/// How long the row's user watched, in whole milliseconds, if it says.
-#[inline]
-pub fn watch_millis(row: &Row) -> Result<Option<u32>, InputError> {
-    millis(row, WATCH)
 }
 
 /// A length of time, in whole milliseconds.

@@ -5,7 +5,7 @@ use testbed_model::{
     Action, Bytes, Category, InputError, Names, Post, Time, UserId, Video, VideoId,
 };
 
-use super::columns::{self, CACHE, CATEGORY, PARENT, USER, VIDEO};
+use super::columns::{self, CACHE, CATEGORY, PARENT, USER, VIDEO, WATCH};
 use super::durations::Durations;
 use crate::read::cache_status;
 use crate::read::ids::{Ids, Renumbering, out_of_memory};
@@ -102,7 +102,7 @@ impl Entries {
             size: columns::size(row, notes)?,
             reply,
             is_hit: filled(CACHE).and_then(cache_status::is_hit),
-            watch: columns::watch_millis(row)?,
+            watch: columns::millis(row, WATCH)?,
             category: filled(CATEGORY)
                 .map(|name| self.categories.number_label(name))
                 .transpose()?,

@@ -1,5 +1,7 @@
 //! What the words in a path say of a file.
 
+use crate::read::number::is_digits;
+
 /// What a file is, by its ending.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ending {
@@ -55,10 +57,6 @@ pub fn ending(ending: &str) -> Ending {
 
 fn is_among(word: &str, known: &[&str]) -> bool {
     known.iter().any(|known| known.eq_ignore_ascii_case(word))
-}
-
-pub fn is_number(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 fn letters(word: &str) -> &str {
@@ -121,7 +119,7 @@ pub fn title_of_segment(start: &str) -> &str {
     let is_stream = |word: &str| is_among(letters(word), &["stream"]);
     let title = trim(start, |word| is_plain(word) || is_stream(word) || is_rendition(word));
     // ffmpeg numbers its streams, as in `stream_0_`.
-    let unnumbered = trim(title, is_number);
+    let unnumbered = trim(title, is_digits);
     if has_word(unnumbered, &["stream"]) { trim(unnumbered, is_stream) } else { title }
 }
 
@@ -129,7 +127,7 @@ pub fn title_of_segment(start: &str) -> &str {
 pub fn title_of_header(stem: &str) -> &str {
     let mut title = stem;
     loop {
-        let is_of_rendition = |word: &str| is_height(word) || (word.len() == 1 && is_number(word));
+        let is_of_rendition = |word: &str| is_height(word) || (word.len() == 1 && is_digits(word));
         let shorter = title_of_segment(trim(title, is_of_rendition));
         if shorter == title {
             return title;
@@ -156,7 +154,7 @@ pub fn is_header(stem: &str) -> bool {
 /// Whether the end of a path, after its video's name, is that of a sound track.
 pub fn is_sound(rest: &str) -> bool {
     let is_numbered =
-        |kind| rest.split(SEPARATORS).any(|word| word.strip_prefix(kind).is_some_and(is_number));
+        |kind| rest.split(SEPARATORS).any(|word| word.strip_prefix(kind).is_some_and(is_digits));
     let has_picture = has_word(rest, &["video"]) || is_numbered('v');
     is_among(split(rest).2, &SOUND_ENDINGS)
         || (!has_picture && (has_word(rest, &SOUND) || is_numbered('a')))
