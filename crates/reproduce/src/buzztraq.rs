@@ -4,11 +4,12 @@
 use testbed_experiment::Error;
 use testbed_model::log::RequestRecord;
 use testbed_model::{UserId, Workload};
+use testbed_workload::analysis::friendships;
 
 use crate::claim::Expect::{Lower, Near};
 use crate::claim::Scale::{Difference, Number, Times};
 use crate::claim::{Claim, Sample};
-use crate::runner::{Runner, friendships, in_parallel, is_own_edge};
+use crate::runner::{Runner, in_parallel, is_own_edge};
 use crate::setup::{Paper, Setup};
 
 pub const PAPER: Paper = Paper {

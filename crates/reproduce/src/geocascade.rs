@@ -3,15 +3,14 @@
 //! measurements of sections 3 and 4, from which the weights take their information.
 
 use testbed_experiment::Error;
-use testbed_model::propagation::{BETA_KM, node_locality};
-use testbed_model::{Action, Span, UserId};
+use testbed_model::{Action, Span};
 use testbed_scenario::World;
 use testbed_workload::analysis;
 
 use crate::claim::Expect::{AtLeast, Higher, Near};
 use crate::claim::Scale::{Level, Number, Percent, Points};
 use crate::claim::{Claim, Sample};
-use crate::runner::{friendships, in_parallel, metric};
+use crate::runner::{in_parallel, metric};
 use crate::setup::{Paper, Setup};
 
 pub const PAPER: Paper = Paper {
@@ -112,16 +111,6 @@ fn levels(world: &World) -> Vec<Sample> {
 
 /// Of the users who have a follower, the share whose node in-locality is over 0.5.
 fn local_users(World { workload, geography, .. }: &World) -> f64 {
-    let links = friendships(workload);
-    let users = &workload.users;
-    let place = |user: &UserId| {
-        let own = users.places.get(user.index()).copied().flatten();
-        own.or(geography.regions()[users.homes[user.index()].index()].place)
-    };
-    let locality = |user: UserId| {
-        node_locality(place(&user)?, links.followers(user).iter().filter_map(place), BETA_KM)
-    };
-    let localities: Vec<f64> =
-        (0..users.homes.len() as u32).map(UserId).filter_map(locality).collect();
+    let localities: Vec<f64> = analysis::localities(workload, geography).collect();
     localities.iter().filter(|locality| **locality > 0.5).count() as f64 / localities.len() as f64
 }

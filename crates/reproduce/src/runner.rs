@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use testbed_experiment::{Error, Experiment, SharedWorkload};
 use testbed_metrics::Metrics;
 use testbed_model::log::{Record, RequestRecord, Sink, SourceKind};
-use testbed_model::{Action, Friendships, InputError, Workload};
+use testbed_model::{Action, InputError, Workload};
 use testbed_scenario::{Plan, World};
 use toml::Value;
 
@@ -72,15 +72,6 @@ pub fn with_settings(experiment: &Experiment, settings: &[&str]) -> Experiment {
         experiment.overrides_mut().set(key, value, OURS);
     }
     experiment
-}
-
-/// The workload's graph, or else every link that its rows reveal.
-pub fn friendships(workload: &Workload) -> Friendships {
-    let mut links = Friendships::new(workload.users.graph.clone());
-    for post in workload.posts() {
-        post.parent().inspect(|parent| links.reveal(post.user, *parent));
-    }
-    links
 }
 
 /// Whether the user's own edge had the video.

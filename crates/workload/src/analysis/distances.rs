@@ -18,14 +18,11 @@ const FLOOR_KM: f64 = 1.0;
 const MOST_PLACES: usize = 2000;
 
 pub fn measure(workload: &Workload, forest: &Forest, geography: &Geography) -> Vec<Measurement> {
-    let (users, has_places) = (&workload.users, has_places(workload, active_users(workload)));
-    let place = |user: UserId| {
-        let own = users.places.get(user.index()).copied().flatten();
-        own.or(geography.regions()[users.homes[user.index()].index()].place).filter(|_| has_places)
-    };
+    let has_places = has_places(workload, active_users(workload));
     let (mut diversities, mut ranges) = (Vec::new(), Vec::new());
     for tree in forest.trees().filter(|tree| tree[0].hops == 0) {
-        let located = |member: &Member| place(member.user);
+        let located =
+            |member: &Member| place(workload, geography, member.user).filter(|_| has_places);
         let places: Vec<Place> = tree.iter().filter_map(located).collect();
         if places.len() >= 3 && located(&tree[0]).is_some() {
             diversities.push(geodiversity(&places));
@@ -38,7 +35,7 @@ pub fn measure(workload: &Workload, forest: &Forest, geography: &Geography) -> V
         Measurement::new(
             "node_locality",
             "Mean node in-locality, β = 2,000 km",
-            mean_locality(workload, place),
+            has_places.then(|| mean(localities(workload, geography))).flatten(),
         ),
         Measurement::new(
             "geodiversity_km",
@@ -61,18 +58,28 @@ pub fn measure(workload: &Workload, forest: &Forest, geography: &Geography) -> V
     ]
 }
 
-/// Over the users who have a follower: in the graph, or else among all re-shares.
-fn mean_locality(workload: &Workload, place: impl Fn(UserId) -> Option<Place>) -> Option<f64> {
+/// A user's own coordinates, or else their region's.
+fn place(workload: &Workload, geography: &Geography, user: UserId) -> Option<Place> {
+    let own = workload.users.places.get(user.index()).copied().flatten();
+    own.or(geography.regions()[workload.users.homes[user.index()].index()].place)
+}
+
+/// The workload's graph, or else every link that its rows reveal.
+pub fn friendships(workload: &Workload) -> Friendships {
     let mut links = Friendships::new(workload.users.graph.clone());
     for post in workload.posts() {
         post.parent().into_iter().for_each(|parent| links.reveal(post.user, parent));
     }
-    let users = (0..workload.users.homes.len() as u32).map(UserId);
-    mean(users.filter_map(|user| {
-        let home = place(user)?;
-        let followers = links.followers(user).iter().filter_map(|follower| place(*follower));
-        node_locality(home, followers, BETA_KM)
-    }))
+    links
+}
+
+/// The node in-locality of each user who has a follower among the [`friendships`].
+pub fn localities(workload: &Workload, geography: &Geography) -> impl Iterator<Item = f64> {
+    let links = friendships(workload);
+    (0..workload.users.homes.len() as u32).map(UserId).filter_map(move |user| {
+        let place = |user: &UserId| place(workload, geography, *user);
+        node_locality(place(&user)?, links.followers(user).iter().filter_map(place), BETA_KM)
+    })
 }
 
 fn log_distance(a: Place, b: Place) -> f64 {

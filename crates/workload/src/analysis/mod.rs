@@ -16,6 +16,7 @@ mod trees;
 
 use testbed_model::{Geography, Span, Workload};
 
+pub use self::distances::{friendships, localities};
 pub use self::measurement::Measurement;
 pub use self::table::table;
 use self::trees::Forest;
