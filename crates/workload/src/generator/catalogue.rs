@@ -4,25 +4,33 @@ use std::borrow::Cow;
 
 use testbed_model::{Names, Post, Video, VideoId, Workload};
 
-/// `base` with other rows, whose video ids are positions in `videos`. Videos are numbered again by
-/// their first row, since an id that is a rank would tell a policy the future.
+/// Sorts the rows by time, and numbers `count` videos again by their first row, since an id that is a
+/// rank would tell a policy the future. Returns the old numbers in the new order.
+pub fn renumber(posts: &mut [Post], count: usize) -> Vec<usize> {
+    posts.sort_by_key(|post| post.time);
+    let (mut ids, mut order) = (vec![None; count], Vec::new());
+    for post in posts {
+        let old = post.video.index();
+        post.video = *ids[old].get_or_insert_with(|| {
+            order.push(old);
+            VideoId(order.len() as u32 - 1)
+        });
+    }
+    order
+}
+
+/// `base` with other rows, whose video ids are positions in `videos`.
 pub fn with_rows<'a>(
     base: Workload,
     videos: &[Video],
     name: impl Fn(usize) -> Cow<'a, str>,
     mut posts: Vec<Post>,
 ) -> Workload {
-    posts.sort_by_key(|post| post.time);
-    let (mut ids, mut kept, mut names) = (vec![None; videos.len()], Vec::new(), Names::default());
-    for post in &mut posts {
-        let old = post.video.index();
-        post.video = *ids[old].get_or_insert_with(|| {
-            let id = VideoId(kept.len() as u32);
-            kept.push(Video::new(id, videos[old].size, videos[old].category));
-            names.push(&name(old));
-            id
-        });
-    }
+    let order = renumber(&mut posts, videos.len());
+    let video =
+        |(id, &old): (u32, &usize)| Video::new(VideoId(id), videos[old].size, videos[old].category);
+    let kept = (0..).zip(&order).map(video).collect();
+    let names = order.into_iter().map(name).collect();
     let mut workload = Workload::new(base.users, kept, names, posts);
     (workload.category_names, workload.provenance) = (base.category_names, base.provenance);
     workload

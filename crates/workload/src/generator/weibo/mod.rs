@@ -12,13 +12,13 @@ mod tests;
 use rand::RngExt;
 use testbed_model::propagation::LAG_EXPONENT;
 use testbed_model::{
-    Category, InputError, Names, Parameter, Population, Post, Video, VideoId, Workload, seed,
+    Category, InputError, Names, Parameter, Population, Video, VideoId, Workload, seed,
 };
 
 use self::cascade::Cascades;
 use self::model::Model;
-use super::Generator;
 use super::users::UserModel;
+use super::{Generator, catalogue};
 use crate::Recipe;
 
 pub(super) const GENERATOR: Generator = Generator {
@@ -120,8 +120,10 @@ fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, Inpu
     if unplaced > planned / 100 {
         notes.push(format!("{unplaced} of {planned} re-shares found no follower left to make them, and became imports."));
     }
-    posts.sort_by_key(|post| post.time);
-    let videos = number_by_first_post(&mut posts, &categories, recipe.video_size);
+    let ranks = catalogue::renumber(&mut posts, categories.len());
+    let video =
+        |(id, rank): (u32, usize)| Video::new(VideoId(id), recipe.video_size, categories[rank]);
+    let videos: Vec<Video> = (0..).zip(ranks).map(video).collect();
 
     let names = Names::numbered("v", videos.len());
     let mut workload = Workload::new(users, videos, names, posts);
@@ -129,19 +131,4 @@ fn generate(recipe: &Recipe, given: Option<Population>) -> Result<Workload, Inpu
     workload.provenance.generator = Some(GENERATOR.name.to_owned());
     workload.provenance.notes = notes;
     Ok(workload)
-}
-
-/// Renumbers the videos, since an id that is a rank would tell a policy the future.
-fn number_by_first_post(posts: &mut [Post], categories: &[Category], size: u64) -> Vec<Video> {
-    let mut ids = vec![None; categories.len()];
-    let mut videos = Vec::with_capacity(categories.len());
-    for post in posts {
-        let rank = post.video.index();
-        post.video = *ids[rank].get_or_insert_with(|| {
-            let id = VideoId(videos.len() as u32);
-            videos.push(Video::new(id, size, categories[rank]));
-            id
-        });
-    }
-    videos
 }

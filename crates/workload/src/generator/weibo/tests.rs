@@ -4,7 +4,7 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use testbed_model::{
-    Action, Geography, Graph, Place, Region, RegionId, Settings, Span, Time, UserId,
+    Action, Geography, Graph, Place, Post, Region, RegionId, Settings, Span, Time, UserId,
 };
 
 use super::*;
