@@ -2,7 +2,7 @@
 
 use testbed_model::{InputError, NameIndex, Names};
 
-use super::notes::{Notes, excerpt};
+use super::notes::{Notes, excerpt, how_many};
 use super::number::{is_digits, is_missing};
 use super::{limits, list};
 
@@ -41,12 +41,10 @@ impl Ids {
             return;
         }
         let names = (first..self.count()).map(|number| self.names().get(number));
-        let mut lists = names.filter(|id| list::may_be_list(id, |part| self.find(part).is_some()));
-        if let Some(example) = lists.next() {
+        let lists = names.filter(|id| list::may_be_list(id, |part| self.find(part).is_some()));
+        if let Some(count) = how_many(lists) {
             notes.warn(format!(
-                "ids that look like lists, each kept as one id: {} (such as `{}`); give each id a row of its own",
-                lists.count() + 1,
-                excerpt(&example)
+                "ids that look like lists, each kept as one id: {count}; give each id a row of its own"
             ));
         }
     }

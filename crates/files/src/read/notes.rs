@@ -158,6 +158,12 @@ pub fn excerpt(text: &str) -> String {
     short
 }
 
+/// How many ids there are, with the first as an example; `None` if there are none.
+pub fn how_many(mut ids: impl Iterator<Item = impl AsRef<str>>) -> Option<String> {
+    let example = excerpt(ids.next()?.as_ref());
+    Some(format!("{} (such as `{example}`)", ids.count() + 1))
+}
+
 /// A note for each key that is set to something of its own, but that `is_idle` for these files.
 pub fn idle_keys(
     section: &str,

@@ -8,7 +8,7 @@ use testbed_model::{Graph, InputError, Population, Provenance, UserId};
 use super::graph::links;
 use super::homes::{Draw, Homes};
 use super::ids::{Ids, Renumbering};
-use super::notes::excerpt;
+use super::notes::{excerpt, how_many};
 use super::places::FAR_KM;
 use crate::Recipe;
 
@@ -140,10 +140,7 @@ impl Users {
 
 /// The note on users whose nearest region is hardly theirs.
 fn far_users(order: &Renumbering, ids: &Ids, homes: &Homes) -> Option<String> {
-    let mut far = order.order().filter(|&user| homes.of(user).is_some_and(|spot| spot.is_far));
-    let example = excerpt(&ids.names().get(far.next()?));
-    Some(format!(
-        "users far from every region (over {FAR_KM} km), put in the nearest: {} (such as `{example}`)",
-        far.count() + 1
-    ))
+    let far = order.order().filter(|&user| homes.of(user).is_some_and(|spot| spot.is_far));
+    let count = how_many(far.map(|user| ids.names().get(user)))?;
+    Some(format!("users far from every region (over {FAR_KM} km), put in the nearest: {count}"))
 }

@@ -15,7 +15,7 @@ pub use self::entries::{CLIENT, OTHER_SIZE};
 use self::entries::{Entries, Entry};
 use super::folder::Parts;
 use super::ids::{self, Renumbering};
-use super::notes::{Notes, excerpt};
+use super::notes::{Notes, how_many};
 use super::options::{self, Incomplete};
 use super::places::Locator;
 use super::table::{Row, Table};
@@ -232,11 +232,9 @@ fn remark(
 ) {
     let own_parents = rows.iter().filter(|row| row.parent == Some(row.user)).count();
     notes.count("rows that name the user as their own parent, kept", own_parents);
-    let mut silent = order.order().filter(|&user| !is_active[user]);
-    if let Some(first) = silent.next() {
-        let count = silent.count() + 1;
-        let example = excerpt(&users.ids.names().get(first));
-        notes.add(format!("parents who never post, kept as users: {count} (such as `{example}`)"));
+    let silent = order.order().filter(|&user| !is_active[user]);
+    if let Some(count) = how_many(silent.map(|user| users.ids.names().get(user))) {
+        notes.add(format!("parents who never post, kept as users: {count}"));
     }
     let active = || order.order().filter(|&user| is_active[user]);
     if !users.ids.are_all_counted() {
@@ -249,12 +247,9 @@ fn remark(
 }
 
 fn note_suspects<'a>(whose: &str, ids: impl Iterator<Item = Cow<'a, str>>, notes: &mut Notes) {
-    let mut odd = ids.filter(|id| ids::is_suspect(id));
-    if let Some(first) = odd.next() {
+    if let Some(count) = how_many(ids.filter(|id| ids::is_suspect(id))) {
         notes.add(format!(
-            "{whose} whose id looks reformatted or missing, kept as written: {} (such as `{}`)",
-            odd.count() + 1,
-            excerpt(&first)
+            "{whose} whose id looks reformatted or missing, kept as written: {count}"
         ));
     }
 }
