@@ -63,6 +63,11 @@ impl Point {
         Self { x, y, extras: Vec::new() }
     }
 
+    /// The same for the mean of some samples, if there are any.
+    pub fn of(x: f64, samples: impl IntoIterator<Item = f64>, factor: f64) -> Option<Self> {
+        Some(Self::new(x, Estimate::of(samples)?, factor))
+    }
+
     pub(super) fn tick(&self) -> Option<f64> {
         self.extras.first().copied().flatten().filter(|height| *height > 0.0)
     }

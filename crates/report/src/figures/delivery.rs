@@ -138,8 +138,7 @@ impl ConditionDetails {
     fn shares(&self, xs: &[f64], share: impl Fn(&Details, usize) -> Option<f64>) -> Vec<Series> {
         self.series(|seeds| {
             let points = xs.iter().enumerate().filter_map(|(index, x)| {
-                let mean = Estimate::of(seeds.iter().filter_map(|details| share(details, index)))?;
-                Some(Point::new(*x, mean, PERCENT))
+                Point::of(*x, seeds.iter().filter_map(|details| share(details, index)), PERCENT)
             });
             points.collect()
         })
@@ -263,8 +262,7 @@ impl ConditionDetails {
                 ratio(count(most), count(f32::INFINITY))
             };
             let points = bounds.into_iter().filter_map(|bound| {
-                let mean = Estimate::of(seeds.iter().filter_map(|details| share(details, bound)))?;
-                Some(Point::new(bound.into(), mean, PERCENT))
+                Point::of(bound.into(), seeds.iter().filter_map(|seed| share(seed, bound)), PERCENT)
             });
             points.collect()
         });

@@ -10,7 +10,6 @@ use super::delivery::ConditionDetails;
 use crate::chart::{Axis, Chart, Form, Point};
 use crate::grouping::distinct;
 use crate::html;
-use crate::statistics::Estimate;
 use crate::text::slug;
 
 const LOAD: ChartText = ChartText {
@@ -41,11 +40,7 @@ impl ConditionDetails {
                 let shares =
                     loads.iter().filter(|(link, _)| link == name).flat_map(|(_, shares)| shares);
                 let point = |(position, share): (usize, &f32)| {
-                    Some(Point::new(
-                        (position as f64 + 0.5) * seconds,
-                        Estimate::of([f64::from(*share)])?,
-                        100.0,
-                    ))
+                    Point::of((position as f64 + 0.5) * seconds, [f64::from(*share)], 100.0)
                 };
                 shares.enumerate().filter_map(point).collect()
             });

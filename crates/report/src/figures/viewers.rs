@@ -7,7 +7,6 @@ use super::captions::ChartText;
 use super::delivery::ConditionDetails;
 use crate::chart::{Axis, Chart, Form, Point, Width};
 use crate::quantity::{BIT_RATE, QOE, Quantity, REBUFFER, STARTUP, SWITCHES, Scale, WASTE};
-use crate::statistics::Estimate;
 use crate::text::{capitalised, slug};
 
 const MOST_REGIONS: usize = 12;
@@ -48,20 +47,14 @@ impl ConditionDetails {
         regions.truncate(MOST_REGIONS);
         let by_region = [STARTUP, REBUFFER, BIT_RATE, SWITCHES, WASTE, QOE]
             .map(|quantity| self.by_region(first, &regions, quantity));
-        let from_peers = |so_far: &[Arrival]| {
-            let is_peer = |arrival: &&Arrival| {
-                matches!(arrival.source, SourceKind::Friend | SourceKind::Peer)
-            };
-            (so_far[so_far.len() - 1].came, so_far.iter().filter(is_peer).count() as f64)
-        };
+        let is_peer =
+            |arrival: &&Arrival| matches!(arrival.source, SourceKind::Friend | SourceKind::Peer);
         let session = [
-            self.session(&BUFFER, viewers, |so_far| {
-                (so_far[so_far.len() - 1].asked, so_far[so_far.len() - 1].buffer.into())
+            self.session(&BUFFER, viewers, |last, _| (last.asked, last.buffer.into())),
+            self.session(&RUNG, viewers, |last, _| (last.came, last.bit_rate as f64 / 1e6)),
+            self.session(&FROM_PEERS, viewers, |last, so_far| {
+                (last.came, so_far.iter().filter(is_peer).count() as f64)
             }),
-            self.session(&RUNG, viewers, |so_far| {
-                (so_far[so_far.len() - 1].came, so_far[so_far.len() - 1].bit_rate as f64 / 1e6)
-            }),
-            self.session(&FROM_PEERS, viewers, from_peers),
         ];
         by_region.into_iter().chain(session).collect()
     }
@@ -76,11 +69,11 @@ impl ConditionDetails {
         let scale = Scale::fitting(quantity.unit, all);
         let series = self.series(|seeds| {
             let point = |(x, region): (usize, &usize)| {
-                Some(Point::new(
+                Point::of(
                     x as f64,
-                    Estimate::of(seeds.iter().filter_map(|seed| value(seed, *region)))?,
+                    seeds.iter().filter_map(|seed| value(seed, *region)),
                     scale.factor,
-                ))
+                )
             };
             regions.iter().enumerate().filter_map(point).collect()
         });
@@ -98,23 +91,19 @@ impl ConditionDetails {
         }
     }
 
-    /// `point` gives a time and a value, from a session's segments up to one.
+    /// `point` gives a time and a value, from one of a session's segments and all up to it.
     fn session(
         &self,
         text: &ChartText,
         shown: &Viewers,
-        point: impl Fn(&[Arrival]) -> (f32, f64),
+        point: impl Fn(&Arrival, &[Arrival]) -> (f32, f64),
     ) -> Chart {
         let series = self.series(|seeds| {
             let same = seeds[0].viewers.iter().filter(|viewers| viewers.session == shown.session);
-            let points = same.flat_map(|viewers| {
-                (1..=viewers.segments.len()).map(|count| point(&viewers.segments[..count]))
+            let points = same.flat_map(|Viewers { segments, .. }| {
+                (0..segments.len()).map(|last| point(&segments[last], &segments[..=last]))
             });
-            points
-                .filter_map(|(time, value)| {
-                    Some(Point::new(time.into(), Estimate::of([value])?, 1.0))
-                })
-                .collect()
+            points.filter_map(|(time, value)| Point::of(time.into(), [value], 1.0)).collect()
         });
         let chart = self.chart(text, Form::Curve, Axis::linear("time in the session (s)"), series);
         Chart { caption: format!("{} One viewer, in the first seed.", text.caption), ..chart }
