@@ -204,7 +204,7 @@ fn varied_keys(summary: &Summary) -> (Vec<&str>, Vec<&str>) {
     })
 }
 
-fn values(run: &RunSummary, keys: &[&str]) -> Vec<String> {
+pub(crate) fn values(run: &RunSummary, keys: &[&str]) -> Vec<String> {
     keys.iter().map(|key| run.setting(key).unwrap_or_else(|| "unset".to_owned())).collect()
 }
 

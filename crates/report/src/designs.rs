@@ -2,7 +2,7 @@
 
 use testbed_metrics::{Candidate, Choice};
 
-use crate::comparison::{Alternative, Comparison, FOLDER, assignments};
+use crate::comparison::{Alternative, Comparison, FOLDER, assignments, values};
 use crate::grouping::partition;
 use crate::quantity::{
     COST, DISTANCE, DOWNLOAD_TIME, FAILED, MONTHLY_COST, Quantity, REBUFFER, SLOW_DOWNLOAD, STALLS,
@@ -61,11 +61,6 @@ impl<'a> Designs<'a> {
         };
         let varied = comparison.condition_keys.iter().chain(&comparison.compared_keys).copied();
         let (given, chosen): (Vec<&str>, Vec<&str>) = varied.partition(is_given);
-        let values = |runs: &Alternative, keys: &[&str]| -> Vec<String> {
-            keys.iter()
-                .map(|key| runs.runs[0].setting(key).unwrap_or_else(|| "unset".to_owned()))
-                .collect()
-        };
         let reconciliation = Reconciliation::of(comparison.summary);
         let is_unreconciled = reconciliation.is_some_and(|it| it.discrepancy().is_some());
         let priced =
@@ -77,7 +72,7 @@ impl<'a> Designs<'a> {
                 label: if chosen.is_empty() {
                     runs.label.clone()
                 } else {
-                    values(runs, &chosen).join(" / ")
+                    values(runs.runs[0], &chosen).join(" / ")
                 },
                 runs,
                 cost,
@@ -99,7 +94,10 @@ impl<'a> Designs<'a> {
                 is_unreconciled,
             }
         };
-        partition(priced, |(runs, _)| values(runs, &given)).into_iter().map(of_condition).collect()
+        partition(priced, |(runs, _)| values(runs.runs[0], &given))
+            .into_iter()
+            .map(of_condition)
+            .collect()
     }
 
     /// `cost (USD)`
@@ -107,17 +105,29 @@ impl<'a> Designs<'a> {
         format!("cost ({})", self.pricing.currency)
     }
 
-    /// `a month (USD)`, if any design has such a figure.
-    pub fn monthly_title(&self) -> Option<String> {
-        let is_known = self.all.iter().any(|design| design.runs.estimate(&MONTHLY_COST).is_some());
-        is_known.then(|| format!("{} ({})", MONTHLY_COST.label, self.pricing.currency))
+    fn has_months(&self) -> bool {
+        self.all.iter().any(|design| design.runs.estimate(&MONTHLY_COST).is_some())
     }
 
-    /// A design's cell under [`Self::monthly_title`], if there is that column.
-    pub fn monthly(&self, design: &Design) -> Option<String> {
-        let cost = design.runs.estimate(&MONTHLY_COST);
-        let shown = cost.map_or("n/a".to_owned(), |cost| self.monthly_scale.estimate(&cost));
-        self.monthly_title().map(|_| shown)
+    /// The header of a table of designs, whose first column has this title.
+    pub fn header(&self, first: &str) -> Vec<String> {
+        let monthly = format!("{} ({})", MONTHLY_COST.label, self.pricing.currency);
+        let mut titles = vec![first.to_owned(), self.cost_title()];
+        titles.extend(self.has_months().then_some(monthly));
+        titles.extend(["saves (%)".to_owned(), self.quality_scale.titled(self.quality.label)]);
+        titles
+    }
+
+    /// A design's cells under that header. `unknown` stands for a quality that was not measured.
+    pub fn cells(&self, design: &Design, unknown: &str) -> Vec<String> {
+        let month = design.runs.estimate(&MONTHLY_COST);
+        let month = month.map_or("n/a".to_owned(), |cost| self.monthly_scale.estimate(&cost));
+        let quality =
+            design.quality.map_or(unknown.to_owned(), |it| self.quality_scale.estimate(&it));
+        let mut cells = vec![design.label.clone(), self.cost_scale.estimate(&design.cost)];
+        cells.extend(self.has_months().then_some(month));
+        cells.extend([self.saving(design).unwrap_or_default(), quality]);
+        cells
     }
 
     /// How the monthly figures come about. That of a lone design is in it, since it has no table.
@@ -150,7 +160,7 @@ impl<'a> Designs<'a> {
     }
 
     /// What a design saves on the first, in percent of that one's cost, from the seeds' own differences.
-    pub fn saving(&self, design: &Design) -> Option<String> {
+    fn saving(&self, design: &Design) -> Option<String> {
         let first = &self.all[0];
         let saved = first
             .runs

@@ -61,27 +61,14 @@ fn reconciled(reconciliation: &Reconciliation) -> Vec<String> {
 
 /// The designs from the cheapest. Of a large grid, only the unbeaten.
 fn costs(designs: &Designs) -> Vec<String> {
-    let quality = designs.quality_scale.titled(designs.quality.label);
-    let mut header = vec!["design".to_owned(), designs.cost_title()];
-    header.extend(designs.monthly_title());
-    header.extend(["saves (%)".to_owned(), quality, String::new()]);
-    let mut rows = vec![Row::Cells(header), Row::Rule];
+    let row =
+        |cells: Vec<String>, remark: &str| Row::Cells([cells, vec![remark.to_owned()]].concat());
+    let mut rows = vec![row(designs.header("design"), ""), Row::Rule];
     let shown = designs
         .by_cost()
         .into_iter()
         .filter(|design| design.is_efficient || designs.all.len() <= MOST_DESIGNS);
-    rows.extend(shown.take(MOST_DESIGNS).map(|design| {
-        let mut cells = vec![design.label.clone(), designs.cost_scale.estimate(&design.cost)];
-        cells.extend(designs.monthly(design));
-        cells.extend([
-            designs.saving(design).unwrap_or_default(),
-            design
-                .quality
-                .map_or("n/a".to_owned(), |quality| designs.quality_scale.estimate(&quality)),
-            design.remark().to_owned(),
-        ]);
-        Row::Cells(cells)
-    }));
+    rows.extend(shown.take(MOST_DESIGNS).map(|it| row(designs.cells(it, "n/a"), it.remark())));
     let mut lines = wrap(&designs.condition);
     if designs.all.len() > 1 {
         lines.extend(wrap(&format!(

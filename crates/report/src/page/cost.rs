@@ -42,18 +42,13 @@ fn numbers(designs: &Designs) -> Markup {
         .into_iter()
         .filter(|name| designs.all.iter().any(|design| part(design, name).is_some()))
         .collect();
-    let mut header = vec![designs.keys.clone(), designs.cost_title()];
-    header.extend(designs.monthly_title());
-    header.extend(["saves (%)".to_owned(), designs.quality_scale.titled(designs.quality.label)]);
+    let mut header = designs.header(&designs.keys);
     header.extend(parts.iter().map(|name| name.to_string()).chain([String::new()]));
     let rows = html! {
         @for design in designs.by_cost().into_iter().take(MOST_ROWS) {
             tr {
                 th { (design.label) }
-                td { (designs.cost_scale.estimate(&design.cost)) }
-                @if let Some(month) = designs.monthly(design) { td { (month) } }
-                td { (designs.saving(design).unwrap_or_default()) }
-                td { @if let Some(quality) = &design.quality { (designs.quality_scale.estimate(quality)) } }
+                @for cell in &designs.cells(design, "")[1..] { td { (cell) } }
                 @for name in &parts { td { @if let Some(cost) = part(design, name) { (designs.cost_scale.number(cost.mean)) } } }
                 td { (design.remark()) }
             }
