@@ -1,9 +1,9 @@
-//! What the report and the watch page share. `maud` escapes all that is not `PreEscaped`, which
+//! What the pages share. `maud` escapes all that is not `PreEscaped`, which
 //! only the crate's own files, JSON without a `<`, and plotters' SVG may be.
 
 use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 
-pub(crate) const STYLE: &str = include_str!("../web/style.css");
+const STYLE: &str = include_str!("../web/style.css");
 const LAND: &str = include_str!("../web/land.txt");
 const SHARED_SCRIPTS: [&str; 3] = [
     include_str!("../web/dom.js"),
@@ -11,7 +11,7 @@ const SHARED_SCRIPTS: [&str; 3] = [
     include_str!("../web/map.js"),
 ];
 
-/// A whole page. It may fetch from `may_fetch`, a source in its content security policy, and from
+/// A page with the map. It may fetch from `may_fetch`, a source in its content security policy, and from
 /// nowhere else.
 pub(crate) fn document(
     title: &str,
@@ -26,6 +26,11 @@ pub(crate) fn document(
         "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; \
          img-src data:; connect-src {may_fetch}"
     );
+    page(title, &policy, body, &script.join("\n"))
+}
+
+/// A whole page under this content security policy, whose script comes last.
+pub(crate) fn page(title: &str, policy: &str, body: &Markup, script: &str) -> Markup {
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -39,7 +44,7 @@ pub(crate) fn document(
             }
             body {
                 (body)
-                script type="module" { (PreEscaped(script.join("\n"))) }
+                script type="module" { (PreEscaped(script)) }
             }
         }
     }

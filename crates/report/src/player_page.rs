@@ -1,8 +1,8 @@
 //! The page of `testbed serve`, on which a browser is a viewer at a chosen peer.
 
-use maud::{DOCTYPE, PreEscaped, html};
+use maud::html;
 
-use crate::html::{STYLE, table};
+use crate::html::{page, table};
 
 const SCRIPT: &str = include_str!("../web/player.js");
 
@@ -17,35 +17,21 @@ pub fn player_page(
     has_hls_js: bool,
 ) -> String {
     let columns = ["segment", "bit rate", "from", "where", "size", "time"];
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content=(POLICY);
-                link rel="icon" href="data:,";
-                title { (scenario) ": testbed player" }
-                style { (PreEscaped(STYLE)) }
+    let body = html! {
+        header.page-header { div { small { "testbed player" } h1 { (scenario) } } }
+        main { section.player {
+            p {
+                label { "Viewer " select id="viewer" { @for viewer in viewers { option { (viewer) } } } }
+                label { "Video " select id="playlist" { @for (name, path) in videos { option value=(path) { (name) } } } }
+                button id="play" type="button" { "Play" }
+                button id="kill" type="button" { "Kill this peer" }
             }
-            body {
-                header.page-header { div { small { "testbed player" } h1 { (scenario) } } }
-                main { section.player {
-                    p {
-                        label { "Viewer " select id="viewer" { @for viewer in viewers { option { (viewer) } } } }
-                        label { "Video " select id="playlist" { @for (name, path) in videos { option value=(path) { (name) } } } }
-                        button id="play" type="button" { "Play" }
-                        button id="kill" type="button" { "Kill this peer" }
-                    }
-                    p id="status" role="status" { "Play a video as one viewer, and then as another in the same region." }
-                    video id="screen" controls muted playsinline {}
-                    h2 { "Where each segment came from" }
-                    div id="segments" { (table("", columns, &html! {})) }
-                } }
-                @if has_hls_js { script src="/hls.js" {} }
-                script type="module" { (PreEscaped(SCRIPT)) }
-            }
-        }
+            p id="status" role="status" { "Play a video as one viewer, and then as another in the same region." }
+            video id="screen" controls muted playsinline {}
+            h2 { "Where each segment came from" }
+            div id="segments" { (table("", columns, &html! {})) }
+        } }
+        @if has_hls_js { script src="/hls.js" {} }
     };
-    page.into_string()
+    page(&format!("{scenario}: testbed player"), POLICY, &body, SCRIPT).into_string()
 }
