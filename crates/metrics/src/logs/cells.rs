@@ -9,15 +9,10 @@ use super::layout::CANCELLED;
 use super::line::Line;
 use crate::context::RunContext;
 
-/// Turns ids back into the input's names.
-pub(super) struct LineWriter<'a> {
-    pub context: RunContext<'a>,
-}
-
-impl LineWriter<'_> {
-    /// Writes a record as one row of its file.
+impl RunContext<'_> {
+    /// Writes a record as one row of its file, with the input's names in place of ids.
     #[inline]
-    pub fn write(&self, record: &Record, line: &mut impl Line) {
+    pub(super) fn write_row(&self, record: &Record, line: &mut impl Line) {
         match record {
             Record::Request(request) => {
                 self.part(request.part, self.request(request, line));
@@ -28,7 +23,7 @@ impl LineWriter<'_> {
             Record::Transfer(transfer) => self.transfer(transfer, line),
             Record::Node(entry) => self.journal(entry, line),
             Record::Link(load) => {
-                let Some(links) = self.context.contention else { return };
+                let Some(links) = self.contention else { return };
                 line.name(&links.network.shared.all()[load.link as usize].name);
                 line.decimal::<6>(load.start.micros()).decimal::<6>(load.length.micros());
                 line.integer(load.bytes).end();
@@ -84,7 +79,7 @@ impl LineWriter<'_> {
         line.name(self.region(request.region)).word(source_kind);
         if let Some((node, from)) = request.source {
             self.node(node, line);
-            let km = self.context.geography.distance_km(request.region, from);
+            let km = self.geography.distance_km(request.region, from);
             line.name(self.region(from));
             line.optional(km, |line, km| line.decimal::<3>((km * 1e3).round() as i64));
         } else {
@@ -101,18 +96,18 @@ impl LineWriter<'_> {
 
     fn part<'t, L: Line>(&self, part: Option<Part>, line: &'t mut L) -> &'t mut L {
         match part {
-            _ if self.context.has_logged_parts() => {
+            _ if self.has_logged_parts() => {
                 line.optional(part, |line, part| line.integer(part.segment() as u64))
             }
             Some(part) => line.integer(part.segment() as u64).integer(part.rung() as u64),
-            None => line.empty(if self.context.has_segments { 2 } else { 0 }),
+            None => line.empty(if self.has_segments { 2 } else { 0 }),
         }
     }
 
     /// The two columns that name a server, where a region does not tell it.
     fn server<'t, L: Line>(&self, server: Option<ServerId>, line: &'t mut L) -> &'t mut L {
         match server {
-            _ if !self.context.has_other_servers => line,
+            _ if !self.has_other_servers => line,
             Some(server) => self.node(NodeId::Edge(server), line.word(server.kind().name())),
             None => line.empty(2),
         }
@@ -142,23 +137,21 @@ impl LineWriter<'_> {
         match node {
             NodeId::Peer(user) => self.user(user, line),
             NodeId::Edge(server) if server.number() == 0 => line.name(self.region(server.region())),
-            NodeId::Edge(server) => {
-                line.name(&server.name(self.context.geography.name(server.region())))
-            }
+            NodeId::Edge(server) => line.name(&server.name(self.geography.name(server.region()))),
             _ => line.word(node.kind()),
         }
     }
 
     fn user<'t, L: Line>(&self, user: UserId, line: &'t mut L) -> &'t mut L {
-        line.name(&self.context.workload.users.names.get(user.index()))
+        line.name(&self.workload.users.names.get(user.index()))
     }
 
     fn video<'t, L: Line>(&self, video: VideoId, line: &'t mut L) -> &'t mut L {
-        line.name(&self.context.workload.video_names.get(video.index()))
+        line.name(&self.workload.video_names.get(video.index()))
     }
 
     fn region(&self, region: RegionId) -> &str {
-        self.context.geography.name(region)
+        self.geography.name(region)
     }
 }
 

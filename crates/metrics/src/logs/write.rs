@@ -6,7 +6,6 @@ use std::path::Path;
 use testbed_model::InputError;
 use testbed_model::log::{Record, Sink};
 
-use super::cells::LineWriter;
 use super::csv_file::CsvFile;
 use super::layout::{ALL, Layout, LogFormat, position};
 use super::parquet_file::{GROUP_ROWS, ParquetFile};
@@ -16,7 +15,7 @@ use crate::files::{PartialFile, create_folder};
 
 /// A [`Sink`] that writes the files of the log. They get their names only in [`LogWriter::finish`].
 pub struct LogWriter<'a> {
-    lines: LineWriter<'a>,
+    context: RunContext<'a>,
     /// In the order of [`ALL`]; `None` for those that the run does not have.
     files: Vec<Option<File>>,
 }
@@ -30,19 +29,16 @@ impl<'a> LogWriter<'a> {
     /// Starts the files in `dir`, which is made if need be.
     pub fn create(dir: &Path, context: RunContext<'a>, format: LogFormat) -> io::Result<Self> {
         create_folder(dir)?;
-        let create = |layout| match format {
+        let create = |layout: &Layout| match format {
             LogFormat::Csv => CsvFile::create(dir, layout, &context).map(Box::new).map(File::Csv),
             LogFormat::Parquet => {
-                let table = empty_table(layout, &context);
+                let table = Table::new(layout.columns_in(&context));
                 ParquetFile::create(dir, layout, &table)
                     .map(|file| File::Parquet(table, Box::new(file)))
             }
         };
         let files = ALL.map(|layout| layout.applies(&context).then(|| create(layout)).transpose());
-        Ok(Self {
-            lines: LineWriter { context },
-            files: files.into_iter().collect::<io::Result<_>>()?,
-        })
+        Ok(Self { context, files: files.into_iter().collect::<io::Result<_>>()? })
     }
 
     /// Completes the files, or reports the first write that failed and leaves none of them.
@@ -64,9 +60,9 @@ impl<'a> LogWriter<'a> {
 impl Sink for LogWriter<'_> {
     fn record(&mut self, record: &Record) {
         match &mut self.files[position(record)] {
-            Some(File::Csv(file)) => self.lines.write(record, &mut **file),
+            Some(File::Csv(file)) => self.context.write_row(record, &mut **file),
             Some(File::Parquet(table, file)) => {
-                self.lines.write(record, table);
+                self.context.write_row(record, table);
                 if table.rows >= GROUP_ROWS {
                     file.append(table.take());
                 }
@@ -83,15 +79,11 @@ pub fn log_table(
     name: &str,
 ) -> Result<Option<Table>, InputError> {
     let layout = Layout::named(name)?;
-    let (lines, mut table) = (LineWriter { context }, empty_table(layout, &context));
+    let mut table = Table::new(layout.columns_in(&context));
     let wanted = ALL.map(|other| other.name == name);
     records
         .iter()
         .filter(|record| wanted[position(record)])
-        .for_each(|record| lines.write(record, &mut table));
+        .for_each(|record| context.write_row(record, &mut table));
     Ok(layout.applies(&context).then_some(table))
-}
-
-fn empty_table(layout: &Layout, context: &RunContext) -> Table {
-    Table::new(layout.columns_in(context))
 }
