@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use testbed_model::{InputError, InputFile};
-use testbed_report::{Measurement, Summary, WorkloadSummary};
+use testbed_report::{Summary, WorkloadSummary};
 use testbed_scenario::{Plan, Review, Scenario, World};
 use testbed_workload::analysis;
 
@@ -135,16 +135,8 @@ impl<'a> Grid<'a> {
     pub fn measure_workload(&mut self) -> Result<(), InputError> {
         let plan = self.plan(&self.runs[0])?;
         if self.has_folder && plan.log.is_some() {
-            let measured =
-                analysis::measure(&plan.workload, &plan.rules.geography, plan.rules.slot);
-            let measurement = |analysis::Measurement { key, label, value, target }| Measurement {
-                key,
-                label,
-                value,
-                target,
-            };
             self.empty_summary.workload.measurements =
-                measured.into_iter().map(measurement).collect();
+                analysis::measure(&plan.workload, &plan.rules.geography, plan.rules.slot);
         }
         Ok(())
     }

@@ -38,8 +38,9 @@ pub use page::{ReportError, write_report};
 pub use player_page::player_page;
 pub use statistics::Estimate;
 pub use summary::{
-    Contender, FailedRun, LogSummary, Measurement, Pricing, RunSettings, RunSummary, Summary,
-    Verdict, WorkloadSummary,
+    Contender, FailedRun, LogSummary, Pricing, RunSettings, RunSummary, Summary, Verdict,
+    WorkloadSummary,
 };
 pub use table::table;
+pub use testbed_workload::analysis::Measurement;
 pub use watch::Watch;

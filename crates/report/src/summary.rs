@@ -9,6 +9,7 @@ use testbed_metrics::{Metrics, csv_line, or_empty, write_atomically};
 use testbed_model::log::Fidelity;
 use testbed_model::{InputError, InputFile, Provenance, Span, Workload};
 use testbed_stored::{FORMAT, Json};
+use testbed_workload::analysis::Measurement;
 
 use crate::grouping::distinct;
 
@@ -138,19 +139,6 @@ pub struct LogSummary {
     pub viewings: usize,
     /// Whether the workload's rows are those viewings, and not the requests.
     pub is_played_again: bool,
-}
-
-/// A statistic of the workload.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Measurement {
-    /// Its name for programs.
-    pub key: String,
-    /// Its name for people.
-    pub label: String,
-    /// `None` where the workload lacks what it takes.
-    pub value: Option<f64>,
-    /// What a paper measured, in words such as `over 0.9`.
-    pub target: Option<String>,
 }
 
 /// What a scenario with `verdict = true` found.

@@ -1,13 +1,14 @@
 //! The end of the report: the workload beside its targets, and how the runs were made.
 
 use maud::{Markup, html};
+use testbed_workload::analysis::Measurement;
 
 use super::results::Folder;
 use crate::grouping::distinct;
 use crate::html::table;
 use crate::notes;
 use crate::quantity::{Scale, Unit, counted, grouped};
-use crate::summary::{Measurement, Summary, WorkloadSummary};
+use crate::summary::{Summary, WorkloadSummary};
 use crate::text::capitalised;
 
 const MOST_SCENARIO_CHARACTERS: usize = 100_000;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// One figure of a workload, beside the published one.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Measurement {
     /// A stable name, such as `lag_exponent`.
     pub key: String,
