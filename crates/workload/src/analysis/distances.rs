@@ -18,7 +18,8 @@ const FLOOR_KM: f64 = 1.0;
 const MOST_PLACES: usize = 2000;
 
 pub fn measure(workload: &Workload, forest: &Forest, geography: &Geography) -> Vec<Measurement> {
-    let has_places = has_places(workload, active_users(workload));
+    let active = active_users(workload.posts(), workload.users.homes.len());
+    let has_places = has_places(workload, active);
     let (mut diversities, mut ranges) = (Vec::new(), Vec::new());
     for tree in forest.trees().filter(|tree| tree[0].hops == 0) {
         let located =

@@ -18,6 +18,7 @@ use testbed_model::{Geography, Span, Workload};
 
 pub use self::distances::{friendships, localities};
 pub use self::measurement::Measurement;
+pub(crate) use self::popularity::active_users;
 pub use self::table::table;
 use self::trees::Forest;
 
@@ -38,7 +39,8 @@ pub fn analyze(workload: &Workload, geography: &Geography, slot: Span) -> Vec<Me
 /// A warning where some homes are known and others were drawn, which scatters videos.
 pub fn caveat(workload: &Workload) -> Option<String> {
     let drawn = unplaced_active_users(workload);
-    (drawn > 0 && has_places(workload, popularity::active_users(workload))).then(|| {
+    let active = || active_users(workload.posts(), workload.users.homes.len());
+    (drawn > 0 && has_places(workload, active())).then(|| {
         format!(
             "{drawn} users have no place and were given a region at random, which inflates regions \
              and distances. `--set workload.unplaced=skip` leaves them out."
@@ -52,7 +54,7 @@ fn basics(
     geography: &Geography,
     slot: Span,
 ) -> Vec<Measurement> {
-    let active = popularity::active_users(workload);
+    let active = active_users(workload.posts(), workload.users.homes.len());
     [
         popularity::measure(workload, active),
         trees::measure(forest),

@@ -5,11 +5,11 @@ use testbed_model::{Action, Post, Span, Workload};
 use super::measurement::Measurement;
 use super::statistics::{ratio, zipf_exponent};
 
-/// The number of users who have a row.
-pub fn active_users(workload: &Workload) -> usize {
-    let mut is_active = vec![false; workload.users.homes.len()];
-    workload.posts().iter().for_each(|post| is_active[post.user.index()] = true);
-    is_active.into_iter().filter(|active| *active).count()
+/// How many of the `users` have a row.
+pub fn active_users(posts: &[Post], users: usize) -> usize {
+    let mut is_active = vec![false; users];
+    posts.iter().for_each(|post| is_active[post.user.index()] = true);
+    is_active.into_iter().filter(|is_active| *is_active).count()
 }
 
 pub fn measure(workload: &Workload, users: usize) -> Vec<Measurement> {

@@ -8,6 +8,7 @@ use testbed_model::{Graph, InputError, Parameter, Population, Post, UserId, Work
 
 use super::{Transform, catalogue};
 use crate::Recipe;
+use crate::analysis::active_users;
 
 pub(super) const TRANSFORM: Transform = Transform {
     name: "sample",
@@ -75,13 +76,6 @@ fn apply(recipe: &Recipe, mut workload: Workload) -> Result<Workload, InputError
         posts.len(),
     ));
     Ok(catalogue::with_own_videos(workload, posts))
-}
-
-/// How many of the `users` have a row.
-fn active_users(posts: &[Post], users: usize) -> usize {
-    let mut is_active = vec![false; users];
-    posts.iter().for_each(|post| is_active[post.user.index()] = true);
-    is_active.into_iter().filter(|is_active| *is_active).count()
 }
 
 /// The rows of the trees that begin within `sample_last`, and its rows that are in no tree.
