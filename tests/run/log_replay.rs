@@ -257,3 +257,24 @@ fn init_makes_regions_of_a_log_s_sites() {
     assert!((rows[0]["distance_km"].parse::<f64>().unwrap() - 365.0).abs() < 10.0, "{rows:?}");
     sandbox.refuse(&["init", "weibo", "--trace", "access.log"], &["only `cdn`"]);
 }
+
+#[test]
+fn a_live_stream_s_playlists_miss_as_logged_and_its_viewings_are_refused() {
+    // Ten viewers join 20 s apart and stay to the end. The playlist is never cached.
+    let mut log = String::new();
+    for number in 0..50 {
+        for client in (1..=10).filter(|client| 5 * (client - 1) <= number) {
+            log += &line(4 * number, client, "/live/index.m3u8", 200, 500, "MISS");
+            let cache = if client == 1 { "MISS" } else { "HIT" };
+            log += &line(4 * number, client, &format!("/live/{number}.ts"), 200, 100_000, cache);
+        }
+    }
+    let sandbox = with_log(&log);
+    let (table, summary) = run(&sandbox, "out", &[]);
+    assert!(table.contains("agrees with the log"), "{table}");
+    assert_eq!(summary["runs"][0]["metrics"]["origin_bytes"], 50 * 100_000 + 275 * 500);
+    sandbox.refuse(
+        &["check", "s.toml", "--set", "workload.sessions=true"],
+        &["90% of the viewings begin in the middle"],
+    );
+}

@@ -34,12 +34,14 @@ pub fn describe(scenario: &Scenario, has_folder: bool) -> Result<String, InputEr
     let mut text = format!("{} is valid.\n", scenario.file().display());
     let mut line = |label: &str, value: String| _ = writeln!(text, "  {label:<10}{value}");
     line("regions", count(plan.rules.geography.regions().len()).to_string());
-    let [requests, users, videos] = [workload.requests, workload.users, workload.videos].map(count);
+    let counted = |number: usize, what: &str| {
+        format!("{} {what}{}", count(number), if number == 1 { "" } else { "s" })
+    };
+    let is_played_again = workload.log.as_ref().is_some_and(|log| log.is_played_again);
+    let requests = counted(workload.requests, if is_played_again { "viewing" } else { "request" });
+    let (users, videos) = (counted(workload.users, "user"), counted(workload.videos, "video"));
     let length = HumanDuration(workload.duration.duration());
-    line(
-        "workload",
-        format!("{source}: {requests} requests by {users} users for {videos} videos in {length}"),
-    );
+    line("workload", format!("{source}: {requests} by {users} for {videos} in {length}"));
     for (path, meaning) in plan.workload.access_log.iter().flat_map(|log| &log.examples) {
         line("path", format!("{path}: {meaning}").replace(char::is_control, "?"));
     }

@@ -1,13 +1,14 @@
 //! An access log beside its replay. Savings are given only where the two agree.
 
-use testbed_model::Bytes;
-
 use crate::quantity::grouped;
 use crate::summary::{RunSummary, Summary};
 
 /// The most by which the hit ratios may differ, and the bytes as a share of the log's.
 const HIT_RATIO_TOLERANCE: f64 = 0.05;
 const BYTES_TOLERANCE: f64 = 0.1;
+
+/// The origin's bill follows the misses. Beyond one point, they may differ by this share of the log's.
+const MISSES_TOLERANCE: f64 = 0.25;
 
 /// The figures of a log, or of its replay, after the warm-up.
 struct Side {
@@ -72,19 +73,21 @@ impl Reconciliation {
         if (replayed.bytes - logged.bytes).abs() > BYTES_TOLERANCE * logged.bytes {
             let cure = match self.is_played_again {
                 true => {
-                    "give viewers their real links with `network.peer_down`, or replay as logged"
+                    "set `player.max_buffer` and `network.peer_down` to your viewers', or replay as logged"
                 }
                 false => "look for failed downloads, and for hits in users' own caches",
             };
-            let [ours, theirs] = [replayed, logged].map(|side| Bytes(side.bytes as u64));
-            gaps.push(format!("it moves {ours} where the log has {theirs} ({cure})"));
+            let share = 100.0 * replayed.bytes / logged.bytes;
+            gaps.push(format!("it moves {share:.0}% of the log's bytes ({cure})"));
         }
+        let misses = 1.0 - logged.hit_ratio.unwrap_or(0.0);
+        let tolerance = (MISSES_TOLERANCE * misses).clamp(0.01, HIT_RATIO_TOLERANCE);
         let ratios = replayed.hit_ratio.zip(logged.hit_ratio);
         if let Some(gap) =
-            ratios.map(|(ours, theirs)| ours - theirs).filter(|gap| gap.abs() > HIT_RATIO_TOLERANCE)
+            ratios.map(|(ours, theirs)| ours - theirs).filter(|gap| gap.abs() > tolerance)
         {
             gaps.push(format!(
-                "its hit ratio is {:.1} points {} (`testbed init cdn --trace LOG` fits the sites, the cache and the warm-up)",
+                "its hit ratio is {:.1} points {} (`testbed init cdn --trace LOG` fits the sites, the cache and the warm-up, but not `edge.expiry`)",
                 100.0 * gap.abs(),
                 if gap < 0.0 { "lower" } else { "higher" },
             ));

@@ -30,6 +30,19 @@ impl Sessions {
                 .error(KEY, "replays the log's own requests, so `[video]` would have no effect")
                 .cure("remove one of the two"));
         }
+        let late = viewings.share_of_late_starts();
+        let problem = format!(
+            "{:.0}% of the viewings begin in the middle of their video, and the player begins each at its start",
+            100.0 * late
+        );
+        if late > 0.5 {
+            let cure = "replay the log as logged, without `[video]`; a live stream's can be replayed only so";
+            return Err(settings.error(KEY, problem).cure(cure));
+        }
+        workload
+            .provenance
+            .warnings
+            .extend((late > 0.1).then(|| problem + ", so caches hit too often"));
         let given = settings.value("video.segment").map(|_| settings.span("video.segment"));
         let found = viewings.segment().filter(|_| given.is_none());
         workload.provenance.notes.extend(found.map(|length| {

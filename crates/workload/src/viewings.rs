@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 use testbed_model::access_log::{AccessLog, Content};
 use testbed_model::{Encoding, Media, Part, Post, Rate, Span, Time, Video, VideoId, Workload};
 
-/// After this long a player has filled its buffer, and asks for segments as fast as it plays them.
+/// A player asks for segments as fast as it plays them once its buffer is full. That is taken to be after
+/// this long, in the later half of a viewing.
 const FILLING: Span = Span::from_secs(10);
 
 /// A longer gap between two segments is a pause.
@@ -16,8 +17,8 @@ const LONGEST_GAP: Span = Span::from_secs(30);
 pub struct Viewings {
     all: Vec<Viewing>,
     videos: Vec<Fetched>,
-    /// The seconds between two segments of a viewing, once its buffer was full.
-    gaps: Vec<f64>,
+    /// The gaps between two segments: the viewing, when they end, and their seconds.
+    gaps: Vec<(usize, Time, f64)>,
     reported: Option<Span>,
 }
 
@@ -28,6 +29,8 @@ struct Viewing {
     segments: u32,
     first: Time,
     latest: (Time, u64),
+    /// The number of the first.
+    start: u64,
 }
 
 /// What all viewers together fetched of a video.
@@ -77,6 +80,7 @@ impl Viewings {
                     segments: 0,
                     first: time,
                     latest: (time, 0),
+                    start: 0,
                 });
             }
             let content = line.logged.part.map_or(Content::Other, |part| content(post.video, part));
@@ -96,8 +100,8 @@ impl Viewings {
         Some(viewings)
     }
 
-    fn add(&mut self, viewing: usize, time: Time, content: Content, bytes: u64) {
-        let viewing = &mut self.all[viewing];
+    fn add(&mut self, position: usize, time: Time, content: Content, bytes: u64) {
+        let viewing = &mut self.all[position];
         let video = &mut self.videos[viewing.video.index()];
         viewing.bytes = viewing.bytes.saturating_add(bytes);
         match content {
@@ -107,9 +111,9 @@ impl Viewings {
             {
                 let gap = time - viewing.latest.0;
                 if viewing.segments == 0 {
-                    viewing.first = time;
+                    (viewing.first, viewing.start) = (time, number);
                 } else if time - viewing.first >= FILLING && gap <= LONGEST_GAP {
-                    self.gaps.push(gap.secs());
+                    self.gaps.push((position, time, gap.secs()));
                 }
                 viewing.segments += 1;
                 viewing.latest = (time, number);
@@ -125,9 +129,21 @@ impl Viewings {
         self.videos.iter().any(|video| !video.pictures.is_empty())
     }
 
+    /// The share of the viewings that begin more than a few segments into their video.
+    pub fn share_of_late_starts(&self) -> f64 {
+        let early: Vec<_> =
+            self.videos.iter().map(|video| video.numbers().get(3).copied()).collect();
+        let is_late = |it: &&Viewing| early[it.video.index()].is_some_and(|last| it.start > last);
+        self.all.iter().filter(is_late).count() as f64 / self.all.len() as f64
+    }
+
     /// The length of a segment as players reported it, or as their pace shows it.
     pub fn segment(&self) -> Option<Span> {
-        let mut gaps = self.gaps.clone();
+        let is_late = |(viewing, time, _): &&(usize, Time, f64)| {
+            let Viewing { first, latest, .. } = self.all[*viewing];
+            *time - first >= latest.0 - *time
+        };
+        let mut gaps: Vec<f64> = self.gaps.iter().filter(is_late).map(|gap| gap.2).collect();
         gaps.sort_by(f64::total_cmp);
         // Pauses and stalls are left out, unless players fetch in bursts and most gaps are none.
         let median = gaps.get(gaps.len() / 2).copied().filter(|gap| *gap >= 0.5);

@@ -93,6 +93,26 @@ fn the_usual_layouts_need_no_key() {
         ("/ID", &["/ID/init-stream0.m4s", "/ID/chunk-stream0-N.m4s", "/ID/chunk-stream1-N.m4s#"]),
         ("/vod/clipID", &["/vod/clipID.m3u8", "/vod/clipIDN.ts"]),
         ("/vod/clipID", &["/vod/clipID_N.ts"]),
+        // Unified Streaming, Smooth Streaming, Wowza, Cloudflare Stream and MP4Box.
+        (
+            "/ID.ism",
+            &[
+                "/ID.ism/.mpd",
+                "/ID.ism/dash/a-video=800000-N.dash",
+                "/ID.ism/dash/a-audio=64000-N.dash#",
+            ],
+        ),
+        ("/ID.ism", &["/ID.ism/Manifest#", "/ID.ism/QualityLevels(800000)/Fragments(video=N)"]),
+        (
+            "/smil:ID.smil",
+            &["/smil:ID.smil/chunklist_w9ID55_b800.m3u8", "/smil:ID.smil/media_w9ID55_b800_N.ts"],
+        ),
+        (
+            "/ID",
+            &["/ID/manifest/video.m3u8", "/ID/video/360/seg_N.mp4", "/ID/audio/128/seg_N.mp4#"],
+        ),
+        ("/ID", &["/ID/a.mpd", "/ID/a_360_dashinit.mp4", "/ID/a_360_dashN.m4s"]),
+        ("/ID", &["/ID/master.m3u8", "/ID/a_Avc_Aac_1280x720p_N.ts"]),
         // MediaConvert, nginx-vod-module and Bento4.
         ("/out/mID", &["/out/mID.m3u8", "/out/mID_720p.m3u8", "/out/mID_720p_0000N.ts"]),
         (
@@ -192,4 +212,61 @@ fn a_viewing_ends_with_a_long_pause_or_a_new_start() {
         count(&[(0, "/v/lo/0.ts"), (2, "/v/lo/1.ts"), (4, "/v/lo/2.ts"), (9, "/v/hi/0.ts")]),
         2
     );
+}
+
+/// Each user fetches their paths, a second apart.
+fn fetch(users: &[&[&str]]) -> Workload {
+    let paths =
+        (1..).zip(users).flat_map(|(user, paths)| paths.iter().map(move |path| (user, *path)));
+    read(
+        Case::new(),
+        &Vec::from_iter(
+            (0..).zip(paths).map(|(second, (user, path))| (second, user, path, 9000, None)),
+        ),
+    )
+}
+
+#[test]
+fn a_stray_playlist_or_a_shared_prefix_joins_no_videos() {
+    let stray: &[&str] = &["/h/live.m3u8"];
+    for (users, expected) in [
+        ([&["/h/cat/s0.ts"][..], &["/h/dog/s0.ts"], stray], ["/h/cat", "/h/dog"]),
+        (
+            [&["/h/cat/index.m3u8", "/h/cat/s0.ts"], &["/h/dog/index.m3u8", "/h/dog/s0.ts"], stray],
+            ["/h/cat", "/h/dog"],
+        ),
+        ([&["/h/cat.mp4"], &["/h/dog.mp4"], stray], ["/h/cat.mp4", "/h/dog.mp4"]),
+        (
+            [&["/h/cat.m3u8", "/h/cat_0.ts"], &["/h/cat-2.m3u8", "/h/cat-2_0.ts"], stray],
+            ["/h/cat", "/h/cat-2"],
+        ),
+    ] {
+        assert_eq!(videos(&fetch(&users)), expected);
+    }
+}
+
+#[test]
+fn what_viewers_switch_between_is_one_video() {
+    assert_eq!(videos(&fetch(&[&["/x/0.ts", "/x/1.ts", "/y/2.ts", "/y/3.ts"]])), ["/x"]);
+    // The next video is preloaded, and then two play at once.
+    assert_eq!(fetch(&[&["/x/0.ts", "/y/0.ts", "/x/1.ts", "/y/1.ts", "/x/2.ts"]]).video_count(), 2);
+}
+
+#[test]
+fn ranges_of_sizes_that_never_recur_read_one_file() {
+    let sizes = [(1, 300), (1, 310), (1, 390), (2, 330), (2, 350), (2, 320)];
+    let requests = (0..)
+        .zip(sizes)
+        .map(|(second, (client, bytes))| (second, client, "/a.mp4", bytes, Some(None)));
+    let workload = read(Case::new(), &requests.collect::<Vec<_>>());
+    assert_eq!((part_sizes(&workload), workload.catalogue_bytes()), (&[][..], 1000));
+}
+
+#[test]
+fn a_range_may_be_in_the_query_and_a_rare_whole_download_joins_none() {
+    let paths = Vec::from_iter((0..20).map(|piece| format!("/a.mp4?range={}-", 5000 * piece)));
+    let mut requests =
+        Vec::from_iter((0..).zip(&paths).map(|(second, path)| (second, 1, &**path, 5000, None)));
+    requests.push((20, 2, "/a.mp4", 100_000, None));
+    assert_eq!(part_sizes(&read(Case::new(), &requests)), [&[5000; 20][..], &[100_000]].concat());
 }

@@ -27,6 +27,7 @@ pub fn measure(workload: &Workload, users: usize) -> Vec<Measurement> {
         _ => count(|post| post.action == Action::Import),
     };
     let videos = rows.iter().filter(|count| **count > 0).count();
+    let no_videos = workload.videos().len() - workload.video_count();
     let days = posts
         .first()
         .zip(posts.last())
@@ -40,7 +41,8 @@ pub fn measure(workload: &Workload, users: usize) -> Vec<Measurement> {
     vec![
         Measurement::new("posts", "Rows", posts.len() as f64).target("1,923,507"),
         Measurement::new("users", "Users with a row", users as f64).target("1,465,328"),
-        Measurement::new("videos", "Videos with a row", videos as f64).target("350,860"),
+        Measurement::new("videos", "Videos with a row", (videos - no_videos) as f64)
+            .target("350,860"),
         Measurement::new("days", "Days", days).target("20"),
         Measurement::new("posts_per_user", "Rows a user", ratio(posts.len(), users)).target("1.31"),
         Measurement::new("friends_per_user", "Friends a user", friends),

@@ -112,10 +112,16 @@ impl<'a> Download<'a> {
             Some(last) => Some(file_bytes?.saturating_sub(number(last)?)),
             None => number(range.split('-').next()?),
         };
+        // Some players ask for a range in the query, and get a 200.
+        let in_query = self.own_query().find_map(|pair| {
+            let range = pair.strip_prefix("range=").or(pair.strip_prefix("bytestart="))?;
+            number(range.split('-').next()?)
+        });
         Reply {
-            is_range: self.is_range,
-            start: self.is_range.then(|| first(sent).or_else(|| first(asked))).flatten(),
-            file_bytes: file_bytes.filter(|bytes| *bytes > 0),
+            is_range: self.is_range || in_query.is_some(),
+            start: in_query
+                .or(self.is_range.then(|| first(sent).or_else(|| first(asked))).flatten()),
+            file_bytes: file_bytes.filter(|bytes| *bytes > 0 && in_query.is_none()),
             segment_ms: self.cmcd("d").and_then(|millis| millis.parse().ok()),
             is_sound: self.cmcd("ot") == Some("a"),
         }

@@ -9,8 +9,9 @@ use crate::read::ids::Ids;
 /// The name in the catalogue of all files that are no video's.
 pub const OTHER_FILES: &str = "(other files)";
 
-/// A range that is this many times smaller than its file's largest is a header.
-const HEADER_RATIO: u64 = 50;
+/// A range that is this many times smaller than its file's usual one is a header. One that is so much
+/// larger is the whole file.
+const ODD_RATIO: u64 = 15;
 
 const MOST_EXAMPLES: usize = 8;
 
@@ -95,8 +96,8 @@ impl Catalogue {
 /// What the object of this position and size in a file holds.
 fn content(file: &File, meaning: Meaning, (position, size): (u64, u64), is_sound: bool) -> Content {
     let Meaning::Part { track, number: named } = meaning else { return Content::Other };
-    let is_header = size * HEADER_RATIO < file.bytes;
-    match if file.is_cut { (!is_header).then_some(position) } else { named } {
+    let is_segment = (file.usual_bytes / ODD_RATIO..file.usual_bytes * ODD_RATIO).contains(&size);
+    match if file.is_cut { is_segment.then_some(position) } else { named } {
         Some(_) if is_sound => Content::Sound,
         Some(number) => Content::Picture { rendition: track as u32, number },
         None => Content::Other,

@@ -19,6 +19,8 @@ struct Playlists<'a> {
     tops: usize,
     /// Whether one has no title, like `index.m3u8`.
     has_plain: bool,
+    /// The titles of those with which viewers begin. No other playlist stands above them.
+    openers: FxHashSet<&'a str>,
 }
 
 pub struct Folders<'a> {
@@ -29,17 +31,20 @@ pub struct Folders<'a> {
 }
 
 impl<'a> Folders<'a> {
-    pub fn of(paths: impl Iterator<Item = &'a str>) -> Self {
+    /// From each path, and whether viewers begin with it.
+    pub fn of(paths: impl Iterator<Item = (&'a str, bool)>) -> Self {
         let (playlists, subfolders, namesakes) = Default::default();
         let mut folders = Self { playlists, subfolders, namesakes };
         let mut seen = FxHashSet::default();
-        for (mut folder, stem, ending) in paths.map(words::split) {
+        for (path, is_opener) in paths {
+            let (mut folder, stem, ending) = words::split(path);
             match words::ending(ending) {
                 Ending::Playlist => {
                     let playlists = folders.playlists.entry(folder).or_default();
                     let title = words::title_of_playlist(stem);
                     playlists.stems.insert(stem);
                     playlists.titles.insert(title);
+                    playlists.openers.extend(is_opener.then_some(title));
                     playlists.tops += usize::from(words::is_top(stem, ending));
                     playlists.has_plain |= title.is_empty();
                 }
@@ -69,25 +74,34 @@ impl<'a> Folders<'a> {
         })
     }
 
-    /// The video that a playlist claims a file for. The highest such playlist holds.
-    pub fn video_by_playlists<'p>(&self, path: &'p str) -> Option<&'p str> {
+    /// The video that a playlist claims a file for. The highest such playlist holds. With `needs_name`, one
+    /// without a title claims nothing unless it lists renditions.
+    pub fn video_by_playlists<'p>(&self, path: &'p str, needs_name: bool) -> Option<&'p str> {
         let mut video = None;
         for (slash, _) in path.rmatch_indices('/').take(1 + MOST_LEVELS) {
             let (folder, rest) = (&path[..slash], &path[slash + 1..]);
             let Some(playlists) = self.playlists.get(folder) else { continue };
             let subfolders = self.subfolders.get(folder).map_or(0, Vec::len);
-            let is_one_video = playlists.stems.len().max(subfolders) <= MOST_RENDITIONS
-                && (playlists.tops == 1 || playlists.has_plain);
-            let ends = rest.char_indices().skip(1).filter(|(_, c)| !c.is_alphanumeric());
-            let title =
-                ends.map(|(end, _)| end).find(|end| playlists.titles.contains(&rest[..*end]));
-            if is_one_video {
-                video = Some(folder);
-                if playlists.tops > 0 {
-                    return video;
+            let is_small = playlists.stems.len().max(subfolders) <= MOST_RENDITIONS;
+            if is_small && playlists.tops == 1 {
+                return Some(folder);
+            }
+            let ends = || rest.char_indices().skip(1).filter(|(_, c)| !c.is_alphanumeric());
+            let titles = || ends().map(|(end, _)| &rest[..end]);
+            let named = |title: &str| &path[..slash + 1 + title.len()];
+            if let Some(title) = titles().filter(|title| playlists.openers.contains(title)).last() {
+                return Some(words::without_renditions(named(title)));
+            }
+            let is_below = rest
+                .split_once('/')
+                .is_none_or(|(subfolder, _)| video.is_some() || words::may_be_rendition(subfolder));
+            if is_small && playlists.has_plain && is_below && !needs_name {
+                if playlists.openers.contains("") {
+                    return Some(words::without_renditions(folder));
                 }
-            } else if let Some(end) = title {
-                video = Some(&path[..slash + 1 + end]);
+                video = Some(folder);
+            } else if let Some(title) = titles().find(|title| playlists.titles.contains(title)) {
+                video = Some(named(title));
             }
         }
         video.map(|video| self.without_renditions(video))
@@ -95,6 +109,19 @@ impl<'a> Folders<'a> {
 
     /// A path without the folders and words at its end that name a rendition.
     pub fn without_renditions<'p>(&self, path: &'p str) -> &'p str {
+        let has_tracks = |folder: &str| {
+            let has = |name| self.subfolders.get(folder).is_some_and(|all| all.contains(&name));
+            has("audio") && has("video")
+        };
+        let mut folders = path.rmatch_indices('/').take(MOST_LEVELS).map(|(at, _)| &path[..at]);
+        if let Some(video) = folders.find(|folder| {
+            let is_track =
+                ["/audio", "/video"].iter().any(|it| path[folder.len()..].starts_with(it));
+            words::is_packaged(folder)
+                || (is_track && has_tracks(folder) && self.namesakes["audio"] > 1)
+        }) {
+            return video;
+        }
         let path = match path.rsplit_once('/') {
             Some((parent, name)) if self.is_rendition(parent, name) => parent,
             _ => path,

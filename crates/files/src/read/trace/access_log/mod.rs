@@ -7,14 +7,15 @@ mod catalogue;
 mod folders;
 mod paths;
 mod ranges;
+mod switches;
 mod viewings;
 mod words;
 
 use std::sync::Arc;
 
 use regex_lite::Regex;
-use rustc_hash::FxHashSet;
-use testbed_model::access_log::{AccessLog, Content, Line, Logged, Parts};
+use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_model::access_log::{AccessLog, Content, HEADER_BYTES, Line, Logged, Parts};
 use testbed_model::{InputError, Parameter, Part, Span, VideoId};
 
 use self::catalogue::{Catalogue, OTHER_FILES};
@@ -22,7 +23,7 @@ use self::paths::{File, Meaning};
 use super::entries::Entries;
 use crate::Recipe;
 use crate::read::ids::Renumbering;
-use crate::read::notes::Notes;
+use crate::read::notes::{Notes, excerpt};
 
 /// A viewing goes on unless its user has paused for longer: the gap that ends a visit in web analytics.
 const PAUSE: Span = Span::from_secs(30 * 60);
@@ -65,6 +66,13 @@ pub fn group(
         notes.fault("requests without a count of bytes, given `workload.video_size`", 1);
         row.size = recipe.video_size;
     }
+    let is_idle =
+        |pattern: &Regex| !entries.videos.names().iter().any(|path| pattern.is_match(&path));
+    if pattern.as_ref().is_some_and(is_idle) {
+        let example = excerpt(&entries.videos.names().get(entries.rows[0].video as usize));
+        let error = recipe.settings.error("video_pattern", "matches no path in the log");
+        return Err(error.cure(format!("one is `{example}`")));
+    }
     let (mut catalogue, mut lines, mut contents) = place_rows(entries, pattern.as_ref(), notes)?;
     let sound: FxHashSet<u32> =
         viewings::sound_tracks(&entries.rows, &contents).into_iter().collect();
@@ -75,6 +83,7 @@ pub fn group(
         }
     }
     viewings::mark(entries, &contents, &mut lines);
+    warn_of_balancer(entries, &lines, notes);
     let sizes = catalogue.sizes();
     entries.rows.iter_mut().for_each(|row| row.size = sizes[row.video as usize]);
 
@@ -99,12 +108,13 @@ fn place_rows(
     pattern: Option<&Regex>,
     notes: &mut Notes,
 ) -> Result<(Catalogue, Vec<Line>, Vec<Content>), InputError> {
-    let (sizes, objects) = ranges::cut(entries, notes);
+    let (mut sizes, mut objects) = ranges::cut(entries, notes);
     let names: Vec<_> = entries.videos.names().iter().collect();
     let files = names.iter().zip(&sizes).map(|(path, sizes)| File {
         path,
         bytes: sizes.iter().max().copied().unwrap_or(0),
         is_cut: sizes.len() > 1,
+        usual_bytes: ranges::median(sizes),
     });
     let files: Vec<File> = files.collect();
     let (mut meanings, tracks) = paths::understand(&files, &entries.rows, pattern);
@@ -112,6 +122,9 @@ fn place_rows(
         notes.add("no path looks like a video's, so each file is taken for one");
         meanings.fill(Meaning::Video);
     }
+
+    warn_of_queries(entries, &files, &meanings, notes);
+    ranges::renew(entries, |file| meanings[file] == Meaning::NoVideo, &mut sizes, &mut objects);
 
     let mut catalogue = Catalogue::default();
     // By file, once a row has asked for it.
@@ -148,6 +161,41 @@ impl Grouped {
             other_files,
             ..self.log
         }
+    }
+}
+
+/// A script such as `/watch` sends whole replies of several sizes, each more than once.
+fn warn_of_queries(entries: &Entries, files: &[File], meanings: &[Meaning], notes: &mut Notes) {
+    let is_script = |file: usize| {
+        meanings[file] == Meaning::Video
+            && words::ending(words::split(files[file].path).2) == words::Ending::Unknown
+    };
+    let mut counts = FxHashMap::<(u32, u64), u32>::default();
+    for row in entries
+        .rows
+        .iter()
+        .filter(|row| is_script(row.video as usize) && !entries.reply(row).is_range)
+    {
+        *counts.entry((row.video, row.size / HEADER_BYTES)).or_default() += 1;
+    }
+    let mut sizes: Vec<_> =
+        counts.into_iter().filter(|(_, count)| *count > 1).map(|(size, _)| size).collect();
+    sizes.sort_unstable();
+    if sizes.windows(2).any(|pair| pair[0].0 == pair[1].0 && pair[1].1 > pair[0].1 + 1) {
+        notes.warn("one path sends several different files; if its query names them, set `workload.columns.video = \"url\"`");
+    }
+}
+
+fn warn_of_balancer(entries: &Entries, lines: &[Line], notes: &mut Notes) {
+    let mut counts = FxHashMap::<u32, usize>::default();
+    for (row, _) in entries.rows.iter().zip(lines).filter(|(_, line)| line.logged.begins_viewing) {
+        *counts.entry(row.user).or_default() += 1;
+    }
+    let (most, all) = (counts.values().max().copied().unwrap_or(0), counts.values().sum::<usize>());
+    if most >= 10 && 2 * most > all {
+        notes.warn(format!(
+            "one client made {most} of the {all} viewings; if it is a balancer, log X-Forwarded-For, or viewings and peers mean nothing"
+        ));
     }
 }
 

@@ -3,16 +3,21 @@
 use std::ops::Range;
 
 use regex_lite::Regex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
-use testbed_model::{InputError, Settings};
+use testbed_model::{InputError, Settings, Span};
 
 use super::folders::Folders;
+use super::switches;
 use super::words::{self, Ending};
+use crate::read::number::is_digits;
 use crate::read::trace::entries::Entry;
 
 /// Beside media files, a path without a known ending is a video only from this size on.
-const LEAST_VIDEO_BYTES: u64 = 100_000;
+const LEAST_VIDEO_BYTES: u64 = 1_000_000;
+
+/// A user who has asked for nothing for this long begins anew.
+const IDLE: Span = Span::from_secs(300);
 
 /// What the replies show of a file.
 pub struct File<'a> {
@@ -20,6 +25,8 @@ pub struct File<'a> {
     pub bytes: u64,
     /// Whether it is fetched in several fixed ranges.
     pub is_cut: bool,
+    /// The median of those, or its size.
+    pub usual_bytes: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,13 +65,13 @@ pub fn understand(
     rows: &[Entry],
     pattern: Option<&Regex>,
 ) -> (Vec<Meaning>, Vec<Track>) {
-    let folders = Folders::of(files.iter().map(|file| file.path));
-    let ending = |file: &File| words::ending(words::split(file.path).2);
-    let has_media =
-        files.iter().any(|file| matches!(ending(file), Ending::Segment | Ending::Media));
+    let paths: Vec<_> = files.iter().map(|file| words::ordinary(file.path)).collect();
+    let endings: Vec<_> = paths.iter().map(|path| words::ending(words::split(path).2)).collect();
+    let folders = Folders::of(paths.iter().map(|path| &**path).zip(openers(&endings, rows)));
+    let has_media = endings.iter().any(|it| matches!(it, Ending::Segment | Ending::Media));
     let mut tracks = Tracks::default();
     let mut names: Vec<Option<Name>> = files.iter().map(|_| None).collect();
-    let mut meaning = |(file, name): (&File, &mut Option<Name>)| match ending(file) {
+    let mut meaning = |((at, file), name): ((usize, &File), &mut Option<Name>)| match endings[at] {
         Ending::Playlist => Meaning::NoVideo,
         _ if file.bytes > u32::MAX.into() => Meaning::Video,
         ending => {
@@ -73,39 +80,62 @@ pub fn understand(
                 if ending == Ending::Other || (ending == Ending::Unknown && is_small) {
                     return Meaning::NoVideo;
                 }
-                *name = Name::of_part(file, ending, &folders);
+                *name = Name::of_part(&paths[at], file.is_cut, ending, &folders);
                 Meaning::Video
             })
         }
     };
-    let mut meanings: Vec<Meaning> = files.iter().zip(&mut names).map(&mut meaning).collect();
+    let mut meanings: Vec<Meaning> =
+        files.iter().enumerate().zip(&mut names).map(&mut meaning).collect();
 
     let numbers = segment_numbers(&names, rows);
     let parts = || names.iter().zip(&numbers).filter_map(|(name, at)| Some((name.as_ref()?, at)));
-    // By folder, its numbered files and their tracks. Where few share a track, names are hashes and no titles.
-    let mut counts = FxHashMap::<&str, (usize, usize)>::default();
-    let mut firsts = FxHashMap::<String, usize>::default();
-    let mut of_part = Vec::new();
-    for (name, at) in parts() {
-        let next = firsts.len();
-        of_part.push(*firsts.entry(name.track(at)).or_insert(next));
-        if at.is_some() {
-            let (files, tracks) = counts.entry(name.folder()).or_default();
-            (*files, *tracks) = (*files + 1, *tracks + usize::from(firsts.len() > next));
-        }
+    // By folder, its numbered files and their tracks. Where few share a track, names are hashes.
+    let mut counts = FxHashMap::<&str, (usize, FxHashSet<String>)>::default();
+    for (name, at) in parts().filter(|(_, at)| at.is_some()) {
+        let (files, tracks) = counts.entry(name.folder()).or_default();
+        *files += 1;
+        tracks.insert(name.track(at));
     }
-    let of_pattern = tracks.all.len();
+    let mut known = FxHashMap::<String, (usize, u64)>::default();
     let positions = (0..files.len()).filter(|file| names[*file].is_some());
-    for (((name, at), track), file) in parts().zip(of_part).zip(positions) {
-        if of_pattern + track == tracks.all.len() {
-            let has_titles =
-                counts.get(name.folder()).is_none_or(|(files, tracks)| 10 * tracks <= 9 * files);
-            tracks.all.push(name.new_track(at, has_titles, &folders));
-        }
-        let number = at.clone().map(|at| name.path[at].parse().unwrap_or(u64::MAX));
-        meanings[file] = Meaning::Part { track: of_pattern + track, number };
+    for ((name, at), file) in parts().zip(positions) {
+        let is_hashed = at.is_some() && {
+            let (files, tracks) = &counts[name.folder()];
+            *files > 3 && 10 * tracks.len() > 9 * files
+        };
+        let key = if is_hashed { name.folder().to_owned() } else { name.track(at) };
+        let (track, seen) = known.entry(key).or_insert_with(|| {
+            tracks.all.push(name.new_track(at, !is_hashed, &folders));
+            (tracks.all.len() - 1, 0)
+        });
+        let named = at.clone().map(|at| name.path[at].parse().unwrap_or(u64::MAX));
+        meanings[file] =
+            Meaning::Part { track: *track, number: if is_hashed { Some(*seen) } else { named } };
+        *seen += 1;
     }
+    let segment = |row: &Entry| match meanings[row.video as usize] {
+        Meaning::Part { track, number } if !tracks.all[track].is_sound => Some((track, number?)),
+        _ => None,
+    };
+    let videos: Vec<&str> = tracks.all.iter().map(|track| &*track.video).collect();
+    let joined = switches::join(&videos, rows.iter().filter_map(|row| Some((row, segment(row)?))));
+    tracks.all.iter_mut().zip(joined).for_each(|(track, video)| track.video = video);
     (meanings, tracks.all)
+}
+
+/// By file, whether it is a playlist with which most of its viewers begin.
+fn openers(endings: &[Ending], rows: &[Entry]) -> Vec<bool> {
+    let (mut latest, mut seen) = (FxHashMap::default(), FxHashSet::default());
+    let mut votes = vec![0i32; endings.len()];
+    for row in rows {
+        let before = latest.insert(row.user, row.time);
+        if endings[row.video as usize] == Ending::Playlist && seen.insert((row.user, row.video)) {
+            let begins = before.is_none_or(|before| row.time - before > IDLE);
+            votes[row.video as usize] += if begins { 1 } else { -1 };
+        }
+    }
+    votes.into_iter().map(|votes| votes > 0).collect()
 }
 
 #[derive(Default)]
@@ -144,8 +174,8 @@ struct Name {
 
 impl Name {
     /// `None` for a video of its own.
-    fn of_part(file: &File, kind: Ending, folders: &Folders) -> Option<Self> {
-        let (folder, stem, ending) = words::split(file.path);
+    fn of_part(path: &str, is_cut: bool, kind: Ending, folders: &Folders) -> Option<Self> {
+        let (folder, stem, ending) = words::split(path);
         let has_number = stem.contains(|c: char| c.is_ascii_digit());
         if kind == Ending::Unknown {
             return None;
@@ -153,14 +183,16 @@ impl Name {
         let title = stem.trim_end_matches(|c: char| c.is_ascii_digit()).len();
         let end = folders.end_of_playlist(folder, stem).unwrap_or(title);
         let path = format!("{folder}/{}_{}.{ending}", &stem[..end], &stem[end..]);
+        // A stray `live.m3u8` makes no segments of the films beside it.
+        let needs_name = kind == Ending::Media && !is_cut && !is_digits(stem);
         let is_part = (kind == Ending::Segment && has_number)
             || words::is_piece(stem)
-            || folders.video_by_playlists(&path).is_some();
+            || folders.video_by_playlists(&path, needs_name).is_some();
         if !is_part {
             return None;
         }
         let mut numbers = SmallVec::new();
-        if !(file.is_cut || words::is_header(stem)) {
+        if !(is_cut || words::is_header(stem)) {
             let mut start = folder.len() + 1;
             let name = &path.as_bytes()[start..path.len() - ending.len()];
             for run in name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
@@ -194,7 +226,7 @@ impl Name {
     ) -> Track {
         let (folder, stem, _) = words::split(&self.path);
         let start = folder.len() + 1;
-        let video = folders.video_by_playlists(&self.path).unwrap_or_else(|| {
+        let video = folders.video_by_playlists(&self.path, false).unwrap_or_else(|| {
             let end = number.as_ref().map_or(start + stem.len(), |at| at.start);
             let title = match number {
                 Some(_) => words::title_of_segment(&self.path[start..end]),

@@ -18,6 +18,7 @@ const MOST_REREADING: f64 = 2.5;
 /// The sizes of a file's objects, in the file's order where that is known.
 pub type Sizes = SmallVec<[u64; 1]>;
 
+#[derive(Clone, Copy)]
 struct Request {
     row: usize,
     user: u32,
@@ -44,22 +45,17 @@ pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
     };
     let has_offsets =
         |all: &[Request]| all.iter().all(|it| !it.reply.is_range || it.reply.start.is_some());
-    let is_unclear = |all: &[Request]| !has_offsets(all) && all.iter().all(|it| it.reply.is_range);
+    let is_unclear = |all: &[Request]| !has_offsets(all) && is_mostly_ranges(all);
 
     // A site's players all work alike, so the unclear files are judged together.
-    let mut votes = [0.0; 2];
+    let mut habit = Habit::default();
     if rows.iter().any(|row| entries.reply(row).is_range) {
-        for (_, all) in by_file().filter(|(_, all)| is_unclear(all)) {
-            votes[usize::from(looks_cut(&all))] +=
-                all.iter().map(|it| it.bytes as f64).sum::<f64>();
-        }
+        by_file().filter(|(_, all)| is_unclear(all)).for_each(|(_, all)| habit.add(&all));
     }
-    let are_pieces = votes[1] > votes[0];
-    if votes != [0.0; 2] {
-        let taken = match are_pieces {
-            true => "a fixed piece, known by its size",
-            false => "a read of one file, as large as its largest reply",
-        };
+    let are_pieces = habit.in_pieces > habit.in_one && habit.recurring >= habit.unique;
+    if habit.in_pieces + habit.in_one > 0.0 {
+        let taken =
+            if are_pieces { "a fixed piece, known by its size" } else { "a read of one file" };
         notes.add(format!(
             "byte ranges have no offsets, so each is taken for {taken}; log the Content-Range header to be sure"
         ));
@@ -68,10 +64,29 @@ pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
     let mut sizes = vec![Sizes::new(); entries.videos.count()];
     let mut of_row = vec![0; rows.len()];
     for (file, mut all) in by_file() {
-        sizes[file] = match all.iter().any(|it| it.reply.is_range) {
-            true if has_offsets(&all) => by_offset(&mut all, &mut of_row),
-            true if are_pieces && is_unclear(&all) => by_size(&all, &mut of_row),
-            _ => smallvec![size_of(&all)],
+        let is_in_pieces = are_pieces && is_unclear(&all);
+        sizes[file] = if is_in_pieces || has_offsets(&all) && is_mostly_ranges(&all) {
+            // A rare download of the whole file is an object of its own, and does not join the pieces.
+            let (mut ranges, wholes): (Vec<_>, Vec<_>) =
+                all.iter().copied().partition(|it| it.reply.is_range);
+            let mut sizes = if is_in_pieces {
+                by_size(&ranges, &mut of_row)
+            } else {
+                by_offset(&mut ranges, &mut of_row)
+            };
+            if sizes.len() == 1 {
+                sizes[0] = sizes[0].max(size_of(&wholes));
+            } else if !wholes.is_empty() {
+                wholes.iter().for_each(|it| of_row[it.row] = sizes.len() as u32);
+                sizes.push(size_of(&wholes));
+            }
+            sizes
+        } else if has_offsets(&all) {
+            by_offset(&mut all, &mut of_row)
+        } else if habit.in_pieces > habit.in_one && all.iter().all(|it| it.reply.is_range) {
+            smallvec![most_read(&all).min(limits::VIDEO_BYTES)]
+        } else {
+            smallvec![size_of(&all)]
         };
         if sizes[file].iter().any(|size| *size > u32::MAX.into()) {
             let sum = sizes[file].iter().fold(0, |sum: u64, size| sum.saturating_add(*size));
@@ -140,13 +155,86 @@ fn by_size(all: &[Request], of_row: &mut [u32]) -> Sizes {
     sizes
 }
 
-fn looks_cut(all: &[Request]) -> bool {
-    let most = MOST_REREADING * size_of(all) as f64;
-    let mut sums = FxHashMap::<u32, (Time, f64)>::default();
-    all.iter().any(|request| {
-        let (last, sum) = sums.entry(request.user).or_insert((request.time, 0.0));
-        *sum = request.bytes as f64 + if request.time - *last > PAUSE { 0.0 } else { *sum };
+/// Whether at most one request in twenty is for the whole file.
+fn is_mostly_ranges(all: &[Request]) -> bool {
+    20 * all.iter().filter(|it| !it.reply.is_range).count() <= all.len()
+}
+
+/// The most that one viewing read of a file in ranges.
+fn most_read(all: &[Request]) -> u64 {
+    let mut sums = FxHashMap::<u32, (Time, u64)>::default();
+    let read = |request: &Request| {
+        let (last, sum) = sums.entry(request.user).or_insert((request.time, 0));
+        *sum = request.bytes.saturating_add(if request.time - *last > PAUSE { 0 } else { *sum });
         *last = request.time;
-        *sum > most
-    })
+        *sum
+    };
+    all.iter().filter(|it| it.reply.is_range).map(read).max().unwrap_or(0)
+}
+
+/// How players read the files whose ranges have no offsets, in bytes.
+#[derive(Default)]
+struct Habit {
+    /// Of files that a viewing reads in many ranges, and of those that it reads mostly in one.
+    in_pieces: f64,
+    in_one: f64,
+    /// Of the ranges of a file's later viewers: with a size that another viewer had, and without.
+    recurring: f64,
+    unique: f64,
+}
+
+impl Habit {
+    fn add(&mut self, all: &[Request]) {
+        let ranges = || all.iter().filter(|it| it.reply.is_range);
+        let largest = ranges().map(|it| it.bytes).max().unwrap_or(0);
+        let is_in_pieces = most_read(all) as f64 > MOST_REREADING * largest as f64;
+        let mut first_users = FxHashMap::default();
+        let mut counts = FxHashMap::<u32, usize>::default();
+        ranges().for_each(|it| *counts.entry(it.user).or_default() += 1);
+        // Against the viewer who read most, since the others may stop anywhere.
+        let keenest = counts.into_iter().max_by_key(|(user, count)| (*count, *user)).map(|it| it.0);
+        let (own, others): (Vec<&Request>, Vec<_>) =
+            ranges().partition(|it| Some(it.user) == keenest);
+        for request in own.into_iter().chain(others) {
+            let bytes = request.bytes as f64;
+            *if is_in_pieces { &mut self.in_pieces } else { &mut self.in_one } += bytes;
+            let is_known =
+                *first_users.entry(request.bytes).or_insert(request.user) != request.user;
+            if Some(request.user) != keenest {
+                *if is_known { &mut self.recurring } else { &mut self.unique } += bytes;
+            }
+        }
+    }
+}
+
+pub fn median(sizes: &Sizes) -> u64 {
+    let mut sizes = sizes.clone();
+    sizes.sort_unstable();
+    sizes.get(sizes.len() / 2).copied().unwrap_or(0)
+}
+
+/// Makes a new object of a file that `may_change`, such as a playlist, each time that a site missed it. The
+/// log does not say how long such a file may be cached, and this keeps its misses.
+pub fn renew(
+    entries: &Entries,
+    may_change: impl Fn(usize) -> bool,
+    sizes: &mut [Sizes],
+    of_row: &mut [u32],
+) {
+    let mut current = FxHashMap::default();
+    for (row, object) in entries.rows.iter().zip(of_row) {
+        let file = row.video as usize;
+        if !may_change(file) {
+            continue;
+        }
+        let first = *object;
+        let own = current.entry((file, first, row.spot)).and_modify(|own| {
+            if row.is_hit == Some(false) {
+                *own = sizes[file].len() as u32;
+                let size = sizes[file][first as usize];
+                sizes[file].push(size);
+            }
+        });
+        *object = *own.or_insert(first);
+    }
 }

@@ -1,5 +1,7 @@
 //! What the words in a path say of a file.
 
+use std::borrow::Cow;
+
 use crate::read::number::is_digits;
 
 /// What a file is, by its ending.
@@ -41,16 +43,34 @@ pub fn split(path: &str) -> (&str, &str, &str) {
     (folder, stem, ending)
 }
 
+/// A path as other packagers would write it: without Wowza's session, as in `media_w1234_7.ts`, and with
+/// an ending on Smooth Streaming's `Fragments(video=80)`.
+pub fn ordinary(path: &str) -> Cow<'_, str> {
+    let (folder, stem, ending) = split(path);
+    if let Some(fragment) = stem.strip_prefix("Fragments(") {
+        return format!("{folder}/{}.m4s", fragment.trim_end_matches(')')).into();
+    }
+    let is_session = |word: &&str| word.len() > 4 && word.strip_prefix('w').is_some_and(is_digits);
+    match stem.split('_').skip(1).find(is_session) {
+        Some(session) => {
+            format!("{folder}/{}.{ending}", stem.replace(&format!("_{session}"), "")).into()
+        }
+        None => path.into(),
+    }
+}
+
 pub fn ending(ending: &str) -> Ending {
     match &*ending.to_ascii_lowercase() {
         "m3u8" | "mpd" => Ending::Playlist,
-        "ts" | "m2ts" | "m4s" | "cmfv" | "cmfa" | "aac" | "ac3" | "ec3" => Ending::Segment,
+        "ts" | "m2ts" | "dash" | "m4s" | "cmfv" | "cmfa" | "aac" | "ac3" | "ec3" => Ending::Segment,
         "mp4" | "m4v" | "m4a" | "mp3" | "webm" | "mov" | "mkv" | "flv" | "avi" | "ogv" => {
             Ending::Media
         }
         "key" | "vtt" | "webvtt" | "srt" | "jpg" | "jpeg" | "png" | "gif" | "webp" | "avif"
         | "svg" | "ico" | "html" | "htm" | "js" | "mjs" | "css" | "map" | "json" | "xml"
-        | "txt" | "woff" | "woff2" | "ttf" | "wasm" | "torrent" => Ending::Other,
+        | "txt" | "woff" | "woff2" | "ttf" | "otf" | "eot" | "wasm" | "pdf" | "zip" | "torrent" => {
+            Ending::Other
+        }
         _ => Ending::Unknown,
     }
 }
@@ -67,11 +87,15 @@ fn has_word(text: &str, known: &[&str]) -> bool {
     text.split(SEPARATORS).any(|word| is_among(word, known) || is_among(letters(word), known))
 }
 
+/// Whether a word is a number and then one of these, perhaps with another number.
+fn has_unit(word: &str, units: &[&str]) -> bool {
+    let unit = word.trim_start_matches(|c: char| c.is_ascii_digit());
+    unit.len() < word.len() && is_among(letters(unit), units)
+}
+
 /// Like `720p`, `1280x720`, `1500k`, `low` or `aac`.
 fn is_rendition(word: &str) -> bool {
-    let unit = word.trim_start_matches(|c: char| c.is_ascii_digit());
-    let has_number = unit.len() < word.len();
-    (has_number && is_among(letters(unit), &["p", "x", "k", "kb", "kbps", "mbps"]))
+    has_unit(word, &["p", "x", "k", "kb", "kbps", "mbps"])
         || is_among(word, &QUALITIES)
         || is_among(word, &SOUND)
 }
@@ -88,6 +112,11 @@ pub fn may_be_rendition(folder: &str) -> bool {
         || is_rendition(folder)
         || (word.is_empty() && folder.ends_with("000"))
         || is_among(word.trim_end_matches(SEPARATORS), &kinds)
+}
+
+/// Whether a folder stands for one file, which a server packages as it is asked for.
+pub fn is_packaged(folder: &str) -> bool {
+    is_among(split(folder).2, &["ism", "isml", "smil", "csmil", "mp4", "urlset"])
 }
 
 /// `text` without the words at its end that are `unwanted`.
@@ -117,7 +146,11 @@ pub fn title_of_segment(start: &str) -> &str {
         [&PIECES[..], &PLAIN_SEGMENTS, &PLAIN_PLAYLISTS].iter().any(|known| is_among(word, known))
     };
     let is_stream = |word: &str| is_among(letters(word), &["stream"]);
+    let is_rate = |word: &str| is_digits(word) && word.len() > 4 && word.ends_with("000");
     let title = trim(start, |word| is_plain(word) || is_stream(word) || is_rendition(word));
+    // `video_800000`, but not `clip_800000`.
+    let unrated = trim(trim(title, is_rate), is_rendition);
+    let title = if unrated.len() < trim(title, is_rate).len() { unrated } else { title };
     // ffmpeg numbers its streams, as in `stream_0_`.
     let unnumbered = trim(title, is_digits);
     if has_word(unnumbered, &["stream"]) { trim(unnumbered, is_stream) } else { title }
@@ -127,7 +160,8 @@ pub fn title_of_segment(start: &str) -> &str {
 pub fn title_of_header(stem: &str) -> &str {
     let mut title = stem;
     loop {
-        let is_of_rendition = |word: &str| is_height(word) || (word.len() == 1 && is_digits(word));
+        let is_of_rendition =
+            |word: &str| is_height(word) || is_header(word) || (word.len() == 1 && is_digits(word));
         let shorter = title_of_segment(trim(title, is_of_rendition));
         if shorter == title {
             return title;
@@ -148,14 +182,16 @@ pub fn is_piece(stem: &str) -> bool {
 }
 
 pub fn is_header(stem: &str) -> bool {
-    has_word(stem, &["init"])
+    has_word(stem, &["init", "dashinit"])
 }
 
 /// Whether the end of a path, after its video's name, is that of a sound track.
 pub fn is_sound(rest: &str) -> bool {
     let is_numbered =
         |kind| rest.split(SEPARATORS).any(|word| word.strip_prefix(kind).is_some_and(is_digits));
-    let has_picture = has_word(rest, &["video"]) || is_numbered('v');
+    let has_picture = has_word(rest, &["video", "avc", "h264", "h265", "hevc"])
+        || is_numbered('v')
+        || rest.split(SEPARATORS).any(|word| has_unit(word, &["p", "x"]));
     is_among(split(rest).2, &SOUND_ENDINGS)
         || (!has_picture && (has_word(rest, &SOUND) || is_numbered('a')))
 }
