@@ -147,7 +147,10 @@ impl Viewings {
         gaps.sort_by(f64::total_cmp);
         // Pauses and stalls are left out, unless players fetch in bursts and most gaps are none.
         let median = gaps.get(gaps.len() / 2).copied().filter(|gap| *gap >= 0.5);
-        gaps.retain(|gap| median.is_none_or(|median| (median / 2.0..=2.0 * median).contains(gap)));
+        // Many clocks have whole seconds.
+        gaps.retain(|gap| {
+            median.is_none_or(|median| (gap - median).abs() <= (0.3 * median).max(1.0))
+        });
         let mean = gaps.iter().sum::<f64>() / gaps.len() as f64;
         // Packagers are nearly always given whole seconds.
         let seconds = if (mean / mean.round() - 1.0).abs() < 0.1 {

@@ -147,7 +147,9 @@ pub fn title_of_segment(start: &str) -> &str {
     };
     let is_stream = |word: &str| is_among(letters(word), &["stream"]);
     let is_rate = |word: &str| is_digits(word) && word.len() > 4 && word.ends_with("000");
-    let title = trim(start, |word| is_plain(word) || is_stream(word) || is_rendition(word));
+    let title = trim(start, |word| {
+        is_plain(word) || is_stream(word) || is_rendition(word) || is_height(word)
+    });
     // `video_800000`, but not `clip_800000`.
     let unrated = trim(trim(title, is_rate), is_rendition);
     let title = if unrated.len() < trim(title, is_rate).len() { unrated } else { title };
@@ -160,11 +162,13 @@ pub fn title_of_segment(start: &str) -> &str {
 pub fn title_of_header(stem: &str) -> &str {
     let mut title = stem;
     loop {
-        let is_of_rendition =
-            |word: &str| is_height(word) || is_header(word) || (word.len() == 1 && is_digits(word));
+        let is_of_rendition = |word: &str| is_header(word) || (word.len() == 1 && is_digits(word));
         let shorter = title_of_segment(trim(title, is_of_rendition));
         if shorter == title {
-            return title;
+            // PeerTube gives each rendition's file an id of its own.
+            let is_id =
+                title.len() == 36 && title.chars().all(|c| c == '-' || c.is_ascii_hexdigit());
+            return if is_id { "" } else { title };
         }
         title = shorter;
     }
