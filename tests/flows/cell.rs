@@ -68,7 +68,11 @@ impl Cell {
     pub fn ratios(self) -> [f64; 2] {
         let downloads = (150_000_000 / self.bytes as usize).clamp(60, 300);
         let seeds = downloads.div_ceil(self.flows * self.turns).max(3);
-        let seeds = if self.loss_percent > 0.0 { seeds as i64 } else { 1 };
+        self.ratios_over(if self.loss_percent > 0.0 { seeds as i64 } else { 1 })
+    }
+
+    /// Likewise, of the downloads of so many seeds.
+    pub fn ratios_over(self, seeds: i64) -> [f64; 2] {
         let [sim, real] = ["sim", "virtual"].map(|engine| self.quantiles_ms(engine, seeds));
         [sim[0] / real[0], sim[1] / real[1]]
     }

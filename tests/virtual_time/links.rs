@@ -241,7 +241,8 @@ fn a_transfer_outlives_a_short_partition_and_moves_on_from_a_crash() {
 fn the_model_of_quic_is_near_the_real_one() {
     let median = |rtt_ms, megabits, bytes, flows| {
         let (turns, loss_percent, loss_burst) = (1, 0.0, 1.0);
-        [Cell { rtt_ms, megabits, bytes, flows, turns, loss_percent, loss_burst }.ratios()[0]]
+        // Which flow meets a full queue first moves one seed's median by a tenth.
+        [Cell { rtt_ms, megabits, bytes, flows, turns, loss_percent, loss_burst }.ratios_over(5)[0]]
     };
     assert_near(&median(200.0, 100.0, 1_000_000, 1), &[1.0], 0.15);
     assert_near(&median(40.0, 5.0, 300_000, 6), &[1.0], 0.15);
