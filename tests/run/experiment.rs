@@ -145,7 +145,7 @@ fn paths_in_a_scenario_are_relative_to_it_and_flags_replace_its_workload() {
     assert!(
         sandbox
             .succeed(&["check", "deep/s.toml", "--trace", "posts.csv"])
-            .contains("real: 1 requests")
+            .contains("real: 1 request by")
     );
     assert!(
         sandbox
