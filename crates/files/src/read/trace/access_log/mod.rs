@@ -22,11 +22,15 @@ use self::catalogue::{Catalogue, OTHER_FILES};
 use self::paths::{File, Meaning};
 use super::entries::Entries;
 use crate::Recipe;
-use crate::read::ids::Renumbering;
+use crate::read::ids::{Renumbering, out_of_memory};
 use crate::read::notes::{Notes, excerpt};
 
 /// A viewing goes on unless its user has paused for longer: the gap that ends a visit in web analytics.
 const PAUSE: Span = Span::from_secs(30 * 60);
+
+/// Roughly what grouping takes.
+const BYTES_A_ROW: usize = 150;
+const BYTES_A_FILE: usize = 400;
 
 /// The keys of `[workload]` that only a log reads.
 pub const KEYS: [&str; 2] = ["sessions", "video_pattern"];
@@ -61,6 +65,12 @@ pub fn group(
     if entries.rows.iter().all(|row| row.reply.is_none()) {
         return Ok(None);
     }
+    // The steps below take their memory piecemeal, and would abort without it.
+    let (rows, files) = (entries.rows.len(), entries.videos.count());
+    let needed = rows * BYTES_A_ROW + files * BYTES_A_FILE;
+    let mut trial = Vec::<u8>::new();
+    trial.try_reserve_exact(needed).map_err(|_| out_of_memory(rows, "rows"))?;
+    drop(std::hint::black_box(trial));
     let pattern = paths::pattern(recipe.settings)?;
     for row in entries.rows.iter_mut().filter(|row| row.size == 0) {
         notes.fault("requests without a count of bytes, given `workload.video_size`", 1);
@@ -129,7 +139,8 @@ fn place_rows(
     let mut catalogue = Catalogue::default();
     // By file, once a row has asked for it.
     let mut places = vec![None; files.len()];
-    let (mut lines, mut contents) = (Vec::new(), Vec::new());
+    let (mut lines, mut contents) =
+        (Vec::with_capacity(objects.len()), Vec::with_capacity(objects.len()));
     for (position, object) in objects.into_iter().enumerate() {
         let row = &entries.rows[position];
         let file = row.video as usize;

@@ -30,17 +30,16 @@ struct Request {
 /// By file its sizes, and by row the position of its object among them.
 pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
     let rows = &entries.rows;
-    let mut order: Vec<u32> = (0..rows.len() as u32).collect();
-    order.sort_by_key(|row| rows[*row as usize].video);
+    let mut order: Vec<(u32, u32)> = rows.iter().map(|row| row.video).zip(0..).collect();
+    order.sort_unstable();
     let by_file = || {
-        let runs = order.chunk_by(|a, b| rows[*a as usize].video == rows[*b as usize].video);
-        runs.map(|run| {
-            let request = |&row: &u32| {
+        order.chunk_by(|a, b| a.0 == b.0).map(|run| {
+            let request = |&(_, row): &(u32, u32)| {
                 let entry = &rows[row as usize];
                 let (user, time, bytes) = (entry.user, entry.time, entry.size);
                 Request { row: row as usize, user, time, bytes, reply: entries.reply(entry) }
             };
-            (rows[run[0] as usize].video as usize, run.iter().map(request).collect::<Vec<_>>())
+            (run[0].0 as usize, run.iter().map(request).collect::<Vec<_>>())
         })
     };
     let has_offsets =
