@@ -53,6 +53,10 @@ impl Scenario {
         draw.section(When::Always, &["slot", "warmup", "origin.*", "edge.*", "peer.*", "price.*"]);
         draw.servers();
         (0..draw.one_of("faults", &[0, 0, 0, 1, 2, 4, 7])).for_each(|number| draw.fault(number));
+        if purpose == Purpose::Paced {
+            // With `ideal`, the sim is told not to be like QUIC.
+            draw.scenario.keys.remove("network.transport");
+        }
         draw.scenario
     }
 

@@ -11,6 +11,10 @@ use super::transfers::Transfer;
 /// The weight of a video without a reservation, which gets what the others leave.
 const LEAST_WEIGHT: f64 = 1e-6;
 
+/// What each end sends in a handshake, and what the first packet of an answer may have.
+const HANDSHAKE_BYTES: f64 = 3000.0;
+const ANSWER_BYTES: f64 = 1480.0;
+
 pub const UNREACHABLE: State = State::Reply(Reply::Refused(Refusal::Unreachable));
 
 impl Paced<'_> {
@@ -20,6 +24,41 @@ impl Paced<'_> {
 
     pub(super) fn exchange(&mut self, ticket: Ticket) -> &mut Exchange {
         self.exchanges.get_mut(&ticket).expect("it is under way")
+    }
+
+    /// As [`Paths::answer_time`](crate::paths::Paths::answer_time), on links as they are now. A downlink that
+    /// stands still holds the exchange up. Slow links and full queues may make it miss its deadline.
+    pub(super) fn answer_time(
+        &mut self,
+        fetch: &Fetch,
+        to: NodeId,
+        deadline: Deadline,
+    ) -> Option<(f64, f64)> {
+        let (delay, round_trip) = self.paths.answer_time(fetch, to, deadline, self.now)?;
+        if self.plan.live.is_ideal {
+            return Some((delay, round_trip));
+        }
+        let handshake = if delay >= round_trip { HANDSHAKE_BYTES } else { 0.0 };
+        let (mut standing, mut waiting) = (0.0, 0.0);
+        for (from, to, bytes) in
+            [(fetch.from, to, handshake), (to, fetch.from, handshake + ANSWER_BYTES)]
+        {
+            let mut rate = self.paths.path(from, to).rate();
+            if let Some(downlink) = self.rules.downlink(to) {
+                let arrival = self.now + standing;
+                let moves = if downlink.period(arrival).0.rate.0 == 0 {
+                    downlink.finish(arrival, 1.0)
+                } else {
+                    arrival
+                };
+                standing += moves - arrival;
+                rate = rate.min(downlink.period(moves).0.rate);
+            }
+            waiting += 8.0 * bytes / rate.0.max(1) as f64 + self.transfers.queueing(from, to);
+        }
+        let silence =
+            if deadline.while_alive { standing } else { delay + round_trip + standing + waiting };
+        (silence <= deadline.span.secs()).then_some((delay + standing, round_trip))
     }
 
     pub(super) fn open(

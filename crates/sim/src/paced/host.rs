@@ -50,7 +50,7 @@ impl<'a> Host for Paced<'a> {
         question: Locate,
         deadline: Deadline,
     ) -> Sent<Option<Holders>> {
-        let answer = self.paths.answer_time(fetch, NodeId::Tracker, deadline, self.now);
+        let answer = self.answer_time(fetch, NodeId::Tracker, deadline);
         let seconds = answer.map_or(deadline.span.secs(), |(delay, round_trip)| delay + round_trip);
         let state = State::Holders(answer.map(|_| question));
         Sent::Pending(self.open(fetch, NodeId::Tracker, deadline, seconds, state))
@@ -64,7 +64,7 @@ impl<'a> Host for Paced<'a> {
     ) -> Sent<Vec<(ServerId, bool)>> {
         let mut slowest = 0f64;
         edges.retain(|edge| {
-            let answer = self.paths.answer_time(fetch, NodeId::Edge(*edge), deadline, self.now);
+            let answer = self.answer_time(fetch, NodeId::Edge(*edge), deadline);
             slowest = slowest
                 .max(answer.map_or(deadline.span.secs(), |(delay, round_trip)| delay + round_trip));
             answer.is_some()
@@ -79,7 +79,7 @@ impl<'a> Host for Paced<'a> {
         deadline: Deadline,
         _: &Cause,
     ) -> Sent<Fetched> {
-        let (seconds, state) = match self.paths.answer_time(fetch, source, deadline, self.now) {
+        let (seconds, state) = match self.answer_time(fetch, source, deadline) {
             Some((delay, round_trip)) => (delay + round_trip / 2.0, State::Fetch),
             None => (deadline.span.secs(), UNREACHABLE),
         };

@@ -16,6 +16,9 @@ use crate::paths::Paths;
 /// A receiver takes its source for silent if less than two packets come within the deadline.
 const SIGN_OF_LIFE: f64 = 2800.0;
 
+/// On a full link QUIC loses packets. The bytes after one wait for the queue, a round trip, and so many more.
+const REPAIR_BYTES: f64 = 3.0 * 1480.0;
+
 /// Loss-based senders keep a full link's queue about this full.
 const QUEUE_IN_USE: f64 = 0.75;
 
@@ -114,8 +117,13 @@ impl<'a> Transfers<'a> {
         let keys = self.keys(from, to, limit.is_some());
         let links: SmallVec<[_; 4]> = keys.map(|key| (key, self.link(key, limit))).collect();
         let ids: SmallVec<[LinkId; 4]> = links.iter().map(|(_, id)| *id).collect();
-        let patience =
-            Patience { rate: SIGN_OF_LIFE / transfer.deadline, seconds: transfer.deadline };
+        let round_trip = paths.round_trip(to, from, self.now);
+        let repairs = paths.congestion(round_trip, path.backbone().loss);
+        let rate = repairs.map_or(SIGN_OF_LIFE / transfer.deadline, |path| {
+            let slack = transfer.deadline - path.queue - path.round_trip;
+            REPAIR_BYTES / slack.max(transfer.deadline / 4.0)
+        });
+        let patience = Patience { rate, seconds: transfer.deadline };
         let flow = self.flows.add(&ids, transfer.class, patience);
         let round = Round { bytes: 0.0, limit: 0.0 };
         *grown(&mut self.under_way, flow) = Some(UnderWay {
