@@ -127,7 +127,7 @@ fn in_serial_order_both_name_the_same_sources() {
 #[test]
 #[ignore = "a measurement, which takes minutes"]
 fn in_paced_order_most_agree_on_offload() {
-    let offloads = for_seeds(0..200, Purpose::Paced, |sandbox| {
+    let offloads = for_seeds(200..600, Purpose::Paced, |sandbox| {
         let offload = |engine| run(sandbox, engine).map(|all| all["peer_offload"].as_f64());
         Ok([offload("sim")?, offload("virtual")?].map(|share| share.unwrap_or(0.0)))
     });
