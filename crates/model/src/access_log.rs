@@ -58,6 +58,7 @@ impl Parts {
     }
 
     /// The sizes of a video's parts.
+    #[inline]
     pub fn of(&self, video: VideoId) -> &[u32] {
         &self.sizes[self.starts[video.index()] as usize..self.starts[video.index() + 1] as usize]
     }

@@ -1,9 +1,8 @@
 //! From the text of an id to its position.
 
-use rustc_hash::FxHashMap;
-use twox_hash::XxHash64;
+use twox_hash::XxHash3_128;
 
-use crate::Names;
+use crate::{Names, read_ahead};
 
 /// [`Names`] that can also be looked up by their text.
 #[derive(Default)]
@@ -13,10 +12,9 @@ pub struct NameIndex {
     /// their number, as their position plus one: a quarter of a hash table's memory, in the ids' order.
     counted: Vec<u32>,
     letter: Option<u8>,
-    /// Most others fit in the table itself, and a hash stands for a longer one. That saves an allocation for
-    /// each, and a read of memory for each look-up.
-    short: FxHashMap<Short, u32>,
-    long: FxHashMap<Short, u32>,
+    /// The others, by open addressing. Unlike a `HashMap`, it lets a slot be read ahead.
+    slots: Vec<Slot>,
+    filled: usize,
 }
 
 /// Larger numbers would leave too much of a table empty.
@@ -39,37 +37,21 @@ fn counted(name: &str) -> Option<(u8, usize)> {
     (number < MOST_COUNTED).then_some((letter, number))
 }
 
-/// Up to 11 bytes, and their number.
-#[derive(PartialEq, Eq)]
-struct Short([u32; 3]);
+/// It stands for a name, which saves a read of memory for each look-up. Among a billion names, the chance
+/// that any two share these 96 bits is under 1 in 10¹¹.
+type Hash = [u32; 3];
 
-impl std::hash::Hash for Short {
-    #[inline]
-    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        let [a, b, c] = self.0.map(u64::from);
-        // Ids differ in few bits. Both halves of a wide product depend on all of them.
-        let product = u128::from((b << 32 | a) ^ 0x243f_6a88_85a3_08d3)
-            * u128::from(c ^ 0x9e37_79b9_7f4a_7c15);
-        state.write_u64((product >> 64) as u64 ^ product as u64);
-    }
+#[inline]
+fn hash(name: &str) -> Hash {
+    let hash = XxHash3_128::oneshot(name.as_bytes());
+    [hash as u32, (hash >> 32) as u32, (hash >> 64) as u32]
 }
 
-impl Short {
-    #[inline]
-    fn new(name: &str) -> Option<Self> {
-        let fold = |packed: u128, byte: u8| packed << 8 | u128::from(byte);
-        let packed = (name.len() < 12).then(|| name.bytes().fold(name.len() as u128, fold))?;
-        // A length above the bytes tells leading zero bytes apart.
-        Some(Self([packed as u32, (packed >> 32) as u32, (packed >> 64) as u32]))
-    }
-
-    /// Among a billion names, the chance that any two share these 96 bits is under 1 in 10¹¹.
-    #[inline]
-    fn of_long(name: &str) -> Self {
-        let [a, b] =
-            [0, 0x9e37_79b9_7f4a_7c15].map(|seed| XxHash64::oneshot(seed, name.as_bytes()));
-        Self([a as u32, (a >> 32) as u32, b as u32])
-    }
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    hash: Hash,
+    /// The name's position plus one; 0 in a free slot.
+    entry: u32,
 }
 
 impl NameIndex {
@@ -79,9 +61,46 @@ impl NameIndex {
         if let Some((_, number)) = counted(name).filter(|name| Some(name.0) == self.letter) {
             return self.counted.get(number)?.checked_sub(1);
         }
-        Short::new(name)
-            .map_or_else(|| self.long.get(&Short::of_long(name)), |short| self.short.get(&short))
-            .copied()
+        self.slots.get(self.slot_for(hash(name)))?.entry.checked_sub(1)
+    }
+
+    /// Tells the processor that a name will soon be looked up. It changes nothing.
+    #[inline]
+    pub fn read_ahead(&self, name: &str) {
+        read_ahead::entry(&self.slots, self.start(hash(name)));
+    }
+
+    /// By the high bits, so that growing the table reads and writes in order.
+    #[inline]
+    fn start(&self, hash: Hash) -> usize {
+        ((u64::from(hash[0]) * self.slots.len() as u64) >> 32) as usize
+    }
+
+    /// The slot with this hash, or the free one where it belongs.
+    #[inline]
+    fn slot_for(&self, hash: Hash) -> usize {
+        let mut at = self.start(hash);
+        while self.slots.get(at).is_some_and(|slot| slot.hash != hash && slot.entry != 0) {
+            at = (at + 1) & (self.slots.len() - 1);
+        }
+        at
+    }
+
+    fn put(&mut self, slot: Slot) {
+        let at = self.slot_for(slot.hash);
+        self.slots[at] = slot;
+    }
+
+    /// Keeps a third of the slots free.
+    fn make_room(&mut self) -> Option<()> {
+        if 3 * (self.filled + 1) > 2 * self.slots.len() {
+            let (mut larger, length) = (Vec::new(), (2 * self.slots.len()).max(16));
+            larger.try_reserve_exact(length).ok()?;
+            larger.resize(length, Slot::default());
+            let old = std::mem::replace(&mut self.slots, larger);
+            old.into_iter().filter(|slot| slot.entry != 0).for_each(|slot| self.put(slot));
+        }
+        Some(())
     }
 
     /// Gives a new name the next position. `None` if there is no memory for it.
@@ -94,12 +113,10 @@ impl NameIndex {
             self.counted.try_reserve(length - self.counted.len()).ok()?;
             self.counted.resize(length, 0);
             self.counted[number] = position + 1;
-        } else if let Some(short) = Short::new(name) {
-            self.short.try_reserve(1).ok()?;
-            self.short.insert(short, position);
         } else {
-            self.long.try_reserve(1).ok()?;
-            self.long.insert(Short::of_long(name), position);
+            self.make_room()?;
+            self.put(Slot { hash: hash(name), entry: position + 1 });
+            self.filled += 1;
         }
         self.names.push(name);
         Some(position)
@@ -107,7 +124,7 @@ impl NameIndex {
 
     /// Whether every name is a number, alone or after a letter.
     pub fn are_all_counted(&self) -> bool {
-        self.short.is_empty() && self.long.is_empty()
+        self.filled == 0
     }
 
     /// The names, by position.

@@ -288,7 +288,7 @@ impl Workload {
     }
 
     /// A row as the roles see it.
-    #[inline]
+    #[inline(always)]
     pub fn request(&self, row: usize) -> Request {
         let post = &self.posts[row];
         let video = self.videos[post.video.index()];

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use testbed_delivery::{Change, Deadline, Fetch, Punch, Rules, Tracker};
 use testbed_model::congestion::{
-    self, Congestion, INITIAL_WINDOW, Loss, QUIC_OVERHEAD, Sender, Window,
+    self, Congestion, INITIAL_WINDOW, Loss, QUIC_OVERHEAD, Ramp, Sender, Window,
 };
 use testbed_model::log::Refusal;
 use testbed_model::{Conditions, NodeId, Path, ServerKind, Share, UserId, seed};
@@ -33,8 +33,8 @@ pub struct Paths<'a> {
     /// By the kinds and regions of the two ends; zero until it is asked for, and after a link changes.
     /// Where paths differ by user, it stays zero.
     costs: Vec<[f64; 3]>,
-    /// Likewise, the bytes and the seconds of the last transfer without loss. Many are of one size.
-    timed: Vec<[f64; 2]>,
+    /// Likewise, for transfers without loss.
+    ramps: Vec<Option<Box<Ramp>>>,
     /// Whether every path is open, as it is in most runs.
     all_open: bool,
     /// The connections that have been opened for a fetch, each with the lesser end first.
@@ -64,7 +64,7 @@ impl<'a> Paths<'a> {
             has_loss: !plan.live.is_ideal && conditions.has_loss(&rules.network),
             conditions,
             costs: vec![[0.0; 3]; ends * ends],
-            timed: vec![[0.0; 2]; ends * ends],
+            ramps: vec![None; ends * ends],
             all_open,
             connections: FxHashSet::default(),
             partners: Partners::default(),
@@ -333,14 +333,16 @@ impl<'a> Paths<'a> {
         if bytes <= INITIAL_WINDOW {
             return cost.seconds_a_byte * bytes;
         }
-        if self.timed[position][0] != bytes {
-            let seconds = self.modelled_time(cost, bytes, fetch, source, waited);
-            if self.rules.network.differs_by_user() {
-                return seconds;
+        match &self.ramps[position] {
+            Some(ramp) => ramp.seconds(bytes),
+            None => {
+                let path = self.congestion(cost.round_trip, Share(0.0));
+                let shared = path.filter(|_| !self.rules.network.differs_by_user());
+                self.ramps[position] =
+                    shared.map(|it| Box::new(Ramp::new(it, cost.seconds_a_byte)));
+                self.modelled_time(cost, bytes, fetch, source, waited)
             }
-            self.timed[position] = [bytes, seconds];
         }
-        self.timed[position][1]
     }
 
     #[inline(never)]

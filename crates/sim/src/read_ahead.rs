@@ -7,7 +7,7 @@
 use std::hint::black_box;
 
 use testbed_delivery::{Locate, Peer, Rules};
-use testbed_model::{NodeId, ObjectId, Request, UserId, Workload, read_ahead};
+use testbed_model::{NodeId, ObjectId, Part, Request, UserId, Workload, read_ahead};
 
 use crate::roles::{MANY_PEERS, Roles};
 
@@ -20,6 +20,9 @@ pub fn row(workload: &Workload, now: usize, ahead: usize) {
     read_ahead::entry(workload.posts(), now + 2 * ahead);
     if let Some(post) = workload.posts().get(now + ahead) {
         read_ahead::entry(workload.videos(), post.video.index());
+        if let Some((parts, line)) = workload.logged_parts().zip(workload.logged(now + ahead)) {
+            read_ahead::entry(parts.of(post.video), line.part.map_or(0, Part::segment));
+        }
     }
 }
 

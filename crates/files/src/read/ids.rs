@@ -55,6 +55,12 @@ impl Ids {
         self.index.find(id)
     }
 
+    /// Tells the processor that an id will soon be looked up.
+    #[inline]
+    pub fn read_ahead(&self, id: &str) {
+        self.index.read_ahead(id);
+    }
+
     /// Whether every id is like `17` or `u17`, and so needs no closer look.
     pub fn are_all_counted(&self) -> bool {
         self.index.are_all_counted()

@@ -11,7 +11,7 @@ const WINDOW_BYTES: usize = 4 * limits::LINE_BYTES;
 /// A window of very short lines is visited in parts.
 const MOST_RECORDS: usize = 1 << 16;
 
-/// Takes a text's first record off what follows it.
+/// Takes a text's first record off what follows it. Only a line's end may lie between the two.
 pub type Split = fn(&str) -> Result<(&str, &str), InputError>;
 
 /// Decoded text, with `\n` for every line end.
@@ -86,7 +86,10 @@ impl Text {
                     Err(error) => return visit(&records).and(Err(error.at_line(number))),
                 };
                 records.push((number, record));
-                number += count_lines(&rest[..rest.len() - after.len()]);
+                // A line, which is followed by its end, has no other. An object may have any number.
+                let taken = &rest[..rest.len() - after.len()];
+                let is_line = !record.is_empty() && taken.len() > record.len();
+                number += if is_line { 1 } else { count_lines(taken) };
                 rest = after;
             }
             visit(&records)?;

@@ -39,10 +39,12 @@
 
 mod flights;
 mod luck;
+mod ramp;
 mod window;
 
 use flights::Flights;
 pub use luck::{Loss, question_delay};
+pub use ramp::Ramp;
 pub use window::{Congestion, CongestionControl, INITIAL_WINDOW, QUIC_OVERHEAD, Round, Window};
 use window::{LARGEST_WINDOW, PACKET_BYTES, pacing};
 
@@ -72,6 +74,12 @@ impl Sender {
             return flights.get_or_insert_with(begin).round(window, left, now, path);
         }
         *flights = None;
+        self.lossless_round(left, path)
+    }
+
+    #[inline]
+    fn lossless_round(&self, left: f64, path: &Congestion) -> Round {
+        let window = &self.window;
         let round_trip = path.round_trip + path.queueing;
         if left <= window.bytes {
             Round { bytes: left, limit: left / pacing(left, window.bytes, round_trip) }

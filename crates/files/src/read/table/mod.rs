@@ -23,6 +23,7 @@ use self::parquet::Parquet;
 use self::row::{Header, Sink};
 pub use self::row::{Reply, Row};
 use self::shape::Shape;
+pub use self::split::split_at_byte;
 use super::decode::Charset;
 use super::folder::Parts;
 use super::limits;

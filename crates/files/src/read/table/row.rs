@@ -58,7 +58,7 @@ impl Header {
 }
 
 /// What a line of an access log says of its reply, beside its size.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Reply {
     /// Whether its status is 206.
     pub is_range: bool,
@@ -70,6 +70,12 @@ pub struct Reply {
     pub segment_ms: Option<u32>,
     /// Whether CMCD's `ot` says that it is sound alone.
     pub is_sound: bool,
+}
+
+impl Reply {
+    /// One of which nothing is said.
+    pub const PLAIN: Self =
+        Self { is_range: false, start: None, file_bytes: None, segment_ms: None, is_sound: false };
 }
 
 /// Takes a row, and may note something about it.
@@ -92,7 +98,15 @@ impl Sink<'_> {
     #[inline]
     pub fn row(&mut self, line: u64, cells: &[Cow<str>], comma: Comma) -> Result<(), InputError> {
         self.notes.add_records(1);
-        let row = Row { line, comma, reply: None, took: Span::ZERO, cells, header: self.header };
+        let row = Row {
+            line,
+            comma,
+            reply: None,
+            took: Span::ZERO,
+            soon: None,
+            cells,
+            header: self.header,
+        };
         (self.visit)(&row, self.notes).map_err(|error| error.at_line(line))
     }
 
@@ -102,12 +116,12 @@ impl Sink<'_> {
         &mut self,
         line: u64,
         cells: &[Cow<str>],
-        reply: Reply,
-        took: Span,
+        (reply, took): (&Reply, Span),
+        soon: Option<[&str; 2]>,
     ) -> Result<(), InputError> {
         self.notes.add_records(1);
         let (comma, reply) = (Comma::Unknown, Some(reply));
-        let row = Row { line, comma, reply, took, cells, header: self.header };
+        let row = Row { line, comma, reply, took, soon, cells, header: self.header };
         (self.visit)(&row, self.notes).map_err(|error| error.at_line(line))
     }
 
@@ -141,9 +155,11 @@ pub struct Row<'a> {
     /// What the table's separator says about commas in numbers.
     pub comma: Comma,
     /// `None` unless the table is an access log.
-    pub reply: Option<Reply>,
+    pub reply: Option<&'a Reply>,
     /// How long before its time the row's request began, where a log gives the end.
     pub took: Span,
+    /// The likely user and video of a row that is soon to come, for reading ahead.
+    pub soon: Option<[&'a str; 2]>,
     cells: &'a [Cow<'a, str>],
     header: &'a Header,
 }

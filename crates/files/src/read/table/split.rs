@@ -173,7 +173,7 @@ pub fn closing_quote(quote: u8, inside: &[u8]) -> Option<usize> {
 /// As `split_once` at an ASCII mark, which takes longer to start than this does for a short text.
 #[inline]
 pub fn split_at_byte(text: &str, mark: u8) -> Option<(&str, &str)> {
-    let at = text.bytes().position(|byte| byte == mark)?;
+    let at = memchr::memchr(mark, Some(text.as_bytes()).filter(|bytes| !bytes.is_empty())?)?;
     Some((&text[..at], &text[at + 1..]))
 }
 

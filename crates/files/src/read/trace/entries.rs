@@ -1,9 +1,11 @@
 //! The rows that are kept of a trace, until they become a workload.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashSet;
 use testbed_model::{
     Action, Bytes, Category, ExtraColumn, InputError, Names, Post, Span, Time, UserId, Video,
-    VideoId,
+    VideoId, read_ahead,
 };
 
 use super::columns::{self, CACHE, CATEGORY, PARENT, USER, VIDEO, WATCH};
@@ -25,6 +27,9 @@ pub const OTHER_SIZE: &str = "rows that give a video another size; the first hol
 
 /// In place of an `Option`, since the size of a row bounds that of a trace.
 const NONE: u32 = u32::MAX;
+
+/// What a row needs is fetched from memory this many rows before its turn.
+const AHEAD: usize = 24;
 
 /// A row, with ids numbered in the file's order.
 pub struct Entry {
@@ -69,6 +74,9 @@ pub struct Entries {
     pub labels: UserLabels,
     pub cells: Cells,
     categories: Ids,
+    /// Whether any row, kept or not, said hit or miss, and whether any had a parent. Each saves passes over all.
+    had_hits: bool,
+    had_parents: bool,
     /// Users like `NA` or `17.0` in rows that were not kept.
     odd_users: FxHashSet<String>,
 }
@@ -115,6 +123,10 @@ impl Entries {
         // Nobody posts in a server's log.
         let is_request = row.reply.is_some() || !row.has(USER);
         let spot = spot.map_or(NONE, |spot| self.position_of(spot));
+        if let Some([user, video]) = row.soon {
+            users.read_ahead(user);
+            self.videos.read_ahead(video);
+        }
         let user = users.number(user)?;
         let video = self.videos.number(row.get(VIDEO))?;
         let parent = filled(PARENT).map_or(Ok(NONE), |parent| users.number(parent))?;
@@ -127,16 +139,19 @@ impl Entries {
                 .map(|name| self.categories.number_label(name))
                 .transpose()?,
         };
+        let is_hit = filled(CACHE).and_then(cache_status::is_hit);
+        self.had_hits |= is_hit.is_some();
+        self.had_parents |= parent != NONE;
         self.rows.push(Entry {
             time,
             user,
             video,
             size,
-            is_hit: filled(CACHE).and_then(cache_status::is_hit),
+            is_hit,
             action: columns::action(row)?.or(is_request.then_some(Action::View)),
             parent,
             spot,
-            rare: unless_last(&mut self.rares, rare),
+            rare: unless_last(&mut self.rares, &rare),
         });
         self.labels.add(row, user, notes)?;
         self.durations.add(row, video, notes)
@@ -154,13 +169,18 @@ impl Entries {
 
     /// What an access log says of a row's reply.
     #[inline]
-    pub fn reply(&self, row: &Entry) -> Reply {
-        self.rare(row).reply.map_or_else(Reply::default, |at| self.replies[at as usize])
+    pub fn reply(&self, row: &Entry) -> &Reply {
+        self.rare(row).reply.map_or(&Reply::PLAIN, |at| &self.replies[at as usize])
+    }
+
+    /// Whether any row says that it was a hit or a miss.
+    pub fn has_hits(&self) -> bool {
+        self.had_hits && self.rows.iter().any(|row| row.is_hit.is_some())
     }
 
     /// Whether the reply of any row is as `wanted`.
     pub fn has_reply(&self, wanted: impl Fn(&Reply) -> bool) -> bool {
-        self.replies.iter().any(&wanted) && self.rows.iter().any(|row| wanted(&self.reply(row)))
+        self.replies.iter().any(&wanted) && self.rows.iter().any(|row| wanted(self.reply(row)))
     }
 
     /// By row, how long its user watched; empty if no row says.
@@ -178,7 +198,7 @@ impl Entries {
     }
 
     /// The positions of the rows, by video.
-    pub fn by_video(&self, videos: usize) -> RowsByVideo {
+    pub fn by_video(&self, videos: usize) -> RowsByVideo<'_> {
         let mut ends = vec![0; videos + 1];
         self.rows.iter().for_each(|row| ends[row.video as usize + 1] += 1);
         (1..videos).for_each(|video| ends[video] += ends[video - 1]);
@@ -189,7 +209,7 @@ impl Entries {
             *next += 1;
         }
         ends.pop();
-        RowsByVideo { rows, ends }
+        RowsByVideo { rows: &self.rows, positions: rows, ends }
     }
 
     #[inline]
@@ -227,6 +247,9 @@ impl Entries {
     /// A column with gaps comes out of R with `NA` in them, and out of pandas with `17` as `17.0`.
     /// Either is taken as an id only if some row's user has it.
     pub fn mend_parents(&mut self, users: &mut Ids, notes: &mut Notes) -> Result<(), InputError> {
+        if !self.had_parents {
+            return Ok(());
+        }
         let is_active = self.active(users.count());
         for row in &mut self.rows {
             let is_stranger = |parent: &u32| !is_active[*parent as usize];
@@ -310,26 +333,51 @@ impl Entries {
     }
 }
 
-/// The positions of each video's rows, in order.
-pub struct RowsByVideo {
-    rows: Vec<u32>,
+/// Each video's rows, in order.
+pub struct RowsByVideo<'a> {
+    rows: &'a [Entry],
+    positions: Vec<u32>,
     ends: Vec<u32>,
 }
 
-impl RowsByVideo {
-    /// Each video that has any.
-    pub fn iter(&self) -> impl Iterator<Item = (usize, &[u32])> {
+impl RowsByVideo<'_> {
+    /// Each video that has any, with what [`Self::rows`] takes.
+    pub fn videos(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
         let bounds = std::iter::once(&0).chain(&self.ends).zip(&self.ends);
-        let lists = bounds.map(|(start, end)| &self.rows[*start as usize..*end as usize]);
+        let lists = bounds.map(|(start, end)| *start as usize..*end as usize);
         lists.enumerate().filter(|(_, rows)| !rows.is_empty())
+    }
+
+    /// A video's rows with their positions. They lie far apart, so they are read ahead, as is `by_row`.
+    pub fn rows<T>(
+        &self,
+        list: Range<usize>,
+        by_row: &[T],
+    ) -> impl Iterator<Item = (usize, &Entry)> {
+        list.map(move |at| {
+            if let Some(&later) = self.positions.get(at + AHEAD) {
+                read_ahead::entry(self.rows, later as usize);
+                read_ahead::entry(by_row, later as usize);
+            }
+            let position = self.positions[at] as usize;
+            (position, &self.rows[position])
+        })
+    }
+}
+
+/// Reads ahead, in a table by video, for the rows after this one.
+#[inline]
+pub fn read_ahead_of<T>(rows: &[Entry], position: usize, by_video: &[T]) {
+    if let Some(later) = rows.get(position + AHEAD) {
+        read_ahead::entry(by_video, later.video as usize);
     }
 }
 
 /// Adds a value to a list unless that ends in it, and returns its position.
 #[inline]
-fn unless_last<T: PartialEq>(list: &mut Vec<T>, value: T) -> u32 {
-    if list.last() != Some(&value) {
-        list.push(value);
+fn unless_last<T: Copy + PartialEq>(list: &mut Vec<T>, value: &T) -> u32 {
+    if list.last() != Some(value) {
+        list.push(*value);
     }
     list.len() as u32 - 1
 }

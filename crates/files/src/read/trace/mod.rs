@@ -74,7 +74,7 @@ pub fn read(
         entries.catalogue(&video_order, by_id, recipe.video_size, &mut notes);
     let durations = entries.durations.in_order(&video_order, &mut notes);
     let (watch_times, extra) = (entries.watch_times(), entries.extra_columns());
-    let has_hits = grouped.is_none() && entries.rows.iter().any(|row| row.is_hit.is_some());
+    let has_hits = grouped.is_none() && entries.has_hits();
     let logged_hits = entries.rows.iter().take_while(|_| has_hits).map(|row| row.is_hit).collect();
     // In this form, the posts take the rows' memory.
     let rows = std::mem::take(&mut entries.rows).into_iter();
@@ -183,7 +183,9 @@ fn keep(table: &mut Table, users: &mut Users, recipe: &Recipe) -> Result<Kept, I
         undecided.iter().for_each(|&(row, time)| entries.rows[row].time = time);
     }
     let held = entries.rows.len();
-    entries.rows.retain(|row| window.contains(&row.time));
+    if !undecided.is_empty() {
+        entries.rows.retain(|row| window.contains(&row.time));
+    }
     Ok(Kept { outside: outside + held - entries.rows.len(), entries, notes, times, published })
 }
 
@@ -228,7 +230,7 @@ fn select(
             ));
         }
     }
-    for row in rows.iter() {
+    for row in rows.iter().take_while(|_| !spots.is_empty()) {
         row.spot().into_iter().for_each(|spot| users.homes.add(row.user, spots[spot as usize]));
     }
     if Unplaced::of(recipe)? == Unplaced::Skip {

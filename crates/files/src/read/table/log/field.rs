@@ -182,7 +182,9 @@ impl Slot {
 
 /// One line's values.
 pub struct Values<'a> {
-    texts: [Cow<'a, str>; FIELDS],
+    texts: [&'a str; FIELDS],
+    /// Those that do not stand in the line as they are. Each takes the place of its field's text.
+    rewritten: Vec<(Field, String)>,
     ranks: [u8; FIELDS],
     /// A bit for each field that the line has, even if it is empty.
     logged: u64,
@@ -192,8 +194,8 @@ pub struct Values<'a> {
 
 impl<'a> Values<'a> {
     pub fn new() -> Self {
-        let texts = [const { Cow::Borrowed("") }; FIELDS];
-        Self { texts, ranks: [u8::MAX; FIELDS], logged: 0, mapped: Vec::new() }
+        let (rewritten, mapped) = Default::default();
+        Self { texts: [""; FIELDS], rewritten, ranks: [u8::MAX; FIELDS], logged: 0, mapped }
     }
 
     /// Keeps a value, unless the field has one under a better name. `-` is no value.
@@ -207,19 +209,31 @@ impl<'a> Values<'a> {
         self.logged |= 1 << field as u8;
         if !text.is_empty() && rank < self.ranks[field as usize] {
             self.ranks[field as usize] = rank;
-            self.texts[field as usize] = text;
+            match text {
+                Cow::Borrowed(text) => self.put(field, text),
+                Cow::Owned(text) => {
+                    self.put(field, "");
+                    self.rewritten.push((field, text));
+                }
+            }
         }
     }
 
     /// Gives a field this value, whatever it had.
+    #[inline]
     pub fn put(&mut self, field: Field, text: &'a str) {
-        self.texts[field as usize] = text.into();
+        self.logged |= 1 << field as u8;
+        self.texts[field as usize] = text;
+        if !self.rewritten.is_empty() {
+            self.rewritten.retain(|(other, _)| *other != field);
+        }
     }
 
     /// Empty if the line gives none.
     #[inline]
     pub fn get(&self, field: Field) -> &str {
-        &self.texts[field as usize]
+        let rewritten = self.rewritten.iter().find(|(other, _)| *other == field);
+        rewritten.map_or(self.texts[field as usize], |(_, text)| text)
     }
 
     /// The first of these fields that has a value.

@@ -41,6 +41,8 @@ const URL: usize = 4;
 const ADDRESS: usize = 7;
 
 const BATCH_LINES: usize = 512;
+/// A line's ids are fetched from memory this many lines before its turn.
+const AHEAD: usize = 8;
 
 /// What the scenario says of logs.
 #[derive(Clone)]
@@ -184,6 +186,11 @@ impl Log {
                 &Vec::from_iter(lines.chunks(BATCH_LINES)),
                 |lines| Batch::of(lines, &reading, &mut Splitters::default()),
                 |lines, batch| {
+                    for (line, _) in &batch.lines {
+                        if let Line::Download(sent) = line {
+                            viewers.read_ahead(sent.client);
+                        }
+                    }
                     lines.iter().enumerate().try_for_each(|(at, &line)| {
                         let again = self
                             .is_stale
@@ -225,7 +232,15 @@ impl Log {
         }
         match line {
             Line::Comment => return self.take_comment(text),
-            Line::Download(sent) => return self.hand_over(number, (batch, sent), viewers, sink),
+            Line::Download(sent) => {
+                let soon = match batch.lines.get(position + AHEAD) {
+                    Some((Line::Download(it), _)) => {
+                        Some([batch.cell(it, ADDRESS), batch.cell(it, VIDEO)])
+                    }
+                    _ => None,
+                };
+                return self.hand_over(number, (batch, sent), soon, viewers, sink);
+            }
             Line::Other(reason) => sink.notes.count_line(reason, number),
             Line::TooLong => sink
                 .notes
@@ -260,6 +275,7 @@ impl Log {
         &self,
         number: u64,
         (batch, sent): (&Batch, &Sent),
+        soon: Option<[&str; 2]>,
         viewers: &mut Viewers,
         sink: &mut Sink,
     ) -> Result<(), InputError> {
@@ -268,14 +284,16 @@ impl Log {
             sink.notes.count_line(reason, number);
         }
         let cell = |column| Cow::Borrowed(batch.cell(sent, column));
-        let mut row: [_; NAMES.len()] = std::array::from_fn(cell);
+        let mut row = [const { Cow::Borrowed("") }; NAMES.len()];
+        row.iter_mut().enumerate().for_each(|(column, own)| *own = cell(column));
         if sink.header.is_read(USER) {
             row[USER] = viewers.name(batch.cell(sent, ADDRESS), sent.client).into();
         }
+        let reply = (&sent.reply, sent.took);
         if self.reading.mapped.is_empty() {
-            return sink.request(number, &row, sent.reply, sent.took);
+            return sink.request(number, &row, reply, soon);
         }
         let mapped = (NAMES.len()..).take(self.reading.mapped.len()).map(cell);
-        sink.request(number, &Vec::from_iter(row.into_iter().chain(mapped)), sent.reply, sent.took)
+        sink.request(number, &Vec::from_iter(row.into_iter().chain(mapped)), reply, soon)
     }
 }

@@ -83,8 +83,7 @@ impl<'a> Download<'a> {
 
     pub fn session(&self) -> Id<'_> {
         let parameter = |names: &[&str]| {
-            let query = Some(self.query).filter(|query| !query.is_empty())?;
-            let mut pairs = query.split('&').filter_map(|pair| pair.split_once('='));
+            let mut pairs = parameters(self.query).filter_map(|pair| pair.split_once('='));
             let is_named = |name: &str| names.iter().any(|known| known.eq_ignore_ascii_case(name));
             pairs.find(|(name, id)| is_named(name) && !id.is_empty()).map(|(_, id)| id)
         };
@@ -96,6 +95,10 @@ impl<'a> Download<'a> {
     }
 
     pub fn reply(&self) -> Reply {
+        let is_bare = !self.is_range && self.query.is_empty() && self.cmcd.is_empty();
+        if is_bare && !self.values.has(&[ContentRange, FileBytes, ContentLength]) {
+            return Reply::PLAIN;
+        }
         let number = |text: &str| text.parse::<u64>().ok();
         // `bytes 100-199/5000`, and `bytes=100-199`.
         let numbers = |field| {
@@ -142,12 +145,13 @@ impl<'a> Download<'a> {
         // Less than the clock's step would only shuffle the requests of one second.
         let least =
             || if time.contains('.') || time.len() > 10 && !time.contains(':') { 0.0 } else { 1e6 };
-        let took = units.into_iter().find_map(micros).filter(|_| values.get(Start).is_empty());
-        let took = took.filter(|micros| (least()..1e12).contains(micros)).unwrap_or(0.0);
+        let is_end = values.has(&units.map(|(field, _)| field)) && values.get(Start).is_empty();
+        let took = is_end.then(|| units.into_iter().find_map(micros)).flatten();
+        let took = took.filter(|micros| (least()..1e12).contains(micros));
         // The times of W3C's format are in UTC.
         let is_clock = time.as_bytes().get(2) == Some(&b':') && !date.is_empty();
         let time = if is_clock { format!("{date}T{time}Z").into() } else { time.into() };
-        (time, Span::from_micros(took.round() as i64))
+        (time, Span::from_micros(took.map_or(0, |micros| micros.round() as i64)))
     }
 
     /// Whether it was a hit, in the server's own word.
@@ -159,10 +163,10 @@ impl<'a> Download<'a> {
     }
 }
 
-/// Most queries are empty, and a search for a list of marks starts sooner than one for a single mark.
+/// Most queries are empty, and need no search.
 #[inline]
 fn parameters(query: &str) -> impl Iterator<Item = &str> {
-    query.split(['&'])
+    (!query.is_empty()).then(|| query.split('&')).into_iter().flatten()
 }
 
 /// The method and the target of `GET /a.mp4 HTTP/1.1`.

@@ -1,6 +1,6 @@
 //! A format string, matched against lines.
 
-use std::borrow::Cow;
+use smallvec::SmallVec;
 
 use super::field::{Field, PATHS, Slot, TIMES, Values};
 use super::notation::{self, Part};
@@ -140,8 +140,38 @@ impl Template {
     /// Fills in a line's values if it fits. `ends` says whether what is left of the line may follow.
     pub fn read<'a>(&self, line: &'a str, values: &mut Values<'a>, ends: Ending<'a>) -> bool {
         let mut effort = EFFORT * (line.len() + 4096);
-        self.skip(line, &self.before)
-            .is_some_and(|rest| self.fill(&self.variables, rest, values, ends, &mut effort))
+        let Some(text) = self.skip(line, &self.before) else { return false };
+        let mut plain = SmallVec::new();
+        if self.split_plainly(text, &mut plain).is_some_and(|rest| ends(rest, values)) {
+            self.variables.iter().zip(&plain).rev().for_each(|(it, value)| it.set(value, values));
+            return true;
+        }
+        self.fill(&self.variables, text, values, ends, &mut effort)
+    }
+
+    /// The first way that [`Self::fill`] would try, in half the time. It fits nearly every line: each value
+    /// ends at the next mark, and the text between values is as in the format. Returns what is left.
+    #[inline]
+    fn split_plainly<'a>(
+        &self,
+        mut text: &'a str,
+        values: &mut SmallVec<[&'a str; 16]>,
+    ) -> Option<&'a str> {
+        for variable in &self.variables {
+            let (value, rest) = text.split_at(next_mark(text.as_bytes(), 0, variable.mark()));
+            let literal = variable.after.as_bytes();
+            text = rest.get(literal.len()..)?;
+            let is_literal = literal.iter().zip(rest.bytes()).all(|(a, b)| *a == b);
+            if !is_literal
+                || text.starts_with(' ')
+                || variable.goes_on(value, rest)
+                || !variable.fits(value)
+            {
+                return None;
+            }
+            values.push(value);
+        }
+        Some(text)
     }
 
     fn fill<'a>(
@@ -156,7 +186,7 @@ impl Template {
             *effort = effort.saturating_sub(text.len());
             return ends(text, values);
         };
-        let mark = variable.after.bytes().next().unwrap_or(b' ');
+        let mark = variable.mark();
         let mut from = 0;
         while from <= text.len() {
             let end = next_mark(text.as_bytes(), from, mark);
@@ -166,9 +196,7 @@ impl Template {
             let Some(left) = effort.checked_sub(from) else { return false };
             *effort = left;
             let (value, rest) = text.split_at(end);
-            let is_list = value.ends_with(',') || value.ends_with(" :") || rest.starts_with(" : ");
-            let may_go_on = mark == b' ' && variable.form != Form::Url && !rest.is_empty();
-            if is_list && may_go_on && !variable.after.starts_with(" :") {
+            if variable.goes_on(value, rest) {
                 continue;
             }
             if let Some(after) = self.skip(rest, &variable.after).filter(|_| variable.fits(value)) {
@@ -178,7 +206,7 @@ impl Template {
                 let close = if has_run { rest.strip_prefix(&*variable.after) } else { None };
                 let mut fills = |start| self.fill(later, start, values, ends, effort);
                 if close.is_some_and(&mut fills) || fills(after) {
-                    values.set(variable.slot, variable.value(value));
+                    variable.set(value, values);
                     return true;
                 }
             }
@@ -226,7 +254,7 @@ pub type Ending<'a> = fn(&'a str, &mut Values<'a>) -> bool;
 fn next_mark(text: &[u8], from: usize, mark: u8) -> usize {
     let found = match mark {
         b'"' => closing_quote(mark, &text[from..]),
-        _ => text[from..].iter().position(|byte| *byte == mark),
+        _ => memchr::memchr(mark, &text[from..]),
     };
     found.map_or(text.len(), |at| from + at)
 }
@@ -238,7 +266,29 @@ fn spaces(pattern: &str) -> Option<usize> {
 }
 
 impl Variable {
+    /// The byte at which its value may end.
     #[inline]
+    fn mark(&self) -> u8 {
+        self.after.bytes().next().unwrap_or(b' ')
+    }
+
+    /// Whether a value is only the start of a list, which `rest` continues.
+    #[inline]
+    fn goes_on(&self, value: &str, rest: &str) -> bool {
+        let is_list = || value.ends_with(',') || value.ends_with(" :") || rest.starts_with(" : ");
+        let may_go_on = self.mark() == b' ' && self.form != Form::Url && !rest.is_empty();
+        may_go_on && is_list() && !self.after.starts_with(" :")
+    }
+
+    #[inline]
+    fn set<'a>(&self, text: &'a str, values: &mut Values<'a>) {
+        match self.pattern.as_ref().and_then(|pattern| date(pattern, text)) {
+            Some(date) => values.set(self.slot, date),
+            None => values.set(self.slot, text),
+        }
+    }
+
+    #[inline(always)]
     fn fits(&self, value: &str) -> bool {
         let bytes = value.as_bytes();
         let is_name = |name: &str| {
@@ -282,17 +332,13 @@ impl Variable {
             }
         }
     }
+}
 
-    /// A date is rewritten as ISO 8601, since its pattern tells the day from the month.
-    #[inline]
-    fn value<'a>(&self, text: &'a str) -> Cow<'a, str> {
-        let date = |pattern| {
-            let time = jiff::fmt::strtime::parse(pattern, text).ok()?;
-            let instant = time.to_timestamp().map(|instant| instant.to_string());
-            instant.or_else(|_| time.to_datetime().map(|shown| shown.to_string())).ok()
-        };
-        self.pattern.as_ref().and_then(date).map_or(text.into(), Cow::Owned)
-    }
+/// A date is rewritten as ISO 8601, since its pattern tells the day from the month.
+fn date(pattern: &str, text: &str) -> Option<String> {
+    let time = jiff::fmt::strtime::parse(pattern, text).ok()?;
+    let instant = time.to_timestamp().map(|instant| instant.to_string());
+    instant.or_else(|_| time.to_datetime().map(|shown| shown.to_string())).ok()
 }
 
 /// The ending of a declared format: nothing.

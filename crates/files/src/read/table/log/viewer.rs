@@ -10,10 +10,10 @@
 //! that viewer. A viewer is named after their first address: `192.0.2.1`, then `192.0.2.1#2` for the second
 //! one there. `columns.user` replaces these rules; `columns.user = "address"` makes each address one viewer.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::net::{IpAddr, SocketAddr};
 
 use rustc_hash::FxHashMap;
+use twox_hash::XxHash3_64;
 
 use super::field::{Field, Values};
 
@@ -46,7 +46,7 @@ pub fn address<'a>(values: &'a Values) -> &'a str {
 }
 
 /// A session's id.
-#[derive(Clone, Copy, Hash)]
+#[derive(Clone, Copy)]
 pub enum Session<'a> {
     None,
     /// One viewer's, wherever it comes from.
@@ -65,11 +65,11 @@ pub struct Client {
 
 impl Client {
     pub fn new(address: &str, agent: &str, session: Session) -> Self {
-        let device = hash((address, agent));
+        let device = hash(address) ^ hash(agent).rotate_left(1);
         let session = match session {
             Session::None => None,
             Session::Own(id) => Some(hash(id)),
-            Session::Local(id) => Some(hash((id, device))),
+            Session::Local(id) => Some(hash(id) ^ device.rotate_left(2)),
         };
         Self { device, session }
     }
@@ -96,6 +96,12 @@ struct Latest {
 }
 
 impl Viewers {
+    /// Brings a client's entry into the processor's cache. In a loop of its own, many such reads overlap.
+    #[inline]
+    pub fn read_ahead(&self, client: Client) {
+        std::hint::black_box(self.latest.get(&client.device).map(|latest| latest.viewer));
+    }
+
     /// The viewer's name. The first session of an address and agent is the viewer who has been
     /// there without one, as a player gets its id from its first playlist.
     pub fn name<'a>(&'a mut self, address: &'a str, Client { device, session }: Client) -> &'a str {
@@ -124,6 +130,8 @@ impl Viewers {
     }
 }
 
-fn hash(value: impl Hash) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
+/// Those of several texts are rotated before they are combined, so that equal texts do not cancel.
+#[inline]
+fn hash(text: &str) -> u64 {
+    XxHash3_64::oneshot(text.as_bytes())
 }

@@ -66,11 +66,11 @@ impl<'a> Folders<'a> {
     /// Where a playlist's name ends in a segment's, if a number follows at once: ffmpeg calls segment 12 of
     /// `stream_0.m3u8` `stream_012.ts`.
     pub fn end_of_playlist(&self, folder: &str, stem: &str) -> Option<usize> {
-        let stems = &self.playlists.get(folder)?.stems;
         let digits = stem.trim_end_matches(|c: char| c.is_ascii_digit()).len();
         (digits + 1..stem.len()).rev().find(|end| {
             let number = &stem[*end..];
-            (number.len() == 1 || !number.starts_with('0')) && stems.contains(&stem[..*end])
+            (number.len() == 1 || !number.starts_with('0'))
+                && self.playlists.get(folder).is_some_and(|it| it.stems.contains(&stem[..*end]))
         })
     }
 

@@ -36,7 +36,7 @@ use testbed_model::{Condition, InputError, Parameter, Part, Span, VideoId};
 
 use self::catalogue::{Catalogue, OTHER_FILES};
 use self::paths::{File, Meaning};
-use super::entries::Entries;
+use super::entries::{Entries, read_ahead_of};
 use crate::Recipe;
 use crate::read::ids::{Renumbering, out_of_memory};
 use crate::read::notes::{Notes, excerpt};
@@ -116,7 +116,7 @@ pub fn group(
     let sizes = catalogue.sizes();
     entries.rows.iter_mut().for_each(|row| row.size = sizes[row.video as usize]);
 
-    let has_hits = entries.rows.iter().any(|row| row.is_hit.is_some());
+    let has_hits = entries.has_hits();
     let log = AccessLog {
         lines,
         times: Vec::new(),
@@ -154,22 +154,24 @@ fn place_rows(
     }
 
     warn_of_queries(entries, &files, &meanings, notes);
-    ranges::renew(entries, |file| meanings[file] == Meaning::NoVideo, &mut sizes, &mut objects);
+    let may_change = Vec::from_iter(meanings.iter().map(|it| *it == Meaning::NoVideo));
+    ranges::renew(entries, &may_change, &mut sizes, &mut objects);
 
     let mut catalogue = Catalogue::default();
     // By file, once a row has asked for it.
     let mut places = vec![None; files.len()];
     let mut lines = Vec::with_capacity(objects.len());
     for (position, object) in objects.into_iter().enumerate() {
+        read_ahead_of(&entries.rows, position, &places);
         let row = &entries.rows[position];
         let file = row.video as usize;
         if places[file].is_none() {
             let facts = (&files[file], &sizes[file][..], meanings[file]);
             let (video, first) = catalogue.add(facts, &tracks, entries.reply(row).is_sound)?;
-            places[file] = Some((video, first, meanings[file] != Meaning::NoVideo));
+            places[file] = Some((video, first.map(|it| it as u32), !may_change[file]));
         }
         let (video, first, is_video) = places[file].expect("it has just been placed");
-        let number = first.map(|first| first + object as usize);
+        let number = first.map(|first| first as usize + object as usize);
         let part = number.map(|number| Part::nth(number).ok_or_else(too_many_parts)).transpose()?;
         lines.push(Logged { bytes: row.size, part, begins_viewing: false, is_video });
         entries.rows[position].video = video;
@@ -199,6 +201,9 @@ fn warn_of_queries(entries: &Entries, files: &[File], meanings: &[Meaning], note
             && words::ending(words::split(files[file].path).2) == words::Ending::Unknown
     };
     let is_script: Vec<bool> = (0..files.len()).map(is_script).collect();
+    if !is_script.contains(&true) {
+        return;
+    }
     let mut counts = FxHashMap::<(u32, u64), u32>::default();
     for row in entries
         .rows
@@ -230,6 +235,7 @@ fn warn_of_balancer(entries: &Entries, lines: &[Logged], notes: &mut Notes) {
 
 /// The median of the lengths that players gave for segments with a picture.
 fn reported_segment(entries: &Entries) -> Option<Span> {
+    entries.has_reply(|reply| reply.segment_ms.is_some()).then_some(())?;
     let replies = entries.rows.iter().map(|row| entries.reply(row)).filter(|reply| !reply.is_sound);
     let mut lengths: Vec<u32> =
         replies.filter_map(|reply| reply.segment_ms).filter(|ms| *ms > 0).collect();

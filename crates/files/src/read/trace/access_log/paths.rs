@@ -11,7 +11,7 @@ use super::folders::Folders;
 use super::switches;
 use super::words::{self, Ending};
 use crate::read::number::is_digits;
-use crate::read::trace::entries::Entry;
+use crate::read::trace::entries::{Entry, read_ahead_of};
 
 /// Beside media files, a path without a known ending is a video only from this size on.
 const LEAST_VIDEO_BYTES: u64 = 1_000_000;
@@ -60,9 +60,9 @@ pub fn pattern(settings: &Settings) -> Result<Option<Regex>, InputError> {
 }
 
 /// By file its meaning, and the tracks that those name. A row's `video` is its file.
-pub fn understand(
+pub fn understand<'r>(
     files: &[File],
-    rows: &[Entry],
+    rows: &'r [Entry],
     pattern: Option<&Regex>,
 ) -> (Vec<Meaning>, Vec<Track>) {
     let paths: Vec<_> = files.iter().map(|file| words::ordinary(file.path)).collect();
@@ -89,37 +89,38 @@ pub fn understand(
         files.iter().enumerate().zip(&mut names).map(&mut meaning).collect();
 
     let numbers = segment_numbers(&names, rows);
-    let parts = || names.iter().zip(&numbers).filter_map(|(name, at)| Some((name.as_ref()?, at)));
-    // By folder, its numbered files and their tracks. Where few share a track, names are hashes.
-    let mut counts = FxHashMap::<&str, (usize, FxHashSet<String>)>::default();
-    for (name, at) in parts().filter(|(_, at)| at.is_some()) {
-        let (files, tracks) = counts.entry(name.folder()).or_default();
-        *files += 1;
-        tracks.insert(name.track(at));
-    }
-    let mut known = FxHashMap::<String, (usize, u64)>::default();
-    let positions = (0..files.len()).filter(|file| names[*file].is_some());
-    for ((name, at), file) in parts().zip(positions) {
-        let is_hashed = at.is_some() && {
-            let (files, tracks) = &counts[name.folder()];
-            *files > 3 && 10 * tracks.len() > 9 * files
-        };
-        let key = if is_hashed { name.folder().to_owned() } else { name.track(at) };
-        let (track, seen) = known.entry(key).or_insert_with(|| {
-            tracks.all.push(name.new_track(at, !is_hashed, &folders));
-            (tracks.all.len() - 1, 0)
-        });
+    let mut keys = Keys::default();
+    let parts = names.iter().zip(&numbers).enumerate().filter_map(|(file, (name, at))| {
+        let name = name.as_ref()?;
+        Some((file, name, at, keys.of(name, at)))
+    });
+    let parts = Vec::from_iter(parts);
+    let mut known = vec![None; keys.counts.len()];
+    for (file, name, at, (folder, track)) in parts {
+        // Where few of a folder's numbered files share a track, names are hashes.
+        let (files, tracks_there) = keys.counts[folder];
+        let is_hashed = at.is_some() && files > 3 && 10 * tracks_there > 9 * files;
+        let (track, seen) =
+            known[if is_hashed { folder } else { track }].get_or_insert_with(|| {
+                tracks.all.push(name.new_track(at, !is_hashed, &folders));
+                (tracks.all.len() - 1, 0)
+            });
         let named = at.clone().map(|at| name.path[at].parse().unwrap_or(u64::MAX));
         meanings[file] =
             Meaning::Part { track: *track, number: if is_hashed { Some(*seen) } else { named } };
         *seen += 1;
     }
-    let segment = |row: &Entry| match meanings[row.video as usize] {
-        Meaning::Part { track, number } if !tracks.all[track].is_sound => Some((track, number?)),
-        _ => None,
+    let segment = |(position, row): (usize, &'r Entry)| {
+        read_ahead_of(rows, position, &meanings);
+        match meanings[row.video as usize] {
+            Meaning::Part { track, number } if !tracks.all[track].is_sound => {
+                Some((row, (track, number?)))
+            }
+            _ => None,
+        }
     };
     let videos: Vec<&str> = tracks.all.iter().map(|track| &*track.video).collect();
-    let joined = switches::join(&videos, rows.iter().filter_map(|row| Some((row, segment(row)?))));
+    let joined = switches::join(&videos, rows.iter().enumerate().filter_map(segment));
     tracks.all.iter_mut().zip(joined).for_each(|(track, video)| track.video = video);
     (meanings, tracks.all)
 }
@@ -164,6 +165,36 @@ impl Tracks {
     }
 }
 
+/// Numbers the folders of parts, and their tracks.
+#[derive(Default)]
+struct Keys {
+    /// For a track: its number, its folder's, and whether a numbered file has it.
+    tracks: FxHashMap<String, (usize, usize, bool)>,
+    folders: FxHashMap<String, usize>,
+    /// By a folder's number, its numbered files and their tracks.
+    counts: Vec<(usize, usize)>,
+}
+
+impl Keys {
+    /// Counts a part, and returns the numbers of its folder and its track.
+    fn of(&mut self, name: &Name, number: &Option<Range<usize>>) -> (usize, usize) {
+        let mut next = || {
+            self.counts.push((0, 0));
+            self.counts.len() - 1
+        };
+        let (track, folder, is_counted) =
+            self.tracks.entry(name.track(number)).or_insert_with(|| {
+                (next(), *self.folders.entry(name.folder().to_owned()).or_insert_with(next), false)
+            });
+        if number.is_some() {
+            let (files, tracks) = &mut self.counts[*folder];
+            *files += 1;
+            *tracks += usize::from(!std::mem::replace(is_counted, true));
+        }
+        (*folder, *track)
+    }
+}
+
 /// The path of a part.
 struct Name {
     /// Without a query, and with a mark before a number that follows a playlist's name.
@@ -182,7 +213,7 @@ impl Name {
         }
         let title = stem.trim_end_matches(|c: char| c.is_ascii_digit()).len();
         let end = folders.end_of_playlist(folder, stem).unwrap_or(title);
-        let path = format!("{folder}/{}_{}.{ending}", &stem[..end], &stem[end..]);
+        let path = [folder, "/", &stem[..end], "_", &stem[end..], ".", ending].concat();
         // A stray `live.m3u8` makes no segments of the films beside it.
         let needs_name = kind == Ending::Media && !is_cut && !is_digits(stem);
         let is_part = (kind == Ending::Segment && has_number)
@@ -256,7 +287,7 @@ fn segment_numbers(names: &[Option<Name>], rows: &[Entry]) -> Vec<Option<Range<u
     let of_file: Vec<Option<usize>> = names.iter().map(shape).collect();
     let mut rises = FxHashMap::<(usize, usize), i64>::default();
     let mut latest = FxHashMap::<(u32, usize), &Name>::default();
-    for row in rows {
+    for row in rows.iter().take_while(|_| !shapes.is_empty()) {
         let file = row.video as usize;
         let Some((shape, name)) = of_file[file].zip(names[file].as_ref()) else { continue };
         let before = latest.insert((row.user, shape), name);

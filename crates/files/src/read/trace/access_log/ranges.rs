@@ -9,7 +9,7 @@ use super::PAUSE;
 use crate::read::limits;
 use crate::read::notes::Notes;
 use crate::read::table::Reply;
-use crate::read::trace::entries::Entries;
+use crate::read::trace::entries::{Entries, Entry};
 
 /// A player that seeks about in one file reads less than this many times its largest reply. One that
 /// takes the file in fixed pieces reads more.
@@ -19,25 +19,23 @@ const MOST_REREADING: f64 = 2.5;
 pub type Sizes = SmallVec<[u64; 1]>;
 
 #[derive(Clone, Copy)]
-struct Request {
+struct Request<'a> {
     row: usize,
     user: u32,
     time: Time,
     bytes: u64,
-    reply: Reply,
+    reply: &'a Reply,
 }
 
 /// By file its sizes, and by row the position of its object among them.
 pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
-    let rows = &entries.rows;
     let files = entries.by_video(entries.videos.count());
-    let request = |&row: &u32| {
-        let entry = &rows[row as usize];
+    let request = |(row, entry): (usize, &Entry)| {
         let (user, time, bytes) = (entry.user, entry.time, entry.size);
-        Request { row: row as usize, user, time, bytes, reply: entries.reply(entry) }
+        Request { row, user, time, bytes, reply: entries.reply(entry) }
     };
-    let by_file =
-        || files.iter().map(|(file, rows)| (file, Vec::from_iter(rows.iter().map(request))));
+    let mut of_row = vec![0; entries.rows.len()];
+    let requests = |list, of_row: &[u32]| Vec::from_iter(files.rows(list, of_row).map(request));
     let has_offsets =
         |all: &[Request]| all.iter().all(|it| !it.reply.is_range || it.reply.start.is_some());
     let is_unclear = |all: &[Request]| !has_offsets(all) && is_mostly_ranges(all);
@@ -45,7 +43,8 @@ pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
     // A site's players all work alike, so the unclear files are judged together.
     let mut habit = Habit::default();
     if entries.has_reply(|reply| reply.is_range) {
-        by_file().filter(|(_, all)| is_unclear(all)).for_each(|(_, all)| habit.add(&all));
+        let by_file = files.videos().map(|(_, list)| requests(list, &[]));
+        by_file.filter(|all| is_unclear(all)).for_each(|all| habit.add(&all));
     }
     let are_pieces = habit.in_pieces > habit.in_one && habit.recurring >= habit.unique;
     if habit.in_pieces + habit.in_one > 0.0 {
@@ -57,8 +56,8 @@ pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
     }
 
     let mut sizes = vec![Sizes::new(); entries.videos.count()];
-    let mut of_row = vec![0; rows.len()];
-    for (file, mut all) in by_file() {
+    for (file, list) in files.videos() {
+        let mut all = requests(list, &of_row);
         let is_in_pieces = are_pieces && is_unclear(&all);
         sizes[file] = if is_in_pieces || has_offsets(&all) && is_mostly_ranges(&all) {
             // A rare download of the whole file is an object of its own, and does not join the pieces.
@@ -76,7 +75,7 @@ pub fn cut(entries: &Entries, notes: &mut Notes) -> (Vec<Sizes>, Vec<u32>) {
                 sizes.push(size_of(&wholes));
             }
             sizes
-        } else if has_offsets(&all) {
+        } else if has_offsets(&all) && all.iter().any(|it| it.reply.is_range) {
             by_offset(&mut all, &mut of_row)
         } else if habit.in_pieces > habit.in_one && all.iter().all(|it| it.reply.is_range) {
             smallvec![most_read(&all).min(limits::VIDEO_BYTES)]
@@ -210,16 +209,14 @@ pub fn median(sizes: &Sizes) -> u64 {
 
 /// Makes a new object of a file that `may_change`, such as a playlist, each time that a site missed it. The
 /// log does not say how long such a file may be cached, and this keeps its misses.
-pub fn renew(
-    entries: &Entries,
-    may_change: impl Fn(usize) -> bool,
-    sizes: &mut [Sizes],
-    of_row: &mut [u32],
-) {
+pub fn renew(entries: &Entries, may_change: &[bool], sizes: &mut [Sizes], of_row: &mut [u32]) {
+    if !entries.has_hits() {
+        return;
+    }
     let mut current = FxHashMap::default();
     for (row, object) in entries.rows.iter().zip(of_row) {
         let file = row.video as usize;
-        if !may_change(file) {
+        if !may_change[file] {
             continue;
         }
         let first = *object;

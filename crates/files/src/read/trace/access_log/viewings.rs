@@ -1,6 +1,7 @@
 //! Which tracks are sound, and with which request each viewing begins.
 
 use std::convert::Infallible;
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use testbed_model::access_log::{Content, Logged};
@@ -9,7 +10,7 @@ use testbed_model::{Span, Time};
 use super::PAUSE;
 use super::catalogue::Catalogue;
 use crate::read::cores;
-use crate::read::trace::entries::Entries;
+use crate::read::trace::entries::{Entries, Entry};
 
 /// A player that asks for the same segment again within this time is retrying.
 const RETRY: Span = Span::from_secs(2);
@@ -20,18 +21,19 @@ const TOGETHER: f64 = 0.8;
 /// The renditions that nothing names as sound, but that are the smallest of their video and are fetched
 /// beside its others.
 pub fn sound_tracks(entries: &Entries, lines: &[Logged], catalogue: &Catalogue) -> Vec<u32> {
-    let picture = |&position: &u32| {
-        let row = &entries.rows[position as usize];
-        match catalogue.content(row.video, lines[position as usize].part) {
-            Content::Picture { rendition, number } => Some((row.user, number, rendition, row.size)),
-            _ => None,
-        }
+    let picture = |(position, row): (usize, &Entry)| match catalogue
+        .content(row.video, lines[position].part)
+    {
+        Content::Picture { rendition, number } => Some((row.user, number, rendition, row.size)),
+        _ => None,
     };
     let videos = entries.by_video(catalogue.parts.len());
-    let in_parts = videos.iter().filter(|(video, _)| !catalogue.parts[*video].is_empty());
-    let of_video = |&(_, rows): &(usize, &[u32])| {
-        let mut requests: Vec<_> = rows.iter().filter_map(picture).collect();
-        requests.sort_unstable();
+    let in_parts = videos.videos().filter(|(video, _)| !catalogue.parts[*video].is_empty());
+    let of_video = |(_, list): &(usize, Range<usize>)| {
+        let mut requests = Vec::with_capacity(list.len());
+        requests.extend(videos.rows(list.clone(), lines).filter_map(picture));
+        requests
+            .sort_unstable_by_key(|request| u128::from(request.0) << 64 | u128::from(request.1));
         let mut sums = FxHashMap::<u32, (f64, f64)>::default();
         for &(.., rendition, bytes) in &requests {
             let (sum, count) = sums.entry(rendition).or_default();

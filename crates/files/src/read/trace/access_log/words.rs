@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::read::number::is_digits;
+use crate::read::table::split_at_byte;
 
 /// What a file is, by its ending.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,9 +38,9 @@ const SEPARATORS: [char; 5] = ['/', '_', '-', '.', '='];
 
 /// A path's folder without its last slash, its file's name without the ending, and that ending.
 pub fn split(path: &str) -> (&str, &str, &str) {
-    let path = path.split_once('?').map_or(path, |(path, _)| path);
-    let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
-    let (stem, ending) = name.rsplit_once('.').unwrap_or((name, ""));
+    let path = split_at_byte(path, b'?').map_or(path, |(path, _)| path);
+    let (folder, name) = path.rsplit_once(['/']).unwrap_or(("", path));
+    let (stem, ending) = name.rsplit_once(['.']).unwrap_or((name, ""));
     (folder, stem, ending)
 }
 
