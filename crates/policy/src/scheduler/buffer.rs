@@ -2,6 +2,8 @@
 
 use testbed_model::Video;
 
+use super::Segments;
+
 /// What a player has of one video.
 #[derive(Clone, Debug)]
 pub struct Buffer {
@@ -11,6 +13,8 @@ pub struct Buffer {
     pub is_given_up: bool,
     /// From the segment `first` on.
     stages: Vec<Stage>,
+    /// Those of them that are here or skipped.
+    pub(super) done: Segments,
     first: usize,
     ready: usize,
     /// Of the segments before `ready`.
@@ -38,7 +42,8 @@ impl Buffer {
 
     /// For a live stream that is watched from this segment on.
     pub fn starting_at(video: Video, first: usize) -> Self {
-        Self { video, is_given_up: false, stages: Vec::new(), first, ready: first, skipped: first }
+        let (stages, done) = Default::default();
+        Self { video, is_given_up: false, stages, done, first, ready: first, skipped: first }
     }
 
     /// The segment with which the viewing begins.
@@ -68,6 +73,10 @@ impl Buffer {
         let position = segment - self.first;
         self.stages.resize(self.stages.len().max(position + 1), Stage::Missing);
         self.stages[position] = stage;
+        match stage {
+            Stage::Held(_) | Stage::Skipped => self.done.insert(segment),
+            Stage::Missing | Stage::Loading(_) => self.done.remove(segment),
+        }
         while let next @ (Stage::Held(_) | Stage::Skipped) = self.stage(self.ready) {
             self.skipped += usize::from(next == Stage::Skipped);
             self.ready += 1;

@@ -1,5 +1,7 @@
 //! What a viewer knows of another in its swarm.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 use testbed_model::UserId;
@@ -27,8 +29,13 @@ impl Segments {
     /// Whether it has this one.
     #[inline]
     pub fn contains(&self, segment: usize) -> bool {
-        let word = self.words.get((segment / 64).wrapping_sub(self.start as usize));
-        word.is_some_and(|word| word >> (segment % 64) & 1 == 1)
+        self.word(segment / 64) >> (segment % 64) & 1 == 1
+    }
+
+    /// A bit for each of 64 segments, from 64 times this `position`.
+    #[inline]
+    pub(super) fn word(&self, position: usize) -> u64 {
+        self.words.get(position.wrapping_sub(self.start as usize)).copied().unwrap_or(0)
     }
 
     /// Adds one.
@@ -66,6 +73,16 @@ impl Segments {
     }
 }
 
+/// The first segment of a range whose bit is set in these [`Segments::word`]s.
+#[inline]
+pub(super) fn first_among(range: Range<usize>, word: impl Fn(usize) -> u64) -> Option<usize> {
+    let first = (range.start / 64..range.end.div_ceil(64)).find_map(|position| {
+        let bits = word(position) & u64::MAX << range.start.saturating_sub(64 * position);
+        (bits != 0).then(|| 64 * position + bits.trailing_zeros() as usize)
+    });
+    first.filter(|first| *first < range.end)
+}
+
 impl FromIterator<usize> for Segments {
     fn from_iter<I: IntoIterator<Item = usize>>(segments: I) -> Self {
         let mut all = Self::default();
@@ -87,3 +104,4 @@ mod tests {
         assert_eq!((Vec::from_iter(held), segments.count()), (vec![63, 64, 701], 3));
     }
 }
+// TESTS

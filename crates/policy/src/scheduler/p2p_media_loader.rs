@@ -13,11 +13,14 @@
 //! for each new fetch from a server, and a segment is played at the rung at which it came.
 
 use std::cell::LazyCell;
+use std::iter::successors;
+use std::ops::Range;
 
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt as _, SeedableRng};
 use testbed_model::{Parameter, Span, UserId, seed};
 
+use super::neighbour::first_among;
 use super::{Ask, INSTANT, Loading, RETRY, Schedule, Scheduler, Stage, Viewing};
 use crate::SchedulerPolicy;
 
@@ -203,25 +206,31 @@ impl Turn<'_> {
         self.state.watched.push(transfer);
     }
 
-    /// The segments that are not here yet, from the next to be played.
-    fn wanted(&self) -> impl Iterator<Item = usize> + use<'_> {
-        let buffer = &self.viewing.videos[0];
-        let is_wanted =
-            |segment: &usize| matches!(buffer.stage(*segment), Stage::Missing | Stage::Loading(_));
-        (buffer.ready()..self.viewing.published).filter(is_wanted)
+    /// The first segment of a range that is not here yet, and is among these words of segments.
+    fn wanted(&self, range: Range<usize>, among: impl Fn(usize) -> u64) -> Option<usize> {
+        let done = &self.viewing.videos[0].done;
+        first_among(range, |word| match !done.word(word) {
+            0 => 0,
+            wanted => wanted & among(word),
+        })
     }
 
     fn fetch_in_order(&mut self, asks_servers: bool) {
         let viewing = self.viewing;
         let offered =
             LazyCell::new(|| viewing.neighbours.iter().map(|it| it.held.end()).max().unwrap_or(0));
-        for segment in viewing.videos[0].ready()..viewing.published {
-            if matches!(viewing.videos[0].stage(segment), Stage::Held(_) | Stage::Skipped) {
-                continue;
-            }
+        let (mut from, mut is_urgent) = (viewing.videos[0].ready(), true);
+        // After the first segment that can wait, only those matter that an idle neighbour has.
+        while let Some(segment) = match is_urgent {
+            true => self.wanted(from..viewing.published, |_| u64::MAX),
+            false => self.wanted(from..viewing.published.min(*offered), |word| {
+                self.idle_neighbours().fold(0, |all, it| all | it.held.word(word))
+            }),
+        } {
+            from = segment + 1;
             let due = viewing.due_in(segment);
             // Playing begins only with `player.buffer`, which may be more than the window.
-            let is_urgent = due <= self.config.high_demand + INSTANT
+            is_urgent = due <= self.config.high_demand + INSTANT
                 || (!viewing.is_playing && segment == viewing.videos[0].ready());
             if is_urgent && asks_servers && self.fetch_from_server(segment) {
                 continue;
@@ -262,8 +271,7 @@ impl Turn<'_> {
     }
 
     fn fetch_from_neighbour(&mut self, segment: usize) {
-        let is_idle = |peer| self.state.watched.iter().all(|it| it.peer != peer);
-        let holders = self.neighbours().filter(|it| it.held.contains(segment) && is_idle(it.user));
+        let holders = self.idle_neighbours().filter(|it| it.held.contains(segment));
         let rate = |peer| self.viewing.peer_rates.iter().find(|(other, _)| *other == peer);
         let holders =
             Vec::from_iter(holders.map(|it| (it.user, rate(it.user).map_or(0.0, |it| it.1))));
@@ -285,16 +293,18 @@ impl Turn<'_> {
         if !asks_servers || others == 0 {
             return;
         }
-        let is_unclaimed = |segment: &usize| {
-            self.source_of(*segment).is_none()
-                && !self
+        let first_unclaimed = |from| {
+            self.wanted(from..viewing.published, |word| {
+                !self
                     .neighbours()
-                    .any(|it| it.held.contains(*segment) || it.loading.contains(*segment))
+                    .fold(0, |all, it| all | it.held.word(word) | it.loading.word(word))
+            })
         };
         let ahead =
-            self.wanted().take_while(|segment| viewing.due_in(*segment) <= config.http_window);
-        let mut unclaimed =
-            Vec::from_iter(ahead.filter(is_unclaimed).take(config.http_downloads * (others + 1)));
+            successors(first_unclaimed(viewing.videos[0].ready()), |it| first_unclaimed(it + 1))
+                .take_while(|segment| viewing.due_in(*segment) <= config.http_window)
+                .filter(|segment| self.source_of(*segment).is_none());
+        let mut unclaimed = Vec::from_iter(ahead.take(config.http_downloads * (others + 1)));
         unclaimed.shuffle(&mut self.state.rng);
         let share = unclaimed.len() as f64 / (others + 1) as f64;
         let count = (share + self.state.rng.random::<f64>()) as usize;
@@ -308,6 +318,10 @@ impl Turn<'_> {
     /// Those that it has not dropped.
     fn neighbours(&self) -> impl Iterator<Item = &super::Neighbour> {
         self.viewing.neighbours.iter().filter(|it| !self.dropped.contains(&it.user))
+    }
+
+    fn idle_neighbours(&self) -> impl Iterator<Item = &super::Neighbour> {
+        self.neighbours().filter(|it| self.state.watched.iter().all(|other| other.peer != it.user))
     }
 
     /// `Some(None)` where a server is sending the segment.
