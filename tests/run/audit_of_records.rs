@@ -1,6 +1,6 @@
 //! The audit that goes with a run catches doctored records, however long ago it settled the rows before.
 
-use testbed_audit::{Audit, Facts, Rule};
+use testbed_audit::{Audit, Facts, NameHashes, Rule};
 use testbed_experiment::{Experiment, SharedWorkload};
 use testbed_model::log::{NodeEvent, Record, Sink};
 use testbed_model::{NodeId, Span};
@@ -20,7 +20,9 @@ fn each_fault_is_found_early_and_late_in_a_long_run() {
     let (shared, mut records) = (SharedWorkload::new(&experiment, 1).unwrap(), Vec::new());
     let metrics = shared.run(&experiment, &mut records).unwrap();
     let audit = |records: &[Record]| {
-        let mut audit = Audit::new(&facts, &shared.world().workload);
+        let workload = &shared.world().workload;
+        let hashes = NameHashes::new(&workload.users.names, &workload.video_names);
+        let mut audit = Audit::new(&facts, workload, hashes);
         records.iter().for_each(|record| audit.record(record));
         audit.finish(&metrics)
     };

@@ -92,12 +92,11 @@ pub struct Fingerprint {
 
 impl Fingerprint {
     /// The fingerprint of a workload's rows.
-    pub fn of(workload: &Workload) -> Self {
+    pub fn of(workload: &Workload, hashes: &NameHashes) -> Self {
         let rows = workload.posts().iter().enumerate().map(|(row, post)| {
             let size = workload.videos()[post.video.index()].size;
             (post.time, post.user, post.video, workload.logged(row).map_or(size, |it| it.bytes))
         });
-        let hashes = NameHashes::new(&workload.users.names, &workload.video_names);
         Self::new(workload.posts().len(), rows.fold(0, |sum, row| hashes.add(sum, row)))
     }
 
@@ -107,19 +106,24 @@ impl Fingerprint {
 }
 
 /// A checksum goes by the names of users and videos, since their ids depend on who numbers them.
-pub(crate) struct NameHashes {
+pub struct NameHashes {
     users: Vec<u64>,
     videos: Vec<u64>,
 }
 
 impl NameHashes {
+    /// Of a workload's names, or a log's.
     pub fn new(users: &Names, videos: &Names) -> Self {
         let hashes = |names: &Names| names.iter().map(|name| seed::derive(0, &name)).collect();
         Self { users: hashes(users), videos: hashes(videos) }
     }
 
     /// The checksum after one more row.
-    pub fn add(&self, sum: u64, (time, user, video, size): (Time, UserId, VideoId, u64)) -> u64 {
+    pub(crate) fn add(
+        &self,
+        sum: u64,
+        (time, user, video, size): (Time, UserId, VideoId, u64),
+    ) -> u64 {
         let fields =
             [time.micros() as u64, self.users[user.index()], self.videos[video.index()], size];
         fields.into_iter().fold(sum, seed::mix)

@@ -86,7 +86,7 @@ mod sessions;
 mod totals;
 mod violation;
 
-pub use facts::{Facts, Fingerprint, Links};
+pub use facts::{Facts, Fingerprint, Links, NameHashes};
 pub use peers::VisitLimits;
 pub use result::audit_result;
 pub use run::audit_run;

@@ -31,7 +31,7 @@ pub struct Audit<'a> {
 
 impl<'a> Audit<'a> {
     /// Of the `workload`, it reads only the names.
-    pub fn new(facts: &'a Facts, workload: &Workload) -> Self {
+    pub fn new(facts: &'a Facts, workload: &Workload, hashes: NameHashes) -> Self {
         let shared = facts.links.iter().flat_map(|links| links.network.shared.all());
         let names = LogNames {
             users: workload.users.names.clone(),
@@ -40,7 +40,7 @@ impl<'a> Audit<'a> {
         };
         Self {
             checks: Checks::new(facts),
-            hashes: NameHashes::new(&names.users, &names.videos),
+            hashes,
             names,
             is_timeless: facts.links.is_none(),
             segments: VecDeque::new(),

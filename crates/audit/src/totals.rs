@@ -1,5 +1,7 @@
 //! A run's log, summed over the rows that have all in common that any metric asks about.
 
+use std::hash::{Hash, Hasher};
+
 use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_model::log::{
     NodeEvent, NodeRecord, Playback, Record, Refusal, RequestRecord, SourceKind, TransferKind,
@@ -9,7 +11,7 @@ use testbed_model::{NodeId, RegionId, ServerId, ServerKind, VideoId};
 use crate::facts::Facts;
 
 /// What a group of requests has in common.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Answer {
     pub kind: SourceKind,
     pub region: RegionId,
@@ -24,6 +26,16 @@ pub struct Answer {
     pub leaves_isp: bool,
     /// Whether no server had served the video before.
     pub first: bool,
+}
+
+/// The fields in which most groups differ, as one word: that takes a hasher one step.
+impl Hash for Answer {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let server = self.via.or(self.holder).map_or(0, ServerId::number);
+        let parts =
+            [self.kind as u16, self.region.0, self.source_region.map_or(0, |it| it.0), server];
+        state.write_u64(parts.into_iter().fold(0, |word, part| word << 16 | u64::from(part)));
+    }
 }
 
 impl Answer {

@@ -67,10 +67,20 @@ impl<'a> RoleFactory<'a> {
 
     /// A user's peer, with the friends known so far, sorted.
     pub fn peer(&self, user: UserId, friends: &[UserId]) -> Peer {
+        self.peer_with(&mut self.config(Tier::Peer), user, friends)
+    }
+
+    /// Every user's peer. To make each a config of its own would take longer than all else.
+    pub fn peers<'f>(&self, friends: impl Fn(UserId) -> &'f [UserId]) -> Vec<Peer> {
+        let (users, mut config) = (0..self.rules.homes.len() as u32, self.config(Tier::Peer));
+        users.map(UserId).map(|user| self.peer_with(&mut config, user, friends(user))).collect()
+    }
+
+    #[inline]
+    fn peer_with(&self, config: &mut CacheConfig, user: UserId, friends: &[UserId]) -> Peer {
         let cache = self.peer_policy.as_ref().map(|policy| {
-            let mut config = self.config(Tier::Peer, self.rules.peers.class(user).storage, user.0);
             (config.user, config.region) = (Some(user), self.rules.homes[user.index()]);
-            Cache::new(config.capacity, policy(&config))
+            self.cache(policy, config, self.rules.peers.class(user).storage, user.0)
         });
         let friends = if cache.is_some() { friends } else { &[] };
         Peer::new(user, cache, friends)
@@ -86,12 +96,12 @@ impl<'a> RoleFactory<'a> {
     /// An edge server. `foresight` is empty unless its policy is clairvoyant.
     pub fn edge(&self, id: ServerId, foresight: Foresight) -> Edge {
         let (storage, _) = self.rules.edge.limits(id);
-        let mut config =
-            self.config(Tier::Edge, storage, self.rules.edge.servers.position(id) as u32);
+        let mut config = self.config(Tier::Edge);
         (config.foresight, config.region) = (foresight, id.region());
         let policy = if id.kind() == ServerKind::Edge { &self.edge_policy } else { &self.lru };
         let policy = policy.as_ref().expect("the factory was made for such a server");
-        Edge::new(self.rules, id, Cache::new(config.capacity, policy(&config)))
+        let number = self.rules.edge.servers.position(id) as u32;
+        Edge::new(self.rules, id, self.cache(policy, &mut config, storage, number))
     }
 
     /// The controller, which is given the users and their graph if there is one.
@@ -107,9 +117,23 @@ impl<'a> RoleFactory<'a> {
         Ok(Controller::new(self.rules, users, Policies { advisor, placement }))
     }
 
-    fn config(&self, tier: Tier, storage: Option<u64>, number: u32) -> CacheConfig {
-        let seed = seed::mix(seed::mix(self.rules.seed, tier as u64 + (1 << 40)), number.into());
-        let mut config = CacheConfig::new(tier, storage.unwrap_or(u64::MAX), self.rules.slot, seed);
+    /// Completes a config with a cache's size, and with the seed of its `number` in its tier.
+    #[inline]
+    fn cache(
+        &self,
+        policy: &EvictionFactory,
+        config: &mut CacheConfig,
+        storage: Option<u64>,
+        number: u32,
+    ) -> Cache {
+        config.capacity = storage.unwrap_or(u64::MAX);
+        config.seed =
+            seed::mix(seed::mix(self.rules.seed, config.tier as u64 + (1 << 40)), number.into());
+        Cache::new(config.capacity, policy(config))
+    }
+
+    fn config(&self, tier: Tier) -> CacheConfig {
+        let mut config = CacheConfig::new(tier, 0, self.rules.slot, 0);
         config.trace = self.rules.trace.clone();
         config
     }

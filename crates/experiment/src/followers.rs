@@ -6,10 +6,11 @@ use std::thread;
 
 use testbed_model::log::{Record, Sink};
 
-const BATCH: usize = 1024;
+/// Each wakes every follower, which pushes the run's memory out of the processor's cache.
+const BATCH: usize = 8192;
 
 /// A run that is this far ahead of a sink waits for it.
-const MOST_BATCHES: usize = 32;
+const MOST_BATCHES: usize = 4;
 
 /// A sink that gets a thread of its own.
 pub type Follower<'a> = &'a mut (dyn Sink + Send);
@@ -28,9 +29,8 @@ pub fn feed<T>(followers: Vec<Follower>, run: impl FnOnce(&mut Feed) -> T) -> T 
         for sink in followers {
             let (queue, batches) = sync_channel::<Arc<Vec<Record>>>(MOST_BATCHES);
             feed.queues.push(queue);
-            threads.push(scope.spawn(move || {
-                batches.iter().for_each(|batch| batch.iter().for_each(|record| sink.record(record)))
-            }));
+            threads
+                .push(scope.spawn(move || batches.iter().for_each(|batch| sink.records(&batch))));
         }
         let outcome = run(&mut feed);
         feed.send();

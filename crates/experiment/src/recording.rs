@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use testbed_audit::{Audit, Facts, Fingerprint, Links};
+use testbed_audit::{Audit, Facts, Fingerprint, Links, NameHashes};
 use testbed_delivery::Change;
 use testbed_metrics::{DetailCollector, LogWriter};
 use testbed_model::log::Sink;
@@ -44,12 +44,13 @@ impl Recorder<'_> {
         let Some(format) = plan.log else {
             return Ok(run.finished(plan, engine::measure(plan, &context, sinks, Vec::new())?));
         };
-        let facts = facts(plan);
+        let hashes = NameHashes::new(&plan.workload.users.names, &plan.workload.video_names);
+        let facts = facts(plan, &hashes);
         facts.write(&dir)?;
         let facts = facts.with_users(about.user_rows().collect());
         let mut writer = LogWriter::create(&dir, about, format)?;
         let mut details = DetailCollector::new(about);
-        let mut audit = Audit::new(&facts, &plan.workload);
+        let mut audit = Audit::new(&facts, &plan.workload, hashes);
         let measured =
             engine::measure(plan, &context, sinks, vec![&mut writer, &mut details, &mut audit])?;
         let violations = thread::scope(|scope| {
@@ -68,7 +69,7 @@ impl Recorder<'_> {
     }
 }
 
-fn facts(plan: &Plan) -> Facts {
+fn facts(plan: &Plan, hashes: &NameHashes) -> Facts {
     let rules = &plan.rules;
     let mut partitions = Vec::new();
     for fault in &plan.faults {
@@ -107,7 +108,7 @@ fn facts(plan: &Plan) -> Facts {
     };
     let has_shields = rules.edge.servers.count_of(ServerKind::Shield) > 0;
     Facts {
-        trace: Fingerprint::of(&plan.workload),
+        trace: Fingerprint::of(&plan.workload, hashes),
         logged_bytes: (plan.workload.access_log.as_ref())
             .filter(|log| log.parts.is_some())
             .map(|log| testbed_model::access_log::bytes_of(&log.lines)),

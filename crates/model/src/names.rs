@@ -63,6 +63,15 @@ impl Names {
         }
     }
 
+    /// Tells the processor that a name will soon be read. It changes nothing.
+    #[doc(hidden)]
+    #[inline]
+    pub fn read_ahead(&self, index: usize) {
+        if let Spelling::Text { text, ends } = &self.0 {
+            crate::read_ahead::entry(text.as_bytes(), ends[index].saturating_sub(1));
+        }
+    }
+
     /// Every name, by position.
     pub fn iter(&self) -> impl Iterator<Item = Cow<'_, str>> {
         (0..self.len()).map(|index| self.get(index))

@@ -35,6 +35,8 @@ pub struct Paths<'a> {
     costs: Vec<[f64; 3]>,
     /// Likewise, for transfers without loss.
     ramps: Vec<Option<Box<Ramp>>>,
+    /// Likewise, the bytes and the seconds of the last of those. Many are of one size.
+    timed: Vec<[f64; 2]>,
     /// Whether every path is open, as it is in most runs.
     all_open: bool,
     /// The connections that have been opened for a fetch, each with the lesser end first.
@@ -65,6 +67,7 @@ impl<'a> Paths<'a> {
             conditions,
             costs: vec![[0.0; 3]; ends * ends],
             ramps: vec![None; ends * ends],
+            timed: vec![[0.0; 2]; ends * ends],
             all_open,
             connections: FxHashSet::default(),
             partners: Partners::default(),
@@ -334,7 +337,11 @@ impl<'a> Paths<'a> {
             return cost.seconds_a_byte * bytes;
         }
         match &self.ramps[position] {
-            Some(ramp) => ramp.seconds(bytes),
+            _ if self.timed[position][0] == bytes => self.timed[position][1],
+            Some(ramp) => {
+                self.timed[position] = [bytes, ramp.seconds(bytes)];
+                self.timed[position][1]
+            }
             None => {
                 let path = self.congestion(cost.round_trip, Share(0.0));
                 let shared = path.filter(|_| !self.rules.network.differs_by_user());

@@ -32,12 +32,11 @@ impl<'a, S: Sink> Roles<'a, S> {
         let factory = RoleFactory::new(registry, rules)?;
         let users = &plan.workload.users;
         let friends = |user| users.graph.as_ref().map_or(&[][..], |graph| graph.friends(user));
-        let peer = |user| factory.peer(user, friends(user));
         let foresight = plan.foresight();
         let edge = |id: ServerId| factory.edge(id, foresight[id.region().index()].clone());
         Ok(Self {
             plan,
-            peers: (0..rules.homes.len() as u32).map(UserId).map(peer).collect(),
+            peers: factory.peers(friends),
             edges: rules.edge.servers.all().map(edge).collect(),
             tracker: Tracker::default(),
             controller: factory.controller(users.clone())?,

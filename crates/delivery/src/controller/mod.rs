@@ -48,6 +48,7 @@ impl Policies {
     }
 
     /// A copy's weight, if it makes a reservation.
+    #[inline]
     fn weight(
         &mut self,
         rules: &Rules,

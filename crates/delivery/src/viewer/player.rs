@@ -83,7 +83,7 @@ pub struct Viewer {
     wake: f64,
     /// When the last session ended, in social time. A row that had to wait for it begins then.
     pub free_from: Option<Time>,
-    session: Option<Box<Session>>,
+    session: Option<Session>,
     /// The seconds of starts and stalls in the sessions that have ended.
     waited: f64,
 }
@@ -160,7 +160,7 @@ impl Viewer {
             peer.report(rules, &request, own.source_kind, out);
             session.first = Some(own);
         }
-        self.session = Some(Box::new(session));
+        self.session = Some(session);
         self.wake = now;
     }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Bound::{Excluded, Included};
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use testbed_model::{Isps, Nat, NodeId, ObjectId, Peers, RegionId, Time, UserId, Visit};
 
 /// How near the holders of an object come to serving a user, from the least.
@@ -24,8 +25,8 @@ pub struct Holders<'a> {
     homes: &'a [RegionId],
     /// Only where the tracker keeps to the asker's own.
     isps: Option<&'a Isps>,
-    /// Stores less drops, so that their order does not matter.
-    copies: FxHashMap<(UserId, ObjectId), i32>,
+    /// By user and in order of object: stores less drops, so that their order does not matter.
+    copies: Vec<SmallVec<[(ObjectId, i32); 1]>>,
     /// Empty unless it `finds_strangers`.
     listed: FxHashMap<ObjectId, BTreeSet<(Group, UserId)>>,
     finds_strangers: bool,
@@ -43,12 +44,12 @@ impl<'a> Holders<'a> {
         isps: Option<&'a Isps>,
         finds_strangers: bool,
     ) -> Self {
-        let (copies, listed, parked) = Default::default();
+        let (listed, parked) = Default::default();
         Self {
             peers,
             homes,
             isps,
-            copies,
+            copies: vec![SmallVec::new(); homes.len()],
             listed,
             finds_strangers,
             parked,
@@ -63,11 +64,16 @@ impl<'a> Holders<'a> {
 
     /// Takes 1 for a store, and -1 for a drop.
     pub fn change(&mut self, user: UserId, object: ObjectId, change: i32) {
-        let count = self.copies.entry((user, object)).or_default();
-        *count += change;
-        let holds = *count > 0;
-        if *count == 0 {
-            self.copies.remove(&(user, object));
+        let copies = &mut self.copies[user.index()];
+        let position =
+            copies.binary_search_by_key(&object, |copy| copy.0).unwrap_or_else(|position| {
+                copies.insert(position, (object, 0));
+                position
+            });
+        copies[position].1 += change;
+        let holds = copies[position].1 > 0;
+        if copies[position].1 == 0 {
+            copies.remove(position);
         }
         if self.finds_strangers {
             self.list(user, object, holds);
@@ -75,7 +81,10 @@ impl<'a> Holders<'a> {
     }
 
     fn holds(&self, user: UserId, object: ObjectId) -> bool {
-        self.copies.get(&(user, object)).is_some_and(|count| *count > 0)
+        let copies = &self.copies[user.index()];
+        copies
+            .binary_search_by_key(&object, |copy| copy.0)
+            .is_ok_and(|position| copies[position].1 > 0)
     }
 
     fn list(&mut self, user: UserId, object: ObjectId, is_listed: bool) {
@@ -97,6 +106,9 @@ impl<'a> Holders<'a> {
 
     pub fn set_presence(&mut self, user: UserId, visit: Visit, is_down: bool) {
         self.presence[user.index()] = (visit, is_down);
+        if self.parked.is_empty() {
+            return;
+        }
         for object in self.parked.remove(&user).unwrap_or_default() {
             self.list(user, object, self.holds(user, object));
         }

@@ -3,10 +3,13 @@
 //! An asker does not know who else had what it wanted, so the peers' journals are replayed beside the
 //! downloads. Nodes' records come only roughly in order, and each waits until the rows before it have ended.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 use testbed_model::log::{
     FromPeers, NodeEvent, NodeRecord, Record, RequestRecord, Sink, SourceKind, Tried,
 };
@@ -57,11 +60,18 @@ pub struct Swarm<'a> {
     pub visit_end: Box<dyn Fn(usize) -> Option<Time> + Send + 'a>,
 }
 
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Event {
     Copy(ObjectId, i32),
     Presence(NodeEvent),
     Miss(ObjectId, u64, Tried),
 }
+
+/// A store or an eviction, as a journal dates it.
+type Change = (Time, ObjectId, i32);
+
+/// A user's event, in order of time, row and arrival.
+type Due = (Time, u32, u64, UserId, Event);
 
 /// A [`Sink`] that gathers [`Unsent`].
 pub struct UnsentCollector<'a> {
@@ -73,9 +83,8 @@ pub struct UnsentCollector<'a> {
     next_row: usize,
     /// A journal dates a store, and the evictions for it, by the start of its download. They wait here for
     /// that download's own record, which has its row and its end.
-    undated: FxHashMap<UserId, Vec<(Time, ObjectId, i32)>>,
-    /// By time, row and arrival.
-    events: BTreeMap<(Time, u32, u64), (UserId, Event)>,
+    undated: FxHashMap<UserId, SmallVec<[Change; 2]>>,
+    events: BinaryHeap<Reverse<Due>>,
     arrivals: u64,
     unsent: Unsent,
 }
@@ -107,7 +116,7 @@ impl<'a> UnsentCollector<'a> {
 
     fn add(&mut self, (time, row): (Time, u32), user: UserId, event: Event) {
         self.arrivals += 1;
-        self.events.insert((time, row, self.arrivals), (user, event));
+        self.events.push(Reverse((time, row, self.arrivals, user, event)));
     }
 
     fn journal(&mut self, entry: &NodeRecord) {
@@ -148,11 +157,10 @@ impl<'a> UnsentCollector<'a> {
     }
 
     fn replay_until(&mut self, last: (Time, u32)) {
-        while let Some(next) = self.events.first_entry()
-            && let (time, row, _) = *next.key()
-            && (time, row) <= last
+        let is_due = |next: &PeekMut<Reverse<Due>>| (next.0.0, next.0.1) <= last;
+        while let Some(Reverse((time, row, _, user, event))) =
+            self.events.peek_mut().filter(is_due).map(PeekMut::pop)
         {
-            let (user, event) = next.remove();
             self.begin_rows_until((time, row as usize));
             match event {
                 Event::Copy(object, change) => self.holders.change(user, object, change),

@@ -73,7 +73,7 @@ impl Line for CsvFile {
 
     /// The shortest digits that read back as the same number.
     fn float(&mut self, number: f32) -> &mut Self {
-        self.word(ryu::Buffer::new().format(number))
+        self.word(zmij::Buffer::new().format(number))
     }
 
     /// With no more decimals than it takes.

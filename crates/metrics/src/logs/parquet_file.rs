@@ -12,11 +12,14 @@ use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::parser::parse_message_type;
 
 use super::layout::{Layout, LogFormat};
-use super::table::{Table, Values};
+use super::table::{Column, Table, Values};
 use crate::files::PartialFile;
 
 /// The rows that are held before they are written.
 pub(super) const GROUP_ROWS: usize = 1 << 16;
+
+/// So many cells are handed to the library at once, which fit in the processor's cache.
+const CELLS_AT_ONCE: usize = 1024;
 
 /// The columns for which a dictionary takes time, and saves little.
 const SELDOM_REPEATED: [&str; 6] = ["time", "row", "user", "node", "to", "download_ms"];
@@ -51,7 +54,7 @@ impl ParquetFile {
         )?)))
     }
 
-    pub fn append(&mut self, table: Table) {
+    pub fn append(&mut self, table: &Table) {
         if let Ok(writer) = &mut self.0
             && table.rows > 0
             && let Err(error) = write_group(writer, table)
@@ -65,21 +68,21 @@ impl ParquetFile {
     }
 }
 
-fn write_group(writer: &mut SerializedFileWriter<PartialFile>, table: Table) -> Result<()> {
+fn write_group(writer: &mut SerializedFileWriter<PartialFile>, table: &Table) -> Result<()> {
     let mut group = writer.next_row_group()?;
-    for column in table.columns {
-        let levels: Vec<i16> = (0..table.rows).map(|row| column.has_value(row).into()).collect();
+    for column in &table.columns {
         let out = group.next_column()?.expect("the schema is the table's");
-        match column.values {
-            Values::Integers(all) => write_column::<Int64Type>(out, all, &levels)?,
-            Values::Floats(all) => write_column::<FloatType>(out, all, &levels)?,
-            Values::Doubles(all) => write_column::<DoubleType>(out, all, &levels)?,
+        let rows = table.rows;
+        match &column.values {
+            Values::Integers(all) => write_column::<Int64Type>(out, column, rows, |row| all[row])?,
+            Values::Floats(all) => write_column::<FloatType>(out, column, rows, |row| all[row])?,
+            Values::Doubles(all) => write_column::<DoubleType>(out, column, rows, |row| all[row])?,
             Values::Text { offsets, text } => {
-                let text = ByteArray::from(text.into_bytes());
-                let cell =
-                    |ends: &[i64]| text.slice(ends[0] as usize, (ends[1] - ends[0]) as usize);
-                let cells = offsets.windows(2).filter(|ends| ends[0] < ends[1]).map(cell);
-                write_values::<ByteArrayType>(out, &Vec::from_iter(cells), &levels)?
+                let text = ByteArray::from(&**text);
+                let cell = |row: usize| {
+                    text.slice(offsets[row] as usize, (offsets[row + 1] - offsets[row]) as usize)
+                };
+                write_column::<ByteArrayType>(out, column, rows, cell)?
             }
         }
     }
@@ -88,20 +91,19 @@ fn write_group(writer: &mut SerializedFileWriter<PartialFile>, table: Table) -> 
 
 /// Parquet stores only the cells that have a value, whose level is 1.
 fn write_column<T: DataType>(
-    out: SerializedColumnWriter,
-    mut cells: Vec<T::T>,
-    levels: &[i16],
-) -> Result<()> {
-    let mut level = levels.iter();
-    cells.retain(|_| level.next() == Some(&1));
-    write_values::<T>(out, &cells, levels)
-}
-
-fn write_values<T: DataType>(
     mut out: SerializedColumnWriter,
-    values: &[T::T],
-    levels: &[i16],
+    column: &Column,
+    rows: usize,
+    cell: impl Fn(usize) -> T::T,
 ) -> Result<()> {
-    out.typed::<T>().write_batch(values, Some(levels), None)?;
+    let (mut levels, mut cells) = (Vec::new(), Vec::new());
+    for first in (0..rows).step_by(CELLS_AT_ONCE) {
+        let rows = first..rows.min(first + CELLS_AT_ONCE);
+        levels.clear();
+        levels.extend(rows.clone().map(|row| i16::from(column.has_value(row))));
+        cells.clear();
+        cells.extend(rows.zip(&levels).filter(|(_, level)| **level == 1).map(|(row, _)| cell(row)));
+        out.typed::<T>().write_batch(&cells, Some(&levels), None)?;
+    }
     out.close()
 }

@@ -66,10 +66,21 @@ impl Table {
         Self { columns: names.into_iter().map(Column::new).collect(), rows: 0, next: 0 }
     }
 
-    /// Moves its rows into a table of their own.
-    pub(super) fn take(&mut self) -> Self {
-        let empty = Self::new(self.columns.iter().map(|column| column.name.as_str()));
-        std::mem::replace(self, empty)
+    /// Forgets its rows, and keeps their memory.
+    pub(super) fn clear(&mut self) {
+        for Column { values, validity, .. } in &mut self.columns {
+            validity.clear();
+            match values {
+                Values::Integers(all) => all.clear(),
+                Values::Floats(all) => all.clear(),
+                Values::Doubles(all) => all.clear(),
+                Values::Text { offsets, text } => {
+                    offsets.truncate(1);
+                    text.clear();
+                }
+            }
+        }
+        self.rows = 0;
     }
 
     /// Takes the next cell as a file spells it; `None` if it is not of its column's type.
@@ -97,12 +108,13 @@ impl Table {
 }
 
 impl Values {
+    #[inline]
     fn push_nothing(&mut self) {
         match self {
             Self::Integers(all) => all.push(0),
             Self::Floats(all) => all.push(0.0),
             Self::Doubles(all) => all.push(0.0),
-            Self::Text { .. } => self.push_text(""),
+            Self::Text { offsets, text } => offsets.push(text.len() as i64),
         }
     }
 
@@ -117,6 +129,7 @@ impl Values {
 }
 
 impl Line for Table {
+    #[inline]
     fn word(&mut self, word: &str) -> &mut Self {
         self.cell(!word.is_empty()).push_text(word);
         self
@@ -126,6 +139,7 @@ impl Line for Table {
         self.word(name)
     }
 
+    #[inline]
     fn empty(&mut self, cells: usize) -> &mut Self {
         (0..cells).for_each(|_| self.cell(false).push_nothing());
         self

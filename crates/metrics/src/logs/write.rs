@@ -3,8 +3,8 @@
 use std::io;
 use std::path::Path;
 
-use testbed_model::InputError;
-use testbed_model::log::{Record, Sink};
+use testbed_model::log::{NodeRecord, Record, Sink};
+use testbed_model::{InputError, NodeId};
 
 use super::csv_file::CsvFile;
 use super::layout::{ALL, Layout, LogFormat, USERS, position};
@@ -12,6 +12,8 @@ use super::parquet_file::{GROUP_ROWS, ParquetFile};
 use super::table::Table;
 use crate::context::RunContext;
 use crate::files::{PartialFile, create_folder};
+
+const AT_ONCE: usize = 128;
 
 /// A [`Sink`] that writes the files of the log. They get their names only in [`LogWriter::finish`].
 pub struct LogWriter<'a> {
@@ -51,7 +53,7 @@ impl<'a> LogWriter<'a> {
         let close = |file| match file {
             File::Csv(file) => file.close(),
             File::Parquet(rest, mut file) => {
-                file.append(rest);
+                file.append(&rest);
                 file.close()
             }
         };
@@ -63,13 +65,27 @@ impl<'a> LogWriter<'a> {
 }
 
 impl Sink for LogWriter<'_> {
+    fn records(&mut self, records: &[Record]) {
+        let names = &self.context.workload.users.names;
+        for records in records.chunks(AT_ONCE) {
+            // Peers' names lie far apart. In a loop of their own, many are read at once.
+            for record in records {
+                if let Record::Node(NodeRecord { node: NodeId::Peer(user), .. }) = record {
+                    names.read_ahead(user.index());
+                }
+            }
+            records.iter().for_each(|record| self.record(record));
+        }
+    }
+
     fn record(&mut self, record: &Record) {
         match &mut self.files[position(record)] {
             Some(File::Csv(file)) => self.context.write_row(record, &mut **file),
             Some(File::Parquet(table, file)) => {
                 self.context.write_row(record, table);
                 if table.rows >= GROUP_ROWS {
-                    file.append(table.take());
+                    file.append(table);
+                    table.clear();
                 }
             }
             None => {}

@@ -49,7 +49,7 @@ pub enum FromPeers {
 }
 
 /// How a download's search went. The stored logs leave it out.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Tried {
     /// How many of the run's sources come before the one that served.
     pub sources: u8,
@@ -320,6 +320,12 @@ impl Record {
 pub trait Sink {
     /// Takes the next record.
     fn record(&mut self, record: &Record);
+
+    /// Takes the next few.
+    #[doc(hidden)]
+    fn records(&mut self, records: &[Record]) {
+        records.iter().for_each(|record| self.record(record));
+    }
 }
 
 impl<S: Sink + ?Sized> Sink for &mut S {
