@@ -68,12 +68,6 @@ impl Edge {
         &self.cache
     }
 
-    /// All that it has ever held.
-    #[inline]
-    pub fn once_held(&self) -> &ObjectSet {
-        &self.once_held
-    }
-
     /// Whether it has an object, for those who cannot ask the tracker.
     #[inline]
     pub fn holds(&self, object: ObjectId) -> bool {
@@ -164,14 +158,12 @@ impl Edge {
         }
     }
 
-    /// A digest that so far has what has expired.
+    /// Adds what has expired to a digest.
     #[inline(always)]
-    fn begin_digest(&mut self, now: Time) -> Digest {
-        let mut digest = Digest::empty(self.node(), now);
+    fn add_expired(&mut self, digest: &mut Digest) {
         if !self.unannounced.is_empty() {
             digest.removed.extend(self.unannounced.drain(..));
         }
-        digest
     }
 
     /// Starts to look for all of the object that a `fetch` missed.
@@ -238,7 +230,8 @@ impl Edge {
                 self.cache.observe(&Signal::Advice { time, advice, seat: self.cache.seat(object) });
             }
         }
-        let mut change = self.begin_digest(time);
+        let mut change = Digest::empty(self.node(), time);
+        self.add_expired(&mut change);
         for object in orders.drops.iter().flat_map(|id| self.parts.of(id.video()).chain([*id])) {
             if let Some(seat) = self.cache.seat(object) {
                 storage::journal(change.from, NodeEvent::Evict, self.cache.remove(seat), time, out);
@@ -343,7 +336,9 @@ impl Edge {
             }
         };
         out.record(&Record::Transfer(push_queue::transfer(rules, found, kind, row, arrival)));
-        let mut change = Digest { filled: kind == TransferKind::Fill, ..self.begin_digest(time) };
+        let mut change = Digest::empty(self.node(), time);
+        change.filled = kind == TransferKind::Fill;
+        self.add_expired(&mut change);
         // In a live run, another copy may have arrived in the meantime.
         let stored = !self.holds(object.id())
             && (kind != TransferKind::Fill || self.admits(rules, object.id()))

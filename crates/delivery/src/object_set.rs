@@ -23,12 +23,6 @@ impl ObjectSet {
         }
     }
 
-    /// A bit for each video, by id, set if the whole of it is a member.
-    #[inline]
-    pub fn bits(&self) -> &[u64] {
-        &self.whole
-    }
-
     #[inline]
     pub(crate) fn contains(&self, object: ObjectId) -> bool {
         let video = object.video().index();

@@ -44,7 +44,7 @@ pub(crate) fn about(node: NodeId, event: NodeEvent, object: Object, time: Time) 
 }
 
 /// Offers an object to the cache, and notes in `change` what came and went, the latter at its time. Returns whether it came.
-#[inline]
+#[inline(always)]
 pub(crate) fn store(
     cache: &mut Cache,
     access: &Access,

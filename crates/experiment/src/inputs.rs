@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use testbed_model::InputError;
 use testbed_scenario::{Scenario, World};
+use twox_hash::XxHash3_128;
 
 /// The files that one world was read from, each with its hash, or its size if only that was read.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -54,7 +55,11 @@ pub struct MadeWith {
 
 static BUILD: LazyLock<Result<String, InputError>> = LazyLock::new(|| {
     let program = testbed_live::own_program();
-    sha256(&program.map_err(|cause| InputError::new(format!("no program: {cause}")))?)
+    let program = program.map_err(|cause| InputError::new(format!("no program: {cause}")))?;
+    // Nobody checks this one by hand, and SHA-256 would take longer than a small run.
+    let mut hash = XxHash3_128::new();
+    read_blocks(&program, |block| hash.write(block))?;
+    Ok(format!("{:032x}", hash.finish_128()))
 });
 
 impl MadeWith {
@@ -99,11 +104,16 @@ impl MadeWith {
 }
 
 fn sha256(path: &Path) -> Result<String, InputError> {
-    let unreadable = |cause| InputError::unreadable(path, &cause);
-    let mut file = File::open(path).map_err(unreadable)?;
-    let (mut hash, mut block) = (Sha256::new(), vec![0; 1 << 16]);
-    while let length @ 1.. = file.read(&mut block).map_err(unreadable)? {
-        hash.update(&block[..length]);
-    }
+    let mut hash = Sha256::new();
+    read_blocks(path, |block| hash.update(block))?;
     Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+fn read_blocks(path: &Path, mut take: impl FnMut(&[u8])) -> Result<(), InputError> {
+    let unreadable = |cause| InputError::unreadable(path, &cause);
+    let (mut file, mut block) = (File::open(path).map_err(unreadable)?, vec![0; 1 << 16]);
+    while let length @ 1.. = file.read(&mut block).map_err(unreadable)? {
+        take(&block[..length]);
+    }
+    Ok(())
 }

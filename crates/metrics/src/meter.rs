@@ -245,7 +245,7 @@ impl<'a> Meter<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn transfer(&mut self, transfer: &TransferRecord) {
         self.orders.transfer(transfer);
         if !transfer.measured {

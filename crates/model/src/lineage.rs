@@ -73,9 +73,6 @@ impl Lineage {
 /// Each row's lineage. A parent with no earlier post of the video is taken as the unseen root of
 /// a tree that begins with its first child. A user who posts a video again keeps their place.
 pub(crate) fn trace(posts: &[Post], videos: usize) -> Vec<Lineage> {
-    if posts.iter().all(|post| post.action == Action::View && post.parent().is_none()) {
-        return Vec::new();
-    }
     let mut lineage = vec![Lineage::OUTSIDE; posts.len()];
     let (by_video, ends) = rows_by_video(posts, videos);
     let mut start = 0;

@@ -15,6 +15,8 @@ pub struct Servers {
     /// Likewise, without the last: the region whose servers of that kind a region's nodes ask.
     asked: Vec<Option<RegionId>>,
     regions: usize,
+    /// Most runs are so, and each download asks about its server several times.
+    is_plain: bool,
 }
 
 impl Servers {
@@ -29,7 +31,10 @@ impl Servers {
                 asked.push(nearest.copied().find(|other| count(kind, *other) > 0));
             }
         }
-        Self { starts, asked, regions: geography.regions().len() }
+        let usual = |kind| u16::from(kind == ServerKind::Edge);
+        let is_usual = |kind| geography.ids().all(|region| count(kind, region) == usual(kind));
+        let is_plain = ServerKind::ALL.into_iter().all(is_usual);
+        Self { starts, asked, regions: geography.regions().len(), is_plain }
     }
 
     /// How many there are of all kinds.
@@ -54,8 +59,7 @@ impl Servers {
 
     /// Whether each region has one edge, and there is no other server.
     pub fn is_plain(&self) -> bool {
-        self.count() == self.regions
-            && (0..).zip(&self.starts[..=self.regions]).all(|(count, start)| count == *start)
+        self.is_plain
     }
 
     /// Every server, in order of [`Self::position`].
@@ -80,6 +84,9 @@ impl Servers {
     /// A server's place in a table of all.
     #[inline]
     pub fn position(&self, server: ServerId) -> usize {
+        if self.is_plain {
+            return server.region().index();
+        }
         self.starts[self.cell(server.kind(), server.region())] as usize
             + usize::from(server.number())
     }
@@ -100,6 +107,9 @@ impl Servers {
     /// Whether a server is one of the edges or dedicated peers that a region's users ask first.
     #[inline]
     pub fn is_own(&self, server: ServerId, region: RegionId) -> bool {
+        if self.is_plain {
+            return server == ServerId::of(region);
+        }
         server.kind() != ServerKind::Shield
             && self.nearest(server.kind(), region) == Some(server.region())
     }
@@ -122,6 +132,9 @@ impl Servers {
         video: VideoId,
         failed: u8,
     ) -> Option<ServerId> {
+        if self.is_plain {
+            return (kind == ServerKind::Edge && failed == 0).then(|| ServerId::of(from));
+        }
         let region = self.nearest(kind, from)?;
         match self.count_in(kind, region) {
             1 => (failed == 0).then(|| ServerId::new(kind, region, 0)),

@@ -167,18 +167,11 @@ impl Workload {
         video_names: Names,
         mut posts: Vec<Post>,
     ) -> Self {
-        if !posts.is_sorted_by_key(|post| post.time) {
+        let (first_rows, are_views) = first_rows(&posts, &mut videos).unwrap_or_else(|| {
             posts.sort_by_key(|post| post.time);
-        }
-        let mut seen = vec![false; videos.len()];
-        let mut first_rows = vec![0; posts.len().div_ceil(64)];
-        for (row, post) in posts.iter().enumerate() {
-            if !std::mem::replace(&mut seen[post.video.index()], true) {
-                first_rows[row / 64] |= 1 << (row % 64);
-                videos[post.video.index()].born = post.time;
-            }
-        }
-        let lineage = lineage::trace(&posts, videos.len());
+            first_rows(&posts, &mut videos).expect("they have been sorted")
+        });
+        let lineage = if are_views { Vec::new() } else { lineage::trace(&posts, videos.len()) };
         let (category_names, provenance, watch_times, logged_hits) = Default::default();
         Self {
             users,
@@ -323,4 +316,20 @@ impl Workload {
     pub fn has_parents(&self) -> bool {
         !self.lineage.is_empty() && self.posts.iter().any(|post| post.parent().is_some())
     }
+}
+
+/// Dates each video by its first row. Returns a bit for each row that is one, and whether all are views
+/// without a parent; or `None` unless they are in time order. That is one pass over what may be gigabytes.
+fn first_rows(posts: &[Post], videos: &mut [Video]) -> Option<(Vec<u64>, bool)> {
+    let (mut seen, mut bits) = (vec![false; videos.len()], vec![0; posts.len().div_ceil(64)]);
+    let (mut latest, mut are_views) = (Time::from_micros(i64::MIN), true);
+    for (row, post) in posts.iter().enumerate() {
+        (std::mem::replace(&mut latest, post.time) <= post.time).then_some(())?;
+        are_views &= post.action == Action::View && post.parent().is_none();
+        if !std::mem::replace(&mut seen[post.video.index()], true) {
+            bits[row / 64] |= 1 << (row % 64);
+            videos[post.video.index()].born = post.time;
+        }
+    }
+    Some((bits, are_views))
 }

@@ -95,7 +95,7 @@ impl Cache {
 
     /// Stores an object that is not held, and passes each that made room to `evicted`.
     /// Returns false, with nothing evicted, if it is too large or the policy declines it.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, access: &Access, mut evicted: impl FnMut(Object)) -> bool {
         let size = access.object.size();
         if size > self.capacity || !self.policy.admits(access, size > self.free_bytes) {

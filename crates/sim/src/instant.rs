@@ -31,10 +31,8 @@ pub struct Instant<'a, S> {
     clock: f64,
     /// When the last byte came of the latest body. A server cannot pass that on any sooner.
     last_byte: f64,
-    /// The answer of the node that was called last, unless it `was_served`. To copy a whole reply that has just
-    /// been written stalls the processor, and that is the usual one.
+    /// The answer of the node that was called last.
     reply: Reply,
-    was_served: bool,
     /// Empty lists of effects, for nodes that act while another's are being carried out.
     spare: Vec<Vec<Effect>>,
 }
@@ -55,7 +53,6 @@ impl<'a, S: Sink + 'a> Instant<'a, S> {
             clock: 0.0,
             last_byte: 0.0,
             reply: Reply::Served,
-            was_served: true,
             spare: Vec::new(),
         })
     }
@@ -129,6 +126,12 @@ impl<'a, S: Sink + 'a> Instant<'a, S> {
             None => (deadline.span.secs(), false),
         }
     }
+}
+
+/// Quicker than `max`, which also allows for what is not a number.
+#[inline(always)]
+fn later(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 impl<'a, S: Sink + 'a> Replay<'a> for Instant<'a, S> {
@@ -258,7 +261,11 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
         deadline: Deadline,
         (): &(),
     ) -> Sent<Fetched> {
-        let (seconds, answers) = self.ask(fetch, source, deadline);
+        let steady = self.paths.steady_times(fetch, source, deadline);
+        let (seconds, answers) = match steady {
+            Some((round_trip, _)) => (round_trip, true),
+            None => self.ask(fetch, source, deadline),
+        };
         self.clock += seconds;
         self.last_byte = 0.0;
         if !answers {
@@ -270,12 +277,22 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
             // A server that missed sends a piece once it has the whole.
             self.clock = self.clock.max(self.last_byte);
         }
-        let reply = if self.was_served { Reply::Served } else { self.reply };
+        // Field by field: to copy all of what has just been written stalls the processor.
+        let reply = match self.reply {
+            Reply::Served => Reply::Served,
+            Reply::Filled { source, reason, expires: None } => {
+                Reply::Filled { source, reason, expires: None }
+            }
+            other => other,
+        };
         let (first_byte, mut last_byte) = (self.clock, self.last_byte);
         if !matches!(reply, Reply::Refused(_)) {
-            let alone = self.paths.transfer_time(fetch, source, first_byte);
+            let alone = match steady {
+                Some((_, alone)) => alone,
+                None => self.paths.transfer_time(fetch, source, first_byte),
+            };
             let in_turn = self.backlog(source, fetch).micros() as f64 * 1e-6;
-            last_byte = last_byte.max(first_byte + alone.max(in_turn));
+            last_byte = later(last_byte, first_byte + later(alone, in_turn));
             self.last_byte = last_byte;
         }
         Sent::Answered(Fetched { reply, times: (first_byte, last_byte), lost_bytes: 0 })
@@ -283,10 +300,7 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
 
     #[inline(always)]
     fn reply(&mut self, (): (), reply: Reply) {
-        self.was_served = matches!(reply, Reply::Served);
-        if !self.was_served {
-            self.reply = reply;
-        }
+        self.reply = reply;
     }
 
     fn ignore(&mut self, (): (), gone: Span) {

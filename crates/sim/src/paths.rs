@@ -26,6 +26,15 @@ struct Cost {
     loss: f64,
 }
 
+/// A path that loses nothing, and is the same at all times and for all users of a region.
+#[derive(Clone)]
+struct Steady {
+    round_trip: f64,
+    /// The bytes and the seconds of the last transfer. Many are of one size.
+    last: (u64, f64),
+    ramp: Ramp,
+}
+
 pub struct Paths<'a> {
     plan: &'a Plan,
     rules: &'a Rules,
@@ -33,10 +42,8 @@ pub struct Paths<'a> {
     /// By the kinds and regions of the two ends; zero until it is asked for, and after a link changes.
     /// Where paths differ by user, it stays zero.
     costs: Vec<[f64; 3]>,
-    /// Likewise, for transfers without loss.
-    ramps: Vec<Option<Box<Ramp>>>,
-    /// Likewise, the bytes and the seconds of the last of those. Many are of one size.
-    timed: Vec<[f64; 2]>,
+    /// Likewise, for [`Self::steady_times`]. Empty unless all paths are steady.
+    steady: Vec<Option<Box<Steady>>>,
     /// Whether every path is open, as it is in most runs.
     all_open: bool,
     /// The connections that have been opened for a fetch, each with the lesser end first.
@@ -60,14 +67,16 @@ impl<'a> Paths<'a> {
         let rules = &plan.rules;
         let all_open = conditions.cut_off.is_empty() && !conditions.has_total_loss(&rules.network);
         let ends = KINDS_OF_NODE * rules.geography.regions().len();
+        let has_loss = conditions.has_loss(&rules.network);
+        let varies = rules.peer_traces.is_some() || rules.network.differs_by_user();
+        let is_steady = all_open && !(has_loss || varies || plan.live.is_ideal);
         Self {
             plan,
             rules,
-            has_loss: !plan.live.is_ideal && conditions.has_loss(&rules.network),
+            has_loss: !plan.live.is_ideal && has_loss,
             conditions,
             costs: vec![[0.0; 3]; ends * ends],
-            ramps: vec![None; ends * ends],
-            timed: vec![[0.0; 2]; ends * ends],
+            steady: vec![None; if is_steady { ends * ends } else { 0 }],
             all_open,
             connections: FxHashSet::default(),
             partners: Partners::default(),
@@ -324,43 +333,54 @@ impl<'a> Paths<'a> {
             || self.connections.insert((fetch.from.min(to), fetch.from.max(to)))
     }
 
-    /// The seconds from the first byte to the last, for a fetch that has `waited` for the first.
+    /// What [`Self::answer_time`] and [`Self::transfer_time`] come to in the commonest case: a fetch that is
+    /// answered over a steady path and an open connection. That is its round trip, and the time of its body.
     #[inline(always)]
-    pub fn transfer_time(&mut self, fetch: &Fetch, source: NodeId, waited: f64) -> f64 {
-        let position = self.position(fetch.from, source);
-        let cost = self.cost_at(position, fetch.from, source);
-        let bytes = self.plan.payload.bytes(fetch.body_bytes()) as f64;
-        if cost.loss > 0.0 || self.rules.peer_traces.is_some() {
-            return self.modelled_time(cost, bytes, fetch, source, waited);
-        }
-        if bytes <= INITIAL_WINDOW {
-            return cost.seconds_a_byte * bytes;
-        }
-        match &self.ramps[position] {
-            _ if self.timed[position][0] == bytes => self.timed[position][1],
-            Some(ramp) => {
-                self.timed[position] = [bytes, ramp.seconds(bytes)];
-                self.timed[position][1]
-            }
-            None => {
-                let path = self.congestion(cost.round_trip, Share(0.0));
-                let shared = path.filter(|_| !self.rules.network.differs_by_user());
-                self.ramps[position] =
-                    shared.map(|it| Box::new(Ramp::new(it, cost.seconds_a_byte)));
-                self.modelled_time(cost, bytes, fetch, source, waited)
-            }
-        }
-    }
-
-    #[inline(never)]
-    fn modelled_time(
+    pub fn steady_times(
         &mut self,
-        cost: Cost,
-        bytes: f64,
         fetch: &Fetch,
         source: NodeId,
-        waited: f64,
-    ) -> f64 {
+        deadline: Deadline,
+    ) -> Option<(f64, f64)> {
+        if !self.is_open_from_start(fetch, source) || !self.is_up(source) {
+            return None;
+        }
+        let is_in_time = |round_trip| deadline.while_alive || round_trip <= deadline.span.secs();
+        self.over_steady_path(fetch, source).filter(|(round_trip, _)| is_in_time(*round_trip))
+    }
+
+    #[inline(always)]
+    fn over_steady_path(&mut self, fetch: &Fetch, source: NodeId) -> Option<(f64, f64)> {
+        let position = self.position(fetch.from, source);
+        let Some(path) = self.steady.get_mut(position)? else {
+            self.steady[position] = self.steady_path(fetch.from, source);
+            return None;
+        };
+        let bytes = fetch.body_bytes();
+        if path.last.0 != bytes {
+            path.last = (bytes, path.ramp.seconds(self.plan.payload.bytes(bytes) as f64));
+        }
+        Some((path.round_trip, path.last.1))
+    }
+
+    #[cold]
+    fn steady_path(&mut self, asker: NodeId, source: NodeId) -> Option<Box<Steady>> {
+        let Cost { round_trip, seconds_a_byte, .. } = self.cost(asker, source);
+        let ramp = Ramp::new(self.congestion(round_trip, Share(0.0))?, seconds_a_byte);
+        Some(Box::new(Steady { round_trip, last: (0, 0.0), ramp }))
+    }
+
+    /// The seconds from the first byte to the last, for a fetch that has `waited` for the first.
+    #[inline(never)]
+    pub fn transfer_time(&mut self, fetch: &Fetch, source: NodeId, waited: f64) -> f64 {
+        if let Some((_, seconds)) = self.over_steady_path(fetch, source) {
+            return seconds;
+        }
+        let cost = self.cost(fetch.from, source);
+        let bytes = self.plan.payload.bytes(fetch.body_bytes()) as f64;
+        if cost.loss == 0.0 && self.rules.peer_traces.is_none() && bytes <= INITIAL_WINDOW {
+            return cost.seconds_a_byte * bytes;
+        }
         let loss = Share(cost.loss);
         let round_trip = self.round_trip(fetch.from, source, self.clock(fetch));
         let start = self.clock(fetch) + waited;
@@ -403,7 +423,15 @@ impl<'a> Paths<'a> {
     /// For bytes that `asker` gets from `source`.
     #[inline(always)]
     fn cost(&mut self, asker: NodeId, source: NodeId) -> Cost {
-        self.cost_at(self.position(asker, source), asker, source)
+        let position = self.position(asker, source);
+        let [mut round_trip, mut seconds_a_byte, mut loss] = self.costs[position];
+        if seconds_a_byte == 0.0 {
+            [round_trip, seconds_a_byte, loss] = self.work_out(asker, source);
+            if !self.rules.network.differs_by_user() {
+                self.costs[position] = [round_trip, seconds_a_byte, loss];
+            }
+        }
+        Cost { round_trip, seconds_a_byte, loss }
     }
 
     #[inline(always)]
@@ -419,18 +447,6 @@ impl<'a> Paths<'a> {
             _ => 3 * regions,
         };
         end(asker) * KINDS_OF_NODE * regions + end(source)
-    }
-
-    #[inline(always)]
-    fn cost_at(&mut self, position: usize, asker: NodeId, source: NodeId) -> Cost {
-        let [mut round_trip, mut seconds_a_byte, mut loss] = self.costs[position];
-        if seconds_a_byte == 0.0 {
-            [round_trip, seconds_a_byte, loss] = self.work_out(asker, source);
-            if !self.rules.network.differs_by_user() {
-                self.costs[position] = [round_trip, seconds_a_byte, loss];
-            }
-        }
-        Cost { round_trip, seconds_a_byte, loss }
     }
 
     #[cold]

@@ -14,10 +14,9 @@ use crate::roles::{MANY_PEERS, Roles};
 /// Friends are read ahead this many at a time: more would only push each other out.
 pub const FRIENDS_AT_ONCE: usize = 64;
 
-/// For a row's entry in the catalogue if there is such a row, and for the row as far again.
-#[inline]
+/// For a row's entry in the catalogue, if there is such a row.
+#[inline(always)]
 pub fn row(workload: &Workload, now: usize, ahead: usize) {
-    read_ahead::entry(workload.posts(), now + 2 * ahead);
     if let Some(post) = workload.posts().get(now + ahead) {
         read_ahead::entry(workload.videos(), post.video.index());
         if let Some((parts, line)) = workload.logged_parts().zip(workload.logged(now + ahead)) {
@@ -40,7 +39,6 @@ pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
         if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
             let edge = &edges[servers.position(edge)];
             edge.cache().read_ahead(ObjectId::whole(video.id));
-            read_ahead::entry(edge.once_held().bits(), video.id.index() / 64);
         }
     }
     if has_many && rules.peer.is_some() {

@@ -16,8 +16,8 @@ use super::compression::{self, Bounded};
 use super::foreign;
 
 const HEAD_BYTES: u64 = 24 * 256;
-const PIECE_BYTES: u64 = 1 << 16;
-const PIECES_AHEAD: usize = 32;
+const PIECE_BYTES: u64 = 1 << 18;
+const PIECES_AHEAD: usize = 16;
 /// Of a thread that only reads or hashes. A limit on memory counts stacks too.
 const STACK_BYTES: usize = 1 << 18;
 const TOO_LARGE: &str = "the limit for such a file; use a part of it";
