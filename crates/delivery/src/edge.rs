@@ -79,6 +79,13 @@ impl Edge {
         self.admission.share(video, now)
     }
 
+    /// Whether its budget or its uplink could make it turn a request away `now`.
+    #[inline(always)]
+    pub(crate) fn may_refuse(&mut self, rules: &Rules, now: Time, log: &mut impl Sink) -> bool {
+        self.expire(now, log);
+        self.admission.is_limited() || self.uplink.is_full(rules, now)
+    }
+
     /// Decides whether to serve a peer or another edge.
     #[inline(always)]
     pub(crate) fn handle_fetch(
@@ -169,8 +176,7 @@ impl Edge {
     /// Starts to look for all of the object that a `fetch` missed.
     #[inline]
     pub(crate) fn begin_fill(&self, rules: &Rules, fetch: &Fetch) -> Search {
-        let fetch = Fetch { from: self.node(), bytes: fetch.object.size(), ..*fetch };
-        Search::of_server(rules, fetch, self.id)
+        Search::of_server(rules, fetch.fill_by(self.node()), self.id)
     }
 
     /// The reply with which it passes on the bytes of a fill. It may begin before they have all come.

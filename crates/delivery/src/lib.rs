@@ -28,6 +28,7 @@ mod peer;
 mod push_queue;
 mod rules;
 mod search;
+mod short_cut;
 mod sources;
 mod storage;
 mod timeline;
@@ -47,10 +48,10 @@ pub use message::{
     Tick,
 };
 pub use node::{Demand, Fetched, Host, Node, Restart, Roles, Saved, Sent, Ticket, Work};
-pub use object_set::ObjectSet;
 pub use outbox::{Effect, Outbox};
 pub use peer::Peer;
 pub use rules::{Deadline, EdgeRules, FirstCopy, IspChoice, PeerChoice, PeerRules, Rules};
+pub use short_cut::{Served, ShortCut};
 pub use sources::{Source, Sources};
 pub use timeline::{Replay, Timeline};
 pub use tracker::Tracker;

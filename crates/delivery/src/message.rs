@@ -257,6 +257,12 @@ impl Fetch {
         }
     }
 
+    /// That with which a server gets all of the object, having missed this one.
+    #[inline(always)]
+    pub fn fill_by(&self, server: NodeId) -> Self {
+        Self { from: server, bytes: self.object.size(), ..*self }
+    }
+
     /// The bytes of the object that it gets. A log may count headers too.
     #[inline]
     pub fn body_bytes(&self) -> u64 {

@@ -14,7 +14,7 @@ pub struct ObjectSet {
 }
 
 impl ObjectSet {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(&mut self, object: ObjectId) {
         let video = object.video().index();
         match object.part().map(|part| place(object.video(), part)) {

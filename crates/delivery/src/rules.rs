@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use testbed_model::access_log::Parts;
+use testbed_model::access_log::{Logged, Parts};
+use testbed_model::log::Timing;
 use testbed_model::{
     Conditions, Downlink, Endpoint, Geography, LinkSchedule, Network, NodeId, Object, Part,
     PeerKind, PeerTraces, Peers, Prices, Rate, RegionId, ServerId, ServerKind, Servers, Settings,
@@ -247,6 +248,24 @@ impl Rules {
             (_, Some(parts)) => Some((parts.object(video, part)?, part.map_or(0, Part::segment))),
             _ => part.is_none().then(|| (Object::whole(video), 0)),
         }
+    }
+
+    /// The object that a row without a player asks for, and its bytes. That is all of its video, unless it is a log's.
+    #[inline(always)]
+    pub(crate) fn wanted(&self, video: Video, logged: Option<Logged>) -> (Object, u64) {
+        let part = logged.and_then(|it| it.part);
+        let size = part
+            .zip(self.logged_parts.as_ref())
+            .map_or(0, |(part, all)| all.of(video.id)[part.segment()]);
+        (Object::new(video, part, size), logged.map_or(video.size, |it| it.bytes))
+    }
+
+    /// Of a download that `began` then, from the times of its first byte and its last.
+    #[inline(always)]
+    pub(crate) fn timing(&self, began: f64, (first_byte, last_byte): (f64, f64)) -> Timing {
+        let millis = |time: f64| (1e3 * (time - began)) as f32;
+        let download_ms = (!self.sends_samples).then(|| millis(last_byte));
+        Timing { first_byte_ms: millis(first_byte), download_ms }
     }
 
     /// Whether a notice from one node gets to another.

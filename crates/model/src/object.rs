@@ -122,6 +122,13 @@ impl Object {
         Self { video, part: part.0.get(), part_size: size }
     }
 
+    /// A part of this size, or without one, the whole video.
+    #[doc(hidden)]
+    #[inline]
+    pub fn new(video: Video, part: Option<Part>, part_size: u32) -> Self {
+        Self { video, part: ObjectId::new(video.id, part).part, part_size }
+    }
+
     /// Its key.
     #[inline]
     pub fn id(&self) -> ObjectId {

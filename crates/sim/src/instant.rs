@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use testbed_delivery::{
     Deadline, Digest, Effect, Fault, Fetch, Fetched, Holders, Host, Locate, Node, Punch, Replay,
-    Reply, Roles as _, Sent, Tick, Ticket, Uplink, Work,
+    Reply, Roles as _, Sent, ShortCut, Tick, Ticket, Uplink, Work,
 };
 use testbed_model::log::{Refusal, Sink};
-use testbed_model::{InputError, NodeId, ServerId, Span, Time, UserId};
+use testbed_model::{InputError, NodeId, Request, ServerId, Span, Time, UserId};
 use testbed_policy::Registry;
 use testbed_scenario::{Monitor, Plan};
 
@@ -103,6 +103,50 @@ impl<'a, S: Sink + 'a> Instant<'a, S> {
         }
     }
 
+    /// Does a row by the short cut, if it can take that. The times are those that [`Host::fetch`] would give.
+    #[inline(always)]
+    fn cut_short(&mut self, short_cut: ShortCut, row: usize) -> Option<()> {
+        let workload = &self.plan.workload;
+        let request = workload.request(row);
+        let fetch = &short_cut.fetch(&request, workload.logged(row));
+        let served = short_cut.serve(&mut self.roles, fetch)?;
+        let edge = NodeId::Edge(served.edge);
+        let (round_trip, alone) = self.paths.steady_times(fetch, edge);
+        (self.clock, self.last_byte) = (round_trip, 0.0);
+        if served.miss.is_some() {
+            let (round_trip, alone) = self.paths.steady_times(&fetch.fill_by(edge), NodeId::Origin);
+            self.clock += round_trip;
+            self.send_body(&fetch.fill_by(edge), NodeId::Origin, alone);
+            self.await_whole(fetch);
+        }
+        self.send_body(fetch, edge, alone);
+        short_cut.log(&mut self.roles, (&request, fetch), served, (self.clock, self.last_byte));
+        Some(())
+    }
+
+    #[inline(never)]
+    fn handle_row(&mut self, request: &Request) {
+        let row = request.row as usize;
+        self.clock = 0.0;
+        let (demand, until) = (self.plan.demand(row), self.plan.visits.end(row));
+        self.node(NodeId::Peer(request.user)).handle_row(request, demand, until, &());
+    }
+
+    /// A server that missed sends a piece once it has the whole.
+    #[inline(always)]
+    fn await_whole(&mut self, fetch: &Fetch) {
+        if fetch.is_partial() {
+            self.clock = later(self.clock, self.last_byte);
+        }
+    }
+
+    /// Finds when the last byte comes of a body that begins now, and would take so long `alone`.
+    #[inline(always)]
+    fn send_body(&mut self, fetch: &Fetch, source: NodeId, alone: f64) {
+        let in_turn = self.backlog(source, fetch).micros() as f64 * 1e-6;
+        self.last_byte = later(self.last_byte, self.clock + later(alone, in_turn));
+    }
+
     /// How long a source's uplink needs for all that it has taken on, up to this fetch.
     #[inline(always)]
     fn backlog(&mut self, source: NodeId, fetch: &Fetch) -> Span {
@@ -139,19 +183,28 @@ impl<'a, S: Sink + 'a> Replay<'a> for Instant<'a, S> {
 
     async fn rows(&mut self, rows: Range<usize>) -> Result<(), Self::Error> {
         let Plan { rules, workload, programs, .. } = self.plan;
-        let mut batch = Vec::with_capacity(BATCH.min(rows.len()));
+        let short_cut = ShortCut::of(rules).filter(|_| self.paths.is_steady());
+        let mut requests = Vec::new();
         for first in rows.clone().step_by(BATCH) {
             self.goes_on()?;
-            batch.clear();
-            batch.extend((first..rows.end.min(first + BATCH)).map(|row| workload.request(row)));
-            read_ahead::requests(rules, &self.roles, &batch);
-            programs.with_lock(&mut || {
-                for request in &batch {
-                    read_ahead::row(workload, request.row as usize, 2 * BATCH);
-                    self.clock = 0.0;
-                    let demand = self.plan.demand(request.row as usize);
-                    let until = self.plan.visits.end(request.row as usize);
-                    self.node(NodeId::Peer(request.user)).handle_row(request, demand, until, &());
+            let batch = first..rows.end.min(first + BATCH);
+            programs.with_lock(&mut || match short_cut {
+                Some(short_cut) => {
+                    for row in batch.clone() {
+                        read_ahead::plain_row(rules, &self.roles, workload, row);
+                        if self.cut_short(short_cut, row).is_none() {
+                            self.handle_row(&workload.request(row));
+                        }
+                    }
+                }
+                None => {
+                    requests.clear();
+                    requests.extend(batch.clone().map(|row| workload.request(row)));
+                    read_ahead::requests(rules, &self.roles, &requests);
+                    for request in &requests {
+                        read_ahead::row(workload, request.row as usize + 2 * BATCH);
+                        self.handle_row(request);
+                    }
                 }
             });
             self.monitor.advance(batch.len() as u64);
@@ -261,11 +314,7 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
         deadline: Deadline,
         (): &(),
     ) -> Sent<Fetched> {
-        let steady = self.paths.steady_times(fetch, source, deadline);
-        let (seconds, answers) = match steady {
-            Some((round_trip, _)) => (round_trip, true),
-            None => self.ask(fetch, source, deadline),
-        };
+        let (seconds, answers) = self.ask(fetch, source, deadline);
         self.clock += seconds;
         self.last_byte = 0.0;
         if !answers {
@@ -273,29 +322,13 @@ impl<'a, S: Sink + 'a> Host for Instant<'a, S> {
             return Sent::Answered(Fetched { reply, times: (self.clock, 0.0), lost_bytes: 0 });
         }
         self.node(source).handle_fetch(fetch, (), &());
-        if fetch.is_partial() {
-            // A server that missed sends a piece once it has the whole.
-            self.clock = self.clock.max(self.last_byte);
+        self.await_whole(fetch);
+        if !matches!(self.reply, Reply::Refused(_)) {
+            let alone = self.paths.transfer_time(fetch, source, self.clock);
+            self.send_body(fetch, source, alone);
         }
-        // Field by field: to copy all of what has just been written stalls the processor.
-        let reply = match self.reply {
-            Reply::Served => Reply::Served,
-            Reply::Filled { source, reason, expires: None } => {
-                Reply::Filled { source, reason, expires: None }
-            }
-            other => other,
-        };
-        let (first_byte, mut last_byte) = (self.clock, self.last_byte);
-        if !matches!(reply, Reply::Refused(_)) {
-            let alone = match steady {
-                Some((_, alone)) => alone,
-                None => self.paths.transfer_time(fetch, source, first_byte),
-            };
-            let in_turn = self.backlog(source, fetch).micros() as f64 * 1e-6;
-            last_byte = later(last_byte, first_byte + later(alone, in_turn));
-            self.last_byte = last_byte;
-        }
-        Sent::Answered(Fetched { reply, times: (first_byte, last_byte), lost_bytes: 0 })
+        let times = (self.clock, self.last_byte);
+        Sent::Answered(Fetched { reply: self.reply, times, lost_bytes: 0 })
     }
 
     #[inline(always)]

@@ -32,6 +32,8 @@ struct Steady {
     round_trip: f64,
     /// The bytes and the seconds of the last transfer. Many are of one size.
     last: (u64, f64),
+    /// That are sent for an object.
+    most_bytes: u64,
     ramp: Ramp,
 }
 
@@ -333,48 +335,46 @@ impl<'a> Paths<'a> {
             || self.connections.insert((fetch.from.min(to), fetch.from.max(to)))
     }
 
-    /// What [`Self::answer_time`] and [`Self::transfer_time`] come to in the commonest case: a fetch that is
-    /// answered over a steady path and an open connection. That is its round trip, and the time of its body.
-    #[inline(always)]
-    pub fn steady_times(
-        &mut self,
-        fetch: &Fetch,
-        source: NodeId,
-        deadline: Deadline,
-    ) -> Option<(f64, f64)> {
-        if !self.is_open_from_start(fetch, source) || !self.is_up(source) {
-            return None;
-        }
-        let is_in_time = |round_trip| deadline.while_alive || round_trip <= deadline.span.secs();
-        self.over_steady_path(fetch, source).filter(|(round_trip, _)| is_in_time(*round_trip))
+    /// Whether every node is up, and every path is [`Steady`].
+    pub fn is_steady(&self) -> bool {
+        !self.steady.is_empty() && self.conditions.down.is_empty()
     }
 
+    /// Where paths are steady: the round trip of a fetch, and the time of its body.
     #[inline(always)]
-    fn over_steady_path(&mut self, fetch: &Fetch, source: NodeId) -> Option<(f64, f64)> {
+    pub fn steady_times(&mut self, fetch: &Fetch, source: NodeId) -> (f64, f64) {
         let position = self.position(fetch.from, source);
-        let Some(path) = self.steady.get_mut(position)? else {
-            self.steady[position] = self.steady_path(fetch.from, source);
-            return None;
+        let path = match &mut self.steady[position] {
+            Some(path) => path,
+            None => self.add_steady(fetch.from, source),
         };
         let bytes = fetch.body_bytes();
         if path.last.0 != bytes {
-            path.last = (bytes, path.ramp.seconds(self.plan.payload.bytes(bytes) as f64));
+            path.last = (bytes, path.ramp.seconds(bytes.min(path.most_bytes) as f64));
         }
-        Some((path.round_trip, path.last.1))
+        (path.round_trip, path.last.1)
     }
 
     #[cold]
-    fn steady_path(&mut self, asker: NodeId, source: NodeId) -> Option<Box<Steady>> {
+    fn add_steady(&mut self, asker: NodeId, source: NodeId) -> &mut Box<Steady> {
         let Cost { round_trip, seconds_a_byte, .. } = self.cost(asker, source);
-        let ramp = Ramp::new(self.congestion(round_trip, Share(0.0))?, seconds_a_byte);
-        Some(Box::new(Steady { round_trip, last: (0, 0.0), ramp }))
+        let path = self.congestion(round_trip, Share(0.0)).expect("the transport is not ideal");
+        let (ramp, most_bytes) =
+            (Ramp::new(path, seconds_a_byte), self.plan.payload.bytes(u64::MAX));
+        let position = self.position(asker, source);
+        self.steady[position].insert(Box::new(Steady {
+            round_trip,
+            last: (0, 0.0),
+            most_bytes,
+            ramp,
+        }))
     }
 
     /// The seconds from the first byte to the last, for a fetch that has `waited` for the first.
     #[inline(never)]
     pub fn transfer_time(&mut self, fetch: &Fetch, source: NodeId, waited: f64) -> f64 {
-        if let Some((_, seconds)) = self.over_steady_path(fetch, source) {
-            return seconds;
+        if !self.steady.is_empty() {
+            return self.steady_times(fetch, source).1;
         }
         let cost = self.cost(fetch.from, source);
         let bytes = self.plan.payload.bytes(fetch.body_bytes()) as f64;

@@ -7,40 +7,53 @@
 use std::hint::black_box;
 
 use testbed_delivery::{Locate, Peer, Rules};
-use testbed_model::{NodeId, ObjectId, Part, Request, UserId, Workload, read_ahead};
+use testbed_model::{NodeId, ObjectId, Part, Post, Request, UserId, VideoId, Workload, read_ahead};
 
 use crate::roles::{MANY_PEERS, Roles};
 
 /// Friends are read ahead this many at a time: more would only push each other out.
 pub const FRIENDS_AT_ONCE: usize = 64;
 
-/// For a row's entry in the catalogue, if there is such a row.
+/// A row through a plain cache is read ahead by this many.
+const PLAIN_ROWS_AHEAD: usize = 16;
+
+/// For a row's entries in the catalogue, if there is such a row.
 #[inline(always)]
-pub fn row(workload: &Workload, now: usize, ahead: usize) {
-    if let Some(post) = workload.posts().get(now + ahead) {
-        read_ahead::entry(workload.videos(), post.video.index());
-        if let Some((parts, line)) = workload.logged_parts().zip(workload.logged(now + ahead)) {
-            read_ahead::entry(parts.of(post.video), line.part.map_or(0, Part::segment));
-        }
+pub fn row(workload: &Workload, row: usize) -> Option<&Post> {
+    let post = workload.posts().get(row)?;
+    read_ahead::entry(workload.videos(), post.video.index());
+    if let Some((parts, line)) = workload.logged_parts().zip(workload.logged(row)) {
+        read_ahead::entry(parts.of(post.video), line.part.map_or(0, Part::segment));
+    }
+    Some(post)
+}
+
+/// For a row soon after this one, in a run without peers.
+#[inline(always)]
+pub fn plain_row<S>(rules: &Rules, roles: &Roles<S>, workload: &Workload, now: usize) {
+    if let Some(post) = row(workload, now + PLAIN_ROWS_AHEAD) {
+        own_edge(rules, roles, post.user, post.video);
+    }
+}
+
+#[inline(always)]
+fn own_edge<S>(rules: &Rules, roles: &Roles<S>, user: UserId, video: VideoId) {
+    let servers = &rules.edge.servers;
+    if let Some(edge) = servers.edge(rules.homes[user.index()], video) {
+        roles.edges[servers.position(edge)].cache().read_ahead(ObjectId::whole(video));
     }
 }
 
 /// Each pass reads what the one before has asked for.
 pub fn requests<S>(rules: &Rules, roles: &Roles<S>, requests: &[Request]) {
-    let Roles { peers, edges, tracker, .. } = roles;
+    let Roles { peers, tracker, .. } = roles;
     let users =
         || requests.iter().flat_map(|request| [Some(request.user), request.parent]).flatten();
     let has_many = peers.len() > MANY_PEERS;
     if has_many {
         users().for_each(|user| peer(rules, peers, user));
     }
-    let servers = &rules.edge.servers;
-    for Request { user, video, .. } in requests {
-        if let Some(edge) = servers.edge(rules.homes[user.index()], video.id) {
-            let edge = &edges[servers.position(edge)];
-            edge.cache().read_ahead(ObjectId::whole(video.id));
-        }
-    }
+    requests.iter().for_each(|request| own_edge(rules, roles, request.user, request.video.id));
     if has_many && rules.peer.is_some() {
         for request in requests {
             read_ahead::value(peers[request.user.index()].friends());

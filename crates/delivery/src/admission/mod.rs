@@ -72,6 +72,11 @@ impl Admission {
         }
     }
 
+    #[inline]
+    pub fn is_limited(&self) -> bool {
+        self.capacity.is_some()
+    }
+
     /// Gives a video a weight above 0 for the rest of the slot. Returns the bytes that this puts
     /// under reservation: the whole budget for the slot's first weight, and none for a later one.
     pub fn reserve(&mut self, video: VideoId, weight: f64, now: Time) -> u64 {

@@ -8,7 +8,6 @@ use testbed_model::{NodeId, ServerId};
 use super::host::{DownloadOf, Host, Node, Roles};
 use super::work::{Download, Purpose, Pushes};
 use crate::message::{EdgeOrders, Fetch, Reply};
-use crate::sources::Source;
 
 const ONLY_CACHES: &str = "only servers and apps get orders";
 
@@ -22,10 +21,6 @@ impl<H: Host> Node<'_, H> {
         asker: H::Asker,
         cause: &H::Cause,
     ) {
-        let sources = &self.rules.sources;
-        if sources.get(sources.start_of(id.kind())) == Some(Source::Origin) {
-            return self.ask_origin(id, fetch, asker, cause);
-        }
         let search = self.host.roles().edge(id).0.begin_fill(self.rules, fetch);
         let purpose = Purpose::Fill(*fetch, Some(asker));
         let download = Download::new(search, purpose, cause.clone(), self.host.clock());

@@ -32,7 +32,6 @@ mod inputs;
 mod punches;
 mod rows;
 mod segments;
-mod short_cuts;
 mod swarms;
 mod visits;
 mod work;

@@ -1,8 +1,7 @@
 //! A peer's downloads for its user: a whole video, a request of an access log, or a real player's segment.
 
-use testbed_model::access_log::Logged;
-use testbed_model::log::{Record, RequestRecord, Sink, Timing};
-use testbed_model::{Object, Part, Request, Visit};
+use testbed_model::log::{Record, RequestRecord, Sink};
+use testbed_model::{Part, Request, Visit};
 use testbed_policy::Ask;
 
 use super::host::{DownloadOf, Host, Node, Roles};
@@ -15,17 +14,14 @@ impl<H: Host> Node<'_, H> {
     /// Begins a row, once any first copy of its video has been made.
     #[inline(always)]
     pub(super) fn begin_row(&mut self, request: &Request, demand: Demand, cause: &H::Cause) {
-        let (wanted, ask, is_new) = match demand {
-            Demand::Whole => ((Object::whole(request.video), request.video.size), ANY_SOURCE, true),
-            Demand::Logged(Logged { bytes, part, begins_viewing, is_video }) => {
-                let (object, _) = self.rules.object(request.video, part).expect("the log has it");
-                ((object, bytes), if is_video { ANY_SOURCE } else { Ask::Servers }, begins_viewing)
-            }
+        let logged = match demand {
+            Demand::Whole => None,
+            Demand::Logged(logged) => Some(logged),
             Demand::Watch(watch) => return self.begin_viewing(request, &watch, cause),
         };
-        if let Some(edge) = self.first_edge(request) {
-            return self.ask_edge(edge, (request, is_new), wanted, cause);
-        }
+        let ask = if logged.is_none_or(|it| it.is_video) { ANY_SOURCE } else { Ask::Servers };
+        let is_new = logged.is_none_or(|it| it.begins_viewing);
+        let wanted = self.rules.wanted(request.video, logged);
         let (peer, out) = self.host.roles().peer(request.user);
         let search = peer.begin(self.rules, request, wanted, ask, out);
         let purpose = Purpose::Row { request: *request, is_new };
@@ -47,33 +43,12 @@ impl<H: Host> Node<'_, H> {
                 ),
             };
         }
-        self.answer_row(request, is_new, record, &download.cause);
-    }
-
-    #[inline(always)]
-    pub(super) fn answer_row(
-        &mut self,
-        request: &Request,
-        is_new: bool,
-        record: RequestRecord,
-        cause: &H::Cause,
-    ) {
         let (peer, out) = self.host.roles().peer(request.user);
         if is_new {
             peer.report(self.rules, request, record.source_kind, out);
         }
         out.record(&Record::Request(record));
-        self.host.flush(self.id, cause);
-    }
-
-    /// Of a download that `began` then, from the times of its first byte and its last.
-    #[inline(always)]
-    pub(super) fn timing(&self, began: f64, (first_byte, last_byte): (f64, f64)) -> Timing {
-        let millis = |time: f64| (1e3 * (time - began)) as f32;
-        Timing {
-            first_byte_ms: millis(first_byte),
-            download_ms: (!self.rules.sends_samples).then(|| millis(last_byte)),
-        }
+        self.host.flush(self.id, &download.cause);
     }
 
     /// Has the peer keep what has come, and gives the download's line for the log.
@@ -81,7 +56,7 @@ impl<H: Host> Node<'_, H> {
     pub(super) fn keep(&mut self, request: &Request, download: &DownloadOf<H>) -> RequestRecord {
         let Download { search, began, times, .. } = download;
         let sender = search.source().filter(|source| *source != self.id);
-        let timing = sender.map(|_| self.timing(*began, *times));
+        let timing = sender.map(|_| self.rules.timing(*began, *times));
         let (peer, out) = self.host.roles().peer(request.user);
         RequestRecord { timing, ..peer.finish(self.rules, request, search, out) }
     }
