@@ -41,18 +41,30 @@ fn segments(count: u64) -> Vec<String> {
     with(&fixed, &[format!("video.duration={}s", 2 * count)])
 }
 
+fn segments_in_swarms(count: u64) -> Vec<String> {
+    let fixed = [
+        "workload.posts=50",
+        "edge.policy=pull",
+        "peer.policy=lru",
+        "video.segment=2s",
+        "player.scheduler=p2p-media-loader",
+    ];
+    with(&fixed, &[format!("video.duration={}s", 2 * count)])
+}
+
 /// The shipped feed under `mpc`, on a link that is slower than the top rung.
 pub fn ladder(rungs: u64) -> Vec<String> {
     let rates = Vec::from_iter((1..=rungs).map(|rung| format!("'{} kbit/s'", 6400 * rung / rungs)));
     with(&["player.abr=mpc", "peer.policy=off"], &[format!("video.ladder=[{}]", rates.join(","))])
 }
 
-pub const CASES: [Case; 5] = [
+pub const CASES: [Case; 6] = [
     Case { name: "flows at once", scenario: "backbone", size: 3000, settings: flows },
     Case { name: "flows at once", scenario: "backbone", size: 10_000, settings: flows },
     Case { name: "viewers", scenario: "broadcast", size: 200, settings: viewers },
     Case { name: "viewers", scenario: "broadcast", size: 1000, settings: viewers },
     Case { name: "segments a video", scenario: "tiny", size: 800, settings: segments },
+    Case { name: "segments, swarms", scenario: "tiny", size: 800, settings: segments_in_swarms },
 ];
 
 /// The best of three turns, since noise only ever adds.

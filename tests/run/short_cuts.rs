@@ -1,8 +1,7 @@
 //! What saves a run time changes nothing in its log.
 
-use testbed_delivery::{Source, Sources};
+use testbed_delivery::{ShortCut, Source, Sources};
 use testbed_experiment::{Experiment, SharedWorkload};
-use testbed_model::ServerKind;
 use testbed_model::log::{Record, Refusal};
 use testbed_policy::Registry;
 use testbed_scenario::{Monitor, Plan};
@@ -29,35 +28,58 @@ fn log(plan: &Plan) -> Vec<Record> {
     log
 }
 
+/// The log of a plan that can take the short cut, once a search has been seen to give the same.
+#[track_caller]
+fn log_both_ways(settings: &[(&str, &str)]) -> Vec<Record> {
+    let set = |experiment: Experiment, &(key, value): &(&str, &str)| experiment.set(key, value);
+    let experiment = settings.iter().fold(Experiment::from_toml(ONE_CACHE), set);
+    let mut plan = SharedWorkload::new(&experiment, 1).unwrap().plan(&experiment).unwrap();
+    assert!(ShortCut::of(&plan.rules).is_some(), "{settings:?}");
+    let direct = log(&plan);
+
+    // The run has no friends, but only a search finds that out.
+    let sources = plan.rules.sources.all();
+    plan.rules.sources =
+        Sources::new(&[Source::Friends { local: true }, sources[0]], &sources[1..]);
+    assert!(ShortCut::of(&plan.rules).is_none() && direct == log(&plan), "{settings:?}");
+    direct
+}
+
 #[test]
-fn a_download_from_its_first_source_logs_what_a_search_does() {
-    let cases: [(&[(&str, &str)], _); 8] = [
+fn a_row_through_a_plain_cache_logs_what_a_search_does() {
+    let cases: [(&[(&str, &str)], _); 10] = [
         (&[], Refusal::Evicted),
         (&[("edge.upload", "20 videos")], Refusal::Budget),
+        (&[("network.edge_rate", "100 kbit/s")], Refusal::Busy),
         (&[("edge.expiry", "10m")], Refusal::Evicted),
         (&[("edge.admit", "second"), ("warmup", "6h")], Refusal::NotHeld),
-        (&[("edge.policy", "psar")], Refusal::NotHeld),
+        (&[("edge.servers", "3")], Refusal::Evicted),
+        (&[("edge.sources", "edges origin")], Refusal::Evicted),
+        (&[("edge.sources", "edges origin"), ("edge.expiry", "10m")], Refusal::Evicted),
         (&[("network.payload", "8 KiB")], Refusal::Evicted),
         (&[("network.deadline", "1ms")], Refusal::Evicted),
-        (&[("replay.order", "paced")], Refusal::Evicted),
     ];
     for (settings, refusal) in cases {
-        let set = |experiment: Experiment, &(key, value): &(&str, &str)| experiment.set(key, value);
-        let experiment = settings.iter().fold(Experiment::from_toml(ONE_CACHE), set);
-        let mut plan = SharedWorkload::new(&experiment, 1).unwrap().plan(&experiment).unwrap();
-        let server = |kind| Source::Server { kind, cached_only: false };
-        assert_eq!(plan.rules.sources.all(), [server(ServerKind::Edge), Source::Origin]);
-        let direct = log(&plan);
-        let mut rows = direct.iter().filter_map(Record::row);
+        let log = log_both_ways(settings);
+        let mut rows = log.iter().filter_map(Record::row);
         assert!(rows.any(|row| row.edge_refusal == Some(refusal)), "{settings:?}");
-
-        // The run has neither friends nor shields, but only a search finds that out.
-        plan.rules.sources = Sources::new(
-            &[Source::Friends { local: true }, server(ServerKind::Edge)],
-            &[server(ServerKind::Shield), Source::Origin],
-        );
-        assert!(direct == log(&plan), "{settings:?}");
     }
+}
+
+#[test]
+fn so_does_a_reply_in_a_log_that_was_cut_off() {
+    let line = |row: u64| {
+        let bytes = if row.is_multiple_of(3) { 300_000 } else { 2_000_000 };
+        let request = format!("\"GET /v{}/seg-{}.ts HTTP/1.1\" 200 {bytes}", row % 5, row % 7);
+        format!("192.0.2.{} - - [01/Mar/2024:10:00:{:02} +0000] {request}\n", row % 11, row / 4)
+    };
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, String::from_iter((0..200).map(line))).unwrap();
+    let trace = ("workload.trace", file.path().to_str().unwrap());
+    let log = log_both_ways(&[trace, ("workload.generator", "none"), ("warmup", "0s")]);
+    assert!(
+        log.iter().filter_map(Record::row).any(|row| row.via.is_some() && row.bytes == 300_000)
+    );
 }
 
 #[test]

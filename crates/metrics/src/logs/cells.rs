@@ -73,7 +73,7 @@ impl RunContext<'_> {
     }
 
     /// The columns up to `download_ms`.
-    fn answer(&self, request: &RequestRecord, source_kind: &str, line: &mut impl Line) {
+    fn answer(&self, request: &RequestRecord, source_kind: &'static str, line: &mut impl Line) {
         line.time(request.time);
         self.user(request.user, line);
         self.video(request.video, line);

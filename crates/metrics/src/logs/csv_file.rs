@@ -32,6 +32,13 @@ impl CsvFile {
         self.file
     }
 
+    /// A cell that needs no quoting.
+    #[inline]
+    fn plain(&mut self, text: &str) -> &mut Self {
+        self.text.extend_from_slice(text.as_bytes());
+        self.empty(1)
+    }
+
     fn flush(&mut self) {
         if let Ok(file) = &mut self.file
             && let Err(error) = file.write_all(&self.text)
@@ -44,9 +51,8 @@ impl CsvFile {
 
 impl Line for CsvFile {
     #[inline]
-    fn word(&mut self, word: &str) -> &mut Self {
-        self.text.extend_from_slice(word.as_bytes());
-        self.empty(1)
+    fn word(&mut self, word: &'static str) -> &mut Self {
+        self.plain(word)
     }
 
     #[inline]
@@ -62,7 +68,7 @@ impl Line for CsvFile {
     }
 
     fn integer(&mut self, number: impl Into<u64>) -> &mut Self {
-        self.word(itoa::Buffer::new().format(number.into()))
+        self.plain(itoa::Buffer::new().format(number.into()))
     }
 
     #[inline]
@@ -73,7 +79,7 @@ impl Line for CsvFile {
 
     /// The shortest digits that read back as the same number.
     fn float(&mut self, number: f32) -> &mut Self {
-        self.word(zmij::Buffer::new().format(number))
+        self.plain(zmij::Buffer::new().format(number))
     }
 
     /// With no more decimals than it takes.

@@ -5,7 +5,7 @@ use testbed_model::Time;
 /// Takes a row cell by cell, in the order of the columns.
 pub(super) trait Line: Sized {
     /// One of the testbed's own words; an empty one is no value.
-    fn word(&mut self, word: &str) -> &mut Self;
+    fn word(&mut self, word: &'static str) -> &mut Self;
 
     /// The user's text.
     fn name(&mut self, name: &str) -> &mut Self;

@@ -42,45 +42,13 @@ pub enum Values {
 
 impl Column {
     fn new(name: &str) -> Self {
-        let values = match name {
-            "time" | "arrival" | "start" | "seconds" | "distance_km" => Values::Doubles(Vec::new()),
-            "mean_bit_rate" | "qoe" | "online" => Values::Floats(Vec::new()),
-            _ if name.ends_with("_ms") => Values::Floats(Vec::new()),
-            "measured" | "filled" | "preload" | "piece" | "row" | "stalls" | "switches"
-            | "messages" | "segments" | "segment" | "rung" | "part" | "bit_rate" | "shares"
-            | "up_bps" | "down_bps" => Values::Integers(Vec::new()),
-            _ if name.ends_with("bytes") => Values::Integers(Vec::new()),
-            _ => Values::Text { offsets: vec![0], text: String::new() },
-        };
-        Self { name: name.to_owned(), values, validity: Vec::new() }
-    }
-
-    pub(super) fn has_value(&self, row: usize) -> bool {
-        self.validity[row / 8] >> (row % 8) & 1 == 1
+        Self { name: name.to_owned(), values: Values::of_column(name), validity: Vec::new() }
     }
 }
 
 impl Table {
-    /// A column's name tells its type.
     pub(super) fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
         Self { columns: names.into_iter().map(Column::new).collect(), rows: 0, next: 0 }
-    }
-
-    /// Forgets its rows, and keeps their memory.
-    pub(super) fn clear(&mut self) {
-        for Column { values, validity, .. } in &mut self.columns {
-            validity.clear();
-            match values {
-                Values::Integers(all) => all.clear(),
-                Values::Floats(all) => all.clear(),
-                Values::Doubles(all) => all.clear(),
-                Values::Text { offsets, text } => {
-                    offsets.truncate(1);
-                    text.clear();
-                }
-            }
-        }
-        self.rows = 0;
     }
 
     /// Takes the next cell as a file spells it; `None` if it is not of its column's type.
@@ -108,13 +76,26 @@ impl Table {
 }
 
 impl Values {
-    #[inline]
+    /// None yet. A column's name tells its type.
+    pub(super) fn of_column(name: &str) -> Self {
+        match name {
+            "time" | "arrival" | "start" | "seconds" | "distance_km" => Self::Doubles(Vec::new()),
+            "mean_bit_rate" | "qoe" | "online" => Self::Floats(Vec::new()),
+            _ if name.ends_with("_ms") => Self::Floats(Vec::new()),
+            "measured" | "filled" | "preload" | "piece" | "row" | "stalls" | "switches"
+            | "messages" | "segments" | "segment" | "rung" | "part" | "bit_rate" | "shares"
+            | "up_bps" | "down_bps" => Self::Integers(Vec::new()),
+            _ if name.ends_with("bytes") => Self::Integers(Vec::new()),
+            _ => Self::Text { offsets: vec![0], text: String::new() },
+        }
+    }
+
     fn push_nothing(&mut self) {
         match self {
             Self::Integers(all) => all.push(0),
             Self::Floats(all) => all.push(0.0),
             Self::Doubles(all) => all.push(0.0),
-            Self::Text { offsets, text } => offsets.push(text.len() as i64),
+            Self::Text { .. } => self.push_text(""),
         }
     }
 
@@ -129,17 +110,15 @@ impl Values {
 }
 
 impl Line for Table {
-    #[inline]
-    fn word(&mut self, word: &str) -> &mut Self {
-        self.cell(!word.is_empty()).push_text(word);
-        self
+    fn word(&mut self, word: &'static str) -> &mut Self {
+        self.name(word)
     }
 
     fn name(&mut self, name: &str) -> &mut Self {
-        self.word(name)
+        self.cell(!name.is_empty()).push_text(name);
+        self
     }
 
-    #[inline]
     fn empty(&mut self, cells: usize) -> &mut Self {
         (0..cells).for_each(|_| self.cell(false).push_nothing());
         self

@@ -8,7 +8,7 @@ use testbed_model::{InputError, NodeId};
 
 use super::csv_file::CsvFile;
 use super::layout::{ALL, Layout, LogFormat, USERS, position};
-use super::parquet_file::{GROUP_ROWS, ParquetFile};
+use super::parquet_file::ParquetFile;
 use super::table::Table;
 use crate::context::RunContext;
 use crate::files::{PartialFile, create_folder};
@@ -24,7 +24,7 @@ pub struct LogWriter<'a> {
 
 enum File {
     Csv(Box<CsvFile>),
-    Parquet(Table, Box<ParquetFile>),
+    Parquet(Box<ParquetFile>),
 }
 
 impl<'a> LogWriter<'a> {
@@ -34,9 +34,7 @@ impl<'a> LogWriter<'a> {
         let create = |layout: &Layout| match format {
             LogFormat::Csv => CsvFile::create(dir, layout, &context).map(Box::new).map(File::Csv),
             LogFormat::Parquet => {
-                let table = Table::new(layout.columns_in(&context));
-                ParquetFile::create(dir, layout, &table)
-                    .map(|file| File::Parquet(table, Box::new(file)))
+                ParquetFile::create(dir, layout, &context).map(Box::new).map(File::Parquet)
             }
         };
         let files = ALL.map(|layout| layout.applies(&context).then(|| create(layout)).transpose());
@@ -47,15 +45,12 @@ impl<'a> LogWriter<'a> {
     pub fn finish(mut self) -> io::Result<()> {
         match &mut self.files[ALL.len() - 1] {
             Some(File::Csv(file)) => self.context.write_users(&mut **file),
-            Some(File::Parquet(table, _)) => self.context.write_users(table),
+            Some(File::Parquet(file)) => self.context.write_users(&mut **file),
             None => {}
         }
         let close = |file| match file {
             File::Csv(file) => file.close(),
-            File::Parquet(rest, mut file) => {
-                file.append(&rest);
-                file.close()
-            }
+            File::Parquet(file) => file.close(),
         };
         // The requests come last: where they are, the others are too.
         let partials =
@@ -81,13 +76,7 @@ impl Sink for LogWriter<'_> {
     fn record(&mut self, record: &Record) {
         match &mut self.files[position(record)] {
             Some(File::Csv(file)) => self.context.write_row(record, &mut **file),
-            Some(File::Parquet(table, file)) => {
-                self.context.write_row(record, table);
-                if table.rows >= GROUP_ROWS {
-                    file.append(table);
-                    table.clear();
-                }
-            }
+            Some(File::Parquet(file)) => self.context.write_row(record, &mut **file),
             None => {}
         }
     }

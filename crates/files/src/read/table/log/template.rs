@@ -375,3 +375,38 @@ pub fn status_and_timings<'a>(rest: &'a str, values: &mut Values<'a>) -> bool {
     }
     fits
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::known;
+    use super::*;
+
+    #[test]
+    fn a_line_that_splits_plainly_has_the_values_that_a_search_finds() {
+        let line = r#"192.0.2.1 - ann [01/Mar/2024:10:00:00 +0000] "GET /a.mp4 HTTP/1.1" 200 900 "-" "a b""#;
+        let marks = ["", " ", "  ", ",", ", ", " : ", ":", "\"", "\\", "-", "é"];
+        let changed = |at: usize| marks.map(|mark| [&line[..at], mark, &line[at..]].concat());
+        let fields =
+            [Field::Client, Field::Host, Field::Login, Field::Time, Field::Request, Field::Agent];
+        let mut plain = 0;
+        for (_, template) in known::templates() {
+            for line in (0..=line.len()).flat_map(changed) {
+                let (mut read, mut searched) = (Values::new(), Values::new());
+                let Some(text) = template.skip(&line, &template.before) else { continue };
+                let found =
+                    template.fill(&template.variables, text, &mut searched, nothing, &mut {
+                        usize::MAX
+                    });
+                assert_eq!(template.read(&line, &mut read, nothing), found, "{line}");
+                assert_eq!(
+                    fields.map(|it| read.get(it)),
+                    fields.map(|it| searched.get(it)),
+                    "{line}"
+                );
+                plain +=
+                    usize::from(template.split_plainly(text, &mut SmallVec::new()) == Some(""));
+            }
+        }
+        assert!(plain > 500, "{plain}");
+    }
+}

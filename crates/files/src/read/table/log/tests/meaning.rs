@@ -89,8 +89,8 @@ fn what_is_not_a_download_is_counted_without_a_warning() {
 
 #[test]
 fn a_reply_says_which_part_of_what_it_sent() {
-    let range = |start, file_bytes| Reply { is_range: true, start, file_bytes, ..Reply::default() };
-    let sound = Reply { segment_ms: Some(4004), is_sound: true, ..Reply::default() };
+    let range = |start, file_bytes| Reply { is_range: true, start, file_bytes, ..Reply::PLAIN };
+    let sound = Reply { segment_ms: Some(4004), is_sound: true, ..Reply::PLAIN };
     for (fields, reply) in [
         (
             r#"206,"sent_http_content_range":"bytes 100-108/5000","http_range":"bytes=0-""#,
@@ -102,7 +102,7 @@ fn a_reply_says_which_part_of_what_it_sent() {
         ("206", range(None, None)),
         (
             r#"200,"http_range":"bytes=100-","sc-content-len":5000"#,
-            Reply { file_bytes: Some(5000), ..Reply::default() },
+            Reply { file_bytes: Some(5000), ..Reply::PLAIN },
         ),
         (r#"200,"http_cmcd_object":"br=128,d=4004,ot=a""#, sound),
         (r#"200,"args":"CMCD=d%3D4004%2Cdl%3D1%2Cot%3Da""#, sound),

@@ -56,7 +56,7 @@ fn read(log: &str, keys: &[(&str, &str)]) -> Result<Read, InputError> {
             get("size"),
             row.site()
         ));
-        replies.extend(row.reply);
+        replies.extend(row.reply.copied());
         Ok(())
     })?;
     let mut provenance = Provenance::default();
