@@ -68,9 +68,9 @@ fn another_build_of_the_same_version() {
     let sandbox = interrupted(&[], &[]);
     let mut inputs: serde_json::Value =
         serde_json::from_str(&sandbox.read("out/inputs.json")).unwrap();
-    let mut sha256sum = std::process::Command::new("sha256sum");
-    let hash = sha256sum.arg(env!("CARGO_BIN_EXE_testbed")).output().unwrap().stdout;
-    assert_eq!(inputs["build"].as_str().unwrap().as_bytes(), &hash[..64]);
-    inputs["build"] = "0".repeat(64).into();
+    let hash =
+        twox_hash::XxHash3_128::oneshot(&std::fs::read(env!("CARGO_BIN_EXE_testbed")).unwrap());
+    assert_eq!(inputs["build"], format!("{hash:032x}"));
+    inputs["build"] = "0".repeat(32).into();
     sandbox.write("out/inputs.json", inputs.to_string()).refuse(&RESUME, &["another build"]);
 }

@@ -31,7 +31,10 @@ fn log(plan: &Plan) -> Vec<Record> {
 /// The log of a plan that can take the short cut, once a search has been seen to give the same.
 #[track_caller]
 fn log_both_ways(settings: &[(&str, &str)]) -> Vec<Record> {
-    let set = |experiment: Experiment, &(key, value): &(&str, &str)| experiment.set(key, value);
+    let set = |experiment: Experiment, &(key, value): &(&str, &str)| match value.parse::<i64>() {
+        Ok(number) => experiment.set(key, number),
+        Err(_) => experiment.set(key, value),
+    };
     let experiment = settings.iter().fold(Experiment::from_toml(ONE_CACHE), set);
     let mut plan = SharedWorkload::new(&experiment, 1).unwrap().plan(&experiment).unwrap();
     assert!(ShortCut::of(&plan.rules).is_some(), "{settings:?}");
