@@ -4,6 +4,7 @@
 
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -56,13 +57,21 @@ pub fn measure(command: &mut Command) -> Experiment {
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     // A child's processor time is added to this process's only when it is waited for.
     let (began, used) = (Instant::now(), seconds_of_children());
-    let mut peak_kib = 0.0;
-    while child.try_wait().unwrap().is_none() {
-        peak_kib = peak_kib_of(child.id()).unwrap_or(peak_kib);
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    let seconds = began.elapsed().as_secs_f64();
-    assert!(child.wait().unwrap().success(), "{command:?} failed");
+    let (id, has_ended) = (child.id(), AtomicBool::new(false));
+    let (status, seconds, peak_kib) = std::thread::scope(|scope| {
+        let watcher = scope.spawn(|| {
+            let mut peak_kib = 0.0;
+            while !has_ended.load(Ordering::Relaxed) {
+                peak_kib = peak_kib_of(id).unwrap_or(peak_kib);
+                std::thread::sleep(Duration::from_millis(5));
+            }
+            peak_kib
+        });
+        let (status, seconds) = (child.wait().unwrap(), began.elapsed().as_secs_f64());
+        has_ended.store(true, Ordering::Relaxed);
+        (status, seconds, watcher.join().unwrap())
+    });
+    assert!(status.success(), "{command:?} failed");
     let processor_seconds = seconds_of_children() - used;
     Experiment {
         seconds,

@@ -71,13 +71,13 @@ pub const CASES: [Case; 6] = [
 fn best(scenario: &str, settings: &[String]) -> (f64, f64) {
     let settings = Vec::from_iter(settings.iter().map(String::as_str));
     let turns = (0..3).map(|_| run(scenario, "sim", &settings));
-    turns.fold((f64::MAX, f64::MAX), |best, Experiment { processor_seconds, peak_gib, .. }| {
-        (best.0.min(processor_seconds), best.1.min(peak_gib))
+    turns.fold((f64::MAX, f64::MAX), |best, Experiment { seconds, peak_gib, .. }| {
+        (best.0.min(seconds), best.1.min(peak_gib))
     })
 }
 
 pub fn ratios() {
-    println!("Ten times the size, in processor time and memory");
+    println!("Ten times the size, by the wall clock and in memory");
     for Case { name, scenario, size, settings } in CASES {
         let [small, large] = [size, 10 * size].map(|size| best(scenario, &settings(size)));
         println!(

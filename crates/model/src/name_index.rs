@@ -91,9 +91,9 @@ impl NameIndex {
         self.slots[at] = slot;
     }
 
-    /// Keeps a third of the slots free.
+    /// Keeps half of the slots free.
     fn make_room(&mut self) -> Option<()> {
-        if 3 * (self.filled + 1) > 2 * self.slots.len() {
+        if 2 * (self.filled + 1) > self.slots.len() {
             let (mut larger, length) = (Vec::new(), (2 * self.slots.len()).max(16));
             larger.try_reserve_exact(length).ok()?;
             larger.resize(length, Slot::default());

@@ -34,3 +34,14 @@ pub fn in_order<J: Sync, T: Send + Sync, E>(
         })
     })
 }
+
+/// Does two pieces of work side by side.
+pub fn both<A: Send, B>(first: impl Fn() -> A + Sync, second: impl FnOnce() -> B) -> (A, B) {
+    thread::scope(|scope| {
+        let thread = thread::Builder::new().spawn_scoped(scope, &first);
+        let second = second();
+        // If no thread can be had, this one does it all.
+        let joined = thread.map_or_else(|_| Ok(first()), |thread| thread.join());
+        (joined.unwrap_or_else(|cause| std::panic::resume_unwind(cause)), second)
+    })
+}

@@ -74,12 +74,6 @@ impl Sender {
             return flights.get_or_insert_with(begin).round(window, left, now, path);
         }
         *flights = None;
-        self.lossless_round(left, path)
-    }
-
-    #[inline]
-    fn lossless_round(&self, left: f64, path: &Congestion) -> Round {
-        let window = &self.window;
         let round_trip = path.round_trip + path.queueing;
         if left <= window.bytes {
             Round { bytes: left, limit: left / pacing(left, window.bytes, round_trip) }

@@ -1,6 +1,6 @@
 //! The times of lone transfers over one path that loses nothing, and whose rate is steady.
 
-use super::window::LARGEST_WINDOW;
+use super::window::{LARGEST_WINDOW, pacing};
 use super::{Congestion, Sender, Window};
 
 /// All such transfers begin with the same rounds of slow start, so those are worked out once.
@@ -8,38 +8,46 @@ use super::{Congestion, Sender, Window};
 pub struct Ramp {
     path: Congestion,
     seconds_a_byte: f64,
-    /// Before each round: the sender, and the bytes and the seconds so far.
-    steps: Vec<(Sender, f64, f64)>,
+    /// By round, the bytes that have been sent before it.
+    sent: Vec<f64>,
+    /// Likewise, the sender and the seconds so far.
+    steps: Vec<(Sender, f64)>,
 }
 
 impl Ramp {
     /// For a path that needs so many seconds for each byte.
     pub fn new(path: Congestion, seconds_a_byte: f64) -> Self {
         let (mut sender, mut sent, mut elapsed) = (Sender::new(Window::default(), 0), 0.0, 0.0);
-        let mut steps = vec![(sender.clone(), sent, elapsed)];
-        while !sender.is_path_full && sender.window.bytes < LARGEST_WINDOW {
+        let mut ramp = Self { path, seconds_a_byte, sent: Vec::new(), steps: Vec::new() };
+        loop {
+            ramp.sent.push(sent);
+            ramp.steps.push((sender.clone(), elapsed));
             let window = sender.window.bytes;
-            let round = sender.lossless_round(f64::INFINITY, &path);
+            if sender.is_path_full || window >= LARGEST_WINDOW {
+                return ramp;
+            }
+            let round = sender.round(f64::INFINITY, 0.0, &path);
             let seconds = (window * seconds_a_byte).max(window / round.limit);
             sender.handle_round(round, seconds, &path);
             (sent, elapsed) = (sent + window, elapsed + seconds);
-            steps.push((sender.clone(), sent, elapsed));
         }
-        Self { path, seconds_a_byte, steps }
     }
 
     /// What [`Sender::lone_transfer`] gives on a new connection.
+    #[inline]
     pub fn seconds(&self, bytes: f64) -> f64 {
-        let rounds = self.steps[1..].iter().filter(|(_, sent, _)| *sent < bytes).count();
-        let (sender, sent, elapsed) = &self.steps[rounds];
-        let left = bytes - sent;
-        let last = sender.lossless_round(left, &self.path);
-        let passing = |bytes, _| bytes * self.seconds_a_byte;
-        elapsed
-            + match last.bytes < left {
-                true => sender.clone().lone_transfer(left, 0.0, &self.path, passing),
-                false => passing(left, 0.0).max(left / last.limit),
-            }
+        let rounds = self.sent[1..].iter().filter(|sent| **sent < bytes).count();
+        let ((sender, elapsed), left) = (&self.steps[rounds], bytes - self.sent[rounds]);
+        let (window, passing) = (sender.window.bytes, |bytes, _| bytes * self.seconds_a_byte);
+        let rest = match left <= window {
+            true => passing(left, 0.0).max(pacing(
+                left,
+                window,
+                self.path.round_trip + self.path.queueing,
+            )),
+            false => sender.clone().lone_transfer(left, 0.0, &self.path, passing),
+        };
+        elapsed + rest
     }
 }
 

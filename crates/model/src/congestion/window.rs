@@ -143,6 +143,7 @@ impl Default for Window {
 }
 
 /// The seconds from the first burst to the last, of bytes that fit in the window.
+#[inline]
 pub(super) fn pacing(bytes: f64, window: f64, round_trip: f64) -> f64 {
     let later_bursts = (bytes / BURST).ceil() - 1.0;
     later_bursts * BURST / (PACING * (window / round_trip))

@@ -29,7 +29,7 @@ pub const OTHER_SIZE: &str = "rows that give a video another size; the first hol
 const NONE: u32 = u32::MAX;
 
 /// What a row needs is fetched from memory this many rows before its turn.
-const AHEAD: usize = 24;
+pub const AHEAD: usize = 24;
 
 /// A row, with ids numbered in the file's order.
 pub struct Entry {

@@ -21,7 +21,7 @@ impl UserLabels {
     /// Learns what a row says of its user.
     #[inline]
     pub fn add(&mut self, row: &Row, user: u32, notes: &mut Notes) -> Result<(), InputError> {
-        for ((heading, fault), (names, of_user)) in COLUMNS.into_iter().zip(&mut self.0) {
+        for (&(heading, fault), (names, of_user)) in COLUMNS.iter().zip(&mut self.0) {
             if row.has(heading) && !is_missing(row.get(heading)) {
                 let given = names.number_label(row.get(heading))?;
                 if *grown(of_user, user as usize).get_or_insert(given) != given {

@@ -27,7 +27,7 @@ mod switches;
 mod viewings;
 mod words;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use regex_lite::Regex;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -35,9 +35,10 @@ use testbed_model::access_log::{AccessLog, Content, HEADER_BYTES, Logged, Parts}
 use testbed_model::{Condition, InputError, Parameter, Part, Span, VideoId};
 
 use self::catalogue::{Catalogue, OTHER_FILES};
-use self::paths::{File, Meaning};
+use self::paths::{File, Meaning, Outline};
 use super::entries::{Entries, read_ahead_of};
 use crate::Recipe;
+use crate::read::cores;
 use crate::read::ids::{Renumbering, out_of_memory};
 use crate::read::notes::{Notes, excerpt};
 
@@ -138,8 +139,12 @@ fn place_rows(
     pattern: Option<&Regex>,
     notes: &mut Notes,
 ) -> Result<(Catalogue, Vec<Logged>), InputError> {
-    let (mut sizes, mut objects) = ranges::cut(entries, notes);
-    let names: Vec<_> = entries.videos.names().iter().collect();
+    let (names, paths): (Vec<_>, _) = (entries.videos.names().iter().collect(), OnceLock::new());
+    let ordinary = || Vec::from_iter(names.iter().map(|name| words::ordinary(name)));
+    let (outline, (mut sizes, mut objects)) = cores::both(
+        || Outline::of(paths.get_or_init(ordinary), &entries.rows),
+        || ranges::cut(entries, notes),
+    );
     let files = names.iter().zip(&sizes).map(|(path, sizes)| File {
         path,
         bytes: sizes.iter().max().copied().unwrap_or(0),
@@ -147,7 +152,7 @@ fn place_rows(
         usual_bytes: ranges::median(sizes),
     });
     let files: Vec<File> = files.collect();
-    let (mut meanings, tracks) = paths::understand(&files, &entries.rows, pattern);
+    let (mut meanings, tracks) = paths::understand((&files, outline), &entries.rows, pattern);
     if entries.rows.iter().all(|row| meanings[row.video as usize] == Meaning::NoVideo) {
         notes.add("no path looks like a video's, so each file is taken for one");
         meanings.fill(Meaning::Video);

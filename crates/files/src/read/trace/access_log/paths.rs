@@ -1,5 +1,6 @@
 //! What each path of a log is: a video, a part of one, or neither.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use regex_lite::Regex;
@@ -59,15 +60,30 @@ pub fn pattern(settings: &Settings) -> Result<Option<Regex>, InputError> {
     Ok(Some(pattern))
 }
 
-/// By file its meaning, and the tracks that those name. A row's `video` is its file.
+/// What the paths say before the files' sizes are known.
+pub struct Outline<'a> {
+    /// As [`words::ordinary`] has them.
+    paths: &'a [Cow<'a, str>],
+    endings: Vec<Ending>,
+    folders: Folders<'a>,
+}
+
+impl<'a> Outline<'a> {
+    /// A row's `video` is its file.
+    pub fn of(paths: &'a [Cow<'a, str>], rows: &[Entry]) -> Self {
+        let endings: Vec<_> =
+            paths.iter().map(|path| words::ending(words::split(path).2)).collect();
+        let folders = Folders::of(paths.iter().map(|path| &**path).zip(openers(&endings, rows)));
+        Self { paths, endings, folders }
+    }
+}
+
+/// By file its meaning, and the tracks that those name.
 pub fn understand<'r>(
-    files: &[File],
+    (files, Outline { paths, endings, folders }): (&[File], Outline),
     rows: &'r [Entry],
     pattern: Option<&Regex>,
 ) -> (Vec<Meaning>, Vec<Track>) {
-    let paths: Vec<_> = files.iter().map(|file| words::ordinary(file.path)).collect();
-    let endings: Vec<_> = paths.iter().map(|path| words::ending(words::split(path).2)).collect();
-    let folders = Folders::of(paths.iter().map(|path| &**path).zip(openers(&endings, rows)));
     let has_media = endings.iter().any(|it| matches!(it, Ending::Segment | Ending::Media));
     let mut tracks = Tracks::default();
     let mut names: Vec<Option<Name>> = files.iter().map(|_| None).collect();

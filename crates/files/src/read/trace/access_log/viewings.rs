@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use testbed_model::access_log::{Content, Logged};
-use testbed_model::{Span, Time};
+use testbed_model::{Part, Span, Time, read_ahead};
 
 use super::PAUSE;
 use super::catalogue::Catalogue;
 use crate::read::cores;
-use crate::read::trace::entries::{Entries, Entry};
+use crate::read::trace::entries::{AHEAD, Entries, Entry};
 
 /// A player that asks for the same segment again within this time is retrying.
 const RETRY: Span = Span::from_secs(2);
@@ -81,7 +81,19 @@ pub fn mark(entries: &Entries, catalogue: &Catalogue, lines: &mut [Logged]) {
     };
     let mut open = FxHashMap::<(u32, u32), Open>::default();
     let mut swept = entries.rows[0].time;
-    for (row, line) in entries.rows.iter().zip(lines).filter(|(_, line)| line.is_video) {
+    for (position, row) in entries.rows.iter().enumerate() {
+        if let Some((later, line)) =
+            entries.rows.get(position + AHEAD).zip(lines.get(position + AHEAD))
+        {
+            read_ahead::entry(
+                &catalogue.parts[later.video as usize],
+                line.part.map_or(0, Part::segment),
+            );
+        }
+        let line = &mut lines[position];
+        if !line.is_video {
+            continue;
+        }
         if row.time - swept > PAUSE {
             open.retain(|_, viewing| row.time - viewing.latest <= PAUSE);
             open.shrink_to(2 * open.len());
