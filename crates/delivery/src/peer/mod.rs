@@ -188,10 +188,10 @@ impl Peer {
         RequestRecord {
             row: request.row,
             time: request.time,
-            user: self.user,
+            user: request.user,
             video: request.video.id,
             part: None,
-            region: rules.homes[self.user.index()],
+            region: rules.homes[request.user.index()],
             source_kind,
             source: source.map(|node| rules.endpoint(node)),
             via: None,
