@@ -9,6 +9,8 @@
 //! An engine adds a [`Host`], which keeps the nodes and carries their messages, and a [`Replay`], which
 //! lets time pass between the timeline's events.
 //!
+//! Where no time passes, a row through a plain cache may take the [`ShortCut`] past its nodes.
+//!
 //! Start reading at [`Node`], then at `search.rs`, which is the order of sources, and at [`Rules`], which is
 //! all that a node is told in advance.
 

@@ -1,7 +1,7 @@
 //! A row through a plain cache needs no search: its user's edge cannot refuse it, and has the object or gets
 //! it from the origin.
 //!
-//! A transport that answers at once may take this way, which is three times as fast as a [`crate::Node`]'s. The
+//! A transport that answers at once may take this way, which is more than twice as fast as a [`crate::Node`]'s. The
 //! roles do the same and log the same.
 
 use testbed_model::access_log::Logged;
@@ -25,9 +25,9 @@ pub struct ShortCut<'a> {
 /// How a fetch has been served that way.
 #[derive(Clone, Copy)]
 pub struct Served {
-    /// Which got it.
+    /// The user's own.
     pub edge: ServerId,
-    /// Why that did not have the object, if it did not.
+    /// Why it did not have the object, if it did not.
     pub miss: Option<Refusal>,
 }
 
@@ -60,20 +60,20 @@ impl<'a> ShortCut<'a> {
         {
             return None;
         }
-        let mut served = Served { edge: id, miss: None };
-        if let Decision::Fill = edge.handle_fetch(rules, fetch, out) {
-            let upstream = Upstream { source: NodeId::Origin, edge_refusal: None, expires: None };
-            let found = Found {
-                fetch: &fetch.fill_by(NodeId::Edge(id)),
-                sender: NodeId::Origin,
-                upstream,
-                push: None,
-            };
-            if let Reply::Filled { reason, .. } = edge.finish_fill(rules, fetch, Some(found), out) {
-                served.miss = reason;
+        let miss = match edge.handle_fetch(rules, fetch, out) {
+            Decision::Serve(_) => None,
+            Decision::Fill => {
+                let (fill, sender) = (&fetch.fill_by(NodeId::Edge(id)), NodeId::Origin);
+                let upstream = Upstream { source: sender, edge_refusal: None, expires: None };
+                let found = Found { fetch: fill, sender, upstream, push: None };
+                match edge.finish_fill(rules, fetch, Some(found), out) {
+                    Reply::Filled { reason, .. } => reason,
+                    _ => unreachable!("a fill that has found its object passes it on"),
+                }
             }
-        }
-        Some(served)
+            _ => unreachable!("the edge can refuse nothing, and no other fill is under way"),
+        };
+        Some(Served { edge: id, miss })
     }
 
     /// Logs a row, whose first byte and last have come after so many seconds.

@@ -1,7 +1,6 @@
 //! Finds an object's seat in a large cache.
 
-use rustc_hash::FxHashMap;
-use testbed_model::{ObjectId, read_ahead};
+use testbed_model::{ObjectId, ObjectMap, read_ahead};
 
 use crate::Seat;
 
@@ -15,7 +14,7 @@ const FEWEST_TABLED: usize = 1024;
 #[derive(Default)]
 pub(crate) struct SeatIndex {
     table: Vec<u32>,
-    hashed: FxHashMap<ObjectId, Seat>,
+    hashed: ObjectMap<Seat>,
 }
 
 impl SeatIndex {

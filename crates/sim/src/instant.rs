@@ -105,7 +105,7 @@ impl<'a, S: Sink + 'a> Instant<'a, S> {
 
     /// Does a row by the short cut, if it can take that. The times are those that [`Host::fetch`] would give.
     #[inline(always)]
-    fn cut_short(&mut self, short_cut: ShortCut, row: usize) -> Option<()> {
+    fn take_short_cut(&mut self, short_cut: ShortCut, row: usize) -> Option<()> {
         let workload = &self.plan.workload;
         let request = workload.request(row);
         let fetch = &short_cut.fetch(&request, workload.logged(row));
@@ -192,7 +192,7 @@ impl<'a, S: Sink + 'a> Replay<'a> for Instant<'a, S> {
                 Some(short_cut) => {
                     for row in batch.clone() {
                         read_ahead::plain_row(rules, &self.roles, workload, row);
-                        if self.cut_short(short_cut, row).is_none() {
+                        if self.take_short_cut(short_cut, row).is_none() {
                             self.handle_row(&workload.request(row));
                         }
                     }

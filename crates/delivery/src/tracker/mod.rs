@@ -2,11 +2,11 @@
 
 mod ring;
 
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use testbed_model::log::Refusal;
 use testbed_model::{
-    NodeId, ObjectId, PeerKind, RegionId, ServerId, Span, Time, UserId, Visit, grown, seed,
+    NodeId, ObjectId, ObjectMap, PeerKind, RegionId, ServerId, Span, Time, UserId, Visit, grown,
+    seed,
 };
 
 use self::ring::Ring;
@@ -21,7 +21,7 @@ const ONE_GROUP: RegionId = RegionId(0);
 pub struct Tracker {
     /// By video.
     whole: Vec<Listing>,
-    parts: FxHashMap<ObjectId, Listing>,
+    parts: ObjectMap<Listing>,
     /// By user, where peers send heartbeats: when it was last heard from.
     last_heard: Vec<Option<Time>>,
     /// By user, where peers come and go: the latest.

@@ -2,14 +2,14 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use testbed_model::log::{RequestRecord, SegmentRecord, SessionRecord, Sink};
 use testbed_model::{
     NodeId, Object, ObjectId, Part, Request, Span, Time, Tree, UserId, Video, VideoId, seed,
 };
 use testbed_policy::{
-    Abr, Ask, Buffer, Loading, Move, Player, Schedule, Scheduler, Stage, Viewing,
+    Abr, Ask, Buffer, Loading, Move, Player, Schedule, Scheduler, Segments, Stage, Viewing,
 };
 
 use super::estimator::Estimator;
@@ -68,8 +68,8 @@ pub struct Viewer {
     peer_rates: Vec<(UserId, f64)>,
     /// The video being watched, and then the feed's next.
     videos: Vec<Buffer>,
-    /// Those of their segments whose bytes were a measured download.
-    counted: FxHashSet<(VideoId, usize)>,
+    /// By video, those of their segments whose bytes were a measured download.
+    counted: FxHashMap<VideoId, Segments>,
     playlist: Playlist,
     /// Of the latest fetch for the video being watched.
     rung: Option<usize>,
@@ -107,7 +107,7 @@ impl Viewer {
             estimator: Estimator::default(),
             peer_rates: Vec::new(),
             videos: Vec::new(),
-            counted: FxHashSet::default(),
+            counted: FxHashMap::default(),
             playlist: Playlist::default(),
             rung: None,
             pieces: Vec::new(),
@@ -148,8 +148,7 @@ impl Viewer {
         };
         self.videos = [request.video].iter().chain(&watch.feed).map(take).collect();
         self.videos.iter_mut().for_each(|buffer| buffer.is_given_up = false);
-        self.counted
-            .retain(|(video, _)| self.videos.iter().any(|buffer| buffer.video.id == *video));
+        self.counted.retain(|video, _| self.videos.iter().any(|buffer| buffer.video.id == *video));
         let encoding = media.of(request.video.id);
         let watch = watch.time.min(encoding.duration() - encoding.start(first));
         let mut session = Session::new(request, began, watch, *start_buffer);
@@ -423,8 +422,9 @@ impl Viewer {
                 now - at - latency,
                 encoding.length(segment).secs(),
             );
-            self.counted
-                .extend((download.measured && has_come).then_some((object.video(), segment)));
+            if download.measured && has_come {
+                self.counted.entry(object.video()).or_default().insert(segment);
+            }
             if let Some((NodeId::Peer(user), _)) = download.source {
                 self.peer_rates.retain(|(other, _)| *other != user);
                 self.peer_rates.extend(self.estimator.rates.last().map(|rate| (user, *rate)));
@@ -468,9 +468,9 @@ impl Viewer {
         self.pieces.clear();
         let watched = self.videos.remove(0);
         let video = watched.video.id;
-        let is_counted = |segment| self.counted.contains(&(video, segment));
+        let counted = self.counted.remove(&video).unwrap_or_default();
+        let is_counted = |segment| counted.contains(segment);
         let record = session.record(rules.media.of(video), &watched, rules.live, is_counted, now);
-        self.counted.retain(|(other, _)| *other != video);
         self.waited += record.waited();
         record
     }

@@ -284,6 +284,7 @@ impl Log {
             sink.notes.count_line(reason, number);
         }
         let cell = |column| Cow::Borrowed(batch.cell(sent, column));
+        // In place: `array::from_fn` copies each cell again, which takes as long as to look up an id.
         let mut row = [const { Cow::Borrowed("") }; NAMES.len()];
         row.iter_mut().enumerate().for_each(|(column, own)| *own = cell(column));
         if sink.header.is_read(USER) {

@@ -393,10 +393,8 @@ mod tests {
             for line in (0..=line.len()).flat_map(changed) {
                 let (mut read, mut searched) = (Values::new(), Values::new());
                 let Some(text) = template.skip(&line, &template.before) else { continue };
-                let found =
-                    template.fill(&template.variables, text, &mut searched, nothing, &mut {
-                        usize::MAX
-                    });
+                let (all, mut effort) = (&template.variables, usize::MAX);
+                let found = template.fill(all, text, &mut searched, nothing, &mut effort);
                 assert_eq!(template.read(&line, &mut read, nothing), found, "{line}");
                 assert_eq!(
                     fields.map(|it| read.get(it)),
