@@ -119,7 +119,7 @@ impl Object {
     /// A part of a video.
     #[doc(hidden)]
     pub fn part(video: Video, part: Part, size: u32) -> Self {
-        Self { video, part: part.0.get(), part_size: size }
+        Self::new(video, Some(part), size)
     }
 
     /// A part of this size, or without one, the whole video.

@@ -13,6 +13,7 @@ use super::table::Table;
 use crate::context::RunContext;
 use crate::files::{PartialFile, create_folder};
 
+/// The names of so many records are read ahead together.
 const AT_ONCE: usize = 128;
 
 /// A [`Sink`] that writes the files of the log. They get their names only in [`LogWriter::finish`].

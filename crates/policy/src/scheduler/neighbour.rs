@@ -103,5 +103,16 @@ mod tests {
         let held = (0..segments.end() + 100).filter(|segment| segments.contains(*segment));
         assert_eq!((Vec::from_iter(held), segments.count()), (vec![63, 64, 701], 3));
     }
+
+    #[test]
+    fn a_search_by_words_finds_what_one_by_segments_does() {
+        let listed = [64, 65, 127, 300];
+        let all = Segments::from_iter(listed);
+        for start in 0..320 {
+            for range in [0, 1, 63, 64, 200].map(|length| start..start + length) {
+                let expected = range.clone().find(|segment| listed.contains(segment));
+                assert_eq!(first_among(range, |position| all.word(position)), expected);
+            }
+        }
+    }
 }
-// TESTS
